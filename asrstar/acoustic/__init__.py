@@ -1,0 +1,1 @@
+"""Acoustic models: their phone HMMs, their files and their frame scores."""

@@ -1,0 +1,107 @@
+"""Tied-mixture models: phone HMMs whose states weight the Gaussians of shared codebooks."""
+
+import functools
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from asrstar.acoustic import frame_scores
+from asrstar.acoustic.model import POSITIONS, STATES, Hmms, Phones
+from asrstar.audio.stream import Audio
+from asrstar.features.config import FrontEnd
+from asrstar.features.vectors import feature_vectors
+from asrstar.storage import cache
+from asrstar.storage.arrays import Bundle, indexes
+from asrstar.types import Floats, Ints
+
+MOST_PHONES = 128
+_SPEECH_IN_QUIET = -20.0  # a speech state's score for a frame that can hold none
+
+
+@dataclass(eq=False)
+class MixtureModel:
+    front_end: FrontEnd
+    phones: Phones
+    hmms: Hmms
+    means: Floats  # [codebook, stream, Gaussian, dimension]
+    variances: Floats  # the same
+    weights: Floats  # [stream, Gaussian, tied state]
+    codebook: Ints  # [tied state], ascending
+
+    def __post_init__(self) -> None:
+        if not self._fits_together():
+            raise ValueError("its arrays do not fit together")
+        self.state_count = len(self.codebook)
+        self.frame_seconds = self.front_end.frame_seconds
+        self.key = cache.content_key(repr(self.phones), *self.hmms[:-1])
+
+    def observe(self, audio: Audio) -> Iterator[Floats]:
+        return feature_vectors(audio, self.front_end)
+
+    def score(self, observations: Floats, scores: Floats, column: int) -> None:
+        quiet = observations[:, -1] > 0
+        if not quiet.all():
+            frame_scores.score_frames(self._codebooks, observations[:, :-1], scores, column)
+        if quiet.any():
+            in_quiet = np.full((self.state_count, 1), _SPEECH_IN_QUIET, np.float32)
+            in_quiet[self.hmms.states[self.hmms.monophones[self.phones.silence]]] = 0
+            np.copyto(scores[:, column : column + len(quiet)], in_quiet, where=quiet)
+
+    @functools.cached_property
+    def _codebooks(self) -> frame_scores.Codebooks:
+        return frame_scores.Codebooks(
+            frame_scores.density_terms(self.means, self.variances),
+            frame_scores.padded_weights(self.weights),
+            np.searchsorted(self.codebook, np.arange(len(self.means) + 1)),
+        )
+
+    def _fits_together(self) -> bool:
+        """Kernels check no bounds, so every index that a file supplies is checked here."""
+        hmms, phone_count = self.hmms, len(self.phones.names)
+        books, streams, gaussians, size = self.means.shape
+        hmm_count = len(hmms.states)
+        reals = (self.means, self.variances, self.weights, hmms.transitions, hmms.durations)
+        return (
+            phone_count <= MOST_PHONES
+            and all(0 <= filler < phone_count for filler in self.phones.fillers)
+            and 0 < gaussians <= frame_scores.MOST_GAUSSIANS
+            and streams in (1, 3)
+            and streams * size == self.front_end.dimensions
+            and self.variances.shape == self.means.shape
+            and self.weights.shape == (streams, gaussians, *self.codebook.shape)
+            and all(array.dtype == np.float32 and np.isfinite(array).all() for array in reals)
+            and bool(np.all(self.variances >= 1e-8) and np.all(np.abs(self.means) < 1e6))
+            and indexes(self.codebook, books)
+            and bool(np.all(np.diff(self.codebook) >= 0))
+            and hmms.allophones.shape
+            in ((1, phone_count, 1, 1), (POSITIONS, phone_count, phone_count, phone_count))
+            and hmms.states.shape == (hmm_count, STATES)
+            and hmms.phone.shape == hmms.matrix.shape == (hmm_count,)
+            and hmms.transitions.shape[1:] == (STATES, STATES + 1)
+            and hmms.monophones.shape == hmms.durations.shape[:-1] == (phone_count,)
+            and hmms.durations.size > 0
+            and indexes(hmms.allophones, hmm_count)
+            and indexes(hmms.monophones, hmm_count)
+            and indexes(hmms.states, len(self.codebook))
+            and indexes(hmms.phone, phone_count)
+            and indexes(hmms.matrix, len(hmms.transitions))
+        )
+
+    def to_bundle(self) -> Bundle:
+        facts = {"front_end": asdict(self.front_end), "phones": asdict(self.phones)}
+        mixtures = {name: getattr(self, name) for name in _MIXTURE_ARRAYS}
+        return Bundle(facts, self.hmms._asdict() | mixtures)
+
+    @classmethod
+    def from_bundle(cls, bundle: Bundle) -> "MixtureModel":
+        front_end, phones = bundle.facts["front_end"], bundle.facts["phones"]
+        return cls(
+            FrontEnd(**front_end | {"mean_prior": tuple(front_end["mean_prior"])}),
+            Phones(tuple(phones["names"]), phones["silence"], tuple(phones["noises"])),
+            Hmms(*(bundle.arrays[name] for name in Hmms._fields)),
+            *(bundle.arrays[name] for name in _MIXTURE_ARRAYS),
+        )
+
+
+_MIXTURE_ARRAYS = ("means", "variances", "weights", "codebook")

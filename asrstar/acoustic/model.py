@@ -1,0 +1,61 @@
+"""The acoustic seam: all that a search may know of an acoustic model."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from asrstar.audio.stream import Audio
+from asrstar.types import Floats, Ints
+
+STATES = 3  # of a phone's HMM; a shorter one leaves the rest unreachable
+EXIT = STATES  # the column of a transition matrix that leaves the phone
+SCORE_TILE = 32  # frames scored at once; a score matrix has this many spare columns
+
+# A phone's position in its word is the sum of these; 0 is inside the word.
+FIRST, LAST = 1, 2
+POSITIONS = 4
+
+
+@dataclass(frozen=True)
+class Phones:
+    names: tuple[str, ...]
+    silence: int
+    noises: tuple[int, ...] = ()
+
+    @property
+    def fillers(self) -> tuple[int, ...]:
+        """The phones that may stand between words, and that the language model does not see."""
+        return (self.silence, *self.noises)
+
+
+class Hmms(NamedTuple):
+    """Left-to-right phone HMMs over tied states. Every path enters by state 0."""
+
+    # [position, phone, left, right] gives an HMM; an axis that makes no difference has length 1.
+    allophones: Ints
+    states: Ints  # [HMM, state] gives a tied state
+    phone: Ints  # [HMM] gives the phone that it models
+    matrix: Ints  # [HMM] gives a transition matrix
+    transitions: Floats  # [matrix, from state, to state or EXIT], log
+    monophones: Ints  # [phone] gives its HMM for any context
+    durations: Floats  # [phone, frames], log, at most 0; the last column stands for any longer
+
+
+class AcousticModel(Protocol):
+    phones: Phones
+    hmms: Hmms
+    state_count: int
+    frame_seconds: float
+    key: str  # a digest of the phones and HMMs, which is all that a compiled graph depends on
+
+    def observe(self, audio: Audio) -> Iterator[Floats]:
+        """A recording as blocks with one row a frame, in whatever form `score` takes."""
+
+    def score(self, observations: Floats, scores: Floats, column: int) -> None:
+        """Write log-likelihoods to the [tied state, frame] matrix `scores`, from `column` on."""
+
+
+def no_durations(phone_count: int) -> Floats:
+    return np.zeros((phone_count, 1), np.float32)

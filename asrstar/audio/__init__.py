@@ -1,0 +1,1 @@
+"""Any file, pipe or array, as a stream of mono samples."""

@@ -1,0 +1,105 @@
+"""A recording as a stream of mono samples at the rate that a model wants."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from asrstar.errors import bad_file
+from asrstar.streams import in_blocks
+from asrstar.timing import staged
+from asrstar.types import Floats
+
+LOWEST_RATE, HIGHEST_RATE = 4_000, 768_000
+_FILE_BLOCK_SECONDS, _LIVE_BLOCK_SECONDS = 4.0, 0.08
+_LARGEST_BLOCK = 1 << 20  # samples a channel
+_AUDIBLE_OFFSET = 0.004  # of full scale; the front end's pre-emphasis removes anything smaller
+
+
+class Audio:
+    """Chunks of [sample, channel] floats from -1 to 1, which can be read once."""
+
+    def __init__(
+        self,
+        name: str,
+        rate: int,
+        chunks: Iterable[Floats],
+        *,
+        channel: int | None = None,
+        live: bool = False,
+        expected_seconds: float | None = None,
+    ) -> None:
+        if not LOWEST_RATE <= rate <= HIGHEST_RATE:
+            limits = f"{LOWEST_RATE:,} to {HIGHEST_RATE:,}"
+            raise bad_file(name, f"its sample rate, {rate} Hz, is outside {limits}. Resample it.")
+        self.name, self.rate, self.live = name, rate, live
+        self.expected_seconds = expected_seconds
+        self.seconds = 0.0  # read so far
+        self._chunks, self._channel = chunks, channel
+
+    def samples(self, rate: int) -> Iterator[Floats]:
+        """Blocks of mono samples whose values and sizes do not depend on the chunks' sizes."""
+        mono = _without_offset(_mixed(self._checked_blocks()))
+        return staged("audio", mono if rate == self.rate else _resampled(mono, self.rate, rate))
+
+    def _checked_blocks(self) -> Iterator[Floats]:
+        seconds = _LIVE_BLOCK_SECONDS if self.live else _FILE_BLOCK_SECONDS
+        count = 0
+        for block in in_blocks(self._chunks, min(int(seconds * self.rate), _LARGEST_BLOCK)):
+            if not np.all(np.abs(block) < 1e10):
+                raise bad_file(self.name, "has NaN or infinite samples. Export the audio again.")
+            if self._channel is not None:
+                if not 1 <= self._channel <= block.shape[1]:
+                    problem = f"has no channel {self._channel}. Choose 1 to {block.shape[1]}."
+                    raise bad_file(self.name, problem)
+                block = block[:, self._channel - 1 : self._channel]
+            count += len(block)
+            self.seconds = count / self.rate
+            yield block
+
+
+def as_chunk(samples: Any, name: str) -> Floats:
+    """A copy of a caller's samples as [sample, channel] floats. Integers use their full range."""
+    array = np.asarray(samples)
+    if array.dtype.kind not in "iuf" or array.ndim not in (1, 2) or array.dtype == np.int64:
+        raise bad_file(name, "must be floats, int16 or int32, as [sample] or [sample, channel].")
+    if array.ndim == 2 and not 1 <= array.shape[1] <= 64:
+        raise bad_file(name, f"has {array.shape[1]} channels. Pass it as [sample, channel].")
+    chunk = array.astype(np.float32)
+    if array.dtype.kind != "f":
+        chunk /= 2.0 ** (8 * array.dtype.itemsize - 1)
+        chunk -= array.dtype.kind == "u"
+    return chunk[:, None] if chunk.ndim == 1 else chunk
+
+
+def _mixed(blocks: Iterable[Floats]) -> Iterator[Floats]:
+    """The channels' mean, with any channel that would cancel the others turned over first."""
+    covariance: Any = 0.0
+    for block in blocks:
+        if block.shape[1] == 1:
+            yield block[:, 0]
+            continue
+        centred = block - block.mean(axis=0)
+        covariance = covariance + (centred.T @ centred).astype(np.float64)
+        level = np.sqrt(np.diag(covariance))
+        loudest = level.argmax()
+        opposed = covariance[loudest] < -0.3 * level * level[loudest]
+        signs = np.where(opposed == opposed[0], 1, -1)
+        yield block @ (signs / len(signs)).astype(np.float32)
+
+
+def _without_offset(blocks: Iterable[Floats]) -> Iterator[Floats]:
+    total, count = 0.0, 0
+    for block in blocks:
+        total += float(block.sum(dtype=np.float64))
+        count += len(block)
+        yield block - total / count if abs(total / count) > _AUDIBLE_OFFSET else block
+
+
+def _resampled(blocks: Iterable[Floats], source_rate: int, rate: int) -> Iterator[Floats]:
+    import soxr
+
+    resampler = soxr.ResampleStream(source_rate, rate, 1, dtype="float32")
+    for block in blocks:
+        yield resampler.resample_chunk(np.ascontiguousarray(block))
+    yield resampler.resample_chunk(np.zeros(0, np.float32), last=True)

@@ -1,0 +1,1 @@
+"""Lists of recordings, their transcripts, and error counts."""

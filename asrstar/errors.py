@@ -1,0 +1,26 @@
+"""The one exception that bad input raises, and the log that warnings go to."""
+
+import logging
+import os
+
+log = logging.getLogger("asrstar")
+
+
+class AsrstarError(Exception):
+    """Input that asrstar cannot use. The message is one line: the file, the cause and the cure."""
+
+
+def bad_file(path: str | os.PathLike[str], problem: str, line: int | None = None) -> AsrstarError:
+    place = f"{path}, line {line}" if line else str(path)
+    return AsrstarError(f"{place}: {problem}")
+
+
+def unreadable(path: str | os.PathLike[str], error: OSError) -> AsrstarError:
+    cause = (error.strerror or str(error)).lower()
+    return bad_file(path, f"cannot be read: {cause}. Check the path and its permissions.")
+
+
+def excerpt(text: str, length: int = 40) -> str:
+    """A user's text, quoted, made short and printable enough for a one-line message."""
+    shown = "".join(letter if letter.isprintable() else " " for letter in text[:length])
+    return f'"{shown}{"..." if len(text) > length else ""}"'

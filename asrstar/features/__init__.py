@@ -1,0 +1,1 @@
+"""Samples to feature vectors: cepstra, noise suppression, mean normalisation, deltas."""

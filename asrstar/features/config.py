@@ -1,0 +1,48 @@
+"""What a model asks of the front end."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class FrontEnd:
+    """The defaults give python_speech_features' MFCCs with a Hamming window."""
+
+    sample_rate: int = 16_000
+    window: int = 400  # samples
+    step: int = 160  # samples
+    fft_size: int = 512
+    preemphasis: float = 0.97
+    filter_count: int = 26
+    low_hz: float = 0.0
+    high_hz: float = 8000.0
+    cepstrum_count: int = 13
+    lifter: int = 22
+    # "mfcc" is python_speech_features', with the log energy as coefficient 0. "sphinx" and
+    # "sphinx-legacy" have Sphinx's filters of unit area, and its two cosine transforms.
+    style: str = "mfcc"
+    remove_noise: bool = False
+    subtract_mean: bool = True
+    mean_prior: tuple[float, ...] = ()  # where live input's cepstral mean starts, if known
+
+    def __post_init__(self) -> None:
+        sizes = (self.sample_rate, self.window, self.step, self.fft_size, self.filter_count)
+        if not (
+            all(isinstance(size, int) for size in (*sizes, self.cepstrum_count, self.lifter))
+            and 4_000 <= self.sample_rate <= 192_000
+            and self.sample_rate / 1000 <= self.step <= self.window <= self.fft_size <= 16_384
+            and 0 < self.cepstrum_count <= self.filter_count <= 256
+            and 0 <= self.low_hz < self.high_hz <= self.sample_rate / 2
+            and 0 <= self.preemphasis <= 1
+            and self.style in ("mfcc", "sphinx", "sphinx-legacy")
+            and len(self.mean_prior) in (0, self.cepstrum_count)
+            and all(abs(value) < 1e6 for value in self.mean_prior)
+        ):
+            raise ValueError("its front end's settings do not fit together")
+
+    @property
+    def frame_seconds(self) -> float:
+        return self.step / self.sample_rate
+
+    @property
+    def dimensions(self) -> int:
+        return 3 * self.cepstrum_count

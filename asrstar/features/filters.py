@@ -1,0 +1,53 @@
+"""The front end's two matrices: spectrum to mel energies, and their logarithms to cepstra."""
+
+import functools
+
+import numpy as np
+
+from asrstar.features.config import FrontEnd
+from asrstar.storage import cache
+from asrstar.storage.arrays import Bundle
+from asrstar.types import Floats
+
+
+@functools.cache
+def matrices(config: FrontEnd) -> tuple[Floats, Floats]:
+    """([FFT bin, filter], [filter, cepstrum]).
+
+    They are stored, because python_speech_features takes longer to import than a sentence takes
+    to recognise.
+    """
+    stored = cache.cached("filters", cache.content_key(repr(config)), lambda: _build(config))
+    return stored.arrays["filters"], stored.arrays["cosines"]
+
+
+def _build(config: FrontEnd) -> Bundle:
+    import python_speech_features as psf
+
+    count = config.filter_count
+    if config.style == "mfcc":
+        band = (config.low_hz, config.high_hz)
+        filters = psf.get_filterbanks(count, config.fft_size, config.sample_rate, *band)
+        filters = filters / config.fft_size
+    else:
+        mels = np.linspace(psf.hz2mel(config.low_hz), psf.hz2mel(config.high_hz), count + 2)
+        filters = _unit_area_filters(psf.mel2hz(mels), config)
+    cosines = np.cos(np.pi / count * np.outer(np.arange(count) + 0.5, range(config.cepstrum_count)))
+    if config.style == "sphinx-legacy":
+        cosines /= count
+        cosines[0] /= 2
+    else:
+        cosines *= np.sqrt(2 / count)
+        cosines[:, 0] /= np.sqrt(2)
+    lifted = psf.lifter(cosines, config.lifter)
+    return Bundle({}, {"filters": filters.T.astype(np.float32), "cosines": lifted})
+
+
+def _unit_area_filters(edges: Floats, config: FrontEnd) -> Floats:
+    spacing = config.sample_rate / config.fft_size
+    edges = np.floor(edges / spacing + 0.5)[:, None] * spacing
+    left, centre, right = edges[:-2], edges[1:-1], edges[2:]
+    hertz = np.arange(config.fft_size // 2 + 1) * spacing
+    rising = (hertz - left) / np.maximum(centre - left, spacing)
+    falling = (right - hertz) / np.maximum(right - centre, spacing)
+    return np.maximum(np.minimum(rising, falling), 0) * 2 / np.maximum(right - left, spacing)

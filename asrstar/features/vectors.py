@@ -1,0 +1,77 @@
+"""Cepstra to the vectors that a mixture model scores: mean removed, with two orders of deltas."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from asrstar.audio.stream import Audio
+from asrstar.features.cepstra import SILENT_LEVEL, cepstra
+from asrstar.features.config import FrontEnd
+from asrstar.streams import with_context
+from asrstar.timing import staged
+from asrstar.types import Floats
+
+_MEAN_FRAMES = 2000  # the model was trained with each utterance's mean removed: about this long
+_PRIOR_FRAMES = 50  # how much speech the prior mean of live input counts for
+_STEADY_BEFORE, _STEADY_AFTER = 80, 20  # frames
+_STEADY_DECIBELS = 6.0  # a second of speech always varies by more
+_DELTA_REACH = 3
+
+
+def feature_vectors(audio: Audio, config: FrontEnd) -> Iterator[Floats]:
+    """Blocks of [frame, dimensions + 1]. The last column is 1 where there can be no speech."""
+    marked = _mark_quiet(cepstra(audio.samples(config.sample_rate), config))
+    if config.subtract_mean:
+        marked = _subtract_mean(marked, config, audio.live)
+    return staged("features", _add_deltas(marked))
+
+
+def _mark_quiet(blocks: Iterable[Floats]) -> Iterator[Floats]:
+    """Replace the level by a flag for digital silence and for steady sound, such as hiss or hum.
+
+    With its own mean removed, such sound would look like an average of speech.
+    """
+    length = _STEADY_BEFORE + _STEADY_AFTER
+    for rows, start, stop in with_context(blocks, length, _STEADY_AFTER, first=length):
+        silent = rows[:, -1] <= SILENT_LEVEL
+        # A frame that is partly zeros, at the edge of silence or of the stream, has a false level.
+        edge = np.convolve(np.r_[True, silent[1:-1], True], np.ones(7))[3 : 3 + len(rows)] > 0
+        width = min(length, len(rows))
+        high = sliding_window_view(np.where(edge, -np.inf, rows[:, -1]), width).max(axis=1)
+        low = sliding_window_view(np.where(edge, np.inf, rows[:, -1]), width).min(axis=1)
+        window = np.clip(np.arange(start, stop) - _STEADY_BEFORE, 0, len(high) - 1)
+        steady = (high - low)[window] < _STEADY_DECIBELS
+        yield np.column_stack([rows[start:stop, :-1], steady | silent[start:stop]])
+
+
+def _subtract_mean(blocks: Iterable[Floats], config: FrontEnd, live: bool) -> Iterator[Floats]:
+    """Remove the mean over speech frames: of a centred window, or for live input of the past."""
+    for rows, start, stop in with_context(blocks, _MEAN_FRAMES, 0 if live else _MEAN_FRAMES):
+        speech = 1 - rows[:, -1:]
+        sums = np.zeros((len(rows) + 1, rows.shape[1]))
+        np.cumsum(np.hstack([rows[:, :-1] * speech, speech]), axis=0, out=sums[1:])
+        centred = np.arange(start, stop) - _MEAN_FRAMES // 2
+        low = np.clip(centred, 0, max(len(rows) - _MEAN_FRAMES, 0))
+        window = sums[np.minimum(low + _MEAN_FRAMES, len(rows))] - sums[low]
+        if live and config.mean_prior:
+            window += _PRIOR_FRAMES * np.array([*config.mean_prior, 1])
+        normalised = rows[start:stop].copy()
+        normalised[:, :-1] -= window[:, :-1] / np.maximum(window[:, -1:], 1)
+        yield normalised
+
+
+def _add_deltas(blocks: Iterable[Floats]) -> Iterator[Floats]:
+    for rows, start, stop in with_context(blocks, _DELTA_REACH, _DELTA_REACH):
+        quiet = rows[:, -1] > 0
+        near = {0: np.arange(start, stop)}
+        for distance in range(1, _DELTA_REACH + 1):
+            for sign in (1, -1):
+                # A quiet stretch is an edge too: the leap to digital silence is no speech sound.
+                inner = near[sign * (distance - 1)]
+                outer = np.clip(inner + sign, 0, len(rows) - 1)
+                near[sign * distance] = np.where(quiet[outer], inner, outer)
+        at = {offset: rows[frames, :-1] for offset, frames in near.items()}
+        acceleration = (at[3] - at[-1]) - (at[1] - at[-3])
+        columns = [at[0], at[2] - at[-2], acceleration, rows[start:stop, -1:]]
+        yield np.hstack(columns, dtype=np.float32)

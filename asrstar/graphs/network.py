@@ -1,0 +1,52 @@
+"""A graph and a language model bound together: what a search walks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from asrstar.acoustic.model import Phones
+from asrstar.graphs.graph import Graph
+from asrstar.graphs.triphones import branch_scores, triphone_counts
+from asrstar.lm.automaton import Automaton, relabelled
+from asrstar.storage.arrays import Bundle
+from asrstar.types import Floats
+
+_PAUSES_A_WORD = 0.1
+
+
+@dataclass(frozen=True)
+class Network:
+    graph: Graph
+    lm: Automaton  # its labels are the graph's entries
+    branch_scores: Floats  # [f, g, h] over G*
+
+    def to_bundle(self) -> Bundle:
+        facts, arrays = self.graph.to_bundle()
+        return Bundle(facts, {**arrays, **self.lm._asdict(), "branch_scores": self.branch_scores})
+
+    @classmethod
+    def from_bundle(cls, bundle: Bundle, phones: Phones) -> "Network":
+        lm = Automaton(*(bundle.arrays[name] for name in Automaton._fields))
+        return cls(Graph.from_bundle(bundle, phones), lm, bundle.arrays["branch_scores"])
+
+
+def bind(graph: Graph, lm: Automaton, lm_words: list[str]) -> Network:
+    """`lm_words` names the automaton's labels."""
+    number = {word: label for label, word in enumerate(lm_words)}
+    label_of_word = np.array([number.get(word, -1) for word in graph.words], np.int32)
+    label_of_word[: graph.filler_count] = -1
+    lm = relabelled(lm, label_of_word[graph.entry_word])
+    counts = triphone_counts(graph.nodes, _entry_weights(graph, lm), len(graph.phones.names))
+    return Network(graph, lm, branch_scores(graph.branches, counts))
+
+
+def _entry_weights(graph: Graph, lm: Automaton) -> Floats:
+    """How common each entry is, by the states that do not back off: an n-gram's unigrams."""
+    last_resort = np.repeat(lm.backoff < 0, np.diff(lm.first_arc))
+    probabilities = np.exp(np.minimum(lm.score[last_resort], 0), dtype=np.float64)
+    weights = np.bincount(lm.label[last_resort], probabilities, len(graph.entry_word)) + 1e-30
+    weights /= np.bincount(graph.entry_word)[graph.entry_word]
+    weights /= weights.sum()
+    weights[graph.entry_word < graph.filler_count] = 1e-4
+    weights[graph.entry_word == 0] = _PAUSES_A_WORD
+    return weights

@@ -1,0 +1,1 @@
+"""Words: dictionaries, text normalisation and pronunciations of unknown words."""

@@ -1,0 +1,1 @@
+"""Language models, all compiled to one kind of automaton."""

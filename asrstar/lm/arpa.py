@@ -1,0 +1,105 @@
+"""ARPA files, as SRILM, KenLM, IRSTLM and CMU's tools write them."""
+
+import math
+import re
+from array import array
+from collections.abc import Iterator
+
+import numpy as np
+
+from asrstar.errors import bad_file, excerpt
+from asrstar.lexicon.dictionary import fold
+from asrstar.lm.ngrams import HIGHEST_ORDER, NEVER, NgramModel, Rows
+from asrstar.storage.text import read_lines
+from asrstar.types import Floats, PathLike
+
+MOST_NGRAMS = 200_000_000
+_LONGEST_PREAMBLE = 10_000  # lines
+_COUNT = re.compile(r"ngram\s+(\d{1,3})\s*=\s*(\d{1,30})")
+_CUT_OFF = "Copy or build it again."
+
+Lines = Iterator[tuple[int, str]]
+
+
+class _Numbers(dict[str, int]):
+    """Numbers words as they come. Spellings that fold alike share a number."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.folded: dict[str, int] = {}
+
+    def __missing__(self, word: str) -> int:
+        number = self[word] = self.folded.setdefault(fold(word), len(self.folded))
+        return number
+
+
+def read_arpa(path: PathLike) -> NgramModel:
+    lines = read_lines(path)
+    counts, heading = _read_header(path, lines)
+    numbers = _Numbers()
+    orders = []
+    for order, count in enumerate(counts, 1):
+        if heading != f"\\{order}-grams:":
+            if count:
+                raise bad_file(path, f"is cut off: it has no {order}-grams. {_CUT_OFF}")
+            continue
+        rows, heading = _read_section(path, lines, order, numbers)
+        if len(rows.words) < count:
+            problem = f"is cut off: it has {len(rows.words):,} of its {count:,} {order}-grams."
+            raise bad_file(path, f"{problem} {_CUT_OFF}")
+        orders.append(rows)
+    if heading != "\\end\\" or [rows.words.shape[1] for rows in orders][-1:] != [len(orders)]:
+        raise bad_file(path, f'is cut off or out of order: "\\end\\" is not where it belongs. {_CUT_OFF}')
+    return NgramModel.from_rows(list(numbers.folded), orders)
+
+
+def _read_header(path: PathLike, lines: Lines) -> tuple[list[int], str]:
+    counts: list[int] = []
+    for number, line in lines:
+        line = line.strip().lower()
+        if match := _COUNT.fullmatch(line):
+            if int(match[1]) > HIGHEST_ORDER:
+                problem = f"has order {match[1]}. Use a model of order {HIGHEST_ORDER} or less."
+                raise bad_file(path, problem, number)
+            counts[int(match[1]) - 1 :] = [int(match[2])]
+            if sum(counts) > MOST_NGRAMS:
+                raise bad_file(path, f"has over {MOST_NGRAMS:,} n-grams. Prune it.", number)
+        elif counts and line.endswith("-grams:"):
+            if counts[0]:
+                return counts, line
+            break
+        elif number > _LONGEST_PREAMBLE:
+            break
+    problem = 'is not a language model: it has no "\\data\\" header followed by 1-grams.'
+    raise bad_file(path, f"{problem} Give an ARPA file or Sphinx's .lm.bin.")
+
+
+def _read_section(path: PathLike, lines: Lines, order: int, numbers: _Numbers) -> tuple[Rows, str]:
+    """The n-grams up to the next heading, and that heading."""
+    words, scores, backoffs = array("i"), array("f"), array("f")
+    number_of, heading = numbers.__getitem__, ""
+    for number, line in lines:
+        fields = line.split()
+        if not fields:
+            continue
+        if fields[0][0] == "\\":
+            heading = fields[0].lower()
+            break
+        try:
+            if not order < len(fields) <= order + 2:
+                raise ValueError
+            scores.append(float(fields[0]))
+            backoffs.append(float(fields[-1]) if len(fields) > order + 1 else 0.0)
+        except ValueError:
+            problem = f"{excerpt(line)} is not a {order}-gram; the file is cut off or damaged."
+            raise bad_file(path, f"{problem} {_CUT_OFF}", number) from None
+        words.extend(map(number_of, fields[1 : order + 1]))
+    matrix = np.array(words, np.int32).reshape(-1, order)
+    return Rows(matrix, _natural(scores, path), _natural(backoffs, path)), heading
+
+
+def _natural(base_ten: "array[float]", path: PathLike) -> Floats:
+    values = np.array(base_ten, np.float32)
+    if not np.all(values < 100):
+        raise bad_file(path, "has a score that is not a base-10 logarithm. Build it again.")
+    return np.maximum(np.maximum(values, -100) * math.log(10), NEVER)

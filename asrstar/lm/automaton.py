@@ -1,0 +1,152 @@
+"""The language-model seam: n-grams, grammars and transcripts all become this automaton.
+
+A state has arcs, sorted by label. A label with no arc is looked for in the state's back-off
+state, at a cost. A label may have several arcs, so an automaton need not be deterministic.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from asrstar.jit import inline
+from asrstar.lm.ngrams import BEGIN, END, NgramModel
+from asrstar.types import IMPOSSIBLE, Floats, Ints
+
+
+class Automaton(NamedTuple):
+    """State 0 is the start. Scores are natural logarithms."""
+
+    first_arc: Ints  # [state + 1]
+    label: Ints  # [arc]
+    score: Floats  # [arc]
+    target: Ints  # [arc]
+    backoff: Ints  # [state]; -1 where there is none
+    backoff_score: Floats  # [state]
+    end_score: Floats  # [state]
+
+
+class Arcs(NamedTuple):
+    source: Ints
+    label: Ints
+    score: Floats
+    target: Ints
+
+
+@inline
+def seek(lm: Automaton, state: int, label: int) -> int:
+    """The first of a state's arcs whose label is at least this one."""
+    arc, count = np.int64(lm.first_arc[state]), lm.first_arc[state + 1] - lm.first_arc[state]
+    while count > 1:
+        half = count >> 1
+        arc += half * (lm.label[arc + half - 1] < label)
+        count -= half
+    return int(arc + (count == 1 and lm.label[arc] < label))
+
+
+@inline
+def follow(lm: Automaton, state: int, label: int) -> tuple[int, int, float]:
+    """The range of arcs that take a label from a state, and the cost of backing off to them."""
+    cost = 0.0
+    while state >= 0:
+        first = stop = seek(lm, state, label)
+        while stop < lm.first_arc[state + 1] and lm.label[stop] == label:
+            stop += 1
+        if stop > first:
+            return first, stop, cost
+        cost += lm.backoff_score[state]
+        state = lm.backoff[state]
+    return 0, 0, cost
+
+
+@inline
+def best_arc(lm: Automaton, state: int, first_label: int, stop_label: int) -> float:
+    """The best score among a state's own arcs over a range of labels."""
+    best = np.float32(IMPOSSIBLE)
+    for arc in range(seek(lm, state, first_label), lm.first_arc[state + 1]):
+        if lm.label[arc] >= stop_label:
+            break
+        best = max(best, lm.score[arc])
+    return float(best)
+
+
+def make_automaton(
+    arcs: Arcs, end_score: Floats, backoff: Ints | None = None, backoff_score: Floats | None = None
+) -> Automaton:
+    """From arcs in any order. Without `backoff`, no state backs off."""
+    states = len(end_score)
+    order = np.argsort(arcs.source.astype(np.int64) << 32 | arcs.label, kind="stable")
+    return Automaton(
+        np.append(0, np.cumsum(np.bincount(arcs.source, minlength=states))).astype(np.int32),
+        arcs.label[order].astype(np.int32, copy=False),
+        arcs.score[order].astype(np.float32, copy=False),
+        arcs.target[order].astype(np.int32, copy=False),
+        np.full(states, -1, np.int32) if backoff is None else backoff.astype(np.int32),
+        np.zeros(states, np.float32) if backoff_score is None else backoff_score.astype(np.float32),
+        end_score.astype(np.float32),
+    )
+
+
+def arcs_of(lm: Automaton) -> Arcs:
+    source = np.repeat(np.arange(len(lm.backoff), dtype=np.int32), np.diff(lm.first_arc))
+    return Arcs(source, lm.label, lm.score, lm.target)
+
+
+def ranges(first: Ints, counts: Ints) -> Ints:
+    """first[0], first[0] + 1, ... for counts[0] values, then the same for each later pair."""
+    steps = (first - np.cumsum(counts) + counts).astype(np.int32)
+    return np.repeat(steps, counts) + np.arange(counts.sum(), dtype=np.int32)
+
+
+def relabelled(lm: Automaton, old_label: Ints) -> Automaton:
+    """The automaton in which each label i behaves as old_label[i] did, or has no arcs if -1."""
+    size = max(int(lm.label.max(initial=0)), int(old_label.max(initial=0))) + 1
+    new_labels = np.argsort(old_label, kind="stable").astype(np.int32)
+    first = np.searchsorted(old_label[new_labels], np.arange(size + 1)).astype(np.int32)
+    copies = np.diff(first)[lm.label]
+    label = new_labels[ranges(first[lm.label], copies)]
+    source, _, score, target = (np.repeat(column, copies) for column in arcs_of(lm))
+    arcs = Arcs(source, label, score, target)
+    return make_automaton(arcs, lm.end_score, lm.backoff, lm.backoff_score)
+
+
+def ngram_automaton(model: NgramModel) -> Automaton:
+    """Labels are the model's words. A state is a context that changes what follows it."""
+    numbers = model.numbers()
+    state_of: list[Ints] = []  # for each order: an n-gram's state, or -1
+    state_count = 1  # the empty context is state 0 until the start takes its place
+    for table, longer in zip(model.tables, model.tables[1:]):
+        matters = table.backoffs != 0
+        matters[longer.contexts] = True
+        state_of.append(np.where(matters, np.cumsum(matters) - 1 + state_count, -1).astype(np.int32))
+        state_count += int(matters.sum())
+
+    def longest_state(ngrams: Ints) -> Ints:
+        states = np.zeros(len(ngrams), np.int32)
+        for order in range(1, min(ngrams.shape[1], len(state_of)) + 1):
+            index = model.find(ngrams[:, -order:])
+            found = np.append(state_of[order - 1], -1)[index]
+            states[found >= 0] = found[found >= 0]
+        return states
+
+    def end_scores(contexts: Ints) -> Floats:
+        if END not in numbers:
+            return np.zeros(len(contexts))
+        return model.score(np.column_stack([contexts, np.full(len(contexts), numbers[END])]))
+
+    parts = []
+    states = [(np.array([-1]), np.zeros(1), end_scores(np.zeros((1, 0), np.int32)))]
+    for order, table in enumerate(model.tables, 1):
+        rows = model.rows(order)
+        source = state_of[order - 2][table.contexts] if order > 1 else table.contexts
+        parts.append((source, table.last_words, table.scores, longest_state(rows)))
+        if order < model.order:
+            own = state_of[order - 1] >= 0
+            states.append((longest_state(rows[own, 1:]), table.backoffs[own], end_scores(rows[own])))
+    source, label, score, target = map(np.concatenate, zip(*parts))
+    backoff, backoff_score, end_score = map(np.concatenate, zip(*states))
+    del parts, rows
+    start = longest_state(np.array([[numbers.get(BEGIN, -1)]]))[0]
+    swapped = np.append(np.arange(state_count, dtype=np.int32), np.int32(-1))
+    swapped[[0, start]] = start, 0
+    arcs, old = Arcs(swapped[source], label, score, swapped[target]), swapped[:-1]
+    return make_automaton(arcs, end_score[old], swapped[backoff[old]], backoff_score[old])

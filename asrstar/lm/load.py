@@ -1,0 +1,33 @@
+"""An n-gram model from a file of either format."""
+
+import os
+from pathlib import Path
+
+from asrstar import defaults
+from asrstar.errors import bad_file, unreadable
+from asrstar.lm import sphinx
+from asrstar.lm.arpa import read_arpa
+from asrstar.lm.ngrams import NgramModel
+from asrstar.types import PathLike
+
+
+def lm_path(name: PathLike | None) -> PathLike:
+    """The default model may also be asked for by name."""
+    if name is None or (name == "default" and not os.path.exists(name)):
+        return defaults.language_model()
+    return name
+
+
+def load_ngrams(name: PathLike | None) -> NgramModel:
+    path = lm_path(name)
+    try:
+        if os.path.isfile(path):
+            with Path(path).open("rb") as file:
+                if file.read(len(sphinx.MAGIC)) == sphinx.MAGIC:
+                    return sphinx.parse_trie(sphinx.MAGIC + file.read())
+    except OSError as error:
+        raise unreadable(path, error) from None
+    except (ValueError, IndexError) as error:
+        cause = error if type(error) is ValueError else "it is damaged"
+        raise bad_file(path, f"cannot be used: {cause}. Copy or build it again.") from None
+    return read_arpa(path)

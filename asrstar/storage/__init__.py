@@ -1,0 +1,1 @@
+"""Files on disk: text in any encoding, atomic writes, versioned arrays and the cache."""

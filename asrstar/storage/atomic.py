@@ -1,0 +1,38 @@
+"""Writing a file so that a reader sees all of it or none."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+from asrstar.errors import bad_file
+from asrstar.types import PathLike
+
+
+@contextlib.contextmanager
+def replacing(path: PathLike, mode: str = "wb") -> Iterator[IO[Any]]:
+    """A file that takes the place of `path` once the block ends without an error."""
+    target = Path(path)
+    text: dict[str, Any] = {}
+    if "b" not in mode:
+        text = {"encoding": "utf-8", "errors": "surrogateescape", "newline": "\n"}
+    try:
+        if target.exists() and not target.is_file():  # a device or a pipe must stay what it is
+            with open(target, mode, **text) as file:
+                yield file
+            return
+        target = target.resolve()
+        target.parent.mkdir(parents=True, exist_ok=True)
+        draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.part")
+        try:
+            with open(draft, mode, **text) as file:
+                yield file
+            os.replace(draft, target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        cause = (error.strerror or str(error)).lower()
+        raise bad_file(path, f"cannot be written: {cause}. Choose another place.") from None

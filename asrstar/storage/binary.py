@@ -1,0 +1,30 @@
+"""Reading other programs' binary files, whose counts cannot be trusted."""
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+
+class Cursor:
+    """A place in little-endian bytes. Reading past their end raises ValueError."""
+
+    def __init__(self, data: bytes, offset: int = 0) -> None:
+        self.data, self.offset = data, offset
+
+    def skip(self, size: int) -> None:
+        if size < 0 or self.offset + size > len(self.data):
+            raise ValueError("it is cut off")
+        self.offset += size
+
+    def array(self, dtype: DTypeLike, count: int) -> np.ndarray:
+        start = self.offset
+        self.skip(np.dtype(dtype).itemsize * count)
+        return np.frombuffer(self.data, dtype, count, start)
+
+    def integer(self) -> int:
+        return int(self.array("<i4", 1)[0])
+
+    def until(self, mark: bytes) -> bytes:
+        start = self.offset
+        end = self.data.find(mark, start)
+        self.skip(-1 if end < 0 else end - start + len(mark))
+        return self.data[start:end]

@@ -1,0 +1,109 @@
+"""The user's cache of compiled things, keyed on content. Anything in it can be made again."""
+
+import contextlib
+import functools
+import os
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+import xxhash
+
+from asrstar.errors import AsrstarError, bad_file, log, unreadable
+from asrstar.storage.arrays import Bundle, read_bundle, write_bundle
+from asrstar.types import PathLike
+
+_VERSION = 1
+
+
+def folder() -> Path:
+    return Path(os.environ.get("ASRSTAR_CACHE") or platformdirs.user_cache_dir("asrstar"))
+
+
+def subfolder(name: str) -> Path | None:
+    """A folder in the cache that can be written to, or None where there can be none."""
+    path = folder() / name
+    with contextlib.suppress(OSError):
+        path.mkdir(parents=True, exist_ok=True)
+    if os.access(path, os.W_OK):
+        return path
+    _warn_unwritable()
+    return None
+
+
+def subfolders() -> list[Path]:
+    """Only what asrstar made: the user may have pointed the cache at a folder with other things."""
+    return sorted([*folder().glob("kernels-*"), *folder().glob("compiled-*")])
+
+
+def clear() -> None:
+    for path in subfolders():
+        shutil.rmtree(path, ignore_errors=True)
+
+
+@functools.cache
+def _warn_unwritable() -> None:
+    log.warning(
+        "%s cannot be written, so every run compiles. Set ASRSTAR_CACHE to a folder that can.",
+        folder(),
+    )
+
+
+@functools.cache
+def announce_compiling() -> None:
+    log.info("Compiling for first use. This takes up to a minute; later runs start at once.")
+
+
+def content_key(*parts: Any) -> str:
+    """A digest of strings, bytes and contiguous arrays."""
+    digest = xxhash.xxh3_128()
+    for part in parts:
+        data = part.encode(errors="surrogatepass") if isinstance(part, str) else part
+        digest.update(xxhash.xxh3_128_digest(data))
+    return digest.hexdigest()
+
+
+def file_key(path: PathLike) -> str:
+    digest = xxhash.xxh3_128()
+    if os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)):
+        raise bad_file(path, "is a pipe or a device, and must be read twice. Save it to a file.")
+    try:
+        with open(path, "rb") as file:
+            while piece := file.read(1 << 18):
+                digest.update(piece)
+    except OSError as error:
+        raise unreadable(path, error) from None
+    return digest.hexdigest()
+
+
+@functools.cache
+def _compiled_folder() -> Path | None:
+    """What was compiled by other source code may mean something else, so it is not reused."""
+    package = Path(__file__).parent.parent
+    makers = ("features", "acoustic", "lexicon", "lm", "graphs")
+    sources = [path for name in makers for path in sorted((package / name).glob("*.py"))]
+    return subfolder(f"compiled-{content_key(*(path.read_bytes() for path in sources))}")
+
+
+def cached(kind: str, key: str, build: Callable[[], Bundle]) -> Bundle:
+    """The bundle stored under this key, built first if it is missing or damaged."""
+    home = _compiled_folder()
+    if home is None:
+        return build()
+    path = home / f"{kind}-{key}"
+    with contextlib.suppress(AsrstarError):
+        return read_bundle(path, kind, _VERSION, "")
+    from filelock import FileLock  # slow to import, and a warm start never needs it
+
+    with FileLock(f"{path}.lock"):
+        with contextlib.suppress(AsrstarError):  # another process built it while this one waited
+            return read_bundle(path, kind, _VERSION, "")
+        bundle = build()
+        try:
+            write_bundle(path, kind, _VERSION, bundle)
+        except AsrstarError:
+            _warn_unwritable()
+            return bundle
+    return read_bundle(path, kind, _VERSION, "Run `asrstar cache --clear`.")
