@@ -1,55 +1,115 @@
 """From the files that a user names to the network that a search walks, through the cache."""
 
-from dataclasses import dataclass
+import itertools
+from dataclasses import dataclass, replace
 
-from asrstar import defaults
-from asrstar.acoustic.model import Phones
-from asrstar.errors import AsrstarError, bad_file
-from asrstar.graphs.graph import build_graph, read_graph
+import numpy as np
+
+from asrstar.acoustic.model import AcousticModel
+from asrstar.errors import AsrstarError, bad_file, excerpt
+from asrstar.graphs.graph import Graph, build_graph, read_graph
 from asrstar.graphs.network import Network, bind
-from asrstar.lexicon.dictionary import read_dictionary
-from asrstar.lm.automaton import ngram_automaton
+from asrstar.lexicon.dictionary import Lexicon, read_dictionary
+from asrstar.lexicon.normalise import tokens
+from asrstar.lm.automaton import Automaton, ngram_automaton, one_word_automaton
+from asrstar.lm.classes import read_classes
+from asrstar.lm.grammar import read_grammar
+from asrstar.lm.hotwords import favoured
 from asrstar.lm.load import lm_path, load_ngrams
-from asrstar.lm.ngrams import MARKERS
+from asrstar.lm.ngrams import MARKERS, NgramModel
+from asrstar.options import Options
+from asrstar.pronounce.pronouncer import DictionaryPronouncer, Pronouncer
+from asrstar.settings import Settings
 from asrstar.storage import cache
-from asrstar.types import PathLike
+from asrstar.types import IMPOSSIBLE, PathLike
+
+_MOST_VARIANTS = 8  # pronunciations of a hot phrase
 
 
 @dataclass(frozen=True)
-class Sources:
-    lexicon: PathLike | None = None
-    graph: PathLike | None = None
-    lm: PathLike | None = None
-
-    def __post_init__(self) -> None:
-        if self.lexicon is not None and self.graph is not None:
-            raise AsrstarError("A graph is a compiled lexicon: give one of the two.")
+class Compiler:
+    options: Options
+    model: AcousticModel
+    settings: Settings
 
     def key(self) -> str:
-        vocabulary = self.graph or self.lexicon or defaults.dictionary()
-        files = map(cache.file_key, (vocabulary, lm_path(self.lm)))
-        return cache.content_key(repr((self.graph is None, self.lexicon is None)), *files)
+        """Changes whenever anything that the network is made of does."""
+        options = self.options
+        language = options.grammar or options.classes or lm_path(options.lm)
+        files = (options.lexicon, options.graph, self.model.dictionary, language)
+        kinds = (options.grammar is None, options.classes is None, options.isolated)
+        hotwords = options.hotwords and (options.hotwords, self.settings.hotword_score)
+        keys = ("" if file is None else cache.file_key(file) for file in files)
+        return cache.content_key(repr((self.model.phones, kinds, hotwords)), *keys)
+
+    def network(self, unigrams: NgramModel | None = None) -> Network:
+        """`unigrams` stands in for a language model that lives in another program."""
+        key = self.key()
+        if unigrams is not None:
+            key = cache.content_key(key, "\n".join(unigrams.words), unigrams.tables[0].scores)
+        bundle = cache.cached("network", key, lambda: self._compile(unigrams).to_bundle())
+        return Network.from_bundle(bundle, self.model.phones)
+
+    def pronouncer(self, own: Graph | None = None) -> Pronouncer:
+        own = own or self._own_graph()
+        return DictionaryPronouncer(self.model.dictionary, self.model.phones.names, own and own.lexicon())
+
+    def _own_graph(self) -> Graph | None:
+        phones = self.model.phones
+        if self.options.graph is not None:
+            return read_graph(self.options.graph, phones)
+        if self.options.lexicon is not None:
+            return build_graph(read_dictionary(self.options.lexicon, phones.names), phones)
+        return None
+
+    def _compile(self, ngrams: NgramModel | None) -> Network:
+        options, graph = self.options, self._own_graph()
+        if options.grammar is not None or options.classes is not None:
+            pronouncer, path = self.pronouncer(graph), options.grammar or options.classes or ""
+            lm, words = read_grammar(path, pronouncer) if options.grammar else read_classes(path)
+            return self._closed(lm, words, pronouncer, path)
+        ngrams = ngrams or load_ngrams(options.lm)
+        cache.announce_compiling()
+        if graph is None or options.hotwords:
+            pronouncer = self.pronouncer(graph)
+            said = (word for word in ngrams.words if word not in MARKERS and word[0] not in "<[")
+            lexicon = graph.lexicon() if graph else pronouncer.pronounce(said).lexicon
+            if hot := _hot_lexicon(options.hotwords, pronouncer):
+                ngrams = favoured(ngrams, list(hot), self.settings.hotword_score)
+            if not lexicon:
+                raise bad_file(lm_path(options.lm), "has no word that can be said. Give a --lexicon.")
+            graph = build_graph(lexicon | hot, self.model.phones)
+        ngrams = ngrams.with_words(graph.words[graph.filler_count :])
+        if options.isolated:
+            # A list of words to tell apart is not English prose: without --lm they are equals.
+            equal = options.lm is None and (options.lexicon or options.graph)
+            lm = one_word_automaton(ngrams.tables[0].scores * (not equal))
+        else:
+            lm = ngram_automaton(ngrams)
+        return bind(graph, lm, ngrams.words)
+
+    def _closed(self, lm: Automaton, words: list[str], pronouncer: Pronouncer, path: PathLike) -> Network:
+        pronounced = pronouncer.pronounce(words)
+        pronounced.report(str(path))
+        for word in words:
+            if word not in pronounced.lexicon:
+                raise bad_file(path, f"{excerpt(word)} cannot be pronounced. Give it in a --lexicon.")
+        network = bind(build_graph(pronounced.lexicon, self.model.phones), lm, words)
+        # With every branch open, β* is also the free phone loop that confidence compares with.
+        free = np.zeros_like(network.branch_scores)
+        free[:, -1, :-1] = IMPOSSIBLE
+        return replace(network, branch_scores=free)
 
 
-def load_network(sources: Sources, phones: Phones) -> Network:
-    key = cache.content_key(repr(phones), sources.key())
-    bundle = cache.cached("network", key, lambda: _compile(sources, phones).to_bundle())
-    return Network.from_bundle(bundle, phones)
-
-
-def _compile(sources: Sources, phones: Phones) -> Network:
-    graph = None
-    if sources.graph is not None:
-        graph = read_graph(sources.graph, phones)
-    elif sources.lexicon is not None:
-        graph = build_graph(read_dictionary(sources.lexicon, phones.names), phones)
-    ngrams = load_ngrams(sources.lm)
-    cache.announce_compiling()
-    if graph is None:
-        wanted = set(ngrams.words) - set(MARKERS)
-        lexicon = read_dictionary(defaults.dictionary(), phones.names, wanted)
-        if not lexicon:
-            raise bad_file(lm_path(sources.lm), "has no word of the dictionary. Give a --lexicon.")
-        graph = build_graph(lexicon, phones)
-    ngrams = ngrams.with_words(graph.words[graph.filler_count :])
-    return bind(graph, ngram_automaton(ngrams), ngrams.words)
+def _hot_lexicon(hotwords: tuple[str, ...], pronouncer: Pronouncer) -> Lexicon:
+    """A phrase is one word with spaces in it, so that only the whole is favoured."""
+    lexicon: Lexicon = {}
+    for phrase in hotwords:
+        words = [word for token in tokens(phrase, pronouncer) for word in token.spoken]
+        known = pronouncer.pronounce(words).lexicon
+        if not 0 < len(words) <= 10 or not all(word in known for word in words):
+            cure = "Give one to ten words in the model's alphabet."
+            raise AsrstarError(f"The hotword {excerpt(phrase)} cannot be pronounced. {cure}")
+        variants = itertools.islice(itertools.product(*map(known.__getitem__, words)), _MOST_VARIANTS)
+        lexicon[" ".join(words)] = [sum(variant, ()) for variant in variants]
+    return lexicon

@@ -13,7 +13,7 @@ from asrstar.types import PathLike
 
 PRESETS = ("default", "fast", "accurate", "paper")
 # A table of this name overrides the keys above it, for that kind of work.
-MODES = ("live", "align")
+MODES = ("grammar", "live", "align")
 UNPRUNED = 1e6  # the widest beam
 
 
@@ -44,6 +44,11 @@ class Settings:
     patience: int = _within(1, 10**8)
     keep_histories: bool = _within(0, 1)
     graph_beam: float = _within(0, UNPRUNED)
+    posterior_scale: float = _within(0.001, 10)
+    confidence_slope: float = _within(0, 10)
+    confidence_offset: float = _within(-10, 10)
+    mismatch: float = _within(0.01, 1000)
+    hotword_score: float = _within(-30, 0)
 
 
 Config = PathLike | Mapping[str, Any] | None

@@ -2,10 +2,12 @@
 
 import functools
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
 
 import numpy as np
 
+from asrstar import defaults
 from asrstar.acoustic import frame_scores
 from asrstar.acoustic.model import POSITIONS, STATES, Hmms, Phones
 from asrstar.audio.stream import Audio
@@ -28,6 +30,7 @@ class MixtureModel:
     variances: Floats  # the same
     weights: Floats  # [stream, Gaussian, tied state]
     codebook: Ints  # [tied state], ascending
+    dictionary: Path = field(default_factory=defaults.dictionary)
 
     def __post_init__(self) -> None:
         if not self._fits_together():

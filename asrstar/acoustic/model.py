@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -48,6 +49,7 @@ class AcousticModel(Protocol):
     hmms: Hmms
     state_count: int
     frame_seconds: float
+    dictionary: Path  # gives words in its phones
     key: str  # a digest of the phones and HMMs, which is all that a compiled graph depends on
 
     def observe(self, audio: Audio) -> Iterator[Floats]:

@@ -1,11 +1,11 @@
 """A recording as a stream of mono samples at the rate that a model wants."""
 
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from asrstar.errors import bad_file
+from asrstar.errors import bad_file, log
 from asrstar.streams import in_blocks
 from asrstar.timing import staged
 from asrstar.types import Floats
@@ -16,26 +16,42 @@ _LARGEST_BLOCK = 1 << 20  # samples a channel
 _AUDIBLE_OFFSET = 0.004  # of full scale; the front end's pre-emphasis removes anything smaller
 
 
+class Source(NamedTuple):
+    rate: int
+    chunks: Iterable[Floats]  # [sample, channel], from -1 to 1
+    expected_seconds: float | None = None
+
+
+class _Interrupted(BaseException):
+    pass
+
+
 class Audio:
-    """Chunks of [sample, channel] floats from -1 to 1, which can be read once."""
+    """A recording that can be read once."""
 
     def __init__(
-        self,
-        name: str,
-        rate: int,
-        chunks: Iterable[Floats],
-        *,
-        channel: int | None = None,
-        live: bool = False,
-        expected_seconds: float | None = None,
+        self, name: str, source: Source, *, channel: int | None = None, live: bool = False
     ) -> None:
-        if not LOWEST_RATE <= rate <= HIGHEST_RATE:
-            limits = f"{LOWEST_RATE:,} to {HIGHEST_RATE:,}"
-            raise bad_file(name, f"its sample rate, {rate} Hz, is outside {limits}. Resample it.")
-        self.name, self.rate, self.live = name, rate, live
-        self.expected_seconds = expected_seconds
+        if not LOWEST_RATE <= source.rate <= HIGHEST_RATE:
+            problem = f"its sample rate, {source.rate} Hz, is outside"
+            raise bad_file(name, f"{problem} {LOWEST_RATE:,} to {HIGHEST_RATE:,}. Resample it.")
+        self.name, self.live, self._channel = name, live, channel
+        self.rate, self._chunks, self.expected_seconds = source
         self.seconds = 0.0  # read so far
-        self._chunks, self._channel = chunks, channel
+        self.interrupted = self._waiting = False
+        self.on_progress: Callable[[float], object] | None = None
+
+    def interrupt(self) -> None:
+        """End the recording here. For a signal handler: it also ends a wait for live input."""
+        self.interrupted = True
+        if self._waiting:
+            self._waiting = False
+            raise _Interrupted
+
+    def trim(self, start: float, end: float) -> None:
+        """Keep only the part between these times."""
+        self._chunks = _between(self._chunks, round(start * self.rate), round(end * self.rate))
+        self.expected_seconds = min(end, self.expected_seconds or end) - start
 
     def samples(self, rate: int) -> Iterator[Floats]:
         """Blocks of mono samples whose values and sizes do not depend on the chunks' sizes."""
@@ -45,7 +61,7 @@ class Audio:
     def _checked_blocks(self) -> Iterator[Floats]:
         seconds = _LIVE_BLOCK_SECONDS if self.live else _FILE_BLOCK_SECONDS
         count = 0
-        for block in in_blocks(self._chunks, min(int(seconds * self.rate), _LARGEST_BLOCK)):
+        for block in in_blocks(self._arrivals(), min(int(seconds * self.rate), _LARGEST_BLOCK)):
             if not np.all(np.abs(block) < 1e10):
                 raise bad_file(self.name, "has NaN or infinite samples. Export the audio again.")
             if self._channel is not None:
@@ -55,7 +71,38 @@ class Audio:
                 block = block[:, self._channel - 1 : self._channel]
             count += len(block)
             self.seconds = count / self.rate
+            if self.on_progress:
+                self.on_progress(len(block) / self.rate)
             yield block
+
+    def _arrivals(self) -> Iterator[Floats]:
+        chunks = iter(self._chunks)
+        while not self.interrupted:
+            try:
+                self._waiting = self.live
+                chunk = next(chunks, None)
+                self._waiting = False
+            except _Interrupted:
+                return
+            if chunk is None:
+                return
+            yield chunk
+
+
+def broke_off(name: str, seconds: float) -> None:
+    """Report a file that ends before it should. It is an error only if nothing could be read."""
+    if not seconds:
+        raise bad_file(name, "the audio is damaged or cut off at its start. Copy it again.")
+    log.warning("%s is cut off or damaged at %.1f s. The result ends there.", name, seconds)
+
+
+def _between(chunks: Iterable[Floats], start: int, stop: int) -> Iterator[Floats]:
+    for chunk in chunks:
+        if start < len(chunk):
+            yield chunk[max(start, 0) : stop]
+        start, stop = start - len(chunk), stop - len(chunk)
+        if stop <= 0:
+            return
 
 
 def as_chunk(samples: Any, name: str) -> Floats:

@@ -86,6 +86,12 @@ def make_automaton(
     )
 
 
+def automaton_of(arcs: list[tuple[int, int, float, int]], end_score: Floats) -> Automaton:
+    """From (source, label, score, target) tuples."""
+    source, label, score, target = np.array(arcs).reshape(-1, 4).T
+    return make_automaton(Arcs(source.astype(int), label.astype(int), score, target), end_score)
+
+
 def arcs_of(lm: Automaton) -> Arcs:
     source = np.repeat(np.arange(len(lm.backoff), dtype=np.int32), np.diff(lm.first_arc))
     return Arcs(source, lm.label, lm.score, lm.target)
@@ -150,3 +156,9 @@ def ngram_automaton(model: NgramModel) -> Automaton:
     swapped[[0, start]] = start, 0
     arcs, old = Arcs(swapped[source], label, score, swapped[target]), swapped[:-1]
     return make_automaton(arcs, end_score[old], swapped[backoff[old]], backoff_score[old])
+
+
+def one_word_automaton(scores: Floats) -> Automaton:
+    """Exactly one word, with these scores."""
+    zeros = np.zeros(len(scores), np.int32)
+    return make_automaton(Arcs(zeros, np.arange(len(scores)), scores, zeros + 1), np.array([IMPOSSIBLE, 0]))

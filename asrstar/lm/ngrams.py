@@ -32,7 +32,7 @@ class Table(NamedTuple):
 
     @property
     def contexts(self) -> Ints:
-        return (self.keys >> _WORD_BITS).astype(np.int32)
+        return contexts_of(self.keys)
 
     @property
     def last_words(self) -> Ints:
@@ -41,6 +41,10 @@ class Table(NamedTuple):
 
 def make_keys(contexts: Ints, words: Ints) -> Ints:
     return contexts.astype(np.int64) << _WORD_BITS | words
+
+
+def contexts_of(keys: Ints) -> Ints:
+    return (keys >> _WORD_BITS).astype(np.int32)
 
 
 def locate(keys: Ints, wanted: Ints) -> Ints:

@@ -52,7 +52,8 @@ BLOCK = np.dtype(
         ("max_expansions", "i8"),
         ("pause_frames", "i8"),
         ("silence", "i8"),
-        ("mark_phones", "i8"),  # log every phone's end, not only words' ends
+        ("aligning", "i8"),  # mark every phone's end, and a word by its arc after the fillers
+        ("filler_count", "i8"),
         ("keep_histories", "i8"),
         ("start", "i8"),  # T1
         ("end", "i8"),  # T2
@@ -234,7 +235,8 @@ def _expand(search: Search, index: int, threshold: float) -> None:
                 score = models.filler_scores[growth.phone]
             else:
                 hashed = (history * 0x100000001B3 + word + 1) * block["keep_histories"]
-                ending = Key(ROOT, models.lm.target[arc], 0, word, hashed)
+                label = block["filler_count"] + arc if block["aligning"] else word
+                ending = Key(ROOT, models.lm.target[arc], 0, label, hashed)
                 score = block["language_weight"] * (cost + models.lm.score[arc])
                 score += block["word_score"]
             if best_future + score + max(block["word_score"], 0.0) >= 0:
@@ -403,7 +405,7 @@ def _mark_of(search: Search, growth: Growth, way: Record) -> int:
     if way["mark"] < 0:
         parent = search.work.parents[way["slot"]]
         way["mark"] = parent["mark"]
-        if growth.word != NO_WORD or search.block[0]["mark_phones"]:
+        if growth.word != NO_WORD or search.block[0]["aligning"]:
             frame, acoustic = way["frame"] + search.window.start, way["score"] - parent["language"]
             phones = growth.left, growth.phone
             way["mark"] = add_mark(search.past, parent["mark"], frame, acoustic, growth.word, phones)

@@ -64,6 +64,12 @@ def weighted_branches(branch_scores: Floats, weight: float) -> Floats:
     return branches
 
 
+def frame_ceilings(window: Window) -> Floats:
+    """[frame]: what each frame adds to the score of the best path through G*."""
+    count = window.stop - window.start + 1
+    return -np.diff(window.offsets[:count] + np.maximum(window.onward[:count].max(axis=1), -1e4))
+
+
 @inline
 def _score_nodes(window: Window, nodes: NodeHmms, work: Scratch, frame: int, row: int) -> None:
     """Score the nodes' states for WIDTH frames, into `node_scores` from `row` on."""

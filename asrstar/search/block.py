@@ -11,7 +11,7 @@ import numpy as np
 from asrstar.acoustic.model import AcousticModel
 from asrstar.graphs.network import Network
 from asrstar.search import astar, past, stack
-from asrstar.search.backward import Window, weighted_branches
+from asrstar.search.backward import Window, frame_ceilings, weighted_branches
 from asrstar.search.interface import GraphSink, Settled, filler_scores
 from asrstar.search.lookahead import make_bounds
 from asrstar.search.past import NO_WORD
@@ -27,7 +27,7 @@ class BlockSearch:
     """Decodes one recording at a time, and keeps its buffers for the next."""
 
     def __init__(
-        self, model: AcousticModel, network: Network, settings: Settings, mark_phones: bool = False
+        self, model: AcousticModel, network: Network, settings: Settings, aligning: bool = False
     ) -> None:
         self._model, self._settings = model, settings
         self._windows = Windows(model, settings)
@@ -40,7 +40,8 @@ class BlockSearch:
             self._block[name] = getattr(settings, name)
         self._block["pause_frames"] = settings.pause_frames
         self._block["keep_histories"] = settings.keep_histories
-        self._block["silence"], self._block["mark_phones"] = model.phones.silence, mark_phones
+        self._block["silence"], self._block["aligning"] = model.phones.silence, aligning
+        self._block["filler_count"] = len(model.phones.fillers)
         self.expansions = 0
         self.use(network)
 
@@ -63,8 +64,9 @@ class BlockSearch:
         self._past.marks[0] = (0.0, -1, 0, NO_WORD, -1, -1)
         self._past.counts[:] = 1, 0
         self._collected = 1
+        wants_mergers = sink is not None and not self._settings.keep_histories
         self._block["beam"], self._block["final_score"] = self._settings.beam, IMPOSSIBLE
-        self._block["merger_beam"] = self._settings.graph_beam if sink else 0
+        self._block["merger_beam"] = self._settings.graph_beam * wants_mergers
         self._block["partial"]["state"], self._block["partial"]["word"] = 0, NO_WORD
         self._block["partial_endpoint"] = 0
         for window in self._windows.over(observations, self._branches):
@@ -73,7 +75,8 @@ class BlockSearch:
                 if sink:
                     sink.collect(self._past, self._collected)
                 settled = self._best_path(window) if window.final else self._settle(window)
-            yield settled
+            count = window.stop - window.start if window.final else self._settings.span
+            yield settled._replace(loop_scores=frame_ceilings(window)[:count])
 
     def _search_span(self, window: Window) -> None:
         settings, block = self._settings, self._block

@@ -17,6 +17,7 @@ class Settled(NamedTuple):
     marks: Records
     score: float | None = None  # of the whole path; only the last piece has it
     partial: bool = False  # no path reached the end of the recording between two words
+    loop_scores: Floats | None = None  # what a free phone loop scores on the frames just searched
 
 
 class GraphSink(Protocol):

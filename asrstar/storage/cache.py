@@ -82,7 +82,7 @@ def file_key(path: PathLike) -> str:
 def _compiled_folder() -> Path | None:
     """What was compiled by other source code may mean something else, so it is not reused."""
     package = Path(__file__).parent.parent
-    makers = ("features", "acoustic", "lexicon", "lm", "graphs")
+    makers = ("features", "acoustic", "lexicon", "lm", "pronounce", "graphs")
     sources = [path for name in makers for path in sorted((package / name).glob("*.py"))]
     return subfolder(f"compiled-{content_key(*(path.read_bytes() for path in sources))}")
 

@@ -1,0 +1,1 @@
+"""Aligning a text with its recording, on the block search."""

@@ -1,0 +1,56 @@
+"""Kenny's test of the search: score a word string exactly as the decoder would, and compare."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from asrstar.acoustic.model import AcousticModel
+from asrstar.graphs.network import Network
+from asrstar.jit import kernel
+from asrstar.lm.automaton import Automaton, automaton_of, follow
+from asrstar.search.block import BlockSearch
+from asrstar.settings import Settings
+from asrstar.types import IMPOSSIBLE, Floats
+
+
+@kernel
+def _follow(lm: Automaton, state: int, label: int) -> tuple[int, int, float]:
+    return follow(lm, state, label)
+
+
+class Scorer:
+    """Aligns word strings under the decoder's own objective, with next to no pruning."""
+
+    def __init__(self, model: AcousticModel, network: Network, settings: Settings) -> None:
+        self._network = network
+        self._number = {word: number for number, word in enumerate(network.graph.words)}
+        wide = {"beam": 600.0, "beam_slack": 600.0, "endpoint_beam": 200.0, "endpoints": 40}
+        heuristic = {"point_scores": False, "span": 400, "lookahead": 300, "heuristic_weight": 0.0}
+        exact = replace(settings, **wide, **heuristic, max_expansions=2000)  # type: ignore[arg-type]
+        self._search = BlockSearch(model, network, exact)
+
+    def score(self, words: list[str], observations: Iterable[Floats]) -> float | None:
+        """None if the decoder could not have said these words."""
+        if not all(word in self._number for word in words):
+            return None
+        self._search.use(replace(self._network, lm=self._only(words)))
+        *_, last = self._search.run(observations)
+        return None if last.partial else last.score
+
+    def _only(self, words: list[str]) -> Automaton:
+        """The language model's paths that spell these words."""
+        lm, entry_word = self._network.lm, self._network.graph.entry_word
+        arcs, count, states = [], 1, {0: 0}  # the LM's states after the words so far, renumbered
+        for word in words:
+            reached: dict[int, int] = {}
+            for entry in np.flatnonzero(entry_word == self._number[word]).tolist():
+                for state, source in states.items():
+                    first, stop, cost = _follow(lm, state, entry)
+                    for arc in range(first, stop):
+                        target = reached.setdefault(int(lm.target[arc]), count + len(reached))
+                        arcs.append((source, entry, cost + lm.score[arc], target))
+            states, count = reached, count + len(reached)
+        end_score = np.full(count, IMPOSSIBLE)
+        end_score[list(states.values())] = lm.end_score[list(states)]
+        return automaton_of(arcs, end_score)

@@ -1,0 +1,95 @@
+"""Audio that is still arriving: WAV whose header's lengths may be false, or raw PCM."""
+
+import io
+import struct
+from collections.abc import Iterator
+from typing import Any
+
+import soundfile
+
+from asrstar.audio.containers import read_container
+from asrstar.audio.stream import Source
+from asrstar.errors import bad_file
+from asrstar.types import Floats
+
+_SUBTYPES = {
+    **{(1, 8): "PCM_U8", (1, 16): "PCM_16", (1, 24): "PCM_24", (1, 32): "PCM_32"},
+    **{(3, 32): "FLOAT", (3, 64): "DOUBLE", (6, 8): "ALAW", (7, 8): "ULAW"},
+}
+_EXTENSIBLE = 0xFFFE
+_LONGEST_HEADER = 1 << 24
+_TRAILERS = (b"LIST", b"id3 ", b"ID3 ", b"cue ", b"JUNK", b"bext", b"iXML", b"smpl")
+_READ = 1 << 14
+
+
+class _Pipe:
+    """A stream whose next bytes can be put back."""
+
+    def __init__(self, file: Any) -> None:
+        self._file, self.held = file, b""
+
+    def read(self, size: int) -> bytes:
+        """What has arrived, up to `size` bytes. It waits only if nothing has."""
+        data, self.held = self.held[:size], self.held[size:]
+        return data or self._file.read1(size)
+
+    def read_fully(self, size: int) -> bytes:
+        data = bytearray()
+        while len(data) < size and (more := self.read(size - len(data))):
+            data += more
+        return bytes(data)
+
+    def peek(self, size: int) -> bytes:
+        data = self.read_fully(size)
+        self.held = data + self.held
+        return data
+
+
+def read_pipe(file: Any, name: str, raw_rate: int | None) -> Source:
+    pipe = _Pipe(file)
+    start = pipe.peek(12)
+    if start[:4] in (b"RIFF", b"RF64") and start[8:] == b"WAVE":
+        return _read_wav(pipe, name)
+    if raw_rate:
+        return Source(raw_rate, _samples(pipe, "PCM_16", 1, 2, -1))
+    if not start:
+        raise bad_file(name, "is empty (0 bytes). Check the program that should write to it.")
+    return read_container(pipe, name)
+
+
+def _read_wav(pipe: _Pipe, name: str) -> Source:
+    layout, header_size = b"", len(pipe.read_fully(12))
+    try:
+        while True:
+            kind, size = struct.unpack("<4sI", pipe.read_fully(8))
+            header_size += 8 + size
+            if kind == b"data":
+                break
+            if header_size > _LONGEST_HEADER:
+                raise struct.error
+            body = pipe.read_fully(size + size % 2)
+            layout = body if kind == b"fmt " else layout
+        code, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", layout)
+        code = struct.unpack_from("<H", layout, 24)[0] if code == _EXTENSIBLE else code
+    except struct.error:
+        raise bad_file(name, "its WAV header is broken or cut off. Export the audio again.") from None
+    if (code, bits) not in _SUBTYPES or not 0 < channels <= 256:
+        raise bad_file(name, "this kind of WAV cannot be streamed. Convert it to 16-bit PCM.")
+    return Source(rate, _samples(pipe, _SUBTYPES[code, bits], channels, bits // 8, size))
+
+
+def _samples(pipe: _Pipe, subtype: str, channels: int, width: int, declared: int) -> Iterator[Floats]:
+    """The declared length is believed only if a known kind of chunk starts right after it."""
+    data = b""
+    while not (declared == 0 and pipe.peek(5).lstrip(b"\0")[:4] in _TRAILERS):
+        more = pipe.read(min(_READ, declared) if declared > 0 else _READ)
+        if not more:
+            return
+        declared -= len(more)
+        data += more
+        whole = len(data) - len(data) % (channels * width)
+        if whole:
+            raw = {"format": "RAW", "subtype": subtype, "endian": "LITTLE", "samplerate": 1}
+            block = io.BytesIO(data[:whole])
+            yield soundfile.read(block, dtype="float32", always_2d=True, channels=channels, **raw)[0]
+            data = data[whole:]

@@ -1,0 +1,1 @@
+"""Many recordings: worker processes, clusters, and runs that can be resumed."""

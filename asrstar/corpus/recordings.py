@@ -1,0 +1,154 @@
+"""Which recordings a command is to work on, from paths, folders and lists."""
+
+import functools
+import os
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from asrstar.corpus.tables import Line, read_table
+from asrstar.corpus.transcripts import filled_lines, read_transcripts
+from asrstar.errors import bad_file, excerpt
+from asrstar.storage.text import read_text
+from asrstar.types import PathLike
+
+AUDIO_SUFFIXES = {
+    *(".wav", ".flac", ".mp3", ".ogg", ".oga", ".opus", ".aif", ".aiff", ".aifc", ".sph", ".au"),
+    *(".caf", ".w64", ".rf64", ".m4a", ".m4b", ".mp4", ".aac", ".webm", ".mkv", ".mka", ".mov"),
+}
+_TEXT_SUFFIXES = (".txt", ".lab", ".TXT")
+
+
+@dataclass(frozen=True)
+class Recording:
+    id: str
+    audio: str
+    speaker: str = ""
+    text: str | None = None
+    text_file: str | None = None
+    span: tuple[float, float] | None = None  # seconds; a Kaldi segment of a longer file
+
+    def transcript(self) -> str:
+        if self.text_file is not None:
+            return read_text(self.text_file)
+        if self.text is None:
+            cure = 'Put a .txt file beside it, or a column "text" in the manifest.'
+            raise bad_file(self.audio, f"has no transcript. {cure}")
+        return self.text
+
+
+def find_recordings(paths: Iterable[PathLike], listing: PathLike | None = None) -> list[Recording]:
+    """Files and folders, then those of a list. Ids that would collide are told apart."""
+    found: list[Recording] = []
+    for path in paths:
+        found += _in_folder(Path(path)) if os.path.isdir(path) else [_of_file(str(path))]
+    if listing is not None:
+        found += _in_folder(Path(listing)) if os.path.isdir(listing) else _in_list(listing)
+    return _told_apart(found)
+
+
+def _of_file(path: str) -> Recording:
+    beside = (os.path.splitext(path)[0] + suffix for suffix in _TEXT_SUFFIXES)
+    text_file = next((name for name in beside if os.path.isfile(name)), None)
+    return Recording("stdin" if path == "-" else Path(path).stem, path, text_file=text_file)
+
+
+def _in_folder(folder: Path) -> list[Recording]:
+    if (folder / "wav.scp").is_file():
+        return _in_list(folder / "wav.scp")
+    chapter_texts = functools.cache(
+        lambda home: {k: v for file in home.glob("*.trans.txt") for k, v in read_transcripts(file).items()}
+    )
+    found = []
+    for path in sorted(folder.rglob("*")):
+        if path.suffix.lower() in AUDIO_SUFFIXES and not path.name.startswith(".") and not path.is_dir():
+            recording = replace(_of_file(str(path)), speaker=path.parent.name)
+            if transcript := chapter_texts(path.parent).get(path.stem):  # LibriSpeech
+                recording = replace(recording, text=transcript.text, speaker=path.stem.split("-")[0])
+            found.append(recording)
+    if not found:
+        raise bad_file(folder, "has no recordings. Name the files, if their endings are unusual.")
+    return found
+
+
+def _in_list(path: PathLike) -> list[Recording]:
+    lines, home = filled_lines(path), Path(path).parent
+    if str(path).endswith(".scp"):
+        found = _in_kaldi_folder(lines, Path(path))
+    elif (rows := read_table(lines, path)) is not None:
+        found = []
+        for number, row in rows:
+            if not row.get("audio"):
+                raise bad_file(path, 'names no recording. Fill in the column "audio".', number)
+            plain = _of_file(_located(row["audio"], home))
+            found.append(replace(plain, id=row.get("id") or plain.id, speaker=row.get("speaker", "")))
+            if "text" in row:
+                found[-1] = replace(found[-1], text=row["text"], text_file=None)
+    else:
+        paths = (line.strip().strip('"') for _, line in lines if not line.startswith("# "))
+        found = [_of_file(_located(name, home)) for name in paths]
+    if not found:
+        raise bad_file(path, "lists no recordings. Write one path a line, or give a manifest.")
+    return found
+
+
+def _in_kaldi_folder(lines: list[Line], path: Path) -> list[Recording]:
+    audio = {}
+    for number, line in lines:
+        name, *rest = line.strip().split(None, 1)
+        if not rest or rest[0].endswith("|"):
+            problem = f"{excerpt(name)} has {'a command, which is never run' if rest else 'no path'}."
+            raise bad_file(path, f"{problem} Write the path of an audio file after the id.", number)
+        audio[name] = _located(rest[0], path.parent)
+    found = [Recording(name, file) for name, file in audio.items()]
+    if (segments := path.with_name("segments")).is_file():
+        found = []
+        for number, line in filled_lines(segments):
+            try:
+                name, source, start, end = line.split()
+                span = max(float(start), 0), float(end) if float(end) >= 0 else 1e9
+                found.append(Recording(name, audio[source], span=span))
+            except (ValueError, KeyError):
+                problem = 'must be "id recording start end", with a recording of wav.scp.'
+                raise bad_file(segments, problem, number) from None
+    for name, column in (("text", "text"), ("utt2spk", "speaker")):
+        if path.with_name(name).is_file():
+            values = {k: v.text.strip() for k, v in read_transcripts(path.with_name(name)).items()}
+            found = [
+                replace(item, **{column: values[item.id]}) if item.id in values else item  # type: ignore[arg-type]
+                for item in found
+            ]
+    return found
+
+
+def _located(name: str, home: Path) -> str:
+    """A listed path is relative to its list; failing that, to the working folder."""
+    for spelling in (name, name.replace("\\", "/")):
+        for candidate in (home / spelling, Path(spelling)):
+            if os.path.exists(candidate):
+                return str(candidate)
+    return str(home / name)
+
+
+def _told_apart(recordings: list[Recording]) -> list[Recording]:
+    """Colliding ids get their folder's name, then their file's ending, then a number."""
+    for rename in (
+        lambda item: f"{Path(item.audio).absolute().parent.name}-{item.id}",
+        lambda item: f"{item.id}-{Path(item.audio).suffix.lstrip('.')}",
+    ):
+        counts = Counter(item.id for item in recordings)
+        renamed = Counter(rename(item) for item in recordings)
+        recordings = [
+            replace(item, id=rename(item)) if renamed[rename(item)] < counts[item.id] else item
+            for item in recordings
+        ]
+    taken, seen = {item.id for item in recordings}, Counter[str]()
+    for at, item in enumerate(recordings):
+        seen[item.id] += 1
+        if seen[item.id] > 1:
+            while f"{item.id}-{seen[item.id]}" in taken:
+                seen[item.id] += 1
+            recordings[at] = replace(item, id=f"{item.id}-{seen[item.id]}")
+            taken.add(recordings[at].id)
+    return recordings

@@ -1,0 +1,1 @@
+"""Word graphs: building, N-best lists, confidence, rescoring and their files."""

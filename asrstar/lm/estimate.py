@@ -1,0 +1,114 @@
+"""N-gram probabilities from counts: modified Kneser-Ney, and the four methods that Paul compares."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from asrstar.lm.counts import BEGIN_ID, Corpus, Counts, count_ngrams
+from asrstar.lm.interpolation import buckets_of, fit_weights
+from asrstar.lm.ngrams import NEVER, NgramModel, Table, contexts_of, make_keys
+from asrstar.types import Bools, Floats, Ints
+
+_KATZ_LIMIT = 5  # larger counts are trusted as they are
+
+# What is left of each n-gram's count, given the counts and their contexts.
+Discounter = Callable[[int, Ints, Ints], Floats]
+
+
+def estimate(corpus: Corpus, order: int, method: str = "kneser-ney", cutoff: int = 0) -> NgramModel:
+    """N-grams of order 3 and up (of a bigram model: 2) seen at most `cutoff` times are left out."""
+    orders = count_ngrams(corpus, order)
+    counts = _continuation_counts(orders) if method == "kneser-ney" else [n.counts for n in orders]
+    discounter, interpolates = _smoothing(method, corpus, order)
+    lower: Floats = np.array([1 / (len(corpus.words) - 1)])
+    model = NgramModel(corpus.words, [])
+    kept_below: Bools = np.ones(1, bool)
+    for level, ngrams in enumerate(orders):
+        contexts = contexts_of(ngrams.keys)
+        totals = np.maximum(np.bincount(contexts, counts[level]), 1)
+        probabilities = discounter(level, counts[level], contexts) / totals[contexts]
+        below = lower[ngrams.suffix]
+        if interpolates or level == 0:
+            probabilities += (1 - np.bincount(contexts, probabilities))[contexts] * below
+        kept = ngrams.counts > (cutoff if level >= min(2, order - 1) else 0)
+        if level == 0:
+            kept[:], probabilities[BEGIN_ID] = True, 0
+        else:
+            probabilities[kept] = close_backoffs(
+                model.tables[-1], (np.cumsum(kept_below) - 1)[contexts[kept]], probabilities[kept], below[kept]
+            )
+        keys = make_keys((np.cumsum(kept_below) - 1)[contexts[kept]], ngrams.keys[kept].astype(np.int32))
+        model.tables.append(Table(keys, log_scores(probabilities[kept]), np.zeros(len(keys), np.float32)))
+        lower, kept_below = probabilities, kept
+    return model
+
+
+def log_scores(probabilities: Floats) -> Floats:
+    return np.log(np.maximum(probabilities, np.exp(NEVER))).astype(np.float32)
+
+
+def close_backoffs(shorter: Table, contexts: Ints, probabilities: Floats, below: Floats) -> Floats:
+    """Set the contexts' back-off weights so that each distribution sums to 1.
+
+    `below` holds what the next lower order gives the same words. Returns the probabilities, which
+    are scaled only in a context that leaves no word, or no probability, to back off with.
+    """
+    size = len(shorter.keys)
+    used, covered = np.bincount(contexts, probabilities, size), np.bincount(contexts, below, size)
+    closed = (covered > 1 - 1e-7) | (used > 1 - 1e-9)
+    weights = np.where(closed, 0, (1 - used) / np.maximum(1 - covered, 1e-7))
+    shorter.backoffs[:] = log_scores(weights)
+    return probabilities / np.where(closed, used, 1)[contexts]
+
+
+def _smoothing(method: str, corpus: Corpus, order: int) -> tuple[Discounter, bool]:
+    """A method's discounts, and whether what they free goes to all words or only to unseen ones."""
+    if method in ("interpolated", "bucketed"):
+        weights = fit_weights(corpus, order, bucketed=method == "bucketed")
+
+        def weighted(level: int, counts: Ints, contexts: Ints) -> Floats:
+            return counts * weights[level, buckets_of(np.bincount(contexts, counts))[contexts]]
+
+        return weighted, True
+    methods: dict[str, tuple[Discounter, bool]] = {
+        "kneser-ney": (_kneser_ney, True),
+        "good-turing": (_good_turing, False),
+        "fixed-discount": (lambda _, counts, __: counts * (counts / (counts + 1)), False),
+    }
+    return methods[method]
+
+
+def _continuation_counts(orders: list[Counts]) -> list[Ints]:
+    """Below the highest order, how many different words came before; at a sentence's start, none did."""
+    counts = []
+    for ngrams, longer in zip(orders, orders[1:]):
+        predecessors = np.bincount(longer.suffix, minlength=len(ngrams.keys))
+        counts.append(np.where(predecessors > 0, predecessors, ngrams.counts))
+    return [*counts, orders[-1].counts]
+
+
+def _kneser_ney(_: int, counts: Ints, __: Ints) -> Floats:
+    """Chen and Goodman's three discounts, or fixed ones where a small text cannot give them."""
+    n = np.bincount(np.minimum(counts, 5), minlength=6)
+    discounts = np.array([0, 0.5, 1, 1.5])
+    if n[1:5].all():
+        k = np.arange(1, 4)
+        estimated = k - (k + 1) * n[1] / (n[1] + 2 * n[2]) * n[k + 1] / n[k]
+        if np.all(estimated > 0):
+            discounts[1:] = estimated
+    return counts - discounts[np.minimum(counts, 3)]
+
+
+def _good_turing(_: int, counts: Ints, contexts: Ints) -> Floats:
+    """Katz's discounts, or n / (n + 1) where a small text cannot give them."""
+    n = np.bincount(np.minimum(counts, _KATZ_LIMIT + 2), minlength=_KATZ_LIMIT + 3)
+    k = np.arange(1, _KATZ_LIMIT + 1)
+    with np.errstate(all="ignore"):
+        trusted = (_KATZ_LIMIT + 1) * n[_KATZ_LIMIT + 1] / n[1]
+        ratios = ((k + 1) * n[k + 1] / (k * n[k]) - trusted) / (1 - trusted)
+    ratios = np.where((ratios > 0) & (ratios < 1), ratios, k / (k + 1))
+    left = counts * np.r_[1, ratios, 1][np.minimum(counts, _KATZ_LIMIT + 1)]
+    # A context with only large counts would leave nothing for unseen words.
+    totals = np.bincount(contexts, counts)
+    untouched = np.bincount(contexts, left) == totals
+    return left * np.where(untouched, totals / (totals + 1), 1)[contexts]

@@ -1,0 +1,187 @@
+"""A grammar, in JSGF or as a list of phrases, compiled to the language-model automaton."""
+
+import heapq
+import math
+from collections import defaultdict
+from collections.abc import Container
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from asrstar.errors import bad_file, excerpt
+from asrstar.lexicon.normalise import tokens
+from asrstar.lm.automaton import Automaton, automaton_of
+from asrstar.lm.jsgf import DEEPEST_NESTING, Expansion, Grammar, is_jsgf, parse_jsgf
+from asrstar.storage.text import read_text
+from asrstar.types import IMPOSSIBLE, PathLike
+
+MOST_STEPS = 1_000_000  # words and links, once every rule is written out
+_LONGEST_FILE = 4_000_000  # characters
+_START, _END = 0, 1
+
+
+def read_grammar(path: PathLike, known: Container[str]) -> tuple[Automaton, list[str]]:
+    """The automaton, and the words that name its labels."""
+    text, network = read_text(path, _LONGEST_FILE), _Network(path, known)
+    if is_jsgf(text):
+        network.add_grammar(parse_jsgf(text, path))
+    else:
+        network.add_phrases([line for line in text.splitlines() if not line.startswith("#")])
+    return network.without_links(), list(network.labels)
+
+
+@dataclass
+class _Call:
+    """A rule that is being written out."""
+
+    name: str
+    entry: int
+    exit: int
+    recursions: set[tuple[str, str]] = field(default_factory=set)  # (side, rule) that pass through
+
+
+class _Network:
+    """States joined by words, and by links that take no word."""
+
+    def __init__(self, path: PathLike, known: Container[str]) -> None:
+        self._path, self._known = path, known
+        self.labels: dict[str, int] = {}
+        self._words: defaultdict[int, list[tuple[int, int]]] = defaultdict(list)
+        self._links: defaultdict[int, list[tuple[float, int]]] = defaultdict(list)
+        self._state_count, self._steps = 2, 0
+        self._rules: dict[str, Expansion] = {}
+        self._calls: list[_Call] = []
+
+    def add_phrases(self, phrases: list[str]) -> None:
+        after: dict[tuple[int, str], int] = {}  # phrases share their beginnings
+        for words in filter(None, map(self._spoken, phrases)):
+            state = _START
+            for word in words:
+                if (state, word) not in after:
+                    after[state, word] = self._add_word(state, word)
+                state = after[state, word]
+            self._links[state].append((0.0, _END))
+
+    def add_grammar(self, grammar: Grammar) -> None:
+        self._rules = grammar.rules
+        for name in grammar.public:
+            self._add(Expansion("rule", name), (_START, _END), (0, 0), 0)
+
+    def _add(self, item: Expansion, ends: tuple[int, int], edges: tuple[int, int], depth: int) -> None:
+        """Join two states by an expansion. It opens and closes so many of the innermost calls."""
+        self._count_step()
+        if depth > 4 * DEEPEST_NESTING or len(self._calls) > DEEPEST_NESTING:
+            raise bad_file(self._path, f"rules are nested over {DEEPEST_NESTING} deep. Flatten them.")
+        source, target = ends
+        if item.kind == "rule":
+            self._add_rule(item, ends, edges, depth)
+        elif item.kind == "choice":
+            top = max(item.weights)
+            for part, weight in zip(item.parts, item.weights):
+                if weight > 0:
+                    entry = source if weight == top else self._linked(source, math.log(top / weight))
+                    self._add(part, (entry, target), edges, depth + 1)
+        elif item.kind == "repeat":
+            entry, leave = self._linked(source), self._new_state()
+            self._add(item.parts[0], (entry, leave), (0, 0), depth + 1)
+            self._links[leave] += [(0.0, entry), (0.0, target)]
+        else:
+            for word in self._spoken(item.text):
+                source = self._add_word(source, word)
+            for at, part in enumerate(item.parts, 1):
+                inner = edges[0] * (at == 1), edges[1] * (at == len(item.parts))
+                self._add(part, (source, source := self._new_state()), inner, depth + 1)
+            self._links[source].append((0.0, target))
+
+    def _add_rule(self, item: Expansion, ends: tuple[int, int], edges: tuple[int, int], depth: int) -> None:
+        name, (source, target) = item.text, ends
+        open_calls = [call.name for call in self._calls]
+        if name in open_calls:
+            self._add_recursion(item, ends, edges, self._calls[open_calls.index(name) :])
+        elif name in self._rules:
+            call = _Call(name, self._linked(source), self._new_state())
+            self._links[call.exit].append((0.0, target))
+            self._calls.append(call)
+            self._add(self._rules[name], (call.entry, call.exit), (edges[0] + 1, edges[1] + 1), depth + 1)
+            self._calls.pop()
+        elif name == "null":
+            self._links[source].append((0.0, target))
+        elif name != "void":
+            raise bad_file(self._path, f"there is no rule {excerpt(name)}. Define it.", item.line)
+
+    def _add_recursion(
+        self, item: Expansion, ends: tuple[int, int], edges: tuple[int, int], calls: list[_Call]
+    ) -> None:
+        """A rule that comes last in itself is a jump back; one that comes first, a jump on."""
+        side = "last" if edges[1] >= len(calls) else "first" if edges[0] >= len(calls) else ""
+        for call in calls:
+            call.recursions.add((side, item.text))
+            sides, rules = map(set, zip(*call.recursions))
+            if not side or (len(sides) > 1 and rules != {call.name}):
+                problem = f"the rule {excerpt(item.text)} comes back in the middle of itself."
+                raise bad_file(self._path, f"{problem} Only first or last is regular.", item.line)
+        if side == "last":
+            self._links[ends[0]].append((0.0, calls[0].entry))
+        else:
+            self._links[calls[0].exit].append((0.0, ends[1]))
+
+    def without_links(self) -> Automaton:
+        arcs, end_scores = [], []
+        number, states = {_START: 0}, [_START]
+        for state in states:  # grows as it goes
+            costs = self._closure(state)
+            end_scores.append(-costs.get(_END, -IMPOSSIBLE))
+            for reached, cost in costs.items():
+                for label, target in self._words[reached]:
+                    self._count_step()
+                    target = self._past_plain_links(target)
+                    if target not in number:
+                        number[target] = len(states)
+                        states.append(target)
+                    arcs.append((number[state], label, -cost, number[target]))
+        if not arcs or max(end_scores) == IMPOSSIBLE:
+            raise bad_file(self._path, "allows no phrase. Write one a line, or JSGF rules that end.")
+        return automaton_of(arcs, np.array(end_scores))
+
+    def _past_plain_links(self, state: int) -> int:
+        """Words that end in the same place should share a state, or no theories would merge."""
+        for _ in range(4 * DEEPEST_NESTING):
+            if self._words[state] or len(self._links[state]) != 1 or self._links[state][0][0]:
+                break
+            state = self._links[state][0][1]
+        return state
+
+    def _closure(self, state: int) -> dict[int, float]:
+        costs: dict[int, float] = {}
+        frontier = [(0.0, state)]
+        while frontier:
+            cost, state = heapq.heappop(frontier)
+            if state not in costs:
+                costs[state] = cost
+                for step, target in self._links[state]:
+                    self._count_step()
+                    heapq.heappush(frontier, (cost + step, target))
+        return costs
+
+    def _spoken(self, text: str) -> list[str]:
+        return [word for token in tokens(text, self._known) for word in token.spoken]
+
+    def _add_word(self, source: int, word: str) -> int:
+        self._count_step()
+        target = self._new_state()
+        self._words[source].append((self.labels.setdefault(word, len(self.labels)), target))
+        return target
+
+    def _linked(self, source: int, cost: float = 0.0) -> int:
+        self._links[source].append((cost, state := self._new_state()))
+        return state
+
+    def _new_state(self) -> int:
+        self._state_count += 1
+        return self._state_count - 1
+
+    def _count_step(self) -> None:
+        self._steps += 1
+        if self._steps > MOST_STEPS:
+            problem = f"written out, it has over {MOST_STEPS:,} words and links."
+            raise bad_file(self._path, f"{problem} Simplify it, or train an n-gram model.")

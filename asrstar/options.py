@@ -1,0 +1,64 @@
+"""What a recognizer is made of, and what is asked of it. Plain values that workers can be sent."""
+
+from dataclasses import dataclass
+
+from asrstar.errors import AsrstarError, excerpt
+from asrstar.settings import Config
+
+SEARCHES = ("block", "two-pass", "word-stack")
+
+
+@dataclass(frozen=True)
+class Options:
+    model: str | None = None
+    lexicon: str | None = None
+    graph: str | None = None
+    lm: str | None = None
+    grammar: str | None = None
+    classes: str | None = None
+    lm_command: str | None = None
+    hotwords: tuple[str, ...] = ()
+    isolated: bool = False
+    preset: str = "default"
+    config: Config = None
+    search: str = "block"
+    adapt: bool = False
+    tokens: str | tuple[str, ...] | None = None
+    device: str = "cpu"
+
+    def __post_init__(self) -> None:
+        if self.search not in SEARCHES:
+            raise AsrstarError(f"There is no search {excerpt(self.search)}. Use {', '.join(SEARCHES)}.")
+        closed = ("lm", "lm_command", "hotwords", "isolated")
+        for name, others in (
+            ("lexicon", ("graph",)),
+            ("grammar", ("classes", *closed)),
+            ("classes", closed),
+            ("lm_command", ("hotwords", "isolated")),
+            ("tokens", ("model", "adapt")),
+        ):
+            for other in others:
+                if getattr(self, name) and getattr(self, other):
+                    raise AsrstarError(f"{_flag(name)} does not go with {_flag(other)}. Give one of them.")
+        if self.lm_command and self.search != "word-stack":
+            raise AsrstarError("--lm-command needs --search word-stack.")
+        if self.search == "word-stack" and (self.grammar or self.classes):
+            raise AsrstarError("A grammar or a class bigram needs --search block or two-pass.")
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether only certain word strings can be recognised."""
+        return bool(self.grammar or self.classes)
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What a result should have besides words and times. Each needs a word graph."""
+
+    confidence: bool = False
+    nbest: int | None = None
+    graph: bool = False
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-").replace("hotwords", "hotword")

@@ -1,0 +1,1 @@
+"""Pronunciations for any word: from a dictionary, or else by letter-to-sound rules."""

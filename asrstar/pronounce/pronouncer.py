@@ -1,0 +1,75 @@
+"""Pronunciations for any word: the user's own, else the dictionary's, else generated ones."""
+
+import functools
+from collections.abc import Container, Iterable, Sequence
+from typing import NamedTuple, Protocol
+
+from asrstar.errors import log
+from asrstar.lexicon.dictionary import Lexicon, read_dictionary
+from asrstar.lexicon.normalise import without_accents
+from asrstar.pronounce.rules import Rules, learn_rules
+from asrstar.storage import cache
+from asrstar.storage.arrays import Bundle, pack_words, unpack_words
+from asrstar.types import PathLike
+
+
+class Pronounced(NamedTuple):
+    lexicon: Lexicon  # lacks only the words of which nothing can be made
+    generated: list[str]
+
+    def report(self, source: str, most: int = 200) -> None:
+        if self.generated:
+            listed = [f"{word} ({' '.join(self.lexicon[word][0])})" for word in self.generated[:most]]
+            more = f", and {len(self.generated) - most} more" if len(self.generated) > most else ""
+            log.warning("%s: generated pronunciations for %s%s", source, ", ".join(listed), more)
+
+
+class Pronouncer(Container[str], Protocol):
+    """It contains the words that need no guess."""
+
+    def pronounce(self, words: Iterable[str]) -> Pronounced: ...
+
+
+class DictionaryPronouncer:
+    def __init__(
+        self, dictionary: PathLike, phones: Sequence[str] | None, own: Lexicon | None = None
+    ) -> None:
+        """With `phones`, the dictionary is read in a model's phone names."""
+        self._path, self._phones, self._own = dictionary, phones, own or {}
+        self._key = cache.content_key(cache.file_key(dictionary), repr(phones))
+
+    def __contains__(self, word: object) -> bool:
+        return word in self._own or word in self._entries
+
+    def pronounce(self, words: Iterable[str]) -> Pronounced:
+        lexicon: Lexicon = {}
+        generated = []
+        for word in dict.fromkeys(words):
+            if word in self._own:
+                lexicon[word] = self._own[word]
+            elif entry := self._entries.get(word) or self._entries.get(without_accents(word)):
+                lexicon[word] = [tuple(said.split()) for said in entry.split("\t")]
+            elif said := self._rules.pronounce(word):
+                lexicon[word] = [said]
+                generated.append(word)
+        return Pronounced(lexicon, generated)
+
+    @functools.cached_property
+    def _entries(self) -> dict[str, str]:
+        """Kept as text, which loads ten times faster than the dictionary can be parsed."""
+
+        def build() -> Bundle:
+            lexicon = read_dictionary(self._path, self._phones)
+            entries = ["\t".join(map(" ".join, known)) for known in lexicon.values()]
+            return Bundle({}, {"words": pack_words(list(lexicon)), "entries": pack_words(entries)})
+
+        arrays = cache.cached("dictionary", self._key, build).arrays
+        return dict(zip(unpack_words(arrays["words"]), unpack_words(arrays["entries"])))
+
+    @functools.cached_property
+    def _rules(self) -> Rules:
+        def build() -> Bundle:
+            cache.announce_compiling()
+            return learn_rules(read_dictionary(self._path, self._phones))
+
+        return Rules(cache.cached("rules", self._key, build))

@@ -1,0 +1,32 @@
+"""`asrstar features`"""
+
+import click
+
+from . import options
+
+
+@click.command(epilog="Example:  asrstar features talk.wav -o talk.npy")
+@click.argument("audio", type=click.Path())
+@click.option("-o", "--output", type=click.Path(), required=True, help="The .npy file to write.")
+@click.option("--cepstra", "plain", is_flag=True, help="Only cepstra: with their mean, no deltas.")
+@options.model
+@options.channel
+def features(audio: str, output: str, plain: bool, model: str | None, channel: int | None) -> None:
+    """Write the vectors that the model scores, as a float32 [frame, dimension] array."""
+    import numpy as np
+
+    from asrstar.acoustic.load import load_model
+    from asrstar.audio.files import open_file
+    from asrstar.features.cepstra import cepstra
+    from asrstar.features.vectors import feature_vectors
+    from asrstar.storage.atomic import replacing
+
+    options.refuse_overwriting(output, [audio])
+    source, config = open_file(audio, channel), load_model(model).front_end
+    if plain:
+        blocks, width = cepstra(source.samples(config.sample_rate), config), config.cepstrum_count
+    else:
+        blocks, width = feature_vectors(source, config), config.dimensions
+    rows = [np.zeros((0, width)), *(block[:, :-1] for block in blocks)]
+    with replacing(output) as file:
+        np.save(file, np.concatenate(rows, dtype=np.float32))

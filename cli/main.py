@@ -1,0 +1,69 @@
+"""`asrstar`: finds the command, and turns bad input into one line and an exit status."""
+
+import importlib
+import io
+import logging
+import os
+import sys
+from typing import Any
+
+import click
+
+from asrstar.errors import AsrstarError, log
+
+COMMANDS = ("decode", "build-graph", "features", "score")
+_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        name = cmd_name.replace("-", "_")
+        command: click.Command = getattr(importlib.import_module(f".{name}", __package__), name)
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except AsrstarError as error:
+            raise click.ClickException(str(error)) from None
+        except MemoryError:
+            raise click.ClickException("Out of memory. Use smaller inputs or fewer --jobs.") from None
+        except BrokenPipeError:
+            # Python flushes once more as it exits, and would complain of the same pipe.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return None
+        except OSError as error:
+            place = error.filename or "standard output"
+            raise click.ClickException(f"{place}: {error.strerror or error}.") from None
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        label = "" if record.levelno == logging.INFO else f"{record.levelname.capitalize()}: "
+        clear_bar = "\r\033[K" if sys.stderr.isatty() else ""
+        click.echo(clear_bar + label + record.getMessage(), err=True)
+
+
+def show_messages() -> None:
+    log.handlers, log.propagate = [_Messages()], False
+    log.setLevel(logging.INFO)
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="Example:  asrstar decode talk.wav",
+)
+@click.version_option(package_name="asrstar", prog_name="asrstar")
+def main() -> None:
+    """Offline speech recognition by A* search."""
+    # The matrices are small: BLAS threads would only spin on cores that --jobs did not give.
+    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    show_messages()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")

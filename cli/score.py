@@ -1,0 +1,78 @@
+"""`asrstar score`"""
+
+import json
+from collections import defaultdict
+from dataclasses import asdict
+from typing import Any
+
+import click
+
+from asrstar.corpus.scoring import Errors, Pair, align_words, comparable_words
+from asrstar.corpus.transcripts import read_transcripts
+from asrstar.errors import bad_file, log
+
+
+@click.command(epilog="Example:  asrstar score manifest.tsv hypotheses.tsv --per-speaker")
+@click.argument("reference", type=click.Path())
+@click.argument("hypothesis", type=click.Path())
+@click.option("--per-speaker", is_flag=True, help="Also count each speaker's errors.")
+@click.option("--alignment", is_flag=True, help="Also show the aligned words.")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+def score(reference: str, hypothesis: str, per_speaker: bool, alignment: bool, as_json: bool) -> None:
+    """Count word errors, ignoring case and punctuation.
+
+    Each file is a manifest, `id<TAB>text` or Kaldi `text` lines, an sclite trn file, or the
+    JSON of `decode`. A recording that only one file has counts as all errors.
+    """
+    said, heard = read_transcripts(reference), read_transcripts(hypothesis)
+    if not any(comparable_words(transcript.text) for transcript in said.values()):
+        raise bad_file(reference, "has no words. Write each recording's id and then its text.")
+    missing = [name for name in said if name not in heard]
+    extra = [name for name in heard if name not in said]
+    for names, path, kind in ((missing, hypothesis, "deletions"), (extra, reference, "insertions")):
+        if names:
+            shown = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
+            log.warning("%s: %d ids are missing, and count as %s: %s", path, len(names), kind, shown)
+    aligned: dict[str, list[Pair]] = {}
+    by_speaker: dict[str, list[Pair]] = defaultdict(list)
+    for name in (*said, *extra):
+        texts = (side[name].text if name in side else "" for side in (said, heard))
+        aligned[name] = align_words(*map(comparable_words, texts))
+        speaker = said[name].speaker if name in said else ""
+        by_speaker[speaker or name.replace("_", "-").split("-")[0]] += aligned[name]
+    total = Errors.count(pair for pairs in aligned.values() for pair in pairs)
+    speakers = {name: Errors.count(pairs) for name, pairs in by_speaker.items() if per_speaker}
+    if as_json:
+        report = _fields(total) | {"missing": missing, "extra": extra}
+        if per_speaker:
+            report["speakers"] = {name: _fields(errors) for name, errors in speakers.items()}
+        click.echo(json.dumps(report | ({"alignments": aligned} if alignment else {})))
+        return
+    for name, pairs in aligned.items() if alignment else ():
+        click.echo(f"{name}\n{_side_by_side(pairs)}\n")
+    for name, errors in speakers.items():
+        click.echo(f"{name}\t{_summary(errors)}")
+    click.echo(_summary(total))
+
+
+def _fields(errors: Errors) -> dict[str, Any]:
+    return {"wer": errors.wer, "accuracy": errors.accuracy, **asdict(errors)}
+
+
+def _summary(errors: Errors) -> str:
+    return (
+        f"WER {100 * errors.wer:.2f} % ({errors.substitutions} substitutions, {errors.deletions} "
+        f"deletions, {errors.insertions} insertions in {errors.words} words), "
+        f"accuracy {100 * errors.accuracy:.2f} %"
+    )
+
+
+def _side_by_side(pairs: list[Pair]) -> str:
+    """Errors are in capitals, and a missing word is stars."""
+    lines = ["REF:", "HYP:"]
+    for pair in pairs:
+        width = max(len(word or "") for word in pair)
+        for side, word in enumerate(pair):
+            shown = (word or "*" * width).ljust(width)
+            lines[side] += " " + (shown if pair[0] == pair[1] else shown.upper())
+    return "\n".join(lines)
