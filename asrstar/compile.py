@@ -52,7 +52,9 @@ class Compiler:
 
     def pronouncer(self, own: Graph | None = None) -> Pronouncer:
         own = own or self._own_graph()
-        return DictionaryPronouncer(self.model.dictionary, self.model.phones.names, own and own.lexicon())
+        return DictionaryPronouncer(
+            self.model.dictionary, self.model.phones.names, own and own.lexicon()
+        )
 
     def _own_graph(self) -> Graph | None:
         phones = self.model.phones
@@ -77,7 +79,9 @@ class Compiler:
             if hot := _hot_lexicon(options.hotwords, pronouncer):
                 ngrams = favoured(ngrams, list(hot), self.settings.hotword_score)
             if not lexicon:
-                raise bad_file(lm_path(options.lm), "has no word that can be said. Give a --lexicon.")
+                raise bad_file(
+                    lm_path(options.lm), "has no word that can be said. Give a --lexicon."
+                )
             graph = build_graph(lexicon | hot, self.model.phones)
         ngrams = ngrams.with_words(graph.words[graph.filler_count :])
         if options.isolated:
@@ -88,12 +92,16 @@ class Compiler:
             lm = ngram_automaton(ngrams)
         return bind(graph, lm, ngrams.words)
 
-    def _closed(self, lm: Automaton, words: list[str], pronouncer: Pronouncer, path: PathLike) -> Network:
+    def _closed(
+        self, lm: Automaton, words: list[str], pronouncer: Pronouncer, path: PathLike
+    ) -> Network:
         pronounced = pronouncer.pronounce(words)
         pronounced.report(str(path))
         for word in words:
             if word not in pronounced.lexicon:
-                raise bad_file(path, f"{excerpt(word)} cannot be pronounced. Give it in a --lexicon.")
+                raise bad_file(
+                    path, f"{excerpt(word)} cannot be pronounced. Give it in a --lexicon."
+                )
         network = bind(build_graph(pronounced.lexicon, self.model.phones), lm, words)
         # With every branch open, β* is also the free phone loop that confidence compares with.
         free = np.zeros_like(network.branch_scores)
@@ -110,6 +118,8 @@ def _hot_lexicon(hotwords: tuple[str, ...], pronouncer: Pronouncer) -> Lexicon:
         if not 0 < len(words) <= 10 or not all(word in known for word in words):
             cure = "Give one to ten words in the model's alphabet."
             raise AsrstarError(f"The hotword {excerpt(phrase)} cannot be pronounced. {cure}")
-        variants = itertools.islice(itertools.product(*map(known.__getitem__, words)), _MOST_VARIANTS)
+        variants = itertools.islice(
+            itertools.product(*map(known.__getitem__, words)), _MOST_VARIANTS
+        )
         lexicon[" ".join(words)] = [sum(variant, ()) for variant in variants]
     return lexicon

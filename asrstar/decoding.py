@@ -46,7 +46,9 @@ class Transcription:
         found = list(itertools.islice(nbest.best_paths(graph), max(count, path is None)))
         if found and (path is None or count):
             arcs = found[0][1]
-            path = Path(graph.words, arcs["word"], graph.times[arcs["source"]], graph.times[arcs["target"]])
+            path = Path(
+                graph.words, arcs["word"], graph.times[arcs["source"]], graph.times[arcs["target"]]
+            )
             self.score += found[0][0]
         path = path or Path([], np.zeros(0, int), np.zeros(0), np.zeros(0))
         if count:
@@ -54,7 +56,9 @@ class Transcription:
             alone = [Hypothesis(" ".join(word.word for word in path.words(np.inf)), self.score)]
             self.hypotheses = nbest.joined(self.hypotheses, listed or alone, count)
         middles = (path.starts + path.ends) / 2
-        path.confidences = confidence.word_posteriors(graph, path.labels, middles, self.settings.posterior_scale)
+        path.confidences = confidence.word_posteriors(
+            graph, path.labels, middles, self.settings.posterior_scale
+        )
         path.confidences = confidence.calibrated(path.confidences, self.settings)
         return path
 
@@ -109,7 +113,9 @@ class Decoding:
             return
         for piece in self.builder.pieces(settled):
             searched, fits = self._path_of(piece.marks)
-            path = self.transcription.read_graph(piece.graph, None if self.graph_decides else searched)
+            path = self.transcription.read_graph(
+                piece.graph, None if self.graph_decides else searched
+            )
             if fits is not None and path.confidences is not None:
                 nearest = np.searchsorted(searched.ends[:-1], (path.starts + path.ends) / 2)
                 path.confidences *= fits[nearest]
@@ -130,6 +136,9 @@ class Decoding:
             by_frame = np.bincount(unit, shortfalls) / np.maximum(frames_a_unit, 1)
             by_frame = (by_frame + shortfalls.sum() / max(frames_a_unit.sum(), 1)) / 2
             fits = confidence.fit_to_speech(by_frame[unit], self.transcription.settings)
-            self._loop, self._acoustic = self._loop[frames[-1] - self._frame :], marks["acoustic"][-1]
+            self._loop, self._acoustic = (
+                self._loop[frames[-1] - self._frame :],
+                marks["acoustic"][-1],
+            )
         self._frame = int(frames[-1])
         return Path(self.lexicon.words, labels, times[:-1], times[1:]), fits

@@ -27,7 +27,9 @@ _OPTIONS = {
 def _kernel_folder() -> Path | None:
     """Numba notices a change only in a kernel's own file, so the folder is keyed on them all."""
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    key = cache.content_key(numba.__version__, *(text for text in sources if b"asrstar.jit" in text))
+    key = cache.content_key(
+        numba.__version__, *(text for text in sources if b"asrstar.jit" in text)
+    )
     return cache.subfolder(f"kernels-{key}")
 
 

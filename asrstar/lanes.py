@@ -78,7 +78,9 @@ def load(_: Any, array: Any, index: Any) -> Any:
     """The WIDTH values of a float32 array that start at an index tuple."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature.args, arguments), align=4, typ=_FLOATS)
+        return builder.load(
+            _address(context, builder, signature.args, arguments), align=4, typ=_FLOATS
+        )
 
     return (_lanes(array, index), emit) if _is_float_rows(array) else None
 

@@ -1,11 +1,19 @@
 """What a recognizer is made of, and what is asked of it. Plain values that workers can be sent."""
 
-from dataclasses import dataclass
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 from asrstar.errors import AsrstarError, excerpt
-from asrstar.settings import Config
 
 SEARCHES = ("block", "two-pass", "word-stack")
+PRESETS = ("default", "fast", "accurate", "paper")
+LM_METHODS = ("kneser-ney", "good-turing", "fixed-discount", "interpolated", "bucketed")
+MOST_HYPOTHESES = 10_000
+_PATHS = ("model", "lexicon", "graph", "lm", "grammar", "classes", "config", "tokens")
+
+Config = str | os.PathLike[str] | Mapping[str, Any] | None
 
 
 @dataclass(frozen=True)
@@ -25,10 +33,13 @@ class Options:
     adapt: bool = False
     tokens: str | tuple[str, ...] | None = None
     device: str = "cpu"
+    cores: int = 1  # that one recording may use; no result depends on it
 
     def __post_init__(self) -> None:
         if self.search not in SEARCHES:
-            raise AsrstarError(f"There is no search {excerpt(self.search)}. Use {', '.join(SEARCHES)}.")
+            raise AsrstarError(
+                f"There is no search {excerpt(self.search)}. Use {', '.join(SEARCHES)}."
+            )
         closed = ("lm", "lm_command", "hotwords", "isolated")
         for name, others in (
             ("lexicon", ("graph",)),
@@ -39,11 +50,26 @@ class Options:
         ):
             for other in others:
                 if getattr(self, name) and getattr(self, other):
-                    raise AsrstarError(f"{_flag(name)} does not go with {_flag(other)}. Give one of them.")
+                    raise AsrstarError(
+                        f"{_flag(name)} does not go with {_flag(other)}. Give one of them."
+                    )
         if self.lm_command and self.search != "word-stack":
             raise AsrstarError("--lm-command needs --search word-stack.")
         if self.search == "word-stack" and (self.grammar or self.classes):
             raise AsrstarError("A grammar or a class bigram needs --search block or two-pass.")
+
+    def files(self) -> list[str]:
+        return [value for name in _PATHS if isinstance(value := getattr(self, name), str)]
+
+    def with_absolute_paths(self) -> "Options":
+        """For a worker in another folder. A model may be a name, not a path."""
+        values = {name: getattr(self, name) for name in _PATHS}
+        paths: dict[str, Any] = {
+            name: os.path.abspath(value)
+            for name, value in values.items()
+            if isinstance(value, str) and os.path.exists(value)
+        }
+        return replace(self, **paths)
 
     @property
     def is_closed(self) -> bool:
@@ -58,6 +84,10 @@ class Wanted:
     confidence: bool = False
     nbest: int | None = None
     graph: bool = False
+
+    def __post_init__(self) -> None:
+        if self.nbest is not None and not 1 <= self.nbest <= MOST_HYPOTHESES:
+            raise AsrstarError(f"nbest must be from 1 to {MOST_HYPOTHESES:,}.")
 
 
 def _flag(name: str) -> str:

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from asrstar.errors import AsrstarError, bad_file, excerpt
+from asrstar.options import PRESETS, Config
 from asrstar.storage.text import read_text
 from asrstar.types import PathLike
 
-PRESETS = ("default", "fast", "accurate", "paper")
 # A table of this name overrides the keys above it, for that kind of work.
 MODES = ("grammar", "live", "align")
 UNPRUNED = 1e6  # the widest beam
@@ -51,23 +51,27 @@ class Settings:
     hotword_score: float = _within(-30, 0)
 
 
-Config = PathLike | Mapping[str, Any] | None
-
-
-def load_settings(preset: str = "default", config: Config = None, modes: Sequence[str] = ()) -> Settings:
+def load_settings(
+    preset: str = "default", config: Config = None, modes: Sequence[str] = ()
+) -> Settings:
     """The defaults, overridden by a preset, then by both's tables for `modes`, then by `config`."""
     if preset not in PRESETS:
-        raise AsrstarError(f"There is no preset {excerpt(preset)}. Use one of {', '.join(PRESETS)}.")
+        raise AsrstarError(
+            f"There is no preset {excerpt(preset)}. Use one of {', '.join(PRESETS)}."
+        )
     ours = [_read(_preset_folder() / f"{name}.toml") for name in ("default", preset)]
-    if isinstance(config, Mapping):
-        users = _checked(config, "config")
-    else:
-        users = {} if config is None else _read(config)
+    users = read_config(config)
     values: dict[str, Any] = {}
     for layers in (ours, [users]):
         for table in (*layers, *(layer.get(mode, {}) for mode in modes for layer in layers)):
             values |= {key: value for key, value in table.items() if key not in MODES}
     return Settings(**values)
+
+
+def read_config(config: Config) -> dict[str, Any]:
+    if isinstance(config, Mapping):
+        return _checked(config, "config")
+    return {} if config is None else _read(config)
 
 
 def _preset_folder() -> Path:
@@ -79,7 +83,9 @@ def _read(path: PathLike) -> dict[str, Any]:
     try:
         return _checked(tomllib.loads(read_text(path, limit=100_000)), path)
     except (ValueError, RecursionError) as error:
-        raise bad_file(path, f"is not valid TOML: {error}. Write lines such as beam = 90.") from None
+        raise bad_file(
+            path, f"is not valid TOML: {error}. Write lines such as beam = 90."
+        ) from None
 
 
 def _checked(table: Mapping[str, Any], source: PathLike, top: bool = True) -> dict[str, Any]:

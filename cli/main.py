@@ -11,7 +11,18 @@ import click
 
 from asrstar.errors import AsrstarError, log
 
-COMMANDS = ("decode", "build-graph", "features", "score")
+COMMANDS = (
+    "decode",
+    "align",
+    "score",
+    "rescore",
+    "lm",
+    "train",
+    "adapt",
+    "build-graph",
+    "features",
+    "cache",
+)
 _THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -22,6 +33,8 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
+        # The matrices are small: BLAS threads would only spin on cores that --jobs did not give.
+        os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
         name = cmd_name.replace("-", "_")
         command: click.Command = getattr(importlib.import_module(f".{name}", __package__), name)
         return command
@@ -32,7 +45,9 @@ class _Commands(click.Group):
         except AsrstarError as error:
             raise click.ClickException(str(error)) from None
         except MemoryError:
-            raise click.ClickException("Out of memory. Use smaller inputs or fewer --jobs.") from None
+            raise click.ClickException(
+                "Out of memory. Use smaller inputs or fewer --jobs."
+            ) from None
         except BrokenPipeError:
             # Python flushes once more as it exits, and would complain of the same pipe.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -62,8 +77,6 @@ def show_messages() -> None:
 @click.version_option(package_name="asrstar", prog_name="asrstar")
 def main() -> None:
     """Offline speech recognition by A* search."""
-    # The matrices are small: BLAS threads would only spin on cores that --jobs did not give.
-    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     show_messages()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")

@@ -18,7 +18,9 @@ from asrstar.errors import bad_file, log
 @click.option("--per-speaker", is_flag=True, help="Also count each speaker's errors.")
 @click.option("--alignment", is_flag=True, help="Also show the aligned words.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-def score(reference: str, hypothesis: str, per_speaker: bool, alignment: bool, as_json: bool) -> None:
+def score(
+    reference: str, hypothesis: str, per_speaker: bool, alignment: bool, as_json: bool
+) -> None:
     """Count word errors, ignoring case and punctuation.
 
     Each file is a manifest, `id<TAB>text` or Kaldi `text` lines, an sclite trn file, or the
@@ -32,7 +34,9 @@ def score(reference: str, hypothesis: str, per_speaker: bool, alignment: bool, a
     for names, path, kind in ((missing, hypothesis, "deletions"), (extra, reference, "insertions")):
         if names:
             shown = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
-            log.warning("%s: %d ids are missing, and count as %s: %s", path, len(names), kind, shown)
+            log.warning(
+                "%s: %d ids are missing, and count as %s: %s", path, len(names), kind, shown
+            )
     aligned: dict[str, list[Pair]] = {}
     by_speaker: dict[str, list[Pair]] = defaultdict(list)
     for name in (*said, *extra):

@@ -39,6 +39,10 @@ class MixtureModel:
         self.frame_seconds = self.front_end.frame_seconds
         self.key = cache.content_key(repr(self.phones), *self.hmms[:-1])
 
+    def fingerprint(self) -> str:
+        facts, arrays = self.to_bundle()
+        return cache.content_key(repr(facts), *map(np.ascontiguousarray, arrays.values()))
+
     def observe(self, audio: Audio) -> Iterator[Floats]:
         return feature_vectors(audio, self.front_end)
 

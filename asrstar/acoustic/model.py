@@ -52,6 +52,9 @@ class AcousticModel(Protocol):
     dictionary: Path  # gives words in its phones
     key: str  # a digest of the phones and HMMs, which is all that a compiled graph depends on
 
+    def fingerprint(self) -> str:
+        """A digest of all that its scores depend on."""
+
     def observe(self, audio: Audio) -> Iterator[Floats]:
         """A recording as blocks with one row a frame, in whatever form `score` takes."""
 

@@ -37,7 +37,9 @@ Parsed = TypeVar("Parsed")
 
 def read_sphinx_model(folder: Path) -> MixtureModel:
     if (folder / "feature_transform").exists():
-        raise bad_file(folder, "models with an LDA feature_transform are not supported. Use another.")
+        raise bad_file(
+            folder, "models with an LDA feature_transform are not supported. Use another."
+        )
     front_end = _parse(folder / "feat.params", _front_end)
     definition = _parse(folder / "mdef", parse_definition)
     means = _parse(folder / "means", _gaussians)

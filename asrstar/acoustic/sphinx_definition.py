@@ -61,7 +61,9 @@ def _parse_text(data: bytes) -> Definition:
         for fields in rows[len(bases) :]
     ]
     numbers = np.array([[int(value) for value in fields[5:-1]] for fields in rows], np.int32)
-    return Definition(phones, np.array(contexts, np.int32).reshape(-1, 4), numbers[:, 0], numbers[:, 1:])
+    return Definition(
+        phones, np.array(contexts, np.int32).reshape(-1, 4), numbers[:, 0], numbers[:, 1:]
+    )
 
 
 def allophone_rows(definition: Definition) -> Ints:

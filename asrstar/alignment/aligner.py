@@ -56,7 +56,9 @@ class Aligner:
         ends = np.round(path.marks["frame"] * self._model.frame_seconds, 3)
         times = np.append(0, np.minimum(ends, np.floor(audio.seconds * 1000) / 1000))
         _check_related(script, path, np.diff(times[path.first_mark]), audio.name)
-        result = Result(self._words(script, path, times), audio.seconds, path.score, gaps=_gaps(path, times))
+        result = Result(
+            self._words(script, path, times), audio.seconds, path.score, gaps=_gaps(path, times)
+        )
         _report_differences(result, audio.name)
         return result
 
@@ -65,7 +67,12 @@ class Aligner:
         pronounced = self._pronouncer.pronounce(word for token in written for word in token.spoken)
         pronounced.report(name)
         lexicon, phones = pronounced.lexicon, self._model.phones
-        spoken = [(at, word) for at, token in enumerate(written) for word in token.spoken if word in lexicon]
+        spoken = [
+            (at, word)
+            for at, token in enumerate(written)
+            for word in token.spoken
+            if word in lexicon
+        ]
         if not spoken:
             raise bad_file(name, "its transcript has no word that can be said. Check the text.")
         number = {word: label for label, word in enumerate(lexicon)}
@@ -88,7 +95,12 @@ class Aligner:
         arcs = marks["word"][last] - script.network.graph.filler_count
         place = script.network.lm.target[np.maximum(arcs, 0)] - 1
         place = np.where(arcs < 0, _PAUSE, np.where(place < len(script.owner), place, _FREE))
-        return Path(marks, np.append(0, last + 1), _in_order(place, len(script.owner)), pieces[-1].score or 0.0)
+        return Path(
+            marks,
+            np.append(0, last + 1),
+            _in_order(place, len(script.owner)),
+            pieces[-1].score or 0.0,
+        )
 
     def _words(self, script: Script, path: Path, times: Floats) -> tuple[Word, ...]:
         names, seconds = self._model.phones.names, times.tolist()
@@ -98,7 +110,11 @@ class Aligner:
                 phone = Phone(names[path.marks["phone"][mark]], seconds[mark], seconds[mark + 1])
                 phones[script.owner[path.place[unit]]].append(phone)
         return tuple(
-            Word(token.written, *((said[0].start, said[-1].end) if said else (None, None)), phones=tuple(said))
+            Word(
+                token.written,
+                *((said[0].start, said[-1].end) if said else (None, None)),
+                phones=tuple(said),
+            )
             for token, said in zip(script.tokens, phones)
         )
 
@@ -132,7 +148,9 @@ def _check_related(script: Script, path: Path, lengths: Floats, name: str) -> No
         raise bad_file(name, "has no speech to align. Check the recording.")
     if max(len(matched) / len(script.owner), matched.sum() / speech) < _LEAST_MATCH:
         found = f"only {len(matched)} of its {len(script.owner)} words were found"
-        raise bad_file(name, f"the transcript does not match the audio: {found}. Check the pairing.")
+        raise bad_file(
+            name, f"the transcript does not match the audio: {found}. Check the pairing."
+        )
 
 
 def _gaps(path: Path, times: Floats) -> tuple[Gap, ...]:
@@ -147,6 +165,10 @@ def _report_differences(result: Result, name: str) -> None:
     for run in np.split(unspoken, np.flatnonzero(np.diff(unspoken) > 1) + 1):
         if len(run):
             text = excerpt(" ".join(result.words[at].word for at in run))
-            log.warning("%s: words %d to %d were not spoken: %s", name, run[0] + 1, run[-1] + 1, text)
+            log.warning(
+                "%s: words %d to %d were not spoken: %s", name, run[0] + 1, run[-1] + 1, text
+            )
     for gap in result.gaps or ():
-        log.warning("%s: the speech from %.2f to %.2f s is not in the text", name, gap.start, gap.end)
+        log.warning(
+            "%s: the speech from %.2f to %.2f s is not in the text", name, gap.start, gap.end
+        )

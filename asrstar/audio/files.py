@@ -81,4 +81,6 @@ def _is_cut_off(sound: soundfile.SoundFile, count: int) -> bool:
     if "truncated" in notes or "lacks an end-of-stream" in notes or "without an End-Of" in notes:
         return True
     # An MP3's length is only an estimate.
-    return bool(sound.frames < 1 << 40 and count < sound.frames * (0.95 if sound.format == "MP3" else 1))
+    return bool(
+        sound.frames < 1 << 40 and count < sound.frames * (0.95 if sound.format == "MP3" else 1)
+    )

@@ -72,13 +72,17 @@ def _read_wav(pipe: _Pipe, name: str) -> Source:
         code, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", layout)
         code = struct.unpack_from("<H", layout, 24)[0] if code == _EXTENSIBLE else code
     except struct.error:
-        raise bad_file(name, "its WAV header is broken or cut off. Export the audio again.") from None
+        raise bad_file(
+            name, "its WAV header is broken or cut off. Export the audio again."
+        ) from None
     if (code, bits) not in _SUBTYPES or not 0 < channels <= 256:
         raise bad_file(name, "this kind of WAV cannot be streamed. Convert it to 16-bit PCM.")
     return Source(rate, _samples(pipe, _SUBTYPES[code, bits], channels, bits // 8, size))
 
 
-def _samples(pipe: _Pipe, subtype: str, channels: int, width: int, declared: int) -> Iterator[Floats]:
+def _samples(
+    pipe: _Pipe, subtype: str, channels: int, width: int, declared: int
+) -> Iterator[Floats]:
     """The declared length is believed only if a known kind of chunk starts right after it."""
     data = b""
     while not (declared == 0 and pipe.peek(5).lstrip(b"\0")[:4] in _TRAILERS):
@@ -91,5 +95,7 @@ def _samples(pipe: _Pipe, subtype: str, channels: int, width: int, declared: int
         if whole:
             raw = {"format": "RAW", "subtype": subtype, "endian": "LITTLE", "samplerate": 1}
             block = io.BytesIO(data[:whole])
-            yield soundfile.read(block, dtype="float32", always_2d=True, channels=channels, **raw)[0]
+            yield soundfile.read(block, dtype="float32", always_2d=True, channels=channels, **raw)[
+                0
+            ]
             data = data[whole:]

@@ -39,7 +39,7 @@ class Audio:
         self.rate, self._chunks, self.expected_seconds = source
         self.seconds = 0.0  # read so far
         self.interrupted = self._waiting = False
-        self.on_progress: Callable[[float], object] | None = None
+        self.listeners: list[Callable[[Floats, int], object]] = []  # told each block and its rate
 
     def interrupt(self) -> None:
         """End the recording here. For a signal handler: it also ends a wait for live input."""
@@ -56,7 +56,12 @@ class Audio:
     def samples(self, rate: int) -> Iterator[Floats]:
         """Blocks of mono samples whose values and sizes do not depend on the chunks' sizes."""
         mono = _without_offset(_mixed(self._checked_blocks()))
-        return staged("audio", mono if rate == self.rate else _resampled(mono, self.rate, rate))
+        for block in staged(
+            "audio", mono if rate == self.rate else _resampled(mono, self.rate, rate)
+        ):
+            for listener in self.listeners:
+                listener(block, rate)
+            yield block
 
     def _checked_blocks(self) -> Iterator[Floats]:
         seconds = _LIVE_BLOCK_SECONDS if self.live else _FILE_BLOCK_SECONDS
@@ -71,8 +76,6 @@ class Audio:
                 block = block[:, self._channel - 1 : self._channel]
             count += len(block)
             self.seconds = count / self.rate
-            if self.on_progress:
-                self.on_progress(len(block) / self.rate)
             yield block
 
     def _arrivals(self) -> Iterator[Floats]:

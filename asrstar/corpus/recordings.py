@@ -29,6 +29,13 @@ class Recording:
     text_file: str | None = None
     span: tuple[float, float] | None = None  # seconds; a Kaldi segment of a longer file
 
+    def __str__(self) -> str:
+        return self.audio
+
+    def with_absolute_paths(self) -> "Recording":
+        text_file = self.text_file and os.path.abspath(self.text_file)
+        return replace(self, audio=os.path.abspath(self.audio), text_file=text_file)
+
     def transcript(self) -> str:
         if self.text_file is not None:
             return read_text(self.text_file)
@@ -38,14 +45,34 @@ class Recording:
         return self.text
 
 
-def find_recordings(paths: Iterable[PathLike], listing: PathLike | None = None) -> list[Recording]:
+def find_recordings(
+    paths: Iterable[PathLike], listing: PathLike | None = None, emissions: bool = False
+) -> list[Recording]:
     """Files and folders, then those of a list. Ids that would collide are told apart."""
     found: list[Recording] = []
+    suffixes = {".npy"} if emissions else AUDIO_SUFFIXES
     for path in paths:
-        found += _in_folder(Path(path)) if os.path.isdir(path) else [_of_file(str(path))]
+        found += _in_folder(Path(path), suffixes) if os.path.isdir(path) else [_of_file(str(path))]
     if listing is not None:
-        found += _in_folder(Path(listing)) if os.path.isdir(listing) else _in_list(listing)
+        found += (
+            _in_folder(Path(listing), suffixes) if os.path.isdir(listing) else _in_list(listing)
+        )
     return _told_apart(found)
+
+
+def find_lattices(paths: Iterable[str]) -> list[Recording]:
+    """Word graphs, named as recordings are."""
+    return _told_apart(
+        [
+            item
+            for path in paths
+            for item in (
+                _in_folder(Path(path), {".slf", ".lat"})
+                if os.path.isdir(path)
+                else [_of_file(path)]
+            )
+        ]
+    )
 
 
 def _of_file(path: str) -> Recording:
@@ -54,18 +81,22 @@ def _of_file(path: str) -> Recording:
     return Recording("stdin" if path == "-" else Path(path).stem, path, text_file=text_file)
 
 
-def _in_folder(folder: Path) -> list[Recording]:
+def _in_folder(folder: Path, suffixes: set[str]) -> list[Recording]:
     if (folder / "wav.scp").is_file():
         return _in_list(folder / "wav.scp")
     chapter_texts = functools.cache(
-        lambda home: {k: v for file in home.glob("*.trans.txt") for k, v in read_transcripts(file).items()}
+        lambda home: {
+            k: v for file in home.glob("*.trans.txt") for k, v in read_transcripts(file).items()
+        }
     )
     found = []
     for path in sorted(folder.rglob("*")):
-        if path.suffix.lower() in AUDIO_SUFFIXES and not path.name.startswith(".") and not path.is_dir():
+        if path.suffix.lower() in suffixes and not path.name.startswith(".") and not path.is_dir():
             recording = replace(_of_file(str(path)), speaker=path.parent.name)
             if transcript := chapter_texts(path.parent).get(path.stem):  # LibriSpeech
-                recording = replace(recording, text=transcript.text, speaker=path.stem.split("-")[0])
+                recording = replace(
+                    recording, text=transcript.text, speaker=path.stem.split("-")[0]
+                )
             found.append(recording)
     if not found:
         raise bad_file(folder, "has no recordings. Name the files, if their endings are unusual.")
@@ -82,7 +113,9 @@ def _in_list(path: PathLike) -> list[Recording]:
             if not row.get("audio"):
                 raise bad_file(path, 'names no recording. Fill in the column "audio".', number)
             plain = _of_file(_located(row["audio"], home))
-            found.append(replace(plain, id=row.get("id") or plain.id, speaker=row.get("speaker", "")))
+            found.append(
+                replace(plain, id=row.get("id") or plain.id, speaker=row.get("speaker", ""))
+            )
             if "text" in row:
                 found[-1] = replace(found[-1], text=row["text"], text_file=None)
     else:
@@ -98,7 +131,9 @@ def _in_kaldi_folder(lines: list[Line], path: Path) -> list[Recording]:
     for number, line in lines:
         name, *rest = line.strip().split(None, 1)
         if not rest or rest[0].endswith("|"):
-            problem = f"{excerpt(name)} has {'a command, which is never run' if rest else 'no path'}."
+            problem = (
+                f"{excerpt(name)} has {'a command, which is never run' if rest else 'no path'}."
+            )
             raise bad_file(path, f"{problem} Write the path of an audio file after the id.", number)
         audio[name] = _located(rest[0], path.parent)
     found = [Recording(name, file) for name, file in audio.items()]

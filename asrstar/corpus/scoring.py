@@ -44,7 +44,8 @@ def comparable_words(text: str) -> list[str]:
     """Words without case or punctuation. A hyphen parts words; an inner apostrophe stays."""
     text = " ".join(word for word in fold(text).split() if word not in _MARKERS)
     letters = (
-        " " if unicodedata.category(letter)[0] == "P" and letter != "'" else letter for letter in text
+        " " if unicodedata.category(letter)[0] == "P" and letter != "'" else letter
+        for letter in text
     )
     return [bare for word in "".join(letters).split() if (bare := word.strip("'"))]
 
@@ -59,5 +60,7 @@ def align_words(said: list[str], heard: list[str]) -> list[Pair]:
 
 def count_errors(texts: Iterable[tuple[str, str]]) -> Errors:
     """Over (reference, hypothesis) texts."""
-    aligned = (align_words(comparable_words(said), comparable_words(heard)) for said, heard in texts)
+    aligned = (
+        align_words(comparable_words(said), comparable_words(heard)) for said, heard in texts
+    )
     return Errors.count(pair for pairs in aligned for pair in pairs)

@@ -26,7 +26,9 @@ def read_transcripts(path: PathLike) -> dict[str, Transcript]:
     transcripts: dict[str, Transcript] = {}
     for number, name, transcript in _entries(filled_lines(path), path):
         if name in transcripts:
-            raise bad_file(path, f"the id {excerpt(name)} comes twice. Make the ids differ.", number)
+            raise bad_file(
+                path, f"the id {excerpt(name)} comes twice. Make the ids differ.", number
+            )
         transcripts[name] = transcript
     return transcripts
 
@@ -39,7 +41,11 @@ def _entries(lines: list[Line], path: PathLike) -> list[tuple[int, str, Transcri
         if rows and "text" not in rows[0][1]:
             raise bad_file(path, 'has no column "text". Add one.')
         return [
-            (number, row.get("id") or Path(row.get("audio", "")).stem, Transcript(row["text"], row.get("speaker", "")))
+            (
+                number,
+                row.get("id") or Path(row.get("audio", "")).stem,
+                Transcript(row["text"], row.get("speaker", "")),
+            )
             for number, row in rows
         ]
     matches = [(number, _TRN.fullmatch(line.strip())) for number, line in lines]
@@ -58,4 +64,6 @@ def _from_json(line: str, path: PathLike, number: int) -> tuple[str, Transcript]
         result = json.loads(line)
         return str(result["id"]), Transcript(str(result["text"]))
     except (ValueError, KeyError, TypeError, RecursionError):
-        raise bad_file(path, 'is not a JSON object with "id" and "text". Mend it.', number) from None
+        raise bad_file(
+            path, 'is not a JSON object with "id" and "text". Mend it.', number
+        ) from None

@@ -33,7 +33,9 @@ def _build(model: AcousticModel) -> NodeHmms:
     hmms, count = model.hmms, len(model.phones.names)
     allophones = np.broadcast_to(hmms.allophones, (POSITIONS, count, count, count))
     state_set = np.zeros((STATES, count + 1, padded(count + 1)), np.int32)
-    transitions = np.full((count + 1, STATES, STATES + 1, padded(count + 1)), IMPOSSIBLE, np.float32)
+    transitions = np.full(
+        (count + 1, STATES, STATES + 1, padded(count + 1)), IMPOSSIBLE, np.float32
+    )
     sets: dict[tuple[int, ...], int] = {(): 0}
     for following in range(count + 1):
         right = following if following < count else model.phones.silence

@@ -33,7 +33,11 @@ class Piece(NamedTuple):
 
 class GraphBuilder:
     def __init__(
-        self, lexicon: Graph, language: Callable[[], Language], settings: Settings, frame_seconds: float
+        self,
+        lexicon: Graph,
+        language: Callable[[], Language],
+        settings: Settings,
+        frame_seconds: float,
     ) -> None:
         self._lexicon, self._language, self._settings = lexicon, language, settings
         self._frame_seconds = frame_seconds
@@ -46,7 +50,9 @@ class GraphBuilder:
         marks, mergers = past.marks[: past.counts[0]], past.mergers[: past.counts[1]]
         junctions, previous = _junctions(marks), marks["previous"][first:]
         acoustic = marks["acoustic"][first:] - marks["acoustic"][previous]
-        self._links.append(_links(junctions[previous], junctions[first:], marks["word"][first:], acoustic))
+        self._links.append(
+            _links(junctions[previous], junctions[first:], marks["word"][first:], acoustic)
+        )
         losers, winners = junctions[mergers["loser"]], junctions[mergers["winner"]]
         self._mergers.append(_links(losers, winners, 0, mergers["adjustment"]))
 
@@ -65,7 +71,9 @@ class GraphBuilder:
         posteriors = graph.posteriors(self._settings.posterior_scale)
         frames = np.round(graph.times / self._frame_seconds).astype(int)
         entering, leaving = frames[graph.arcs["target"]], frames[graph.arcs["source"]]
-        shares = np.bincount(entering, posteriors * (entering > leaving), self._path["frame"][-1] + 1)
+        shares = np.bincount(
+            entering, posteriors * (entering > leaving), self._path["frame"][-1] + 1
+        )
         first = len(self._path) * 3 // 4 - 1
         return first + 1 + int(shares[self._path["frame"][first:-1]].argmax())
 
@@ -98,7 +106,9 @@ class GraphBuilder:
         arcs["word"], arcs["acoustic"] = np.where(is_filler, NULL, links["word"]), links["acoustic"]
         arcs["acoustic"][is_filler] += self._filler_scores[links["word"][is_filler]]
         settings, times = self._settings, (junctions >> _FRAME_SHIFT) * self._frame_seconds
-        graph = WordGraph(self._lexicon.words, times, arcs, settings.language_weight, settings.word_score)
+        graph = WordGraph(
+            self._lexicon.words, times, arcs, settings.language_weight, settings.word_score
+        )
         return compose(graph, self._language(), settings.graph_beam, self._states, ends)
 
 
@@ -110,14 +120,21 @@ def _junctions(marks: Records) -> Ints:
 
 def _links(source: Ints, target: Ints, word: Ints | int, acoustic: Records) -> Records:
     links = np.empty(len(source), _LINK)
-    links["source"], links["target"], links["word"], links["acoustic"] = source, target, word, acoustic
+    links["source"], links["target"], links["word"], links["acoustic"] = (
+        source,
+        target,
+        word,
+        acoustic,
+    )
     return links
 
 
 def _distinct(links: Records, rank: Ints | None = None) -> Records:
     """Sorted by source, with the best of each (source, target, word) among those of lowest rank."""
     ranks = () if rank is None else (rank,)
-    links = links[np.lexsort((-links["acoustic"], *ranks, links["word"], links["target"], links["source"]))]
+    links = links[
+        np.lexsort((-links["acoustic"], *ranks, links["word"], links["target"], links["source"]))
+    ]
     differs = np.zeros(len(links), bool)
     for field in ("source", "target", "word"):
         differs |= np.diff(links[field], prepend=-1) != 0
@@ -142,7 +159,10 @@ def _mark_useful(links: Records, end: int, table: Ints, useful: Bools) -> None:
         for index in range(len(links) - 1, -1, -1):
             if useful[index]:
                 continue
-            for junction, adding in ((links[index]["target"], False), (links[index]["source"], True)):
+            for junction, adding in (
+                (links[index]["target"], False),
+                (links[index]["source"], True),
+            ):
                 slot = (junction * 0x2545F4914F6CDD1D >> 36) & mask
                 while table[slot] != junction and table[slot] >= 0:
                     slot = (slot + 1) & mask
@@ -160,9 +180,14 @@ def _with_losers(links: Records, mergers: Records) -> Records:
     mergers = _distinct(mergers)
     rounds = [links]
     for _ in range(_RETARGETINGS):
-        first, stop = (np.searchsorted(mergers["source"], rounds[-1]["target"], side) for side in ("left", "right"))
+        first, stop = (
+            np.searchsorted(mergers["source"], rounds[-1]["target"], side)
+            for side in ("left", "right")
+        )
         copies, merger = np.repeat(rounds[-1], stop - first), mergers[ranges(first, stop - first)]
         copies["target"] = merger["target"]
         copies["acoustic"] -= merger["acoustic"]
         rounds.append(copies[copies["source"] >> _FRAME_SHIFT < copies["target"] >> _FRAME_SHIFT])
-    return _distinct(np.concatenate(rounds), np.repeat(np.arange(len(rounds)), list(map(len, rounds))))
+    return _distinct(
+        np.concatenate(rounds), np.repeat(np.arange(len(rounds)), list(map(len, rounds)))
+    )

@@ -49,9 +49,14 @@ def compose(
     weights = _Weights(float(graph.language_weight), float(graph.word_score), float(beam))
     size = 8 * len(graph.arcs) + len(start) + 64
     while True:
-        first_copy, best = np.full(len(graph.times), -1, np.int32), np.full(len(graph.times), IMPOSSIBLE)
+        first_copy, best = (
+            np.full(len(graph.times), -1, np.int32),
+            np.full(len(graph.times), IMPOSSIBLE),
+        )
         copies, arcs, counts = np.empty(size, _COPY), np.empty(size, ARC), np.array([len(start), 0])
-        copies[: len(start)] = [(score, state, at - 1, 0) for at, (state, score) in enumerate(start.items())]
+        copies[: len(start)] = [
+            (score, state, at - 1, 0) for at, (state, score) in enumerate(start.items())
+        ]
         first_copy[0], best[0] = len(start) - 1, 0.0
         if _expand(graph.arcs, language, weights, _Product(copies, first_copy, best, arcs, counts)):
             break
@@ -61,7 +66,10 @@ def compose(
     states, scores = copies["state"][last], copies["score"][last]
     links = np.zeros(len(start) + len(last), ARC)
     links["word"] = NULL
-    links["source"], links["target"] = np.r_[[-2] * len(start), last], np.r_[: len(start), [-1] * len(last)]
+    links["source"], links["target"] = (
+        np.r_[[-2] * len(start), last],
+        np.r_[: len(start), [-1] * len(last)],
+    )
     links["acoustic"][: len(start)] = list(start.values())
     links["language"][len(start) :] = language.lm.end_score[states] if ends else 0
     order = np.argsort(copies["node"], kind="stable")
@@ -96,8 +104,15 @@ def _expand(arcs: Records, language: Language, weights: _Weights, product: _Prod
                 if total >= product.best[arc["target"]] - weights.beam:
                     new = product.arcs[product.counts[1]]
                     product.counts[1] += 1
-                    new["source"], new["target"] = copy, _reach(product, arc["target"], target, total)
-                    new["word"], new["acoustic"], new["language"] = arc["word"], arc["acoustic"], probability
+                    new["source"], new["target"] = (
+                        copy,
+                        _reach(product, arc["target"], target, total),
+                    )
+                    new["word"], new["acoustic"], new["language"] = (
+                        arc["word"],
+                        arc["acoustic"],
+                        probability,
+                    )
             copy = product.copies[copy]["next"]
     return True
 

@@ -9,8 +9,6 @@ from asrstar.lattice.graph import NULL, WordGraph
 from asrstar.results import Hypothesis
 from asrstar.types import POSSIBLE, Records
 
-MOST_HYPOTHESES = 10_000
-
 
 def best_paths(graph: WordGraph) -> Iterator[tuple[float, Records]]:
     """Each word string's best score and arcs, best first."""
@@ -18,11 +16,15 @@ def best_paths(graph: WordGraph) -> Iterator[tuple[float, Records]]:
     after = graph.sweep(scores)[1]
     # An arc's loss is how far it falls short of the best way on from its source.
     losses = (after[graph.arcs["source"]] - scores - after[graph.arcs["target"]]).tolist()
-    first_arc, targets, words = (x.tolist() for x in (graph.first_arcs(), graph.arcs["target"], graph.arcs["word"]))
+    first_arc, targets, words = (
+        x.tolist() for x in (graph.first_arcs(), graph.arcs["target"], graph.arcs["word"])
+    )
     strings: dict[tuple[int, int], int] = {}
     expanded: set[tuple[int, int]] = set()
     later_first = itertools.count(0, -1)  # among ties, finish one path before starting the next
-    stack: list[tuple[float, int, int, int, Any]] = [(0.0, 0, 0, 0, None)] if after[0] > POSSIBLE else []
+    stack: list[tuple[float, int, int, int, Any]] = (
+        [(0.0, 0, 0, 0, None)] if after[0] > POSSIBLE else []
+    )
     while stack:
         loss, _, node, string, trail = heapq.heappop(stack)
         if (node, string) in expanded:  # the same words, timed another way
@@ -40,7 +42,10 @@ def best_paths(graph: WordGraph) -> Iterator[tuple[float, Records]]:
             if words[arc] != NULL:
                 longer = strings.setdefault((string, words[arc]), len(strings) + 1)
             if losses[arc] < -POSSIBLE:
-                heapq.heappush(stack, (loss + losses[arc], next(later_first), targets[arc], longer, (arc, trail)))
+                heapq.heappush(
+                    stack,
+                    (loss + losses[arc], next(later_first), targets[arc], longer, (arc, trail)),
+                )
 
 
 def text_of(graph: WordGraph, arcs: Records) -> str:

@@ -25,7 +25,7 @@ _SILENT = re.compile(r"!(null|sent_start|sent_end|enter|exit)|</?s>|<sil>|\[.*\]
 Fields = dict[str, str]
 
 
-def write_slf(name: str, pieces: GraphSpool) -> Iterator[str]:
+def slf_lines(name: str, pieces: GraphSpool) -> Iterator[str]:
     """One lattice. A piece's last node is the next one's first."""
     first = next(iter(pieces))
     yield f"VERSION=1.0\nUTTERANCE={_escaped(name)}\n"
@@ -33,12 +33,16 @@ def write_slf(name: str, pieces: GraphSpool) -> Iterator[str]:
     yield f"start=0 end={pieces.node_count - 1}\nN={pieces.node_count} L={pieces.arc_count}\n"
     yield f"I=0 t={first.times[0]:.2f}\n"
     for base, _, graph in pieces.numbered():
-        yield "".join(f"I={node} t={time:.2f}\n" for node, time in enumerate(graph.times[1:], base + 1))
+        yield "".join(
+            f"I={node} t={time:.2f}\n" for node, time in enumerate(graph.times[1:], base + 1)
+        )
     for base, first_arc, graph in pieces.numbered():
         yield "".join(
             f"J={number} S={source + base} E={target + base} "
             f"W={'!NULL' if word == NULL else _escaped(graph.words[word])} a={acoustic:.3f} l={language:.5f}\n"
-            for number, (source, target, word, acoustic, language) in enumerate(graph.arcs.tolist(), first_arc)
+            for number, (source, target, word, acoustic, language) in enumerate(
+                graph.arcs.tolist(), first_arc
+            )
         )
 
 
@@ -53,20 +57,27 @@ def read_slf(path: PathLike, language_weight: float, word_score: float) -> WordG
         rows = []
         for link in links:
             if link["S"] in number and link["E"] in number:
-                word = link.get("W") or nodes[link["S" if words_start_at_nodes else "E"]].get("W", "")
+                word = link.get("W") or nodes[link["S" if words_start_at_nodes else "E"]].get(
+                    "W", ""
+                )
                 word = fold(re.sub(r"\(\d+\)$", "", _unescaped(word)))
                 label = NULL if _SILENT.fullmatch(word) else words.setdefault(word, len(words))
                 scores = (unit * float(link.get(kind, 0)) for kind in "al")
                 rows.append((number[link["S"]], number[link["E"]], label, *scores))
         arcs = np.sort(np.array(rows, ARC), order="source")
         times = np.array([float(nodes[node].get("t", 0)) for node in order])
-        weights = float(header.get("lmscale", language_weight)), float(header.get("wdpenalty", word_score))
+        weights = (
+            float(header.get("lmscale", language_weight)),
+            float(header.get("wdpenalty", word_score)),
+        )
         if not np.all(np.abs(np.r_[times, arcs["acoustic"], arcs["language"], weights]) < 1e15):
             raise ValueError
     except graphlib.CycleError:
         raise bad_file(path, "its links run in a circle. A lattice must run one way.") from None
     except (KeyError, ValueError):
-        problem = "has a link to a node that it lacks, no path to its end, or a field that is no number."
+        problem = (
+            "has a link to a node that it lacks, no path to its end, or a field that is no number."
+        )
         raise bad_file(path, f"{problem} Write the lattice again.") from None
     return WordGraph(list(words), times, arcs, *weights)
 
@@ -80,7 +91,9 @@ def _read_fields(path: PathLike) -> tuple[Fields, dict[str, Fields], list[Fields
         if line.lstrip().startswith("#") or not line.strip():
             from_pocketsphinx |= "pocketsphinx" in line.lower()
             continue
-        fields = {_LONG_NAMES.get(name, name): value for name, value in _FIELD.findall(line[:10_000])}
+        fields = {
+            _LONG_NAMES.get(name, name): value for name, value in _FIELD.findall(line[:10_000])
+        }
         if not fields:
             raise bad_file(path, f"{excerpt(line)} is not SLF. Give an HTK lattice.", number)
         if "J" in fields:
@@ -111,7 +124,9 @@ def _ordered(nodes: dict[str, Fields], links: list[Fields], header: Fields) -> l
 
 
 def _escaped(word: str) -> str:
-    return re.sub(r"""^['"]|[\\\s]""", lambda match: "".join(f"\\{b:03o}" for b in match[0].encode()), word)
+    return re.sub(
+        r"""^['"]|[\\\s]""", lambda match: "".join(f"\\{b:03o}" for b in match[0].encode()), word
+    )
 
 
 def _unescaped(word: str) -> str:

@@ -34,7 +34,9 @@ def read_dictionary(
             if word.startswith(("#", ";")):  # a comment after all, not CMU's ";SEMI-COLON"
                 continue
             problem = f"the model has no phone {excerpt(error.args[0])}."
-            raise bad_file(path, f"{problem} Its phones are {' '.join(phones or ())}", number) from None
+            raise bad_file(
+                path, f"{problem} Its phones are {' '.join(phones or ())}", number
+            ) from None
         known = lexicon.setdefault(word, [])
         if pronunciation not in known:
             known.append(pronunciation)
@@ -81,7 +83,9 @@ class _PhoneSpellings(dict[str, str]):
         if self._folded is None:
             name = re.sub(r"(?<=^[A-Z])[012]$|(?<=^[A-Z]{2})[012]$", "", phone)
         else:
-            name = self._folded.get(phone.lower()) or self._folded.get(phone.lower().rstrip("012"), "")
+            name = self._folded.get(phone.lower()) or self._folded.get(
+                phone.lower().rstrip("012"), ""
+            )
         if not name:
             raise KeyError(phone)
         self[phone] = name

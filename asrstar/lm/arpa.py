@@ -49,7 +49,9 @@ def read_arpa(path: PathLike) -> NgramModel:
             raise bad_file(path, f"{problem} {_CUT_OFF}")
         orders.append(rows)
     if heading != "\\end\\" or [rows.words.shape[1] for rows in orders][-1:] != [len(orders)]:
-        raise bad_file(path, f'is cut off or out of order: "\\end\\" is not where it belongs. {_CUT_OFF}')
+        raise bad_file(
+            path, f'is cut off or out of order: "\\end\\" is not where it belongs. {_CUT_OFF}'
+        )
     return NgramModel.from_rows(list(numbers.folded), orders)
 
 

@@ -123,7 +123,9 @@ def ngram_automaton(model: NgramModel) -> Automaton:
     for table, longer in zip(model.tables, model.tables[1:]):
         matters = table.backoffs != 0
         matters[longer.contexts] = True
-        state_of.append(np.where(matters, np.cumsum(matters) - 1 + state_count, -1).astype(np.int32))
+        state_of.append(
+            np.where(matters, np.cumsum(matters) - 1 + state_count, -1).astype(np.int32)
+        )
         state_count += int(matters.sum())
 
     def longest_state(ngrams: Ints) -> Ints:
@@ -147,7 +149,9 @@ def ngram_automaton(model: NgramModel) -> Automaton:
         parts.append((source, table.last_words, table.scores, longest_state(rows)))
         if order < model.order:
             own = state_of[order - 1] >= 0
-            states.append((longest_state(rows[own, 1:]), table.backoffs[own], end_scores(rows[own])))
+            states.append(
+                (longest_state(rows[own, 1:]), table.backoffs[own], end_scores(rows[own]))
+            )
     source, label, score, target = map(np.concatenate, zip(*parts))
     backoff, backoff_score, end_score = map(np.concatenate, zip(*states))
     del parts, rows
@@ -161,4 +165,6 @@ def ngram_automaton(model: NgramModel) -> Automaton:
 def one_word_automaton(scores: Floats) -> Automaton:
     """Exactly one word, with these scores."""
     zeros = np.zeros(len(scores), np.int32)
-    return make_automaton(Arcs(zeros, np.arange(len(scores)), scores, zeros + 1), np.array([IMPOSSIBLE, 0]))
+    return make_automaton(
+        Arcs(zeros, np.arange(len(scores)), scores, zeros + 1), np.array([IMPOSSIBLE, 0])
+    )

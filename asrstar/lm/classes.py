@@ -30,14 +30,26 @@ def read_classes(path: PathLike) -> tuple[Automaton, list[str]]:
     """The automaton, whose state is the last word's class, and the words that name its labels."""
     members, follows = _read_weights(path)
     if not members or len(members) > MOST_CLASSES:
-        raise bad_file(path, f'must have 1 to {MOST_CLASSES} classes, each a line "class NAME words".')
+        raise bad_file(
+            path, f'must have 1 to {MOST_CLASSES} classes, each a line "class NAME words".'
+        )
     state = {name: number for number, name in enumerate([BEGIN, *members])}
-    follows = follows or defaultdict(dict, {name: dict.fromkeys([*members, END], 1.0) for name in state})
-    if sum(len(members.get(after, ())) for weights in follows.values() for after in weights) > MOST_ARCS:
-        raise bad_file(path, f"has over {MOST_ARCS:,} pairs of a class and a word. Use fewer classes.")
+    follows = follows or defaultdict(
+        dict, {name: dict.fromkeys([*members, END], 1.0) for name in state}
+    )
+    if (
+        sum(len(members.get(after, ())) for weights in follows.values() for after in weights)
+        > MOST_ARCS
+    ):
+        raise bad_file(
+            path, f"has over {MOST_ARCS:,} pairs of a class and a word. Use fewer classes."
+        )
     labels: dict[str, int] = {}
     inside = {
-        name: (np.array([labels.setdefault(word, len(labels)) for word in words]), np.log([*words.values()]) - math.log(sum(words.values())))
+        name: (
+            np.array([labels.setdefault(word, len(labels)) for word in words]),
+            np.log([*words.values()]) - math.log(sum(words.values())),
+        )
         for name, words in members.items()
     }
     parts, end_score = [], np.full(len(state), IMPOSSIBLE)
@@ -51,9 +63,13 @@ def read_classes(path: PathLike) -> tuple[Automaton, list[str]]:
                 end_score[state[before]] = score
             else:
                 words, scores = inside[after]
-                parts.append((0 * words + state[before], words, scores + score, 0 * words + state[after]))
+                parts.append(
+                    (0 * words + state[before], words, scores + score, 0 * words + state[after])
+                )
     if not parts or BEGIN not in follows or end_score.max() == IMPOSSIBLE:
-        raise bad_file(path, f'allows no sentence. Add "next {BEGIN} CLASS" and "next CLASS {END}".')
+        raise bad_file(
+            path, f'allows no sentence. Add "next {BEGIN} CLASS" and "next CLASS {END}".'
+        )
     return make_automaton(Arcs(*map(np.concatenate, zip(*parts))), end_score), list(labels)
 
 
@@ -67,7 +83,9 @@ def _read_weights(path: PathLike) -> tuple[Weights, Weights]:
         try:
             if fields[0] == "class" and len(fields) > 2 and fields[1] not in (BEGIN, END):
                 for field in fields[2:]:
-                    word, weight = match.groups() if (match := _WEIGHTED.fullmatch(field)) else (field, "1")
+                    word, weight = (
+                        match.groups() if (match := _WEIGHTED.fullmatch(field)) else (field, "1")
+                    )
                     members[fields[1]][word] = _weight(weight)
             elif fields[0] == "next" and len(fields) in (3, 4):
                 follows[fields[1]][fields[2]] = _weight((*fields, "1")[3])

@@ -35,10 +35,17 @@ def estimate(corpus: Corpus, order: int, method: str = "kneser-ney", cutoff: int
             kept[:], probabilities[BEGIN_ID] = True, 0
         else:
             probabilities[kept] = close_backoffs(
-                model.tables[-1], (np.cumsum(kept_below) - 1)[contexts[kept]], probabilities[kept], below[kept]
+                model.tables[-1],
+                (np.cumsum(kept_below) - 1)[contexts[kept]],
+                probabilities[kept],
+                below[kept],
             )
-        keys = make_keys((np.cumsum(kept_below) - 1)[contexts[kept]], ngrams.keys[kept].astype(np.int32))
-        model.tables.append(Table(keys, log_scores(probabilities[kept]), np.zeros(len(keys), np.float32)))
+        keys = make_keys(
+            (np.cumsum(kept_below) - 1)[contexts[kept]], ngrams.keys[kept].astype(np.int32)
+        )
+        model.tables.append(
+            Table(keys, log_scores(probabilities[kept]), np.zeros(len(keys), np.float32))
+        )
         lower, kept_below = probabilities, kept
     return model
 

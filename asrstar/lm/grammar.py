@@ -67,11 +67,15 @@ class _Network:
         for name in grammar.public:
             self._add(Expansion("rule", name), (_START, _END), (0, 0), 0)
 
-    def _add(self, item: Expansion, ends: tuple[int, int], edges: tuple[int, int], depth: int) -> None:
+    def _add(
+        self, item: Expansion, ends: tuple[int, int], edges: tuple[int, int], depth: int
+    ) -> None:
         """Join two states by an expansion. It opens and closes so many of the innermost calls."""
         self._count_step()
         if depth > 4 * DEEPEST_NESTING or len(self._calls) > DEEPEST_NESTING:
-            raise bad_file(self._path, f"rules are nested over {DEEPEST_NESTING} deep. Flatten them.")
+            raise bad_file(
+                self._path, f"rules are nested over {DEEPEST_NESTING} deep. Flatten them."
+            )
         source, target = ends
         if item.kind == "rule":
             self._add_rule(item, ends, edges, depth)
@@ -79,7 +83,9 @@ class _Network:
             top = max(item.weights)
             for part, weight in zip(item.parts, item.weights):
                 if weight > 0:
-                    entry = source if weight == top else self._linked(source, math.log(top / weight))
+                    entry = (
+                        source if weight == top else self._linked(source, math.log(top / weight))
+                    )
                     self._add(part, (entry, target), edges, depth + 1)
         elif item.kind == "repeat":
             entry, leave = self._linked(source), self._new_state()
@@ -93,7 +99,9 @@ class _Network:
                 self._add(part, (source, source := self._new_state()), inner, depth + 1)
             self._links[source].append((0.0, target))
 
-    def _add_rule(self, item: Expansion, ends: tuple[int, int], edges: tuple[int, int], depth: int) -> None:
+    def _add_rule(
+        self, item: Expansion, ends: tuple[int, int], edges: tuple[int, int], depth: int
+    ) -> None:
         name, (source, target) = item.text, ends
         open_calls = [call.name for call in self._calls]
         if name in open_calls:
@@ -102,7 +110,9 @@ class _Network:
             call = _Call(name, self._linked(source), self._new_state())
             self._links[call.exit].append((0.0, target))
             self._calls.append(call)
-            self._add(self._rules[name], (call.entry, call.exit), (edges[0] + 1, edges[1] + 1), depth + 1)
+            self._add(
+                self._rules[name], (call.entry, call.exit), (edges[0] + 1, edges[1] + 1), depth + 1
+            )
             self._calls.pop()
         elif name == "null":
             self._links[source].append((0.0, target))
@@ -140,7 +150,9 @@ class _Network:
                         states.append(target)
                     arcs.append((number[state], label, -cost, number[target]))
         if not arcs or max(end_scores) == IMPOSSIBLE:
-            raise bad_file(self._path, "allows no phrase. Write one a line, or JSGF rules that end.")
+            raise bad_file(
+                self._path, "allows no phrase. Write one a line, or JSGF rules that end."
+            )
         return automaton_of(arcs, np.array(end_scores))
 
     def _past_plain_links(self, state: int) -> int:

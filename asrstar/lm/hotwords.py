@@ -16,7 +16,11 @@ def favoured(model: NgramModel, words: list[str], score: float) -> NgramModel:
     gains = np.zeros(len(model.words), np.float32)
     gains[chosen] = np.maximum(score - model.tables[0].scores[chosen], _LEAST_GAIN)
     tables = [
-        table._replace(scores=np.clip(table.scores + gains[table.last_words], None, np.maximum(table.scores, _CEILING)))
+        table._replace(
+            scores=np.clip(
+                table.scores + gains[table.last_words], None, np.maximum(table.scores, _CEILING)
+            )
+        )
         for table in model.tables
     ]
     return NgramModel(model.words, tables)

@@ -24,7 +24,9 @@ def fit_weights(corpus: Corpus, order: int, bucketed: bool) -> Floats:
     """λ as [order, bucket of the context's count]."""
     sentence = np.cumsum(corpus.tokens == BEGIN_ID, dtype=np.int32)
     held = sentence % max(_HOLD_OUT_EVERY, sentence[-1] // _MOST_HELD_OUT) == 0
-    frequencies, seen = _observe(corpus._replace(tokens=corpus.tokens[~held]), corpus.tokens[held], order)
+    frequencies, seen = _observe(
+        corpus._replace(tokens=corpus.tokens[~held]), corpus.tokens[held], order
+    )
     buckets = buckets_of(seen) * bucketed
     weights = np.full((order, _BUCKETS), 0.5)
     for _ in range(_ROUNDS):

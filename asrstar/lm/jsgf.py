@@ -39,7 +39,9 @@ class _Token(NamedTuple):
 
 
 def is_jsgf(text: str) -> bool:
-    return bool(re.search(r"(?im)^[ \t]*(#JSGF|(public[ \t]*)?<[^<>\s]+>[ \t]*=|grammar \S+;)", text))
+    return bool(
+        re.search(r"(?im)^[ \t]*(#JSGF|(public[ \t]*)?<[^<>\s]+>[ \t]*=|grammar \S+;)", text)
+    )
 
 
 def parse_jsgf(text: str, path: PathLike) -> Grammar:
@@ -88,18 +90,29 @@ class _Parser:
             raise self._error(f"brackets are nested over {DEEPEST_NESTING} deep. Flatten the rule.")
         parts, weights = [], []
         while True:
-            weights.append(min(float(self._take("weight", "").text), 1e30) if self._next.kind == "weight" else 1.0)
+            weights.append(
+                min(float(self._take("weight", "").text), 1e30)
+                if self._next.kind == "weight"
+                else 1.0
+            )
             items = [self._item(depth)]
             while self._next.kind in ("word", "quoted", "rule", "(", "["):
                 items.append(self._item(depth))
             parts.append(items[0] if len(items) == 1 else Expansion("sequence", parts=tuple(items)))
             if self._next.kind != "|":
-                return parts[0] if len(parts) == 1 else Expansion("choice", "", tuple(parts), tuple(weights))
+                return (
+                    parts[0]
+                    if len(parts) == 1
+                    else Expansion("choice", "", tuple(parts), tuple(weights))
+                )
             self._take("|", "")
 
     def _item(self, depth: int) -> Expansion:
         kind = self._next.kind
-        token = self._take(kind if kind in ("quoted", "rule", "(", "[") else "word", "a word, a <rule> or a bracket")
+        token = self._take(
+            kind if kind in ("quoted", "rule", "(", "[") else "word",
+            "a word, a <rule> or a bracket",
+        )
         if kind in ("(", "["):
             item, closing = self._choice(depth + 1), ")" if kind == "(" else "]"
             self._take(closing, f'"{closing}"')

@@ -21,7 +21,12 @@ def transcript_automaton(labels: Ints, free_phones: Ints) -> Automaton:
     count = len(labels)
     places = np.arange(count, dtype=np.int32)
     parts = [
-        (places[: len(places[skip:])], labels[skip:], np.full(len(places[skip:]), score), places[skip:] + 1)
+        (
+            places[: len(places[skip:])],
+            labels[skip:],
+            np.full(len(places[skip:]), score),
+            places[skip:] + 1,
+        )
         for skip, score in enumerate(_SKIP_SCORES)
     ]
     # The first lost state is the start's: a recording may begin anywhere in its text.

@@ -28,7 +28,9 @@ def sounds_of_letters(entries: Entries, letter_count: int, base: int) -> Ints:
     steps = np.zeros(table.shape, np.int32)
     for done in range(_ROUNDS):
         pairs = (entries.letters * base**2 + sounds)[sounds >= 0]
-        counts = np.bincount(pairs, minlength=letter_count * base**2).reshape(letter_count, -1) + 1e-3
+        counts = (
+            np.bincount(pairs, minlength=letter_count * base**2).reshape(letter_count, -1) + 1e-3
+        )
         scores = np.log(counts / counts.sum(axis=1, keepdims=True))
         if not done:
             scores[:, 0] = np.log(0.1)
@@ -39,7 +41,9 @@ def sounds_of_letters(entries: Entries, letter_count: int, base: int) -> Ints:
 
 
 @kernel
-def _cut(entries: Entries, scores: Floats, base: int, table: Floats, steps: Ints, sounds: Ints) -> None:
+def _cut(
+    entries: Entries, scores: Floats, base: int, table: Floats, steps: Ints, sounds: Ints
+) -> None:
     for entry in range(len(entries.first_letter) - 1):
         first = entries.first_letter[entry]
         letters = entries.letters[first : entries.first_letter[entry + 1]]

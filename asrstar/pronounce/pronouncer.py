@@ -19,7 +19,9 @@ class Pronounced(NamedTuple):
 
     def report(self, source: str, most: int = 200) -> None:
         if self.generated:
-            listed = [f"{word} ({' '.join(self.lexicon[word][0])})" for word in self.generated[:most]]
+            listed = [
+                f"{word} ({' '.join(self.lexicon[word][0])})" for word in self.generated[:most]
+            ]
             more = f", and {len(self.generated) - most} more" if len(self.generated) > most else ""
             log.warning("%s: generated pronunciations for %s%s", source, ", ".join(listed), more)
 

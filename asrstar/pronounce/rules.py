@@ -33,9 +33,13 @@ def learn_rules(lexicon: Lexicon) -> Bundle:
     sounds = sounds_of_letters(entries, len(alphabet), base)
     codes = np.where(sounds >= 0, entries.letters * base**2 + sounds, -1)
     distinct, index, uses = np.unique(codes, return_inverse=True, return_counts=True)
-    usable = (distinct >= 0) & (uses >= _LEAST_SHARE * np.bincount(entries.letters)[distinct // base**2])
+    usable = (distinct >= 0) & (
+        uses >= _LEAST_SHARE * np.bincount(entries.letters)[distinct // base**2]
+    )
     names = [
-        " ".join([alphabet[code // base**2], phones[code % base], phones[code // base % base]]).rstrip()
+        " ".join(
+            [alphabet[code // base**2], phones[code % base], phones[code // base % base]]
+        ).rstrip()
         for code in distinct.tolist()
     ]
     whole = np.logical_and.reduceat(usable[index], entries.first_letter[:-1])

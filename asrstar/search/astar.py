@@ -26,8 +26,8 @@ from asrstar.search.phone_step import Cutoff, Passage, allophone, carry, carry_t
 from asrstar.search.stack import (
     END_NODE,
     ENDPOINT,
-    THEORY,
     NEVER_DUE,
+    THEORY,
     Key,
     Record,
     Stack,
@@ -226,7 +226,7 @@ def _expand(search: Search, index: int, threshold: float) -> None:
         return
     _grow(search, growth, Key(theory["node"], state, 0, NO_WORD, history), 0.0, theory["lookahead"])
     for entry in range(node["first_entry"], node["stop_own"]):
-        word = models.entry_word[entry]
+        word = np.int64(models.entry_word[entry])
         is_filler = position == FIRST and models.filler_scores[growth.phone] > POSSIBLE
         first, stop, cost = (0, 1, 0.0) if is_filler else follow(models.lm, state, entry)
         for arc in range(first, stop):
@@ -359,7 +359,9 @@ def _pending_hmm(search: Search, growth: Growth, position: int, right: int) -> i
 
 
 @inline
-def _merge_endpoints(search: Search, growth: Growth, index: int, earned: float, margin: float) -> None:
+def _merge_endpoints(
+    search: Search, growth: Growth, index: int, earned: float, margin: float
+) -> None:
     """Give a successor the best exits as endpoints, wherever they beat what it has."""
     window, stack, block = search.window, search.stack, search.block[0]
     theory = stack.theories[index]
@@ -408,7 +410,9 @@ def _mark_of(search: Search, growth: Growth, way: Record) -> int:
         if growth.word != NO_WORD or search.block[0]["aligning"]:
             frame, acoustic = way["frame"] + search.window.start, way["score"] - parent["language"]
             phones = growth.left, growth.phone
-            way["mark"] = add_mark(search.past, parent["mark"], frame, acoustic, growth.word, phones)
+            way["mark"] = add_mark(
+                search.past, parent["mark"], frame, acoustic, growth.word, phones
+            )
     return np.int64(way["mark"])
 
 

@@ -217,7 +217,9 @@ def backward_by_point_scores(
         top = splat(IMPOSSIBLE)
         for g in range(size):
             for f in range(0, width, WIDTH):
-                best = _best_segment(window, nodes, work, frame, g, f, free if g < size - 1 else IMPOSSIBLE)
+                best = _best_segment(
+                    window, nodes, work, frame, g, f, free if g < size - 1 else IMPOSSIBLE
+                )
                 store(entering, (g, f), best)
                 top = maximum(top, best)
         shift = lanes.largest(top) if lanes.largest(top) > POSSIBLE else 0.0

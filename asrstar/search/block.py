@@ -27,13 +27,20 @@ class BlockSearch:
     """Decodes one recording at a time, and keeps its buffers for the next."""
 
     def __init__(
-        self, model: AcousticModel, network: Network, settings: Settings, aligning: bool = False
+        self,
+        model: AcousticModel,
+        network: Network,
+        settings: Settings,
+        aligning: bool = False,
+        ahead: bool = False,
     ) -> None:
         self._model, self._settings = model, settings
-        self._windows = Windows(model, settings)
+        self._windows = Windows(model, settings, ahead)
         self._stack = stack.make_stack(settings.stack_size, settings.endpoints)
         self._past = past.make_past(1 << 16)
-        self._work = astar.make_work(settings.span + settings.lookahead, len(model.phones.names) + 1)
+        self._work = astar.make_work(
+            settings.span + settings.lookahead, len(model.phones.names) + 1
+        )
         self._blocks = np.zeros(1, astar.BLOCK)
         self._block = self._blocks[0]
         for name in ("language_weight", "word_score", "endpoint_beam", "max_expansions"):
@@ -59,7 +66,9 @@ class BlockSearch:
         )
         self._branches = weighted_branches(network.branch_scores, settings.heuristic_weight)
 
-    def run(self, observations: Iterable[Floats], sink: GraphSink | None = None) -> Iterator[Settled]:
+    def run(
+        self, observations: Iterable[Floats], sink: GraphSink | None = None
+    ) -> Iterator[Settled]:
         stack.clear(self._stack)
         self._past.marks[0] = (0.0, -1, 0, NO_WORD, -1, -1)
         self._past.counts[:] = 1, 0
@@ -86,7 +95,9 @@ class BlockSearch:
         start = window.start
         while start < last:
             if not self._stack.size[0] or not block["open_count"]:
-                if block["final_score"] > POSSIBLE or (start and last - start < 50 and window.final):
+                if block["final_score"] > POSSIBLE or (
+                    start and last - start < 50 and window.final
+                ):
                     return
                 self._seed(window, start)
             end = min(start + settings.block_advance, last)
@@ -159,7 +170,9 @@ class BlockSearch:
     def _best_path(self, window: Window) -> Settled:
         block = self._block
         if block["final_score"] > POSSIBLE:
-            return Settled(past.path_to(self._past, block["final_mark"]), float(block["final_score"]))
+            return Settled(
+                past.path_to(self._past, block["final_mark"]), float(block["final_score"])
+            )
         theory, endpoint = block["partial"], block["partial_endpoint"]
         marks = past.path_to(self._past, endpoint["mark"])
         if theory["word"] != NO_WORD:

@@ -26,7 +26,9 @@ class GraphSink(Protocol):
 
 
 class Search(Protocol):
-    def run(self, observations: Iterable[Floats], sink: GraphSink | None = None) -> Iterator[Settled]:
+    def run(
+        self, observations: Iterable[Floats], sink: GraphSink | None = None
+    ) -> Iterator[Settled]:
         """Decode one recording."""
 
 

@@ -1,5 +1,6 @@
 """Swapping: a recording as a series of overlapping windows of frame scores and β*."""
 
+import itertools
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -10,6 +11,7 @@ from asrstar.graphs.allophones import node_hmms
 from asrstar.search import backward
 from asrstar.search.backward import Window
 from asrstar.settings import Settings
+from asrstar.streams import one_ahead
 from asrstar.timing import stage
 from asrstar.types import Floats
 
@@ -17,38 +19,50 @@ from asrstar.types import Floats
 class Windows:
     """Buffers for one recording at a time. Each window is valid until the next is asked for."""
 
-    def __init__(self, model: AcousticModel, settings: Settings) -> None:
+    def __init__(self, model: AcousticModel, settings: Settings, ahead: bool = False) -> None:
+        """With `ahead`, a second thread prepares the next window while this one is searched."""
         self._model, self._span = model, settings.span
         self._length = settings.span + settings.lookahead
         self._nodes = node_hmms(model)
         by_states = not settings.point_scores
         self._pass = backward.backward_by_states if by_states else backward.backward_by_point_scores
-        self._scratch = backward.make_scratch(self._nodes, lanes.WIDTH if by_states else self._length)
+        self._scratch = backward.make_scratch(
+            self._nodes, lanes.WIDTH if by_states else self._length
+        )
         _, size, width = self._nodes.state_set.shape
         # An odd number of cache lines a row spreads the rows over the cache's sets.
         columns = lanes.padded(self._length + SCORE_TILE, 2 * lanes.WIDTH) + lanes.WIDTH
-        self._window = Window(
-            start=0,
-            stop=0,
-            final=False,
-            scores=lanes.aligned((model.state_count, columns)),
-            beta=lanes.aligned((self._length + 1, size, width)),
-            onward=lanes.aligned((self._length + 1, width)),
-            inside=lanes.aligned((self._length + 1, size, width)),
-            offsets=np.zeros(self._length + 1),
-            classes=np.arange(size, dtype=np.int32),
-        )
+        self._buffers = [
+            Window(
+                start=0,
+                stop=0,
+                final=False,
+                scores=lanes.aligned((model.state_count, columns)),
+                beta=lanes.aligned((self._length + 1, size, width)),
+                onward=lanes.aligned((self._length + 1, width)),
+                inside=lanes.aligned((self._length + 1, size, width)),
+                offsets=np.zeros(self._length + 1),
+                classes=np.arange(size, dtype=np.int32),
+            )
+            for _ in range(1 + ahead)
+        ]
 
     def over(self, observations: Iterable[Floats], branches: Floats) -> Iterator[Window]:
         """Each window starts a span after the last, and reaches Δ frames beyond its own span."""
-        scores, start, kept = self._window.scores, 0, 0
-        for fresh, final in _cut(observations, self._length, self._span):
+        windows = self._filled(observations, branches)
+        return one_ahead(windows) if len(self._buffers) > 1 else windows
+
+    def _filled(self, observations: Iterable[Floats], branches: Floats) -> Iterator[Window]:
+        window, start, kept = self._buffers[0], 0, 0
+        cuts = _cut(observations, self._length, self._span)
+        for (fresh, final), buffers in zip(cuts, itertools.cycle(self._buffers)):
+            scores = buffers.scores
             with stage("frame scores"):
                 if kept:
-                    scores[:, :kept] = scores[:, self._span : self._length]
+                    scores[:, :kept] = window.scores[:, self._span : self._length]
                 if len(fresh):
                     self._model.score(fresh, scores, kept)
-            window = self._window._replace(start=start, stop=start + kept + len(fresh), final=final)
+            window = buffers._replace(start=start, stop=start + kept + len(fresh), final=final)
             with stage("backward pass"):
                 self._pass(window, self._nodes, branches, self._scratch)
             yield window

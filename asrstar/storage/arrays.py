@@ -1,10 +1,10 @@
 """The one binary format: named arrays under a JSON header, versioned and memory-mapped.
 
-    8 bytes    "ASRSTAR\\n"
-    8 bytes    XXH3-64 of all that follows
-    8 bytes    the header's length, little-endian
-    header     {"kind", "version", "facts", "arrays": {name: [dtype, shape, offset]}}
-    arrays     each at a multiple of 64 bytes; offsets count from the first
+8 bytes    "ASRSTAR\\n"
+8 bytes    XXH3-64 of all that follows
+8 bytes    the header's length, little-endian
+header     {"kind", "version", "facts", "arrays": {name: [dtype, shape, offset]}}
+arrays     each at a multiple of 64 bytes; offsets count from the first
 """
 
 import json

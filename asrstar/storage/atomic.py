@@ -11,8 +11,11 @@ from asrstar.types import PathLike
 
 
 @contextlib.contextmanager
-def replacing(path: PathLike, mode: str = "wb") -> Iterator[IO[Any]]:
-    """A file that takes the place of `path` once the block ends without an error."""
+def replacing(path: PathLike, mode: str = "wb", drafts: Path | None = None) -> Iterator[IO[Any]]:
+    """A file that takes the place of `path` once the block ends without an error.
+
+    Until then it is hidden beside `path`, or in the folder `drafts`.
+    """
     target = Path(path)
     text: dict[str, Any] = {}
     if "b" not in mode:
@@ -24,7 +27,7 @@ def replacing(path: PathLike, mode: str = "wb") -> Iterator[IO[Any]]:
             return
         target = target.resolve()
         target.parent.mkdir(parents=True, exist_ok=True)
-        draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.part")
+        draft = (drafts or target.parent) / f".{target.name[:50]}.{os.urandom(4).hex()}.part"
         try:
             with open(draft, mode, **text) as file:
                 yield file

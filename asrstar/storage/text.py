@@ -74,7 +74,9 @@ def _open(path: PathLike) -> Iterator[Any]:
     raw: Any
     with open(source, "rb", buffering=_SAMPLE, closefd=path != "-") as raw:
         start = raw.peek(8)
-        module = next((kind for mark, kind in _DECOMPRESSORS.items() if start.startswith(mark)), None)
+        module = next(
+            (kind for mark, kind in _DECOMPRESSORS.items() if start.startswith(mark)), None
+        )
         yield io.BufferedReader(module.open(raw), _SAMPLE) if module else raw
 
 
@@ -102,4 +104,6 @@ def _from_windows_1252(undecoded: re.Match[str]) -> str:
 
 
 def _warn_guess(path: PathLike, encoding: str) -> None:
-    log.warning("%s is not UTF-8; read as %s. If letters look wrong, save it as UTF-8.", path, encoding)
+    log.warning(
+        "%s is not UTF-8; read as %s. If letters look wrong, save it as UTF-8.", path, encoding
+    )

@@ -1,0 +1,61 @@
+"""Workers on a Dask cluster."""
+
+import contextlib
+import itertools
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from typing import Any
+
+from asrstar.batch.outcome import DEAD_WORKER, Outcome, attempt
+from asrstar.errors import AsrstarError
+
+_LEAD = 8  # items under way for each thread of the cluster
+
+
+@contextlib.contextmanager
+def connect(address: str) -> Iterator[Any]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise AsrstarError(
+            "--scheduler needs Dask. Run `pip install 'asrstar[cluster]'`."
+        ) from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError):
+        raise AsrstarError(
+            f"{address}: no Dask scheduler answers. Start `dask scheduler` there."
+        ) from None
+    with client:
+        yield client
+
+
+def run_on_cluster(
+    client: Any, function: Callable[[Any], Any], items: Sequence[Any]
+) -> Iterator[Outcome]:
+    """Dask gives a dead worker's items to another worker."""
+    from distributed import KilledWorker
+
+    waiting = iter(items)
+    under_way: deque[Any] = deque()
+    lead = _LEAD * max(sum(client.nthreads().values()), 2)
+    for item in items:
+        for later in itertools.islice(waiting, lead - len(under_way)):
+            under_way.append(client.submit(_sealed(function, later), key=None, pure=False))
+        try:
+            yield under_way.popleft().result()
+        except KilledWorker:
+            yield Outcome(error=f"{item}: {DEAD_WORKER}")
+        except (CancelledError, OSError, ImportError):
+            cure = "Check the scheduler, and that its workers have this version of asrstar."
+            raise AsrstarError(f"The cluster gave up on {item}. {cure}") from None
+
+
+def _sealed(function: Callable[[Any], Any], item: Any) -> Callable[[], Outcome]:
+    """Dask would take arguments apart, and read a tuple among them as a call."""
+
+    def asrstar_item() -> Outcome:
+        return attempt(function, item)
+
+    return asrstar_item

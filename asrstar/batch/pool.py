@@ -1,0 +1,79 @@
+"""Workers on this machine. Python's own pools give up the whole batch when one worker dies."""
+
+import contextlib
+import multiprocessing
+import signal
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from multiprocessing.connection import Connection, wait
+from typing import Any
+
+from asrstar.batch.outcome import DEAD_WORKER, Outcome, attempt
+
+_LEAD = 64  # items a worker may run ahead of the first unfinished one
+
+# A forked worker starts at once, and shares all that its parent has loaded.
+_FORKS = sys.platform == "linux"
+_CONTEXT: Any = multiprocessing.get_context("fork" if _FORKS else "spawn")
+
+
+def run_locally(
+    function: Callable[[Any], Any], items: Sequence[Any], jobs: int
+) -> Iterator[Outcome]:
+    processes: dict[Connection, Any] = {}
+    busy: dict[Connection, int] = {}
+    finished: dict[int, Outcome] = {}
+    given = 0
+    try:
+        for wanted in range(len(items)):
+            while wanted not in finished:
+                while len(busy) < jobs and given < min(len(items), wanted + _LEAD * jobs):
+                    busy[_hand_over(function, items[given], processes, busy)] = given
+                    given += 1
+                pipe: Any
+                for pipe in wait(list(busy)):
+                    index = busy.pop(pipe)
+                    try:
+                        finished[index] = pipe.recv()
+                    except (EOFError, OSError):
+                        finished[index] = Outcome(error=f"{items[index]}: {DEAD_WORKER}")
+                        processes.pop(pipe).join()
+            yield finished.pop(wanted)
+    finally:
+        for pipe, process in processes.items():
+            pipe.close()
+            process.kill()
+            process.join()
+
+
+def _hand_over(
+    function: Callable[[Any], Any],
+    item: Any,
+    processes: dict[Connection, Any],
+    busy: dict[Connection, int],
+) -> Connection:
+    """Give an item to an idle worker, or to a new one."""
+    pipe = next(
+        (pipe for pipe, process in processes.items() if pipe not in busy and process.is_alive()),
+        None,
+    )
+    if pipe is None:
+        pipe, theirs = _CONTEXT.Pipe()
+        inherited = [pipe, *processes] if _FORKS else []
+        processes[pipe] = _CONTEXT.Process(
+            target=_serve, args=(function, theirs, inherited), daemon=True
+        )
+        processes[pipe].start()
+        theirs.close()
+    with contextlib.suppress(OSError):  # a worker that has just died is noticed by its silence
+        pipe.send(item)
+    return pipe
+
+
+def _serve(function: Callable[[Any], Any], pipe: Connection, inherited: list[Connection]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for other in inherited:  # or this worker would not notice that its parent was killed
+        other.close()
+    with contextlib.suppress(EOFError, ConnectionError):
+        while True:
+            pipe.send(attempt(function, pipe.recv()))

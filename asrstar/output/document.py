@@ -1,0 +1,31 @@
+"""What a writer is given."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from asrstar.results import Result, Word
+
+if TYPE_CHECKING:
+    from asrstar.lattice.spool import GraphSpool
+    from asrstar.output.sound import Sound
+
+
+@dataclass
+class Document:
+    """One recording. Its words may still be arriving, and can be read once."""
+
+    id: str
+    words: Iterable[Word]
+    finish: Callable[[tuple[Word, ...]], Result]
+    lists_alternatives: bool = False
+    graphs: "GraphSpool | None" = None  # whole once the words have been read
+    sound: "Sound | None" = None  # the same
+
+    def result(self) -> Result:
+        return self.finish(tuple(self.words))
+
+    def timed_words(self) -> Iterator[tuple[float, float, Word]]:
+        for word in self.words:
+            if word.start is not None and word.end is not None:
+                yield word.start, word.end, word

@@ -1,0 +1,39 @@
+"""The output formats, and what each needs."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from asrstar.output import lattices, lines, page, subtitles, textgrid
+from asrstar.output.document import Document
+
+
+class Format(NamedTuple):
+    write: Callable[[Document], Iterator[str]]
+    shares_a_file: bool = False  # several recordings can follow each other
+    confidence: bool = False
+    graph: bool = False
+    nbest: bool = False
+
+
+FORMATS = {
+    "txt": Format(lines.write_txt, shares_a_file=True, nbest=True),
+    "tsv": Format(lines.write_tsv, shares_a_file=True, nbest=True),
+    "json": Format(lines.write_json, shares_a_file=True, confidence=True, nbest=True),
+    "ctm": Format(lines.write_ctm, shares_a_file=True, confidence=True),
+    "srt": Format(subtitles.write_srt),
+    "vtt": Format(subtitles.write_vtt),
+    "textgrid": Format(textgrid.write_textgrid),
+    "html": Format(page.write_page, confidence=True),
+    "slf": Format(lattices.write_slf, graph=True),
+    "dot": Format(lattices.write_dot, graph=True),
+}
+
+
+def suffix_of(name: str) -> str:
+    return ".TextGrid" if name == "textgrid" else f".{name}"
+
+
+def format_of(suffix: str) -> str | None:
+    name = suffix.lower().lstrip(".")
+    name = {"jsonl": "json", "htm": "html", "lat": "slf", "gv": "dot"}.get(name, name)
+    return name if name in FORMATS else None

@@ -1,0 +1,35 @@
+"""One web page with the sound and a transcript that follows it."""
+
+import html
+from collections.abc import Iterator
+from pathlib import Path
+
+from asrstar.output.document import Document
+
+_PARAGRAPH_PAUSE, _PARAGRAPH_WORDS = 0.6, 40
+_DOUBTFUL = 0.5
+
+
+def write_page(document: Document) -> Iterator[str]:
+    template = Path(__file__).with_suffix(".html").read_text(encoding="utf-8")
+    head, middle, tail = template.split("{part}")
+    yield head.replace("{title}", html.escape(document.id.encode(errors="replace").decode()))
+    reached, count = 0.0, 0
+    for word in document.words:
+        text = html.escape(word.word)
+        if word.start is None or word.end is None:
+            yield f'<del title="not spoken">{text}</del>\n'
+            continue
+        if word.start - reached > _PARAGRAPH_PAUSE and count > _PARAGRAPH_WORDS:
+            yield "</p>\n<p>"
+            count = 0
+        reached, count = word.end, count + 1
+        marks = f'data-start="{word.start}" data-end="{word.end}"'
+        if word.confidence is not None:
+            marks += f' title="{word.confidence:.0%} sure"' + ' class="doubtful"' * (
+                word.confidence < _DOUBTFUL
+            )
+        yield f"<span {marks}>{text}</span>\n"
+    yield middle
+    yield from document.sound.data_url() if document.sound else ()
+    yield tail

@@ -1,0 +1,35 @@
+"""A copy of a recording that a browser can play, made while the recording streams past."""
+
+import base64
+import tempfile
+from collections.abc import Iterator
+
+import numpy as np
+import soundfile
+
+from asrstar.types import Floats
+
+_MP3_RATES = (8_000, 11_025, 12_000, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000)
+
+
+class Sound:
+    def __init__(self) -> None:
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        self._encoder: soundfile.SoundFile | None = None
+
+    def add(self, samples: Floats, rate: int) -> None:
+        if self._encoder is None:
+            # At a constant bit rate, a browser seeks to the very word.
+            mp3 = {"format": "MP3", "bitrate_mode": "CONSTANT", "compression_level": 0.75}
+            kind = mp3 if rate in _MP3_RATES else {"format": "FLAC"}
+            self._encoder = soundfile.SoundFile(self._file, "w", rate, 1, **kind)
+        self._encoder.write(np.clip(samples, -1, 1))
+
+    def data_url(self) -> Iterator[str]:
+        with self._file:
+            if self._encoder is not None:
+                yield f"data:audio/{'mpeg' if self._encoder.format == 'MP3' else 'flac'};base64,"
+                self._encoder.close()
+                self._file.seek(0)
+                while piece := self._file.read(3 << 16):
+                    yield base64.b64encode(piece).decode()

@@ -1,0 +1,41 @@
+"""Praat's TextGrid, in its long text form: a tier of words, and for an alignment one of phones."""
+
+from collections.abc import Iterator
+
+from asrstar.output.document import Document
+
+Interval = tuple[float, float, str]
+
+
+def write_textgrid(document: Document) -> Iterator[str]:
+    result = document.result()
+    words = [
+        (w.start, w.end, w.word) for w in result.words if w.start is not None and w.end is not None
+    ]
+    tiers = {"words": words}
+    if result.gaps is not None:
+        phones = (phone for word in result.words for phone in word.phones or ())
+        tiers["phones"] = [(phone.start, phone.end, phone.phone) for phone in phones]
+    length = max(round(result.duration, 3), 0.001)  # Praat refuses a grid of no length
+    yield f'File type = "ooTextFile"\nObject class = "TextGrid"\n\nxmin = 0\nxmax = {length}\n'
+    yield f"tiers? <exists>\nsize = {len(tiers)}\nitem []:\n"
+    for tier, (name, labelled) in enumerate(tiers.items(), 1):
+        intervals = list(_without_holes(labelled, length))
+        yield f'    item [{tier}]:\n        class = "IntervalTier"\n        name = "{name}"\n'
+        yield f"        xmin = 0\n        xmax = {length}\n        intervals: size = {len(intervals)}\n"
+        for number, (start, end, text) in enumerate(intervals, 1):
+            quoted = text.replace('"', '""')
+            yield f"        intervals [{number}]:\n            xmin = {start}\n"
+            yield f'            xmax = {end}\n            text = "{quoted}"\n'
+
+
+def _without_holes(intervals: list[Interval], length: float) -> Iterator[Interval]:
+    reached = 0.0
+    for start, end, text in intervals:
+        if end > start:
+            if start > reached:
+                yield reached, start, ""
+            yield start, end, text
+            reached = end
+    if reached < length:
+        yield reached, length, ""

@@ -1,0 +1,67 @@
+"""`asrstar align`"""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+import click
+
+from asrstar.options import Options
+from asrstar.output.formats import FORMATS
+
+from . import options
+from .destination import Destination
+
+
+@click.command(epilog="Example:  asrstar align chapter.mp3 chapter.txt -o chapter.TextGrid")
+@click.argument("audio", required=False, type=options.FILE)
+@click.argument("transcript", required=False, type=options.FILE)
+@options.listing
+@options.form
+@options.output
+@options.model
+@options.lexicon
+@options.preset
+@options.config
+@options.channel
+@options.rate
+@options.tokens
+@options.device
+@options.jobs
+@options.scheduler
+def align(
+    audio: str | None,
+    transcript: str | None,
+    listing: str | None,
+    form: str | None,
+    output: str | None,
+    channel: int | None,
+    rate: int | None,
+    jobs: int | None,
+    scheduler: str | None,
+    **chosen: Any,
+) -> None:
+    """Find when each word and phone of a text was said. The default format is json.
+
+    AUDIO may be a folder, whose recordings each have a .txt or .lab file beside them.
+    """
+    several = listing is not None or os.path.isdir(audio or "")
+    if (audio is None and listing is None) or (transcript is not None and several):
+        raise click.UsageError("Give AUDIO and TRANSCRIPT, or a folder, or a --list.")
+    destination = Destination.choose(output, form, several, default="json")
+    if FORMATS[destination.format].graph:
+        raise click.UsageError("An alignment has no word graph. Choose another --format.")
+
+    from asrstar.corpus.recordings import find_recordings
+    from asrstar.task import Task
+
+    from .running import run
+
+    options.refuse_overwriting(output or "", [listing])
+    recordings = find_recordings(
+        [audio] if audio else [], listing, emissions=bool(chosen["tokens"])
+    )
+    if transcript is not None:
+        recordings = [replace(recordings[0], text_file=transcript)]
+    task = Task(Options(**chosen), destination.format, aligning=True, channel=channel, rate=rate)
+    run(task, recordings, destination, jobs, scheduler)

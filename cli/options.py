@@ -1,0 +1,58 @@
+"""Options that several commands share."""
+
+import os
+from collections.abc import Iterable
+
+import click
+
+from asrstar.errors import bad_file
+from asrstar.options import PRESETS
+from asrstar.output.formats import FORMATS
+
+FILE = click.Path()  # the library says what is wrong with a file, in one line
+
+model = click.option(
+    "--model",
+    metavar="NAME|DIR",
+    help="en-us (the default), wav2vec2, a model's folder, or a CTC checkpoint on Hugging Face.",
+)
+channel = click.option(
+    "--channel", type=click.IntRange(1), help="Use only this channel; 1 is left."
+)
+listing = click.option(
+    "--list", "listing", type=FILE, help="A manifest, a wav.scp, or one path a line."
+)
+lexicon = click.option("--lexicon", type=FILE, help="A pronouncing dictionary.")
+preset = click.option(
+    "--preset", type=click.Choice(PRESETS), default="default", help="Speed against accuracy."
+)
+config = click.option(
+    "--config", type=FILE, help="A TOML file of settings that override the preset's."
+)
+rate = click.option(
+    "--rate", type=click.IntRange(4000, 768_000), metavar="HZ", help="Of raw 16-bit mono PCM."
+)
+tokens = click.option(
+    "--tokens", type=FILE, help="A CTC network's tokens; the inputs are its .npy emissions."
+)
+device = click.option("--device", default="cpu", help="Where a neural model runs, such as cuda.")
+jobs = click.option(
+    "--jobs", "-j", type=click.IntRange(1, 1024), metavar="N", help="Default: all cores."
+)
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+output = click.option(
+    "-o", "--output", type=FILE, help="A file, or a folder for one file a recording."
+)
+form = click.option(
+    "--format",
+    "form",
+    type=click.Choice(list(FORMATS), case_sensitive=False),
+    help="Default: by the ending of -o.",
+)
+
+
+def refuse_overwriting(output: str | os.PathLike[str], inputs: Iterable[str | None]) -> None:
+    if os.path.isfile(output):
+        for path in filter(None, inputs):
+            if os.path.exists(path) and os.path.samefile(output, path):
+                raise bad_file(output, "is also an input, and would be lost. Choose another -o.")
