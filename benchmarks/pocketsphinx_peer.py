@@ -1,6 +1,6 @@
-"""pocketsphinx on a list of `id<TAB>path` lines, printing one JSON object a recording.
+"""pocketsphinx on `id<TAB>path<TAB>text` lines, printing one JSON object a recording.
 
-    python benchmarks/pocketsphinx_peer.py LIST [SETTINGS_AS_JSON]
+    python benchmarks/pocketsphinx_peer.py LIST [SETTINGS_AS_JSON [align]]
 
 It imports nothing of asrstar, so that its time and memory are its own.
 """
@@ -23,15 +23,20 @@ def samples_of(path: str) -> bytes:
     return bytes(mono.tobytes())
 
 
-def main(listing: str, settings: str = "{}") -> None:
+def main(listing: str, settings: str = "{}", mode: str = "decode") -> None:
     decoder = Decoder(loglevel="FATAL", **json.loads(settings))
     for line in Path(listing).read_text().splitlines():
-        name, path = line.split("\t")
+        name, path, said = line.split("\t")
+        if mode == "align":
+            if not all(map(decoder.lookup_word, said.lower().split())):
+                continue
+            decoder.set_align_text(said.lower())
         decoder.start_utt()
         decoder.process_raw(samples_of(path), full_utt=True)
         decoder.end_utt()
         words = [
-            {"word": part.word.split("(")[0], "confidence": part.prob}
+            {"word": part.word.split("(")[0], "confidence": part.prob,
+             "start": part.start_frame / 100, "end": (part.end_frame + 1) / 100}
             for part in decoder.seg() or ()
             if part.word[0] not in "<[("
         ]

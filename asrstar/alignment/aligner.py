@@ -33,6 +33,7 @@ class Script(NamedTuple):
 
     tokens: list[Token]
     owner: Ints  # [spoken word] gives its token
+    lengths: Ints  # [spoken word], in phones
     network: Network
 
 
@@ -82,7 +83,8 @@ class Aligner:
         labels = np.array([number[word] for _, word in spoken], np.int32)
         lm = transcript_automaton(labels, np.arange(len(number), len(lexicon)))
         network = bind(build_graph(lexicon, phones), lm, list(lexicon))
-        return Script(written, np.array([at for at, _ in spoken]), network)
+        lengths = np.array([len(lexicon[word][0]) for _, word in spoken])
+        return Script(written, np.array([at for at, _ in spoken]), lengths, network)
 
     def follow(self, script: Script, observations: Iterable[Floats]) -> Path:
         if self._search is None:
@@ -95,12 +97,8 @@ class Aligner:
         arcs = marks["word"][last] - script.network.graph.filler_count
         place = script.network.lm.target[np.maximum(arcs, 0)] - 1
         place = np.where(arcs < 0, _PAUSE, np.where(place < len(script.owner), place, _FREE))
-        return Path(
-            marks,
-            np.append(0, last + 1),
-            _in_order(place, len(script.owner)),
-            pieces[-1].score or 0.0,
-        )
+        place = _with_misheard(_in_order(place, len(script.owner)), script.lengths)
+        return Path(marks, np.append(0, last + 1), place, pieces[-1].score or 0.0)
 
     def _words(self, script: Script, path: Path, times: Floats) -> tuple[Word, ...]:
         names, seconds = self._model.phones.names, times.tolist()
@@ -140,6 +138,22 @@ def _in_order(place: Ints, word_count: int) -> Ints:
         if len(run) >= _SHORTEST_RUN or at_an_end:
             kept[run] = place[run]
     return kept
+
+
+def _with_misheard(place: Ints, lengths: Ints) -> Ints:
+    """Where a word or two are missing and about as many free phones stand, they are those words.
+
+    The reader said them in a way that the dictionary does not know.
+    """
+    anchors = np.r_[-1, np.flatnonzero(place >= 0), len(place)]
+    words = np.r_[-1, place[anchors[1:-1]], len(lengths)]
+    for at in np.flatnonzero((np.diff(words) > 1) & (np.diff(words) <= _NEAR)):
+        free = anchors[at] + 1 + np.flatnonzero(place[anchors[at] + 1 : anchors[at + 1]] == _FREE)
+        missing = np.arange(words[at] + 1, words[at + 1])
+        owners = np.repeat(missing, lengths[missing])
+        if len(anchors) > 2 and len(owners) / 3 <= len(free) <= 2 * len(owners) + 2:
+            place[free] = owners[(2 * np.arange(len(free)) + 1) * len(owners) // (2 * len(free))]
+    return place
 
 
 def _check_related(script: Script, path: Path, lengths: Floats, name: str) -> None:

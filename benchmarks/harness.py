@@ -1,0 +1,150 @@
+"""What the benchmarks share: whole processes measured, word errors counted, tables printed."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import soundfile
+
+from asrstar.corpus.recordings import Recording, find_recordings
+from asrstar.corpus.scoring import Errors, count_errors
+from asrstar.types import Floats
+
+HERE = Path(__file__).parent
+DATA = Path(os.environ.get("ASRSTAR_DATA") or HERE.parent.parent / "shared" / "data")
+DEV = DATA / "librispeech-dev" / "manifest.tsv"
+CHAPTERS = sorted((DATA / "chapters").glob("*.opus"))
+BOOKS = sorted(path for path in (DATA / "books").glob("*") if not path.name.startswith("TITLES"))
+RATE = 16_000
+
+_folder = tempfile.TemporaryDirectory(prefix="asrstar-benchmark-")
+SCRATCH = Path(_folder.name)
+
+
+class Run(NamedTuple):
+    output: str
+    messages: str
+    cpu: float
+    wall: float
+    megabytes: float
+
+    def results(self) -> list[dict[str, Any]]:
+        return [json.loads(line) for line in self.output.splitlines()]
+
+    def errors(self, recordings: Sequence[Recording]) -> Errors:
+        """Of json or tsv output."""
+        if self.output.startswith("{"):
+            heard = {result["id"]: result["text"] for result in self.results()}
+        else:
+            heard = dict(line.split("\t") for line in self.output.splitlines())
+        return count_errors((item.transcript(), heard.get(item.id, "")) for item in recordings)
+
+
+def measure(*command: object) -> Run:
+    # A child's peak memory starts from its parent's, so a small process stands between them.
+    report = SCRATCH / "usage.json"
+    started = time.perf_counter()
+    arguments = [sys.executable, "-S", str(HERE / "usage.py"), str(report), *map(str, command)]
+    done = subprocess.run(arguments, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(f"{' '.join(map(str, command))[:300]} failed:\n{done.stderr}")
+    cpu, megabytes = json.loads(report.read_text())
+    return Run(done.stdout, done.stderr, cpu, time.perf_counter() - started, megabytes)
+
+
+def asrstar(*arguments: object) -> Run:
+    return measure(sys.executable, HERE / "staged.py", *arguments)
+
+
+def decode(listing: Path, *options: object, command: str = "decode") -> Run:
+    """On one core, after a run on the first recording has filled the cache."""
+    first = write_manifest(recordings_of(listing)[:1], "first")
+    asrstar(command, "--list", first, "--jobs", 1, *options)
+    return asrstar(command, "--list", listing, "--jobs", 1, *options)
+
+
+def pocketsphinx(recordings: Sequence[Recording], *mode: str, **settings: object) -> Run:
+    listing = SCRATCH / "peer.list"
+    listing.write_text("".join(f"{item.id}\t{item.audio}\t{item.text}\n" for item in recordings))
+    return measure(sys.executable, HERE / "pocketsphinx_peer.py", listing, json.dumps(settings), *mode)
+
+
+def stages(run: Run) -> dict[str, float]:
+    return dict(json.loads(run.messages.splitlines()[-1]))
+
+
+def recordings_of(listing: Path) -> list[Recording]:
+    return find_recordings([], listing)
+
+
+def samples_of(path: str | Path) -> Floats:
+    return np.asarray(soundfile.read(path, dtype="float32")[0])
+
+
+def write_audio(name: str, samples: Floats, repeats: int = 1) -> Path:
+    with soundfile.SoundFile(SCRATCH / f"{name}.wav", "w", RATE, 1) as file:
+        for _ in range(repeats):
+            file.write(np.clip(samples, -1, 1))
+    return SCRATCH / f"{name}.wav"
+
+
+def write_text(name: str, text: str) -> Path:
+    (SCRATCH / name).write_text(text)
+    return SCRATCH / name
+
+
+def write_manifest(recordings: Iterable[Recording], name: str) -> Path:
+    rows = (
+        f"{item.id}\t{os.path.abspath(item.audio)}\t{item.speaker}\t{' '.join(item.transcript().split())}\n"
+        for item in recordings
+    )
+    return write_text(f"{name}.tsv", "id\taudio\tspeaker\ttext\n" + "".join(rows))
+
+
+def config(**settings: object) -> tuple[str, Path]:
+    lines = (f"{name} = {json.dumps(value)}\n" for name, value in settings.items())
+    return "--config", write_text("settings.toml", "".join(lines))
+
+
+def utterances(chapter: Path) -> list[tuple[float, float, str]]:
+    """The start, end and text of each utterance in a chapter."""
+    header, *rows = (line.split("\t") for line in chapter.with_suffix(".times.tsv").read_text().splitlines())
+    start, end, text = map(header.index, ("start", "end", "text"))
+    return [(float(row[start]), float(row[end]), row[text]) for row in rows]
+
+
+def cut_chapters() -> Path:
+    """A manifest of the chapters' utterances, each in a file of its own."""
+    parts = []
+    for chapter in CHAPTERS:
+        samples = samples_of(chapter)
+        for at, (start, end, text) in enumerate(utterances(chapter)):
+            path = write_audio(f"{chapter.stem}-{at}", samples[round(start * RATE) : round(end * RATE)])
+            parts.append(Recording(path.stem, str(path), text=text))
+    return write_manifest(parts, "utterances")
+
+
+def whole_chapters() -> Path:
+    return write_manifest(find_recordings(CHAPTERS), "chapters")
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.2f} %"
+
+
+def heading(*cells: str) -> None:
+    print()
+    row(*cells)
+    row(*["---"] * len(cells))
+
+
+def row(*cells: object) -> None:
+    shown = (f"{cell:.{2 if cell < 10 else 1}f}" if isinstance(cell, float) else str(cell) for cell in cells)
+    print(f"| {' | '.join(shown)} |", flush=True)
