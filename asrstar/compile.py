@@ -19,6 +19,7 @@ from asrstar.lm.load import lm_path, load_ngrams
 from asrstar.lm.ngrams import MARKERS, NgramModel
 from asrstar.options import Options
 from asrstar.pronounce.pronouncer import DictionaryPronouncer, Pronouncer
+from asrstar.pronounce.speller import WILDCARD, Speller
 from asrstar.settings import Settings
 from asrstar.storage import cache
 from asrstar.types import IMPOSSIBLE, PathLike
@@ -37,7 +38,14 @@ class Compiler:
         options = self.options
         language = options.grammar or options.classes or lm_path(options.lm)
         files = (options.lexicon, options.graph, self.model.dictionary, language)
-        kinds = (options.grammar is None, options.classes is None, options.isolated)
+        kinds = (
+            options.grammar is None,
+            options.classes is None,
+            options.isolated,
+            options.lm is None,
+            bool(options.lm_command),
+            self.settings.spelling_score,
+        )
         hotwords = options.hotwords and (options.hotwords, self.settings.hotword_score)
         keys = ("" if file is None else cache.file_key(file) for file in files)
         return cache.content_key(repr((self.model.phones, kinds, hotwords)), *keys)
@@ -51,18 +59,22 @@ class Compiler:
         return Network.from_bundle(bundle, self.model.phones)
 
     def pronouncer(self, own: Graph | None = None) -> Pronouncer:
-        own = own or self._own_graph()
-        return DictionaryPronouncer(
-            self.model.dictionary, self.model.phones.names, own and own.lexicon()
-        )
+        graph = own or self._own_graph()
+        lexicon = graph.lexicon() if graph else None
+        if self.model.dictionary is None:
+            return Speller(self.model.phones.names, lexicon)
+        return DictionaryPronouncer(self.model.dictionary, self.model.phones.names, lexicon)
 
     def _own_graph(self) -> Graph | None:
         phones = self.model.phones
         if self.options.graph is not None:
             return read_graph(self.options.graph, phones)
         if self.options.lexicon is not None:
-            return build_graph(read_dictionary(self.options.lexicon, phones.names), phones)
+            return self._graph_of(self.options.lexicon)
         return None
+
+    def _graph_of(self, dictionary: PathLike) -> Graph:
+        return build_graph(read_dictionary(dictionary, self.model.phones.names), self.model.phones)
 
     def _compile(self, ngrams: NgramModel | None) -> Network:
         options, graph = self.options, self._own_graph()
@@ -72,10 +84,19 @@ class Compiler:
             return self._closed(lm, words, pronouncer, path)
         ngrams = ngrams or load_ngrams(options.lm)
         cache.announce_compiling()
+        if graph is None and self.model.own_vocabulary and not (options.lm or options.lm_command):
+            graph = self._graph_of(self.model.dictionary or "")
         if graph is None or options.hotwords:
             pronouncer = self.pronouncer(graph)
             said = (word for word in ngrams.words if word not in MARKERS and word[0] not in "<[")
             lexicon = graph.lexicon() if graph else pronouncer.pronounce(said).lexicon
+            if (
+                graph is None
+                and self.model.dictionary is None
+                and not (options.isolated or options.lm_command)
+            ):
+                lexicon |= pronouncer.pronounce([WILDCARD]).lexicon
+                ngrams = ngrams.with_words([WILDCARD], self.settings.spelling_score)
             if hot := _hot_lexicon(options.hotwords, pronouncer):
                 ngrams = favoured(ngrams, list(hot), self.settings.hotword_score)
             if not lexicon:

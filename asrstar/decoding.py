@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from asrstar.audio.stream import Audio
+from asrstar.errors import AsrstarError
 from asrstar.graphs.graph import Graph
 from asrstar.lattice import confidence, nbest
 from asrstar.lattice.builder import GraphBuilder
@@ -16,6 +17,7 @@ from asrstar.options import Wanted
 from asrstar.results import Hypothesis, Result, Word
 from asrstar.search.interface import Settled
 from asrstar.settings import Settings
+from asrstar.spelling import Spellings
 from asrstar.timing import stage
 from asrstar.types import Floats, Ints, Records
 
@@ -28,6 +30,7 @@ class Transcription:
     settings: Settings
     score: float = 0.0
     graphs: GraphSpool | None = None
+    failure: AsrstarError | None = None  # why the words end before the recording does
     hypotheses: list[Hypothesis] = field(default_factory=lambda: [Hypothesis("", 0.0)])
 
     def __post_init__(self) -> None:
@@ -92,6 +95,7 @@ class Decoding:
     builder: GraphBuilder | None = None
     graph_decides: bool = False  # the search knew only part of the language model
     compare_with_loop: bool = False
+    spellings: Spellings | None = None
     _frame: int = 0
     _acoustic: float = 0.0
     _loop: Floats = field(default_factory=lambda: np.zeros(0))  # [frame from _frame on]
@@ -102,6 +106,7 @@ class Decoding:
                 self._loop = np.append(self._loop, settled.loop_scores)
             with stage("word graph" if self.builder else "search"):
                 paths = list(self._paths(settled))
+            self.transcription.failure = settled.failure
             if settled.score is not None and not self.graph_decides:
                 self.transcription.score = settled.score
             for path in paths:
@@ -113,9 +118,8 @@ class Decoding:
             return
         for piece in self.builder.pieces(settled):
             searched, fits = self._path_of(piece.marks)
-            path = self.transcription.read_graph(
-                piece.graph, None if self.graph_decides else searched
-            )
+            graph = self.spellings.graph(piece.graph) if self.spellings else piece.graph
+            path = self.transcription.read_graph(graph, None if self.graph_decides else searched)
             if fits is not None and path.confidences is not None:
                 nearest = np.searchsorted(searched.ends[:-1], (path.starts + path.ends) / 2)
                 path.confidences *= fits[nearest]
@@ -130,7 +134,7 @@ class Decoding:
         if len(self._loop) and len(marks):
             loop = np.append(0, np.cumsum(self._loop))[frames - self._frame]
             shortfalls = np.diff(loop - np.append(self._acoustic, marks["acoustic"]))
-            # Speech that the grammar lacks often hides in a pause, so a word answers for its pauses.
+            # Speech that the grammar lacks often hides in a pause, so its word answers for it.
             unit = np.maximum(np.cumsum(labels != NULL) - 1, 0)
             frames_a_unit = np.bincount(unit, np.diff(frames) * np.where(labels == NULL, 0.5, 1))
             by_frame = np.bincount(unit, shortfalls) / np.maximum(frames_a_unit, 1)
@@ -141,4 +145,11 @@ class Decoding:
                 marks["acoustic"][-1],
             )
         self._frame = int(frames[-1])
-        return Path(self.lexicon.words, labels, times[:-1], times[1:]), fits
+        if self.spellings:
+            labels = self.spellings.labels(labels, times[:-1], times[1:])
+        return Path(
+            self.spellings.words if self.spellings else self.lexicon.words,
+            labels,
+            times[:-1],
+            times[1:],
+        ), fits

@@ -13,6 +13,15 @@ def _folder() -> Path:
     return Path(package.origin).parent / "model" / "en-us"
 
 
+def configs() -> Path:
+    installed = Path(__file__).parent / "configs"
+    return installed if installed.is_dir() else Path(__file__).parent.parent / "configs"
+
+
+def measurements() -> Path:
+    return configs() / "en-us.toml"
+
+
 def acoustic_model() -> Path:
     return _folder() / "en-us"
 

@@ -145,6 +145,19 @@ def largest(_: Any, values: Any) -> Any:
 
 
 @intrinsic
+def total(_: Any, values: Any) -> Any:
+    """The sum over the lanes."""
+
+    def emit(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.FloatType(), [ir.FloatType(), _FLOATS])
+        name = f"llvm.vector.reduce.fadd.v{WIDTH}f32"
+        reduce = cgutils.get_or_insert_function(builder.module, kind, name)
+        return builder.call(reduce, [ir.FloatType()(0), *arguments], fastmath=("reassoc",))
+
+    return float32(_lanes), emit
+
+
+@intrinsic
 def with_bits(_: Any, values: Any, mask: Any, bits: Any) -> Any:
     """Each lane with the bits under `mask` replaced by `bits`."""
 

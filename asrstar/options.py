@@ -53,6 +53,8 @@ class Options:
                     raise AsrstarError(
                         f"{_flag(name)} does not go with {_flag(other)}. Give one of them."
                     )
+        if self.adapt and self.search == "two-pass":
+            raise AsrstarError("--adapt needs --search block or word-stack.")
         if self.lm_command and self.search != "word-stack":
             raise AsrstarError("--lm-command needs --search word-stack.")
         if self.search == "word-stack" and (self.grammar or self.classes):

@@ -7,6 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from asrstar.audio.stream import Audio
+from asrstar.decoding import Transcription
 from asrstar.engine import Engine
 from asrstar.options import Options, Wanted
 from asrstar.results import Result, Word
@@ -65,12 +66,12 @@ class Recognizer:
         """The words of a recording, with times and confidences. A file gives its own rate."""
         source = self._open(audio, sample_rate)
         words, transcription = self._engine.transcribe(source, Wanted(confidence=True, nbest=nbest))
-        return transcription.result(tuple(words), source.seconds)
+        return transcription.result(tuple(_or_failure(words, transcription)), source.seconds)
 
     def stream(self, chunks: Iterable[ArrayLike], sample_rate: int = 16_000) -> Iterator[Word]:
         """The words of live audio, each as soon as it is settled. They have no confidence."""
         source = self._engine.take(chunks, sample_rate, live=True)
-        return self._engine.transcribe(source, Wanted())[0]
+        return _or_failure(*self._engine.transcribe(source, Wanted()))
 
     def align(self, audio: PathLike | ArrayLike, text: str, sample_rate: int = 16_000) -> Result:
         """Each word of `text`, with its times and phones."""
@@ -80,6 +81,12 @@ class Recognizer:
         if isinstance(audio, str | os.PathLike):
             return self._engine.open(os.fspath(audio))
         return self._engine.take([audio], sample_rate)
+
+
+def _or_failure(words: Iterator[Word], transcription: Transcription) -> Iterator[Word]:
+    yield from words
+    if transcription.failure:
+        raise transcription.failure
 
 
 def _name(path: PathLike | None) -> str | None:

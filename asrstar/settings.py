@@ -4,16 +4,17 @@ import difflib
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from pathlib import Path
 from typing import Any
 
+from asrstar import defaults
 from asrstar.errors import AsrstarError, bad_file, excerpt
 from asrstar.options import PRESETS, Config
 from asrstar.storage.text import read_text
 from asrstar.types import PathLike
 
 # A table of this name overrides the keys above it, for that kind of work.
-MODES = ("grammar", "live", "align")
+_WORK = ("grammar", "two-pass", "word-stack", "live", "align")
+MODES = (*_WORK, "ctc", *(f"ctc-{work}" for work in _WORK))
 UNPRUNED = 1e6  # the widest beam
 
 
@@ -49,6 +50,10 @@ class Settings:
     confidence_offset: float = _within(-10, 10)
     mismatch: float = _within(0.01, 1000)
     hotword_score: float = _within(-30, 0)
+    spelling_score: float = _within(-1000, 0)
+    emission_seconds: float = _within(0.001, 1)
+    fast_match_beam: float = _within(1, UNPRUNED)
+    lm_timeout: float = _within(0.1, 86_400)
 
 
 def load_settings(
@@ -59,7 +64,7 @@ def load_settings(
         raise AsrstarError(
             f"There is no preset {excerpt(preset)}. Use one of {', '.join(PRESETS)}."
         )
-    ours = [_read(_preset_folder() / f"{name}.toml") for name in ("default", preset)]
+    ours = [_read(defaults.configs() / f"{name}.toml") for name in ("default", preset)]
     users = read_config(config)
     values: dict[str, Any] = {}
     for layers in (ours, [users]):
@@ -72,11 +77,6 @@ def read_config(config: Config) -> dict[str, Any]:
     if isinstance(config, Mapping):
         return _checked(config, "config")
     return {} if config is None else _read(config)
-
-
-def _preset_folder() -> Path:
-    installed = Path(__file__).parent / "configs"
-    return installed if installed.is_dir() else Path(__file__).parent.parent / "configs"
 
 
 def _read(path: PathLike) -> dict[str, Any]:

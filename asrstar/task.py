@@ -1,7 +1,6 @@
 """From one recording to the text of its result. Workers are sent a task and a recording."""
 
 import functools
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -28,6 +27,7 @@ class Check(NamedTuple):
 class Report(NamedTuple):
     text: str
     check: Check | None
+    failure: str | None  # why the text ends before the recording does
 
 
 @functools.lru_cache(maxsize=1)
@@ -61,19 +61,16 @@ class Task:
             audio.trim(*recording.span)
         return audio
 
-    def text(self, recording: Recording, audio: Audio) -> Iterator[str]:
-        """The result, piece by piece as it becomes known."""
-        return FORMATS[self.format].write(self._document(recording, audio))
-
     def __call__(self, recording: Recording) -> Report:
-        document = self._document(recording, self.open(recording))
+        document = self.document(recording, self.open(recording))
         check = None
         if self.check:
             document.words = tuple(document.words)
             check = self._check(recording, document)
-        return Report("".join(FORMATS[self.format].write(document)), check)
+        text, failure = "".join(FORMATS[self.format].write(document)), document.failure()
+        return Report(text, check, failure and f"{recording.audio}: {failure}")
 
-    def _document(self, recording: Recording, audio: Audio) -> Document:
+    def document(self, recording: Recording, audio: Audio) -> Document:
         form, sound = FORMATS[self.format], None
         if self.format == "html":
             sound = Sound()
@@ -91,6 +88,7 @@ class Task:
             self.nbest is not None,
             transcription.graphs,
             sound,
+            lambda: str(transcription.failure) if transcription.failure else None,
         )
 
     def _check(self, recording: Recording, document: Document) -> Check:

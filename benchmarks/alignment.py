@@ -14,19 +14,35 @@ SLACK = 0.011  # seconds; times are whole frames
 
 
 def chapters() -> None:
-    heading("Chapter", "Text", "Words inside their utterance", "Added words left untimed", "Gaps, s")
+    heading(
+        "Chapter", "Text", "Words inside their utterance", "Added words left untimed", "Gaps, s"
+    )
     for chapter, other in zip(CHAPTERS, CHAPTERS[1:] + CHAPTERS[:1]):
-        true = [(word, start, end) for start, end, text in harness.utterances(chapter) for word in text.split()]
-        foreign = [(word, -1.0, -1.0) for word in other.with_suffix(".txt").read_text().split()[200 : 200 + CHANGED]]
+        true = [
+            (word, start, end)
+            for start, end, text in harness.utterances(chapter)
+            for word in text.split()
+        ]
+        foreign = [
+            (word, -1.0, -1.0)
+            for word in other.with_suffix(".txt").read_text().split()[200 : 200 + CHANGED]
+        ]
         half = len(true) // 2
-        texts = {"true": true, "100 cut": true[:half] + true[half + CHANGED :], "100 added": true[:half] + foreign + true[half:]}
+        texts = {
+            "true": true,
+            "100 cut": true[:half] + true[half + CHANGED :],
+            "100 added": true[:half] + foreign + true[half:],
+        }
         for name, words in texts.items():
             script = harness.write_text("script.txt", " ".join(word for word, _, _ in words))
             (result,) = harness.asrstar("align", chapter, script).results()
             pairs = list(zip(result["words"], words, strict=True))
             inside = [
-                found["start"] is not None and start - SLACK <= found["start"] and found["end"] <= end + SLACK
-                for found, (_, start, end) in pairs if start >= 0
+                found["start"] is not None
+                and start - SLACK <= found["start"]
+                and found["end"] <= end + SLACK
+                for found, (_, start, end) in pairs
+                if start >= 0
             ]
             untimed = sum(found["start"] is None for found, (_, start, _) in pairs if start < 0)
             gaps = float(sum(gap["end"] - gap["start"] for gap in result["gaps"]))
@@ -37,15 +53,32 @@ def boundaries() -> None:
     run = harness.decode(DEV, command="align")
     peer = harness.pocketsphinx(harness.recordings_of(DEV), "align", bestpath=False, lm=None)
     ours = {result["id"]: result["words"] for result in run.results()}
-    apart = np.array([
-        abs(mine[side] - theirs[side])
-        for result in peer.results() if len(result["words"]) == len(ours[result["id"]])
-        for mine, theirs in zip(ours[result["id"]], result["words"]) if mine["start"] is not None
-        for side in ("start", "end")
-    ])
-    heading("Boundaries", "Median apart, ms", "Within 20 ms", "Within 50 ms", "CPU s", "pocketsphinx CPU s")
+    apart = np.array(
+        [
+            abs(mine[side] - theirs[side])
+            for result in peer.results()
+            if len(result["words"]) == len(ours[result["id"]])
+            for mine, theirs in zip(ours[result["id"]], result["words"])
+            if mine["start"] is not None
+            for side in ("start", "end")
+        ]
+    )
+    heading(
+        "Boundaries",
+        "Median apart, ms",
+        "Within 20 ms",
+        "Within 50 ms",
+        "CPU s",
+        "pocketsphinx CPU s",
+    )
     near = (percent(np.mean(apart < limit)) for limit in (0.0201, 0.0501))
-    row(len(apart), round(1000 * np.median(apart)), *near, f"{run.cpu:.1f} ({len(ours)} files)", f"{peer.cpu:.1f} ({len(peer.results())} files)")
+    row(
+        len(apart),
+        round(1000 * np.median(apart)),
+        *near,
+        f"{run.cpu:.1f} ({len(ours)} files)",
+        f"{peer.cpu:.1f} ({len(peer.results())} files)",
+    )
 
 
 def pronunciations() -> None:
@@ -54,10 +87,19 @@ def pronunciations() -> None:
     rules, alignments = Rules(learn_rules(lexicon)), []
     for word, known in held.items():
         guess = list(rules.pronounce(word))
-        alignments.append(min((align_words(list(said), guess) for said in known), key=lambda pairs: Errors.count(pairs).wer))
+        alignments.append(
+            min(
+                (align_words(list(said), guess) for said in known),
+                key=lambda pairs: Errors.count(pairs).wer,
+            )
+        )
     heading("Held-out words", "Words wrong", "Phones wrong")
     wrong = float(np.mean([Errors.count(pairs).wer > 0 for pairs in alignments]))
-    row(len(held), percent(wrong), percent(Errors.count(pair for pairs in alignments for pair in pairs).wer))
+    row(
+        len(held),
+        percent(wrong),
+        percent(Errors.count(pair for pairs in alignments for pair in pairs).wer),
+    )
 
 
 if __name__ == "__main__":

@@ -73,7 +73,9 @@ def decode(listing: Path, *options: object, command: str = "decode") -> Run:
 def pocketsphinx(recordings: Sequence[Recording], *mode: str, **settings: object) -> Run:
     listing = SCRATCH / "peer.list"
     listing.write_text("".join(f"{item.id}\t{item.audio}\t{item.text}\n" for item in recordings))
-    return measure(sys.executable, HERE / "pocketsphinx_peer.py", listing, json.dumps(settings), *mode)
+    return measure(
+        sys.executable, HERE / "pocketsphinx_peer.py", listing, json.dumps(settings), *mode
+    )
 
 
 def stages(run: Run) -> dict[str, float]:
@@ -115,7 +117,9 @@ def config(**settings: object) -> tuple[str, Path]:
 
 def utterances(chapter: Path) -> list[tuple[float, float, str]]:
     """The start, end and text of each utterance in a chapter."""
-    header, *rows = (line.split("\t") for line in chapter.with_suffix(".times.tsv").read_text().splitlines())
+    header, *rows = (
+        line.split("\t") for line in chapter.with_suffix(".times.tsv").read_text().splitlines()
+    )
     start, end, text = map(header.index, ("start", "end", "text"))
     return [(float(row[start]), float(row[end]), row[text]) for row in rows]
 
@@ -126,7 +130,9 @@ def cut_chapters() -> Path:
     for chapter in CHAPTERS:
         samples = samples_of(chapter)
         for at, (start, end, text) in enumerate(utterances(chapter)):
-            path = write_audio(f"{chapter.stem}-{at}", samples[round(start * RATE) : round(end * RATE)])
+            path = write_audio(
+                f"{chapter.stem}-{at}", samples[round(start * RATE) : round(end * RATE)]
+            )
             parts.append(Recording(path.stem, str(path), text=text))
     return write_manifest(parts, "utterances")
 
@@ -146,5 +152,8 @@ def heading(*cells: str) -> None:
 
 
 def row(*cells: object) -> None:
-    shown = (f"{cell:.{2 if cell < 10 else 1}f}" if isinstance(cell, float) else str(cell) for cell in cells)
+    shown = (
+        f"{cell:.{2 if cell < 10 else 1}f}" if isinstance(cell, float) else str(cell)
+        for cell in cells
+    )
     print(f"| {' | '.join(shown)} |", flush=True)

@@ -21,7 +21,9 @@ def delays(recognizer: Recognizer) -> None:
     pcm = (harness.samples_of(harness.CHAPTERS[0])[: SECONDS * RATE] * 32767).astype("<i2")
     ends = [word.end for word in recognizer.stream([pcm])]
     command = [sys.executable, str(harness.HERE / "staged.py"), "decode", "-", "--rate", str(RATE)]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, bufsize=0) as child:
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, bufsize=0
+    ) as child:
         started = time.perf_counter()
 
         def feed() -> None:
@@ -46,10 +48,19 @@ def cost(recognizer: Recognizer) -> None:
         recordings, files = harness.recordings_of(listing), harness.decode(listing)
         started = time.process_time()
         live = count_errors(
-            (item.transcript(), " ".join(word.word for word in recognizer.stream([harness.samples_of(item.audio)])))
+            (
+                item.transcript(),
+                " ".join(word.word for word in recognizer.stream([harness.samples_of(item.audio)])),
+            )
             for item in recordings
         )
-        row(name, percent(files.errors(recordings).wer), percent(live.wer), files.cpu, time.process_time() - started)
+        row(
+            name,
+            percent(files.errors(recordings).wer),
+            percent(live.wer),
+            files.cpu,
+            time.process_time() - started,
+        )
 
 
 if __name__ == "__main__":

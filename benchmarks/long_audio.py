@@ -24,19 +24,35 @@ def growth() -> None:
             if repeats == 1:
                 asrstar(*arguments)
             run = asrstar(*arguments)
-            row(name, round(len(samples) * repeats / RATE / 60), run.cpu, run.wall, round(run.megabytes))
+            row(
+                name,
+                round(len(samples) * repeats / RATE / 60),
+                run.cpu,
+                run.wall,
+                round(run.megabytes),
+            )
 
 
 def whole_against_cut() -> None:
     heading("Three chapters", "WER")
-    for name, listing in (("whole", harness.whole_chapters()), ("by utterance", harness.cut_chapters())):
-        row(name, percent(asrstar("decode", "--list", listing).errors(harness.recordings_of(listing)).wer))
+    for name, listing in (
+        ("whole", harness.whole_chapters()),
+        ("by utterance", harness.cut_chapters()),
+    ):
+        row(
+            name,
+            percent(
+                asrstar("decode", "--list", listing).errors(harness.recordings_of(listing)).wer
+            ),
+        )
 
 
 def without_speech() -> None:
     random, times = np.random.default_rng(0), np.arange(120 * RATE) / RATE
     pitch = 220 * 2 ** (random.integers(0, 24, 480)[(4 * times).astype(int)] / 12)
-    tune = sum(np.sin(2 * np.pi * k * pitch * times) / k for k in (1, 2, 3, 4)) * np.exp(-6 * (times % 0.25))
+    tune = sum(np.sin(2 * np.pi * k * pitch * times) / k for k in (1, 2, 3, 4)) * np.exp(
+        -6 * (times % 0.25)
+    )
     heading("Two minutes of", "CPU s", "Words")
     for name, samples in {
         "speech": harness.samples_of(CHAPTERS[0])[: len(times)],
@@ -52,15 +68,27 @@ def ten_hours() -> None:
     samples, text = harness.samples_of(CHAPTERS[0]), CHAPTERS[0].with_suffix(".txt").read_text()
     length = len(samples) / RATE
     repeats, an_hour = int(np.ceil(36_000 / length)), round(3600 / length)
-    run = asrstar("decode", harness.write_audio("long", samples, repeats), "--format", "ctm", "--jobs", 1)
+    run = asrstar(
+        "decode", harness.write_audio("long", samples, repeats), "--format", "ctm", "--jobs", 1
+    )
     heard: list[list[str]] = [[] for _ in range(repeats)]
     for fields in map(str.split, run.output.splitlines()):
         heard[int(float(fields[2]) / length)].append(fields[4])
-    hours = [count_errors((text, " ".join(words)) for words in part) for part in (heard[:an_hour], heard[-an_hour:])]
+    hours = [
+        count_errors((text, " ".join(words)) for words in part)
+        for part in (heard[:an_hour], heard[-an_hour:])
+    ]
     heading("Hours", "CPU s", "Peak MB", "WER, first hour", "WER, last hour")
-    row(repeats * length / 3600, run.cpu, round(run.megabytes), *(percent(errors.wer) for errors in hours))
+    row(
+        repeats * length / 3600,
+        run.cpu,
+        round(run.megabytes),
+        *(percent(errors.wer) for errors in hours),
+    )
 
 
 if __name__ == "__main__":
-    for part in [ten_hours] if "--ten-hours" in sys.argv else [growth, whole_against_cut, without_speech]:
+    for part in (
+        [ten_hours] if "--ten-hours" in sys.argv else [growth, whole_against_cut, without_speech]
+    ):
         part()

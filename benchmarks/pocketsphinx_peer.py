@@ -35,8 +35,12 @@ def main(listing: str, settings: str = "{}", mode: str = "decode") -> None:
         decoder.process_raw(samples_of(path), full_utt=True)
         decoder.end_utt()
         words = [
-            {"word": part.word.split("(")[0], "confidence": part.prob,
-             "start": part.start_frame / 100, "end": (part.end_frame + 1) / 100}
+            {
+                "word": part.word.split("(")[0],
+                "confidence": part.prob,
+                "start": part.start_frame / 100,
+                "end": (part.end_frame + 1) / 100,
+            }
             for part in decoder.seg() or ()
             if part.word[0] not in "<[("
         ]

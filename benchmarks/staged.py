@@ -3,8 +3,9 @@
 import json
 import sys
 
-from asrstar import timing
 from asrstar.cli.main import main
+
+from asrstar import timing
 
 if __name__ == "__main__":
     try:

@@ -45,10 +45,24 @@ def main(*options: str) -> None:
     plain, sure = harness.decode(DEV), harness.decode(DEV, "--format", "json")
     stored = harness.decode(DEV, "--format", "slf", "-o", f"{harness.SCRATCH}/graphs/")
     graphs = {name: read_slf(harness.SCRATCH / "graphs" / f"{name}.slf", 1, 0) for name in said}
-    heading("Best path WER", "Oracle WER", "Word arcs a spoken word", "CPU s, text", "CPU s, confidence", "CPU s, SLF files")
+    heading(
+        "Best path WER",
+        "Oracle WER",
+        "Word arcs a spoken word",
+        "CPU s, text",
+        "CPU s, confidence",
+        "CPU s, SLF files",
+    )
     oracle = sum(oracle_errors(graphs[name], said[name]) for name in said) / words
     density = float(sum((graph.arcs["word"] != NULL).sum() for graph in graphs.values()) / words)
-    row(percent(plain.errors(recordings).wer), percent(oracle), density, plain.cpu, sure.cpu, stored.cpu)
+    row(
+        percent(plain.errors(recordings).wer),
+        percent(oracle),
+        density,
+        plain.cpu,
+        sure.cpu,
+        stored.cpu,
+    )
 
     listed = harness.decode(DEV, "--format", "json", "--nbest", 10)
     heading("Lists of ten", "WER of their first", "First differs from plain text")
@@ -56,13 +70,19 @@ def main(*options: str) -> None:
     full = [len(result["nbest"]) == 10 for result in listed.results()]
     row(f"{sum(full)} of {len(full)}", percent(listed.errors(recordings).wer), sum(same))
 
-    runs = {"asrstar": sure} | ({} if "--no-peer" in options else {"pocketsphinx": harness.pocketsphinx(recordings)})
+    runs = {"asrstar": sure} | (
+        {} if "--no-peer" in options else {"pocketsphinx": harness.pocketsphinx(recordings)}
+    )
     bands = (0.1, 0.3, 0.5, 0.7, 0.9)
     heading("Confidence", "AUC", *(f"Right near {band}" for band in bands))
     for name, run in runs.items():
         values, right = judged(run.results(), said)
         area = mannwhitneyu(values[right], values[~right]).statistic / right.sum() / (~right).sum()
-        row(name, f"{area:.3f}", *(f"{right[np.abs(values - band) <= 0.05].mean():.0%}" for band in bands))
+        row(
+            name,
+            f"{area:.3f}",
+            *(f"{right[np.abs(values - band) <= 0.05].mean():.0%}" for band in bands),
+        )
 
 
 if __name__ == "__main__":

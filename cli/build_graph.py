@@ -11,13 +11,24 @@ from . import options
 @click.argument("lexicon", type=click.Path())
 @click.option("-o", "--output", type=click.Path(), help="Default: LEXICON with the ending .graph.")
 @options.model
-def build_graph(lexicon: str, output: str | None, model: str | None) -> None:
+@click.option("--classes", type=options.FILE, help="Give the two-pass sizes for this class bigram.")
+def build_graph(lexicon: str, output: str | None, model: str | None, classes: str | None) -> None:
     """Compile a dictionary into the lexical tree and G*, for `decode --graph`."""
-    from asrstar.acoustic.load import load_model
-    from asrstar.graphs import graph as graphs
-    from asrstar.lexicon.dictionary import read_dictionary
+    import numpy as np
 
-    phones = load_model(model).phones
+    from asrstar.acoustic.load import load_model
+    from asrstar.compile import Compiler
+    from asrstar.graphs import graph as graphs
+    from asrstar.graphs import lexical
+    from asrstar.graphs.network import bind
+    from asrstar.lexicon.dictionary import read_dictionary
+    from asrstar.lm.automaton import word_loop
+    from asrstar.options import Options
+    from asrstar.search.two_pass import plain_graph_of
+    from asrstar.settings import load_settings
+
+    acoustic = load_model(model)
+    phones = acoustic.phones
     graph = graphs.build_graph(read_dictionary(lexicon, phones.names), phones)
     output = output or str(Path(lexicon).with_suffix(".graph"))
     options.refuse_overwriting(output, [lexicon])
@@ -27,4 +38,20 @@ def build_graph(lexicon: str, output: str | None, model: str | None) -> None:
     click.echo(f"lexicon: {words} words, {entries} pronunciations")
     click.echo(f"lexical tree: {len(graph.nodes)} nodes")
     click.echo(f"G*: {branches.any(axis=2).sum()} nodes, {branches.sum()} branches")
+    if classes:
+        network = Compiler(
+            Options(graph=output, classes=classes), acoustic, load_settings()
+        ).network()
+    else:
+        network = bind(graph, word_loop(np.zeros(len(graph.words))), graph.words)
+    plain = plain_graph_of(network, load_settings())
+    tree = lexical.tree_graph(plain)
+    for name, kind in (
+        ("plain", plain),
+        ("tree", tree),
+        ("reduced", lexical.reduced_graph(tree)[0]),
+    ):
+        click.echo(
+            "two-pass, {}: {} nodes, {} phone arcs, {} connecting arcs".format(name, *kind.sizes())
+        )
     click.echo(f"wrote {output}")

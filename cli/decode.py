@@ -70,6 +70,8 @@ def decode(
     destination = Destination.choose(output, form, several)
     if nbest and not FORMATS[destination.format].nbest:
         raise click.UsageError("--nbest needs --format txt, tsv or json.")
+    if chosen["tokens"] and destination.format == "html":
+        raise click.UsageError("A page needs the audio, and --tokens gives only emissions.")
     if "-" in audio and (check or scheduler):
         raise click.UsageError("--check and --scheduler need files, not standard input.")
     if check and (chosen["adapt"] or chosen["lm_command"] or chosen["search"] == "two-pass"):

@@ -15,14 +15,14 @@ def features(audio: str, output: str, plain: bool, model: str | None, channel: i
     """Write the vectors that the model scores, as a float32 [frame, dimension] array."""
     import numpy as np
 
-    from asrstar.acoustic.load import load_model
+    from asrstar.acoustic.load import load_mixture_model
     from asrstar.audio.files import open_file
     from asrstar.features.cepstra import cepstra
     from asrstar.features.vectors import feature_vectors
     from asrstar.storage.atomic import replacing
 
     options.refuse_overwriting(output, [audio])
-    source, config = open_file(audio, channel), load_model(model).front_end
+    source, config = open_file(audio, channel), load_mixture_model(model).front_end
     if plain:
         blocks, width = cepstra(source.samples(config.sample_rate), config), config.cepstrum_count
     else:

@@ -11,8 +11,8 @@ from asrstar.audio.stream import Audio
 from asrstar.batch.folder import ResultFolder
 from asrstar.batch.workers import all_cores, workers
 from asrstar.corpus.recordings import Recording
-from asrstar.errors import log
-from asrstar.output.formats import suffix_of
+from asrstar.errors import AsrstarError, log
+from asrstar.output.formats import FORMATS, suffix_of
 from asrstar.task import Report, Task
 
 from .checking import report_checks
@@ -49,11 +49,10 @@ def run(
             recordings, write = _into_folder(task, recordings, to)
         else:
             write_text = stack.enter_context(to.writer())
-            write = lambda _, text: write_text(text)  # noqa: E731
+            write = lambda _, text, __: write_text(text)  # noqa: E731
         if recordings:
-            task.engine.warm_up(
-                task.aligning
-            )  # a bad model fails once; forked workers share a good one
+            # A bad model fails once, and forked workers share a good one.
+            task.engine.warm_up(task.aligning)
         alone = task.options.device != "cpu" or any(item.audio == "-" for item in recordings)
         runner = stack.enter_context(workers(1 if alone else min(jobs, len(recordings)), scheduler))
         advance = stack.enter_context(
@@ -62,12 +61,12 @@ def run(
         failed, checks = [], {}
         for recording, outcome in zip(recordings, runner(task, recordings)):
             outcome.show_messages()
-            if outcome.error:
-                log.error("%s", outcome.error)
+            report: Report = outcome.value
+            if error := outcome.error or report.failure:
+                log.error("%s", error)
                 failed.append(recording.id)
-            else:
-                report: Report = outcome.value
-                write(recording, report.text)
+            if report:
+                write(recording, report.text, not error)
                 if report.check:
                     checks[recording.id] = report.check
             advance(1)
@@ -81,7 +80,7 @@ def run(
 
 def _into_folder(
     task: Task, recordings: list[Recording], to: Destination
-) -> tuple[list[Recording], Callable[[Recording, str], None]]:
+) -> tuple[list[Recording], Callable[[Recording, str, bool], None]]:
     """The recordings that are still to do, and how to write one's result."""
     folder = ResultFolder(to.path or "", suffix_of(to.format), task.key())
     left = [item for item in recordings if not folder.is_done(item)]
@@ -112,7 +111,8 @@ def _stream(task: Task, recording: Recording, to: Destination) -> None:
         audio.listeners.append(lambda samples, rate: advance(len(samples) / rate))
         text = ""
         try:
-            for text in task.text(recording, audio):
+            document = task.document(recording, audio)
+            for text in FORMATS[task.format].write(document):
                 write(text)
         finally:
             if not text.endswith("\n") and text:
@@ -120,6 +120,8 @@ def _stream(task: Task, recording: Recording, to: Destination) -> None:
         if audio.interrupted and not audio.live and to.path:
             sys.exit(_INTERRUPTED)  # part of a file's result must not pass for the whole
         write("")
+    if failure := document.failure():
+        raise AsrstarError(failure)
     if audio.interrupted:
         sys.exit(_INTERRUPTED)
 

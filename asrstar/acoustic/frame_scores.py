@@ -27,6 +27,7 @@ class Codebooks(NamedTuple):
     terms: Floats
     weights: Floats  # [stream, Gaussian, tied state], padded
     first_state: Ints  # [codebook + 1]; a codebook's tied states are consecutive
+    scale: float
 
 
 class Tile(NamedTuple):
@@ -38,13 +39,13 @@ class Tile(NamedTuple):
     scores: Floats  # [frame, a codebook's tied state]
 
 
-def density_terms(means: Floats, variances: Floats) -> Floats:
+def density_terms(means: Floats, variances: Floats, multiple: int = BEST) -> Floats:
     """The `terms` of [codebook, stream, Gaussian, dimension] parameters."""
     precision = 1 / variances.astype(np.float64)
     constant = -0.5 * (np.log(2 * np.pi / precision) + means**2 * precision).sum(-1, keepdims=True)
     terms = np.concatenate([constant, means * precision, -0.5 * precision], axis=-1)
     count = means.shape[2]
-    whole = np.zeros((*means.shape[:2], terms.shape[-1], lanes.padded(count, BEST)), np.float32)
+    whole = np.zeros((*means.shape[:2], terms.shape[-1], lanes.padded(count, multiple)), np.float32)
     whole[:, :, 0] = IMPOSSIBLE
     whole[..., :count] = terms.swapaxes(2, 3)
     return whole
@@ -86,7 +87,7 @@ def _score(codebooks: Codebooks, powers: Floats, tile: Tile, scores: Floats, col
                 terms = codebooks.terms[codebook, stream]
                 _find_best(terms, powers[index, stream], mask, tile, stream)
             for frame in range(SCORE_TILE):
-                _mix(codebooks.weights, first, stop, mask, tile, frame)
+                _mix(codebooks, first, stop, mask, tile, frame)
             for state in range(0, stop - first, WIDTH):
                 for frame in range(0, SCORE_TILE, WIDTH):
                     to = (first + state, column + index * SCORE_TILE + frame)
@@ -136,9 +137,9 @@ def _find_best(terms: Floats, powers: Floats, mask: int, tile: Tile, stream: int
 
 
 @inline
-def _mix(weights: Floats, first: int, stop: int, mask: int, tile: Tile, frame: int) -> None:
+def _mix(codebooks: Codebooks, first: int, stop: int, mask: int, tile: Tile, frame: int) -> None:
     """The mixtures of one codebook's tied states for one frame, with one logarithm for each."""
-    top = 0.0
+    weights, top = codebooks.weights, 0.0
     for stream in range(len(weights)):
         top += tile.best[stream, 0, frame]
         bits, ratios = tile.best_bits[stream], tile.ratios[stream]
@@ -155,5 +156,5 @@ def _mix(weights: Floats, first: int, stop: int, mask: int, tile: Tile, frame: i
             if stream > 0:
                 mixture = mixture * load(tile.scores, (frame, state - first))
             if stream == len(weights) - 1:
-                mixture = lanes.log(mixture) + splat(top)
+                mixture = (lanes.log(mixture) + splat(top)) * splat(codebooks.scale)
             store(tile.scores, (frame, state - first), mixture)

@@ -1,15 +1,17 @@
 """Tied-mixture models: phone HMMs whose states weight the Gaussians of shared codebooks."""
 
 import functools
+import itertools
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from asrstar import defaults
 from asrstar.acoustic import frame_scores
-from asrstar.acoustic.model import POSITIONS, STATES, Hmms, Phones
+from asrstar.acoustic.model import MOST_PHONES, POSITIONS, SCORE_TILE, STATES, Hmms, Phones
 from asrstar.audio.stream import Audio
 from asrstar.features.config import FrontEnd
 from asrstar.features.vectors import feature_vectors
@@ -17,8 +19,8 @@ from asrstar.storage import cache
 from asrstar.storage.arrays import Bundle, indexes
 from asrstar.types import Floats, Ints
 
-MOST_PHONES = 128
 _SPEECH_IN_QUIET = -20.0  # a speech state's score for a frame that can hold none
+_LISTENING_FRAMES, _LIVE_LISTENING_FRAMES = 1000, 150  # before a speaker's set is chosen
 
 
 @dataclass(eq=False)
@@ -30,6 +32,9 @@ class MixtureModel:
     variances: Floats  # the same
     weights: Floats  # [stream, Gaussian, tied state]
     codebook: Ints  # [tied state], ascending
+    # [speaker, ...]: other means under the same weights, for Paul's fast adaptation
+    speaker_means: Floats = field(default_factory=lambda: np.zeros(0, np.float32))
+    score_scale: float = 1.0
     dictionary: Path = field(default_factory=defaults.dictionary)
 
     def __post_init__(self) -> None:
@@ -39,41 +44,82 @@ class MixtureModel:
         self.frame_seconds = self.front_end.frame_seconds
         self.key = cache.content_key(repr(self.phones), *self.hmms[:-1])
 
+    @property
+    def own_vocabulary(self) -> bool:
+        return self.dictionary != defaults.dictionary()
+
     def fingerprint(self) -> str:
         facts, arrays = self.to_bundle()
         return cache.content_key(repr(facts), *map(np.ascontiguousarray, arrays.values()))
 
     def observe(self, audio: Audio) -> Iterator[Floats]:
-        return feature_vectors(audio, self.front_end)
+        """With speakers' sets, one more column, before the last, says which set scores the frame."""
+        blocks = feature_vectors(audio, self.front_end)
+        return self._with_closest_set(blocks, audio.live) if len(self.speaker_means) else blocks
 
     def score(self, observations: Floats, scores: Floats, column: int) -> None:
         quiet = observations[:, -1] > 0
         if not quiet.all():
-            frame_scores.score_frames(self._codebooks, observations[:, :-1], scores, column)
+            size = self.front_end.dimensions
+            chosen = int(observations[0, size]) if observations.shape[1] > size + 1 else 0
+            frame_scores.score_frames(self._sets[chosen], observations[:, :size], scores, column)
         if quiet.any():
             in_quiet = np.full((self.state_count, 1), _SPEECH_IN_QUIET, np.float32)
             in_quiet[self.hmms.states[self.hmms.monophones[self.phones.silence]]] = 0
             np.copyto(scores[:, column : column + len(quiet)], in_quiet, where=quiet)
 
-    @functools.cached_property
-    def _codebooks(self) -> frame_scores.Codebooks:
-        return frame_scores.Codebooks(
-            frame_scores.density_terms(self.means, self.variances),
-            frame_scores.padded_weights(self.weights),
-            np.searchsorted(self.codebook, np.arange(len(self.means) + 1)),
+    def _with_closest_set(self, blocks: Iterator[Floats], live: bool) -> Iterator[Floats]:
+        heard, wanted = (
+            [np.zeros((0, self.front_end.dimensions + 1), np.float32)],
+            _LIVE_LISTENING_FRAMES if live else _LISTENING_FRAMES,
         )
+        while sum(map(len, heard)) < wanted and (block := next(blocks, None)) is not None:
+            heard.append(block)
+        first = np.concatenate(heard)
+        speech = first[first[:, -1] == 0, :-1]
+        sample, fits = speech[:: len(speech) // (4 * SCORE_TILE) + 1], []
+        scores = np.zeros((self.state_count, 4 * SCORE_TILE), np.float32)
+        for codebooks in self._sets:
+            frame_scores.score_frames(codebooks, sample, scores, 0)
+            fits.append(scores[:, : len(sample)].max(axis=0).sum())
+        for block in itertools.chain([first], blocks):
+            yield np.insert(block, -1, np.argmax(fits), axis=1)
+
+    @functools.cached_property
+    def _sets(self) -> list[frame_scores.Codebooks]:
+        """The shared Gaussians, then each speaker's."""
+        weights = frame_scores.padded_weights(self.weights)
+        first_state = np.searchsorted(self.codebook, np.arange(len(self.means) + 1))
+        return [
+            frame_scores.Codebooks(
+                frame_scores.density_terms(means, self.variances),
+                weights,
+                first_state,
+                float(self.score_scale),
+            )
+            for means in (self.means, *self.speaker_means)
+        ]
 
     def _fits_together(self) -> bool:
         """Kernels check no bounds, so every index that a file supplies is checked here."""
         hmms, phone_count = self.hmms, len(self.phones.names)
         books, streams, gaussians, size = self.means.shape
         hmm_count = len(hmms.states)
-        reals = (self.means, self.variances, self.weights, hmms.transitions, hmms.durations)
+        reals = (
+            self.speaker_means,
+            self.means,
+            self.variances,
+            self.weights,
+            hmms.transitions,
+            hmms.durations,
+        )
         return (
             phone_count <= MOST_PHONES
             and all(0 <= filler < phone_count for filler in self.phones.fillers)
             and 0 < gaussians <= frame_scores.MOST_GAUSSIANS
             and streams in (1, 3)
+            and 0 < self.score_scale <= 1
+            and all(means.shape == self.means.shape for means in self.speaker_means)
             and streams * size == self.front_end.dimensions
             and self.variances.shape == self.means.shape
             and self.weights.shape == (streams, gaussians, *self.codebook.shape)
@@ -82,7 +128,7 @@ class MixtureModel:
             and indexes(self.codebook, books)
             and bool(np.all(np.diff(self.codebook) >= 0))
             and hmms.allophones.shape
-            in ((1, phone_count, 1, 1), (POSITIONS, phone_count, phone_count, phone_count))
+            in ((1, phone_count, 1, 1), (1, *[phone_count] * 3), (POSITIONS, *[phone_count] * 3))
             and hmms.states.shape == (hmm_count, STATES)
             and hmms.phone.shape == hmms.matrix.shape == (hmm_count,)
             and hmms.transitions.shape[1:] == (STATES, STATES + 1)
@@ -96,19 +142,25 @@ class MixtureModel:
         )
 
     def to_bundle(self) -> Bundle:
-        facts = {"front_end": asdict(self.front_end), "phones": asdict(self.phones)}
+        facts = {
+            "front_end": asdict(self.front_end),
+            "phones": asdict(self.phones),
+            "score_scale": self.score_scale,
+        }
         mixtures = {name: getattr(self, name) for name in _MIXTURE_ARRAYS}
         return Bundle(facts, self.hmms._asdict() | mixtures)
 
     @classmethod
     def from_bundle(cls, bundle: Bundle) -> "MixtureModel":
         front_end, phones = bundle.facts["front_end"], bundle.facts["phones"]
+        mixtures: dict[str, Any] = {name: bundle.arrays[name] for name in _MIXTURE_ARRAYS}
         return cls(
             FrontEnd(**front_end | {"mean_prior": tuple(front_end["mean_prior"])}),
             Phones(tuple(phones["names"]), phones["silence"], tuple(phones["noises"])),
             Hmms(*(bundle.arrays[name] for name in Hmms._fields)),
-            *(bundle.arrays[name] for name in _MIXTURE_ARRAYS),
+            score_scale=bundle.facts["score_scale"],
+            **mixtures,
         )
 
 
-_MIXTURE_ARRAYS = ("means", "variances", "weights", "codebook")
+_MIXTURE_ARRAYS = ("means", "variances", "weights", "codebook", "speaker_means")

@@ -18,6 +18,10 @@ SCORE_TILE = 32  # frames scored at once; a score matrix has this many spare col
 FIRST, LAST = 1, 2
 POSITIONS = 4
 
+MOST_PHONES = 128  # that G* tells apart
+_CLASSES_OF_MANY = 47
+_LONGEST_DURATION = 60  # frames
+
 
 @dataclass(frozen=True)
 class Phones:
@@ -29,6 +33,18 @@ class Phones:
     def fillers(self) -> tuple[int, ...]:
         """The phones that may stand between words, and that the language model does not see."""
         return (self.silence, *self.noises)
+
+    @property
+    def class_count(self) -> int:
+        return len(self.names) if len(self.names) <= MOST_PHONES else _CLASSES_OF_MANY
+
+    def classes(self) -> Ints:
+        """[phone or edge]: its place in G*, which for many phones is a quotient of the real one."""
+        classes = np.arange(len(self.names) + 1, dtype=np.int32)
+        if len(self.names) > MOST_PHONES:
+            classes = 2 + classes % (_CLASSES_OF_MANY - 2)
+            classes[[self.silence, -2, -1]] = 0, 1, _CLASSES_OF_MANY
+        return classes
 
 
 class Hmms(NamedTuple):
@@ -49,8 +65,15 @@ class AcousticModel(Protocol):
     hmms: Hmms
     state_count: int
     frame_seconds: float
-    dictionary: Path  # gives words in its phones
     key: str  # a digest of the phones and HMMs, which is all that a compiled graph depends on
+
+    @property
+    def dictionary(self) -> Path | None:
+        """Gives words in its phones. Without one, words are spelled."""
+
+    @property
+    def own_vocabulary(self) -> bool:
+        """Whether it came with its dictionary, whose words are then the default vocabulary."""
 
     def fingerprint(self) -> str:
         """A digest of all that its scores depend on."""
@@ -64,3 +87,9 @@ class AcousticModel(Protocol):
 
 def no_durations(phone_count: int) -> Floats:
     return np.zeros((phone_count, 1), np.float32)
+
+
+def duration_scores(centres: Floats, spreads: Floats) -> Floats:
+    """`Hmms.durations` from the mean and deviation of each phone's log length in frames."""
+    lengths = np.log(np.maximum(np.arange(_LONGEST_DURATION + 1), 1))
+    return (-0.5 * ((lengths - centres[:, None]) / spreads[:, None]) ** 2).astype(np.float32)

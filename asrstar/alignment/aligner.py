@@ -14,6 +14,7 @@ from asrstar.graphs.network import Network, bind
 from asrstar.lexicon.normalise import Token, tokens
 from asrstar.lm.transcript import transcript_automaton
 from asrstar.pronounce.pronouncer import Pronouncer
+from asrstar.pronounce.speller import DELIMITER, WILDCARD
 from asrstar.results import Gap, Phone, Result, Word
 from asrstar.search.block import BlockSearch
 from asrstar.search.past import NO_WORD
@@ -78,7 +79,7 @@ class Aligner:
             raise bad_file(name, "its transcript has no word that can be said. Check the text.")
         number = {word: label for label, word in enumerate(lexicon)}
         for phone, phone_name in enumerate(phones.names):
-            if phone not in phones.fillers:
+            if phone not in phones.fillers and phone_name != WILDCARD:
                 lexicon[f"/ {phone_name}"] = [(phone_name,)]  # no word has a space in it
         labels = np.array([number[word] for _, word in spoken], np.int32)
         lm = transcript_automaton(labels, np.arange(len(number), len(lexicon)))
@@ -106,11 +107,13 @@ class Aligner:
         for unit in np.flatnonzero(path.place >= 0):
             for mark in range(path.first_mark[unit], path.first_mark[unit + 1]):
                 phone = Phone(names[path.marks["phone"][mark]], seconds[mark], seconds[mark + 1])
-                phones[script.owner[path.place[unit]]].append(phone)
+                if phone.phone != DELIMITER:
+                    phones[script.owner[path.place[unit]]].append(phone)
         return tuple(
             Word(
                 token.written,
-                *((said[0].start, said[-1].end) if said else (None, None)),
+                said[0].start if said else None,
+                said[-1].end if said else None,
                 phones=tuple(said),
             )
             for token, said in zip(script.tokens, phones)

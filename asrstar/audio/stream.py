@@ -17,7 +17,7 @@ _AUDIBLE_OFFSET = 0.004  # of full scale; the front end's pre-emphasis removes a
 
 
 class Source(NamedTuple):
-    rate: int
+    rate: float
     chunks: Iterable[Floats]  # [sample, channel], from -1 to 1
     expected_seconds: float | None = None
 
@@ -32,9 +32,6 @@ class Audio:
     def __init__(
         self, name: str, source: Source, *, channel: int | None = None, live: bool = False
     ) -> None:
-        if not LOWEST_RATE <= source.rate <= HIGHEST_RATE:
-            problem = f"its sample rate, {source.rate} Hz, is outside"
-            raise bad_file(name, f"{problem} {LOWEST_RATE:,} to {HIGHEST_RATE:,}. Resample it.")
         self.name, self.live, self._channel = name, live, channel
         self.rate, self._chunks, self.expected_seconds = source
         self.seconds = 0.0  # read so far
@@ -55,6 +52,11 @@ class Audio:
 
     def samples(self, rate: int) -> Iterator[Floats]:
         """Blocks of mono samples whose values and sizes do not depend on the chunks' sizes."""
+        if not LOWEST_RATE <= self.rate <= HIGHEST_RATE:
+            problem = f"its sample rate, {self.rate} Hz, is outside"
+            raise bad_file(
+                self.name, f"{problem} {LOWEST_RATE:,} to {HIGHEST_RATE:,}. Resample it."
+            )
         mono = _without_offset(_mixed(self._checked_blocks()))
         for block in staged(
             "audio", mono if rate == self.rate else _resampled(mono, self.rate, rate)
@@ -63,10 +65,17 @@ class Audio:
                 listener(block, rate)
             yield block
 
+    def rows(self, size: int) -> Iterator[Floats]:
+        """The source's own rows, `size` at a time."""
+        count = 0
+        for block in in_blocks(self._arrivals(), size):
+            count += len(block)
+            self.seconds = count / self.rate
+            yield block
+
     def _checked_blocks(self) -> Iterator[Floats]:
         seconds = _LIVE_BLOCK_SECONDS if self.live else _FILE_BLOCK_SECONDS
-        count = 0
-        for block in in_blocks(self._arrivals(), min(int(seconds * self.rate), _LARGEST_BLOCK)):
+        for block in self.rows(min(int(seconds * self.rate), _LARGEST_BLOCK)):
             if not np.all(np.abs(block) < 1e10):
                 raise bad_file(self.name, "has NaN or infinite samples. Export the audio again.")
             if self._channel is not None:
@@ -74,8 +83,6 @@ class Audio:
                     problem = f"has no channel {self._channel}. Choose 1 to {block.shape[1]}."
                     raise bad_file(self.name, problem)
                 block = block[:, self._channel - 1 : self._channel]
-            count += len(block)
-            self.seconds = count / self.rate
             yield block
 
     def _arrivals(self) -> Iterator[Floats]:
@@ -146,7 +153,7 @@ def _without_offset(blocks: Iterable[Floats]) -> Iterator[Floats]:
         yield block - total / count if abs(total / count) > _AUDIBLE_OFFSET else block
 
 
-def _resampled(blocks: Iterable[Floats], source_rate: int, rate: int) -> Iterator[Floats]:
+def _resampled(blocks: Iterable[Floats], source_rate: float, rate: int) -> Iterator[Floats]:
     import soxr
 
     resampler = soxr.ResampleStream(source_rate, rate, 1, dtype="float32")

@@ -32,11 +32,11 @@ class ResultFolder:
         except (OSError, AsrstarError):
             return False
 
-    def write(self, recording: Recording, text: str) -> None:
+    def write(self, recording: Recording, text: str, is_whole: bool = True) -> None:
         """The stamp goes first, so that a kill never leaves a whole result without one."""
         data = text.encode(errors="surrogateescape")
         with replacing(self._stamp_of(recording)) as file:
-            file.write(self._stamp(recording, data))
+            file.write(self._stamp(recording, data) * is_whole)
         with replacing(self.path_of(recording), drafts=self._path / ".asrstar") as file:
             file.write(data)
 

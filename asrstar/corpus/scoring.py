@@ -1,5 +1,6 @@
 """Word errors: substitutions, deletions and insertions on a shortest edit."""
 
+import itertools
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -54,7 +55,7 @@ def align_words(said: list[str], heard: list[str]) -> list[Pair]:
     pairs: list[Pair] = []
     for step in Levenshtein.opcodes(said, heard):
         left, right = said[step.src_start : step.src_end], heard[step.dest_start : step.dest_end]
-        pairs += zip(left or [None] * len(right), right or [None] * len(left))
+        pairs += itertools.zip_longest(left, right)
     return pairs
 
 

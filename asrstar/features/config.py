@@ -39,6 +39,13 @@ class FrontEnd:
         ):
             raise ValueError("its front end's settings do not fit together")
 
+    @classmethod
+    def at_rate(cls, rate: int) -> "FrontEnd":
+        window = round(0.025 * rate)
+        return cls(
+            rate, window, round(0.01 * rate), 1 << (window - 1).bit_length(), high_hz=rate / 2
+        )
+
     @property
     def frame_seconds(self) -> float:
         return self.step / self.sample_rate

@@ -19,9 +19,16 @@ _STEADY_DECIBELS = 6.0  # a second of speech always varies by more
 _DELTA_REACH = 3
 
 
-def feature_vectors(audio: Audio, config: FrontEnd) -> Iterator[Floats]:
-    """Blocks of [frame, dimensions + 1]. The last column is 1 where there can be no speech."""
+def feature_vectors(
+    audio: Audio, config: FrontEnd, tally: Floats | None = None
+) -> Iterator[Floats]:
+    """Blocks of [frame, dimensions + 1]. The last column is 1 where there can be no speech.
+
+    The other frames' cepstra are summed into `tally`, with their number in its last place.
+    """
     marked = _mark_quiet(cepstra(audio.samples(config.sample_rate), config))
+    if tally is not None:
+        marked = _tallied(marked, tally)
     if config.subtract_mean:
         marked = _subtract_mean(marked, config, audio.live)
     return staged("features", _add_deltas(marked))
@@ -43,6 +50,13 @@ def _mark_quiet(blocks: Iterable[Floats]) -> Iterator[Floats]:
         window = np.clip(np.arange(start, stop) - _STEADY_BEFORE, 0, len(high) - 1)
         steady = (high - low)[window] < _STEADY_DECIBELS
         yield np.column_stack([rows[start:stop, :-1], steady | silent[start:stop]])
+
+
+def _tallied(blocks: Iterable[Floats], tally: Floats) -> Iterator[Floats]:
+    for block in blocks:
+        speech = block[block[:, -1] == 0, :-1]
+        tally += [*speech.sum(axis=0), len(speech)]
+        yield block
 
 
 def _subtract_mean(blocks: Iterable[Floats], config: FrontEnd, live: bool) -> Iterator[Floats]:

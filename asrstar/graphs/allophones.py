@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.acoustic.model import POSITIONS, STATES, AcousticModel
+from asrstar.acoustic.model import STATES, AcousticModel
 from asrstar.lanes import padded
 from asrstar.storage import cache
 from asrstar.storage.arrays import Bundle
@@ -30,17 +30,20 @@ def node_hmms(model: AcousticModel) -> NodeHmms:
 
 
 def _build(model: AcousticModel) -> NodeHmms:
-    hmms, count = model.hmms, len(model.phones.names)
-    allophones = np.broadcast_to(hmms.allophones, (POSITIONS, count, count, count))
+    hmms, count, classes = model.hmms, model.phones.class_count, model.phones.classes()
+    allophones = np.broadcast_to(hmms.allophones, (*hmms.allophones.shape[:3], len(classes) - 1))
     state_set = np.zeros((STATES, count + 1, padded(count + 1)), np.int32)
     transitions = np.full(
         (count + 1, STATES, STATES + 1, padded(count + 1)), IMPOSSIBLE, np.float32
     )
     sets: dict[tuple[int, ...], int] = {(): 0}
     for following in range(count + 1):
-        right = following if following < count else model.phones.silence
+        rights = (
+            np.flatnonzero(classes == following) if following < count else [model.phones.silence]
+        )
+        before_them = allophones[..., rights]
         for phone in range(count):
-            fitting = np.unique(allophones[:, phone, :, right])
+            fitting = np.unique(before_them[:, classes[:-1] == phone])
             transitions[following, :, :, phone] = hmms.transitions[hmms.matrix[fitting]].max(axis=0)
             for state in range(STATES):
                 members = tuple(np.unique(hmms.states[fitting, state]).tolist())

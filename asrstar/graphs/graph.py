@@ -76,7 +76,7 @@ def build_graph(lexicon: Lexicon, phones: Phones) -> Graph:
     entries.sort()
     nodes = build_tree([pronunciation for pronunciation, _ in entries])
     entry_word = np.array([word for _, word in entries], np.int32)
-    branches = triphone_counts(nodes, np.ones(len(entries)), len(phones.names)) > 0
+    branches = triphone_counts(nodes, np.ones(len(entries)), phones) > 0
     return Graph(phones, words, entry_word, nodes, branches)
 
 
@@ -97,7 +97,7 @@ def read_graph(path: PathLike, phones: Phones) -> Graph:
             and indexes(graph.entry_word, len(graph.words))
             and is_tree(graph.nodes, len(phones.names), len(graph.entry_word))
             and graph.branches.dtype == bool
-            and graph.branches.shape == (len(phones.names) + 1,) * 3
+            and graph.branches.shape == (phones.class_count + 1,) * 3
         ):
             return graph
     except (KeyError, ValueError):

@@ -7,9 +7,10 @@ import numpy as np
 from asrstar.acoustic.model import Phones
 from asrstar.graphs.graph import Graph
 from asrstar.graphs.triphones import branch_scores, triphone_counts
-from asrstar.lm.automaton import Automaton, relabelled
+from asrstar.lm.automaton import Automaton, relabelled, without_backoff
+from asrstar.lm.word_model import Language
 from asrstar.storage.arrays import Bundle
-from asrstar.types import Floats
+from asrstar.types import IMPOSSIBLE, Floats
 
 _PAUSES_A_WORD = 0.1
 
@@ -19,6 +20,17 @@ class Network:
     graph: Graph
     lm: Automaton  # its labels are the graph's entries
     branch_scores: Floats  # [f, g, h] over G*
+
+    def unigrams(self) -> Floats:
+        """[entry]: its best score in a state that does not back off."""
+        lm, scores = without_backoff(self.lm), np.full(len(self.graph.entry_word), IMPOSSIBLE)
+        np.maximum.at(scores, lm.label, lm.score)
+        return scores
+
+    def language(self) -> Language:
+        labels = np.zeros(len(self.graph.words), np.int32)
+        labels[self.graph.entry_word] = np.arange(len(self.graph.entry_word))
+        return Language(self.lm, labels)
 
     def to_bundle(self) -> Bundle:
         facts, arrays = self.graph.to_bundle()
@@ -36,7 +48,7 @@ def bind(graph: Graph, lm: Automaton, lm_words: list[str]) -> Network:
     label_of_word = np.array([number.get(word, -1) for word in graph.words], np.int32)
     label_of_word[: graph.filler_count] = -1
     lm = relabelled(lm, label_of_word[graph.entry_word])
-    counts = triphone_counts(graph.nodes, _entry_weights(graph, lm), len(graph.phones.names))
+    counts = triphone_counts(graph.nodes, _entry_weights(graph, lm), graph.phones)
     return Network(graph, lm, branch_scores(graph.branches, counts))
 
 

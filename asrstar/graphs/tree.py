@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from asrstar.types import Records
+from asrstar.types import Floats, Ints, Records
 
 # Nodes are in breadth-first order, so a node's children are consecutive. Node 0 is the root.
 NODE = np.dtype(
@@ -56,3 +56,16 @@ def is_tree(nodes: Records, phone_count: int, entry_count: int) -> bool:
         and np.all(nodes["parent"][1:] < index)
         and (nodes["parent"][ROOT], nodes["phone"][ROOT], nodes["stop_own"][ROOT]) == (-1, -1, 0)
     )
+
+
+def node_of_entries(nodes: Records) -> Ints:
+    """[entry]: the node where it ends."""
+    order = np.argsort(nodes["first_entry"], kind="stable")
+    return np.repeat(order, (nodes["stop_own"] - nodes["first_entry"])[order])
+
+
+def best_under(nodes: Records, entry_scores: Floats) -> Floats:
+    """[node]: the best score of its entries."""
+    ranges = np.column_stack([nodes["first_entry"], nodes["stop_entry"]])[::-1]
+    # Backwards, the gaps between the ranges are nearly all empty, and cost nothing.
+    return np.maximum.reduceat(np.append(entry_scores, 0), ranges.ravel())[::2][::-1].copy()

@@ -6,19 +6,20 @@ than the model has, the edge, stands before and after the recording.
 
 import numpy as np
 
+from asrstar.acoustic.model import Phones
 from asrstar.graphs.tree import ROOT
 from asrstar.types import IMPOSSIBLE, Bools, Floats, Records
 
 _LEAST_PROBABILITY = 1e-4  # the estimate is rough, and must never rule out what a word needs
 
 
-def triphone_counts(nodes: Records, entry_weights: Floats, phone_count: int) -> Floats:
+def triphone_counts(nodes: Records, entry_weights: Floats, phones: Phones) -> Floats:
     """How often each triphone occurs if entries follow each other at random, with these weights."""
-    edge, size = phone_count, phone_count + 1
+    edge, size = phones.class_count, phones.class_count + 1
     totals = np.append(0, np.cumsum(entry_weights / entry_weights.sum(), dtype=np.float64))
     through = totals[nodes["stop_entry"]] - totals[nodes["first_entry"]]
     ending = totals[nodes["stop_own"]] - totals[nodes["first_entry"]]
-    parent, phone = nodes["parent"], nodes["phone"]
+    parent, phone = nodes["parent"], phones.classes()[nodes["phone"]]
     depth_one = parent == ROOT
     depth_two = (parent > ROOT) & depth_one[parent]
     deeper = (parent > ROOT) & ~depth_two

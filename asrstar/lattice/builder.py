@@ -11,9 +11,10 @@ import numpy as np
 
 from asrstar.graphs.graph import Graph
 from asrstar.jit import kernel
-from asrstar.lattice.compose import Language, compose
+from asrstar.lattice.compose import compose
 from asrstar.lattice.graph import ARC, NULL, WordGraph
 from asrstar.lm.automaton import ranges
+from asrstar.lm.word_model import Language
 from asrstar.search.interface import Settled, filler_scores
 from asrstar.search.past import MARK, Past
 from asrstar.settings import Settings
@@ -104,7 +105,11 @@ class GraphBuilder:
             arcs[side] = np.searchsorted(junctions, links[side])
         is_filler = links["word"] < len(self._filler_scores)
         arcs["word"], arcs["acoustic"] = np.where(is_filler, NULL, links["word"]), links["acoustic"]
-        arcs["acoustic"][is_filler] += self._filler_scores[links["word"][is_filler]]
+        follows_pause = (
+            links["source"] >> _PHONE_BITS & 0xFFFF
+        ) == self._lexicon.phones.silence + 1
+        pays = is_filler & ~(follows_pause & (links["word"] == 0))  # a pause is paid for once
+        arcs["acoustic"][pays] += self._filler_scores[links["word"][pays]]
         settings, times = self._settings, (junctions >> _FRAME_SHIFT) * self._frame_seconds
         graph = WordGraph(
             self._lexicon.words, times, arcs, settings.language_weight, settings.word_score

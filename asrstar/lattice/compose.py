@@ -8,15 +8,11 @@ import numpy as np
 
 from asrstar.jit import inline, kernel
 from asrstar.lattice.graph import ARC, NULL, WordGraph
-from asrstar.lm.automaton import Automaton, follow
+from asrstar.lm.automaton import follow
+from asrstar.lm.word_model import Language
 from asrstar.types import IMPOSSIBLE, Floats, Ints, Records
 
 _COPY = np.dtype([("score", "f8"), ("state", "i4"), ("next", "i4"), ("node", "i8")])
-
-
-class Language(NamedTuple):
-    lm: Automaton
-    labels: Ints  # [word of the graph] gives one of its labels
 
 
 class _Product(NamedTuple):

@@ -168,3 +168,19 @@ def one_word_automaton(scores: Floats) -> Automaton:
     return make_automaton(
         Arcs(zeros, np.arange(len(scores)), scores, zeros + 1), np.array([IMPOSSIBLE, 0])
     )
+
+
+def word_loop(scores: Floats) -> Automaton:
+    """Any words in any order, with these scores."""
+    zeros = np.zeros(len(scores), np.int32)
+    return make_automaton(Arcs(zeros, np.arange(len(scores)), scores, zeros), np.zeros(1))
+
+
+def without_backoff(lm: Automaton) -> Automaton:
+    """A closed automaton as it is; of an n-gram model, only the unigrams."""
+    if lm.backoff.max() < 0:
+        return lm
+    root = int(lm.backoff.argmin())
+    own = slice(lm.first_arc[root], lm.first_arc[root + 1])
+    zeros = np.zeros(own.stop - own.start, np.int32)
+    return make_automaton(Arcs(zeros, lm.label[own], lm.score[own], zeros), lm.end_score[[root]])

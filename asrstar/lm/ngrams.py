@@ -124,13 +124,14 @@ class NgramModel:
             scores[index >= 0] = self.tables[order - 1].scores[index[index >= 0]]
         return scores
 
-    def with_words(self, words: list[str]) -> "NgramModel":
+    def with_words(self, words: list[str], score: float | None = None) -> "NgramModel":
         """This model with a small unigram probability for each of the words that it lacks."""
         known = set(self.words)
         new = [word for word in words if word not in known]
         if not new:
             return self
-        score = math.log(min(1 / len(self.words), 0.02 / len(new)))
+        if score is None:
+            score = math.log(min(1 / len(self.words), 0.02 / len(new)))
         old = self.tables[0]
         unigrams = Table(
             np.arange(len(self.words) + len(new)),

@@ -21,6 +21,7 @@ class Document:
     lists_alternatives: bool = False
     graphs: "GraphSpool | None" = None  # whole once the words have been read
     sound: "Sound | None" = None  # the same
+    failure: Callable[[], str | None] = lambda: None  # the same: why the words ended early
 
     def result(self) -> Result:
         return self.finish(tuple(self.words))

@@ -8,7 +8,7 @@ Theories are expanded in order of S = max_t (α_t + β*_t) + the LM's look-ahead
 complete once all its endpoints lie beyond the block; the best complete one sets the threshold.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from asrstar.lm.automaton import Automaton, follow
 from asrstar.search import heap
 from asrstar.search.backward import Window
 from asrstar.search.lookahead import look_ahead
-from asrstar.search.past import NO_WORD, Past, add_mark, add_merger
+from asrstar.search.past import NO_WORD, Past, add_mark, log_merger
 from asrstar.search.phone_step import Cutoff, Passage, allophone, carry, carry_timed, make_passage
 from asrstar.search.stack import (
     END_NODE,
@@ -33,7 +33,9 @@ from asrstar.search.stack import (
     Stack,
     close,
     find_or_add,
+    longer_history,
     release,
+    set_endpoint,
     slot_for,
 )
 from asrstar.types import IMPOSSIBLE, POSSIBLE, Floats, Ints, Records
@@ -57,6 +59,7 @@ BLOCK = np.dtype(
         ("keep_histories", "i8"),
         ("start", "i8"),  # T1
         ("end", "i8"),  # T2
+        ("span_end", "i8"),  # where the next window starts
         ("horizon", "i8"),  # the last frame where β* can be trusted to place an endpoint
         ("expansions", "i8"),
         ("best", "f8"),  # S of the best complete theory
@@ -226,7 +229,7 @@ def _expand(search: Search, index: int, threshold: float) -> None:
         return
     _grow(search, growth, Key(theory["node"], state, 0, NO_WORD, history), 0.0, theory["lookahead"])
     for entry in range(node["first_entry"], node["stop_own"]):
-        word = np.int64(models.entry_word[entry])
+        word: Any = np.int64(models.entry_word[entry])
         is_filler = position == FIRST and models.filler_scores[growth.phone] > POSSIBLE
         first, stop, cost = (0, 1, 0.0) if is_filler else follow(models.lm, state, entry)
         for arc in range(first, stop):
@@ -234,7 +237,7 @@ def _expand(search: Search, index: int, threshold: float) -> None:
                 ending = Key(ROOT, state, 0, word, history)
                 score = models.filler_scores[growth.phone]
             else:
-                hashed = (history * 0x100000001B3 + word + 1) * block["keep_histories"]
+                hashed = longer_history(history, word) * block["keep_histories"]
                 label = block["filler_count"] + arc if block["aligning"] else word
                 ending = Key(ROOT, models.lm.target[arc], 0, label, hashed)
                 score = block["language_weight"] * (cost + models.lm.score[arc])
@@ -381,28 +384,19 @@ def _merge_endpoints(
             continue
         endpoint = stack.endpoints[index, slot]
         language = search.work.parents[way["slot"]]["language"] + earned
-        if has_rival:
-            lead = score - endpoint["score"]
-            if abs(lead) < block["merger_beam"] and way["reach"] + beta == peak:
-                marks = _mark_of(search, growth, way), np.int64(endpoint["mark"])
-                acoustic_lead = lead - (language - endpoint["language"])
-                if lead > 0:
-                    add_merger(search.past, marks[1], marks[0], -acoustic_lead)
-                else:
-                    add_merger(search.past, marks[0], marks[1], acoustic_lead)
-            if lead <= 0:
-                continue
-        endpoint["score"], endpoint["language"], endpoint["future"] = score, language, future
-        endpoint["frame"], endpoint["open"] = frame, True
-        endpoint["mark"] = _mark_of(search, growth, way)
-        theory["score"] = max(theory["score"], score + future + theory["lookahead"])
-        theory["due"], theory["latest"] = min(theory["due"], frame), max(theory["latest"], frame)
+        is_peak = way["reach"] + beta == peak
+        if has_rival and is_peak and abs(score - endpoint["score"]) < block["merger_beam"]:
+            log_merger(search.past, _mark_of(search, growth, way), score, language, endpoint)
+        if not has_rival or score > endpoint["score"]:
+            set_endpoint(
+                theory, endpoint, frame, (score, language, future), _mark_of(search, growth, way)
+            )
     if (theory["score"], theory["due"] <= block["end"]) != before:
         _enqueue(stack, block, index)
 
 
 @inline
-def _mark_of(search: Search, growth: Growth, way: Record) -> int:
+def _mark_of(search: Search, growth: Growth, way: Record) -> Any:
     """An exit's past. It is logged only once some successor needs it."""
     if way["mark"] < 0:
         parent = search.work.parents[way["slot"]]

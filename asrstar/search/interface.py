@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from asrstar.acoustic.model import Phones
+from asrstar.errors import AsrstarError
 from asrstar.search.past import Past
 from asrstar.settings import Settings
 from asrstar.types import IMPOSSIBLE, Floats, Records
@@ -18,6 +19,7 @@ class Settled(NamedTuple):
     score: float | None = None  # of the whole path; only the last piece has it
     partial: bool = False  # no path reached the end of the recording between two words
     loop_scores: Floats | None = None  # what a free phone loop scores on the frames just searched
+    failure: AsrstarError | None = None  # why the path ends before the recording does
 
 
 class GraphSink(Protocol):

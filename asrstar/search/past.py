@@ -4,7 +4,7 @@ Once every theory descends from a mark, the path up to it is settled and leaves 
 keeps memory independent of a recording's length.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,8 +53,12 @@ def add_mark(
 
 
 @inline
-def add_merger(past: Past, loser: int, winner: int, acoustic_lead: float) -> None:
-    """`acoustic_lead` is the loser's acoustic score less the winner's, where the two met."""
+def log_merger(past: Past, mark: int, score: float, language: float, rival: Any) -> None:
+    """A path from `mark` meets the one that holds the endpoint `rival`."""
+    loser, winner = np.int64(mark), np.int64(rival["mark"])
+    acoustic_lead = (score - language) - (rival["score"] - rival["language"])
+    if score > rival["score"]:
+        loser, winner, acoustic_lead = winner, loser, -acoustic_lead
     lost, won = past.marks[loser], past.marks[winner]
     same_place = lost["frame"] == won["frame"] and lost["phone"] == won["phone"]
     if not same_place and past.counts[1] < len(past.mergers):

@@ -45,6 +45,7 @@ ENDPOINT = np.dtype(
     ]
 )
 END_NODE = -1
+ANY_PHONE = -1  # the next phone of a theory that ends with a word
 NEVER_DUE = 2**31 - 1
 
 
@@ -139,6 +140,22 @@ def slot_for(stack: Stack, index: int, frame: int, promise: float, since: int) -
 
 
 @inline
+def set_endpoint(
+    theory: Record, endpoint: Record, frame: int, scores: tuple[float, float, float], mark: int
+) -> None:
+    """`scores` are the endpoint's score, language and future."""
+    endpoint["score"], endpoint["language"], endpoint["future"] = scores
+    endpoint["frame"], endpoint["open"], endpoint["mark"] = frame, True, mark
+    theory["score"] = max(theory["score"], scores[0] + scores[2] + theory["lookahead"])
+    theory["due"], theory["latest"] = min(theory["due"], frame), max(theory["latest"], frame)
+
+
+@inline
+def longer_history(history: int, word: int) -> int:
+    return history * 0x100000001B3 + word + 1
+
+
+@inline
 def close(stack: Stack, index: int) -> None:
     """Nothing more grows from this theory's endpoints, but they still turn worse rivals away."""
     theory = stack.theories[index]
@@ -177,7 +194,12 @@ def rescore(stack: Stack, window: Window) -> None:
             endpoints[kept] = endpoints[slot]
             endpoint = endpoints[kept]
             kept += 1
-            endpoint["future"] = future = window.beta[frame, f, g] + window.offsets[frame]
+            beta = (
+                window.onward[frame, f]
+                if theory["next_phone"] == ANY_PHONE
+                else window.beta[frame, f, g]
+            )
+            endpoint["future"] = future = beta + window.offsets[frame]
             if endpoint["open"]:
                 score = endpoint["score"] + future + theory["lookahead"]
                 theory["score"] = max(theory["score"], score)

@@ -42,7 +42,7 @@ class Windows:
                 onward=lanes.aligned((self._length + 1, width)),
                 inside=lanes.aligned((self._length + 1, size, width)),
                 offsets=np.zeros(self._length + 1),
-                classes=np.arange(size, dtype=np.int32),
+                classes=model.phones.classes(),
             )
             for _ in range(1 + ahead)
         ]

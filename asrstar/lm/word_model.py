@@ -1,0 +1,72 @@
+"""The narrow language-model seam of Paul's decoder: what is the score of one more word?"""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from asrstar.jit import kernel
+from asrstar.lm.automaton import Automaton, follow, ngram_automaton
+from asrstar.lm.ngrams import UNKNOWN, NgramModel
+from asrstar.types import IMPOSSIBLE, Floats, Ints
+
+SENTENCE_END = -1  # in place of a word
+_STRANGER = " "  # stands for every word that a model lacks
+
+
+class WordModel(Protocol):
+    """State 0 is the start."""
+
+    def ask(self, states: Ints, words: Ints) -> tuple[Floats, Ints]:
+        """Each word's log probability in its state, and the state after it."""
+
+    def keep(self, states: Ints, frame: int) -> None:
+        """The search has reached this frame, and holds these states. Frame 0 starts afresh."""
+
+    def language(self) -> "Language":
+        """As much of the model as a word graph needs."""
+
+
+class Language(NamedTuple):
+    """An automaton over a list of words. As a `WordModel`, it must be deterministic."""
+
+    lm: Automaton
+    labels: Ints  # [word] gives one of its labels
+
+    def ask(self, states: Ints, words: Ints) -> tuple[Floats, Ints]:
+        scores, targets = np.empty(len(words), np.float32), np.zeros(len(words), np.int32)
+        _ask(self, states.astype(np.int32), words.astype(np.int32), scores, targets)
+        return scores, targets
+
+    def keep(self, states: Ints, frame: int) -> None:
+        """An automaton forgets nothing."""
+
+    def language(self) -> "Language":
+        return self
+
+
+class OpenVocabulary:
+    """An n-gram model that gives any word a score."""
+
+    def __init__(self, ngrams: NgramModel) -> None:
+        ngrams = ngrams.with_words([_STRANGER])
+        self.lm, self._numbers = ngram_automaton(ngrams), ngrams.numbers()
+        self._numbers.pop(UNKNOWN, None)
+
+    def over(self, words: list[str]) -> Language:
+        stranger = self._numbers[_STRANGER]
+        return Language(
+            self.lm, np.array([self._numbers.get(word, stranger) for word in words], np.int32)
+        )
+
+
+@kernel
+def _ask(language: Language, states: Ints, words: Ints, scores: Floats, targets: Ints) -> None:
+    lm = language.lm
+    for at in range(len(words)):
+        if words[at] == SENTENCE_END:
+            scores[at] = lm.end_score[states[at]]
+            continue
+        first, stop, cost = follow(lm, states[at], language.labels[words[at]])
+        scores[at] = IMPOSSIBLE
+        if stop > first:
+            scores[at], targets[at] = cost + lm.score[first], lm.target[first]

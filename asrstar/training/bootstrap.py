@@ -1,0 +1,99 @@
+"""The shapes that a model goes through: flat, fully tied, and with its Gaussians split."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from asrstar.acoustic.mixture import MixtureModel
+from asrstar.acoustic.model import STATES, Hmms, Phones, no_durations
+from asrstar.features.config import FrontEnd
+from asrstar.types import IMPOSSIBLE, Floats
+
+# One stream of 39 correlated dimensions overstates its evidence. This puts its scores on the
+# default model's scale, so that the same settings suit both.
+_SCORE_SCALE = 0.6
+_SPLIT_DEVIATIONS = 0.2
+_SHARING = (
+    0.02  # of a state's weight goes to its neighbours' Gaussians, so that it may take them up
+)
+
+
+def flat_model(
+    front_end: FrontEnd, phones: Phones, moments: Floats, frames_a_phone: float
+) -> MixtureModel:
+    """One Gaussian a state. All phones are alike, except that silence starts from quiet frames."""
+    count = len(phones.names)
+    own = np.arange(count, dtype=np.int32)
+    frames, sums, squares = moments[(own != phones.silence) * 1].transpose(1, 0, 2)
+    means = sums / np.maximum(frames, 1)
+    variances = np.maximum(
+        squares / np.maximum(frames, 1) - means**2, 0.05 * overall_variance(moments)
+    )
+    leaves = np.full((count, STATES), np.clip(STATES / frames_a_phone, 0.05, 0.9))
+    leaves[phones.silence] = 0.15
+    states = np.arange(STATES * count, dtype=np.int32).reshape(count, STATES)
+    hmms = Hmms(
+        own.reshape(1, count, 1, 1), states, own, own, transitions(leaves), own, no_durations(count)
+    )
+    means, variances = (
+        np.repeat(values[:, None, None], STATES, axis=2).astype(np.float32)
+        for values in (means, variances)
+    )
+    weights = np.tile(np.eye(STATES, dtype=np.float32), count)[None]
+    return MixtureModel(
+        front_end,
+        phones,
+        hmms,
+        means,
+        variances,
+        weights,
+        np.repeat(own, STATES),
+        score_scale=_SCORE_SCALE,
+    )
+
+
+def overall_variance(moments: Floats) -> Floats:
+    frames, sums, squares = moments.sum(axis=0)
+    return np.maximum(squares / frames - (sums / frames) ** 2, 1e-4)
+
+
+def transitions(leaves: Floats) -> Floats:
+    """Matrices in which each state stays or moves to the next, from [matrix, state] probabilities."""
+    matrices, states = (
+        np.full((len(leaves), STATES, STATES + 1), IMPOSSIBLE, np.float32),
+        np.arange(STATES),
+    )
+    matrices[:, states, states], matrices[:, states, states + 1] = (
+        np.log(1 - leaves),
+        np.log(leaves),
+    )
+    return matrices
+
+
+def fully_tied(model: MixtureModel) -> MixtureModel:
+    """All codebooks as one."""
+    books, _, gaussians, size = model.means.shape
+    weights = np.zeros((1, books, gaussians, model.state_count), np.float32)
+    weights[0, model.codebook, :, np.arange(model.state_count)] = model.weights[0].T
+    means, variances = (values.reshape(1, 1, -1, size) for values in (model.means, model.variances))
+    return replace(
+        model,
+        means=means,
+        variances=variances,
+        weights=_shared(weights.reshape(1, books * gaussians, -1)),
+        codebook=0 * model.codebook,
+    )
+
+
+def split(model: MixtureModel) -> MixtureModel:
+    """Each Gaussian as two, a little apart."""
+    step = _SPLIT_DEVIATIONS * np.sqrt(model.variances)
+    means = np.concatenate([model.means - step, model.means + step], axis=2)
+    weights = _shared(np.tile(model.weights / 2, (1, 2, 1)))
+    return replace(
+        model, means=means, variances=np.tile(model.variances, (1, 1, 2, 1)), weights=weights
+    )
+
+
+def _shared(weights: Floats) -> Floats:
+    return (1 - _SHARING) * weights + _SHARING / weights.shape[1]

@@ -1,0 +1,104 @@
+"""A transcript as a left-to-right graph of phones, with a choice of pronunciations and pauses."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from asrstar.acoustic.model import FIRST, LAST, Hmms
+from asrstar.types import Floats, Ints
+
+Spelling = Sequence[int]  # phones
+
+
+class Slot(NamedTuple):
+    """A word, and how likely a pause after it is."""
+
+    variants: Sequence[Spelling]
+    pause: float
+
+
+class Chain(NamedTuple):
+    """Links are phone tokens. An arc from link -1 is a way to start."""
+
+    phone: Ints  # [link]
+    position: Ints  # [link], in its word
+    slot: Ints  # [link]: words and the pauses around them, numbered in order
+    first_arc: Ints  # [link + 2]; the arcs into a link, and last those into the end
+    source: Ints  # [arc]
+    weight: Floats  # [arc], a probability
+    reach: Ints  # [link + 1]: the links up to, not with, this one lead only to links before this
+
+
+_EDGE_PAUSE = 0.9
+
+
+def make_chain(slots: Sequence[Slot], silence: int, first_pause: float = _EDGE_PAUSE) -> Chain:
+    links: list[tuple[int, int, int]] = []
+    arcs: list[list[tuple[int, float]]] = []
+    ends = [(-1, 1.0)]
+    for number, (variants, pause) in enumerate([Slot((), first_pause), *slots]):
+        starts, ends = ends, [] if variants else ends
+        for phones in variants:
+            before = [(link, weight / len(variants)) for link, weight in starts]
+            for at, phone in enumerate(phones):
+                arcs.append(before)
+                before = [(len(links), 1.0)]
+                links.append(
+                    (phone, FIRST * (at == 0) + LAST * (at == len(phones) - 1), 2 * number)
+                )
+            ends += before
+        if pause > 0:
+            arcs.append([(link, weight * pause) for link, weight in ends])
+            ends = [(link, weight * (1 - pause)) for link, weight in ends if pause < 1] + [
+                (len(links), 1.0)
+            ]
+            links.append((silence, FIRST + LAST, 2 * number + 1))
+    return _packed(np.array(links, np.int32).reshape(-1, 3), [*arcs, ends])
+
+
+def likeliest(chain: Chain, visits: Floats) -> Chain:
+    """The straight chain of each word's most visited pronunciation, and of the likely pauses."""
+    variant = np.cumsum(chain.position & FIRST > 0) - 1
+    firsts = np.flatnonzero(chain.position & FIRST)
+    order = np.lexsort((visits[firsts], chain.slot[firsts]))
+    best = order[np.diff(chain.slot[firsts][order], append=-1) != 0]
+    chosen = np.isin(variant, best) & ((chain.slot % 2 == 0) | (visits > 0.5))
+    return straight(np.column_stack(chain[:3])[chosen])
+
+
+def straight(links: Ints) -> Chain:
+    """From [link, (phone, position, slot)]."""
+    return _packed(links, [[(link - 1, 1.0)] for link in range(len(links) + 1)])
+
+
+def contexts(chain: Chain, silence: int) -> tuple[Ints, Ints]:
+    """The phones to the left and right of each link of a straight chain."""
+    padded = np.r_[silence, chain.phone, silence]
+    return padded[:-2], padded[2:]
+
+
+def triphones(chain: Chain, hmms: Hmms, silence: int) -> Ints:
+    """[link]: its HMM, in a straight chain."""
+    index = (chain.position, chain.phone, *contexts(chain, silence))
+    return hmms.allophones[
+        tuple(np.minimum(values, size - 1) for values, size in zip(index, hmms.allophones.shape))
+    ]
+
+
+def _packed(links: Ints, arcs: list[list[tuple[int, float]]]) -> Chain:
+    counts = [len(into) for into in arcs]
+    source, weight = np.array([arc for into in arcs for arc in into]).T
+    reach = np.zeros(len(links) + 1, np.int64)
+    np.maximum.at(reach, source.astype(int) + 1, np.repeat(np.arange(len(arcs)), counts) + 1)
+    phone, position, slot = (np.ascontiguousarray(column, np.int32) for column in links.T)
+    reach = np.minimum(np.maximum.accumulate(reach), len(links))
+    return Chain(
+        phone,
+        position,
+        slot,
+        np.cumsum([0, *counts]),
+        source.astype(np.int64),
+        weight.copy(),
+        reach,
+    )

@@ -1,0 +1,54 @@
+"""The choices of a training run, and the passes that they make. Imports nothing heavy."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+TYINGS = ("monophone", "full")
+VARIANCES = ("addition", "floor", "grand")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    tying: str = "monophone"
+    gaussians: int | None = None  # the most in a codebook; by default, as the data allows
+    variance: str = "addition"
+    variance_share: float = 0.1  # of the variance of all frames
+    smoothing: bool = True
+    triphones: bool = True
+    speaker_sets: bool = False
+
+
+class Pass(NamedTuple):
+    stage: str
+    before: str = ""  # what is done to the model first: "tie", "split" or "expand"
+    sharpness: float = 1.0
+
+
+FLAT_START, K_MEANS, MONOPHONES, CHOICE = "flat start", "K-means", "monophones", "pronunciations"
+TRIPHONES, SPEAKERS, ADAPTATION = "triphones", "speakers", "adaptation"
+_FRAMES_A_GAUSSIAN = 100
+_MOST_BY_DEFAULT = {"monophone": 96, "full": 512}
+
+
+def training_passes(
+    recipe: Recipe, phones: int, frames: int, has_long_recordings: bool
+) -> list[Pass]:
+    """Paul's bootstrap. Only a soft, slow start finds its way through long recordings."""
+    sharpness = (
+        [0.05] * 4 + [0.1] * 6 + [0.2] * 4 + [0.5] * 2
+        if has_long_recordings
+        else [0.1, 0.1, 0.2, 0.2, 0.5]
+    )
+    passes = [Pass(FLAT_START, sharpness=value) for value in (*sharpness, 1.0)]
+    is_full = recipe.tying == "full"
+    size, books = (3 * phones, 1) if is_full else (3, phones)
+    most = recipe.gaussians or min(
+        frames // (_FRAMES_A_GAUSSIAN * books), _MOST_BY_DEFAULT[recipe.tying]
+    )
+    passes += [Pass(MONOPHONES, "tie")] * is_full
+    while (size := 2 * size) <= most:
+        passes += [Pass(K_MEANS, "split"), Pass(MONOPHONES)]
+    passes += [Pass(MONOPHONES), Pass(CHOICE), Pass(MONOPHONES)]
+    if recipe.triphones:
+        passes += [Pass(TRIPHONES, "expand"), Pass(TRIPHONES), Pass(TRIPHONES)]
+    return passes + [Pass(SPEAKERS)] * (2 * recipe.speaker_sets)

@@ -1,0 +1,199 @@
+"""A run of passes over a corpus, which keeps its state on disk so that it can be taken up again."""
+
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from asrstar.acoustic.folder import write_model
+from asrstar.acoustic.mixture import MixtureModel
+from asrstar.batch.workers import Runner
+from asrstar.corpus.recordings import Recording
+from asrstar.errors import AsrstarError, bad_file, log
+from asrstar.features.config import FrontEnd
+from asrstar.pronounce.pronouncer import Pronouncer
+from asrstar.storage import cache
+from asrstar.storage.arrays import Bundle, write_bundle
+from asrstar.training.forward_backward import Pruning
+from asrstar.training.passes import STATE_VERSION, Counted, Counter, read_state
+from asrstar.training.recipe import CHOICE, K_MEANS, Pass
+from asrstar.training.shards import Shard, Summary, plan_shards, write_shard
+from asrstar.training.statistics import Statistics, make_statistics
+
+Progress = Callable[[float, str], AbstractContextManager[Callable[[float], object]]]
+WORK_FOLDER = ".asrstar-training"
+# A text is taken for the wrong one if it scores this much further below free phones, in nats a
+# frame, than the corpus's median does; or at all this far.
+_ODD_MISFIT, _WORST_MISFIT = 2.0, 6.0
+
+
+@dataclass
+class Job:
+    source: str  # names the recordings in messages
+    recordings: Sequence[Recording]
+    folder: Path
+    runner: Runner
+    progress: Progress
+
+
+class Run:
+    """`facts` and `arrays` are whatever must survive a kill, besides the model."""
+
+    def __init__(self, job: Job, settings_key: str) -> None:
+        self._job, self._work = job, job.folder.absolute() / WORK_FOLDER
+        self._state = self._work / "state"
+        self.facts: dict[str, Any] = {
+            "key": cache.content_key(settings_key, *map(_identity, job.recordings)),
+            "done": 0,
+        }
+        self.arrays: dict[str, np.ndarray] = {}
+
+    def resume(self) -> MixtureModel | None:
+        try:
+            stored = read_state(self._state)
+        except AsrstarError:
+            return None
+        if stored.facts["run"]["key"] != self.facts["key"]:
+            return None
+        self.facts = stored.facts["run"]
+        self.arrays = {
+            name[4:]: array for name, array in stored.arrays.items() if name.startswith("run.")
+        }
+        log.info("Resuming after pass %d.", self.facts["done"])
+        return MixtureModel.from_bundle(stored)
+
+    def prepare(
+        self, pronouncer: Pronouncer, phones: Sequence[str], front_end: FrontEnd, by_speaker: bool
+    ) -> Summary:
+        """Compute the features, once."""
+        shutil.rmtree(self._work, ignore_errors=True)
+        orders = list(
+            plan_shards(self._job.recordings, pronouncer, phones, front_end, self._work, by_speaker)
+        )
+        summaries = list(self._each(write_shard, orders, "shards of features"))
+        if not any(summary.longest for summary in summaries):
+            raise self._nothing_left()
+        self.facts |= {
+            "speakers": [order.shard.speaker for order in orders],
+            "left_out": [],
+            "has_chosen": False,
+        }
+        moments, cepstra, longest = zip(*summaries)
+        return Summary(np.sum(moments, axis=0), np.sum(cepstra, axis=0), max(longest))
+
+    def shards(self) -> list[Shard]:
+        return [
+            Shard(self._work / str(number), speaker)
+            for number, speaker in enumerate(self.facts["speakers"])
+        ]
+
+    def save(self, model: MixtureModel) -> None:
+        facts, arrays = model.to_bundle()
+        own = {f"run.{name}": array for name, array in self.arrays.items()}
+        write_bundle(
+            self._state,
+            "training state",
+            STATE_VERSION,
+            Bundle(facts | {"run": self.facts}, {**arrays, **own}),
+        )
+
+    def count(
+        self,
+        model: MixtureModel,
+        step: Pass,
+        of: int,
+        each: Callable[[Shard, Statistics], None] | None = None,
+    ) -> Statistics:
+        """One pass. `each` is shown every shard's sums on the way."""
+        path, facts, chooses = self._work / "model", self.facts, step.stage == CHOICE
+        write_bundle(path, "training state", STATE_VERSION, model.to_bundle())
+        pruning = Pruning(
+            beam=max(250 * step.sharpness, 100),
+            sharpness=step.sharpness,
+            best_only=step.stage == K_MEANS,
+        )
+        speakers = tuple(dict.fromkeys(facts["speakers"]))[: len(model.speaker_means)]
+        counter = Counter(
+            path, pruning, chooses, facts["has_chosen"], frozenset(facts["left_out"]), speakers
+        )
+        total, shards, choices = (
+            make_statistics(model),
+            self.shards(),
+            _Choices(len(model.phones.names)),
+        )
+        for shard, counted in zip(shards, self._each(counter, shards, "shards")):
+            total.add(counted.statistics)
+            choices.add(counted)
+            if each:
+                each(shard, counted.statistics)
+        if chooses or facts["has_chosen"]:
+            self._leave_out(choices.failed, "it cannot be aligned with its text")
+        if chooses:
+            self._leave_out(choices.mismatched(), "its text does not match it")
+            self.arrays |= {"durations": choices.durations, "triphones": choices.triphones}
+        if not total.totals[1] or (chooses and len(choices.mismatched()) == len(choices.misfits)):
+            raise self._nothing_left()
+        facts["has_chosen"] |= chooses
+        facts["done"] += 1
+        likelihood = total.totals[0] / total.totals[1] / step.sharpness
+        log.info(
+            "Pass %d of %d (%s): log-likelihood %.3f a frame",
+            facts["done"],
+            of,
+            step.stage,
+            likelihood,
+        )
+        return total
+
+    def finish(self, model: MixtureModel) -> None:
+        write_model(model, self._job.folder)
+        shutil.rmtree(self._work, ignore_errors=True)
+
+    def _each(
+        self, function: Callable[[Any], Any], items: Sequence[Any], unit: str
+    ) -> Iterator[Any]:
+        with self._job.progress(len(items), unit) as advance:
+            for outcome in self._job.runner(function, items):
+                outcome.show_messages()
+                if outcome.error:
+                    raise AsrstarError(outcome.error)
+                advance(1)
+                yield outcome.value
+
+    def _leave_out(self, names: list[str], reason: str) -> None:
+        self.facts["left_out"] += names
+        for name in names:
+            log.warning("Left out %s: %s. Check the pairing.", name, reason)
+
+    def _nothing_left(self) -> AsrstarError:
+        shutil.rmtree(self._work, ignore_errors=True)
+        return bad_file(
+            self._job.source,
+            "has no recording that fits its text. Check the recordings, the texts and the lexicon.",
+        )
+
+
+class _Choices:
+    def __init__(self, phones: int) -> None:
+        self.failed, self.misfits = list[str](), dict[str, float]()
+        self.durations, self.triphones = np.zeros((phones, 3)), np.zeros((phones,) * 3, np.int64)
+
+    def add(self, counted: Counted) -> None:
+        self.failed += counted.failed
+        self.misfits |= counted.misfits
+        self.durations += counted.durations
+        np.add.at(self.triphones, tuple(counted.triphones.T), 1)
+
+    def mismatched(self) -> list[str]:
+        limit = min(np.median([*self.misfits.values()] or 0) + _ODD_MISFIT, _WORST_MISFIT)
+        return [name for name, misfit in self.misfits.items() if misfit > limit]
+
+
+def _identity(recording: Recording) -> str:
+    files = [Path(name) for name in (recording.audio, recording.text_file) if name]
+    stamps = [(file.stat().st_size, file.stat().st_mtime_ns) for file in files if file.exists()]
+    return repr((recording.with_absolute_paths(), stamps))

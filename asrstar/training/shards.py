@@ -1,0 +1,178 @@
+"""The corpus on disk, in shards of a few minutes, so that no process holds more than one."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from asrstar.audio.files import open_file
+from asrstar.corpus.recordings import Recording
+from asrstar.errors import AsrstarError, bad_file, excerpt, log
+from asrstar.features.config import FrontEnd
+from asrstar.features.vectors import feature_vectors
+from asrstar.lexicon.normalise import Token, tokens
+from asrstar.lm.sentences import ends_sentence
+from asrstar.pronounce.pronouncer import Pronouncer
+from asrstar.storage.atomic import replacing
+from asrstar.training.chain import Slot
+from asrstar.types import Floats
+
+_PHONES_A_SHARD = 3000
+_QUIETEST = 0.12  # of a recording's frames: the first guess at its silence
+
+
+class Utterance(NamedTuple):
+    name: str
+    first_frame: int
+    frames: int
+    slots: list[Any]  # each a `Slot`, or the list that JSON makes of one
+
+
+@dataclass(frozen=True)
+class Shard:
+    path: Path  # without an ending
+    speaker: str = ""
+
+    def __str__(self) -> str:
+        return str(self.path)
+
+    def load(self, kind: str) -> Any:
+        return json.loads(self.path.with_suffix(f".{kind}").read_bytes())
+
+    def save(self, kind: str, value: Any) -> None:
+        with replacing(self.path.with_suffix(f".{kind}"), "w") as file:
+            json.dump(value, file)
+
+    def utterances(self) -> list[Utterance]:
+        return [Utterance(*fields) for fields in self.load("utterances")]
+
+    def read(self, utterance: Utterance, size: int, start: int, stop: int) -> Floats:
+        offset = 4 * size * (utterance.first_frame + start)
+        return np.fromfile(
+            self.path.with_suffix(".frames"), np.float32, size * (stop - start), offset=offset
+        ).reshape(-1, size)
+
+
+class Order(NamedTuple):
+    """What a worker needs to write a shard, once its scripts are there."""
+
+    shard: Shard
+    front_end: FrontEnd
+    recordings: tuple[Recording, ...]
+
+    def __str__(self) -> str:
+        return ", ".join(map(str, self.recordings[:3]))
+
+
+class Summary(NamedTuple):
+    moments: Floats  # [(quiet frames, the rest), (count, sum, sum of squares), dimension]
+    cepstral_mean: Floats
+    longest: int  # frames
+
+
+def plan_shards(
+    recordings: Sequence[Recording],
+    pronouncer: Pronouncer,
+    phones: Sequence[str],
+    front_end: FrontEnd,
+    folder: Path,
+    by_speaker: bool,
+) -> Iterator[Order]:
+    """Write the scripts. Shards do not depend on the number of jobs, so neither do the sums."""
+    number = {name: phone for phone, name in enumerate(phones)}
+    held: list[tuple[Recording, list[Slot]]] = []
+    count = size = 0
+
+    def order() -> Order:
+        shard = Shard(folder / str(count), held[0][0].speaker if by_speaker else "")
+        shard.save("scripts", [slots for _, slots in held])
+        return Order(
+            shard, front_end, tuple(recording.with_absolute_paths() for recording, _ in held)
+        )
+
+    for recording in (
+        sorted(recordings, key=lambda item: item.speaker) if by_speaker else recordings
+    ):
+        try:
+            slots = _script(recording, pronouncer, number)
+        except AsrstarError as error:
+            log.warning("Left out %s", error)
+            continue
+        if held and (
+            size >= _PHONES_A_SHARD or (by_speaker and recording.speaker != held[0][0].speaker)
+        ):
+            yield order()
+            held, size, count = [], 0, count + 1
+        held.append((recording, slots))
+        size += sum(len(slot.variants[0]) for slot in slots)
+    if held:
+        yield order()
+
+
+def write_shard(order: Order) -> Summary:
+    size, utterances = order.front_end.dimensions, list[Utterance]()
+    moments, first_frame = np.zeros((2, 3, size)), 0
+    cepstra = np.zeros(order.front_end.cepstrum_count + 1)
+    with replacing(order.shard.path.with_suffix(".frames")) as file:
+        for recording, slots in zip(order.recordings, order.shard.load("scripts")):
+            own = np.zeros_like(moments)
+            try:
+                audio = open_file(recording.audio, None, None)
+                if recording.span:
+                    audio.trim(*recording.span)
+                for block in feature_vectors(audio, order.front_end, cepstra):
+                    vectors = block[block[:, -1] == 0, :-1]
+                    file.write(vectors.tobytes())
+                    own += _moments(vectors)
+                utterances.append(
+                    Utterance(
+                        recording.audio + f" ({recording.id})" * bool(recording.span),
+                        first_frame,
+                        int(own[:, 0, 0].sum()),
+                        slots,
+                    )
+                )
+                moments += own
+            except AsrstarError as error:
+                log.warning("Left out %s", error)
+            first_frame += int(own[:, 0, 0].sum())
+    order.shard.save("utterances", utterances)
+    return Summary(moments, cepstra, max((item.frames for item in utterances), default=0))
+
+
+def _script(recording: Recording, pronouncer: Pronouncer, number: dict[str, int]) -> list[Slot]:
+    written = list(tokens(recording.transcript(), pronouncer))
+    lexicon = pronouncer.pronounce(word for token in written for word in token.spoken).lexicon
+    slots = []
+    for token in written:
+        for at, word in enumerate(token.spoken, 1):
+            if word in lexicon:
+                variants = [[number[phone] for phone in said] for said in lexicon[word][:8]]
+                slots.append(
+                    Slot(variants, _pause_after(token) if at == len(token.spoken) else 0.02)
+                )
+    if not slots:
+        text = excerpt(recording.transcript())
+        raise bad_file(
+            recording.audio,
+            f"its text, {text}, has no word that can be said. Check the text and the lexicon.",
+        )
+    return [*slots[:-1], slots[-1]._replace(pause=0.9)]
+
+
+def _pause_after(token: Token) -> float:
+    return 0.9 if ends_sentence(token) else 0.08 if token.written[-1].isalnum() else 0.4
+
+
+def _moments(vectors: Floats) -> Floats:
+    quiet = np.zeros(len(vectors), bool)
+    quiet[np.argsort(vectors[:, 0])[: int(_QUIETEST * len(vectors))]] = True
+    return np.array(
+        [
+            [(vectors[kind].astype(np.float64) ** power).sum(axis=0) for power in range(3)]
+            for kind in (quiet, ~quiet)
+        ]
+    )

@@ -1,0 +1,156 @@
+"""`train` and `adapt`: which passes run, and what becomes of the model after each."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from asrstar import defaults
+from asrstar.acoustic.mixture import MixtureModel
+from asrstar.acoustic.model import MOST_PHONES, Phones, duration_scores
+from asrstar.errors import bad_file
+from asrstar.features.config import FrontEnd
+from asrstar.lexicon.dictionary import read_dictionary
+from asrstar.pronounce.pronouncer import DictionaryPronouncer
+from asrstar.storage import cache
+from asrstar.training import bootstrap, triphones
+from asrstar.training.adaptation import Priors, adapted, adapted_means
+from asrstar.training.forward_backward import WINDOW
+from asrstar.training.recipe import (
+    ADAPTATION,
+    CHOICE,
+    FLAT_START,
+    SPEAKERS,
+    Pass,
+    Recipe,
+    training_passes,
+)
+from asrstar.training.run import Job, Run
+from asrstar.training.shards import Shard
+from asrstar.training.statistics import Statistics, make_statistics
+from asrstar.training.update import new_weights, updated
+from asrstar.types import Floats
+
+_SILENCE = "SIL"
+_ADAPTATION_PASSES = (Pass(CHOICE), Pass(ADAPTATION), Pass(ADAPTATION))
+
+
+def train(job: Job, recipe: Recipe, front_end: FrontEnd, lexicon: Path | None) -> None:
+    dictionary = lexicon or defaults.dictionary()
+    run = Run(job, repr((recipe, front_end, cache.file_key(dictionary))))
+    model = run.resume() or _start(run, recipe, front_end, dictionary)
+    frames = int(run.arrays["moments"][:, 0, 0].sum())
+    passes = training_passes(
+        recipe, len(model.phones.names), frames, run.facts["longest"] > 2 * WINDOW
+    )
+    for step in passes[run.facts["done"] :]:
+        model = _train_once(run, _reshaped(run, model, step), step, len(passes), recipe)
+        run.save(model)
+    durations = duration_scores(*duration_shapes(run.arrays["durations"], model.phones))
+    run.finish(replace(model, hmms=model.hmms._replace(durations=durations), dictionary=dictionary))
+
+
+def adapt(job: Job, original: MixtureModel, lexicon: Path | None) -> None:
+    """`lexicon` only adds pronunciations for the transcripts."""
+    names = original.phones.names
+    run = Run(job, original.fingerprint() + (cache.file_key(lexicon) if lexicon else ""))
+    if (model := run.resume()) is None:
+        pronouncer = DictionaryPronouncer(
+            original.dictionary, names, read_dictionary(lexicon, names) if lexicon else None
+        )
+        run.prepare(pronouncer, names, original.front_end, by_speaker=False)
+        model = replace(original, speaker_means=original.speaker_means[:0])
+    for step in _ADAPTATION_PASSES[run.facts["done"] :]:
+        sums = run.count(model, step, len(_ADAPTATION_PASSES))
+        if step.stage != CHOICE:
+            model = adapted(original, sums, Priors())
+        run.save(model)
+    run.finish(replace(model, dictionary=original.dictionary))
+
+
+def duration_shapes(sums: Floats, phones: Phones) -> tuple[Floats, Floats]:
+    """The mean and deviation of each phone's log length. A filler or a rare phone may have any."""
+    tokens = np.maximum(sums[:, 0], 1)
+    centres = sums[:, 1] / tokens
+    spreads = np.sqrt(np.maximum(sums[:, 2] / tokens - centres**2, 0.04))
+    spreads[tokens < 10] = spreads[list(phones.fillers)] = np.inf
+    return centres, spreads
+
+
+def _start(run: Run, recipe: Recipe, front_end: FrontEnd, dictionary: Path) -> MixtureModel:
+    used = {
+        phone for known in read_dictionary(dictionary).values() for said in known for phone in said
+    }
+    names = (*sorted(used - {_SILENCE}), _SILENCE)
+    if len(names) > MOST_PHONES:
+        raise bad_file(
+            dictionary, f"has {len(used)} phones, and the limit is {MOST_PHONES - 1}. Merge some."
+        )
+    summary = run.prepare(
+        DictionaryPronouncer(dictionary, names), names, front_end, recipe.speaker_sets
+    )
+    run.arrays["moments"], run.facts["longest"] = summary.moments, summary.longest
+    said = sum(
+        len(variants[0]) + 2 * pause
+        for shard in run.shards()
+        for item in shard.utterances()
+        for variants, pause in item.slots
+    )
+    front_end = replace(
+        front_end,
+        mean_prior=tuple((summary.cepstral_mean[:-1] / summary.cepstral_mean[-1]).tolist()),
+    )
+    model = bootstrap.flat_model(
+        front_end,
+        Phones(names, len(names) - 1),
+        summary.moments,
+        summary.moments[:, 0, 0].sum() / said,
+    )
+    run.save(model)
+    return model
+
+
+def _reshaped(run: Run, model: MixtureModel, step: Pass) -> MixtureModel:
+    if step.before == "expand":
+        model, run.arrays["described"] = triphones.expand(model, run.arrays["triphones"])
+    elif step.before:
+        model = {"tie": bootstrap.fully_tied, "split": bootstrap.split}[step.before](model)
+    return model
+
+
+def _train_once(run: Run, model: MixtureModel, step: Pass, of: int, recipe: Recipe) -> MixtureModel:
+    if step.stage == SPEAKERS:
+        return _train_speaker_sets(run, model, step, of, recipe)
+    sums = run.count(model, step, of)
+    new = updated(
+        model,
+        sums,
+        recipe,
+        bootstrap.overall_variance(run.arrays["moments"]),
+        run.arrays.get("described"),
+    )
+    if step.stage != FLAT_START:
+        return new
+    # Blurred alignments would teach the states wrong lengths.
+    return replace(
+        new, weights=model.weights, hmms=model.hmms if step.sharpness < 0.5 else new.hmms
+    )
+
+
+def _train_speaker_sets(
+    run: Run, model: MixtureModel, step: Pass, of: int, recipe: Recipe
+) -> MixtureModel:
+    """Each speaker's own means, under weights that all share. A speaker's shards are consecutive."""
+    means: dict[str, Floats] = {}
+    own = make_statistics(model)
+
+    def add(shard: Shard, sums: Statistics) -> None:
+        if shard.speaker not in means:
+            for array in own:
+                array[:] = 0
+        own.add(sums)
+        means[shard.speaker] = adapted_means(model, own, Priors())
+
+    sums = run.count(model, step, of, add)
+    weights = new_weights(model, sums, recipe, run.arrays.get("described"))
+    return replace(model, weights=weights, speaker_means=np.array(list(means.values())))

@@ -1,0 +1,80 @@
+"""`asrstar train`"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from asrstar.training.recipe import TYINGS, VARIANCES, Recipe
+
+from . import options, training
+
+
+@click.command(epilog="Example:  asrstar train recordings/ -o my-voice")
+@training.manifest
+@training.output
+@options.lexicon
+@click.option(
+    "--sample-rate",
+    type=click.IntRange(8000, 48_000),
+    default=16_000,
+    metavar="HZ",
+    show_default=True,
+    help="Of the model.",
+)
+@click.option(
+    "--tying",
+    type=click.Choice(TYINGS),
+    default=TYINGS[0],
+    show_default=True,
+    help="A codebook for each phone, or one for all.",
+)
+@click.option(
+    "--gaussians",
+    type=click.IntRange(3, 1024),
+    metavar="N",
+    help="The most in a codebook. Default: as the data allows.",
+)
+@click.option(
+    "--variance",
+    type=click.Choice(VARIANCES),
+    default=VARIANCES[0],
+    show_default=True,
+    help="How variances are kept from shrinking.",
+)
+@click.option(
+    "--variance-share",
+    type=click.FloatRange(0, 1),
+    default=Recipe.variance_share,
+    show_default=True,
+    help="What is added, or the floor, as a share of all frames' variance.",
+)
+@click.option(
+    "--smoothing/--no-smoothing",
+    default=True,
+    help="Of triphones, with their diphones and monophones.",
+)
+@click.option("--triphones/--monophones", default=True, help="Or stop at Kenny's phoneme models.")
+@click.option("--speaker-sets", is_flag=True, help="Keep a set of Gaussians for each speaker.")
+@options.jobs
+@options.scheduler
+def train(
+    manifest: str,
+    output: str,
+    lexicon: str | None,
+    sample_rate: int,
+    jobs: int | None,
+    scheduler: str | None,
+    **recipe: Any,
+) -> None:
+    """Train an acoustic model from nothing. Run it again to resume after a kill.
+
+    MANIFEST may also be a folder: of recordings with text files beside them, of LibriSpeech, or of Kaldi.
+    """
+    from asrstar.features.config import FrontEnd
+    from asrstar.training import trainer
+
+    with training.job(manifest, output, jobs, scheduler) as job:
+        trainer.train(
+            job, Recipe(**recipe), FrontEnd.at_rate(sample_rate), Path(lexicon) if lexicon else None
+        )

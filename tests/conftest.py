@@ -1,0 +1,33 @@
+import os
+from pathlib import Path
+
+# Set before asrstar is imported. The tests leave the user's own cache alone.
+os.environ.setdefault("ASRSTAR_CACHE", str(Path(__file__).parent.parent / "build" / "test-cache"))
+
+import pytest
+import soundfile
+from helpers import DATA, EXAMPLE
+from hypothesis import settings
+
+settings.register_profile("quick", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.register_profile("thorough", deadline=None, database=None, max_examples=2000)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+@pytest.fixture(scope="session")
+def recognizer():
+    from asrstar import Recognizer
+
+    return Recognizer()
+
+
+@pytest.fixture(scope="session")
+def samples():
+    return soundfile.read(EXAMPLE, dtype="float32")[0]
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not DATA.is_dir():
+        pytest.skip("real speech is not in ../shared/data or $ASRSTAR_DATA")
+    return DATA
