@@ -1,4 +1,4 @@
-"""A vector of 16 float32 values for kernels, which LLVM maps to whatever SIMD the CPU has.
+"""A vector of float32 values for kernels, which LLVM maps to whatever SIMD the CPU has.
 
 The hot loops are short, and keep several running values in registers. Numba's own vectoriser
 handles neither well, so they say what they mean with this type. `load` and `store` check no
@@ -11,15 +11,21 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import float32, types
+from llvmlite import binding, ir
+from numba import config, float32, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from asrstar.jit import inline
 from asrstar.types import Floats
 
-WIDTH = 16
+_FEATURES = (
+    binding.get_host_cpu_features().flatten()
+    if config.CPU_FEATURES is None
+    else config.CPU_FEATURES
+)
+WIDTH = 16 if "+avx512f" in _FEATURES else 8  # any wider, and the hot loops run out of registers
+_CACHE_LINE = 16  # values
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(32), WIDTH)
 _FLAGS = ("nnan", "nsz", "contract")
@@ -34,8 +40,8 @@ def padded(count: int, multiple: int = WIDTH) -> int:
 def aligned(shape: tuple[int, ...], fill: float = 0.0) -> Floats:
     """A float32 array that starts on a cache line, so that no vector straddles two."""
     size = math.prod(shape)
-    spare = np.full(size + WIDTH, fill, np.float32)
-    skip = -spare.ctypes.data // spare.itemsize % WIDTH
+    spare = np.full(size + _CACHE_LINE, fill, np.float32)
+    skip = -spare.ctypes.data // spare.itemsize % _CACHE_LINE
     return spare[skip : skip + size].reshape(shape)
 
 
@@ -227,7 +233,7 @@ def transpose(_: Any, source: Any, origin: Any, target: Any, to: Any, rows: Any)
         square = [builder.load(address, align=4, typ=_FLOATS) for address in row_addresses(0)]
         half = WIDTH // 2
         zips = [[start + i // 2 + i % 2 * WIDTH for i in range(WIDTH)] for start in (0, half)]
-        for _ in range(WIDTH.bit_length() - 1):  # four perfect shuffles make a transpose
+        for _ in range(WIDTH.bit_length() - 1):  # so many perfect shuffles make a transpose
             square = [
                 builder.shuffle_vector(square[row], square[row + half], _INTEGERS(order))
                 for row in range(half)

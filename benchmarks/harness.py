@@ -1,20 +1,24 @@
 """What the benchmarks share: whole processes measured, word errors counted, tables printed."""
 
+import contextlib
 import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import soundfile
 
+from asrstar import defaults
 from asrstar.corpus.recordings import Recording, find_recordings
 from asrstar.corpus.scoring import Errors, count_errors
+from asrstar.lexicon.dictionary import read_dictionary
+from asrstar.lm.load import load_ngrams
 from asrstar.types import Floats
 
 HERE = Path(__file__).parent
@@ -22,6 +26,7 @@ DATA = Path(os.environ.get("ASRSTAR_DATA") or HERE.parent.parent / "shared" / "d
 DEV = DATA / "librispeech-dev" / "manifest.tsv"
 CHAPTERS = sorted((DATA / "chapters").glob("*.opus"))
 BOOKS = sorted(path for path in (DATA / "books").glob("*") if not path.name.startswith("TITLES"))
+ARCTIC = (DATA / "arctic-slt", DATA / "arctic-bdl")
 RATE = 16_000
 
 _folder = tempfile.TemporaryDirectory(prefix="asrstar-benchmark-")
@@ -64,8 +69,11 @@ def asrstar(*arguments: object) -> Run:
 
 
 def decode(listing: Path, *options: object, command: str = "decode") -> Run:
-    """On one core, after a run on the first recording has filled the cache."""
-    first = write_manifest(recordings_of(listing)[:1], "first")
+    """On one core, after a run on a short recording has filled the cache."""
+    short = recordings_of(listing)[0]
+    if not short.audio.endswith(".npy") and soundfile.info(short.audio).duration > 60:
+        short = recordings_of(DEV)[1]
+    first = write_manifest([short], "first")
     asrstar(command, "--list", first, "--jobs", 1, *options)
     return asrstar(command, "--list", listing, "--jobs", 1, *options)
 
@@ -84,6 +92,41 @@ def stages(run: Run) -> dict[str, float]:
 
 def recordings_of(listing: Path) -> list[Recording]:
     return find_recordings([], listing)
+
+
+def part_of_dev(step: int) -> Path:
+    """A manifest of every so many of the dev set's recordings."""
+    return write_manifest(recordings_of(DEV)[::step], f"every-{step}")
+
+
+def commonest_words() -> list[str]:
+    """The whole dictionary, in order of the default model's unigrams."""
+    model = load_ngrams(None)
+    scores = dict(zip(model.words, model.tables[0].scores.tolist()))
+    return sorted(read_dictionary(defaults.dictionary()), key=lambda word: -scores.get(word, -1e9))
+
+
+def write_lexicon(words: Iterable[str]) -> Path:
+    lexicon = read_dictionary(defaults.dictionary(), wanted=set(words))
+    return write_text(
+        "words.dict",
+        "".join(f"{word} {' '.join(said)}\n" for word in lexicon for said in lexicon[word]),
+    )
+
+
+@contextlib.contextmanager
+def figure(path: Path, across: str, up: str) -> Iterator[Any]:
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    axes = Figure((6.4, 3.6), layout="constrained").subplots()
+    yield axes
+    axes.set(xlabel=across, ylabel=up, xmargin=0.15)
+    axes.xaxis.set_major_formatter("{x:,g}")
+    axes.grid(alpha=0.3)
+    axes.legend()
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        axes.figure.savefig(path, metadata={"Date": None})
 
 
 def samples_of(path: str | Path) -> Floats:

@@ -68,6 +68,7 @@ def ten_hours() -> None:
     samples, text = harness.samples_of(CHAPTERS[0]), CHAPTERS[0].with_suffix(".txt").read_text()
     length = len(samples) / RATE
     repeats, an_hour = int(np.ceil(36_000 / length)), round(3600 / length)
+    harness.decode(harness.part_of_dev(200), "--format", "ctm")
     run = asrstar(
         "decode", harness.write_audio("long", samples, repeats), "--format", "ctm", "--jobs", 1
     )

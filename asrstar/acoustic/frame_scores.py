@@ -85,7 +85,8 @@ def _score(codebooks: Codebooks, powers: Floats, tile: Tile, scores: Floats, col
         for index in range(len(powers)):
             for stream in range(powers.shape[1]):
                 terms = codebooks.terms[codebook, stream]
-                _find_best(terms, powers[index, stream], mask, tile, stream)
+                for frame in range(0, SCORE_TILE, 2 * WIDTH):
+                    _find_best(terms, powers[index, stream], mask, tile, stream, frame)
             for frame in range(SCORE_TILE):
                 _mix(codebooks, first, stop, mask, tile, frame)
             for state in range(0, stop - first, WIDTH):
@@ -106,7 +107,9 @@ def _rank(best: Best, density: Lanes, mask: int, gaussian: int) -> Best:
 
 
 @inline
-def _find_best(terms: Floats, powers: Floats, mask: int, tile: Tile, stream: int) -> None:
+def _find_best(
+    terms: Floats, powers: Floats, mask: int, tile: Tile, stream: int, first: int
+) -> None:
     """Four Gaussians by two vectors of frames at a time: eight sums keep the multipliers busy."""
     floor = lanes.with_bits(splat(2 * IMPOSSIBLE), mask, 0)
     early = late = (floor, floor, floor, floor)
@@ -116,7 +119,7 @@ def _find_best(terms: Floats, powers: Floats, mask: int, tile: Tile, stream: int
         a2 = b2 = splat(terms[0, gaussian + 2])
         a3 = b3 = splat(terms[0, gaussian + 3])
         for power in range(len(powers)):
-            a, b = load(powers, (power, 0)), load(powers, (power, WIDTH))
+            a, b = load(powers, (power, first)), load(powers, (power, first + WIDTH))
             term = splat(terms[power + 1, gaussian])
             a0, b0 = a0 + term * a, b0 + term * b
             term = splat(terms[power + 1, gaussian + 1])
@@ -129,7 +132,7 @@ def _find_best(terms: Floats, powers: Floats, mask: int, tile: Tile, stream: int
         early, late = _rank(early, a1, mask, gaussian + 1), _rank(late, b1, mask, gaussian + 1)
         early, late = _rank(early, a2, mask, gaussian + 2), _rank(late, b2, mask, gaussian + 2)
         early, late = _rank(early, a3, mask, gaussian + 3), _rank(late, b3, mask, gaussian + 3)
-    for frame, best in ((0, early), (WIDTH, late)):
+    for frame, best in ((first, early), (first + WIDTH, late)):
         for rank in range(BEST):
             store(tile.best, (stream, rank, frame), best[rank])
             ratio = lanes.exp(maximum(best[rank] - best[0], splat(-40.0)))

@@ -19,7 +19,7 @@ from asrstar.storage import cache
 from asrstar.storage.arrays import Bundle, indexes
 from asrstar.types import Floats, Ints
 
-_SPEECH_IN_QUIET = -20.0  # a speech state's score for a frame that can hold none
+_SPEECH_IN_QUIET = -50.0  # a speech state's score for a frame that can hold none
 _LISTENING_FRAMES, _LIVE_LISTENING_FRAMES = 1000, 150  # before a speaker's set is chosen
 
 

@@ -94,6 +94,7 @@ class Aligner:
             self._search.use(script.network)
         pieces = list(self._search.run(observations))
         marks = np.concatenate([piece.marks for piece in pieces])
+        marks = marks[marks["phone"] < len(self._model.phones.names)]  # not the edge before them
         last = np.flatnonzero(marks["word"] != NO_WORD)
         arcs = marks["word"][last] - script.network.graph.filler_count
         place = script.network.lm.target[np.maximum(arcs, 0)] - 1

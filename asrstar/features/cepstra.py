@@ -18,10 +18,18 @@ def cepstra(samples: Iterable[Floats], config: FrontEnd) -> Iterator[Floats]:
     filters, cosines = matrices(config)
     taper = np.hamming(config.window).astype(np.float32)
     tracker = np.zeros((TRACKS, config.filter_count))
+    has_begun = False
     for frames in _frames(samples, config):
-        spectrum = np.fft.rfft(frames * taper, config.fft_size)
+        padded = np.zeros((len(frames), config.fft_size), np.float32)
+        np.multiply(frames, taper, out=padded[:, : config.window])
+        spectrum = np.fft.rfft(padded)
         power = np.square(spectrum.real) + np.square(spectrum.imag)
         energies = (power @ filters).astype(np.float64)
+        if (
+            not has_begun
+        ):  # a frame that digital silence still reaches into would misjudge the noise
+            begun = np.logical_or.accumulate(frames[:, : config.step // 2].any(axis=1))
+            energies[~begun], has_begun = 0, bool(begun[-1])
         level = 10 * np.log10(np.maximum(energies.sum(axis=1), 10 ** (SILENT_LEVEL / 10)))
         if config.remove_noise:
             suppress_noise(energies, tracker)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asrstar.acoustic.model import STATES, AcousticModel
-from asrstar.lanes import padded
+from asrstar.lanes import WIDTH, padded
 from asrstar.storage import cache
 from asrstar.storage.arrays import Bundle
 from asrstar.types import IMPOSSIBLE, Floats, Ints
@@ -25,7 +25,7 @@ class NodeHmms(NamedTuple):
 
 
 def node_hmms(model: AcousticModel) -> NodeHmms:
-    stored = cache.cached("nodes", model.key, lambda: Bundle({}, _build(model)._asdict()))
+    stored = cache.cached(f"nodes{WIDTH}", model.key, lambda: Bundle({}, _build(model)._asdict()))
     return NodeHmms(**stored.arrays)
 
 

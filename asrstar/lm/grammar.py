@@ -15,7 +15,7 @@ from asrstar.lm.jsgf import DEEPEST_NESTING, Expansion, Grammar, is_jsgf, parse_
 from asrstar.storage.text import read_text
 from asrstar.types import IMPOSSIBLE, PathLike
 
-MOST_STEPS = 1_000_000  # words and links, once every rule is written out
+MOST_STEPS = 500_000  # words and links, once every rule is written out
 _LONGEST_FILE = 4_000_000  # characters
 _START, _END = 0, 1
 

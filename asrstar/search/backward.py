@@ -36,7 +36,7 @@ class Window(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    set_scores: Floats  # [set of tied states, frame]
+    set_scores: Floats  # [early or late, set of tied states, frame]
     square: Floats  # [WIDTH, WIDTH]
     node_scores: Floats  # [frame, state, g, f], for a whole number of vectors of frames
     states: Floats  # [state, g, f]
@@ -47,7 +47,7 @@ def make_scratch(nodes: NodeHmms, frames: int) -> Scratch:
     """The recursion by states needs WIDTH frames at a time, the one by point scores them all."""
     _, size, width = nodes.state_set.shape
     return Scratch(
-        lanes.aligned((len(nodes.first_member), WIDTH)),
+        lanes.aligned((2, len(nodes.first_member), WIDTH)),
         lanes.aligned((WIDTH, WIDTH)),
         lanes.aligned((lanes.padded(frames), STATES * size * width)),
         lanes.aligned((STATES, width, width), IMPOSSIBLE),
@@ -71,19 +71,26 @@ def frame_ceilings(window: Window) -> Floats:
 
 
 @inline
-def _score_nodes(window: Window, nodes: NodeHmms, work: Scratch, frame: int, row: int) -> None:
-    """Score the nodes' states for WIDTH frames, into `node_scores` from `row` on."""
+def _score_sets(window: Window, nodes: NodeHmms, work: Scratch, frame: int) -> None:
+    """Two vectors of frames at a time, so that each cache line is fetched once."""
     for index in range(len(nodes.first_member) - 1):
-        best = splat(IMPOSSIBLE)
-        for member in range(nodes.first_member[index], nodes.first_member[index + 1]):
-            best = maximum(best, load(window.scores, (nodes.members[member], frame)))
-        store(work.set_scores, (index, 0), best)
+        early = late = splat(IMPOSSIBLE)
+        for member in nodes.members[nodes.first_member[index] : nodes.first_member[index + 1]]:
+            early = maximum(early, load(window.scores, (member, frame)))
+            late = maximum(late, load(window.scores, (member, frame + WIDTH)))
+        store(work.set_scores, (0, index, 0), early)
+        store(work.set_scores, (1, index, 0), late)
+
+
+@inline
+def _score_nodes(nodes: NodeHmms, work: Scratch, half: int, row: int) -> None:
+    """Score the nodes' states for WIDTH frames, into `node_scores` from `row` on."""
     _, size, width = nodes.state_set.shape
     for state in range(STATES):
         for g in range(size):
             for f in range(0, width, WIDTH):
                 for lane in range(WIDTH):
-                    scores = load(work.set_scores, (nodes.state_set[state, g, f + lane], 0))
+                    scores = load(work.set_scores, (half, nodes.state_set[state, g, f + lane], 0))
                     store(work.square, (lane, 0), scores)
                 to = (row, (state * size + g) * width + f)
                 lanes.transpose(work.square, (0, 0), work.node_scores, to, WIDTH)
@@ -100,12 +107,18 @@ def _leave_nodes(window: Window, branches: Floats, frame: int, exits: Floats) ->
     """exits[g, f] = max over h of branch(f, g, h) + β*(gh)."""
     size, _, width = branches.shape
     for g in range(size):
-        for f in range(0, width, WIDTH):
-            even = odd = splat(IMPOSSIBLE)
+        for f in range(0, width, 3 * WIDTH):
+            # Three vectors share each β*. In a narrower row, the last one is done twice.
+            second, third = min(f + WIDTH, width - WIDTH), min(f + 2 * WIDTH, width - WIDTH)
+            a = b = c = splat(IMPOSSIBLE)
             for h in range(size):
-                through = load(branches, (g, h, f)) + splat(window.beta[frame, g, h])
-                even, odd = odd, maximum(even, through)
-            store(exits, (g, f), maximum(even, odd))
+                future = splat(window.beta[frame, g, h])
+                a = maximum(a, load(branches, (g, h, f)) + future)
+                b = maximum(b, load(branches, (g, h, second)) + future)
+                c = maximum(c, load(branches, (g, h, third)) + future)
+            store(exits, (g, f), a)
+            store(exits, (g, second), b)
+            store(exits, (g, third), c)
 
 
 @inline
@@ -159,8 +172,10 @@ def backward_by_states(window: Window, nodes: NodeHmms, branches: Floats, work: 
     shift = 0.0
     for frame in range(count - 1, -1, -1):
         row = frame % WIDTH
+        if frame == count - 1 or (frame + 1) % (2 * WIDTH) == 0:
+            _score_sets(window, nodes, work, frame - frame % (2 * WIDTH))
         if frame == count - 1 or row == WIDTH - 1:
-            _score_nodes(window, nodes, work, frame - row, 0)
+            _score_nodes(nodes, work, frame // WIDTH % 2, 0)
         _leave_nodes(window, branches, frame + 1, work.exits[0])
         top, floor, lower = splat(IMPOSSIBLE), splat(IMPOSSIBLE), splat(shift)
         for g in range(size):
@@ -209,7 +224,8 @@ def backward_by_point_scores(
     size, _, width = branches.shape
     count = window.stop - window.start
     for frame in range(0, count, WIDTH):
-        _score_nodes(window, nodes, work, frame, frame)
+        _score_sets(window, nodes, work, frame)
+        _score_nodes(nodes, work, 0, frame)
     free = _set_boundary(window, work)
     entering = work.states[0]
     for frame in range(count - 1, -1, -1):

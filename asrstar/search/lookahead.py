@@ -8,6 +8,7 @@ from asrstar.types import POSSIBLE, Records
 
 _BOUND = np.dtype([("state", "i4"), ("node", "i4"), ("bound", "f4"), ("own_arcs", "i4")])
 _LARGEST = 1 << 18
+_FEW_ARCS = 32
 
 
 def make_bounds(lm: Automaton, nodes: Records) -> Records:
@@ -50,6 +51,12 @@ def look_ahead(
     A state with no arc of its own under the node is backed off at once, so more theories merge.
     """
     cost = 0.0
+    while lm.backoff[state] >= 0 and lm.first_arc[state + 1] - lm.first_arc[state] <= _FEW_ARCS:
+        # Most states have a few arcs, none under the node. That is quicker seen than looked up.
+        if best_arc(lm, state, nodes[node]["first_entry"], nodes[node]["stop_entry"]) > POSSIBLE:
+            break
+        cost += lm.backoff_score[state]
+        state = lm.backoff[state]
     while True:
         while not _is_known(bounds, state, node):
             _learn(lm, nodes, bounds, state, node)

@@ -31,7 +31,7 @@ class Windows:
         )
         _, size, width = self._nodes.state_set.shape
         # An odd number of cache lines a row spreads the rows over the cache's sets.
-        columns = lanes.padded(self._length + SCORE_TILE, 2 * lanes.WIDTH) + lanes.WIDTH
+        columns = lanes.padded(self._length + SCORE_TILE, 32) + 16
         self._buffers = [
             Window(
                 start=0,

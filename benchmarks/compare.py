@@ -1,0 +1,106 @@
+"""asrstar beside pocketsphinx, each as a whole process on one core.
+
+python benchmarks/compare.py [MANIFEST | LIBRISPEECH_FOLDER] [--all] [--plot FILE.svg]
+"""
+
+import argparse
+import os
+import statistics
+import sys
+from pathlib import Path
+
+import harness
+import soundfile
+from harness import DEV, SCRATCH, heading, percent, row
+
+PEER_FAST = {"fwdflat": False, "bestpath": False, "maxhmmpf": 3000, "maxwpf": 5}
+STAGES = ("loading", "audio", "features", "frame scores", "backward pass", "search")
+
+
+def speed_and_errors(listing: Path, every_setting: bool) -> dict[str, tuple[float, float]]:
+    recordings = harness.recordings_of(listing)
+    seconds = sum(soundfile.info(item.audio).duration for item in recordings)
+    presets = ("fast", "default", "accurate") if every_setting else ("default",)
+    ours = {f"asrstar {preset}": harness.decode(listing, "--preset", preset) for preset in presets}
+    theirs = {"pocketsphinx default": harness.pocketsphinx(recordings)}
+    if every_setting:
+        theirs["pocketsphinx fast"] = harness.pocketsphinx(recordings, **PEER_FAST)
+    heading(
+        "Recognizer",
+        "WER",
+        "CPU s",
+        "Real-time factor",
+        "Speed against pocketsphinx default",
+        "Peak MB",
+    )
+    points = {}
+    for name, run in (ours | theirs).items():
+        points[name] = seconds / run.cpu, run.errors(recordings).wer
+        row(
+            name,
+            percent(points[name][1]),
+            run.cpu,
+            f"{run.cpu / seconds:.3f}",
+            f"{theirs['pocketsphinx default'].cpu / run.cpu:.1f}×",
+            round(run.megabytes),
+        )
+    heading("CPU s", *STAGES, "the rest")
+    for name, run in ours.items():
+        spent = [harness.stages(run).get(stage, 0.0) for stage in STAGES]
+        row(name, *spent, run.cpu - sum(spent))
+    return points
+
+
+def start_up(listing: Path) -> None:
+    longer = (
+        item for item in harness.recordings_of(listing) if soundfile.info(item.audio).duration >= 5
+    )
+    if (source := next(longer, None)) is None:
+        return
+    samples, rate = soundfile.read(source.audio)
+    soundfile.write(SCRATCH / "clip.wav", samples[: 5 * rate], rate)
+    clip = harness.find_recordings([SCRATCH / "clip.wav"])
+    command = ("decode", clip[0].audio, "--jobs", 1)
+    cold = harness.measure(
+        "env",
+        f"ASRSTAR_CACHE={SCRATCH / 'cold'}",
+        sys.executable,
+        harness.HERE / "staged.py",
+        *command,
+    )
+    turns = [(harness.asrstar(*command).wall, harness.pocketsphinx(clip).wall) for _ in range(7)]
+    heading(
+        "A 5-second clip", "asrstar, first run", "asrstar, median of 7", "pocketsphinx, median of 7"
+    )
+    row("Wall s", cold.wall, *map(statistics.median, zip(*turns)))
+
+
+def plot(points: dict[str, tuple[float, float]], path: Path) -> None:
+    with harness.figure(
+        path, "Times faster than real time, on one core", "Word error rate, %"
+    ) as axes:
+        for system in ("asrstar", "pocketsphinx"):
+            own = {
+                name.split()[1]: (speed, 100 * wer)
+                for name, (speed, wer) in points.items()
+                if name.startswith(system)
+            }
+            axes.semilogx(*zip(*own.values()), "o-", label=system)
+            for setting, point in own.items():
+                axes.annotate(setting, point, xytext=(5, 5), textcoords="offset points")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("listing", nargs="?", type=Path, default=DEV)
+    parser.add_argument(
+        "--all", action="store_true", help="also the other presets, and the peer's fast setting"
+    )
+    parser.add_argument("--plot", type=Path)
+    given = parser.parse_args()
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    measured = speed_and_errors(given.listing, given.all)
+    start_up(given.listing)
+    if given.plot:
+        plot(measured, given.plot)

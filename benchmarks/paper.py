@@ -1,0 +1,77 @@
+"""Kenny's search as published, beside the default; and continuous against isolated recognition."""
+
+import re
+
+import harness
+from harness import DEV, RATE, asrstar, heading, percent, row
+
+from asrstar.corpus.recordings import Recording
+
+MARGIN = 0.02  # seconds around a word that is cut out
+
+
+def presets() -> None:
+    listing = harness.part_of_dev(4)
+    heading(
+        "Preset",
+        "WER",
+        "CPU s",
+        "Scores differ",
+        "Search errors",
+        "Model errors",
+        "Outside the vocabulary",
+    )
+    for preset in ("default", "paper"):
+        run = harness.decode(listing, "--preset", preset)
+        report = asrstar("decode", "--list", listing, "--preset", preset, "--check").messages
+        counts = re.search(
+            r"differ in (\d+ of \d+).*?(\d+) search errors, (\d+) model errors, (\d+) outside",
+            report,
+            re.DOTALL,
+        )
+        row(
+            preset,
+            percent(run.errors(harness.recordings_of(listing)).wer),
+            run.cpu,
+            *(counts.groups() if counts else ()),
+        )
+
+
+def isolated_words() -> None:
+    """The same speech: as sentences, and cut into words by the aligner."""
+    listing, words = harness.part_of_dev(10), list[Recording]()
+    for item, aligned in zip(
+        harness.recordings_of(listing), asrstar("align", "--list", listing).results()
+    ):
+        samples = harness.samples_of(item.audio)
+        for word in (word for word in aligned["words"] if word["start"] is not None):
+            cut = samples[
+                int(max(word["start"] - MARGIN, 0) * RATE) : int((word["end"] + MARGIN) * RATE)
+            ]
+            words.append(
+                Recording(
+                    str(len(words)),
+                    str(harness.write_audio(f"word-{len(words)}", cut)),
+                    text=word["word"],
+                )
+            )
+    heading("Search CPU s", "Continuous", "Isolated", "Ratio")
+    for preset in ("default", "paper"):
+        whole = harness.stages(harness.decode(listing, "--preset", preset))["search"]
+        cut_up = harness.stages(
+            harness.decode(harness.write_manifest(words, "words"), "--preset", preset, "--isolated")
+        )["search"]
+        row(preset, whole, cut_up, whole / cut_up)
+
+
+def durations() -> None:
+    heading("duration_weight", "WER", "CPU s")
+    for weight in (0.0, 1.0):
+        run = harness.decode(DEV, *harness.config(duration_weight=weight))
+        row(weight, percent(run.errors(harness.recordings_of(DEV)).wer), run.cpu)
+
+
+if __name__ == "__main__":
+    presets()
+    isolated_words()
+    durations()

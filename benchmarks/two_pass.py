@@ -1,0 +1,80 @@
+"""Ström's table: the three graphs' sizes, and the first pass's time on each."""
+
+import harness
+import numpy as np
+from harness import heading, row
+
+from asrstar.engine import Engine
+from asrstar.graphs import lexical
+from asrstar.options import Options
+from asrstar.search.observation import frame_graph
+from asrstar.search.two_pass import TwoPassSearch, plain_graph_of
+from asrstar.timing import seconds
+
+CLASSES = 23
+
+
+def class_bigram(size: int) -> str:
+    """The commonest words. As in the paper, a few classes hold most of them."""
+    words, random = harness.commonest_words()[:size], np.random.default_rng(0)
+    edges = np.round(np.geomspace(1, size, CLASSES) + np.arange(CLASSES)).astype(int)[:-1]
+    lines = [
+        f"class c{number} {' '.join(members)}"
+        for number, members in enumerate(np.split(np.array(words), edges))
+    ]
+    names = [f"c{number}" for number in range(CLASSES)]
+    lines += [
+        f"next {before} {after} {random.uniform(0.5, 2):.2f}"
+        for before in ("<s>", *names)
+        for after in (*names, "</s>")
+    ]
+    return str(harness.write_text("classes.txt", "\n".join(lines)))
+
+
+def main() -> None:
+    heading(
+        "Words",
+        "Graph",
+        "Nodes",
+        "Phone arcs",
+        "Connecting arcs",
+        "First pass, CPU s",
+        "Same words as plain",
+    )
+    for size, step in ((650, 5), (20_000, 20)):
+        engine = Engine(Options(classes=class_bigram(size), search="two-pass"))
+        model, settings = engine.model, engine.settings()
+        recordings = harness.recordings_of(harness.part_of_dev(step))
+        observed = [
+            frame_graph(model, model.observe(engine.open(item.audio)), 10**6) for item in recordings
+        ]
+        search, plain = (
+            TwoPassSearch(model, engine.network, settings),
+            plain_graph_of(engine.network, settings),
+        )
+        tree, outputs = lexical.tree_graph(plain), {}
+        graphs = {
+            "plain": (plain, plain, np.arange(plain.node_count)),
+            "tree": (tree, tree, np.arange(tree.node_count)),
+            "reduced": (tree, *lexical.reduced_graph(tree)),
+        }
+        for name, (second, first, classes) in graphs.items():
+            search.use(second, first, classes)
+            search.search(observed[0])
+            seconds.clear()
+            paths = [search.search(graph) for graph in observed]
+            # Homophones of one class tie exactly, so words are compared by their sound.
+            sounds = {word: min(known) for word, known in engine.network.graph.lexicon().items()}
+            outputs[name] = [
+                [
+                    (sounds.get(engine.network.graph.words[word]), frame)
+                    for word, frame in path.marks[["word", "frame"]].tolist()
+                ]
+                for path in paths
+            ]
+            same = sum(a == b for a, b in zip(outputs[name], outputs["plain"]))
+            row(size, name, *first.sizes(), seconds["first pass"], f"{same} of {len(paths)}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,99 @@
+"""Paul's decoder beside the block search; its fast match; language models behind a pipe.
+
+python benchmarks/word_stack.py [searches] [fast-match] [pipe] [gpt2]
+"""
+
+import shlex
+import sys
+from dataclasses import replace
+
+import harness
+from harness import DEV, heading, percent, row
+
+from asrstar.corpus.scoring import count_errors
+from asrstar.engine import Engine
+from asrstar.options import Options
+from asrstar.search.word_stack import WordStackSearch
+
+WORD_STACK = ("--search", "word-stack")
+
+
+def searches() -> None:
+    heading("Search", "WER", "CPU s")
+    for search in ("block", "word-stack"):
+        run = harness.decode(DEV, "--search", search)
+        row(search, percent(run.errors(harness.recordings_of(DEV)).wer), run.cpu)
+
+
+def fast_match() -> None:
+    """A pruning error is a word that comes out right only when the fast match is far more lenient."""
+    engine, recordings = (
+        Engine(Options(search="word-stack")),
+        harness.recordings_of(harness.part_of_dev(8)),
+    )
+    network, settings = engine.network, engine.settings()
+    heading(
+        "fast_match_beam", "Words a theory", "WER", "Recordings with a better score than before"
+    )
+    before: list[float] = []
+    for beam in (settings.fast_match_beam, settings.fast_match_beam + 40):
+        search = WordStackSearch(
+            engine.model, network, network.language(), replace(settings, fast_match_beam=beam)
+        )
+        paths = [
+            list(search.run(engine.model.observe(engine.open(item.audio)))) for item in recordings
+        ]
+        words = (
+            [
+                word
+                for piece in path
+                for word in piece.marks["word"]
+                if word >= network.graph.filler_count
+            ]
+            for path in paths
+        )
+        errors = count_errors(
+            (item.transcript(), " ".join(network.graph.words[word] for word in heard))
+            for item, heard in zip(recordings, words)
+        )
+        scores = [path[-1].score or 0.0 for path in paths]
+        better = f"{sum(new > old + 0.05 for new, old in zip(scores, before))} of {len(paths)} ({errors.words} words)"
+        row(
+            beam,
+            search.candidates / search.expansions,
+            percent(errors.wer),
+            better if before else "",
+        )
+        before = scores
+
+
+def behind_a_pipe(name: str, step: int, *command: object) -> None:
+    listing = harness.part_of_dev(step)
+    recordings, inside = harness.recordings_of(listing), harness.decode(listing, *WORD_STACK)
+    served = harness.asrstar(
+        "decode",
+        "--list",
+        listing,
+        "--jobs",
+        1,
+        "--lm-command",
+        shlex.join(map(str, (sys.executable, *command))),
+    )
+    heading(f"{len(recordings)} recordings", "WER", "Wall s", "Same output")
+    row("default trigram, inside", percent(inside.errors(recordings).wer), inside.wall, "")
+    row(name, percent(served.errors(recordings).wer), served.wall, served.output == inside.output)
+
+
+if __name__ == "__main__":
+    parts = {
+        "searches": searches,
+        "fast-match": fast_match,
+        "pipe": lambda: behind_a_pipe(
+            "lm serve default", 8, harness.HERE / "staged.py", "lm", "serve", "default"
+        ),
+        "gpt2": lambda: behind_a_pipe(
+            "GPT-2", 20, harness.HERE.parent / "examples" / "gpt2_server.py"
+        ),
+    }
+    for part in sys.argv[1:] or parts:
+        parts[part]()

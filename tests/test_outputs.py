@@ -1,0 +1,119 @@
+import html
+import json
+import re
+import shutil
+import subprocess
+
+import pytest
+from helpers import EXAMPLE, SAID, output, written
+from hypothesis import given
+from hypothesis import strategies as st
+from praatio import textgrid
+
+from asrstar.output.document import Document
+from asrstar.output.formats import FORMATS
+from asrstar.results import Result, Word
+
+HOSTILE = '</script><b>"x"&-->'
+JOBS = {"decode": ("decode", EXAMPLE), "align": ("align", EXAMPLE, EXAMPLE.with_suffix(".txt"))}
+
+
+def rendered(form, words, name="a"):
+    return "".join(
+        FORMATS[form].write(Document(name, words, lambda said: Result(said, words[-1].end, 0.0)))
+    )
+
+
+@given(
+    st.lists(
+        st.tuples(st.text("ab.", min_size=1, max_size=20), st.floats(0, 2), st.floats(0.05, 3)),
+        min_size=1,
+        max_size=60,
+    )
+)
+def test_cues_keep_every_word_within_two_short_lines_and_seven_seconds(timed):
+    words, now = [], 0.0
+    for text, pause, length in timed:
+        words.append(Word(text, round(now + pause, 2), now := round(now + pause + length, 2)))
+    cues = [cue.splitlines()[1:] for cue in rendered("srt", words).strip().split("\n\n")]
+    assert [word for _, *lines in cues for word in " ".join(lines).split()] == [
+        word.word for word in words
+    ]
+    for times, *lines in cues:
+        start, end = (
+            60 * int(m) + float(s.replace(",", "."))
+            for m, s in re.findall(r"(\d+):(\d+,\d+)", times)
+        )
+        assert 0 < end - start <= 7.001
+        assert len(lines) <= 2
+        assert max(map(len, lines)) <= 42
+
+
+def test_words_and_names_stay_text(tmp_path):
+    words = [Word(HOSTILE, 0.0, 1.0, 0.5)]
+    assert json.loads(rendered("json", words, HOSTILE))["words"][0]["word"] == HOSTILE
+    assert html.unescape(rendered("vtt", words)).count(HOSTILE) == 1
+    assert all(
+        "<b>" not in rendered(form, words) and rendered(form, words).count("-->") == 1
+        for form in ("srt", "vtt")
+    )
+    grid = textgrid.openTextgrid(
+        str(written(tmp_path / "a.TextGrid", rendered("textgrid", words))), False
+    )
+    assert grid.getTier("words").entries[0].label == HOSTILE
+
+
+@pytest.mark.parametrize("job", JOBS)
+def test_praatio_reads_the_textgrid(job, tmp_path):
+    output(*JOBS[job], "-o", tmp_path / "a.TextGrid")
+    grid = textgrid.openTextgrid(str(tmp_path / "a.TextGrid"), False)
+    assert [
+        entry.label.lower().strip(".") for entry in grid.getTier("words").entries
+    ] == SAID.split()
+    assert ("phones" in grid.tierNames) == (job == "align")
+
+
+@pytest.mark.skipif(not shutil.which("sctk"), reason="sclite is not installed")
+def test_sclite_accepts_the_ctm(tmp_path):
+    output("decode", EXAMPLE, "-o", tmp_path / "a.ctm")
+    channel = (tmp_path / "a.ctm").read_text().split()[1]
+    stm = written(tmp_path / "a.stm", f"example {channel} speaker 0 5 {SAID}\n")
+    command = [
+        "sctk",
+        "sclite",
+        "-r",
+        stm,
+        "stm",
+        "-h",
+        tmp_path / "a.ctm",
+        "ctm",
+        "-o",
+        "sum",
+        "stdout",
+    ]
+    assert re.search(
+        r"Sum/Avg *\| +1 +11 +\| *100\.0",
+        subprocess.run(command, capture_output=True, text=True, check=True).stdout,
+    )
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
+def test_the_page_plays_a_clicked_word_and_follows_playback(tmp_path):
+    api = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
+    text = written(tmp_path / "t", SAID.replace("garden", "<b>garden</b>".replace("b>", ">")))
+    output(
+        "align",
+        shutil.copy(EXAMPLE, tmp_path / "<img src=x>.flac"),
+        text,
+        "-o",
+        tmp_path / "a.html",
+    )
+    with api.sync_playwright() as driver:
+        page = driver.chromium.launch(executable_path=shutil.which("chromium")).new_page(
+            offline=True
+        )
+        page.goto((tmp_path / "a.html").as_uri())
+        assert page.locator("img").count() == 0
+        page.get_by_text("<>garden</>").click()
+        page.wait_for_function("document.querySelector('audio').currentTime > 1.5")
+        api.expect(page.locator(".now")).to_have_text(re.compile("garden|until"))
