@@ -222,7 +222,14 @@ class Engine:
         if "align" not in modes:
             modes = (*["grammar"] * self.options.is_closed, *modes, self.options.search)
         if isinstance(self.model, CtcModel):
-            modes = (*modes, "ctc", *(f"ctc-{mode}" for mode in modes))
+            options = self.options
+            is_default = not (options.lm or options.lm_command or options.is_closed)
+            modes = (
+                *modes,
+                "ctc",
+                *["ctc-default-lm"] * is_default,
+                *(f"ctc-{mode}" for mode in modes),
+            )
         return load_settings(self.options.preset, self.options.config, modes)
 
     @contextlib.contextmanager

@@ -14,7 +14,7 @@ from asrstar.types import PathLike
 
 # A table of this name overrides the keys above it, for that kind of work.
 _WORK = ("grammar", "two-pass", "word-stack", "live", "align")
-MODES = (*_WORK, "ctc", *(f"ctc-{work}" for work in _WORK))
+MODES = (*_WORK, "ctc", "ctc-default-lm", *(f"ctc-{work}" for work in _WORK))
 UNPRUNED = 1e6  # the widest beam
 
 

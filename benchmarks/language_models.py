@@ -11,7 +11,11 @@ import harness
 from harness import BOOKS, DEV, SCRATCH, asrstar, heading, percent, row
 
 from asrstar.corpus.scoring import comparable_words
+from asrstar.lm.arpa_writer import write_arpa
+from asrstar.lm.counts import make_corpus
+from asrstar.lm.estimate import estimate
 from asrstar.lm.load import load_ngrams
+from asrstar.lm.sentences import read_sentences
 from asrstar.options import LM_METHODS
 from asrstar.storage.text import read_lines
 
@@ -38,10 +42,11 @@ def building() -> None:
 
 def methods() -> None:
     heading("Method", "Perplexity, full", "WER, full", "Perplexity, compact", "WER, compact")
+    corpus = make_corpus(read_sentences(BOOKS))
     for method in LM_METHODS:
         cells: list[str] = []
-        for size in ((), ("--compact",)):
-            asrstar("lm", "train", *BOOKS, "-o", LM, "--method", method, *size)
+        for cutoff in (0, 1):
+            write_arpa(estimate(corpus, 3, method, cutoff), LM)
             cells += quality(LM)
         row(method, *cells)
 

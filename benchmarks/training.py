@@ -54,10 +54,12 @@ def main(*parts: str) -> None:
     heading("Training", "Accuracy", "WER", "Wall s", "Peak MB a process", "Left out")
     for part in parts or ("sentences", "joined", "recipes"):
         if part.startswith("speakers="):
-            trial("28 speakers, tested on dev", Path(part[9:]), DEV)
-            trial("28 speakers, a set each", Path(part[9:]), DEV, "--speaker-sets")
+            trial("28 speakers, tested on dev", Path(part[9:]), DEV, "--gaussians", 48)
+            trial(
+                "28 speakers, a set each", Path(part[9:]), DEV, "--gaussians", 48, "--speaker-sets"
+            )
             continue
-        for voice in ARCTIC:
+        for voice in ARCTIC[:1] if part == "recipes" else ARCTIC:
             training, test = voice / "train.tsv", voice / "test.tsv"
             if part == "recipes":
                 for name, options in RECIPES.items():

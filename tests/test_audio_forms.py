@@ -95,9 +95,9 @@ def test_a_channel_can_be_picked(samples, tmp_path):
     assert "has no channel 3" in refusal("decode", tmp_path / "a.wav", "--channel", 3)
 
 
-@pytest.mark.parametrize("name", ["a.wav", "a.flac"])
+@pytest.mark.parametrize("name", ["a.wav", "a.flac", "a.ogg", "a.mp3"])
 def test_a_cut_off_file_gives_its_words_and_a_warning(name, samples, tmp_path):
-    soundfile.write(tmp_path / name, samples, 16_000)
+    soundfile.write(tmp_path / name, np.tile(samples, 2), 16_000)
     whole = (tmp_path / name).read_bytes()
     result = invoke("decode", written(tmp_path / name, whole[: len(whole) * 2 // 3]))
     assert (result.exit_code, "cut off" in result.stderr, "in the garden" in result.stdout) == (

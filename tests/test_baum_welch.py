@@ -194,5 +194,5 @@ def test_smoothing_follows_pauls_formula_and_gives_unseen_triphones_a_model():
     counts = np.zeros((model.state_count, 1, 3))
     counts[own[0], 0, 0], counts[rare[0], 0, 1] = 20, 60
     smooth = triphones.smoothed(counts, described)
-    np.testing.assert_allclose(smooth[own[0], 0], [20, 60 * 30 / 90 + 60 * 8 / 68, 0])
+    np.testing.assert_allclose(smooth[own[0], 0], [20, 60 * 60 / 120 + 60 * 8 / 68, 0])
     np.testing.assert_allclose(smooth[unseen[0], 0] / smooth[unseen[0]].sum(), [0.25, 0.75, 0])

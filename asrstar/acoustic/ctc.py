@@ -20,7 +20,7 @@ from asrstar.timing import staged
 from asrstar.types import IMPOSSIBLE, Floats, Ints
 
 _LEAST_SCORE = -100.0
-_A_SPELLED_FRAME = -0.5  # so that one wildcard cannot cheaply swallow several words
+_A_SPELLED_FRAME = -0.02  # a long unknown word is a little less likely than a short one
 _PAUSE = 0
 
 # The moves of each kind of HMM, as (from, to).
@@ -91,7 +91,7 @@ class CtcModel:
     def likeliest_tokens(self, observations: Floats) -> Ints:
         """[frame]: what the wildcard spells; 0 for the blank."""
         letters = observations[:, self._letters]
-        is_letter = letters.max(axis=1) > observations[:, len(self.phones.names)]
+        is_letter = letters.max(axis=1) > observations[:, _PAUSE]
         return (self._letters[letters.argmax(axis=1)] * is_letter).astype(np.int16)
 
     def spelling(self, tokens: Iterable[int]) -> str:

@@ -53,9 +53,7 @@ def with_measurements(model: MixtureModel, path: Path) -> MixtureModel:
     """Add what Sphinx's files lack: phone durations, and the usual cepstral mean."""
     measured = tomllib.loads(path.read_text())
     shapes = np.array([measured["durations"].get(name, (0, np.inf)) for name in model.phones.names])
-    front_end = replace(
-        model.front_end, mean_prior=tuple(measured["mean_prior"] or model.front_end.mean_prior)
-    )
+    front_end = replace(model.front_end, mean_prior=tuple(measured["mean_prior"]))
     return replace(
         model, front_end=front_end, hmms=model.hmms._replace(durations=duration_scores(*shapes.T))
     )

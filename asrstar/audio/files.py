@@ -78,7 +78,7 @@ def _is_cut_off(sound: soundfile.SoundFile, count: int) -> bool:
     notes = sound.extra_info
     if shortfall := _SHORTFALL.search(notes):
         return int(shortfall[2]) + 8 < int(shortfall[1]) < _UNKNOWN_LENGTH
-    if "truncated" in notes or "lacks an end-of-stream" in notes or "without an End-Of" in notes:
+    if "truncated" in notes or "lacks an end-of-stream" in notes:
         return True
     # An MP3's length is only an estimate.
     return bool(

@@ -17,7 +17,7 @@ TITLES = {
 _ALWAYS_TITLES = ("mr", "mrs", "dr", "st")  # no word is spelt so, so they need no full stop
 _SYMBOLS = {"&": "and", "%": "percent", "+": "plus", "=": "equals", "@": "at", "°": "degrees"}
 _CURRENCIES = {"$": ("dollar", "cent"), "£": ("pound", "penny"), "€": ("euro", "cent")}
-_NUMBERED = ("chapter", "book", "part", "volume", "act", "scene", "section", "canto")
+NUMBERED = ("chapter", "book", "part", "volume", "act", "scene", "section", "canto")
 _ROMAN = re.compile(r"(?=.)c{0,3}(xc|xl|l?x{0,3})(ix|iv|v?i{0,3})")
 _LONGEST_NUMBER = 15  # digits; a longer one is read digit by digit
 
@@ -55,7 +55,7 @@ def tokens(text: str, known: Container[str] = ()) -> Iterator[Token]:
                 spoken = (bare,)
             else:
                 spoken = _spoken(written)
-            numbered = written.lower() in _NUMBERED
+            numbered = written.lower() in NUMBERED
             if spoken:
                 yield Token(written, spoken)
 

@@ -1,15 +1,19 @@
 """Raw text as sentences of spoken words."""
 
+import functools
 import re
 from collections.abc import Iterable, Iterator
 
-from asrstar.lexicon.normalise import TITLES, Token, tokens
+from asrstar.lexicon.normalise import NUMBERED, TITLES, Token, tokens
 from asrstar.storage.text import read_lines
 from asrstar.types import PathLike
 
 _LONGEST_PARAGRAPH = 500  # lines
 _LINES_A_FULL_STOP = 20  # a paragraph with fewer is a list, one sentence a line
 _CLOSERS = "\"'”’)]_*»"
+# How a chunk is said does not depend on its neighbours: "Chapter IV" is one.
+_CHUNK = re.compile(rf"(?:(?:{'|'.join(NUMBERED)})\s+)?\S+", re.IGNORECASE)
+_NUMERAL = re.compile(r"\s[IVXLCivxlc]+\b(?<!\sI)|\sI\.")
 _MARKER = re.compile(r"</?s>|<unk>", re.IGNORECASE)
 
 
@@ -35,13 +39,21 @@ def _paragraphs(path: PathLike) -> Iterator[list[str]]:
 
 def _sentences(text: str) -> Iterator[list[str]]:
     words: list[str] = []
-    for token in tokens(text):
-        words += token.spoken
-        if not token.written[-1].isalpha() and ends_sentence(token):
+    for spoken, ends in map(_said, _CHUNK.findall(text) if _NUMERAL.search(text) else text.split()):
+        words += spoken
+        if ends:
             yield words
             words = []
     if words:
         yield words
+
+
+@functools.lru_cache(maxsize=1 << 18)
+def _said(chunk: str) -> tuple[tuple[str, ...], bool]:
+    found = list(tokens(chunk))
+    return tuple(word for token in found for word in token.spoken), bool(found) and ends_sentence(
+        found[-1]
+    )
 
 
 def ends_sentence(token: Token) -> bool:

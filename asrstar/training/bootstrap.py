@@ -9,9 +9,6 @@ from asrstar.acoustic.model import STATES, Hmms, Phones, no_durations
 from asrstar.features.config import FrontEnd
 from asrstar.types import IMPOSSIBLE, Floats
 
-# One stream of 39 correlated dimensions overstates its evidence. This puts its scores on the
-# default model's scale, so that the same settings suit both.
-_SCORE_SCALE = 0.6
 _SPLIT_DEVIATIONS = 0.2
 _SHARING = (
     0.02  # of a state's weight goes to its neighbours' Gaussians, so that it may take them up
@@ -48,7 +45,6 @@ def flat_model(
         variances,
         weights,
         np.repeat(own, STATES),
-        score_scale=_SCORE_SCALE,
     )
 
 

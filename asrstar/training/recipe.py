@@ -12,7 +12,7 @@ class Recipe:
     tying: str = "monophone"
     gaussians: int | None = None  # the most in a codebook; by default, as the data allows
     variance: str = "addition"
-    variance_share: float = 0.1  # of the variance of all frames
+    variance_share: float = 0.05  # of the variance of all frames
     smoothing: bool = True
     triphones: bool = True
     speaker_sets: bool = False
@@ -26,8 +26,8 @@ class Pass(NamedTuple):
 
 FLAT_START, K_MEANS, MONOPHONES, CHOICE = "flat start", "K-means", "monophones", "pronunciations"
 TRIPHONES, SPEAKERS, ADAPTATION = "triphones", "speakers", "adaptation"
-_FRAMES_A_GAUSSIAN = 100
-_MOST_BY_DEFAULT = {"monophone": 96, "full": 512}
+_FRAMES_A_GAUSSIAN = 30
+_MOST_BY_DEFAULT = {"monophone": 192, "full": 512}
 
 
 def training_passes(
@@ -35,7 +35,7 @@ def training_passes(
 ) -> list[Pass]:
     """Paul's bootstrap. Only a soft, slow start finds its way through long recordings."""
     sharpness = (
-        [0.05] * 4 + [0.1] * 6 + [0.2] * 4 + [0.5] * 2
+        [0.05] * 8 + [0.1] * 3 + [0.2] * 2 + [0.5]
         if has_long_recordings
         else [0.1, 0.1, 0.2, 0.2, 0.5]
     )

@@ -13,7 +13,7 @@ _LEAST_TOKENS = 4  # of a triphone, for states of its own
 _MOST_TRIPHONES = 3000  # every state is scored in every frame
 # N_d, in frames: the most that a neighbour's data may count for. By symmetry three are enough:
 # for the diphone on a state's own side of the phone, the one on its far side, and the monophone.
-_NEAR, _FAR, _MONOPHONE = 30.0, 5.0, 8.0
+_NEAR, _FAR, _MONOPHONE = 60.0, 10.0, 8.0
 
 
 def expand(model: MixtureModel, tokens: Ints) -> tuple[MixtureModel, Ints]:
