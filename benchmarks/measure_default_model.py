@@ -23,7 +23,7 @@ def main() -> None:
     print(
         "# Measured for the default model on CMU ARCTIC, by benchmarks/measure_default_model.py.\n"
     )
-    print("# Where live input's cepstral mean starts")
+    print("# The usual cepstral mean, which live input and short recordings lean on")
     print(f"mean_prior = {(cepstra[:-1] / cepstra[-1]).round(1).tolist()}\n")
     print("[durations]  # the mean and deviation of the logarithm of a phone's length in frames")
     for name, centre, spread in zip(names, *duration_shapes(sums, model.phones)):

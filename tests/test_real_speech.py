@@ -28,7 +28,7 @@ def test_telephone_digits_have_fewer_errors_than_pocketsphinx_makes(data, tmp_pa
         score(
             first_of(data / "digits/manifest.tsv", 180, tmp_path / "m.tsv"), "--grammar", grammar
         )["wer"]
-        < 0.25
+        < 0.15
     )
 
 

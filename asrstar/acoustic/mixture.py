@@ -3,7 +3,7 @@
 import functools
 import itertools
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from asrstar.acoustic import frame_scores
 from asrstar.acoustic.model import MOST_PHONES, POSITIONS, SCORE_TILE, STATES, Hmms, Phones
 from asrstar.audio.stream import Audio
 from asrstar.features.config import FrontEnd
+from asrstar.features.filters import filters_below, narrowing
 from asrstar.features.vectors import feature_vectors
 from asrstar.storage import cache
 from asrstar.storage.arrays import Bundle, indexes
@@ -39,6 +40,7 @@ class MixtureModel:
     def __post_init__(self) -> None:
         if not self._fits_together():
             raise ValueError("its arrays do not fit together")
+        self._narrowed: dict[int, MixtureModel] = {}
         self.state_count = len(self.codebook)
         self.frame_seconds = self.front_end.frame_seconds
         self.key = cache.content_key(repr(self.phones), *self.hmms[:-1])
@@ -52,7 +54,12 @@ class MixtureModel:
         return cache.content_key(repr(facts), *map(np.ascontiguousarray, arrays.values()))
 
     def observe(self, audio: Audio) -> Iterator[Floats]:
-        """With speakers' sets, one more column, before the last, says which set scores the frame."""
+        """A column before the last may say which Gaussians score the frame: a speaker's set, or,
+        if it is negative, those for so many filters.
+        """
+        if (narrow := self.for_rate(audio.rate)) is not self:
+            heard = narrow.front_end.heard_filters or 0
+            return (np.insert(block, -1, -heard, axis=1) for block in narrow.observe(audio))
         blocks = feature_vectors(audio, self.front_end)
         return self._with_closest_set(blocks, audio.live) if len(self.speaker_means) else blocks
 
@@ -61,11 +68,31 @@ class MixtureModel:
         if not quiet.all():
             size = self.front_end.dimensions
             chosen = int(observations[0, size]) if observations.shape[1] > size + 1 else 0
-            frame_scores.score_frames(self._sets[chosen], observations[:, :size], scores, column)
+            chosen = min(chosen, len(self.speaker_means))  # adapting leaves only one set
+            codebooks = self._narrowed[-chosen]._sets[0] if chosen < 0 else self._sets[chosen]
+            frame_scores.score_frames(codebooks, observations[:, :size], scores, column)
         if quiet.any():
             in_quiet = np.full((self.state_count, 1), _SPEECH_IN_QUIET, np.float32)
             in_quiet[self.hmms.states[self.hmms.monophones[self.phones.silence]]] = 0
             np.copyto(scores[:, column : column + len(quiet)], in_quiet, where=quiet)
+
+    def for_rate(self, rate: float) -> "MixtureModel":
+        """Telephone audio lacks the upper filters, so they are taken out of the model too."""
+        config = self.front_end
+        if config.heard_filters or (heard := filters_below(config, rate)) == config.filter_count:
+            return self
+        if heard not in self._narrowed:
+            matrix, size = narrowing(config, heard), config.cepstrum_count
+            means = (self.means.reshape(-1, size) @ matrix).reshape(self.means.shape)
+            variances = (self.variances.reshape(-1, size) @ matrix**2).reshape(self.means.shape)
+            prior = tuple((config.mean_prior @ matrix).tolist()) if config.mean_prior else ()
+            self._narrowed[heard] = replace(
+                self,
+                front_end=replace(config, heard_filters=heard, mean_prior=prior),
+                means=means.astype(np.float32),
+                variances=np.maximum(variances, 1e-4).astype(np.float32),
+            )
+        return self._narrowed[heard]
 
     def _with_closest_set(self, blocks: Iterator[Floats], live: bool) -> Iterator[Floats]:
         heard, wanted = (

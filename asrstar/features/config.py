@@ -22,7 +22,9 @@ class FrontEnd:
     style: str = "mfcc"
     remove_noise: bool = False
     subtract_mean: bool = True
-    mean_prior: tuple[float, ...] = ()  # where live input's cepstral mean starts, if known
+    mean_prior: tuple[float, ...] = ()  # the usual cepstral mean, if known
+    # How many filters, from the lowest, are heard. None: those below a recording's own limit.
+    heard_filters: int | None = None
 
     def __post_init__(self) -> None:
         sizes = (self.sample_rate, self.window, self.step, self.fft_size, self.filter_count)
@@ -32,6 +34,7 @@ class FrontEnd:
             and self.sample_rate / 1000 <= self.step <= self.window <= self.fft_size <= 16_384
             and 0 < self.cepstrum_count <= self.filter_count <= 256
             and 0 <= self.low_hz < self.high_hz <= self.sample_rate / 2
+            and self.heard_filters in (None, *range(1, self.filter_count + 1))
             and 0 <= self.preemphasis <= 1
             and self.style in ("mfcc", "sphinx", "sphinx-legacy")
             and len(self.mean_prior) in (0, self.cepstrum_count)

@@ -18,7 +18,32 @@ def matrices(config: FrontEnd) -> tuple[Floats, Floats]:
     to recognise.
     """
     stored = cache.cached("filters", cache.content_key(repr(config)), lambda: _build(config))
-    return stored.arrays["filters"], stored.arrays["cosines"]
+    cosines = stored.arrays["cosines"].copy()
+    cosines[config.heard_filters or config.filter_count :] = 0
+    return stored.arrays["filters"], cosines
+
+
+def filters_below(config: FrontEnd, rate: float) -> int:
+    """How many filters lie mostly in the band that a recording of this rate can hold."""
+    filters = matrices(config)[0]
+    passed = filters[: int(0.475 * rate / config.sample_rate * config.fft_size)]
+    return max(int(np.sum(passed.sum(axis=0) > filters.sum(axis=0) / 2)), 1)
+
+
+def narrowing(config: FrontEnd, heard: int) -> Floats:
+    """The matrix that takes cepstra to what they would be with only so many filters."""
+    cosines = matrices(config)[1]
+    return np.linalg.pinv(cosines)[:, :heard] @ cosines[:heard]
+
+
+def loudness_direction(config: FrontEnd) -> Floats:
+    """The unit vector along which cepstra move when a recording is made louder."""
+    direction = (
+        np.eye(config.cepstrum_count)[0]
+        if config.style == "mfcc"
+        else matrices(config)[1].sum(axis=0)
+    )
+    return direction / np.linalg.norm(direction)
 
 
 def _build(config: FrontEnd) -> Bundle:

@@ -8,12 +8,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from asrstar.audio.stream import Audio
 from asrstar.features.cepstra import SILENT_LEVEL, cepstra
 from asrstar.features.config import FrontEnd
+from asrstar.features.filters import loudness_direction
 from asrstar.streams import with_context
 from asrstar.timing import staged
 from asrstar.types import Floats
 
 _MEAN_FRAMES = 2000  # the model was trained with each utterance's mean removed: about this long
-_PRIOR_FRAMES = 50  # how much speech the prior mean of live input counts for
+_PRIOR_FRAMES = 30  # what the prior mean counts for: a single word's own mean is mostly its vowel
 _STEADY_BEFORE, _STEADY_AFTER = 80, 20  # frames
 _STEADY_DECIBELS = 6.0  # a second of speech always varies by more
 _DELTA_REACH = 3
@@ -68,8 +69,14 @@ def _subtract_mean(blocks: Iterable[Floats], config: FrontEnd, live: bool) -> It
         centred = np.arange(start, stop) - _MEAN_FRAMES // 2
         low = np.clip(centred, 0, max(len(rows) - _MEAN_FRAMES, 0))
         window = sums[np.minimum(low + _MEAN_FRAMES, len(rows))] - sums[low]
-        if live and config.mean_prior:
-            window += _PRIOR_FRAMES * np.array([*config.mean_prior, 1])
+        if config.mean_prior:
+            priors = np.tile(config.mean_prior, (len(window), 1))
+            if not live:  # a file shows its own loudness, however short it is
+                louder = loudness_direction(config)
+                priors += np.outer(
+                    (window[:, :-1] / np.maximum(window[:, -1:], 1) - priors) @ louder, louder
+                )
+            window += _PRIOR_FRAMES * np.pad(priors, ((0, 0), (0, 1)), constant_values=1)
         normalised = rows[start:stop].copy()
         normalised[:, :-1] -= window[:, :-1] / np.maximum(window[:, -1:], 1)
         yield normalised

@@ -25,7 +25,7 @@ class AdaptingModel:
     """An acoustic model for one recording at a time. `observe` starts it afresh."""
 
     def __init__(self, model: Any, graph: Graph, pronouncer: Pronouncer) -> None:
-        self._original = self._current = model
+        self._model = self._original = self._current = model
         self._graph, self._pronouncer = graph, pronouncer
         self._number = {name: phone for phone, name in enumerate(model.phones.names)}
 
@@ -33,7 +33,8 @@ class AdaptingModel:
         return getattr(self._current, name)
 
     def observe(self, audio: Audio) -> Iterator[Floats]:
-        self._current, self._sums = self._original, make_statistics(self._original)
+        self._current = self._original = self._model.for_rate(audio.rate)
+        self._sums = make_statistics(self._original)
         self._vectors: list[Floats] = []
         self._marks: list[Records] = []
         self._frame = 0

@@ -36,7 +36,7 @@ _ADAPTATION_PASSES = (Pass(CHOICE), Pass(ADAPTATION), Pass(ADAPTATION))
 
 
 def train(job: Job, recipe: Recipe, front_end: FrontEnd, lexicon: Path | None) -> None:
-    dictionary = lexicon or defaults.dictionary()
+    dictionary, front_end = lexicon or defaults.dictionary(), _with_every_filter(front_end)
     run = Run(job, repr((recipe, front_end, cache.file_key(dictionary))))
     model = run.resume() or _start(run, recipe, front_end, dictionary)
     frames = int(run.arrays["moments"][:, 0, 0].sum())
@@ -52,7 +52,10 @@ def train(job: Job, recipe: Recipe, front_end: FrontEnd, lexicon: Path | None) -
 
 def adapt(job: Job, original: MixtureModel, lexicon: Path | None) -> None:
     """`lexicon` only adds pronunciations for the transcripts."""
-    names = original.phones.names
+    names, original = (
+        original.phones.names,
+        replace(original, front_end=_with_every_filter(original.front_end)),
+    )
     run = Run(job, original.fingerprint() + (cache.file_key(lexicon) if lexicon else ""))
     if (model := run.resume()) is None:
         pronouncer = DictionaryPronouncer(
@@ -75,6 +78,11 @@ def duration_shapes(sums: Floats, phones: Phones) -> tuple[Floats, Floats]:
     spreads = np.sqrt(np.maximum(sums[:, 2] / tokens - centres**2, 0.04))
     spreads[tokens < 10] = spreads[list(phones.fillers)] = np.inf
     return centres, spreads
+
+
+def _with_every_filter(front_end: FrontEnd) -> FrontEnd:
+    """The model learns whatever band its recordings have, so it must never be narrowed again."""
+    return replace(front_end, heard_filters=front_end.filter_count)
 
 
 def _start(run: Run, recipe: Recipe, front_end: FrontEnd, dictionary: Path) -> MixtureModel:
