@@ -104,7 +104,7 @@ class Compiler:
                     lm_path(options.lm), "has no word that can be said. Give a --lexicon."
                 )
             graph = build_graph(lexicon | hot, self.model.phones)
-        ngrams = ngrams.with_words(graph.words[graph.filler_count :])
+        ngrams = ngrams.covering(graph.words[graph.filler_count :])
         if options.isolated:
             # A list of words to tell apart is not English prose: without --lm they are equals.
             equal = options.lm is None and (options.lexicon or options.graph)

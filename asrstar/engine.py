@@ -163,8 +163,9 @@ class Engine:
     def _search_twice(
         self, decoder: _Decoder, decoding: Decoding, observations: Iterable[Any]
     ) -> Iterator[Settled]:
+        from asrstar.lattice.phonetic import phonetic_graph
         from asrstar.lattice.slf import read_slf
-        from asrstar.search.observation import TooLongError, phonetic_graph
+        from asrstar.search.observation import TooLongError
 
         audio = decoding.audio
         try:

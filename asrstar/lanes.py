@@ -220,7 +220,7 @@ def exp(values: Lanes) -> Lanes:
 
 @intrinsic
 def transpose(_: Any, source: Any, origin: Any, target: Any, to: Any, rows: Any) -> Any:
-    """Copy a WIDTH × WIDTH square of one matrix to another, turned; only `rows` rows are written."""
+    """Copy a WIDTH × WIDTH square of one matrix to another, turned; only `rows` are written."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         def row_addresses(at: int) -> list[Any]:

@@ -119,14 +119,15 @@ def figure(path: Path, across: str, up: str) -> Iterator[Any]:
     import matplotlib
     from matplotlib.figure import Figure
 
-    axes = Figure((6.4, 3.6), layout="constrained").subplots()
+    sheet = Figure((6.4, 3.6), layout="constrained")
+    axes = sheet.subplots()
     yield axes
     axes.set(xlabel=across, ylabel=up, xmargin=0.15)
     axes.xaxis.set_major_formatter("{x:,g}")
     axes.grid(alpha=0.3)
     axes.legend()
     with matplotlib.rc_context({"svg.fonttype": "none"}):
-        axes.figure.savefig(path, metadata={"Date": None})
+        sheet.savefig(path, metadata={"Date": None})
 
 
 def samples_of(path: str | Path) -> Floats:
@@ -147,7 +148,8 @@ def write_text(name: str, text: str) -> Path:
 
 def write_manifest(recordings: Iterable[Recording], name: str) -> Path:
     rows = (
-        f"{item.id}\t{os.path.abspath(item.audio)}\t{item.speaker}\t{' '.join(item.transcript().split())}\n"
+        f"{item.id}\t{os.path.abspath(item.audio)}\t{item.speaker}\t"
+        f"{' '.join(item.transcript().split())}\n"
         for item in recordings
     )
     return write_text(f"{name}.tsv", "id\taudio\tspeaker\ttext\n" + "".join(rows))
@@ -184,7 +186,7 @@ def whole_chapters() -> Path:
     return write_manifest(find_recordings(CHAPTERS), "chapters")
 
 
-def percent(share: float) -> str:
+def percent(share: float | np.floating[Any]) -> str:
     return f"{100 * share:.2f} %"
 
 

@@ -3,7 +3,6 @@
 python benchmarks/language_models.py [building] [methods] [hotwords] [tenfold]
 """
 
-import json
 import random
 import sys
 
@@ -14,7 +13,9 @@ from asrstar.corpus.scoring import comparable_words
 from asrstar.lm.arpa_writer import write_arpa
 from asrstar.lm.counts import make_corpus
 from asrstar.lm.estimate import estimate
+from asrstar.lm.evaluate import perplexity
 from asrstar.lm.load import load_ngrams
+from asrstar.lm.ngrams import NgramModel
 from asrstar.lm.sentences import read_sentences
 from asrstar.options import LM_METHODS
 from asrstar.storage.text import read_lines
@@ -22,13 +23,12 @@ from asrstar.storage.text import read_lines
 LM = SCRATCH / "trial.arpa"
 
 
-def quality(lm: object) -> tuple[str, str]:
+def quality(lm: object, model: NgramModel | None = None) -> tuple[str, str]:
     recordings = harness.recordings_of(DEV)
-    text = harness.write_text("dev.txt", "\n".join(item.transcript() for item in recordings))
-    perplexity = json.loads(asrstar("lm", "perplexity", lm, text, "--json").output)["perplexity"]
-    return f"{perplexity:.0f}", percent(
-        asrstar("decode", "--list", DEV, "--lm", lm).errors(recordings).wer
-    )
+    text = make_corpus(comparable_words(item.transcript()) for item in recordings)
+    found = perplexity(model or load_ngrams(str(lm)), text)
+    run = asrstar("decode", "--list", DEV, "--lm", lm, "--jobs", 1)
+    return f"{found.perplexity:.0f}", percent(run.errors(recordings).wer)
 
 
 def building() -> None:
@@ -46,13 +46,13 @@ def methods() -> None:
     for method in LM_METHODS:
         cells: list[str] = []
         for cutoff in (0, 1):
-            write_arpa(estimate(corpus, 3, method, cutoff), LM)
-            cells += quality(LM)
+            write_arpa(model := estimate(corpus, 3, method, cutoff), LM)
+            cells += quality(LM, model)
         row(method, *cells)
 
 
 def tenfold() -> None:
-    """Nine more copies, each with a tenth of its words swapped for others, so that n-grams are new."""
+    """Nine more copies, each with a tenth of its words swapped, so that n-grams are new."""
     lines, chance = (
         [line.split() for path in BOOKS for _, line in read_lines(path)],
         random.Random(0),

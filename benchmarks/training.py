@@ -41,7 +41,7 @@ def joined(manifest: Path) -> Path:
     """The same sentences, as recordings of ten minutes with one text each."""
     recordings, made = harness.recordings_of(manifest), list[Recording]()
     while recordings:
-        sounds, texts = [], []
+        sounds, texts = list[np.ndarray](), []
         while recordings and sum(map(len, sounds)) < JOINED_SECONDS * RATE:
             sounds.append(harness.samples_of(recordings[0].audio))
             texts.append(recordings.pop(0).transcript())

@@ -26,7 +26,7 @@ def searches() -> None:
 
 
 def fast_match() -> None:
-    """A pruning error is a word that comes out right only when the fast match is far more lenient."""
+    """A pruning error shows as a better path that only a far more lenient fast match finds."""
     engine, recordings = (
         Engine(Options(search="word-stack")),
         harness.recordings_of(harness.part_of_dev(8)),
@@ -57,7 +57,8 @@ def fast_match() -> None:
             for item, heard in zip(recordings, words)
         )
         scores = [path[-1].score or 0.0 for path in paths]
-        better = f"{sum(new > old + 0.05 for new, old in zip(scores, before))} of {len(paths)} ({errors.words} words)"
+        gains = sum(new > old + 0.05 for new, old in zip(scores, before))
+        better = f"{gains} of {len(paths)} ({errors.words} words)"
         row(
             beam,
             search.candidates / search.expansions,

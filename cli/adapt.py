@@ -25,7 +25,7 @@ def adapt(
     jobs: int | None,
     scheduler: str | None,
 ) -> None:
-    """Adapt a model to a voice, from a few minutes of transcribed speech. MANIFEST is as for train."""
+    """Adapt a model to a voice, from minutes of transcribed speech. MANIFEST is as for train."""
     from asrstar.acoustic.load import load_mixture_model
     from asrstar.training import trainer
 

@@ -25,7 +25,8 @@ def report_checks(checks: dict[str, Check]) -> None:
     log.info("Check: the two scores differ in %d of %d recordings.", differing, len(checks))
     if judged := [check.is_right for check in checks.values() if check.is_right is not None]:
         log.info(
-            "Of %d with a reference: %d right, %d search errors, %d model errors, %d outside the vocabulary.",
+            "Of %d with a reference: %d right, %d search errors, %d model errors, "
+            "%d outside the vocabulary.",
             len(judged),
             sum(judged),
             search_errors,

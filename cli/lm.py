@@ -73,7 +73,8 @@ def perplexity(model: str, text: str, as_json: bool) -> None:
     if found.perplexity == float("inf"):
         raise bad_file(text, f"has no word that {model} knows. Check the pairing.")
     counts = f"{found.words} words, {found.sentences} sentences"
-    plain = f"perplexity {found.perplexity:.2f}, unknown words {100 * found.unknown_rate:.2f} % ({counts})"
+    unknown = f"unknown words {100 * found.unknown_rate:.2f} %"
+    plain = f"perplexity {found.perplexity:.2f}, {unknown} ({counts})"
     click.echo(json.dumps(found._asdict()) if as_json else plain)
 
 

@@ -69,7 +69,7 @@ def train(
 ) -> None:
     """Train an acoustic model from nothing. Run it again to resume after a kill.
 
-    MANIFEST may also be a folder: of recordings with text files beside them, of LibriSpeech, or of Kaldi.
+    MANIFEST may also be a folder: LibriSpeech's, Kaldi's, or recordings with text files beside.
     """
     from asrstar.features.config import FrontEnd
     from asrstar.training import trainer

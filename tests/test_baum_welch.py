@@ -62,7 +62,7 @@ def counted(model, corpus, pruning=UNPRUNED):
 
 
 def naive_sums(model, chain, vectors):
-    """The textbook's dense recursions: (log-likelihood, Gaussians' counts, their sums, frames that stayed)."""
+    """Dense recursions: (log-likelihood, Gaussians' counts, their sums, frames that stayed)."""
     size, leaves = (
         3 * len(chain.phone),
         np.exp(model.hmms.transitions[chain.phone][:, range(3), range(1, 4)]).ravel().astype(float),

@@ -7,10 +7,12 @@ import sys
 import numpy as np
 import pytest
 import soundfile
-from asrstar.cli.main import COMMANDS
+from asrstar.cli.checking import report_checks
+from asrstar.cli.main import COMMANDS, show_messages
 from helpers import EXAMPLE, SAID, invoke, output, refusal, result_of, start, written
 
 import asrstar
+from asrstar.task import Check
 
 LEXICON = """;;; a comment
 THE  DH AH0
@@ -91,8 +93,20 @@ def test_the_check_finds_that_aligning_gives_the_decoders_score(tmp_path):
         tmp_path / "c", "endpoints = 40\nendpoint_beam = 200\nbeam = 200\nmax_expansions = 1000"
     )
     assert "differ in 0 of 1" in invoke("decode", EXAMPLE, "--check", "--config", wide).stderr
-    narrow = invoke("decode", EXAMPLE, "--check", "--config", written(wide, "beam = 30"))
-    assert "1 search errors" in narrow.stderr
+
+
+def test_the_check_tells_search_errors_from_model_errors(capsys):
+    show_messages()
+    report_checks(
+        {
+            "a": Check(-9, -9, -5, False),
+            "b": Check(-9, -8, -20, False),
+            "c": Check(-9, -9, -9, True),
+        }
+    )
+    report = capsys.readouterr().err
+    assert "differ in 1 of 3" in report
+    assert "1 right, 1 search errors, 1 model errors" in report
 
 
 @pytest.mark.parametrize(
@@ -185,7 +199,10 @@ def test_each_commands_help_has_an_example(command):
 
 
 def test_help_imports_no_numba():
-    code = "import sys; from asrstar.cli.main import main; main(['--help'], standalone_mode=False); print(json.dumps([*sys.modules]))"
+    code = (
+        "import sys; from asrstar.cli.main import main; "
+        "main(['--help'], standalone_mode=False); print(json.dumps([*sys.modules]))"
+    )
     printed = subprocess.run(
         [sys.executable, "-c", f"import json; {code}"], capture_output=True, text=True, check=True
     ).stdout

@@ -117,7 +117,7 @@ def beta_of(problem, settings):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_admissible_heuristic_never_underestimates(seed):
-    """The naive recursion gives every phone its true allophones, and so bounds every true future."""
+    """The naive recursion gives every phone its true allophones, so it bounds every true future."""
     problem = toy_problem(seed, 14)
     hmms, branches, frames, edge = problem.model.hmms, problem.network.graph.branches, 14, 4
     true = np.full((frames + 1, 5, 5), -np.inf)

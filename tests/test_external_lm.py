@@ -16,8 +16,9 @@ for line in sys.stdin:
     pairs = list(zip(map(int, fields[::2]), fields[1::2]))
     if any(count > 15 for count, _ in pairs):
         {fault}
-    scores = (f"{{-1 if word == said[count % len(said)] else -9}} {{count + 1}}" for count, word in pairs)
-    print({{"words": " ".join(f"{{word}} -2" for word in said), "start": 0, "next": " ".join(scores)}}[verb], flush=True)
+    scores = (f"{{-1 if word == said[at % len(said)] else -9}} {{at + 1}}" for at, word in pairs)
+    words = " ".join(f"{{word}} -2" for word in said)
+    print({{"words": words, "start": 0, "next": " ".join(scores)}}[verb], flush=True)
 """
 
 

@@ -1,4 +1,4 @@
-"""A mangled file is either read or refused with a message. HYPOTHESIS_PROFILE=thorough tries more."""
+"""A mangled file is read or refused with a message. HYPOTHESIS_PROFILE=thorough tries more."""
 
 import contextlib
 import io
@@ -73,7 +73,8 @@ PARSERS = {
     ),
     "classes": ("class A a b:2\nnext <s> A 3\nnext A </s>\n", read_classes),
     "slf": (
-        "base=10 lmscale=2\nN=3 L=2\nI=0 t=0\nI=1 t=1 W=a\nI=2 t=2\nJ=0 S=0 E=1 a=-1\nJ=1 S=1 E=2 W=b l=-2\n",
+        "base=10 lmscale=2\nN=3 L=2\nI=0 t=0\nI=1 t=1 W=a\nI=2 t=2\n"
+        "J=0 S=0 E=1 a=-1\nJ=1 S=1 E=2 W=b l=-2\n",
         lambda path: list(best_paths(read_slf(path, 1, 0))),
     ),
     "manifest": (

@@ -23,6 +23,8 @@ def test_a_jsgf_grammar_is_recognised_with_alternatives(search, tmp_path):
         search,
         "--nbest",
         3,
+        "--config",
+        written(tmp_path / "c", "graph_beam = 300\nbeam = 400"),
     )
     assert result["text"] == SAID
     assert len(result["nbest"]) > 1

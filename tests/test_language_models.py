@@ -175,7 +175,8 @@ def test_a_bad_arpa_file_is_refused(text, cause, tmp_path):
 
 
 def test_raw_text_becomes_sentences_of_spoken_words(tmp_path):
-    text = "CHAPTER II\n\n“Mr. J. Smith paid $5,” she\nsaid. Was it well-known?\n\none line\nanother line\n"
+    text = "CHAPTER II\n\n“Mr. J. Smith paid $5,” she\nsaid. Was it well-known?\n\n"
+    text += "one line\nanother line\n"
     sentences = [
         " ".join(words)
         for words in read_sentences([written(tmp_path / "t.xz", lzma.compress(text.encode()))])

@@ -103,7 +103,8 @@ class CtcModel:
 
     def _log_probabilities(self, block: Floats, name: str) -> Floats:
         if block.shape[1] != len(self._by_phone):
-            problem = f"has {block.shape[1]} columns, but there are {len(self._by_phone)} tokens with the blank."
+            tokens = f"{len(self._by_phone)} tokens with the blank"
+            problem = f"has {block.shape[1]} columns, but there are {tokens}."
             raise bad_file(
                 name, f"{problem} Give [frame, token] emissions and their own token list."
             )

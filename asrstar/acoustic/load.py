@@ -35,7 +35,7 @@ def load_mixture_model(name: str | None = None) -> MixtureModel:
     if _checkpoint(name or DEFAULT_MODEL):
         raise bad_file(
             folder,
-            f"is a neural model, and this needs a mixture model. Use {DEFAULT_MODEL} or a trained one.",
+            f"is a neural model, which will not do here. Use {DEFAULT_MODEL} or a trained one.",
         )
     if not (folder / "mdef").exists():
         raise bad_file(

@@ -57,8 +57,8 @@ def read_sphinx_model(folder: Path) -> MixtureModel:
             codebook[definition.states] = phone[:, None]
         order = np.argsort(codebook, kind="stable")
         rows = np.column_stack([phone, definition.matrix, np.argsort(order)[definition.states]])
-        distinct, hmm_of_row = np.unique(rows.astype(np.int32), axis=0, return_inverse=True)
-        hmm_of_row = hmm_of_row.astype(np.int32).ravel()
+        distinct, inverse = np.unique(rows.astype(np.int32), axis=0, return_inverse=True)
+        hmm_of_row = inverse.astype(np.int32).ravel()
         hmms = Hmms(
             allophones=hmm_of_row[allophone_rows(definition)],
             states=distinct[:, 2:].copy(),

@@ -9,7 +9,10 @@ from asrstar.errors import bad_file
 from asrstar.types import Floats
 
 # No playlists: they would have FFmpeg open other files and addresses.
-_FORMATS = "mov,matroska,aac,ac3,eac3,aiff,amr,ape,asf,au,avi,caf,flac,flv,mp3,mpeg,mpegts,nistsphere,ogg,w64,wav,wv"
+_FORMATS = (
+    "mov,matroska,aac,ac3,eac3,aiff,amr,ape,asf,au,avi,caf,flac,flv,mp3,mpeg,mpegts,"
+    "nistsphere,ogg,w64,wav,wv"
+)
 
 
 def read_container(file: Any, name: str) -> Source:

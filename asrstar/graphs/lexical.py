@@ -27,7 +27,10 @@ _ROUNDING_NOISE = 2e-5
 def plain_graph(
     lexicon: Graph, lm: Automaton, weight: float, word_score: float, filler_scores: Floats
 ) -> LexicalGraph:
-    """A string of phones for each word of each class. The LM's states, none of which may back off, are the class nodes."""
+    """A string of phones for each word of each class.
+
+    The LM's states, none of which may back off, are the class nodes.
+    """
     source, entry, score, target = arcs_of(lm)
     classes = len(lm.backoff)
     keys, string = np.unique(target.astype(np.int64) << 32 | entry, return_inverse=True)

@@ -16,7 +16,7 @@ ARC = np.dtype(
 
 @dataclass(frozen=True)
 class WordGraph:
-    """Paths run from node 0 to the last node. Arcs are sorted by source and lead to higher nodes."""
+    """Paths run from node 0 to the last node. Arcs, sorted by source, lead to higher nodes."""
 
     words: list[str]
     times: Floats  # [node], seconds

@@ -39,7 +39,8 @@ def slf_lines(name: str, pieces: GraphSpool) -> Iterator[str]:
     for base, first_arc, graph in pieces.numbered():
         yield "".join(
             f"J={number} S={source + base} E={target + base} "
-            f"W={'!NULL' if word == NULL else _escaped(graph.words[word])} a={acoustic:.3f} l={language:.5f}\n"
+            f"W={'!NULL' if word == NULL else _escaped(graph.words[word])} "
+            f"a={acoustic:.3f} l={language:.5f}\n"
             for number, (source, target, word, acoustic, language) in enumerate(
                 graph.arcs.tolist(), first_arc
             )

@@ -92,7 +92,7 @@ def _read_weights(path: PathLike) -> tuple[Weights, Weights]:
             else:
                 raise ValueError
         except ValueError:
-            cure = 'Write "class NAME word word:WEIGHT" or "next NAME NAME WEIGHT", with weights above 0.'
+            cure = 'Write "class NAME word:WEIGHT ..." or "next NAME NAME WEIGHT", weights above 0.'
             raise bad_file(path, f"cannot read {excerpt(line)}. {cure}", number) from None
     return members, follows
 

@@ -1,5 +1,6 @@
-"""N-gram probabilities from counts: modified Kneser-Ney, and the four methods that Paul compares."""
+"""N-gram probabilities from counts: modified Kneser-Ney, and the four methods of Paul."""
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -86,9 +87,9 @@ def _smoothing(method: str, corpus: Corpus, order: int) -> tuple[Discounter, boo
 
 
 def _continuation_counts(orders: list[Counts]) -> list[Ints]:
-    """Below the highest order, how many different words came before; at a sentence's start, none did."""
+    """Below the highest order, how many different words came before, if any did."""
     counts = []
-    for ngrams, longer in zip(orders, orders[1:]):
+    for ngrams, longer in itertools.pairwise(orders):
         predecessors = np.bincount(longer.suffix, minlength=len(ngrams.keys))
         counts.append(np.where(predecessors > 0, predecessors, ngrams.counts))
     return [*counts, orders[-1].counts]

@@ -13,6 +13,7 @@ MARKERS = (BEGIN, END, UNKNOWN)
 HIGHEST_ORDER = 5
 NEVER = -99 * math.log(10)  # ARPA's "impossible"
 _WORD_BITS = 32
+_RAREST = 13.0  # nats; any rarer, and a word would hardly ever be recognised
 
 
 class Rows(NamedTuple):
@@ -123,6 +124,15 @@ class NgramModel:
             index = locate(self.tables[order - 1].keys, make_keys(context, ngrams[:, -1]))
             scores[index >= 0] = self.tables[order - 1].scores[index[index >= 0]]
         return scores
+
+    def covering(self, words: list[str]) -> "NgramModel":
+        """For a vocabulary of these words. One that it lacks is as likely as a typical other."""
+        numbers = self.numbers()
+        scores = self.tables[0].scores[[numbers[word] for word in words if word in numbers]]
+        is_foreign = len(scores) < len(words) / 2
+        return self.with_words(
+            words, -math.log(len(words)) if is_foreign else max(float(np.median(scores)), -_RAREST)
+        )
 
     def with_words(self, words: list[str], score: float | None = None) -> "NgramModel":
         """This model with a small unigram probability for each of the words that it lacks."""

@@ -22,7 +22,8 @@ def write_textgrid(document: Document) -> Iterator[str]:
     for tier, (name, labelled) in enumerate(tiers.items(), 1):
         intervals = list(_without_holes(labelled, length))
         yield f'    item [{tier}]:\n        class = "IntervalTier"\n        name = "{name}"\n'
-        yield f"        xmin = 0\n        xmax = {length}\n        intervals: size = {len(intervals)}\n"
+        yield f"        xmin = 0\n        xmax = {length}\n"
+        yield f"        intervals: size = {len(intervals)}\n"
         for number, (start, end, text) in enumerate(intervals, 1):
             quoted = text.replace('"', '""')
             yield f"        intervals [{number}]:\n            xmin = {start}\n"

@@ -42,6 +42,7 @@ from asrstar.types import IMPOSSIBLE, POSSIBLE, Floats, Ints, Records
 
 DONE, STACK_FULL, LOG_FULL = range(3)
 NO_HMM = -1
+_LONGEST_FALL = 8.0  # beams
 
 # What the driver and the kernel tell each other about a block. One record, so that a call is cheap.
 BLOCK = np.dtype(
@@ -113,7 +114,6 @@ class Growth(NamedTuple):
     position: int  # FIRST if f_k begins its word
     word: int  # that f_(k-1) ended
     exit_count: int
-    threshold: float
 
 
 def make_work(frames: int, classes: int) -> Work:
@@ -212,7 +212,9 @@ def _sweep(stack: Stack, block: Record) -> None:
 def _expand(search: Search, index: int, threshold: float) -> None:
     """Carry α through the pending phone, then grow the theory by each phone that may follow."""
     models, block, theory = search.models, search.block[0], search.stack.theories[index]
-    threshold = max(threshold, POSSIBLE)
+    # With nothing complete, the beam counts from the best successor, however far that falls.
+    fall = _LONGEST_FALL * block["beam"] * (block["best"] < POSSIBLE)
+    threshold = max(threshold - fall, POSSIBLE)
     count = _find_exits(search, index, threshold - theory["lookahead"])
     if count == 0:
         return
@@ -223,8 +225,12 @@ def _expand(search: Search, index: int, threshold: float) -> None:
     node, state, history = models.nodes[theory["node"]], theory["state"], theory["history"]
     position = FIRST if node["parent"] == ROOT else 0
     phones = theory["phone"], theory["next_phone"]
-    growth = Growth(phones[0], phones[1], position, theory["word"], count, threshold)
-    best_future = _score_futures(search, growth)
+    best_future = _score_futures(search, phones[1], count, threshold)
+    # The second beam is room for the language model's score, which is not known yet.
+    rise = min(best_future + theory["lookahead"] - 2 * block["beam"], fall)
+    if rise > 0:
+        best_future = _score_futures(search, phones[1], count, threshold + rise)
+    growth = Growth(phones[0], phones[1], position, theory["word"], count)
     if best_future + theory["lookahead"] < 0:
         return
     _grow(search, growth, Key(theory["node"], state, 0, NO_WORD, history), 0.0, theory["lookahead"])
@@ -296,17 +302,17 @@ def _enter(search: Search, index: int) -> tuple[int, int]:
 
 
 @inline
-def _score_futures(search: Search, growth: Growth) -> float:
+def _score_futures(search: Search, phone: int, exit_count: int, threshold: float) -> float:
     """Fill `futures` for every next phone at once, and return the best."""
     window, work = search.window, search.work
-    g = window.classes[growth.phone]
-    for number in range(growth.exit_count):
+    g = window.classes[phone]
+    for number in range(exit_count):
         way = work.exits[number]
-        way["reach"] = way["score"] + window.offsets[way["frame"]] - growth.threshold
+        way["reach"] = way["score"] + window.offsets[way["frame"]] - threshold
     top = lanes.splat(IMPOSSIBLE)
     for h in range(0, len(work.futures), WIDTH):
         best = lanes.splat(IMPOSSIBLE)
-        for number in range(growth.exit_count):
+        for number in range(exit_count):
             way = work.exits[number]
             beta = lanes.load(window.beta, (way["frame"], g, h))
             best = lanes.maximum(best, beta + lanes.splat(way["reach"]))
@@ -413,7 +419,7 @@ def _mark_of(search: Search, growth: Growth, way: Record) -> Any:
 @inline
 def _finish(search: Search, theory: Record, way: Record) -> None:
     block = search.block[0]
-    growth = Growth(theory["phone"], theory["next_phone"], 0, theory["word"], 1, 0.0)
+    growth = Growth(theory["phone"], theory["next_phone"], 0, theory["word"], 1)
     mark = _mark_of(search, growth, way)
     if way["score"] > block["final_score"]:
         block["final_score"], block["final_mark"] = way["score"], mark

@@ -47,6 +47,7 @@ ENDPOINT = np.dtype(
 END_NODE = -1
 ANY_PHONE = -1  # the next phone of a theory that ends with a word
 NEVER_DUE = 2**31 - 1
+_NEAR = 10  # frames; a spent endpoint further back is no rival, as when a pause follows a pause
 
 
 class Key(NamedTuple):
@@ -132,7 +133,7 @@ def slot_for(stack: Stack, index: int, frame: int, promise: float, since: int) -
     weakest = -1
     for slot in range(len(endpoints)):
         endpoint = endpoints[slot]
-        if endpoint["frame"] <= since and not endpoint["open"]:
+        if endpoint["frame"] <= max(since, frame - _NEAR) and not endpoint["open"]:
             return slot, False
         if endpoint["score"] + endpoint["future"] < promise:
             weakest, promise = slot, endpoint["score"] + endpoint["future"]

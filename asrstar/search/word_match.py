@@ -41,7 +41,7 @@ CANDIDATE = np.dtype(
 
 
 class Group(NamedTuple):
-    """Copies of the theories that end in this block. `hmm` holds the pending phone's left context."""
+    """Copies of the theories that end in this block. `hmm` is the phone before `phone`."""
 
     theories: Records
     endpoints: Records
@@ -220,7 +220,7 @@ def _push(
     past: Past,
     word_ends: Ints,
 ) -> None:
-    """Give the longer theory its endpoints. Where one of its class is better, this one is covered."""
+    """Give the longer theory its endpoints. Where a rival is better, it is covered."""
     walk, window, block = group.walk, group.window, group.block[0]
     level, parent, earned = (
         walk.levels[depth],
@@ -280,7 +280,7 @@ def _parent_endpoint(group: Group, index: int, began: int) -> Record:
 
 @inline
 def _word_end(group: Group, index: int, frame: int, past: Past, word_ends: Ints) -> Any:
-    """The mark for the theory's own last word, had it ended here. It is logged when first needed."""
+    """The mark for the theory's own last word, had it ended here. Logged when first needed."""
     theory, parent = group.theories[index], _parent_endpoint(group, index, frame)
     if theory["word"] == NO_WORD or past.counts[0] == len(past.marks):
         return np.int64(parent["mark"])

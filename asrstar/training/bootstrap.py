@@ -54,7 +54,7 @@ def overall_variance(moments: Floats) -> Floats:
 
 
 def transitions(leaves: Floats) -> Floats:
-    """Matrices in which each state stays or moves to the next, from [matrix, state] probabilities."""
+    """Matrices in which a state stays or moves on, from [matrix, state] chances of moving."""
     matrices, states = (
         np.full((len(leaves), STATES, STATES + 1), IMPOSSIBLE, np.float32),
         np.arange(STATES),

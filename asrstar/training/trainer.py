@@ -148,7 +148,7 @@ def _train_once(run: Run, model: MixtureModel, step: Pass, of: int, recipe: Reci
 def _train_speaker_sets(
     run: Run, model: MixtureModel, step: Pass, of: int, recipe: Recipe
 ) -> MixtureModel:
-    """Each speaker's own means, under weights that all share. A speaker's shards are consecutive."""
+    """Each speaker's own means, under shared weights. A speaker's shards are consecutive."""
     means: dict[str, Floats] = {}
     own = make_statistics(model)
 

@@ -37,12 +37,12 @@ def expand(model: MixtureModel, tokens: Ints) -> tuple[MixtureModel, Ints]:
             np.append(plain, np.ravel_multi_index((phone, state, lefts + 1, rights + 1), shape))
         )
     distinct, states = np.unique(np.column_stack(keys), return_inverse=True)
-    described = np.column_stack(np.unravel_index(distinct, shape)) - [0, 0, 1, 1]
-    hmm_states, hmm_of = np.unique(
+    described: Ints = np.column_stack(np.unravel_index(distinct, shape)) - [0, 0, 1, 1]
+    hmm_states, inverse = np.unique(
         states.reshape(-1, STATES).astype(np.int32), axis=0, return_inverse=True
     )
     hmm_of, phones = (
-        hmm_of.astype(np.int32).ravel(),
+        inverse.astype(np.int32).ravel(),
         described[hmm_states[:, 0], 0].astype(np.int32),
     )
     hmms = model.hmms._replace(
