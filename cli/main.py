@@ -1,5 +1,7 @@
 """`asrstar`: finds the command, and turns bad input into one line and an exit status."""
 
+import atexit
+import gc
 import importlib
 import io
 import logging
@@ -77,6 +79,9 @@ def show_messages() -> None:
 @click.version_option(package_name="asrstar", prog_name="asrstar")
 def main() -> None:
     """Offline speech recognition by A* search."""
+    # Numba's imports make many objects and no garbage. Looking for it costs a tenth of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     show_messages()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
