@@ -27,6 +27,7 @@ def test_errors_match_jiwers(said, heard):
     [
         "a-1\tOne, two!\nb-1\tthree four\n",
         "a-1 ONE TWO\nb-1 three four",
+        'a-1;"one; two"\nb-1;three four',
         "one two (a-1)\nthree four (b-1)\n",
         "id,text\na-1,one two\nb-1,three four\n",
     ],

@@ -1,5 +1,6 @@
 """Files that give each recording's text: manifests, `id text` lines, sclite's trn, our JSON."""
 
+import csv
 import json
 import re
 from pathlib import Path
@@ -52,6 +53,18 @@ def _entries(lines: list[Line], path: PathLike) -> list[tuple[int, str, Transcri
     is_trn = all(match and "\t" not in match[1].strip() for _, match in matches)
     if is_trn:
         return [(number, match[2], Transcript(match[1])) for number, match in matches if match]
+    for separator in ",;\t":  # a spreadsheet's two columns, with no header
+        opening = re.compile(
+            rf'"[^"]+"{separator}' if separator == "\t" else rf"[^\s,;]+{separator}"
+        )
+        plain = (line for _, line in lines if len(line) < csv.field_size_limit())
+        if sum(
+            bool(opening.match(line)) and (separator == "\t" or "\t" not in line) for line in plain
+        ) == len(lines):
+            cells = (
+                (number, next(csv.reader([line], delimiter=separator))) for number, line in lines
+            )
+            return [(number, name, Transcript(" ".join(rest))) for number, (name, *rest) in cells]
     entries = []
     for number, line in lines:
         name, *text = line.split("\t" if "\t" in line.lstrip() else None, 1)
