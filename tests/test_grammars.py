@@ -63,3 +63,17 @@ def test_a_bad_grammar_is_refused(rules, cause, tmp_path):
 def test_the_cards_recordings_decode_rightly(tmp_path):
     heard = written(tmp_path / "heard", output("decode", CARDS, "--grammar", CARDS / "cards.gram"))
     assert output("score", CARDS / "cards.transcription", heard).startswith("WER 0.00 %")
+
+
+@pytest.mark.skipif(not CARDS.is_dir(), reason="Debian's pocketsphinx-testdata is not installed")
+def test_another_sphinx_model_works():
+    home = CARDS.parent
+    options = (
+        "--rate",
+        16_000,
+        "--model",
+        home / "an4_ci_cont",
+        "--grammar",
+        home / "goforward.gram",
+    )
+    assert output("decode", home / "goforward.raw", *options) == "go forward ten meters"

@@ -22,16 +22,23 @@ def fold(word: str) -> str:
 
 
 def read_dictionary(
-    path: PathLike, phones: Sequence[str] | None = None, wanted: Container[str] | None = None
+    path: PathLike,
+    phones: Sequence[str] | None = None,
+    wanted: Container[str] | None = None,
+    strict: bool = True,
 ) -> Lexicon:
-    """Read the `wanted` words, or all. Given a model's `phones`, spell them as it does."""
+    """Read the `wanted` words, or all. Given a model's `phones`, spell them as it does.
+
+    Unless `strict`, an entry with a phone that the model lacks is passed over.
+    """
     spellings = _PhoneSpellings(phones)
     lexicon: Lexicon = {}
     for number, word, fields in _entries(path, wanted):
         try:
             pronunciation = tuple(spellings[phone] for phone in fields)
         except KeyError as error:
-            if word.startswith(("#", ";")):  # a comment after all, not CMU's ";SEMI-COLON"
+            # It may be a comment after all, not CMU's ";SEMI-COLON".
+            if not strict or word.startswith(("#", ";")):
                 continue
             problem = f"the model has no phone {excerpt(error.args[0])}."
             raise bad_file(
@@ -40,7 +47,7 @@ def read_dictionary(
         known = lexicon.setdefault(word, [])
         if pronunciation not in known:
             known.append(pronunciation)
-    if not lexicon and wanted is None:
+    if not lexicon and wanted is None and strict:
         raise bad_file(path, 'has no words. Write one a line, such as "hello HH AH L OW".')
     return lexicon
 

@@ -1,7 +1,8 @@
 """Raw text as sentences of spoken words."""
 
-import functools
+import itertools
 import re
+import sys
 from collections.abc import Iterable, Iterator
 
 from asrstar.lexicon.normalise import NUMBERED, TITLES, Token, tokens
@@ -10,6 +11,7 @@ from asrstar.types import PathLike
 
 _LONGEST_PARAGRAPH = 500  # lines
 _LINES_A_FULL_STOP = 20  # a paragraph with fewer is a list, one sentence a line
+_REMEMBERED = 1_000_000  # chunks
 _CLOSERS = "\"'”’)]_*»"
 # How a chunk is said does not depend on its neighbours: "Chapter IV" is one.
 _CHUNK = re.compile(rf"(?:(?:{'|'.join(NUMBERED)})\s+)?\S+", re.IGNORECASE)
@@ -18,12 +20,13 @@ _MARKER = re.compile(r"</?s>|<unk>", re.IGNORECASE)
 
 
 def read_sentences(paths: Iterable[PathLike]) -> Iterator[list[str]]:
+    said = _Said()
     for path in paths:
         for lines in _paragraphs(path):
-            stops = sum(line.count(mark) for line in lines for mark in ".?!")
-            is_prose = stops * _LINES_A_FULL_STOP >= len(lines)
-            for text in [" ".join(lines)] if is_prose else lines:
-                yield from _sentences(_MARKER.sub(" ", text))
+            whole = " ".join(lines)
+            is_prose = sum(map(whole.count, ".?!")) * _LINES_A_FULL_STOP >= len(lines)
+            for text in [whole] if is_prose else lines:
+                yield from _sentences(_MARKER.sub(" ", text), said)
 
 
 def _paragraphs(path: PathLike) -> Iterator[list[str]]:
@@ -37,23 +40,26 @@ def _paragraphs(path: PathLike) -> Iterator[list[str]]:
     yield lines
 
 
-def _sentences(text: str) -> Iterator[list[str]]:
-    words: list[str] = []
-    for spoken, ends in map(_said, _CHUNK.findall(text) if _NUMERAL.search(text) else text.split()):
-        words += spoken
-        if ends:
-            yield words
-            words = []
-    if words:
-        yield words
+def _sentences(text: str, said: "_Said") -> Iterator[list[str]]:
+    chunks = _CHUNK.findall(text) if _NUMERAL.search(text) else text.split()
+    words, start = [*itertools.chain.from_iterable(map(said.__getitem__, chunks)), "\n"], 0
+    while start < len(words):
+        stop = words.index("\n", start)
+        if stop > start:
+            yield words[start:stop]
+        start = stop + 1
 
 
-@functools.lru_cache(maxsize=1 << 18)
-def _said(chunk: str) -> tuple[tuple[str, ...], bool]:
-    found = list(tokens(chunk))
-    return tuple(word for token in found for word in token.spoken), bool(found) and ends_sentence(
-        found[-1]
-    )
+class _Said(dict[str, tuple[str, ...]]):
+    """A chunk's words, then a line break if it ends a sentence. Most chunks come many times."""
+
+    def __missing__(self, chunk: str) -> tuple[str, ...]:
+        if len(self) > _REMEMBERED:
+            self.clear()
+        found = list(tokens(chunk))
+        words = [sys.intern(word) for token in found for word in token.spoken]
+        said = self[chunk] = (*words, "\n") if found and ends_sentence(found[-1]) else tuple(words)
+        return said
 
 
 def ends_sentence(token: Token) -> bool:

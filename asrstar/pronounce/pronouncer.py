@@ -51,7 +51,7 @@ class DictionaryPronouncer:
                 lexicon[word] = self._own[word]
             elif entry := self._entries.get(word) or self._entries.get(without_accents(word)):
                 lexicon[word] = [tuple(said.split()) for said in entry.split("\t")]
-            elif said := self._rules.pronounce(word):
+            elif self._entries and (said := self._rules.pronounce(word)):
                 lexicon[word] = [said]
                 generated.append(word)
         return Pronounced(lexicon, generated)
@@ -61,7 +61,7 @@ class DictionaryPronouncer:
         """Kept as text, which loads ten times faster than the dictionary can be parsed."""
 
         def build() -> Bundle:
-            lexicon = read_dictionary(self._path, self._phones)
+            lexicon = read_dictionary(self._path, self._phones, strict=False)
             entries = ["\t".join(map(" ".join, known)) for known in lexicon.values()]
             return Bundle({}, {"words": pack_words(list(lexicon)), "entries": pack_words(entries)})
 
@@ -72,6 +72,6 @@ class DictionaryPronouncer:
     def _rules(self) -> Rules:
         def build() -> Bundle:
             cache.announce_compiling()
-            return learn_rules(read_dictionary(self._path, self._phones))
+            return learn_rules(read_dictionary(self._path, self._phones, strict=False))
 
         return Rules(cache.cached("rules", self._key, build))
