@@ -12,17 +12,16 @@ from asrstar.corpus.scoring import count_errors
 def growth() -> None:
     samples, text = harness.samples_of(CHAPTERS[0]), CHAPTERS[0].with_suffix(".txt").read_text()
     heading("Job", "Minutes", "CPU s", "Wall s", "Peak MB")
+    harness.decode(harness.part_of_dev(200))
+    asrstar("align", CHAPTERS[0], CHAPTERS[0].with_suffix(".txt"))  # learns to pronounce
     for repeats in (1, 10):
         audio = harness.write_audio("long", samples, repeats)
         script = harness.write_text("long.txt", f"{text}\n" * repeats)
         for name, arguments in {
             "decode": ("decode", audio, "--jobs", 1),
             "decode, two cores": ("decode", audio, "--jobs", 2),
-            "decode to ctm": ("decode", audio, "--jobs", 1, "--format", "ctm"),
             "align": ("align", audio, script, "--jobs", 1),
         }.items():
-            if repeats == 1:
-                asrstar(*arguments)
             run = asrstar(*arguments)
             row(
                 name,

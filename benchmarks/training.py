@@ -4,37 +4,51 @@ python benchmarks/training.py [sentences] [joined] [recipes] [speakers=TRAIN_CLE
 """
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import harness
 import numpy as np
-from harness import ARCTIC, DEV, RATE, SCRATCH, asrstar, heading, percent, row
+from harness import ARCTIC, RATE, SCRATCH, asrstar, heading, percent, row
 
+from asrstar.acoustic.folder import read_model, write_model
 from asrstar.corpus.recordings import Recording
 
 JOINED_SECONDS = 600
+MODEL = SCRATCH / "model"
+SMALL = ("--gaussians", 48)  # for the comparisons, so that they take minutes
 RECIPES = {
-    "monophones": ("--monophones",),
-    "fully tied": ("--tying", "full"),
-    "variance floor": ("--variance", "floor"),
-    "grand variance": ("--variance", "grand"),
-    "no smoothing": ("--no-smoothing",),
+    "triphones": SMALL,
+    "monophones": (*SMALL, "--monophones"),
+    "fully tied": ("--gaussians", 240, "--tying", "full"),
+    "variance floor": (*SMALL, "--variance", "floor"),
+    "no smoothing": (*SMALL, "--no-smoothing"),
 }
 
 
 def trial(name: str, training: Path, test: Path, *options: object) -> None:
-    trained = asrstar("train", training, "-o", SCRATCH / "model", *options)
-    errors = asrstar("decode", "--list", test, "--model", SCRATCH / "model").errors(
-        harness.recordings_of(test)
-    )
+    report(name, asrstar("train", training, "-o", MODEL, *options), test)
+
+
+def report(name: str, trained: harness.Run, test: Path) -> None:
+    errors = asrstar("decode", "--list", test, "--model", MODEL).errors(harness.recordings_of(test))
     row(
         name,
         percent(errors.accuracy),
         percent(errors.wer),
+        round(trained.cpu),
         round(trained.wall),
         round(trained.megabytes),
-        trained.messages.count("Left out"),
     )
+
+
+def speaker_sets(corpus: Path) -> None:
+    """One model, tested on other speakers: with its sets, and with only its shared Gaussians."""
+    trained = asrstar("train", corpus, "-o", MODEL, *SMALL, "--speaker-sets")
+    report("many speakers, fast adaptation", trained, harness.part_of_dev(2))
+    model = read_model(MODEL)
+    write_model(replace(model, speaker_means=model.speaker_means[:0]), MODEL)
+    report("many speakers, without", trained, harness.part_of_dev(2))
 
 
 def joined(manifest: Path) -> Path:
@@ -51,13 +65,10 @@ def joined(manifest: Path) -> Path:
 
 
 def main(*parts: str) -> None:
-    heading("Training", "Accuracy", "WER", "Wall s", "Peak MB a process", "Left out")
+    heading("Training", "Accuracy", "WER", "CPU s", "Wall s", "Peak MB a process")
     for part in parts or ("sentences", "joined", "recipes"):
         if part.startswith("speakers="):
-            trial("28 speakers, tested on dev", Path(part[9:]), DEV, "--gaussians", 48)
-            trial(
-                "28 speakers, a set each", Path(part[9:]), DEV, "--gaussians", 48, "--speaker-sets"
-            )
+            speaker_sets(Path(part[9:]))
             continue
         for voice in ARCTIC[:1] if part == "recipes" else ARCTIC:
             training, test = voice / "train.tsv", voice / "test.tsv"

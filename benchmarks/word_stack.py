@@ -93,7 +93,7 @@ if __name__ == "__main__":
             "lm serve default", 8, harness.HERE / "staged.py", "lm", "serve", "default"
         ),
         "gpt2": lambda: behind_a_pipe(
-            "GPT-2", 20, harness.HERE.parent / "examples" / "gpt2_server.py"
+            "GPT-2", 25, harness.HERE.parent / "examples" / "gpt2_server.py"
         ),
     }
     for part in sys.argv[1:] or parts:

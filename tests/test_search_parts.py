@@ -63,7 +63,8 @@ def test_settling_keeps_exactly_the_pasts_that_theories_still_have(shares, chose
     shared = max(set.intersection(*(set(paths[tip]) for tip in tips)))
     past.descends(log, shared, flags := np.zeros(count, np.int32))
     assert flags.tolist() == [shared in path for path in paths]
-    assert past.count_descendants(log, tips, numbers := np.zeros(count, np.int32)) == shared
+    numbers = np.zeros(count, np.int32)
+    assert past.count_descendants(log, tips, numbers) == shared
     past.compact(log, shared, numbers)
     assert [paths[shared] + past.path_to(log, numbers[tip])["frame"].tolist() for tip in tips] == [
         paths[tip] for tip in tips
