@@ -43,7 +43,7 @@ def flashlight(tokens: list[str], lm: str) -> Decoders:
             [*map(tokens.index, word), pause], number, model.score(model.start(False), number)[1]
         )
     trie.smear(fl.SmearingMode.MAX)
-    for weight, word_score in itertools.product((0.5, 1.0, 1.5), (-1.0, 0.0, 1.0)):
+    for weight, word_score in itertools.product((0.5, 1.0, 1.5, 2.0, 2.5), (-1.0, 0.0, 1.0)):
         options = fl.LexiconDecoderOptions(
             50, len(tokens), 25.0, weight, word_score, -np.inf, 0.0, False, fl.CriterionType.CTC
         )
