@@ -22,7 +22,8 @@ def features(audio: str, output: str, plain: bool, model: str | None, channel: i
     from asrstar.storage.atomic import replacing
 
     options.refuse_overwriting(output, [audio])
-    source, config = open_file(audio, channel), load_mixture_model(model).front_end
+    source = open_file(audio, channel)
+    config = load_mixture_model(model).for_rate(source.rate).front_end
     if plain:
         blocks, width = cepstra(source.samples(config.sample_rate), config), config.cepstrum_count
     else:
