@@ -5,6 +5,7 @@ python benchmarks/language_models.py [building] [methods] [hotwords] [tenfold]
 
 import random
 import sys
+from pathlib import Path
 
 import harness
 from harness import BOOKS, DEV, SCRATCH, asrstar, heading, percent, row
@@ -23,11 +24,11 @@ from asrstar.storage.text import read_lines
 LM = SCRATCH / "trial.arpa"
 
 
-def quality(lm: object, model: NgramModel | None = None) -> tuple[str, str]:
-    recordings = harness.recordings_of(DEV)
+def quality(lm: object, model: NgramModel | None = None, listing: Path = DEV) -> tuple[str, str]:
+    recordings = harness.recordings_of(listing)
     text = make_corpus(comparable_words(item.transcript()) for item in recordings)
     found = perplexity(model or load_ngrams(str(lm)), text)
-    run = asrstar("decode", "--list", DEV, "--lm", lm, "--jobs", 1)
+    run = asrstar("decode", "--list", listing, "--lm", lm, "--jobs", 1)
     return f"{found.perplexity:.0f}", percent(run.errors(recordings).wer)
 
 
@@ -47,7 +48,7 @@ def methods() -> None:
         cells: list[str] = []
         for cutoff in (0, 1):
             write_arpa(model := estimate(corpus, 3, method, cutoff), LM)
-            cells += quality(LM, model)
+            cells += quality(LM, model, harness.part_of_dev(2))
         row(method, *cells)
 
 

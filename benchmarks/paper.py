@@ -1,6 +1,7 @@
 """Kenny's search as published, beside the default; and continuous against isolated recognition."""
 
 import re
+import sys
 
 import harness
 from harness import DEV, RATE, asrstar, heading, percent, row
@@ -11,7 +12,7 @@ MARGIN = 0.02  # seconds around a word that is cut out
 
 
 def presets() -> None:
-    listing = harness.part_of_dev(4)
+    listing = harness.part_of_dev(8)
     heading(
         "Preset",
         "WER",
@@ -39,7 +40,7 @@ def presets() -> None:
 
 def isolated_words() -> None:
     """The same speech: as sentences, and cut into words by the aligner."""
-    listing, words = harness.part_of_dev(10), list[Recording]()
+    listing, words = harness.part_of_dev(20), list[Recording]()
     for item, aligned in zip(
         harness.recordings_of(listing), asrstar("align", "--list", listing).results()
     ):
@@ -72,6 +73,5 @@ def durations() -> None:
 
 
 if __name__ == "__main__":
-    presets()
-    isolated_words()
-    durations()
+    for part in sys.argv[1:] or ("presets", "isolated", "durations"):
+        {"presets": presets, "isolated": isolated_words, "durations": durations}[part]()

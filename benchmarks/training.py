@@ -16,7 +16,7 @@ from asrstar.corpus.recordings import Recording
 
 JOINED_SECONDS = 600
 MODEL = SCRATCH / "model"
-SMALL = ("--gaussians", 48)  # for the comparisons, so that they take minutes
+SMALL = ("--gaussians", 24)  # for the comparisons, so that they take minutes
 RECIPES = {
     "triphones": SMALL,
     "monophones": (*SMALL, "--monophones"),

@@ -29,7 +29,7 @@ def fast_match() -> None:
     """A pruning error shows as a better path that only a far more lenient fast match finds."""
     engine, recordings = (
         Engine(Options(search="word-stack")),
-        harness.recordings_of(harness.part_of_dev(8)),
+        harness.recordings_of(harness.part_of_dev(16)),
     )
     network, settings = engine.network, engine.settings()
     heading(
@@ -90,7 +90,7 @@ if __name__ == "__main__":
         "searches": searches,
         "fast-match": fast_match,
         "pipe": lambda: behind_a_pipe(
-            "lm serve default", 8, harness.HERE / "staged.py", "lm", "serve", "default"
+            "lm serve default", 25, harness.HERE / "staged.py", "lm", "serve", "default"
         ),
         "gpt2": lambda: behind_a_pipe(
             "GPT-2", 25, harness.HERE.parent / "examples" / "gpt2_server.py"
