@@ -12,6 +12,7 @@ from asrstar.search.two_pass import TwoPassSearch, plain_graph_of
 from asrstar.timing import seconds
 
 CLASSES = 23
+LONGEST = 800  # frames; the plain graph of 20,000 words takes 0.6 MB for each
 
 
 def class_bigram(size: int) -> str:
@@ -48,6 +49,7 @@ def main() -> None:
         observed = [
             frame_graph(model, model.observe(engine.open(item.audio)), 10**6) for item in recordings
         ]
+        observed = [graph for graph in observed if len(graph.frames) <= LONGEST]
         search, plain = (
             TwoPassSearch(model, engine.network, settings),
             plain_graph_of(engine.network, settings),
