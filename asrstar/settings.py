@@ -53,6 +53,7 @@ class Settings:
     spelling_score: float = _within(-1000, 0)
     emission_seconds: float = _within(0.001, 1)
     fast_match_beam: float = _within(1, UNPRUNED)
+    diphones: bool = _within(0, 1)
     lm_timeout: float = _within(0.1, 86_400)
 
 

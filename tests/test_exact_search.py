@@ -33,7 +33,7 @@ def test_the_stack_searches_find_the_best_score_over_one_block_and_many(seed):
     problem = toy_problem(seed, 22)
     expected = every_sentence(problem, unpruned())
     for make, advance in itertools.product((block, word_stack), (1, 3, 40)):
-        settings = unpruned(block_advance=advance)
+        settings = unpruned(block_advance=advance, diphones=advance == 3)
         result = decoded(make(problem, settings), problem, settings)
         assert result.score == pytest.approx(expected[0][1], abs=1e-3), (make, advance)
         assert dict(expected)[result.text] == pytest.approx(result.score, abs=1e-3)

@@ -24,7 +24,8 @@ def cepstra(samples: Iterable[Floats], config: FrontEnd) -> Iterator[Floats]:
         np.multiply(frames, taper, out=padded[:, : config.window])
         spectrum = np.fft.rfft(padded)
         power = np.square(spectrum.real) + np.square(spectrum.imag)
-        energies = (power @ filters).astype(np.float64)
+        # In double precision, the way that BLAS splits the sum leaves no trace in the features.
+        energies = power.astype(np.float64) @ filters
         if (
             not has_begun
         ):  # a frame that digital silence still reaches into would misjudge the noise

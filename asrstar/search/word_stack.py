@@ -48,7 +48,11 @@ class WordStackSearch(StackSearch):
         barred, (rough, exact) = np.full(len(graph.nodes), IMPOSSIBLE), np.zeros((2, frames + 1))
         bounds = best_under(graph.nodes, guesses[graph.entry_word])
         self._first_pass = Match(
-            _left_diphones(model.hmms), graph.nodes, bounds, rough, settings.fast_match_beam
+            _left_diphones(model.hmms) if settings.diphones else model.hmms,
+            graph.nodes,
+            bounds,
+            rough,
+            settings.fast_match_beam,
         )
         self._second_pass = self._first_pass._replace(bounds=barred)
         self._detailed = Match(model.hmms, graph.nodes, barred, exact, settings.beam)
