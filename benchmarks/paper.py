@@ -12,19 +12,19 @@ MARGIN = 0.02  # seconds around a word that is cut out
 
 
 def presets() -> None:
-    listing = harness.part_of_dev(8)
+    listing = harness.part_of_dev(20)
     heading(
         "Preset",
         "WER",
-        "CPU s",
+        "CPU s with --check",
         "Scores differ",
         "Search errors",
         "Model errors",
         "Outside the vocabulary",
     )
     for preset in ("default", "paper"):
-        run = harness.decode(listing, "--preset", preset)
-        report = asrstar("decode", "--list", listing, "--preset", preset, "--check").messages
+        run = asrstar("decode", "--list", listing, "--preset", preset, "--check", "--jobs", 1)
+        report = run.messages
         counts = re.search(
             r"differ in (\d+ of \d+).*?(\d+) search errors, (\d+) model errors, (\d+) outside",
             report,
@@ -40,7 +40,7 @@ def presets() -> None:
 
 def isolated_words() -> None:
     """The same speech: as sentences, and cut into words by the aligner."""
-    listing, words = harness.part_of_dev(20), list[Recording]()
+    listing, words = harness.part_of_dev(67), list[Recording]()
     for item, aligned in zip(
         harness.recordings_of(listing), asrstar("align", "--list", listing).results()
     ):
