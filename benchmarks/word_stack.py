@@ -8,6 +8,7 @@ import sys
 from dataclasses import replace
 
 import harness
+import soundfile
 from harness import DEV, heading, percent, row
 
 from asrstar.corpus.scoring import count_errors
@@ -15,6 +16,7 @@ from asrstar.engine import Engine
 from asrstar.options import Options
 from asrstar.search.word_stack import WordStackSearch
 
+EXAMPLES = harness.HERE.parent / "examples"
 WORD_STACK = ("--search", "word-stack")
 
 
@@ -68,19 +70,24 @@ def fast_match() -> None:
         before = scores
 
 
-def behind_a_pipe(name: str, step: int, *command: object) -> None:
-    listing = harness.part_of_dev(step)
-    recordings, inside = harness.recordings_of(listing), harness.decode(listing, *WORD_STACK)
+def behind_a_pipe(name: str, options: tuple[object, ...], *command: object) -> None:
+    short = [item for item in harness.recordings_of(DEV) if soundfile.info(item.audio).duration < 5]
+    listing = harness.write_manifest(short[::12], "short")
+    recordings, inside = (
+        harness.recordings_of(listing),
+        harness.decode(listing, *WORD_STACK, *options),
+    )
     served = harness.asrstar(
         "decode",
         "--list",
         listing,
         "--jobs",
         1,
+        *options,
         "--lm-command",
         shlex.join(map(str, (sys.executable, *command))),
     )
-    heading(f"{len(recordings)} recordings", "WER", "Wall s", "Same output")
+    heading(f"{inside.errors(recordings).words} words", "WER", "Wall s", "Same output")
     row("default trigram, inside", percent(inside.errors(recordings).wer), inside.wall, "")
     row(name, percent(served.errors(recordings).wer), served.wall, served.output == inside.output)
 
@@ -90,10 +97,10 @@ if __name__ == "__main__":
         "searches": searches,
         "fast-match": fast_match,
         "pipe": lambda: behind_a_pipe(
-            "lm serve default", 25, harness.HERE / "staged.py", "lm", "serve", "default"
+            "lm serve default", (), harness.HERE / "staged.py", "lm", "serve", "default"
         ),
         "gpt2": lambda: behind_a_pipe(
-            "GPT-2", 25, harness.HERE.parent / "examples" / "gpt2_server.py"
+            "GPT-2", ("--config", EXAMPLES / "gpt2.toml"), EXAMPLES / "gpt2_server.py"
         ),
     }
     for part in sys.argv[1:] or parts:

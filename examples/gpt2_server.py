@@ -1,6 +1,7 @@
 """GPT-2 as the language model of the word-stack search. It needs the `neural` extra.
 
-    asrstar decode talk.wav --lm-command "python examples/gpt2_server.py"
+    asrstar decode talk.wav --lm-command "python examples/gpt2_server.py" \\
+        --config examples/gpt2.toml
 
 A state is the last few words, joined by "+". More context predicts better, but fewer theories
 then share a state, so there are more questions to answer.
