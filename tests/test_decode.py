@@ -2,6 +2,7 @@ import itertools
 import json
 import signal
 import subprocess
+import time
 import sys
 
 import numpy as np
@@ -177,10 +178,12 @@ def test_standard_input_takes_raw_samples_or_a_wav_of_false_length(samples, leng
     assert b"until the sun went down" in child.communicate(sent)[0]
 
 
-def test_ctrl_c_prints_the_pending_words(samples):
+@pytest.mark.parametrize("wait", [0, 1], ids=["while decoding", "while waiting for input"])
+def test_ctrl_c_prints_the_pending_words(samples, wait):
     with start("decode", "-", "--rate", 16_000, stdin=subprocess.PIPE, bufsize=0) as child:
         child.stdin.write((np.tile(samples, 2) * 32768).astype("<i2").tobytes())
         early = child.stdout.read(1)
+        time.sleep(wait)
         child.send_signal(signal.SIGINT)
         printed, errors = early + child.stdout.read(), child.stderr.read()
     assert (child.returncode, errors) == (130, b"")

@@ -33,7 +33,19 @@ def open_file(path: PathLike, channel: int | None = None, raw_rate: int | None =
         source = read_pipe(file, name, raw_rate) if live else _read_file(file, name, raw_rate)
     except OSError as error:
         raise unreadable(name, error) from None
+    if live:
+        source = source._replace(hang_up=lambda: _hang_up(file))
     return Audio(name, source._replace(chunks=_closing(file, source)), channel=channel, live=live)
+
+
+def _hang_up(file: BinaryIO) -> None:
+    """A read that a signal broke into is tried again, and now finds the end of the input.
+
+    Raising from the signal's handler would not do: it may run inside a C library's callback.
+    """
+    if not file.closed:
+        with open(os.devnull, "rb") as nothing:
+            os.dup2(nothing.fileno(), file.fileno())
 
 
 def _closing(file: BinaryIO, source: Source) -> Iterator[Floats]:

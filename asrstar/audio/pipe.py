@@ -95,7 +95,8 @@ def _samples(
         if whole:
             raw = {"format": "RAW", "subtype": subtype, "endian": "LITTLE", "samplerate": 1}
             block = io.BytesIO(data[:whole])
-            yield soundfile.read(block, dtype="float32", always_2d=True, channels=channels, **raw)[
-                0
-            ]
+            samples, _ = soundfile.read(
+                block, dtype="float32", always_2d=True, channels=channels, **raw
+            )
+            yield samples
             data = data[whole:]

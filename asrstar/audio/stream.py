@@ -20,10 +20,7 @@ class Source(NamedTuple):
     rate: float
     chunks: Iterable[Floats]  # [sample, channel], from -1 to 1
     expected_seconds: float | None = None
-
-
-class _Interrupted(BaseException):
-    pass
+    hang_up: Callable[[], None] = lambda: None  # ends a wait for the next chunk
 
 
 class Audio:
@@ -33,17 +30,15 @@ class Audio:
         self, name: str, source: Source, *, channel: int | None = None, live: bool = False
     ) -> None:
         self.name, self.live, self._channel = name, live, channel
-        self.rate, self._chunks, self.expected_seconds = source
+        self.rate, self._chunks, self.expected_seconds, self._hang_up = source
         self.seconds = 0.0  # read so far
-        self.interrupted = self._waiting = False
+        self.interrupted = False
         self.listeners: list[Callable[[Floats, int], object]] = []  # told each block and its rate
 
     def interrupt(self) -> None:
         """End the recording here. For a signal handler: it also ends a wait for live input."""
         self.interrupted = True
-        if self._waiting:
-            self._waiting = False
-            raise _Interrupted
+        self._hang_up()
 
     def trim(self, start: float, end: float) -> None:
         """Keep only the part between these times."""
@@ -87,15 +82,7 @@ class Audio:
 
     def _arrivals(self) -> Iterator[Floats]:
         chunks = iter(self._chunks)
-        while not self.interrupted:
-            try:
-                self._waiting = self.live
-                chunk = next(chunks, None)
-                self._waiting = False
-            except _Interrupted:
-                return
-            if chunk is None:
-                return
+        while not self.interrupted and (chunk := next(chunks, None)) is not None:
             yield chunk
 
 
