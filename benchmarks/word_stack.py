@@ -8,7 +8,6 @@ import sys
 from dataclasses import replace
 
 import harness
-import soundfile
 from harness import DEV, heading, percent, row
 
 from asrstar.corpus.scoring import count_errors
@@ -29,10 +28,8 @@ def searches() -> None:
 
 def fast_match() -> None:
     """A pruning error shows as a better path that only a far more lenient fast match finds."""
-    engine, recordings = (
-        Engine(Options(search="word-stack")),
-        harness.recordings_of(harness.part_of_dev(16)),
-    )
+    engine = Engine(Options(search="word-stack"))
+    recordings = harness.recordings_of(harness.part_of_dev(16))
     network, settings = engine.network, engine.settings()
     heading(
         "fast_match_beam", "Words a theory", "WER", "Recordings with a better score than before"
@@ -71,12 +68,9 @@ def fast_match() -> None:
 
 
 def behind_a_pipe(name: str, options: tuple[object, ...], *command: object) -> None:
-    short = [item for item in harness.recordings_of(DEV) if soundfile.info(item.audio).duration < 5]
-    listing = harness.write_manifest(short[::12], "short")
-    recordings, inside = (
-        harness.recordings_of(listing),
-        harness.decode(listing, *WORD_STACK, *options),
-    )
+    listing = harness.part_of_dev(10)
+    recordings = harness.recordings_of(listing)
+    inside = harness.decode(listing, *WORD_STACK, *options)
     served = harness.asrstar(
         "decode",
         "--list",

@@ -1,4 +1,5 @@
 import json
+import runpy
 import shlex
 import sys
 
@@ -86,3 +87,21 @@ def test_a_failing_program_is_named_and_the_words_so_far_are_kept(fault, cause, 
 
 def test_a_program_that_does_not_exist_is_refused():
     assert "cannot be started" in refusal("decode", EXAMPLE, "--lm-command", "no-such-program")
+
+
+def test_the_gpt2_examples_cache_gives_the_networks_own_scores():
+    torch = pytest.importorskip("torch", reason="needs the neural extra")
+    transformers = pytest.importorskip("transformers", reason="needs the neural extra")
+    torch.manual_seed(0)
+    config = transformers.GPT2Config(
+        vocab_size=9, n_embd=8, n_layer=2, n_head=2, initializer_range=0.5
+    )
+    network = transformers.GPT2LMHeadModel(config).eval()
+    cached = runpy.run_path(EXAMPLE.with_name("gpt2_server.py"))["Gpt2"](network)
+    with torch.no_grad():
+        for steps in ([((1, 2, 3), 4), ((1, 5), 6)], [((1, 2, 3, 4), 7), ((1, 2), 3), ((8,), 0)]):
+            expected = [
+                float(network(torch.tensor([text])).logits[0, -1].log_softmax(0)[token])
+                for text, token in steps
+            ]
+            assert cached.scores(steps) == pytest.approx(expected, abs=1e-4)
