@@ -8,6 +8,7 @@ from asrstar.acoustic.load import load_mixture_model
 from asrstar.features.cepstra import cepstra
 from asrstar.features.config import FrontEnd
 from asrstar.features.noise import TRACKS, suppress_noise
+from asrstar.features.vectors import _subtract_mean
 
 
 def cepstra_of(samples, config):
@@ -48,6 +49,17 @@ def test_noise_suppression_matches_its_naive_twin():
         )
     suppress_noise(energies, np.zeros((TRACKS, 12)))
     np.testing.assert_allclose(energies, expected)
+
+
+def test_the_mean_is_steady_for_one_voice_and_follows_a_change_of_voice():
+    noise = np.repeat(np.random.default_rng(0).normal(size=(1600, 13)), 10, axis=0)
+    voices = np.repeat([0.0, 2.0], 8000)[:, None]
+    rows = np.column_stack([noise + voices, np.zeros(len(noise))])
+    blocks = _subtract_mean(np.array_split(rows, 40), FrontEnd(), live=False)
+    errors = np.concatenate(list(blocks))[:, :-1] - noise
+    plain = [noise[at - 1000 : at + 1000].mean(axis=0) for at in range(1000, 5000, 100)]
+    assert np.mean(errors[1000:5000] ** 2) < 0.6 * np.mean(np.square(plain))
+    assert abs(errors[9000:10_000].mean()) < 0.1
 
 
 def test_the_features_command_writes_a_row_a_frame(tmp_path, samples):

@@ -26,9 +26,8 @@ def cepstra(samples: Iterable[Floats], config: FrontEnd) -> Iterator[Floats]:
         power = np.square(spectrum.real) + np.square(spectrum.imag)
         # In double precision, the way that BLAS splits the sum leaves no trace in the features.
         energies = power.astype(np.float64) @ filters
-        if (
-            not has_begun
-        ):  # a frame that digital silence still reaches into would misjudge the noise
+        if not has_begun:
+            # A frame that digital silence still reaches into would misjudge the noise.
             begun = np.logical_or.accumulate(frames[:, : config.step // 2].any(axis=1))
             energies[~begun], has_begun = 0, bool(begun[-1])
         level = 10 * np.log10(np.maximum(energies.sum(axis=1), 10 ** (SILENT_LEVEL / 10)))

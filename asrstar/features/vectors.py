@@ -14,6 +14,8 @@ from asrstar.timing import staged
 from asrstar.types import Floats
 
 _MEAN_FRAMES = 2000  # the model was trained with each utterance's mean removed: about this long
+_STEADY_MEAN_FRAMES = 6000  # while the voice and the room stay the same, more frames are better
+_CHANCE = 0.013  # in variances: the squared distance that one voice's two means seldom exceed
 _PRIOR_FRAMES = 30  # what the prior mean counts for: a single word's own mean is mostly its vowel
 _STEADY_BEFORE, _STEADY_AFTER = 80, 20  # frames
 _STEADY_DECIBELS = 6.0  # a second of speech always varies by more
@@ -62,13 +64,15 @@ def _tallied(blocks: Iterable[Floats], tally: Floats) -> Iterator[Floats]:
 
 def _subtract_mean(blocks: Iterable[Floats], config: FrontEnd, live: bool) -> Iterator[Floats]:
     """Remove the mean over speech frames: of a centred window, or for live input of the past."""
-    for rows, start, stop in with_context(blocks, _MEAN_FRAMES, 0 if live else _MEAN_FRAMES):
+    reach = _MEAN_FRAMES if live else _STEADY_MEAN_FRAMES
+    for rows, start, stop in with_context(blocks, reach, 0 if live else reach // 2):
         speech = 1 - rows[:, -1:]
         sums = np.zeros((len(rows) + 1, rows.shape[1]))
         np.cumsum(np.hstack([rows[:, :-1] * speech, speech]), axis=0, out=sums[1:])
-        centred = np.arange(start, stop) - _MEAN_FRAMES // 2
-        low = np.clip(centred, 0, max(len(rows) - _MEAN_FRAMES, 0))
-        window = sums[np.minimum(low + _MEAN_FRAMES, len(rows))] - sums[low]
+        window = _around(sums, start, stop, _MEAN_FRAMES)
+        if not live and len(rows) > _MEAN_FRAMES and sums[-1, -1] > 1:
+            variances = rows[rows[:, -1] == 0, :-1].var(axis=0)
+            window = _steadied(window, _around(sums, start, stop, reach), variances)
         if config.mean_prior:
             priors = np.tile(config.mean_prior, (len(window), 1))
             if not live:  # a file shows its own loudness, however short it is
@@ -80,6 +84,21 @@ def _subtract_mean(blocks: Iterable[Floats], config: FrontEnd, live: bool) -> It
         normalised = rows[start:stop].copy()
         normalised[:, :-1] -= window[:, :-1] / np.maximum(window[:, -1:], 1)
         yield normalised
+
+
+def _around(sums: Floats, start: int, stop: int, length: int) -> Floats:
+    """From running sums, those of so many frames around each frame."""
+    count = len(sums) - 1
+    low = np.clip(np.arange(start, stop) - length // 2, 0, max(count - length, 0))
+    return sums[np.minimum(low + length, count)] - sums[low]
+
+
+def _steadied(near: Floats, wide: Floats, variances: Floats) -> Floats:
+    """Move each near mean towards the wide one, as far as chance explains their difference."""
+    difference = near[:, -1:] * wide / np.maximum(wide[:, -1:], 1) - near
+    apart = difference[:, :-1] / np.maximum(near[:, -1:], 1)
+    distance = (apart**2 / (variances + 1e-9)).mean(axis=1)
+    return near + difference / (1 + (distance[:, None] / _CHANCE) ** 4)
 
 
 def _add_deltas(blocks: Iterable[Floats]) -> Iterator[Floats]:
