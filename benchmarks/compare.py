@@ -11,7 +11,7 @@ from pathlib import Path
 
 import harness
 import soundfile
-from harness import DEV, SCRATCH, heading, percent, row
+from harness import CHAPTERS, DEV, SCRATCH, heading, percent, row
 
 PEER_FAST = {"fwdflat": False, "bestpath": False, "maxhmmpf": 3000, "maxwpf": 5}
 STAGES = ("loading", "audio", "features", "frame scores", "backward pass", "search")
@@ -75,6 +75,14 @@ def start_up(listing: Path) -> None:
     row("Wall s", cold.wall, *map(statistics.median, zip(*turns)))
 
 
+def two_cores() -> None:
+    command = ("decode", harness.write_audio("long", harness.samples_of(CHAPTERS[0])), "--jobs")
+    turns = [[harness.asrstar(*command, jobs) for jobs in (1, 2)] for _ in range(3)]
+    one, two = (statistics.median(run.wall for run in runs) for runs in zip(*turns))
+    heading("One chapter, median of 3", "One core", "Two cores", "Ratio", "Same output")
+    row("Wall s", one, two, one / two, len({run.output for runs in turns for run in runs}) == 1)
+
+
 def plot(points: dict[str, tuple[float, float]], path: Path) -> None:
     with harness.figure(
         path, "Times faster than real time, on one core", "Word error rate, %"
@@ -94,13 +102,17 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("listing", nargs="?", type=Path, default=DEV)
     parser.add_argument(
-        "--all", action="store_true", help="also the other presets, and the peer's fast setting"
+        "--all",
+        action="store_true",
+        help="also the other presets, the peer's fast setting, two cores",
     )
     parser.add_argument("--plot", type=Path)
     given = parser.parse_args()
+    if given.all and given.listing == DEV:
+        two_cores()
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    measured = speed_and_errors(given.listing, given.all)
     start_up(given.listing)
+    measured = speed_and_errors(given.listing, given.all)
     if given.plot:
         plot(measured, given.plot)

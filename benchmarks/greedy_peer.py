@@ -17,10 +17,8 @@ NAME = "facebook/wav2vec2-base-960h"
 
 def main(folder: str, *paths: str) -> None:
     torch.set_num_threads(1)
-    processor, network = (
-        AutoProcessor.from_pretrained(NAME),
-        AutoModelForCTC.from_pretrained(NAME, use_safetensors=True).eval(),
-    )
+    processor = AutoProcessor.from_pretrained(NAME)
+    network = AutoModelForCTC.from_pretrained(NAME, use_safetensors=True).eval()
     numbers = processor.tokenizer.get_vocab()
     (Path(folder) / "tokens.json").write_text(json.dumps(sorted(numbers, key=numbers.get)))
     for path in map(Path, paths):

@@ -186,6 +186,13 @@ def whole_chapters() -> Path:
     return write_manifest(find_recordings(CHAPTERS), "chapters")
 
 
+def whole_against_cut(*options: object) -> None:
+    heading("Three chapters", "WER")
+    for name, listing in (("whole", whole_chapters()), ("by utterance", cut_chapters())):
+        run = asrstar("decode", "--list", listing, "--jobs", 1, *options)
+        row(name, percent(run.errors(recordings_of(listing)).wer))
+
+
 def percent(share: float | np.floating[Any]) -> str:
     return f"{100 * share:.2f} %"
 

@@ -54,10 +54,8 @@ def methods() -> None:
 
 def tenfold() -> None:
     """Nine more copies, each with a tenth of its words swapped, so that n-grams are new."""
-    lines, chance = (
-        [line.split() for path in BOOKS for _, line in read_lines(path)],
-        random.Random(0),
-    )
+    lines = [line.split() for path in BOOKS for _, line in read_lines(path)]
+    chance = random.Random(0)
     words = [word for line in lines[::20] for word in line]
     with (SCRATCH / "large.txt").open("w") as file:
         for copy in range(10):

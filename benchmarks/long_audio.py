@@ -19,7 +19,6 @@ def growth() -> None:
         script = harness.write_text("long.txt", f"{text}\n" * repeats)
         for name, arguments in {
             "decode": ("decode", audio, "--jobs", 1),
-            "decode, two cores": ("decode", audio, "--jobs", 2),
             "align": ("align", audio, script, "--jobs", 1),
         }.items():
             run = asrstar(*arguments)
@@ -32,26 +31,11 @@ def growth() -> None:
             )
 
 
-def whole_against_cut() -> None:
-    heading("Three chapters", "WER")
-    for name, listing in (
-        ("whole", harness.whole_chapters()),
-        ("by utterance", harness.cut_chapters()),
-    ):
-        row(
-            name,
-            percent(
-                asrstar("decode", "--list", listing).errors(harness.recordings_of(listing)).wer
-            ),
-        )
-
-
 def without_speech() -> None:
     random, times = np.random.default_rng(0), np.arange(120 * RATE) / RATE
     pitch = 220 * 2 ** (random.integers(0, 24, 480)[(4 * times).astype(int)] / 12)
-    tune = sum(np.sin(2 * np.pi * k * pitch * times) / k for k in (1, 2, 3, 4)) * np.exp(
-        -6 * (times % 0.25)
-    )
+    harmonics = sum(np.sin(2 * np.pi * k * pitch * times) / k for k in (1, 2, 3, 4))
+    tune = harmonics * np.exp(-6 * (times % 0.25))
     heading("Two minutes of", "CPU s", "Words")
     for name, samples in {
         "speech": harness.samples_of(CHAPTERS[0])[: len(times)],
@@ -67,7 +51,7 @@ def ten_hours() -> None:
     samples, text = harness.samples_of(CHAPTERS[0]), CHAPTERS[0].with_suffix(".txt").read_text()
     length = len(samples) / RATE
     repeats, an_hour = int(np.ceil(36_000 / length)), round(3600 / length)
-    harness.decode(harness.part_of_dev(200), "--format", "ctm")
+    asrstar("decode", CHAPTERS[0], "--format", "ctm")  # compiles all that a long recording needs
     run = asrstar(
         "decode", harness.write_audio("long", samples, repeats), "--format", "ctm", "--jobs", 1
     )
@@ -88,7 +72,9 @@ def ten_hours() -> None:
 
 
 if __name__ == "__main__":
-    for part in (
-        [ten_hours] if "--ten-hours" in sys.argv else [growth, whole_against_cut, without_speech]
-    ):
-        part()
+    if "--ten-hours" in sys.argv:
+        ten_hours()
+    else:
+        growth()
+        harness.whole_against_cut()
+        without_speech()

@@ -51,22 +51,6 @@ def decoders(other_python: str) -> None:
         row(f"{peer}, books", best["weights"], percent(min(rates)), best["cpu"])
 
 
-def chapters() -> None:
-    heading("Three chapters", "WER")
-    for name, listing in (
-        ("whole", harness.whole_chapters()),
-        ("by utterance", harness.cut_chapters()),
-    ):
-        row(
-            name,
-            percent(
-                asrstar("decode", "--list", listing, "--jobs", 1, *NEURAL)
-                .errors(harness.recordings_of(listing))
-                .wer
-            ),
-        )
-
-
 def memory() -> None:
     samples = harness.samples_of(CHAPTERS[0])
     harness.decode(harness.part_of_dev(200), *NEURAL)
@@ -79,5 +63,9 @@ def memory() -> None:
 if __name__ == "__main__":
     if sys.argv[1:2] == ["decoders"]:
         decoders(sys.argv[2])
+    elif sys.argv[1:] == ["chapters"]:
+        harness.whole_against_cut(*NEURAL)
+    elif sys.argv[1:] == ["memory"]:
+        memory()
     else:
-        {"chapters": chapters, "memory": memory}[sys.argv[1]]()
+        sys.exit(__doc__)

@@ -50,10 +50,8 @@ def main() -> None:
             frame_graph(model, model.observe(engine.open(item.audio)), 10**6) for item in recordings
         ]
         observed = [graph for graph in observed if len(graph.frames) <= LONGEST]
-        search, plain = (
-            TwoPassSearch(model, engine.network, settings),
-            plain_graph_of(engine.network, settings),
-        )
+        search = TwoPassSearch(model, engine.network, settings)
+        plain = plain_graph_of(engine.network, settings)
         tree, outputs = lexical.tree_graph(plain), {}
         graphs = {
             "plain": (plain, plain, np.arange(plain.node_count)),

@@ -66,9 +66,9 @@ def main(*options: str) -> None:
 
     listed = harness.decode(DEV, "--format", "json", "--nbest", 10)
     heading("Lists of ten", "WER of their first", "First differs from plain text")
-    same = [a["text"] != b["text"] for a, b in zip(listed.results(), sure.results())]
+    differs = [a["text"] != b["text"] for a, b in zip(listed.results(), sure.results())]
     full = [len(result["nbest"]) == 10 for result in listed.results()]
-    row(f"{sum(full)} of {len(full)}", percent(listed.errors(recordings).wer), sum(same))
+    row(f"{sum(full)} of {len(full)}", percent(listed.errors(recordings).wer), sum(differs))
 
     runs = {"asrstar": sure} | (
         {} if "--no-peer" in options else {"pocketsphinx": harness.pocketsphinx(recordings)}
