@@ -10,7 +10,7 @@ from asrstar.errors import AsrstarError, bad_file, excerpt
 from asrstar.graphs.graph import Graph, build_graph, read_graph
 from asrstar.graphs.network import Network, bind
 from asrstar.lexicon.dictionary import Lexicon, read_dictionary
-from asrstar.lexicon.normalise import tokens
+from asrstar.lexicon.normalise import spoken_words
 from asrstar.lm.automaton import Automaton, ngram_automaton, one_word_automaton
 from asrstar.lm.classes import read_classes
 from asrstar.lm.grammar import read_grammar
@@ -134,7 +134,7 @@ def _hot_lexicon(hotwords: tuple[str, ...], pronouncer: Pronouncer) -> Lexicon:
     """A phrase is one word with spaces in it, so that only the whole is favoured."""
     lexicon: Lexicon = {}
     for phrase in hotwords:
-        words = [word for token in tokens(phrase, pronouncer) for word in token.spoken]
+        words = spoken_words(phrase, pronouncer)
         known = pronouncer.pronounce(words).lexicon
         if not 0 < len(words) <= 10 or not all(word in known for word in words):
             cure = "Give one to ten words in the model's alphabet."

@@ -31,15 +31,16 @@ class Transcription:
     score: float = 0.0
     graphs: GraphSpool | None = None
     failure: AsrstarError | None = None  # why the words end before the recording does
-    hypotheses: list[Hypothesis] = field(default_factory=lambda: [Hypothesis("", 0.0)])
 
     def __post_init__(self) -> None:
         self.graphs = GraphSpool() if self.wanted.graph else None
+        self._alternatives = [Hypothesis("", 0.0)]  # their scores count from the best path's
 
     def result(self, words: Iterable[Word], duration: float) -> Result:
         if self.wanted.nbest is None:
             return Result(tuple(words), duration, self.score)
-        return Result(tuple(words), duration, self.hypotheses[0].score, tuple(self.hypotheses))
+        listed = (Hypothesis(one.text, self.score + one.score) for one in self._alternatives)
+        return Result(tuple(words), duration, self.score, tuple(listed))
 
     def read_graph(self, graph: WordGraph, path: "Path | None" = None) -> "Path":
         """Take in one piece of the word graph. Its own best path stands if none is given."""
@@ -47,17 +48,16 @@ class Transcription:
             self.graphs.append(graph)
         count = self.wanted.nbest or 0
         found = list(itertools.islice(nbest.best_paths(graph), max(count, path is None)))
-        if found and (path is None or count):
-            arcs = found[0][1]
-            path = Path(
-                graph.words, arcs["word"], graph.times[arcs["source"]], graph.times[arcs["target"]]
-            )
-            self.score += found[0][0]
+        if found and path is None:
+            score, arcs = found[0]
+            starts, ends = graph.times[arcs["source"]], graph.times[arcs["target"]]
+            path = Path(graph.words, arcs["word"], starts, ends)
+            self.score += score
         path = path or Path([], np.zeros(0, int), np.zeros(0), np.zeros(0))
         if count:
-            listed = [Hypothesis(nbest.text_of(graph, arcs), score) for score, arcs in found]
-            alone = [Hypothesis(" ".join(word.word for word in path.words(np.inf)), self.score)]
-            self.hypotheses = nbest.joined(self.hypotheses, listed or alone, count)
+            scores = {nbest.text_of(graph, arcs): score for score, arcs in found}
+            listed = nbest.behind(" ".join(word.word for word in path.words(np.inf)), scores)
+            self._alternatives = nbest.joined(self._alternatives, listed, count)
         middles = (path.starts + path.ends) / 2
         path.confidences = confidence.word_posteriors(
             graph, path.labels, middles, self.settings.posterior_scale
@@ -140,16 +140,10 @@ class Decoding:
             by_frame = np.bincount(unit, shortfalls) / np.maximum(frames_a_unit, 1)
             by_frame = (by_frame + shortfalls.sum() / max(frames_a_unit.sum(), 1)) / 2
             fits = confidence.fit_to_speech(by_frame[unit], self.transcription.settings)
-            self._loop, self._acoustic = (
-                self._loop[frames[-1] - self._frame :],
-                marks["acoustic"][-1],
-            )
+            self._loop = self._loop[frames[-1] - self._frame :]
+            self._acoustic = marks["acoustic"][-1]
         self._frame = int(frames[-1])
         if self.spellings:
             labels = self.spellings.labels(labels, times[:-1], times[1:])
-        return Path(
-            self.spellings.words if self.spellings else self.lexicon.words,
-            labels,
-            times[:-1],
-            times[1:],
-        ), fits
+        names = self.spellings.words if self.spellings else self.lexicon.words
+        return Path(names, labels, times[:-1], times[1:]), fits

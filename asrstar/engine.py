@@ -5,7 +5,7 @@ import functools
 import os
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
@@ -17,34 +17,17 @@ from asrstar.acoustic.tokens import read_tokens
 from asrstar.audio.files import open_file
 from asrstar.audio.stream import Audio, Source, as_chunk
 from asrstar.compile import Compiler
-from asrstar.decoding import Decoding, Transcription
-from asrstar.errors import bad_file
+from asrstar.decoder import Decoder, is_phonetic_graph
+from asrstar.decoding import Transcription
 from asrstar.graphs.network import Network
-from asrstar.lattice.builder import GraphBuilder
-from asrstar.lm.word_model import WordModel
 from asrstar.options import Options, Wanted
-from asrstar.pronounce.speller import WILDCARD
 from asrstar.results import Result, Word
-from asrstar.search.block import BlockSearch
-from asrstar.search.interface import Settled
 from asrstar.settings import Settings, load_settings
-from asrstar.spelling import Spellings
 from asrstar.storage import cache
 from asrstar.timing import stage
 
 if TYPE_CHECKING:
     from asrstar.lm.program import Program
-    from asrstar.training.online import AdaptingModel
-
-_PHONETIC_GRAPHS = (".slf", ".lat")
-
-
-class _Decoder(NamedTuple):
-    """All that changes while a recording is decoded."""
-
-    search: Any
-    lm: WordModel
-    adapting: "AdaptingModel | None"
 
 
 class Engine:
@@ -85,7 +68,7 @@ class Engine:
         return cache.content_key(repr(settings), self.model.fingerprint(), self.compiler.key())
 
     def open(self, path: str, channel: int | None = None, raw_rate: int | None = None) -> Audio:
-        if self._is_phonetic_graph(path):
+        if is_phonetic_graph(path, self.options):
             return Audio(path, Source(1, ()))
         return self._emissions.open(path) if self._emissions else open_file(path, channel, raw_rate)
 
@@ -122,102 +105,29 @@ class Engine:
         """What the decoder's objective gives this word string, if it could have said it."""
         from asrstar.alignment.check import Scorer
 
-        with self._borrowed(
-            "check", lambda: Scorer(self.model, self.network, self.settings())
-        ) as scorer:
+        def make() -> Scorer:
+            return Scorer(self.model, self.network, self.settings())
+
+        with self._borrowed("check", make) as scorer:
             score: float | None = scorer.score(words, self.model.observe(audio))
         return score
 
     def _words(self, audio: Audio, transcription: Transcription) -> Iterator[Word]:
-        settings, graph, seconds = (
-            transcription.settings,
-            self.network.graph,
-            self.model.frame_seconds,
-        )
-        decoding = Decoding(audio, graph, seconds, transcription)
-        decoding.graph_decides = (
-            self.options.search == "two-pass" and self.network.lm.backoff.max() >= 0
-        )
-        with self._borrowed(
-            f"decode {audio.live}", lambda: self._new_decoder(settings, audio.live)
-        ) as decoder:
-            if transcription.wanted != Wanted() or decoding.graph_decides:
-                decoding.builder = GraphBuilder(graph, decoder.lm.language, settings, seconds)
-                decoding.compare_with_loop = self.options.is_closed
-            yield from decoding.words(self._search(decoder, decoding))
+        def make() -> Decoder:
+            network = self.network  # it may start a program, which the decoder then takes over
+            program = self._program() if self.options.lm_command else None
+            with stage("loading"):
+                return Decoder(self.compiler, network, transcription.settings, program, audio.live)
 
-    def _search(self, decoder: _Decoder, decoding: Decoding) -> Iterator[Settled]:
-        audio = decoding.audio
-        observations = (decoder.adapting or self.model).observe(audio)
-        if isinstance(self.model, CtcModel) and WILDCARD in self._word_numbers:
-            decoding.spellings = Spellings(self.model, self._word_numbers)
-            observations = decoding.spellings.watch(observations)
-        if self.options.search == "two-pass":
-            yield from self._search_twice(decoder, decoding, observations)
-            return
-        for settled in decoder.search.run(observations, decoding.builder):
-            yield settled
-            if decoder.adapting and settled.score is None:
-                decoder.adapting.learn(settled.marks)
-
-    def _search_twice(
-        self, decoder: _Decoder, decoding: Decoding, observations: Iterable[Any]
-    ) -> Iterator[Settled]:
-        from asrstar.lattice.phonetic import phonetic_graph
-        from asrstar.lattice.slf import read_slf
-        from asrstar.search.observation import TooLongError
-
-        audio = decoding.audio
-        try:
-            if self._is_phonetic_graph(audio.name):
-                observed = phonetic_graph(read_slf(audio.name, 1, 0), self.model, audio.name)
-                audio.seconds = round(observed.frames[-1] * self.model.frame_seconds, 3)
-                yield decoder.search.search(observed, decoding.builder)
-            else:
-                yield from decoder.search.run(observations, decoding.builder)
-        except TooLongError:
-            problem = "is too long for the two-pass search with this vocabulary."
-            raise bad_file(audio.name, f"{problem} Cut it up, or use --search block.") from None
-
-    def _new_decoder(self, settings: Settings, live: bool) -> _Decoder:
-        options, network, model, adapting = self.options, self.network, self.model, None
-        ahead = options.cores > 1 and not live and not options.adapt
-        lm: WordModel = network.language()
-        with stage("loading"):
-            if options.adapt:
-                from asrstar.training.online import AdaptingModel
-
-                model = adapting = AdaptingModel(model, network.graph, self.compiler.pronouncer())
-            if options.lm_command:
-                from asrstar.lm.external import ExternalModel
-
-                lm = ExternalModel(self._program(), network.graph.words)
-            if options.search == "two-pass":
-                from asrstar.search.two_pass import TwoPassSearch
-
-                return _Decoder(TwoPassSearch(model, network, settings), lm, None)
-            if options.search == "word-stack":
-                from asrstar.search.word_stack import WordStackSearch
-
-                return _Decoder(WordStackSearch(model, network, lm, settings, ahead), lm, adapting)
-            return _Decoder(BlockSearch(model, network, settings, ahead=ahead), lm, adapting)
+        with self._borrowed(f"decode {audio.live}", make) as decoder:
+            yield from decoder.words(audio, transcription)
 
     def _program(self) -> "Program":
         from asrstar.lm.program import Program
 
         idle: list[Program] = self._idle["program"]
-        return (
-            idle.pop()
-            if idle
-            else Program(self.options.lm_command or "", self.settings().lm_timeout)
-        )
-
-    def _is_phonetic_graph(self, path: str) -> bool:
-        return self.options.search == "two-pass" and path.lower().endswith(_PHONETIC_GRAPHS)
-
-    @functools.cached_property
-    def _word_numbers(self) -> dict[str, int]:
-        return {word: number for number, word in enumerate(self.network.graph.words)}
+        command, timeout = self.options.lm_command or "", self.settings().lm_timeout
+        return idle.pop() if idle else Program(command, timeout)
 
     def _settings(self, *modes: str) -> Settings:
         if "align" not in modes:

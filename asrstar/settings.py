@@ -29,6 +29,7 @@ class Settings:
     silence_score: float = _within(-1000, 0)
     noise_score: float = _within(-1000, 0)
     duration_weight: float = _within(0, 100)
+    sentence_breaks: bool = _within(0, 1)
     span: int = _within(1, 4000)
     lookahead: int = _within(12, 4000)
     heuristic_weight: float = _within(0, 100)

@@ -24,10 +24,8 @@ def test_an_unknown_word_gets_a_pronunciation_and_is_listed(tmp_path):
 
 
 def test_unspoken_words_have_no_times_and_unwritten_speech_is_a_gap(recognizer, samples):
-    sentence, extra = (
-        "The children played in the garden until the sun went down. ",
-        "Nobody ever spoke this purple passage about volcanoes. ",
-    )
+    sentence = "The children played in the garden until the sun went down. "
+    extra = "Nobody ever spoke this purple passage about volcanoes. "
     padded = recognizer.align(np.tile(samples, 2), sentence + extra + sentence)
     assert [word.start is None for word in padded.words] == [False] * 11 + [True] * 8 + [False] * 11
     (gap,) = recognizer.align(samples, "The children played in the garden").gaps

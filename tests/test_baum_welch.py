@@ -28,10 +28,8 @@ def flat():
 def random_model(random, spread=3.0):
     model = flat()
     hmms = model.hmms._replace(transitions=bootstrap.transitions(random.uniform(0.25, 0.6, (4, 3))))
-    means, variances = (
-        spread * random.normal(size=model.means.shape),
-        random.uniform(0.5, 1.5, model.means.shape),
-    )
+    means = spread * random.normal(size=model.means.shape)
+    variances = random.uniform(0.5, 1.5, model.means.shape)
     return replace(
         model, hmms=hmms, means=means.astype(np.float32), variances=variances.astype(np.float32)
     )
@@ -63,9 +61,9 @@ def counted(model, corpus, pruning=UNPRUNED):
 
 def naive_sums(model, chain, vectors):
     """Dense recursions: (log-likelihood, Gaussians' counts, their sums, frames that stayed)."""
-    size, leaves = (
-        3 * len(chain.phone),
-        np.exp(model.hmms.transitions[chain.phone][:, range(3), range(1, 4)]).ravel().astype(float),
+    size = 3 * len(chain.phone)
+    leaves = (
+        np.exp(model.hmms.transitions[chain.phone][:, range(3), range(1, 4)]).ravel().astype(float)
     )
     moves, opening, closing = np.diag(1 - leaves), np.zeros(size), np.zeros(size)
     for node in range(size):
@@ -115,10 +113,8 @@ def test_forward_backward_matches_the_textbooks(seed):
     model = bootstrap.split(random_model(random, spread=1.0))
     chain = make_chain([Slot([[0, 1], [2]], 0.3), Slot([[1], [1, 0, 2]], 0.6)], PHONES.silence)
     vectors = random.normal(size=(30, 3)).astype(np.float32)
-    sums, (likelihood, counts, first_moments, stayed) = (
-        counted(model, [(chain, vectors)]),
-        naive_sums(model, chain, vectors),
-    )
+    sums = counted(model, [(chain, vectors)])
+    (likelihood, counts, first_moments, stayed) = naive_sums(model, chain, vectors)
     assert sums.totals[0] == pytest.approx(likelihood, abs=2e-3)
     np.testing.assert_allclose(sums.counts, counts, atol=2e-3)
     np.testing.assert_allclose(sums.sums, first_moments, atol=2e-3)

@@ -2,8 +2,8 @@ import itertools
 import json
 import signal
 import subprocess
-import time
 import sys
+import time
 
 import numpy as np
 import pytest

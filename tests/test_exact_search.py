@@ -9,7 +9,10 @@ import pytest
 from toy import PHONES, decoded, every_sentence, point_scores, same_ranking, toy_problem, unpruned
 
 from asrstar.acoustic.model import duration_scores
+from asrstar.alignment.check import Scorer
 from asrstar.graphs.network import bind
+from asrstar.lattice.builder import GraphBuilder
+from asrstar.lattice.nbest import best_paths
 from asrstar.lm.classes import read_classes
 from asrstar.search.backward import weighted_branches
 from asrstar.search.block import BlockSearch
@@ -47,6 +50,27 @@ def test_a_duration_model_keeps_the_block_search_exact(seed):
     )
     result = decoded(block(problem, settings), problem, settings)
     assert result.score == pytest.approx(every_sentence(problem, settings)[0][1], abs=1e-3)
+
+
+def test_a_long_pause_starts_a_sentence_in_the_search_its_graph_and_its_check():
+    settings, changed = unpruned(sentence_breaks=True, keep_histories=True), 0
+    for seed in SEEDS:
+        problem = toy_problem(seed, 18)
+        hmms = problem.model.hmms
+        hmms.states[:] = np.where(hmms.phone[:, None] == PHONES.silence, 0, hmms.states % 11 + 1)
+        problem.model.key += "with a state for pauses alone"
+        problem.scores[:, 0] = np.repeat([-50, 50, -50], 6)
+        (text, best), *_ = every_sentence(problem, settings)
+        changed += "<s>" in text
+        search = block(problem, settings)
+        builder = GraphBuilder(problem.network.graph, problem.network.language, settings, 0.01)
+        (settled,) = search.run([problem.scores], builder)
+        (piece,) = builder.pieces(settled)
+        scorer = Scorer(problem.model, problem.network, settings)
+        checked = scorer.score(text.replace("<s>", "").split(), [problem.scores])
+        found = settled.score, next(best_paths(piece.graph))[0], checked
+        assert found == pytest.approx((best,) * 3, abs=1e-3)
+    assert changed
 
 
 @pytest.mark.parametrize("make", [block, word_stack])

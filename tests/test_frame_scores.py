@@ -27,15 +27,11 @@ def naive_scores(means, variances, weights, codebook, vectors):
 @pytest.mark.parametrize(("streams", "gaussians", "frames"), [(3, 16, 40), (1, 7, 1), (1, 3, 33)])
 def test_frame_scores_are_the_mixtures_of_the_best_gaussians(streams, gaussians, frames):
     random = np.random.default_rng(frames)
-    means, variances = (
-        random.normal(size=(3, streams, gaussians, 5)),
-        0.5 + random.random((3, streams, gaussians, 5)),
-    )
+    means = random.normal(size=(3, streams, gaussians, 5))
+    variances = 0.5 + random.random((3, streams, gaussians, 5))
     codebook = np.repeat([0, 1, 2], [19, 1, 5])
-    weights, vectors = (
-        0.01 + random.random((streams, gaussians, 25)),
-        random.normal(size=(frames, 5 * streams)),
-    )
+    weights = 0.01 + random.random((streams, gaussians, 25))
+    vectors = random.normal(size=(frames, 5 * streams))
     books = frame_scores.Codebooks(
         frame_scores.density_terms(means, variances),
         frame_scores.padded_weights(weights),

@@ -129,11 +129,9 @@ def test_scores_match_pocketsphinxs(ours, tmp_path):
             "-o",
             path := tmp_path / "lm.arpa",
         )
-    model, theirs, words = (
-        load_ngrams(path),
-        NGramModel(Config(), LogMath(), str(path)),
-        [*SAID.split(), "sun", "the", "in"],
-    )
+    model = load_ngrams(path)
+    theirs = NGramModel(Config(), LogMath(), str(path))
+    words = [*SAID.split(), "sun", "the", "in"]
     for trigram in zip(words, words[1:], words[2:]):
         score = model.score(np.array([[model.words.index(word) for word in trigram]]))[0]
         assert score == pytest.approx(theirs.prob(list(trigram[::-1])) * math.log(1.0001), abs=2e-3)

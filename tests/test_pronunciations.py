@@ -22,11 +22,9 @@ def regular(word):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_an_entry_is_cut_into_its_likeliest_graphones(seed):
-    scores, phones, sounds = (
-        -np.random.default_rng(seed).random((4, 16)),
-        [1, 2, 3, 1, 2],
-        np.zeros(4, int),
-    )
+    scores = -np.random.default_rng(seed).random((4, 16))
+    phones = [1, 2, 3, 1, 2]
+    sounds = np.zeros(4, int)
     entries = graphones.Entries(np.arange(4), np.array([0, 4]), np.array(phones), np.array([0, 5]))
     graphones._cut(entries, scores, 4, np.zeros((5, 6)), np.zeros((5, 6), np.int32), sounds)
     cuts = (

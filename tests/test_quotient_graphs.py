@@ -95,10 +95,8 @@ def test_a_phonetic_graph_gives_every_word_string_in_order(tmp_path):
         {"T": 0},
         {"!NULL": 0},
     ]
-    graph, classes = (
-        phonetic_graph(tmp_path / "said.slf", choices),
-        written(tmp_path / "c", "class A cat bat cab sat sit\n"),
-    )
+    graph = phonetic_graph(tmp_path / "said.slf", choices)
+    classes = written(tmp_path / "c", "class A cat bat cab sat sit\n")
     result = result_of("decode", graph, "--search", "two-pass", "--classes", classes, "--nbest", 10)
     expected = sorted(
         (
@@ -116,8 +114,6 @@ def test_a_phonetic_graph_gives_every_word_string_in_order(tmp_path):
 
 
 def test_a_phonetic_graph_with_a_strange_phone_is_refused(tmp_path):
-    graph, classes = (
-        phonetic_graph(tmp_path / "said.slf", [{"QQ": 0}]),
-        written(tmp_path / "c", "class A cat\n"),
-    )
+    graph = phonetic_graph(tmp_path / "said.slf", [{"QQ": 0}])
+    classes = written(tmp_path / "c", "class A cat\n")
     assert 'no phone "qq"' in refusal("decode", graph, "--search", "two-pass", "--classes", classes)

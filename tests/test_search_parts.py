@@ -54,11 +54,9 @@ def test_the_look_ahead_is_the_best_word_under_a_node(seed):
 def test_settling_keeps_exactly_the_pasts_that_theories_still_have(shares, chosen):
     count = len(shares) + 1
     log, tips = past.make_past(count), np.array(sorted({tip % count for tip in chosen}), np.int32)
-    log.marks["previous"], log.marks["frame"], log.counts[0] = (
-        [-1, *(int(share * at) for at, share in enumerate(shares, 1))],
-        range(count),
-        count,
-    )
+    log.marks["previous"] = [-1, *(int(share * at) for at, share in enumerate(shares, 1))]
+    log.marks["frame"] = range(count)
+    log.counts[0] = count
     paths = [[0, *past.path_to(log, mark)["frame"].tolist()] for mark in range(count)]
     shared = max(set.intersection(*(set(paths[tip]) for tip in tips)))
     past.descends(log, shared, flags := np.zeros(count, np.int32))

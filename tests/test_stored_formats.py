@@ -80,10 +80,8 @@ def test_a_model_of_version_one_opens(tmp_path):
         codebook=own,
         speaker_means=np.zeros(0, "<f4"),
     )
-    model, scores = (
-        read_model(written(tmp_path / "model.asrstar", stored).parent),
-        np.zeros((2, 32), np.float32),
-    )
+    model = read_model(written(tmp_path / "model.asrstar", stored).parent)
+    scores = np.zeros((2, 32), np.float32)
     model.score(np.zeros((1, 4), np.float32), scores, 0)
     np.testing.assert_allclose(scores[:, 0], -1.5 * np.log(2 * np.pi), atol=1e-3)
     assert model.dictionary == tmp_path / "lexicon.dict"

@@ -28,10 +28,8 @@ def whistle(words, random, voice=1.0):
 def corpus(tmp_path_factory):
     home, random = tmp_path_factory.mktemp("whistles"), np.random.default_rng(0)
     for number in range(40):
-        words, folder = (
-            random.choice(list(LEXICON), 5),
-            home / "train" / ("low", "high")[number % 2],
-        )
+        words = random.choice(list(LEXICON), 5)
+        folder = home / "train" / ("low", "high")[number % 2]
         written(folder / f"{number}.txt", " ".join(words))
         soundfile.write(
             folder / f"{number}.wav", whistle(words, random, (0.95, 1.05)[number % 2]), 8000

@@ -11,6 +11,7 @@ from toy import sentence_score
 from asrstar.lattice import nbest
 from asrstar.lattice.compose import compose
 from asrstar.lattice.graph import ARC, NULL, WordGraph
+from asrstar.lattice.nbest import behind
 from asrstar.lm.counts import make_corpus
 from asrstar.lm.estimate import estimate
 from asrstar.lm.word_model import OpenVocabulary
@@ -48,11 +49,9 @@ def test_posteriors_are_each_arcs_share_of_all_paths(extra):
 
 @given(ARCS)
 def test_a_rescored_graph_lists_every_string_once_and_in_order(extra):
-    graph, model, best = (
-        graph_of(extra),
-        estimate(make_corpus(["abca", "bb", "cab"]), 3),
-        defaultdict(lambda: -math.inf),
-    )
+    graph = graph_of(extra)
+    model = estimate(make_corpus(["abca", "bb", "cab"]), 3)
+    best = defaultdict(lambda: -math.inf)
     for path in every_path(graph):
         text = nbest.text_of(graph, graph.arcs[path])
         best[text] = max(
@@ -98,3 +97,8 @@ def test_a_lattice_with_a_cycle_is_refused(tmp_path):
     assert "circle" in refusal(
         "rescore", written(tmp_path / "a.slf", "I=0\nI=1\nJ=0 S=0 E=1 W=a\nJ=1 S=1 E=0 W=b\n")
     )
+
+
+def test_no_estimate_from_the_graph_is_listed_above_the_searchs_own_string():
+    listed = behind("b", {"a": -1.0, "b": -2.0, "c": -5.0})
+    assert [(one.text, one.score) for one in listed] == [("b", 0), ("a", 0), ("c", -3)]

@@ -33,6 +33,7 @@ NO_PRUNING = dict.fromkeys(BEAMS, UNPRUNED) | {
     "span": 40,
     "lookahead": 40,
     "duration_weight": 0.0,
+    "sentence_breaks": False,
 }
 
 
@@ -102,8 +103,12 @@ def point_scores(hmms, hmm, scores, start):
 
 
 def sentence_score(ngrams, words):
-    ids = [ngrams.numbers()[word] for word in ("<s>", *words, "</s>")]
-    return sum(float(ngrams.score(np.array([ids[: at + 1]]))[0]) for at in range(1, len(ids)))
+    """A "<s>" among the words is a long pause, which costs nothing and wipes the context."""
+    context, total = [], 0.0
+    for word in ("<s>", *words, "</s>"):
+        context = [*context * (word != "<s>"), ngrams.numbers()[word]]
+        total += 0 if word == "<s>" else float(ngrams.score(np.array([context]))[0])
+    return total
 
 
 def every_sentence(problem, settings, context_free=False, language=None):
@@ -151,6 +156,7 @@ def every_sentence(problem, settings, context_free=False, language=None):
             if now and min(now) <= frames - 3:
                 repeats = pending and pending[1] == silence and not context_free
                 gain = settings.word_score if word else 0 if repeats else settings.silence_score
+                word = word or ("<s>" if repeats and settings.sentence_breaks else None)
                 extend(now, waiting, (*words, word) if word else words, earned + gain)
 
     extend({0: 0.0}, None, (), 0.0)

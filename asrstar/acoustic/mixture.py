@@ -95,10 +95,8 @@ class MixtureModel:
         return self._narrowed[heard]
 
     def _with_closest_set(self, blocks: Iterator[Floats], live: bool) -> Iterator[Floats]:
-        heard, wanted = (
-            [np.zeros((0, self.front_end.dimensions + 1), np.float32)],
-            _LIVE_LISTENING_FRAMES if live else _LISTENING_FRAMES,
-        )
+        heard = [np.zeros((0, self.front_end.dimensions + 1), np.float32)]
+        wanted = _LIVE_LISTENING_FRAMES if live else _LISTENING_FRAMES
         while sum(map(len, heard)) < wanted and (block := next(blocks, None)) is not None:
             heard.append(block)
         first = np.concatenate(heard)

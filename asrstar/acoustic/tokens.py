@@ -3,7 +3,7 @@
 import json
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from asrstar.errors import bad_file
 from asrstar.lexicon.dictionary import fold
@@ -31,13 +31,15 @@ def read_tokens(path: PathLike) -> list[str]:
             listed = {token.strip(): int(number) for token, number in numbered}
         else:
             listed = [line.strip() or line[:1] for line in listed]
-    if isinstance(listed, dict) and {*map(repr, listed.values())} == {
-        *map(repr, range(len(listed)))
-    }:
+    if isinstance(listed, dict) and _count_from_zero(listed.values()):
         listed = sorted(listed, key=listed.__getitem__)
     if not isinstance(listed, list) or not all(isinstance(token, str) for token in listed):
         raise bad_file(path, "is not a list of tokens, numbered from 0. Write one token a line.")
     return listed
+
+
+def _count_from_zero(numbers: Collection[object]) -> bool:
+    return {*map(repr, numbers)} == {*map(repr, range(len(numbers)))}
 
 
 def column_names(tokens: Sequence[str], source: PathLike) -> list[str]:

@@ -41,16 +41,23 @@ class Scorer:
     def _only(self, words: list[str]) -> Automaton:
         """The language model's paths that spell these words."""
         lm, entry_word = self._network.lm, self._network.graph.entry_word
-        arcs, count, states = [], 1, {0: 0}  # the LM's states after the words so far, renumbered
-        for word in words:
-            reached: dict[int, int] = {}
-            for entry in np.flatnonzero(entry_word == self._number[word]).tolist():
-                for state, source in states.items():
-                    first, stop, cost = _follow(lm, state, entry)
-                    for arc in range(first, stop):
-                        target = reached.setdefault(int(lm.target[arc]), count + len(reached))
-                        arcs.append((source, entry, cost + lm.score[arc], target))
-            states, count = reached, count + len(reached)
-        end_score = np.full(count, IMPOSSIBLE)
-        end_score[list(states.values())] = lm.end_score[list(states)]
-        return automaton_of(arcs, end_score)
+        numbers = {(0, 0): 0}  # a state is how many words are read, and the LM's own state
+        places = list(numbers)
+
+        def number(count: int, state: int) -> int:
+            if numbers.setdefault((count, state), len(places)) == len(places):
+                places.append((count, state))
+            return numbers[count, state]
+
+        entries = [np.flatnonzero(entry_word == self._number[word]).tolist() for word in words]
+        arcs, end_score, after_break = [], [], []
+        for source, (count, state) in enumerate(places):  # grows as it goes
+            end_score.append(lm.end_score[state] if count == len(words) else IMPOSSIBLE)
+            after_break.append(number(count, int(lm.after_break[state])))
+            for entry in entries[count] if count < len(words) else ():
+                first, stop, cost = _follow(lm, state, entry)
+                for arc in range(first, stop):
+                    target = number(count + 1, int(lm.target[arc]))
+                    arcs.append((source, entry, cost + lm.score[arc], target))
+        only = automaton_of(arcs, np.array(end_score))
+        return only._replace(after_break=np.array(after_break, np.int32))

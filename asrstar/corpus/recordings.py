@@ -17,6 +17,7 @@ AUDIO_SUFFIXES = {
     *(".wav", ".flac", ".mp3", ".ogg", ".oga", ".opus", ".aif", ".aiff", ".aifc", ".sph", ".au"),
     *(".caf", ".w64", ".rf64", ".m4a", ".m4b", ".mp4", ".aac", ".webm", ".mkv", ".mka", ".mov"),
 }
+LATTICE_SUFFIXES = {".slf", ".lat"}
 _TEXT_SUFFIXES = (".txt", ".lab", ".TXT")
 
 
@@ -49,10 +50,8 @@ def find_recordings(
     paths: Iterable[PathLike], listing: PathLike | None = None, emissions: bool = False
 ) -> list[Recording]:
     """Files and folders, then those of a list. Ids that would collide are told apart."""
-    found: list[Recording] = []
     suffixes = {".npy"} if emissions else AUDIO_SUFFIXES
-    for path in paths:
-        found += _in_folder(Path(path), suffixes) if os.path.isdir(path) else [_of_file(str(path))]
+    found = _at_paths(paths, suffixes)
     if listing is not None:
         found += (
             _in_folder(Path(listing), suffixes) if os.path.isdir(listing) else _in_list(listing)
@@ -62,17 +61,14 @@ def find_recordings(
 
 def find_lattices(paths: Iterable[str]) -> list[Recording]:
     """Word graphs, named as recordings are."""
-    return _told_apart(
-        [
-            item
-            for path in paths
-            for item in (
-                _in_folder(Path(path), {".slf", ".lat"})
-                if os.path.isdir(path)
-                else [_of_file(path)]
-            )
-        ]
-    )
+    return _told_apart(_at_paths(paths, LATTICE_SUFFIXES))
+
+
+def _at_paths(paths: Iterable[PathLike], suffixes: set[str]) -> list[Recording]:
+    found: list[Recording] = []
+    for path in paths:
+        found += _in_folder(Path(path), suffixes) if os.path.isdir(path) else [_of_file(str(path))]
+    return found
 
 
 def _of_file(path: str) -> Recording:

@@ -11,11 +11,11 @@ import numpy as np
 
 from asrstar.graphs.graph import Graph
 from asrstar.jit import kernel
-from asrstar.lattice.compose import compose
+from asrstar.lattice.compose import Sentences, compose
 from asrstar.lattice.graph import ARC, NULL, WordGraph
 from asrstar.lm.automaton import ranges
 from asrstar.lm.word_model import Language
-from asrstar.search.interface import Settled, filler_scores
+from asrstar.search.interface import Settled, filler_word_scores
 from asrstar.search.past import MARK, Past
 from asrstar.settings import Settings
 from asrstar.types import Bools, Ints, Records
@@ -42,7 +42,7 @@ class GraphBuilder:
     ) -> None:
         self._lexicon, self._language, self._settings = lexicon, language, settings
         self._frame_seconds = frame_seconds
-        self._filler_scores = filler_scores(lexicon.phones, settings)[list(lexicon.phones.fillers)]
+        self._filler_scores = filler_word_scores(lexicon.phones, settings)
         self._links, self._mergers = [np.zeros(0, _LINK)], [np.zeros(0, _LINK)]
         self._path = np.zeros(0, MARK)
         self._start, self._states = 0, {0: 0.0}
@@ -105,16 +105,16 @@ class GraphBuilder:
             arcs[side] = np.searchsorted(junctions, links[side])
         is_filler = links["word"] < len(self._filler_scores)
         arcs["word"], arcs["acoustic"] = np.where(is_filler, NULL, links["word"]), links["acoustic"]
-        follows_pause = (
-            links["source"] >> _PHONE_BITS & 0xFFFF
-        ) == self._lexicon.phones.silence + 1
-        pays = is_filler & ~(follows_pause & (links["word"] == 0))  # a pause is paid for once
+        phone_before = (links["source"] >> _PHONE_BITS & 0xFFFF) - 1
+        repeats = (links["word"] == 0) & (phone_before == self._lexicon.phones.silence)
+        pays = is_filler & ~repeats  # a pause is paid for once
         arcs["acoustic"][pays] += self._filler_scores[links["word"][pays]]
         settings, times = self._settings, (junctions >> _FRAME_SHIFT) * self._frame_seconds
         graph = WordGraph(
             self._lexicon.words, times, arcs, settings.language_weight, settings.word_score
         )
-        return compose(graph, self._language(), settings.graph_beam, self._states, ends)
+        sentences = Sentences(self._states, repeats & settings.sentence_breaks, ends)
+        return compose(graph, self._language(), settings.graph_beam, sentences)
 
 
 def _junctions(marks: Records) -> Ints:
@@ -125,12 +125,10 @@ def _junctions(marks: Records) -> Ints:
 
 def _links(source: Ints, target: Ints, word: Ints | int, acoustic: Records) -> Records:
     links = np.empty(len(source), _LINK)
-    links["source"], links["target"], links["word"], links["acoustic"] = (
-        source,
-        target,
-        word,
-        acoustic,
-    )
+    links["source"] = source
+    links["target"] = target
+    links["word"] = word
+    links["acoustic"] = acoustic
     return links
 
 

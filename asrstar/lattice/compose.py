@@ -10,9 +10,17 @@ from asrstar.jit import inline, kernel
 from asrstar.lattice.graph import ARC, NULL, WordGraph
 from asrstar.lm.automaton import follow
 from asrstar.lm.word_model import Language
-from asrstar.types import IMPOSSIBLE, Floats, Ints, Records
+from asrstar.types import IMPOSSIBLE, Bools, Floats, Ints, Records
 
 _COPY = np.dtype([("score", "f8"), ("state", "i4"), ("next", "i4"), ("node", "i8")])
+
+
+class Sentences(NamedTuple):
+    """Where sentences begin and end, in a graph that may be one piece of a recording."""
+
+    start: Mapping[int, float]  # the LM states at the end of the piece before, with their scores
+    breaks: Bools  # [arc]: a long pause
+    ends: bool
 
 
 class _Product(NamedTuple):
@@ -30,31 +38,23 @@ class _Weights(NamedTuple):
 
 
 def compose(
-    graph: WordGraph,
-    language: Language,
-    beam: float,
-    start: Mapping[int, float] | None = None,
-    ends: bool = True,
+    graph: WordGraph, language: Language, beam: float, sentences: Sentences | None = None
 ) -> tuple[WordGraph, dict[int, float]]:
-    """The graph with this LM's scores in place of its own, and the LM states at its end.
-
-    For a graph that is one piece of a recording, `start` takes the states of the piece before,
-    and `ends` says whether the sentence ends with it.
-    """
+    """The graph with this LM's scores in place of its own, and the LM states at its end."""
+    start, breaks, ends = sentences or Sentences({}, np.zeros(len(graph.arcs), bool), True)
     start = start or {0: 0.0}
     weights = _Weights(float(graph.language_weight), float(graph.word_score), float(beam))
     size = 8 * len(graph.arcs) + len(start) + 64
     while True:
-        first_copy, best = (
-            np.full(len(graph.times), -1, np.int32),
-            np.full(len(graph.times), IMPOSSIBLE),
-        )
+        first_copy = np.full(len(graph.times), -1, np.int32)
+        best = np.full(len(graph.times), IMPOSSIBLE)
         copies, arcs, counts = np.empty(size, _COPY), np.empty(size, ARC), np.array([len(start), 0])
         copies[: len(start)] = [
             (score, state, at - 1, 0) for at, (state, score) in enumerate(start.items())
         ]
         first_copy[0], best[0] = len(start) - 1, 0.0
-        if _expand(graph.arcs, language, weights, _Product(copies, first_copy, best, arcs, counts)):
+        product = _Product(copies, first_copy, best, arcs, counts)
+        if _expand(graph.arcs, breaks, language, weights, product):
             break
         size *= 4
     copies, arcs = copies[: counts[0]], arcs[: counts[1]]
@@ -62,10 +62,8 @@ def compose(
     states, scores = copies["state"][last], copies["score"][last]
     links = np.zeros(len(start) + len(last), ARC)
     links["word"] = NULL
-    links["source"], links["target"] = (
-        np.r_[[-2] * len(start), last],
-        np.r_[: len(start), [-1] * len(last)],
-    )
+    links["source"] = np.r_[[-2] * len(start), last]
+    links["target"] = np.r_[: len(start), [-1] * len(last)]
     links["acoustic"][: len(start)] = list(start.values())
     links["language"][len(start) :] = language.lm.end_score[states] if ends else 0
     order = np.argsort(copies["node"], kind="stable")
@@ -78,10 +76,12 @@ def compose(
 
 
 @kernel
-def _expand(arcs: Records, language: Language, weights: _Weights, product: _Product) -> bool:
+def _expand(
+    arcs: Records, breaks: Bools, language: Language, weights: _Weights, product: _Product
+) -> bool:
     """False if the product has no more room."""
     lm = language.lm
-    for arc in arcs:
+    for index, arc in enumerate(arcs):
         copy = product.first_copy[arc["source"]]
         while copy >= 0:
             score, state = product.copies[copy]["score"], product.copies[copy]["state"]
@@ -97,18 +97,16 @@ def _expand(arcs: Records, language: Language, weights: _Weights, product: _Prod
                 if arc["word"] != NULL:
                     target, probability = lm.target[lm_arc], cost + lm.score[lm_arc]
                     total += weights.language * probability + weights.word
+                elif breaks[index]:
+                    target = lm.after_break[state]
                 if total >= product.best[arc["target"]] - weights.beam:
                     new = product.arcs[product.counts[1]]
                     product.counts[1] += 1
-                    new["source"], new["target"] = (
-                        copy,
-                        _reach(product, arc["target"], target, total),
-                    )
-                    new["word"], new["acoustic"], new["language"] = (
-                        arc["word"],
-                        arc["acoustic"],
-                        probability,
-                    )
+                    new["source"] = copy
+                    new["target"] = _reach(product, arc["target"], target, total)
+                    new["word"] = arc["word"]
+                    new["acoustic"] = arc["acoustic"]
+                    new["language"] = probability
             copy = product.copies[copy]["next"]
     return True
 

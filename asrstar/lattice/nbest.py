@@ -52,6 +52,16 @@ def text_of(graph: WordGraph, arcs: Records) -> str:
     return " ".join(graph.words[word] for word in arcs["word"].tolist() if word != NULL)
 
 
+def behind(chosen: str, scores: dict[str, float]) -> list[Hypothesis]:
+    """The search's own string at 0, then the graph's others by how far they fall short of it.
+
+    An arc that lost a merger has only an estimated score, which may not overrule the search.
+    """
+    own = scores.get(chosen, min(scores.values(), default=0.0))
+    others = ((text, min(score - own, 0.0)) for text, score in scores.items() if text != chosen)
+    return [Hypothesis(chosen, 0.0), *itertools.starmap(Hypothesis, others)]
+
+
 def joined(earlier: list[Hypothesis], later: list[Hypothesis], count: int) -> list[Hypothesis]:
     """The best strings over two pieces of a recording. Both lists are best first."""
     pairs = [

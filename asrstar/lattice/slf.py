@@ -58,9 +58,8 @@ def read_slf(path: PathLike, language_weight: float, word_score: float) -> WordG
         rows = []
         for link in links:
             if link["S"] in number and link["E"] in number:
-                word = link.get("W") or nodes[link["S" if words_start_at_nodes else "E"]].get(
-                    "W", ""
-                )
+                owner = nodes[link["S" if words_start_at_nodes else "E"]]
+                word = link.get("W") or owner.get("W", "")
                 word = fold(re.sub(r"\(\d+\)$", "", _unescaped(word)))
                 label = NULL if _SILENT.fullmatch(word) else words.setdefault(word, len(words))
                 scores = (unit * float(link.get(kind, 0)) for kind in "al")

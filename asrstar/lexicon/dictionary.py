@@ -90,9 +90,8 @@ class _PhoneSpellings(dict[str, str]):
         if self._folded is None:
             name = re.sub(r"(?<=^[A-Z])[012]$|(?<=^[A-Z]{2})[012]$", "", phone)
         else:
-            name = self._folded.get(phone.lower()) or self._folded.get(
-                phone.lower().rstrip("012"), ""
-            )
+            lower = phone.lower()
+            name = self._folded.get(lower) or self._folded.get(lower.rstrip("012"), "")
         if not name:
             raise KeyError(phone)
         self[phone] = name

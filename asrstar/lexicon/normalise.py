@@ -60,8 +60,8 @@ def tokens(text: str, known: Container[str] = ()) -> Iterator[Token]:
                 yield Token(written, spoken)
 
 
-def spoken_words(text: str) -> list[str]:
-    return [word for token in tokens(text) for word in token.spoken]
+def spoken_words(text: str, known: Container[str] = ()) -> list[str]:
+    return [word for token in tokens(text, known) for word in token.spoken]
 
 
 def without_accents(word: str) -> str:

@@ -23,6 +23,7 @@ class Automaton(NamedTuple):
     backoff: Ints  # [state]; -1 where there is none
     backoff_score: Floats  # [state]
     end_score: Floats  # [state]
+    after_break: Ints  # [state]: where a long pause leads; an n-gram model starts a new sentence
 
 
 class Arcs(NamedTuple):
@@ -83,6 +84,7 @@ def make_automaton(
         np.full(states, -1, np.int32) if backoff is None else backoff.astype(np.int32),
         np.zeros(states, np.float32) if backoff_score is None else backoff_score.astype(np.float32),
         end_score.astype(np.float32),
+        np.arange(states, dtype=np.int32),
     )
 
 
@@ -112,7 +114,8 @@ def relabelled(lm: Automaton, old_label: Ints) -> Automaton:
     label = new_labels[ranges(first[lm.label], copies)]
     source, _, score, target = (np.repeat(column, copies) for column in arcs_of(lm))
     arcs = Arcs(source, label, score, target)
-    return make_automaton(arcs, lm.end_score, lm.backoff, lm.backoff_score)
+    copied = make_automaton(arcs, lm.end_score, lm.backoff, lm.backoff_score)
+    return copied._replace(after_break=lm.after_break)
 
 
 def ngram_automaton(model: NgramModel) -> Automaton:
@@ -159,7 +162,8 @@ def ngram_automaton(model: NgramModel) -> Automaton:
     swapped = np.append(np.arange(state_count, dtype=np.int32), np.int32(-1))
     swapped[[0, start]] = start, 0
     arcs, old = Arcs(swapped[source], label, score, swapped[target]), swapped[:-1]
-    return make_automaton(arcs, end_score[old], swapped[backoff[old]], backoff_score[old])
+    lm = make_automaton(arcs, end_score[old], swapped[backoff[old]], backoff_score[old])
+    return lm._replace(after_break=np.zeros(state_count, np.int32))
 
 
 def one_word_automaton(scores: Floats) -> Automaton:

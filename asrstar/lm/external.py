@@ -17,10 +17,8 @@ def ask_unigrams(program: Program) -> NgramModel | None:
     fields = program.ask("words")
     if not fields:
         return None
-    scores, numbers = (
-        _scores(program, fields, fields[1::2], len(fields) // 2, "words"),
-        dict[str, int](),
-    )
+    scores = _scores(program, fields, fields[1::2], len(fields) // 2, "words")
+    numbers = dict[str, int]()
     words = np.array(
         [[numbers.setdefault(fold(word), len(numbers))] for word in fields[::2]], np.int32
     )
@@ -43,30 +41,24 @@ class ExternalModel:
         self._frame = frame
         self._last_used.update(dict.fromkeys([0, *states.tolist()], frame))
         if frame == 0:
-            self._numbers, self._names, self._last_used, self._free, self._answers = (
-                {},
-                {},
-                {},
-                [],
-                {},
-            )
+            self._numbers = {}
+            self._names = {}
+            self._last_used = {}
+            self._free = []
+            self._answers = {}
             fields = self._program.ask("start")
             if len(fields) != 1:
                 raise self._program.nonsense(fields, "start")
             self._number(fields[0])
-        for state in [
-            state for state, last in self._last_used.items() if last < frame - _MEMORY_FRAMES
-        ]:
+        stale = [state for state, last in self._last_used.items() if last < frame - _MEMORY_FRAMES]
+        for state in stale:
             del self._numbers[self._names.pop(state)], self._last_used[state], self._answers[state]
             self._free.append(state)
 
     def ask(self, states: Ints, words: Ints) -> tuple[Floats, Ints]:
         pairs = list(zip(states.tolist(), words.tolist()))
-        if new := [
-            (state, word)
-            for state, word in dict.fromkeys(pairs)
-            if word not in self._answers[state]
-        ]:
+        asked = dict.fromkeys(pairs)
+        if new := [(state, word) for state, word in asked if word not in self._answers[state]]:
             request = "next " + " ".join(
                 f"{self._names[state]} {self._words[word]}" for state, word in new
             )

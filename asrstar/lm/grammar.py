@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from asrstar.errors import bad_file, excerpt
-from asrstar.lexicon.normalise import tokens
+from asrstar.lexicon.normalise import spoken_words
 from asrstar.lm.automaton import Automaton, automaton_of
 from asrstar.lm.jsgf import DEEPEST_NESTING, Expansion, Grammar, is_jsgf, parse_jsgf
 from asrstar.storage.text import read_text
@@ -176,7 +176,7 @@ class _Network:
         return costs
 
     def _spoken(self, text: str) -> list[str]:
-        return [word for token in tokens(text, self._known) for word in token.spoken]
+        return spoken_words(text, self._known)
 
     def _add_word(self, source: int, word: str) -> int:
         self._count_step()

@@ -26,9 +26,9 @@ def write_page(document: Document) -> Iterator[str]:
         reached, count = word.end, count + 1
         marks = f'data-start="{word.start}" data-end="{word.end}"'
         if word.confidence is not None:
-            marks += f' title="{word.confidence:.0%} sure"' + ' class="doubtful"' * (
-                word.confidence < _DOUBTFUL
-            )
+            marks += f' title="{word.confidence:.0%} sure"'
+            if word.confidence < _DOUBTFUL:
+                marks += ' class="doubtful"'
         yield f"<span {marks}>{text}</span>\n"
     yield middle
     yield from document.sound.data_url() if document.sound else ()

@@ -4,6 +4,7 @@
     + Σ over words (language_weight × log P(word | state) + word_score)
     + Σ over fillers (that filler's score) + language_weight × log P(end | state)
 
+A long pause, which is one that repeats, may put the language model in its start state.
 Theories are expanded in order of S = max_t (α_t + β*_t) + the LM's look-ahead. A theory is
 complete once all its endpoints lie beyond the block; the best complete one sets the threshold.
 """
@@ -20,14 +21,14 @@ from asrstar.lanes import WIDTH
 from asrstar.lm.automaton import Automaton, follow
 from asrstar.search import heap
 from asrstar.search.backward import Window
+from asrstar.search.control import earliest_repeat
 from asrstar.search.lookahead import look_ahead
 from asrstar.search.past import NO_WORD, Past, add_mark, log_merger
 from asrstar.search.phone_step import Cutoff, Passage, allophone, carry, carry_timed, make_passage
 from asrstar.search.stack import (
     END_NODE,
-    ENDPOINT,
     NEVER_DUE,
-    THEORY,
+    NO_HMM,
     Key,
     Record,
     Stack,
@@ -41,37 +42,8 @@ from asrstar.search.stack import (
 from asrstar.types import IMPOSSIBLE, POSSIBLE, Floats, Ints, Records
 
 DONE, STACK_FULL, LOG_FULL = range(3)
-NO_HMM = -1
 _LONGEST_FALL = 8.0  # beams
 
-# What the driver and the kernel tell each other about a block. One record, so that a call is cheap.
-BLOCK = np.dtype(
-    [
-        ("language_weight", "f8"),
-        ("word_score", "f8"),
-        ("beam", "f8"),
-        ("endpoint_beam", "f8"),
-        ("merger_beam", "f8"),  # mergers closer than this are logged for the word graph
-        ("max_expansions", "i8"),
-        ("pause_frames", "i8"),
-        ("silence", "i8"),
-        ("aligning", "i8"),  # mark every phone's end, and a word by its arc after the fillers
-        ("filler_count", "i8"),
-        ("keep_histories", "i8"),
-        ("start", "i8"),  # T1
-        ("end", "i8"),  # T2
-        ("span_end", "i8"),  # where the next window starts
-        ("horizon", "i8"),  # the last frame where β* can be trusted to place an endpoint
-        ("expansions", "i8"),
-        ("best", "f8"),  # S of the best complete theory
-        ("depth", "f8"),  # how far below the best the search got
-        ("open_count", "i8"),
-        ("final_score", "f8"),
-        ("final_mark", "i8"),
-        ("partial", THEORY),  # the best theory to fall back on, should all of them die
-        ("partial_endpoint", ENDPOINT),
-    ]
-)
 # One way out of the pending phone, which may become an endpoint of several successors.
 _EXIT = np.dtype(
     [("score", "f8"), ("reach", "f4"), ("frame", "i4"), ("slot", "i4"), ("mark", "i4")]
@@ -152,16 +124,6 @@ def search_block(search: Search) -> int:
     return DONE
 
 
-@kernel
-def seed(stack: Stack, edge: int, state: int, lookahead: float, endpoint: Records) -> None:
-    """Start the search: a theory of no phones, at the root of the tree, with this one endpoint."""
-    index = find_or_add(stack, Key(ROOT, state, NO_HMM, NO_WORD, 0), (edge, edge), lookahead)
-    theory = stack.theories[index]
-    stack.endpoints[index, 0] = endpoint[0]
-    theory["score"], theory["count"] = endpoint[0]["score"] + endpoint[0]["future"], 1
-    theory["due"] = theory["latest"] = endpoint[0]["frame"]
-
-
 @inline
 def _gather(stack: Stack, block: Record) -> None:
     stack.heap.size[0] = 0
@@ -240,7 +202,11 @@ def _expand(search: Search, index: int, threshold: float) -> None:
         first, stop, cost = (0, 1, 0.0) if is_filler else follow(models.lm, state, entry)
         for arc in range(first, stop):
             if is_filler:
-                ending = Key(ROOT, state, 0, word, history)
+                breaks = (
+                    block["sentence_breaks"] and growth.left == growth.phone == block["silence"]
+                )
+                after: Any = np.int32(models.lm.after_break[state] if breaks else state)
+                ending = Key(ROOT, after, 0, word, history)
                 score = models.filler_scores[growth.phone]
             else:
                 hashed = longer_history(history, word) * block["keep_histories"]
@@ -270,8 +236,7 @@ def _find_exits(search: Search, index: int, threshold: float) -> int:
     else:
         stop = carry(hmms, theory["hmm"], window.scores, passage, first, last, cutoff)
     if theory["phone"] == theory["next_phone"] == block["silence"]:
-        # A pause repeats only to outlast the window. Left free, it would split at every frame.
-        earliest = max(earliest, min(first + block["pause_frames"], horizon - 3))
+        earliest = max(earliest, earliest_repeat(block, first, horizon))
     count = 0
     for frame in range(earliest, stop + 1):
         reach = passage.leaving[frame] + window.offsets[frame]
@@ -358,13 +323,10 @@ def _grow(search: Search, growth: Growth, stem: Key, score: float, ceiling: floa
 
 @inline
 def _pending_hmm(search: Search, growth: Growth, position: int, right: int) -> int:
-    """Beyond the recording's edges, the context is silence."""
-    edge, silence = len(search.window.classes) - 1, search.block[0]["silence"]
-    if growth.phone == edge:
+    if growth.phone == len(search.window.classes) - 1:
         return NO_HMM
-    left = silence if growth.left == edge else growth.left
-    right = silence if right == edge else right
-    return allophone(search.models.hmms, position, growth.phone, left, right)
+    silence = search.block[0]["silence"]
+    return allophone(search.models.hmms, position, growth.phone, (growth.left, right), silence)
 
 
 @inline

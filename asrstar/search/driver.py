@@ -9,8 +9,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from asrstar.acoustic.model import AcousticModel
-from asrstar.search import astar, past, stack
+from asrstar.search import past, stack
 from asrstar.search.backward import Window, frame_ceilings
+from asrstar.search.control import BLOCK
 from asrstar.search.interface import GraphSink, Settled
 from asrstar.search.past import NO_WORD
 from asrstar.search.windows import Windows
@@ -31,7 +32,7 @@ class StackSearch(ABC):
         self._windows = Windows(model, settings, ahead)
         self._stack = stack.make_stack(settings.stack_size, settings.endpoints)
         self._past = past.make_past(1 << 16)
-        self._blocks = np.zeros(1, astar.BLOCK)
+        self._blocks = np.zeros(1, BLOCK)
         self._block = self._blocks[0]
         for name in (
             "language_weight",
@@ -40,6 +41,7 @@ class StackSearch(ABC):
             "max_expansions",
             "pause_frames",
             "keep_histories",
+            "sentence_breaks",
         ):
             self._block[name] = getattr(settings, name)
         self._block["silence"] = model.phones.silence
@@ -102,7 +104,7 @@ class StackSearch(ABC):
         endpoint["future"] = window.onward[index, edge] + window.offsets[index]
         lookahead = max(self._settings.word_score, 0.0)
         state = int(self._block["partial"]["state"])
-        astar.seed(self._stack, len(window.classes) - 1, state, lookahead, endpoint)
+        stack.seed(self._stack, len(window.classes) - 1, state, lookahead, endpoint)
 
     def _settle(self, window: Window) -> Settled:
         """Take out of the log the path that all theories share, and all that none descends from."""

@@ -88,17 +88,18 @@ def _viterbi(
             score, column.scores[node] = column.scores[node], IMPOSSIBLE
             if score >= threshold:
                 futures.values[time, node] = score - futures.offsets[time]
-                for arc in range(
-                    graph.first_arc[2 * node + 1], graph.first_arc[2 * node + 2] * has_frames
-                ):
-                    if (
-                        max(column.states[arc, 0], column.states[arc, 1], column.states[arc, 2])
-                        < POSSIBLE
-                    ):
-                        column.arcs[column.counts[1]] = arc
-                        column.counts[1] += 1
-                    column.states[arc, EXIT] = score
+                if has_frames:
+                    _wake_arcs_into(graph, column, node, score)
         column.counts[0] = 0
+
+
+@inline
+def _wake_arcs_into(graph: Incoming, column: _Column, node: int, score: float) -> None:
+    for arc in range(graph.first_arc[2 * node + 1], graph.first_arc[2 * node + 2]):
+        if max(column.states[arc, 0], column.states[arc, 1], column.states[arc, 2]) < POSSIBLE:
+            column.arcs[column.counts[1]] = arc
+            column.counts[1] += 1
+        column.states[arc, EXIT] = score
 
 
 @inline
@@ -150,22 +151,15 @@ def _through_segments(
     graph: Incoming, observed: Observations, time: int, futures: Futures, column: _Column
 ) -> float:
     best = IMPOSSIBLE
-    for segment in observed.segments[
-        observed.first_segment[time] : observed.first_segment[time + 1]
-    ]:
+    first, stop = observed.first_segment[time], observed.first_segment[time + 1]
+    for segment in observed.segments[first:stop]:
         later = segment["target"]
         for node in range(futures.values.shape[1]):
-            if futures.values[later, node] > POSSIBLE:
-                for arc in graph.arcs[
-                    graph.first_arc[2 * node + 1] : graph.first_arc[2 * node + 2]
-                ]:
-                    if arc["phone"] == segment["phone"]:
-                        score = (
-                            futures.values[later, node]
-                            + futures.offsets[later]
-                            + segment["score"]
-                            + arc["score"]
-                        )
-                        _offer(column, arc["source"], score, POSSIBLE)
-                        best = max(best, score)
+            if futures.values[later, node] <= POSSIBLE:
+                continue
+            future = futures.values[later, node] + futures.offsets[later] + segment["score"]
+            for arc in graph.arcs[graph.first_arc[2 * node + 1] : graph.first_arc[2 * node + 2]]:
+                if arc["phone"] == segment["phone"]:
+                    _offer(column, arc["source"], future + arc["score"], POSSIBLE)
+                    best = max(best, future + arc["score"])
     return best

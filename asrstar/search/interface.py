@@ -22,6 +22,10 @@ class Settled(NamedTuple):
     failure: AsrstarError | None = None  # why the path ends before the recording does
 
 
+class TooLongError(Exception):
+    """A search that holds a whole recording has no room for this one."""
+
+
 class GraphSink(Protocol):
     def collect(self, past: Past, first: int) -> None:
         """Take note of the marks from `first` on, and of all mergers, before they are dropped."""
@@ -40,3 +44,8 @@ def filler_scores(phones: Phones, settings: Settings) -> Floats:
     scores[list(phones.noises)] = settings.noise_score
     scores[phones.silence] = settings.silence_score
     return scores
+
+
+def filler_word_scores(phones: Phones, settings: Settings) -> Floats:
+    """The same, by a filler's number among the words."""
+    return filler_scores(phones, settings)[list(phones.fillers)]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asrstar.acoustic.model import SCORE_TILE, AcousticModel, Hmms
+from asrstar.search.interface import TooLongError
 from asrstar.streams import in_blocks
 from asrstar.timing import stage
 from asrstar.types import Floats, Ints, Records
@@ -21,10 +22,6 @@ class Observations(NamedTuple):
     scores: Floats  # [monophone state, frame]
     segments: Records  # sorted by source
     first_segment: Ints  # [node + 1]
-
-
-class TooLongError(Exception):
-    pass
 
 
 def monophone_hmms(model: AcousticModel) -> tuple[Hmms, Ints]:
@@ -44,10 +41,8 @@ def monophone_hmms(model: AcousticModel) -> tuple[Hmms, Ints]:
 def frame_graph(
     model: AcousticModel, observations: Iterable[Floats], most_frames: int
 ) -> Observations:
-    rows, scores = (
-        monophone_hmms(model)[1],
-        np.zeros((model.state_count, _FRAMES_AT_ONCE), np.float32),
-    )
+    rows = monophone_hmms(model)[1]
+    scores = np.zeros((model.state_count, _FRAMES_AT_ONCE), np.float32)
     parts = [scores[rows, :0]]
     for block in in_blocks(observations, _FRAMES_AT_ONCE):
         if (len(parts) - 1) * _FRAMES_AT_ONCE + len(block) > most_frames:

@@ -31,8 +31,11 @@ def make_passage(frames: int) -> Passage:
 
 
 @inline
-def allophone(hmms: Hmms, position: int, phone: int, left: int, right: int) -> int:
-    """The HMM of a phone in its context, chosen on line."""
+def allophone(hmms: Hmms, position: int, phone: int, context: tuple[int, int], silence: int) -> int:
+    """The HMM of a phone between two others, chosen on line. The recording's edge is silence."""
+    edge = len(hmms.monophones)
+    left = silence if context[0] == edge else context[0]
+    right = silence if context[1] == edge else context[1]
     positions, _, lefts, rights = hmms.allophones.shape
     index = (min(position, positions - 1), phone, min(left, lefts - 1), min(right, rights - 1))
     return int(hmms.allophones[index])

@@ -21,9 +21,8 @@ from asrstar.types import IMPOSSIBLE, POSSIBLE, Floats, Ints, Records
 _LEVEL = np.dtype(
     [("arc", "i8"), ("stop_arc", "i8"), ("first", "i8"), ("last", "i8"), ("language", "f8")]
 )
-_JUNCTION = np.dtype(
-    [("score", "f8"), ("mark", "i4"), ("expanded", "i4")]
-)  # mark 0 is "not reached"
+# A junction's mark is 0 until it is reached.
+_JUNCTION = np.dtype([("score", "f8"), ("mark", "i4"), ("expanded", "i4")])
 _TOLERANCE = 0.05  # nats; h* is single precision
 
 
@@ -130,10 +129,8 @@ def _extend(search: _Search, junction: Record, time: int, node: int) -> None:
         if below["last"] >= 0 and arc["target"] < len(tree.end_score):
             _reach(search, junction, arc, depth + 1, lowest)
         elif below["last"] >= 0:
-            below["arc"], below["stop_arc"] = (
-                tree.first_arc[arc["target"]],
-                tree.first_arc[arc["target"] + 1],
-            )
+            below["arc"] = tree.first_arc[arc["target"]]
+            below["stop_arc"] = tree.first_arc[arc["target"] + 1]
             depth += 1
 
 
@@ -164,10 +161,8 @@ def _cross(search: _Search, phone: int, depth: int, lowest: float) -> tuple[int,
             last,
             cutoff,
         )
-    stop = first
-    for segment in observed.segments[
-        observed.first_segment[first] : observed.first_segment[last + 1]
-    ]:
+    stop, first_segment = first, observed.first_segment
+    for segment in observed.segments[first_segment[first] : first_segment[last + 1]]:
         if segment["phone"] == phone:
             while stop < segment["target"]:
                 stop += 1
@@ -181,12 +176,10 @@ def _cross(search: _Search, phone: int, depth: int, lowest: float) -> tuple[int,
 @inline
 def _reach(search: _Search, parent: Record, arc: Record, depth: int, lowest: float) -> None:
     """Log a word at each of its best ending times."""
-    level, scores, past, node = (
-        search.levels[depth],
-        search.scores[depth],
-        search.past,
-        arc["target"],
-    )
+    level = search.levels[depth]
+    scores = search.scores[depth]
+    past = search.past
+    node = arc["target"]
     for _ in range(min(search.endpoints, len(past.marks) - past.counts[0])):
         end, best = -1, lowest
         for time in range(level["first"], level["last"] + 1):
@@ -205,10 +198,8 @@ def _reach(search: _Search, parent: Record, arc: Record, depth: int, lowest: flo
             arc["word"],
             ((apart >> 14) - 1, apart & 0x3FFF),
         )
-        junction, score = (
-            search.junctions[end, node],
-            parent["score"] + level["language"] + scores[end],
-        )
+        junction = search.junctions[end, node]
+        score = parent["score"] + level["language"] + scores[end]
         if junction["mark"] == 0 or score > junction["score"]:
             junction["score"], junction["mark"] = score, mark
             heap.push(

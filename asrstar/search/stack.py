@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from asrstar.graphs.tree import ROOT
 from asrstar.jit import inline, kernel
 from asrstar.search.backward import Window
 from asrstar.search.heap import Heap, make_heap
+from asrstar.search.past import NO_WORD
 from asrstar.types import IMPOSSIBLE, Ints, Records
 
 Record = Any  # one element of a Records array
@@ -45,6 +47,7 @@ ENDPOINT = np.dtype(
     ]
 )
 END_NODE = -1
+NO_HMM = -1
 ANY_PHONE = -1  # the next phone of a theory that ends with a word
 NEVER_DUE = 2**31 - 1
 _NEAR = 10  # frames; a spent endpoint further back is no rival, as when a pause follows a pause
@@ -115,6 +118,16 @@ def find_or_add(stack: Stack, key: Key, phones: tuple[int, int], lookahead: floa
     theory["bucket"], theory["next"] = bucket, stack.buckets[bucket]
     stack.buckets[bucket] = index
     return int(index)
+
+
+@kernel
+def seed(stack: Stack, edge: int, state: int, lookahead: float, endpoint: Records) -> None:
+    """Start the search: a theory of no phones, at the root of the tree, with this one endpoint."""
+    index = find_or_add(stack, Key(ROOT, state, NO_HMM, NO_WORD, 0), (edge, edge), lookahead)
+    theory = stack.theories[index]
+    stack.endpoints[index, 0] = endpoint[0]
+    theory["score"], theory["count"] = endpoint[0]["score"] + endpoint[0]["future"], 1
+    theory["due"] = theory["latest"] = endpoint[0]["frame"]
 
 
 @inline

@@ -14,6 +14,7 @@ from asrstar.graphs.tree import ROOT
 from asrstar.jit import inline
 from asrstar.lexicon.dictionary import LONGEST_PRONUNCIATION
 from asrstar.search.backward import Window
+from asrstar.search.control import earliest_repeat
 from asrstar.search.phone_step import Cutoff, Passage, allophone, carry, make_passage
 from asrstar.search.stack import Record
 from asrstar.types import IMPOSSIBLE, POSSIBLE, Floats, Ints, Records
@@ -30,9 +31,8 @@ _LEVEL = np.dtype(
         ("last", "i8"),
     ]
 )
-_SINKING = (
-    3.0  # nats a frame by which the best path is assumed to fall short of β*, until it is seen
-)
+# Until it is seen, the best path is assumed to fall short of β* by this many nats a frame.
+_SINKING = 3.0
 
 
 class Walk(NamedTuple):
@@ -81,12 +81,10 @@ def begin(walk: Walk, match: Match, theories: Records, endpoints: Records, start
                 walk.scores[0, frame], walk.origins[0, frame] = endpoint["score"], slot
     best = theories[0]
     level["node"], level["child"] = ROOT, match.nodes[ROOT]["first_child"]
-    level["phone"], level["left"], level["first"], level["last"] = (
-        best["phone"],
-        best["hmm"],
-        first,
-        last,
-    )
+    level["phone"] = best["phone"]
+    level["left"] = best["hmm"]
+    level["first"] = first
+    level["last"] = last
     level["position"] = LAST + FIRST * (match.nodes[best["node"]]["parent"] == ROOT)
 
 
@@ -132,22 +130,16 @@ def descend(
     passage = Passage(scores[depth], scores[depth + 1], walk.passage.entered_at)
     horizon, earliest, stop = block["horizon"] - window.start, first + 1, first
     if phone == edge:  # the edge before the first phone takes no time
-        passage.leaving[first], passage.entered_at[first], earliest = (
-            passage.entering[first],
-            first,
-            first,
-        )
+        passage.leaving[first] = passage.entering[first]
+        passage.entered_at[first] = first
+        earliest = first
     else:
-        contexts = (
-            (silence if level["left"] == edge else level["left"]),
-            (silence if right == edge else right),
-        )
-        hmm = allophone(match.hmms, level["position"], phone, contexts[0], contexts[1])
+        hmm = allophone(match.hmms, level["position"], phone, (level["left"], right), silence)
         lowest = threshold_at(match, block, window, min(last + 8, horizon)) - bound
         cutoff = Cutoff(window.inside[:, g, f], window.offsets, max(lowest, POSSIBLE), horizon)
         stop = carry(match.hmms, hmm, window.scores, passage, first, last, cutoff)
     if phone == right == silence:
-        earliest = max(earliest, min(first + block["pause_frames"], horizon - 3))
+        earliest = max(earliest, earliest_repeat(block, first, horizon))
     low, high, best = stop + 1, -1, IMPOSSIBLE
     for frame in range(stop, first - 1, -1):
         if frame >= earliest:

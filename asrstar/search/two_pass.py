@@ -11,8 +11,8 @@ from asrstar.graphs.quotient import LexicalGraph
 from asrstar.lm.automaton import without_backoff
 from asrstar.search import past
 from asrstar.search.first_pass import first_pass, incoming
-from asrstar.search.interface import GraphSink, Settled, filler_scores
-from asrstar.search.observation import Observations, TooLongError, frame_graph, monophone_hmms
+from asrstar.search.interface import GraphSink, Settled, TooLongError, filler_scores
+from asrstar.search.observation import Observations, frame_graph, monophone_hmms
 from asrstar.search.second_pass import outgoing, second_pass
 from asrstar.settings import UNPRUNED, Settings
 from asrstar.timing import stage

@@ -93,7 +93,7 @@ def fast_match(
 ) -> int:
     """Fill `found` with each theory's candidates. Returns how many, or -1 if it is too small."""
     theories, walk, window, block = group.theories, group.walk, group.window, group.block[0]
-    mark_count = first = 0
+    nodes, mark_count, first = second_pass.nodes, 0, 0
     for stop in range(1, len(theories) + 1):
         if stop == len(theories) or theories[stop]["phone"] != theories[first]["phone"]:
             tree_walk.begin(
@@ -123,20 +123,17 @@ def fast_match(
         while depth:
             node = walk.levels[depth]["node"]
             promise, frame = promise_of(walk, window, depth)
-            for entry in range(
-                second_pass.nodes[node]["first_entry"], second_pass.nodes[node]["stop_own"]
-            ):
+            threshold = threshold_at(second_pass, block, window, frame)
+            for entry in range(nodes[node]["first_entry"], nodes[node]["stop_own"]):
                 word = words.entry_word[entry]
-                if count < len(found) and promise + words.guesses[word] >= threshold_at(
-                    second_pass, block, window, frame
-                ):
+                if count < len(found) and promise + words.guesses[word] >= threshold:
                     candidate = found[count]
                     candidate["theory"], candidate["node"], candidate["word"] = index, node, word
                     candidate["promise"], candidate["frame"] = promise, frame
                     count += 1
             depth = advance(walk, second_pass, block, window, depth)
     for node in marked[:mark_count]:
-        tree_walk.bar_way(second_pass.nodes, second_pass.bounds, node)
+        tree_walk.bar_way(nodes, second_pass.bounds, node)
     return count if count < len(found) else -1
 
 
@@ -222,11 +219,9 @@ def _push(
 ) -> None:
     """Give the longer theory its endpoints. Where a rival is better, it is covered."""
     walk, window, block = group.walk, group.window, group.block[0]
-    level, parent, earned = (
-        walk.levels[depth],
-        group.theories[candidate["theory"]],
-        candidate["score"],
-    )
+    level = walk.levels[depth]
+    parent = group.theories[candidate["theory"]]
+    earned = candidate["score"]
     peak, peak_frame = promise_of(walk, window, depth)
     if peak + earned < threshold_at(match, block, window, peak_frame):
         return
@@ -245,10 +240,8 @@ def _push(
         )
         if slot < 0:
             continue
-        began, endpoint = (
-            frame if depth == 1 else walk.origins[depth, frame],
-            stack.endpoints[index, slot],
-        )
+        began = frame if depth == 1 else walk.origins[depth, frame]
+        endpoint = stack.endpoints[index, slot]
         language = _parent_endpoint(group, candidate["theory"], began)["language"] + earned
         if (
             has_rival
@@ -285,10 +278,8 @@ def _word_end(group: Group, index: int, frame: int, past: Past, word_ends: Ints)
     if theory["word"] == NO_WORD or past.counts[0] == len(past.marks):
         return np.int64(parent["mark"])
     if word_ends[frame] < 0:
-        acoustic, phones = (
-            group.walk.scores[1, frame] - parent["language"],
-            (theory["phone"], group.walk.levels[1]["phone"]),
-        )
+        acoustic = group.walk.scores[1, frame] - parent["language"]
+        phones = (theory["phone"], group.walk.levels[1]["phone"])
         word_ends[frame] = add_mark(
             past, parent["mark"], frame + group.window.start, acoustic, theory["word"], phones
         )

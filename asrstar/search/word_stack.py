@@ -16,7 +16,7 @@ from asrstar.lm.word_model import SENTENCE_END, WordModel
 from asrstar.search import past, stack, word_match
 from asrstar.search.backward import Window, weighted_branches
 from asrstar.search.driver import StackSearch
-from asrstar.search.interface import GraphSink, Settled, filler_scores
+from asrstar.search.interface import GraphSink, Settled, filler_word_scores
 from asrstar.search.tree_walk import Match, make_walk
 from asrstar.search.word_match import CANDIDATE, Group, Words
 from asrstar.settings import Settings
@@ -42,7 +42,7 @@ class WordStackSearch(StackSearch):
         guesses[graph.entry_word] = (
             _TRUST_IN_UNIGRAMS * settings.language_weight * network.unigrams() + settings.word_score
         )
-        self._fillers = filler_scores(graph.phones, settings)[list(graph.phones.fillers)]
+        self._fillers = filler_word_scores(graph.phones, settings)
         guesses[: graph.filler_count] = self._fillers
         self._words = Words(graph.entry_word, guesses)
         barred, (rough, exact) = np.full(len(graph.nodes), IMPOSSIBLE), np.zeros((2, frames + 1))
@@ -140,9 +140,8 @@ class WordStackSearch(StackSearch):
         scores, found["state"][~is_filler] = self.lm.ask(
             found["state"][~is_filler], words[~is_filler]
         )
-        found["score"][~is_filler] = settings.language_weight * scores.astype(
-            float
-        ) + settings.word_score * (words[~is_filler] != SENTENCE_END)
+        word_scores = settings.word_score * (words[~is_filler] != SENTENCE_END)
+        found["score"][~is_filler] = settings.language_weight * scores.astype(float) + word_scores
         thresholds = self._first_pass.envelope[found["frame"]] - settings.fast_match_beam
         return found[found["promise"] + found["score"] >= thresholds]
 

@@ -45,33 +45,25 @@ def adapted(model: MixtureModel, sums: Statistics, priors: Priors) -> MixtureMod
 
 def adapted_means(model: MixtureModel, sums: Statistics, priors: Priors) -> Floats:
     moved = _transformed_means(model, sums, priors)
-    return ((priors.mean * moved + sums.sums) / (priors.mean + sums.counts[..., None])).astype(
-        np.float32
-    )
+    smoothed = (priors.mean * moved + sums.sums) / (priors.mean + sums.counts[..., None])
+    return smoothed.astype(np.float32)
 
 
 def _transformed_means(model: MixtureModel, sums: Statistics, priors: Priors) -> Floats:
     """Each dimension's shift is a weighted regression on the old mean."""
     means = model.means.astype(np.float64)
-    inputs = np.concatenate(
-        [np.ones_like(means[..., :1]), means], axis=-1
-    )  # [codebook, stream, Gaussian, 1 + dimension]
-    precisions = (
-        1
-        / np.maximum(model.variances, 0.01 * np.median(model.variances, axis=(0, 2), keepdims=True))
-    ).swapaxes(2, 3)
+    inputs = np.insert(means, 0, 1, axis=-1)  # [codebook, stream, Gaussian, 1 + dimension]
+    least_variances = 0.01 * np.median(model.variances, axis=(0, 2), keepdims=True)
+    precisions = 1 / np.maximum(model.variances, least_variances).swapaxes(2, 3)
     products = (inputs[..., :, None] * inputs[..., None, :]).reshape(*inputs.shape[:3], -1)
     square = (inputs.shape[-1],) * 2
-    normal = ((precisions * sums.counts[:, :, None]) @ products).reshape(
-        *precisions.shape[:3], *square
-    )
-    target = ((precisions * (sums.sums - sums.counts[..., None] * means).swapaxes(2, 3)) @ inputs)[
-        ..., None
-    ]
+    normal = (precisions * sums.counts[:, :, None]) @ products
+    normal = normal.reshape(*precisions.shape[:3], *square)
+    residuals = (sums.sums - sums.counts[..., None] * means).swapaxes(2, 3)
+    target = ((precisions * residuals) @ inputs)[..., None]
     # What one frame of any Gaussian adds to `normal`: priors are counted in such frames.
-    a_frame = (precisions @ products).mean(axis=0).reshape(normal.shape[1:]) / means.shape[
-        2
-    ] + 1e-9 * np.eye(square[0])
+    a_frame = (precisions @ products).mean(axis=0).reshape(normal.shape[1:]) / means.shape[2]
+    a_frame += 1e-9 * np.eye(square[0])
     shared = np.linalg.solve(normal.sum(axis=0) + priors.transform * a_frame, target.sum(axis=0))
     own = np.linalg.solve(
         normal + priors.codebook * a_frame, target + priors.codebook * a_frame @ shared

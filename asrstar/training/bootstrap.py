@@ -10,9 +10,8 @@ from asrstar.features.config import FrontEnd
 from asrstar.types import IMPOSSIBLE, Floats
 
 _SPLIT_DEVIATIONS = 0.2
-_SHARING = (
-    0.02  # of a state's weight goes to its neighbours' Gaussians, so that it may take them up
-)
+# So much of a state's weight goes to its neighbours' Gaussians, so that it may take them up.
+_SHARING = 0.02
 
 
 def flat_model(
@@ -55,14 +54,10 @@ def overall_variance(moments: Floats) -> Floats:
 
 def transitions(leaves: Floats) -> Floats:
     """Matrices in which a state stays or moves on, from [matrix, state] chances of moving."""
-    matrices, states = (
-        np.full((len(leaves), STATES, STATES + 1), IMPOSSIBLE, np.float32),
-        np.arange(STATES),
-    )
-    matrices[:, states, states], matrices[:, states, states + 1] = (
-        np.log(1 - leaves),
-        np.log(leaves),
-    )
+    matrices = np.full((len(leaves), STATES, STATES + 1), IMPOSSIBLE, np.float32)
+    states = np.arange(STATES)
+    matrices[:, states, states] = np.log(1 - leaves)
+    matrices[:, states, states + 1] = np.log(leaves)
     return matrices
 
 

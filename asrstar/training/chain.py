@@ -50,9 +50,8 @@ def make_chain(slots: Sequence[Slot], silence: int, first_pause: float = _EDGE_P
             ends += before
         if pause > 0:
             arcs.append([(link, weight * pause) for link, weight in ends])
-            ends = [(link, weight * (1 - pause)) for link, weight in ends if pause < 1] + [
-                (len(links), 1.0)
-            ]
+            ends = [(link, weight * (1 - pause)) for link, weight in ends if pause < 1]
+            ends.append((len(links), 1.0))
             links.append((silence, FIRST + LAST, 2 * number + 1))
     return _packed(np.array(links, np.int32).reshape(-1, 3), [*arcs, ends])
 

@@ -59,9 +59,8 @@ def state_score(mixtures: Mixtures, state: int, vector: Floats) -> float:
 def mixture_of(mixtures: Mixtures, state: int, stream: int) -> float:
     total, book = splat(0.0), mixtures.codebook[state]
     for at in range(0, mixtures.weights.shape[2], WIDTH):
-        total = total + load(mixtures.weights, (state, stream, at)) * load(
-            mixtures.densities, (book, stream, at)
-        )
+        weights = load(mixtures.weights, (state, stream, at))
+        total = total + weights * load(mixtures.densities, (book, stream, at))
     return max(np.float64(lanes.total(total)), 1e-36)
 
 

@@ -15,7 +15,7 @@ from asrstar.acoustic.model import STATES
 from asrstar.jit import inline, kernel
 from asrstar.training.chain import Chain
 from asrstar.training.densities import Mixtures, make_mixtures, state_score
-from asrstar.training.statistics import Statistics, add_frame
+from asrstar.training.statistics import Statistics, add_frame, make_statistics
 from asrstar.types import Floats, Ints
 
 WINDOW, LOOKAHEAD = 2400, 400  # frames
@@ -57,7 +57,7 @@ class _Trellis(NamedTuple):
 
 class ForwardBackward:
     def __init__(self, model: MixtureModel) -> None:
-        self._hmms, self._mixtures = model.hmms, make_mixtures(model)
+        self._model, self._hmms, self._mixtures = model, model.hmms, make_mixtures(model)
         shape = (WINDOW + 1, _BAND, STATES)
         self._trellis = _Trellis(
             np.empty(shape),
@@ -75,11 +75,13 @@ class ForwardBackward:
         read: Callable[[int, int], Floats],
         frames: int,
         pruning: Pruning,
-        statistics: Statistics,
+        statistics: Statistics | None = None,
     ) -> Visits | None:
         """Add a recording to `statistics`. None if it does not fit the chain, and then, unless
         it was longer than a window, nothing was added.
         """
+        if statistics is None:  # only the visits are wanted
+            statistics, pruning = make_statistics(self._model), pruning._replace(least_share=np.inf)
         matrices, trellis = self._hmms.matrix[hmms], self._trellis
         stays = np.exp(np.diagonal(self._hmms.transitions, axis1=1, axis2=2), dtype=np.float64)
         links = _Links(
@@ -115,11 +117,9 @@ class ForwardBackward:
 
     def _ending(self, links: _Links, row: int) -> float:
         """Set the last β, and return the probability of being at the chain's end."""
-        chain, beta, (first, stop) = (
-            links.chain,
-            self._trellis.beta[row % 2],
-            self._trellis.band[row],
-        )
+        chain = links.chain
+        beta = self._trellis.beta[row % 2]
+        (first, stop) = self._trellis.band[row]
         beta[:] = 0
         for link, weight in zip(
             chain.source[chain.first_arc[-2] :], chain.weight[chain.first_arc[-2] :]
@@ -134,9 +134,8 @@ class ForwardBackward:
         expected = frames * (1 - np.arange(first, stop) / len(chain.phone))
         spread = 100 + 0.02 * min(frames_left, frames - frames_left)
         misfit = 0.5 * ((expected - frames_left) / spread) ** 2
-        self._trellis.beta[row % 2, : stop - first] = np.exp(
-            -np.minimum(misfit - misfit.min(), 30)
-        )[:, None]
+        beta = np.exp(-np.minimum(misfit - misfit.min(), 30))
+        self._trellis.beta[row % 2, : stop - first] = beta[:, None]
         self._normalise_beta(row)
 
     def _normalise_beta(self, row: int) -> float:
@@ -158,11 +157,9 @@ def _forward(
 ) -> bool:
     chain, least = links.chain, math.exp(-min(pruning.beam, 600.0))
     for frame in range(len(vectors)):
-        before, now, emitted = (
-            trellis.alpha[frame],
-            trellis.alpha[frame + 1],
-            trellis.emitted[frame + 1],
-        )
+        before = trellis.alpha[frame]
+        now = trellis.alpha[frame + 1]
+        emitted = trellis.emitted[frame + 1]
         old_first, old_stop = trellis.band[frame, 0], trellis.band[frame, 1]
         first, stop = _next_band(links, trellis, frame, least)
         mixtures.clock[0] += 1
@@ -180,17 +177,14 @@ def _forward(
                 elif source < 0 and opens and frame == 0:
                     arriving += chain.weight[arc]
             for state in range(STATES):
-                own, leave = (
-                    before[link - old_first, state] if link < old_stop else 0.0,
-                    links.leaves[link, state],
-                )
+                own = before[link - old_first, state] if link < old_stop else 0.0
+                leave = links.leaves[link, state]
                 mass, arriving = arriving + own * (1 - leave), own * leave
                 now[link - first, state] = mass if mass > least else 0.0
                 if mass > least:
-                    emitted[link - first, state] = score = pruning.sharpness * state_score(
-                        mixtures, links.states[link, state], vectors[frame]
-                    )
-                    best = max(best, score)
+                    score = state_score(mixtures, links.states[link, state], vectors[frame])
+                    emitted[link - first, state] = pruning.sharpness * score
+                    best = max(best, emitted[link - first, state])
         for column in range(stop - first):
             for state in range(STATES):
                 emitted[column, state] = (
@@ -247,10 +241,8 @@ def _backward(
                 share = trellis.alpha[row, link - first, state] * beta[link - first, state]
                 if share < 1e-30:
                     continue
-                onward, stayed = (
-                    beta[link - first, state] * trellis.emitted[row, link - first, state],
-                    0.0,
-                )
+                onward = beta[link - first, state] * trellis.emitted[row, link - first, state]
+                stayed = 0.0
                 if link < old_stop:
                     earlier[link - old_first, state] += onward * (1 - links.leaves[link, state])
                     stayed = (

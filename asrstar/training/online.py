@@ -66,9 +66,9 @@ class AdaptingModel:
         model, silence, slots = self._current, self._graph.phones.silence, list[chains.Slot]()
         for word in words:
             if word < self._graph.filler_count:
-                slots.append(
-                    chains.Slot([[silence], [self._graph.phones.fillers[word]]][word == 0 :], 0)
-                )
+                # A noise may have been a plain pause.
+                fillers = dict.fromkeys([silence, self._graph.phones.fillers[word]])
+                slots.append(chains.Slot([[phone] for phone in fillers], 0))
                 continue
             parts = self._graph.words[word].split()
             known = self._pronouncer.pronounce(parts).lexicon
@@ -79,19 +79,9 @@ class AdaptingModel:
             ]
         chain, summing = chains.make_chain(slots, silence, 0.1), ForwardBackward(model)
         frames = (lambda start, stop: vectors[start:stop], len(vectors))
-        visits = summing.run(
-            chain,
-            model.hmms.monophones[chain.phone],
-            *frames,
-            _PRUNING._replace(least_share=2.0),
-            self._sums,
-        )
+        visits = summing.run(chain, model.hmms.monophones[chain.phone], *frames, _PRUNING)
         if visits is None:
             return False
         chain = chains.likeliest(chain, visits.entries)
-        return (
-            summing.run(
-                chain, chains.triphones(chain, model.hmms, silence), *frames, _PRUNING, self._sums
-            )
-            is not None
-        )
+        hmms = chains.triphones(chain, model.hmms, silence)
+        return summing.run(chain, hmms, *frames, _PRUNING, self._sums) is not None

@@ -18,7 +18,7 @@ from asrstar.training.statistics import Statistics, make_statistics
 from asrstar.types import Floats, Ints
 
 STATE_VERSION = 1
-_SAMPLED_FRAMES = 4 * SCORE_TILE  # of each window, to see what free phones would score
+_FRAMES_AT_ONCE = 4 * SCORE_TILE
 
 
 class Counted(NamedTuple):
@@ -61,11 +61,9 @@ class Counter:
             np.zeros((len(model.phones.names), 3)),
             np.zeros((0, 3), np.int32),
         )
-        summing, silence, triphones = (
-            ForwardBackward(model),
-            model.phones.silence,
-            [counted.triphones],
-        )
+        summing = ForwardBackward(model)
+        silence = model.phones.silence
+        triphones = [counted.triphones]
         chosen = shard.load("chosen") if self.has_chosen else {}
         for key, utterance in enumerate(shard.utterances()):
             if utterance.name in self.left_out or utterance.name in failed:
@@ -106,13 +104,13 @@ def _add_durations(durations: Floats, chain: Chain, visits: Visits) -> None:
 def _free_score(model: MixtureModel, shard: Shard, utterance: Utterance) -> float:
     """The mean score of each frame's best monophone state."""
     states, total = model.hmms.states[model.hmms.monophones].ravel(), 0.0
-    scores = np.zeros((model.state_count, _SAMPLED_FRAMES), np.float32)
-    for start in range(0, utterance.frames, _SAMPLED_FRAMES):
+    scores = np.zeros((model.state_count, _FRAMES_AT_ONCE), np.float32)
+    for start in range(0, utterance.frames, _FRAMES_AT_ONCE):
         vectors = shard.read(
             utterance,
             model.front_end.dimensions,
             start,
-            min(start + _SAMPLED_FRAMES, utterance.frames),
+            min(start + _FRAMES_AT_ONCE, utterance.frames),
         )
         model.score(np.pad(vectors, ((0, 0), (0, 1))), scores, 0)
         total += float(scores[states, : len(vectors)].max(axis=0).sum())

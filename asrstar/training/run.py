@@ -120,11 +120,9 @@ class Run:
         counter = Counter(
             path, pruning, chooses, facts["has_chosen"], frozenset(facts["left_out"]), speakers
         )
-        total, shards, choices = (
-            make_statistics(model),
-            self.shards(),
-            _Choices(len(model.phones.names)),
-        )
+        total = make_statistics(model)
+        shards = self.shards()
+        choices = _Choices(len(model.phones.names))
         for shard, counted in zip(shards, self._each(counter, shards, "shards")):
             total.add(counted.statistics)
             choices.add(counted)

@@ -51,9 +51,8 @@ class Shard:
 
     def read(self, utterance: Utterance, size: int, start: int, stop: int) -> Floats:
         offset = 4 * size * (utterance.first_frame + start)
-        return np.fromfile(
-            self.path.with_suffix(".frames"), np.float32, size * (stop - start), offset=offset
-        ).reshape(-1, size)
+        path, count = self.path.with_suffix(".frames"), size * (stop - start)
+        return np.fromfile(path, np.float32, count, offset=offset).reshape(-1, size)
 
 
 class Order(NamedTuple):

@@ -64,10 +64,8 @@ def add_frame(
             statistics.weights[state, stream, gaussian] += part
             if part > _NEGLIGIBLE:
                 statistics.counts[book, stream, gaussian] += part
-                sums, squares = (
-                    statistics.sums[book, stream, gaussian],
-                    statistics.squares[book, stream, gaussian],
-                )
+                sums = statistics.sums[book, stream, gaussian]
+                squares = statistics.squares[book, stream, gaussian]
                 values = vector[stream * size :]
                 for dimension in range(size):
                     sums[dimension] += part * values[dimension]

@@ -52,10 +52,8 @@ def train(job: Job, recipe: Recipe, front_end: FrontEnd, lexicon: Path | None) -
 
 def adapt(job: Job, original: MixtureModel, lexicon: Path | None) -> None:
     """`lexicon` only adds pronunciations for the transcripts."""
-    names, original = (
-        original.phones.names,
-        replace(original, front_end=_with_every_filter(original.front_end)),
-    )
+    names = original.phones.names
+    original = replace(original, front_end=_with_every_filter(original.front_end))
     run = Run(job, original.fingerprint() + (cache.file_key(lexicon) if lexicon else ""))
     if (model := run.resume()) is None:
         pronouncer = DictionaryPronouncer(

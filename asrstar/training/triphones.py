@@ -41,10 +41,8 @@ def expand(model: MixtureModel, tokens: Ints) -> tuple[MixtureModel, Ints]:
     hmm_states, inverse = np.unique(
         states.reshape(-1, STATES).astype(np.int32), axis=0, return_inverse=True
     )
-    hmm_of, phones = (
-        inverse.astype(np.int32).ravel(),
-        described[hmm_states[:, 0], 0].astype(np.int32),
-    )
+    hmm_of = inverse.astype(np.int32).ravel()
+    phones = described[hmm_states[:, 0], 0].astype(np.int32)
     hmms = model.hmms._replace(
         allophones=hmm_of[count:].reshape(1, *tokens.shape),
         states=hmm_states,
@@ -53,9 +51,8 @@ def expand(model: MixtureModel, tokens: Ints) -> tuple[MixtureModel, Ints]:
         monophones=hmm_of[:count],
     )
     parent = model.hmms.states[described[:, 0], described[:, 1]]
-    return replace(
-        model, hmms=hmms, weights=model.weights[:, :, parent], codebook=model.codebook[parent]
-    ), described
+    weights, codebook = model.weights[:, :, parent], model.codebook[parent]
+    return replace(model, hmms=hmms, weights=weights, codebook=codebook), described
 
 
 def worth(frames: Floats, limit: Floats | float) -> Floats:
@@ -74,9 +71,8 @@ def smoothed(counts: Floats, described: Ints) -> Floats:
         (right, _NEAR + _FAR - left_limit),
         (0 * left, _MONOPHONE + 0 * left_limit),
     ):
-        group = np.unique(np.column_stack([phone, state, context]), axis=0, return_inverse=True)[
-            1
-        ].ravel()
+        keys = np.column_stack([phone, state, context])
+        group = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
         pooled = np.zeros((group.max() + 1, *counts.shape[1:]))
         np.add.at(pooled, group, counts)
         others = np.maximum(pooled[group] - counts, 0) * (context != ANY)[:, None, None]

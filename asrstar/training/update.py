@@ -27,9 +27,8 @@ def updated(
     means = sums.sums / counts
     variances = np.maximum(sums.squares / counts - means**2, 0)
     if recipe.variance == "grand":
-        variances = 0 * variances + (variances * counts).sum(
-            axis=(0, 2), keepdims=True
-        ) / counts.sum(axis=(0, 2), keepdims=True)
+        shares = counts / counts.sum(axis=(0, 2), keepdims=True)
+        variances[:] = (variances * shares).sum(axis=(0, 2), keepdims=True)
     bound = np.maximum(recipe.variance_share * overall, 1e-6)
     variances = np.maximum(variances, bound) if recipe.variance == "floor" else variances + bound
     spent, left = sums.moves.transpose(2, 0, 1)
@@ -54,6 +53,5 @@ def new_weights(
         counts = triphones.smoothed(counts, described)
     frames = counts.sum(axis=2, keepdims=True)
     weights = np.maximum(counts / np.maximum(frames, 1e-10), _LEAST_WEIGHT).transpose(1, 2, 0)
-    return np.where(frames.transpose(1, 2, 0) >= _LEAST_FRAMES, weights, model.weights).astype(
-        np.float32, order="C"
-    )
+    is_heard = frames.transpose(1, 2, 0) >= _LEAST_FRAMES
+    return np.where(is_heard, weights, model.weights).astype(np.float32, order="C")
