@@ -93,6 +93,5 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(folder, alone, tm
         assert output("align", folder, *remote) == output("align", folder)
         for name, options in (("local", ()), ("remote", remote)):
             output("adapt", folder, "-o", tmp_path / name, *options)
-    assert (
-        len({(tmp_path / name / "model.asrstar").read_bytes() for name in ("local", "remote")}) == 1
-    )
+    models = {(tmp_path / name / "model.asrstar").read_bytes() for name in ("local", "remote")}
+    assert len(models) == 1

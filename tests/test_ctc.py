@@ -92,12 +92,8 @@ def test_the_language_model_settles_a_doubtful_letter(lm):
     emissions = letters("the cat sat")
     emissions[10, TOKENS.index("K")] = 12.5
     assert Recognizer(tokens=TOKENS, lm=lm).transcribe(emissions).text == "the cat sat"
-    assert (
-        Recognizer(tokens=TOKENS, lm=lm, hotwords=["kat"], config={"language_weight": 0.05})
-        .transcribe(emissions)
-        .text
-        == "the kat sat"
-    )
+    lenient = Recognizer(tokens=TOKENS, lm=lm, hotwords=["kat"], config={"language_weight": 0.05})
+    assert lenient.transcribe(emissions).text == "the kat sat"
 
 
 @pytest.mark.parametrize("start", ["▁", "Ġ"])
@@ -110,18 +106,14 @@ def test_a_thousand_subword_tokens_work(lm, start):
         *(start + piece for piece in [*string.ascii_lowercase, *pairs[:300], "the"]),
     ]
     pieces = [start + "the", start + "do", "ll", start + "q", "ui", "z", start + "s", "at"]
-    assert (
-        Recognizer(tokens=tokens, lm=lm).transcribe(emissions_of(pieces, tokens)).text
-        == "the doll quiz sat"
-    )
+    result = Recognizer(tokens=tokens, lm=lm).transcribe(emissions_of(pieces, tokens))
+    assert result.text == "the doll quiz sat"
 
 
 def test_emissions_can_be_streamed_and_aligned(lm):
     recognizer, emissions = Recognizer(tokens=TOKENS, lm=lm), letters("the cat sat on the mat " * 8)
-    assert (
-        " ".join(word.word for word in recognizer.stream(np.array_split(emissions, 30)))
-        == ("the cat sat on the mat " * 8).strip()
-    )
+    streamed = [word.word for word in recognizer.stream(np.array_split(emissions, 30))]
+    assert streamed == ["the", "cat", "sat", "on", "the", "mat"] * 8
     aligned = recognizer.align(letters("the cat sat"), "The cat, sat.")
     assert [(word.word, word.start) for word in aligned.words] == [
         ("The", 0.04),

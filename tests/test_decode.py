@@ -79,14 +79,8 @@ def test_a_hotword_wins_over_its_homophone():
 
 
 def test_isolated_gives_one_word(tmp_path):
-    assert (
-        len(
-            output(
-                "decode", EXAMPLE, "--isolated", "--lexicon", written(tmp_path / "d", LEXICON)
-            ).split()
-        )
-        == 1
-    )
+    lexicon = written(tmp_path / "d", LEXICON)
+    assert len(output("decode", EXAMPLE, "--isolated", "--lexicon", lexicon).split()) == 1
 
 
 def test_the_check_finds_that_aligning_gives_the_decoders_score(tmp_path):

@@ -14,22 +14,14 @@ from asrstar.corpus.scoring import count_errors
     ids=["block", "word-stack"],
 )
 def test_the_default_models_errors_have_not_grown(data, tmp_path, options, step, limit):
-    assert (
-        score(
-            first_of(data / "librispeech-dev/manifest.tsv", 200, tmp_path / "m.tsv", step), *options
-        )["wer"]
-        < limit
-    )
+    dev = first_of(data / "librispeech-dev/manifest.tsv", 200, tmp_path / "m.tsv", step)
+    assert score(dev, *options)["wer"] < limit
 
 
 def test_telephone_digits_have_fewer_errors_than_pocketsphinx_makes(data, tmp_path):
     grammar = written(tmp_path / "digits", "\n".join(map(str, range(10))))
-    assert (
-        score(
-            first_of(data / "digits/manifest.tsv", 180, tmp_path / "m.tsv"), "--grammar", grammar
-        )["wer"]
-        < 0.15
-    )
+    digits = first_of(data / "digits/manifest.tsv", 180, tmp_path / "m.tsv")
+    assert score(digits, "--grammar", grammar)["wer"] < 0.15
 
 
 def test_a_chapters_words_are_aligned_inside_their_utterances(data):
@@ -46,31 +38,20 @@ def test_a_chapters_words_are_aligned_inside_their_utterances(data):
     assert inside.count(True) > 0.99 * len(words)
 
 
+def slt_sentences(data, count, folder):
+    train = first_of(data / "arctic-slt/train.tsv", count, folder / "train.tsv")
+    return train, first_of(data / "arctic-slt/test.tsv", 40, folder / "test.tsv")
+
+
 def test_a_small_model_trained_from_nothing_decodes(data, tmp_path):
-    output(
-        "train",
-        first_of(data / "arctic-slt/train.tsv", 250, tmp_path / "train.tsv"),
-        "-o",
-        tmp_path / "model",
-    )
-    assert (
-        score(
-            first_of(data / "arctic-slt/test.tsv", 40, tmp_path / "test.tsv"),
-            "--model",
-            tmp_path / "model",
-        )["accuracy"]
-        > 0.7
-    )
+    train, test = slt_sentences(data, 250, tmp_path)
+    output("train", train, "-o", tmp_path / "model")
+    assert score(test, "--model", tmp_path / "model")["accuracy"] > 0.7
 
 
 def test_a_minute_of_speech_adapts_the_default_model(data, tmp_path):
-    output(
-        "adapt",
-        first_of(data / "arctic-slt/train.tsv", 20, tmp_path / "train.tsv"),
-        "-o",
-        tmp_path / "model",
-    )
-    test = first_of(data / "arctic-slt/test.tsv", 40, tmp_path / "test.tsv")
+    train, test = slt_sentences(data, 20, tmp_path)
+    output("adapt", train, "-o", tmp_path / "model")
     assert score(test, "--model", tmp_path / "model")["wer"] < 0.9 * score(test)["wer"]
 
 
@@ -81,12 +62,8 @@ def neural():
 
 
 def test_wav2vec2_makes_few_errors(data, neural, tmp_path):
-    assert (
-        score(first_of(data / "librispeech-dev/manifest.tsv", 20, tmp_path / "m.tsv", 10), *neural)[
-            "wer"
-        ]
-        < 0.04
-    )
+    dev = first_of(data / "librispeech-dev/manifest.tsv", 20, tmp_path / "m.tsv", 10)
+    assert score(dev, *neural)["wer"] < 0.04
 
 
 def test_wav2vec2_loses_and_doubles_no_word_at_a_seam(neural, samples):
