@@ -1,6 +1,8 @@
 """Word graphs' oracle WER, density and cost; N-best lists; confidence beside pocketsphinx's."""
 
+import statistics
 import sys
+from pathlib import Path
 from typing import Any
 
 import harness
@@ -38,13 +40,19 @@ def judged(results: list[dict[str, Any]], said: dict[str, list[str]]) -> tuple[F
     return np.array(sure), np.array(right)
 
 
+def three_ways(folder: Path) -> list[harness.Run]:
+    """Text alone, with confidence, and as SLF files."""
+    ways = ((), ("--format", "json"), ("--format", "slf", "-o", f"{folder}/"))
+    return [harness.decode(DEV, *options) for options in ways]
+
+
 def main(*options: str) -> None:
     recordings = harness.recordings_of(DEV)
     said = {item.id: comparable_words(item.transcript()) for item in recordings}
     words = sum(map(len, said.values()))
-    plain, sure = harness.decode(DEV), harness.decode(DEV, "--format", "json")
-    stored = harness.decode(DEV, "--format", "slf", "-o", f"{harness.SCRATCH}/graphs/")
-    graphs = {name: read_slf(harness.SCRATCH / "graphs" / f"{name}.slf", 1, 0) for name in said}
+    turns = [three_ways(harness.SCRATCH / f"graphs-{turn}") for turn in range(3)]
+    plain, sure, _ = turns[0]
+    graphs = {name: read_slf(harness.SCRATCH / "graphs-0" / f"{name}.slf", 1, 0) for name in said}
     heading(
         "Best path WER",
         "Oracle WER",
@@ -55,14 +63,8 @@ def main(*options: str) -> None:
     )
     oracle = sum(oracle_errors(graphs[name], said[name]) for name in said) / words
     density = float(sum((graph.arcs["word"] != NULL).sum() for graph in graphs.values()) / words)
-    row(
-        percent(plain.errors(recordings).wer),
-        percent(oracle),
-        density,
-        plain.cpu,
-        sure.cpu,
-        stored.cpu,
-    )
+    times = (statistics.median(run.cpu for run in runs) for runs in zip(*turns))
+    row(percent(plain.errors(recordings).wer), percent(oracle), density, *times)
 
     listed = harness.decode(DEV, "--format", "json", "--nbest", 10)
     heading("Lists of ten", "WER of their first", "First differs from plain text")

@@ -34,12 +34,14 @@ def slf_lines(name: str, pieces: GraphSpool) -> Iterator[str]:
     yield f"I=0 t={first.times[0]:.2f}\n"
     for base, _, graph in pieces.numbered():
         yield "".join(
-            f"I={node} t={time:.2f}\n" for node, time in enumerate(graph.times[1:], base + 1)
+            f"I={node} t={time:.2f}\n"
+            for node, time in enumerate(graph.times[1:].tolist(), base + 1)
         )
     for base, first_arc, graph in pieces.numbered():
+        used = set(graph.arcs["word"].tolist()) - {NULL}
+        labels = {NULL: "!NULL"} | {word: _escaped(graph.words[word]) for word in used}
         yield "".join(
-            f"J={number} S={source + base} E={target + base} "
-            f"W={'!NULL' if word == NULL else _escaped(graph.words[word])} "
+            f"J={number} S={source + base} E={target + base} W={labels[word]} "
             f"a={acoustic:.3f} l={language:.5f}\n"
             for number, (source, target, word, acoustic, language) in enumerate(
                 graph.arcs.tolist(), first_arc
