@@ -36,12 +36,13 @@ def test_frame_scores_are_the_mixtures_of_the_best_gaussians(streams, gaussians,
         frame_scores.density_terms(means, variances),
         frame_scores.padded_weights(weights),
         np.array([0, 19, 20, 25]),
+        0.8,
     )
     scores = np.zeros((25, 80), np.float32)
     frame_scores.score_frames(books, vectors, scores, 3)
     np.testing.assert_allclose(
         scores[:, 3 : 3 + frames],
-        naive_scores(means, variances, weights, codebook, vectors),
+        0.8 * naive_scores(means, variances, weights, codebook, vectors),
         atol=2e-3,
     )
 

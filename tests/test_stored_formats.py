@@ -61,6 +61,7 @@ def test_a_model_of_version_one_opens(tmp_path):
     facts = {
         "front_end": front_end,
         "phones": {"names": ["a", "SIL"], "silence": 1, "noises": []},
+        "score_scale": 0.5,
         "has_lexicon": True,
     }
     own, gaussians = np.arange(2, dtype="<i4"), np.ones((2, 1, 1, 3), "<f4")
@@ -83,5 +84,5 @@ def test_a_model_of_version_one_opens(tmp_path):
     model = read_model(written(tmp_path / "model.asrstar", stored).parent)
     scores = np.zeros((2, 32), np.float32)
     model.score(np.zeros((1, 4), np.float32), scores, 0)
-    np.testing.assert_allclose(scores[:, 0], -1.5 * np.log(2 * np.pi), atol=1e-3)
+    np.testing.assert_allclose(scores[:, 0], 0.5 * -1.5 * np.log(2 * np.pi), atol=1e-3)
     assert model.dictionary == tmp_path / "lexicon.dict"

@@ -27,6 +27,7 @@ class Codebooks(NamedTuple):
     terms: Floats
     weights: Floats  # [stream, Gaussian, tied state], padded
     first_state: Ints  # [codebook + 1]; a codebook's tied states are consecutive
+    scale: float  # on every score
 
 
 class Tile(NamedTuple):
@@ -87,7 +88,7 @@ def _score(codebooks: Codebooks, powers: Floats, tile: Tile, scores: Floats, col
                 for frame in range(0, SCORE_TILE, 2 * WIDTH):
                     _find_best(terms, powers[index, stream], mask, tile, stream, frame)
             for frame in range(SCORE_TILE):
-                _mix(codebooks.weights, first, stop, mask, tile, frame)
+                _mix(codebooks, first, stop, mask, tile, frame)
             for state in range(0, stop - first, WIDTH):
                 for frame in range(0, SCORE_TILE, WIDTH):
                     to = (first + state, column + index * SCORE_TILE + frame)
@@ -139,9 +140,9 @@ def _find_best(
 
 
 @inline
-def _mix(weights: Floats, first: int, stop: int, mask: int, tile: Tile, frame: int) -> None:
+def _mix(codebooks: Codebooks, first: int, stop: int, mask: int, tile: Tile, frame: int) -> None:
     """The mixtures of one codebook's tied states for one frame, with one logarithm for each."""
-    top = 0.0
+    weights, scale, top = codebooks.weights, splat(codebooks.scale), 0.0
     for stream in range(len(weights)):
         top += tile.best[stream, 0, frame]
         bits, ratios = tile.best_bits[stream], tile.ratios[stream]
@@ -158,5 +159,5 @@ def _mix(weights: Floats, first: int, stop: int, mask: int, tile: Tile, frame: i
             if stream > 0:
                 mixture = mixture * load(tile.scores, (frame, state - first))
             if stream == len(weights) - 1:
-                mixture = lanes.log(mixture) + splat(top)
+                mixture = scale * (lanes.log(mixture) + splat(top))
             store(tile.scores, (frame, state - first), mixture)

@@ -36,6 +36,7 @@ class MixtureModel:
     # [speaker, ...]: other means under the same weights, for Paul's fast adaptation
     speaker_means: Floats = field(default_factory=lambda: np.zeros(0, np.float32))
     dictionary: Path = field(default_factory=defaults.dictionary)
+    score_scale: float = 1.0  # brings frame scores to the range that the settings are made for
 
     def __post_init__(self) -> None:
         if not self._fits_together():
@@ -119,6 +120,7 @@ class MixtureModel:
                 frame_scores.density_terms(means, self.variances),
                 weights,
                 first_state,
+                float(self.score_scale),
             )
             for means in (self.means, *self.speaker_means)
         ]
@@ -141,6 +143,7 @@ class MixtureModel:
             and all(0 <= filler < phone_count for filler in self.phones.fillers)
             and 0 < gaussians <= frame_scores.MOST_GAUSSIANS
             and streams in (1, 3)
+            and 0 < self.score_scale <= 10
             and all(means.shape == self.means.shape for means in self.speaker_means)
             and streams * size == self.front_end.dimensions
             and self.variances.shape == self.means.shape
@@ -167,6 +170,7 @@ class MixtureModel:
         facts = {
             "front_end": asdict(self.front_end),
             "phones": asdict(self.phones),
+            "score_scale": self.score_scale,
         }
         mixtures = {name: getattr(self, name) for name in _MIXTURE_ARRAYS}
         return Bundle(facts, self.hmms._asdict() | mixtures)
@@ -180,6 +184,7 @@ class MixtureModel:
             Phones(tuple(phones["names"]), phones["silence"], tuple(phones["noises"])),
             Hmms(*(bundle.arrays[name] for name in Hmms._fields)),
             **mixtures,
+            score_scale=bundle.facts["score_scale"],
         )
 
 

@@ -114,4 +114,4 @@ def _free_score(model: MixtureModel, shard: Shard, utterance: Utterance) -> floa
         )
         model.score(np.pad(vectors, ((0, 0), (0, 1))), scores, 0)
         total += float(scores[states, : len(vectors)].max(axis=0).sum())
-    return total / utterance.frames
+    return total / utterance.frames / model.score_scale

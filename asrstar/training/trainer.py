@@ -33,6 +33,9 @@ from asrstar.types import Floats
 
 _SILENCE = "SIL"
 _ADAPTATION_PASSES = (Pass(CHOICE), Pass(ADAPTATION), Pass(ADAPTATION))
+# A model made for its speech tells states apart more sharply than the default one. Left so, its
+# scores would outweigh the language model and make every beam too narrow.
+_SCORE_SCALE = 0.8
 
 
 def train(job: Job, recipe: Recipe, front_end: FrontEnd, lexicon: Path | None) -> None:
@@ -47,7 +50,8 @@ def train(job: Job, recipe: Recipe, front_end: FrontEnd, lexicon: Path | None) -
         model = _train_once(run, _reshaped(run, model, step), step, len(passes), recipe)
         run.save(model)
     durations = duration_scores(*duration_shapes(run.arrays["durations"], model.phones))
-    run.finish(replace(model, hmms=model.hmms._replace(durations=durations), dictionary=dictionary))
+    hmms = model.hmms._replace(durations=durations)
+    run.finish(replace(model, hmms=hmms, dictionary=dictionary, score_scale=_SCORE_SCALE))
 
 
 def adapt(job: Job, original: MixtureModel, lexicon: Path | None) -> None:
@@ -66,7 +70,7 @@ def adapt(job: Job, original: MixtureModel, lexicon: Path | None) -> None:
         if step.stage != CHOICE:
             model = adapted(original, sums, Priors())
         run.save(model)
-    run.finish(replace(model, dictionary=original.dictionary))
+    run.finish(replace(model, dictionary=original.dictionary, score_scale=_SCORE_SCALE))
 
 
 def duration_shapes(sums: Floats, phones: Phones) -> tuple[Floats, Floats]:
