@@ -109,6 +109,7 @@ def test_a_trained_model_can_be_adapted(corpus, model, tmp_path):
     )
     assert after["text"] == before["text"]
     assert after["score"] > before["score"]
+    assert read_model(tmp_path).score_scale == read_model(model).score_scale < 1
 
 
 def test_adapting_on_the_way_starts_afresh_for_each_recording(samples, tmp_path):

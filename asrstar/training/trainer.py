@@ -34,8 +34,8 @@ from asrstar.types import Floats
 _SILENCE = "SIL"
 _ADAPTATION_PASSES = (Pass(CHOICE), Pass(ADAPTATION), Pass(ADAPTATION))
 # A model made for its speech tells states apart more sharply than the default one. Left so, its
-# scores would outweigh the language model and make every beam too narrow.
-_SCORE_SCALE = 0.8
+# scores would outweigh the language model and make every beam too narrow. Full tying blunts it.
+_SCORE_SCALES = {"monophone": 0.8, "full": 1.2}
 
 
 def train(job: Job, recipe: Recipe, front_end: FrontEnd, lexicon: Path | None) -> None:
@@ -50,8 +50,8 @@ def train(job: Job, recipe: Recipe, front_end: FrontEnd, lexicon: Path | None) -
         model = _train_once(run, _reshaped(run, model, step), step, len(passes), recipe)
         run.save(model)
     durations = duration_scores(*duration_shapes(run.arrays["durations"], model.phones))
-    hmms = model.hmms._replace(durations=durations)
-    run.finish(replace(model, hmms=hmms, dictionary=dictionary, score_scale=_SCORE_SCALE))
+    hmms, scale = model.hmms._replace(durations=durations), _SCORE_SCALES[recipe.tying]
+    run.finish(replace(model, hmms=hmms, dictionary=dictionary, score_scale=scale))
 
 
 def adapt(job: Job, original: MixtureModel, lexicon: Path | None) -> None:
@@ -70,7 +70,9 @@ def adapt(job: Job, original: MixtureModel, lexicon: Path | None) -> None:
         if step.stage != CHOICE:
             model = adapted(original, sums, Priors())
         run.save(model)
-    run.finish(replace(model, dictionary=original.dictionary, score_scale=_SCORE_SCALE))
+    if model.score_scale == 1:  # it was made elsewhere, for any voice
+        model = replace(model, score_scale=_SCORE_SCALES["monophone"])
+    run.finish(replace(model, dictionary=original.dictionary))
 
 
 def duration_shapes(sums: Floats, phones: Phones) -> tuple[Floats, Floats]:
