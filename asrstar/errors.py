@@ -1,9 +1,36 @@
 """The one exception that bad input raises, and the log that warnings go to."""
 
+import contextlib
 import logging
 import os
+from collections.abc import Iterator
+from contextvars import ContextVar
 
 log = logging.getLogger("asrstar")
+Message = tuple[int, str]  # its level and its text
+_held: ContextVar[list[Message] | None] = ContextVar("held warnings", default=None)
+
+
+def _is_shown(record: logging.LogRecord) -> bool:
+    held = _held.get()
+    if held is None or record.levelno <= logging.INFO:
+        return True
+    held.append((record.levelno, record.getMessage()))
+    return False
+
+
+log.addFilter(_is_shown)
+
+
+@contextlib.contextmanager
+def unheard() -> Iterator[list[Message]]:
+    """Gather this thread's warnings in place of showing them."""
+    held: list[Message] = []
+    before = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(before)
 
 
 class AsrstarError(Exception):

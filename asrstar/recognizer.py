@@ -2,16 +2,21 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from asrstar.audio.stream import Audio
-from asrstar.decoding import Transcription
-from asrstar.engine import Engine
-from asrstar.options import Options, Wanted
+from asrstar.audio.stream import Audio, Source
+from asrstar.errors import AsrstarError
+from asrstar.lexicon.cues import without_cues
+from asrstar.pipeline import session as inner
+from asrstar.pipeline.assembly import load_engine, shared_engine
+from asrstar.pipeline.engine import Engine
 from asrstar.results import Result, Word
-from asrstar.types import PathLike
+from asrstar.settings.options import Options, Wanted
+from asrstar.storage.paths import PathLike
+from asrstar.storage.text import read_text
 
 
 class Recognizer:
@@ -19,7 +24,7 @@ class Recognizer:
 
     Audio is a path, or samples as [sample] or [sample, channel]: floats from -1 to 1, or 16- or
     32-bit integers. With `tokens`, it is a CTC network's output as [frame, token]. Bad input
-    raises `AsrstarError`. Threads may share a recognizer.
+    raises `AsrstarError`. Threads may share a recognizer, and a process pool may be passed one.
     """
 
     def __init__(
@@ -27,6 +32,7 @@ class Recognizer:
         model: PathLike | None = None,
         *,
         lexicon: PathLike | None = None,
+        add_lexicon: PathLike | None = None,
         graph: PathLike | None = None,
         lm: PathLike | None = None,
         grammar: PathLike | None = None,
@@ -41,53 +47,163 @@ class Recognizer:
         tokens: PathLike | Sequence[str] | None = None,
         device: str = "cpu",
     ) -> None:
+        is_file = isinstance(tokens, str | os.PathLike | None)
         options = Options(
             model=_name(model),
             lexicon=_name(lexicon),
+            add_lexicon=_name(add_lexicon),
             graph=_name(graph),
             lm=_name(lm),
             grammar=_name(grammar),
             classes=_name(classes),
             lm_command=lm_command,
-            hotwords=(hotwords,) if isinstance(hotwords, str) else tuple(hotwords),
+            hotwords=_texts(hotwords, "hotwords"),
             isolated=isolated,
             preset=preset,
-            config=config,
+            config=dict(config) if isinstance(config, Mapping) else _name(config),
             search=search,
             adapt=adapt,
-            tokens=_name(tokens) if isinstance(tokens, str | os.PathLike | None) else tuple(tokens),
+            tokens=_name(tokens) if is_file else _texts(tokens, "tokens"),
             device=device,
         )
-        self._engine = Engine(options)
+        self._engine = load_engine(options)
+        self._recipe = options.with_absolute_paths(), os.urandom(8).hex()
+
+    def __getstate__(self) -> tuple[Options, str]:
+        """Another process is sent the options, and loads the models once for all its tasks."""
+        return self._recipe
+
+    def __setstate__(self, recipe: tuple[Options, str]) -> None:
+        self._recipe, self._engine = recipe, shared_engine(*recipe)
 
     def transcribe(
         self, audio: PathLike | ArrayLike, sample_rate: int = 16_000, *, nbest: int | None = None
     ) -> Result:
         """The words of a recording, with times and confidences. A file gives its own rate."""
         source = self._open(audio, sample_rate)
-        words, transcription = self._engine.transcribe(source, Wanted(confidence=True, nbest=nbest))
-        return transcription.result(tuple(_or_failure(words, transcription)), source.seconds)
+        session = self._engine.session(source.form, Wanted(confidence=True, nbest=nbest))
+        return session.result(tuple(_or_failure(session, session.run(source.chunks()))))
 
     def stream(self, chunks: Iterable[ArrayLike], sample_rate: int = 16_000) -> Iterator[Word]:
-        """The words of live audio, each as soon as it is settled. They have no confidence."""
-        source = self._engine.take(chunks, sample_rate, live=True)
-        return _or_failure(*self._engine.transcribe(source, Wanted()))
+        """The words of live audio, each as soon as it is settled."""
+        inputs = self._engine.inputs
+        arrays: Iterable[Any] = chunks
+        # Taken apart, one array would pass for chunks of a sample each.
+        is_one = hasattr(chunks, "shape") and len(chunks.shape) < 3 and not _are_rows(chunks)
+        if (
+            is_one
+            or isinstance(chunks, str | bytes | bytearray)
+            or not isinstance(chunks, Iterable)
+        ):
+            arrays = [inputs.chunk(chunks)]
+        session = self._engine.session(inputs.form(sample_rate, True), Wanted())
+        return _or_failure(session, session.run(map(inputs.chunk, arrays)))
 
-    def align(self, audio: PathLike | ArrayLike, text: str, sample_rate: int = 16_000) -> Result:
-        """Each word of `text`, with its times and phones."""
-        return self._engine.align(self._open(audio, sample_rate), text)
+    def session(
+        self,
+        sample_rate: int = 16_000,
+        *,
+        hotwords: Iterable[str] = (),
+        phrases: Iterable[str] = (),
+        nbest: int | None = None,
+        confidence: bool = False,
+        pause: float = 0.5,
+    ) -> "Session":
+        """For live audio that you push. Any number of sessions may run on one recognizer.
 
-    def _open(self, audio: PathLike | ArrayLike, sample_rate: int) -> Audio:
+        With `phrases`, nothing else is recognised. An utterance ends after `pause` seconds without
+        a word. With `confidence` or `nbest`, its words are all given then.
+        """
+        wanted = Wanted(
+            confidence=confidence,
+            nbest=nbest,
+            hotwords=_texts(hotwords, "hotwords"),
+            phrases=_texts(phrases, "phrases"),
+            pause=pause,
+        )
+        return Session(self._engine, sample_rate, wanted)
+
+    def align(
+        self, audio: PathLike | ArrayLike, text: str | os.PathLike[str], sample_rate: int = 16_000
+    ) -> Result:
+        """Each word of `text`, or of the file that it names, with its times and phones."""
+        if not isinstance(text, str | os.PathLike):
+            raise AsrstarError("The text to align must be a string, or a file's path.")
+        name: PathLike = "the text"
+        if not isinstance(text, str) or (os.path.splitext(text)[1] and os.path.isfile(text)):
+            name, text = text, read_text(text)
+        source = self._open(audio, sample_rate)
+        session = self._engine.alignment(source.form, without_cues(text, name))
+        return session.result(tuple(session.run(source.chunks())))
+
+    def _open(self, audio: Any, sample_rate: Any) -> Audio:
         if isinstance(audio, str | os.PathLike):
-            return self._engine.open(os.fspath(audio))
-        return self._engine.take([audio], sample_rate)
+            return self._engine.open(os.fsdecode(audio))
+        if isinstance(audio, tuple | list) and len(audio) == 2:  # as soundfile and SciPy give them
+            rates = [part for part in audio if isinstance(part, Real)]
+            if len(rates) == 1:
+                sample_rate, audio = rates[0], audio[isinstance(audio[0], Real)]
+        inputs = self._engine.inputs
+        form = inputs.form(sample_rate, False)
+        return Audio(form.name, Source(form.rate, [inputs.chunk(audio)]))
 
 
-def _or_failure(words: Iterator[Word], transcription: Transcription) -> Iterator[Word]:
+class Session:
+    """One live recording, from `Recognizer.session`. Use it from one thread at a time."""
+
+    def __init__(self, engine: Engine, sample_rate: int, wanted: Wanted) -> None:
+        self._inputs = engine.inputs
+        self._session = engine.session(engine.inputs.form(sample_rate, True), wanted)
+
+    @property
+    def utterances(self) -> tuple[Result, ...]:
+        """Those that the last `feed`, `finish` or `reset` ended. Each `duration` is where."""
+        return tuple(self._session.utterances)
+
+    def feed(self, samples: ArrayLike) -> list[Word]:
+        """Take more audio, and return the words that have just settled."""
+        return self._settled(self._session.feed(self._inputs.chunk(samples)))
+
+    def partial(self) -> list[Word]:
+        """The best guess at the words that have not settled. Asking changes no result."""
+        return self._session.partial()
+
+    def finish(self) -> list[Word]:
+        """End the recording, and return its last words."""
+        return self._settled(self._session.finish())
+
+    def reset(self) -> list[Word]:
+        """As `finish`, but more audio may follow. It is heard afresh, and its times count on."""
+        words = self.finish()
+        self._session.reset()
+        return words
+
+    def _settled(self, words: Iterator[Word]) -> list[Word]:
+        self._session.utterances.clear()
+        return list(_or_failure(self._session, words))
+
+
+def _or_failure(session: inner.Session, words: Iterator[Word]) -> Iterator[Word]:
     yield from words
-    if transcription.failure:
-        raise transcription.failure
+    if session.failure:
+        raise session.failure
 
 
-def _name(path: PathLike | None) -> str | None:
-    return None if path is None else os.fspath(path)
+def _are_rows(array: Any) -> bool:
+    """Whether each row of an array is a chunk of samples, as after a reshape."""
+    return len(array.shape) == 2 and array.shape[1] > 64
+
+
+def _name(path: Any) -> str | None:
+    if not isinstance(path, str | bytes | os.PathLike | None):
+        raise AsrstarError(f"A {type(path).__name__} was given in place of a file. Pass its path.")
+    return None if path is None else os.fsdecode(path)
+
+
+def _texts(texts: Any, name: str) -> tuple[str, ...]:
+    listed = (
+        tuple(texts) if isinstance(texts, Iterable) and not isinstance(texts, str) else (texts,)
+    )
+    if not all(isinstance(text, str) for text in listed):
+        raise AsrstarError(f"{name} must be a string, or a list of strings.")
+    return listed

@@ -4,10 +4,10 @@ import harness
 import numpy as np
 from harness import CHAPTERS, DEV, heading, percent, row
 
-from asrstar import defaults
 from asrstar.corpus.scoring import Errors, align_words
 from asrstar.lexicon.dictionary import read_dictionary
 from asrstar.pronounce.rules import Rules, learn_rules
+from asrstar.settings import defaults
 
 CHANGED = 100  # words
 SLACK = 0.011  # seconds; times are whole frames

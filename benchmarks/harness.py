@@ -9,17 +9,21 @@ import tempfile
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import soundfile
 
-from asrstar import defaults
 from asrstar.corpus.recordings import Recording, find_recordings
 from asrstar.corpus.scoring import Errors, count_errors
+from asrstar.kernels.types import Floats
 from asrstar.lexicon.dictionary import read_dictionary
 from asrstar.lm.load import load_ngrams
-from asrstar.types import Floats
+from asrstar.settings import defaults
+
+if TYPE_CHECKING:
+    from asrstar.acoustic.model import Listener
+    from asrstar.pipeline.lexical import LexicalEngine
 
 HERE = Path(__file__).parent
 DATA = Path(os.environ.get("ASRSTAR_DATA") or HERE.parent.parent / "shared" / "data")
@@ -92,6 +96,14 @@ def stages(run: Run) -> dict[str, float]:
 
 def recordings_of(listing: Path) -> list[Recording]:
     return find_recordings([], listing)
+
+
+def observed(engine: "LexicalEngine", recording: Recording) -> tuple["Listener", Floats]:
+    """What a search is fed of a recording, and what scores that."""
+    audio = engine.open(recording.audio)
+    listener = engine.model.listen(audio.form)
+    samples = engine.inputs.intake(audio.form).run(audio.chunks())
+    return listener, np.concatenate(list(listener.run(samples)))
 
 
 def part_of_dev(step: int) -> Path:

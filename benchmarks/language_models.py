@@ -18,7 +18,7 @@ from asrstar.lm.evaluate import perplexity
 from asrstar.lm.load import load_ngrams
 from asrstar.lm.ngrams import NgramModel
 from asrstar.lm.sentences import read_sentences
-from asrstar.options import LM_METHODS
+from asrstar.settings.options import LM_METHODS
 from asrstar.storage.text import read_lines
 
 LM = SCRATCH / "trial.arpa"

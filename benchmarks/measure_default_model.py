@@ -4,7 +4,7 @@ import harness
 import numpy as np
 
 from asrstar.acoustic.load import load_mixture_model
-from asrstar.audio.files import open_file
+from asrstar.audio.files import read_samples
 from asrstar.features.vectors import feature_vectors
 from asrstar.training.trainer import duration_shapes
 
@@ -19,7 +19,8 @@ def main() -> None:
                 frames = max((phone["end"] - phone["start"]) / model.frame_seconds, 1)
                 sums[names.index(phone["phone"])] += np.log(frames) ** np.arange(3)
         for recording in harness.recordings_of(voice / "train.tsv")[::10]:
-            list(feature_vectors(open_file(recording.audio, None, None), model.front_end, cepstra))
+            samples = read_samples(recording.audio, model.sample_rate)
+            list(feature_vectors(model.front_end, tally=cepstra).run([samples]))
     print(
         "# Measured for the default model on CMU ARCTIC, by benchmarks/measure_default_model.py.\n"
     )

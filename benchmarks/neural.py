@@ -9,7 +9,7 @@ import harness
 import torch
 from harness import BOOKS, CHAPTERS, DEV, HERE, RATE, SCRATCH, asrstar, heading, percent, row
 
-from asrstar.acoustic.neural import has_bfloat16
+from asrstar.acoustic.ctc.checkpoint import has_bfloat16
 from asrstar.corpus.recordings import Recording
 from asrstar.corpus.scoring import count_errors
 

@@ -5,7 +5,7 @@ import sys
 
 from asrstar.cli.main import main
 
-from asrstar import timing
+from asrstar.kernels import timing
 
 if __name__ == "__main__":
     try:

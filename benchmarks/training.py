@@ -11,7 +11,7 @@ import harness
 import numpy as np
 from harness import ARCTIC, RATE, SCRATCH, asrstar, heading, percent, row
 
-from asrstar.acoustic.folder import read_model, write_model
+from asrstar.acoustic.mixture.folder import read_model, write_model
 from asrstar.corpus.recordings import Recording
 
 JOINED_SECONDS = 600

@@ -4,12 +4,13 @@ import harness
 import numpy as np
 from harness import heading, row
 
-from asrstar.engine import Engine
 from asrstar.graphs import lexical
-from asrstar.options import Options
-from asrstar.search.observation import frame_graph
-from asrstar.search.two_pass import TwoPassSearch, plain_graph_of
-from asrstar.timing import seconds
+from asrstar.kernels.timing import seconds
+from asrstar.pipeline.assembly import lexical_engine
+from asrstar.search.two_pass.observation import FrameChain
+from asrstar.search.two_pass.search import Graphs, TwoPassSearch, plain_graph_of
+from asrstar.settings.classes import TwoPassSettings
+from asrstar.settings.options import Options
 
 CLASSES = 23
 LONGEST = 800  # frames; the plain graph of 20,000 words takes 0.6 MB for each
@@ -43,15 +44,16 @@ def main() -> None:
         "Same words as plain",
     )
     for size, step in ((650, 5), (20_000, 20)):
-        engine = Engine(Options(classes=class_bigram(size), search="two-pass"))
-        model, settings = engine.model, engine.settings()
-        recordings = harness.recordings_of(harness.part_of_dev(step))
-        observed = [
-            frame_graph(model, model.observe(engine.open(item.audio)), 10**6) for item in recordings
-        ]
+        engine = lexical_engine(Options(classes=class_bigram(size), search="two-pass"))
+        model, settings = engine.model, engine.settings().of(TwoPassSettings)
+        network, observed = engine.vocabulary.network, []
+        for item in harness.recordings_of(harness.part_of_dev(step)):
+            listener, observations = harness.observed(engine, item)
+            chain = FrameChain(model, listener, 10**6)
+            chain.add(observations)
+            observed.append(chain.graph())
         observed = [graph for graph in observed if len(graph.frames) <= LONGEST]
-        search = TwoPassSearch(model, engine.network, settings)
-        plain = plain_graph_of(engine.network, settings)
+        plain = plain_graph_of(network, settings)
         tree, outputs = lexical.tree_graph(plain), {}
         graphs = {
             "plain": (plain, plain, np.arange(plain.node_count)),
@@ -59,15 +61,15 @@ def main() -> None:
             "reduced": (tree, *lexical.reduced_graph(tree)),
         }
         for name, (second, first, classes) in graphs.items():
-            search.use(second, first, classes)
+            search = TwoPassSearch(model, Graphs(second, first, classes), settings)
             search.search(observed[0])
             seconds.clear()
             paths = [search.search(graph) for graph in observed]
             # Homophones of one class tie exactly, so words are compared by their sound.
-            sounds = {word: min(known) for word, known in engine.network.graph.lexicon().items()}
+            sounds = {word: min(known) for word, known in network.graph.lexicon().items()}
             outputs[name] = [
                 [
-                    (sounds.get(engine.network.graph.words[word]), frame)
+                    (sounds.get(network.graph.words[word]), frame)
                     for word, frame in path.marks[["word", "frame"]].tolist()
                 ]
                 for path in paths

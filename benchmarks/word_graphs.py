@@ -11,9 +11,9 @@ from harness import DEV, heading, percent, row
 from scipy.stats import mannwhitneyu
 
 from asrstar.corpus.scoring import align_words, comparable_words
+from asrstar.kernels.types import Bools, Floats
 from asrstar.lattice.graph import NULL, WordGraph
 from asrstar.lattice.slf import read_slf
-from asrstar.types import Bools, Floats
 
 
 def oracle_errors(graph: WordGraph, said: list[str]) -> int:

@@ -11,9 +11,10 @@ import harness
 from harness import DEV, heading, percent, row
 
 from asrstar.corpus.scoring import count_errors
-from asrstar.engine import Engine
-from asrstar.options import Options
-from asrstar.search.word_stack import WordStackSearch
+from asrstar.pipeline.assembly import lexical_engine
+from asrstar.search.word_stack.search import WordStackSearch
+from asrstar.settings.classes import WordStackSettings
+from asrstar.settings.options import Options
 
 EXAMPLES = harness.HERE.parent / "examples"
 WORD_STACK = ("--search", "word-stack")
@@ -28,9 +29,9 @@ def searches() -> None:
 
 def fast_match() -> None:
     """A pruning error shows as a better path that only a far more lenient fast match finds."""
-    engine = Engine(Options(search="word-stack"))
+    engine = lexical_engine(Options(search="word-stack"))
     recordings = harness.recordings_of(harness.part_of_dev(16))
-    network, settings = engine.network, engine.settings()
+    network, settings = engine.vocabulary.network, engine.settings().of(WordStackSettings)
     heading(
         "fast_match_beam", "Words a theory", "WER", "Recordings with a better score than before"
     )
@@ -39,9 +40,11 @@ def fast_match() -> None:
         search = WordStackSearch(
             engine.model, network, network.language(), replace(settings, fast_match_beam=beam)
         )
-        paths = [
-            list(search.run(engine.model.observe(engine.open(item.audio)))) for item in recordings
-        ]
+        paths = []
+        for item in recordings:
+            listener, observations = harness.observed(engine, item)
+            search.begin(listener)
+            paths.append(list(search.run([observations])))
         words = (
             [
                 word

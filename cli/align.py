@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from asrstar.options import Options
 from asrstar.output.formats import FORMATS
+from asrstar.settings.options import Options
 
 from . import options
 from .destination import Destination
@@ -21,9 +21,11 @@ from .destination import Destination
 @options.output
 @options.model
 @options.lexicon
+@options.add_lexicon
 @options.preset
 @options.config
 @options.channel
+@options.track
 @options.rate
 @options.tokens
 @options.device
@@ -36,6 +38,7 @@ def align(
     form: str | None,
     output: str | None,
     channel: int | None,
+    track: int | None,
     rate: int | None,
     jobs: int | None,
     scheduler: str | None,
@@ -53,7 +56,7 @@ def align(
         raise click.UsageError("An alignment has no word graph. Choose another --format.")
 
     from asrstar.corpus.recordings import find_recordings
-    from asrstar.task import Task
+    from asrstar.pipeline.job import Task
 
     from .running import run
 
@@ -63,5 +66,12 @@ def align(
     )
     if transcript is not None:
         recordings = [replace(recordings[0], text_file=transcript)]
-    task = Task(Options(**chosen), destination.format, aligning=True, channel=channel, rate=rate)
+    task = Task(
+        Options(**chosen),
+        destination.format,
+        aligning=True,
+        channel=channel,
+        track=track,
+        rate=rate,
+    )
     run(task, recordings, destination, jobs, scheduler)

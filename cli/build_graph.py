@@ -17,15 +17,16 @@ def build_graph(lexicon: str, output: str | None, model: str | None, classes: st
     import numpy as np
 
     from asrstar.acoustic.load import load_model
-    from asrstar.compile import Compiler
     from asrstar.graphs import graph as graphs
     from asrstar.graphs import lexical
     from asrstar.graphs.network import bind
     from asrstar.lexicon.dictionary import read_dictionary
     from asrstar.lm.automaton import word_loop
-    from asrstar.options import Options
-    from asrstar.search.two_pass import plain_graph_of
-    from asrstar.settings import load_settings
+    from asrstar.pipeline.compiler import Compiler
+    from asrstar.search.two_pass.search import plain_graph_of
+    from asrstar.settings.classes import Objective, VocabularySettings
+    from asrstar.settings.options import Options
+    from asrstar.settings.reading import load_settings
 
     acoustic = load_model(model)
     phones = acoustic.phones
@@ -40,11 +41,11 @@ def build_graph(lexicon: str, output: str | None, model: str | None, classes: st
     click.echo(f"G*: {branches.any(axis=2).sum()} nodes, {branches.sum()} branches")
     if classes:
         network = Compiler(
-            Options(graph=output, classes=classes), acoustic, load_settings()
+            Options(graph=output, classes=classes), acoustic, load_settings().of(VocabularySettings)
         ).network()
     else:
         network = bind(graph, word_loop(np.zeros(len(graph.words))), graph.words)
-    plain = plain_graph_of(network, load_settings())
+    plain = plain_graph_of(network, load_settings().of(Objective))
     tree = lexical.tree_graph(plain)
     for name, kind in (
         ("plain", plain),

@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from asrstar.errors import AsrstarError
-from asrstar.options import MOST_HYPOTHESES, SEARCHES, Options
 from asrstar.output.formats import FORMATS
+from asrstar.settings.options import MOST_HYPOTHESES, SEARCHES, Options
 
 from . import options
 from .destination import Destination
@@ -21,9 +21,10 @@ from .options import FILE
 @options.output
 @options.model
 @options.lexicon
+@options.add_lexicon
 @click.option("--graph", type=FILE, help="A dictionary compiled by build-graph.")
 @click.option("--lm", type=FILE, help="An n-gram model: ARPA, or Sphinx's binary.")
-@click.option("--grammar", type=FILE, help="JSGF, or one phrase a line.")
+@click.option("--grammar", type=FILE, help="JSGF, FSG, or one phrase a line.")
 @click.option("--classes", type=FILE, help="A class bigram.")
 @click.option("--lm-command", metavar="CMD", help="A program that is the word-stack search's LM.")
 @click.option(
@@ -44,6 +45,7 @@ from .options import FILE
     "--check", is_flag=True, help="Count search errors, by aligning results and references."
 )
 @options.channel
+@options.track
 @options.rate
 @options.tokens
 @options.device
@@ -58,6 +60,7 @@ def decode(
     nbest: int | None,
     check: bool,
     channel: int | None,
+    track: int | None,
     rate: int | None,
     jobs: int | None,
     scheduler: str | None,
@@ -81,7 +84,7 @@ def decode(
 
     from asrstar.corpus.recordings import find_recordings
     from asrstar.corpus.transcripts import filled_lines
-    from asrstar.task import Task
+    from asrstar.pipeline.job import Task
 
     from .running import run
 
@@ -94,7 +97,15 @@ def decode(
     except AsrstarError as error:
         raise click.UsageError(str(error)) from None
     options.refuse_overwriting(output or "", [listing, hotword_file])
-    task = Task(wanted, destination.format, nbest=nbest, channel=channel, rate=rate, check=check)
+    task = Task(
+        wanted,
+        destination.format,
+        nbest=nbest,
+        channel=channel,
+        track=track,
+        rate=rate,
+        check=check,
+    )
     run(
         task,
         find_recordings(audio, listing, emissions=bool(wanted.tokens)),

@@ -17,17 +17,18 @@ def features(audio: str, output: str, plain: bool, model: str | None, channel: i
 
     from asrstar.acoustic.load import load_mixture_model
     from asrstar.audio.files import open_file
-    from asrstar.features.cepstra import cepstra
-    from asrstar.features.vectors import feature_vectors
+    from asrstar.audio.intake import Intake
+    from asrstar.audio.stages import Chain
+    from asrstar.features.cepstra import Cepstra
     from asrstar.storage.atomic import replacing
 
     options.refuse_overwriting(output, [audio])
     source = open_file(audio, channel)
-    config = load_mixture_model(model).for_rate(source.rate).front_end
-    if plain:
-        blocks, width = cepstra(source.samples(config.sample_rate), config), config.cepstrum_count
-    else:
-        blocks, width = feature_vectors(source, config), config.dimensions
+    mixtures = load_mixture_model(model)
+    config = mixtures.for_rate(source.form.rate).front_end
+    front_end = Cepstra(config) if plain else mixtures.listen(source.form)
+    blocks = Chain(Intake(source.form, config.sample_rate), front_end).run(source.chunks())
+    width = config.cepstrum_count if plain else config.dimensions
     rows = [np.zeros((0, width)), *(block[:, :-1] for block in blocks)]
     with replacing(output) as file:
         np.save(file, np.concatenate(rows, dtype=np.float32))

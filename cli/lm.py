@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from asrstar.errors import bad_file, log
-from asrstar.options import LM_METHODS
+from asrstar.settings.options import LM_METHODS
 
 from . import options
 from .options import FILE

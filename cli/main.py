@@ -13,6 +13,7 @@ import click
 
 from asrstar.errors import AsrstarError, log
 
+INTERRUPTED = 130  # the exit status after Ctrl-C
 COMMANDS = (
     "decode",
     "align",
@@ -46,6 +47,8 @@ class _Commands(click.Group):
             return super().invoke(ctx)
         except AsrstarError as error:
             raise click.ClickException(str(error)) from None
+        except KeyboardInterrupt:
+            sys.exit(INTERRUPTED)
         except MemoryError:
             raise click.ClickException(
                 "Out of memory. Use smaller inputs or fewer --jobs."

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import click
 
 from asrstar.errors import bad_file
-from asrstar.options import PRESETS
 from asrstar.output.formats import FORMATS
+from asrstar.settings.options import PRESETS
 
 FILE = click.Path()  # the library says what is wrong with a file, in one line
 
@@ -19,10 +19,21 @@ model = click.option(
 channel = click.option(
     "--channel", type=click.IntRange(1), help="Use only this channel; 1 is left."
 )
+track = click.option(
+    "--track",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Of several sound tracks. Default: the file's.",
+)
+add_lexicon = click.option(
+    "--add-lexicon", type=FILE, help="More words and pronunciations, besides the dictionary's."
+)
 listing = click.option(
     "--list", "listing", type=FILE, help="A manifest, a wav.scp, or one path a line."
 )
-lexicon = click.option("--lexicon", type=FILE, help="A pronouncing dictionary.")
+lexicon = click.option(
+    "--lexicon", type=FILE, help="A pronouncing dictionary, in place of the default."
+)
 preset = click.option(
     "--preset", type=click.Choice(PRESETS), default="default", help="Speed against accuracy."
 )

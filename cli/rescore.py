@@ -7,8 +7,8 @@ from pathlib import Path
 import click
 
 from asrstar.errors import AsrstarError, log
-from asrstar.options import MOST_HYPOTHESES
 from asrstar.output.formats import FORMATS, suffix_of
+from asrstar.settings.options import MOST_HYPOTHESES
 
 from . import options
 from .destination import Destination
@@ -40,8 +40,8 @@ def rescore(
 
     from asrstar.batch.folder import ResultFolder
     from asrstar.corpus.recordings import find_lattices
-    from asrstar.options import Wanted
-    from asrstar.rescoring import Rescorer
+    from asrstar.pipeline.rescoring import Rescorer
+    from asrstar.settings.options import Wanted
 
     found, rescorer = find_lattices(lattices), Rescorer(lm, config)
     folder = ResultFolder(Path(to.path or ""), suffix_of(to.format), "")

@@ -1,26 +1,25 @@
 """What `decode` and `align` share: a task run over recordings, and its results written."""
 
 import contextlib
-import os
 import signal
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 from asrstar.audio.stream import Audio
 from asrstar.batch.folder import ResultFolder
-from asrstar.batch.workers import all_cores, workers
+from asrstar.batch.workers import all_cores, result_of, workers
 from asrstar.corpus.recordings import Recording
 from asrstar.errors import AsrstarError, log
 from asrstar.output.formats import FORMATS, suffix_of
-from asrstar.task import Report, Task
+from asrstar.pipeline.job import Report, Task
 
 from .checking import report_checks
 from .destination import Destination
+from .main import INTERRUPTED
 from .options import refuse_overwriting
 from .progress import progress
-
-_INTERRUPTED = 130
 
 
 def run(
@@ -42,23 +41,29 @@ def run(
         _stream(replace(task, options=replace(task.options, cores=jobs)), recordings[0], to)
         return
     if scheduler:
-        task = replace(task, options=task.options.with_absolute_paths(), run=os.urandom(8).hex())
+        task = replace(task, options=task.options.with_absolute_paths())
         recordings = [item.with_absolute_paths() for item in recordings]
     with contextlib.ExitStack() as stack:
-        if to.is_folder:
-            recordings, write = _into_folder(task, recordings, to)
-        else:
-            write_text = stack.enter_context(to.writer())
-            write = lambda _, text, __: write_text(text)  # noqa: E731
-        if recordings:
-            # A bad model fails once, and forked workers share a good one.
-            task.engine.warm_up(task.aligning)
         alone = task.options.device != "cpu" or any(item.audio == "-" for item in recordings)
         runner = stack.enter_context(workers(1 if alone else min(jobs, len(recordings)), scheduler))
+
+        def ask(question: Callable[[Task], Any]) -> Any:
+            """Forked workers share this process's model; a cluster's client needs none."""
+            return result_of(runner, question, task) if scheduler else question(task)
+
+        failed, total, checks = list[str](), len(recordings), {}
+        if to.is_folder:
+            folder = ResultFolder(to.path or "", suffix_of(to.format), ask(Task.key))
+            recordings, failed = _still_to_do(task, recordings, folder)
+            write = folder.write
+        else:
+            write_text = stack.enter_context(to.writer())
+            write = lambda _, text, __: write_text(text)  # type: ignore[assignment,misc]  # noqa: E731
+        if recordings:
+            ask(Task.warm_up)  # so a bad model fails once
         advance = stack.enter_context(
             progress(len(recordings), "recordings", bool(to.path) or not sys.stdout.isatty())
         )
-        failed, checks = [], {}
         for recording, outcome in zip(recordings, runner(task, recordings)):
             outcome.show_messages()
             report: Report = outcome.value
@@ -72,35 +77,36 @@ def run(
             advance(1)
     if task.check:
         report_checks(checks)
-    if len(recordings) > 1 and failed:
-        log.info("%d of %d recordings failed: %s", len(failed), len(recordings), ", ".join(failed))
+    if total > 1 and failed:
+        log.info("%d of %d recordings failed: %s", len(failed), total, ", ".join(failed))
     if failed:
         sys.exit(1)
 
 
-def _into_folder(
-    task: Task, recordings: list[Recording], to: Destination
-) -> tuple[list[Recording], Callable[[Recording, str, bool], None]]:
-    """The recordings that are still to do, and how to write one's result."""
-    folder = ResultFolder(to.path or "", suffix_of(to.format), task.key())
+def _still_to_do(
+    task: Task, recordings: list[Recording], folder: ResultFolder
+) -> tuple[list[Recording], list[str]]:
+    """Also the ids of those whose result would replace a file that must be kept."""
     left = [item for item in recordings if not folder.is_done(item)]
+    if done := len(recordings) - len(left):
+        log.info("Skipping %d of %d recordings, already done.", done, len(recordings))
+    allowed, refused = [], []
     for item in left:
-        refuse_overwriting(
-            folder.path_of(item), [item.audio, item.text_file if task.aligning else None]
-        )
-    if len(left) < len(recordings):
-        log.info(
-            "Skipping %d of %d recordings, already done.",
-            len(recordings) - len(left),
-            len(recordings),
-        )
-    return left, folder.write
+        sources = [item.audio, item.text_file if task.aligning else None]
+        refuse_overwriting(folder.path_of(item), sources)
+        try:
+            folder.check_replaceable(item)
+            allowed.append(item)
+        except AsrstarError as error:
+            log.error("%s", error)
+            refused.append(item.id)
+    return allowed, refused
 
 
 def _stream(task: Task, recording: Recording, to: Destination) -> None:
     """One recording, written as its words settle."""
     audio = task.open(recording)
-    shows_bar = not audio.live and (
+    shows_bar = not audio.form.live and (
         bool(to.path) or task.format == "json" or not sys.stdout.isatty()
     )
     with (
@@ -108,7 +114,7 @@ def _stream(task: Task, recording: Recording, to: Destination) -> None:
         to.writer() as write,
         progress(audio.expected_seconds, "s", shows_bar) as advance,
     ):
-        audio.listeners.append(lambda samples, rate: advance(len(samples) / rate))
+        audio.watch(advance)
         text = ""
         try:
             document = task.document(recording, audio)
@@ -117,13 +123,13 @@ def _stream(task: Task, recording: Recording, to: Destination) -> None:
         finally:
             if not text.endswith("\n") and text:
                 write("\n")
-        if audio.interrupted and not audio.live and to.path:
-            sys.exit(_INTERRUPTED)  # part of a file's result must not pass for the whole
+        if audio.interrupted and not audio.form.live and to.path:
+            sys.exit(INTERRUPTED)  # part of a file's result must not pass for the whole
         write("")
     if failure := document.failure():
         raise AsrstarError(failure)
     if audio.interrupted:
-        sys.exit(_INTERRUPTED)
+        sys.exit(INTERRUPTED)
 
 
 @contextlib.contextmanager

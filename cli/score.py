@@ -7,8 +7,7 @@ from typing import Any
 
 import click
 
-from asrstar.corpus.scoring import Errors, Pair, align_words, comparable_words
-from asrstar.corpus.transcripts import read_transcripts
+from asrstar.corpus.scoring import Errors, Pair, align_words
 from asrstar.errors import bad_file, log
 
 
@@ -18,17 +17,34 @@ from asrstar.errors import bad_file, log
 @click.option("--per-speaker", is_flag=True, help="Also count each speaker's errors.")
 @click.option("--alignment", is_flag=True, help="Also show the aligned words.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@click.option("--plain", is_flag=True, help="Each file is one text or subtitles, without ids.")
+@click.option(
+    "--normalise",
+    type=click.Choice(["english", "basic"]),
+    help='As Whisper\'s authors do. With english, "$42" is "forty two dollars".',
+)
 def score(
-    reference: str, hypothesis: str, per_speaker: bool, alignment: bool, as_json: bool
+    reference: str,
+    hypothesis: str,
+    per_speaker: bool,
+    alignment: bool,
+    as_json: bool,
+    plain: bool,
+    normalise: str | None,
 ) -> None:
-    """Count word errors, ignoring case and punctuation.
+    """Count word errors, ignoring case, punctuation and tags.
 
-    Each file is a manifest, `id<TAB>text` or Kaldi `text` lines, an sclite trn file, or the
+    Each file is a manifest, `id<TAB>text` or Kaldi `text` lines, sclite's trn, stm or ctm, or the
     JSON of `decode`. A recording that only one file has counts as all errors.
     """
-    said, heard = read_transcripts(reference), read_transcripts(hypothesis)
-    if not any(comparable_words(transcript.text) for transcript in said.values()):
-        raise bad_file(reference, "has no words. Write each recording's id and then its text.")
+    from asrstar.corpus import pairing
+
+    texts, split = pairing.read_pair(reference, hypothesis, plain), pairing.splitter(normalise)
+    said, heard = (side.by_id for side in texts)
+    if not any(split(transcript.text) for transcript in said.values()):
+        raise bad_file(reference, "has no words. Write each id and then its text, or use --plain.")
+    if normalise != "english":
+        pairing.warn_of_digits(*texts)
     missing = [name for name in said if name not in heard]
     extra = [name for name in heard if name not in said]
     for names, path, kind in ((missing, hypothesis, "deletions"), (extra, reference, "insertions")):
@@ -40,8 +56,9 @@ def score(
     aligned: dict[str, list[Pair]] = {}
     by_speaker: dict[str, list[Pair]] = defaultdict(list)
     for name in (*said, *extra):
-        texts = (side[name].text if name in side else "" for side in (said, heard))
-        aligned[name] = align_words(*map(comparable_words, texts))
+        truth, result = (side[name].text if name in side else "" for side in (said, heard))
+        words = split(result)
+        aligned[name] = align_words(pairing.reference_words(truth, words, split), words)
         speaker = said[name].speaker if name in said else ""
         by_speaker[speaker or name.replace("_", "-").split("-")[0]] += aligned[name]
     total = Errors.count(pair for pairs in aligned.values() for pair in pairs)

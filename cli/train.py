@@ -9,11 +9,20 @@ from asrstar.training.recipe import TYINGS, VARIANCES, Recipe
 
 from . import options, training
 
+_HEAD_EPOCHS = 6
+
 
 @click.command(epilog="Example:  asrstar train recordings/ -o my-voice")
 @training.manifest
 @training.output
 @options.lexicon
+@click.option(
+    "--encoder",
+    metavar="NAME|DIR",
+    help="Train a neural head on this Whisper encoder, such as whisper-base, not Gaussians.",
+)
+@training.epochs
+@training.noise
 @click.option(
     "--sample-rate",
     type=click.IntRange(8000, 48_000),
@@ -62,6 +71,9 @@ def train(
     manifest: str,
     output: str,
     lexicon: str | None,
+    encoder: str | None,
+    epochs: int | None,
+    noise: str | None,
     sample_rate: int,
     jobs: int | None,
     scheduler: str | None,
@@ -71,6 +83,16 @@ def train(
 
     MANIFEST may also be a folder: LibriSpeech's, Kaldi's, or recordings with text files beside.
     """
+    if encoder is not None:
+        from asrstar.training.head.run import train_head
+
+        training.refuse_given(["sample_rate", *recipe], "is for Gaussian models, not for --encoder")
+        plan = training.head_plan(epochs or _HEAD_EPOCHS, noise, lexicon, jobs)
+        with training.job(manifest, output, jobs, scheduler) as job:
+            train_head(job, encoder, Path(lexicon) if lexicon else None, plan)
+        return
+    training.refuse_given(["epochs", "noise"], "needs --encoder")
+
     from asrstar.features.config import FrontEnd
     from asrstar.training import trainer
 

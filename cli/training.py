@@ -14,17 +14,49 @@ from .options import FILE
 from .progress import progress
 
 if TYPE_CHECKING:
-    from asrstar.training.run import Job
+    from asrstar.training.head.run import Plan
+    from asrstar.training.job import Job
 
 manifest = click.argument("manifest", type=FILE)
 output = click.option("-o", "--output", type=FILE, required=True, help="The model's folder.")
+epochs = click.option(
+    "--epochs", type=click.IntRange(1, 1000), metavar="N", help="Of a head: passes over the data."
+)
+noise = click.option(
+    "--noise", type=FILE, metavar="DIR", help="For a head: music or noise, with no speech in it."
+)
+
+
+def refuse_given(names: list[str], reason: str) -> None:
+    context = click.get_current_context()
+    for option in context.command.params:
+        source = context.get_parameter_source(option.name or "")
+        if option.name in names and source is click.core.ParameterSource.COMMANDLINE:
+            raise click.UsageError(f"{option.opts[0]} {reason}.")
+
+
+def head_plan(epochs: int, noise: str | None, lexicon: str | None, jobs: int | None) -> "Plan":
+    """en-us gives the phones their times, if it knows them all."""
+    from asrstar import Recognizer
+    from asrstar.acoustic.load import load_mixture_model
+    from asrstar.batch.workers import all_cores
+    from asrstar.corpus.recordings import find_recordings
+    from asrstar.lexicon.dictionary import read_dictionary
+    from asrstar.training.head.run import Plan
+
+    sounds = [os.path.abspath(item.audio) for item in find_recordings([noise] if noise else [])]
+    entries = read_dictionary(lexicon).values() if lexicon else ()
+    phones = {phone for known in entries for said in known for phone in said}
+    is_english = phones.issubset(load_mixture_model().phones.names)
+    align = Recognizer(lexicon=lexicon).align if is_english else None
+    return Plan(epochs, jobs or all_cores(), align, sounds)
 
 
 @contextlib.contextmanager
 def job(source: str, folder: str, jobs: int | None, scheduler: str | None) -> Iterator["Job"]:
     from asrstar.batch.workers import all_cores, workers
     from asrstar.corpus.recordings import find_recordings
-    from asrstar.training.run import Job
+    from asrstar.training.job import Job
 
     if os.path.exists(folder) and not os.path.isdir(folder):
         raise bad_file(folder, "is a file. Give a folder for the model.")

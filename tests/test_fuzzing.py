@@ -10,28 +10,33 @@ import soundfile
 from helpers import written
 from hypothesis import given
 from hypothesis import strategies as st
-from test_grammars import GRAMMAR
-from test_language_models import ARPA
+from lm.test_grammars import GRAMMAR
+from lm.test_language_models import ARPA
 from toy import PHONES
 
-from asrstar import AsrstarError, defaults
-from asrstar.acoustic.emissions import GivenEmissions
-from asrstar.acoustic.sphinx import read_sphinx_model
-from asrstar.acoustic.tokens import column_names, read_tokens
-from asrstar.audio.files import open_file
+from asrstar import AsrstarError
+from asrstar.acoustic.ctc.emissions import GivenEmissions
+from asrstar.acoustic.ctc.tokens import column_names, read_tokens
+from asrstar.acoustic.mixture.sphinx import read_sphinx_model
+from asrstar.audio.files import read_samples
+from asrstar.corpus import pairing
 from asrstar.corpus.recordings import find_recordings
 from asrstar.corpus.transcripts import read_transcripts
 from asrstar.graphs.graph import build_graph, read_graph
 from asrstar.lattice.nbest import best_paths
 from asrstar.lattice.slf import read_slf
+from asrstar.lexicon.cues import without_cues
 from asrstar.lexicon.dictionary import read_dictionary
+from asrstar.lexicon.transcript import written_words
 from asrstar.lm.automaton import ngram_automaton
 from asrstar.lm.classes import read_classes
 from asrstar.lm.grammar import read_grammar
 from asrstar.lm.load import load_ngrams
 from asrstar.lm.sentences import read_sentences
-from asrstar.settings import load_settings
+from asrstar.settings import defaults
+from asrstar.settings.reading import load_settings
 from asrstar.storage.arrays import Bundle, write_bundle
+from asrstar.storage.text import read_text
 
 PIECES = st.sampled_from(
     [
@@ -64,6 +69,10 @@ def saved(write):
     return file.getvalue()
 
 
+def transcript(path):
+    return written_words(without_cues(read_text(path), path), ())
+
+
 PARSERS = {
     "arpa": (ARPA, lambda path: ngram_automaton(load_ngrams(path))),
     "jsgf": (GRAMMAR, lambda path: read_grammar(path, ())),
@@ -89,11 +98,38 @@ PARSERS = {
     "tokens": ('{"<pad>": 0, "a": 1, "|": 2}', lambda path: column_names(read_tokens(path), path)),
     "wav": (
         saved(lambda file: soundfile.write(file, np.zeros(20), 16_000, format="WAV")),
-        lambda path: list(open_file(str(path), None, None).samples(16_000)),
+        lambda path: len(read_samples(path, 16_000)),
     ),
     "npy": (
         saved(lambda file: np.save(file, np.zeros((2, 3)))),
-        lambda path: list(GivenEmissions("ab", 0.02, "").open(str(path)).rows(9)),
+        lambda path: list(GivenEmissions("ab", 0.02, "").open(str(path)).chunks()),
+    ),
+    "ogg": (
+        saved(lambda file: soundfile.write(file, np.zeros(2000), 16_000, format="OGG")),
+        lambda path: len(read_samples(path, 16_000)),
+    ),
+    "fsg": ("FSG_BEGIN a\nS 0\nF 1\nT 0 1 0.5 one\nT 1 0 1\n", lambda path: read_grammar(path, ())),
+    "jsgf import": (
+        "grammar a;\nimport <a.*>;\npublic <b> = <a.c>;\n<c> = d;",
+        lambda path: read_grammar(written(path.with_name("a.gram"), path.read_bytes()), ()),
+    ),
+    "spreadsheet": ('word;phones\n"ab";"a b"\nc;c;;\n', read_dictionary),
+    "numbered tokens": ("<blk> 0\na 1\n#0 2\n", lambda path: column_names(read_tokens(path), path)),
+    "subtitles": ("WEBVTT\n\n1\n00:01.0 --> 00:02.0\n<v A>b &amp; c\n\nNOTE d\n", transcript),
+    "textgrid": (
+        '"ooTextFile"\n"TextGrid" 0 1 <exists> 1 "IntervalTier" "a" 0 1 1 0 1 "b"',
+        transcript,
+    ),
+    "transcript": (
+        "[00:01] ANNA: $3.50, 1/2 or 2¾ at 9:05pm (sic) on 3/4/2020; 10-12 km, -0.5% of 555-0100",
+        transcript,
+    ),
+    "stm": (
+        "a 1 b 0.0 1.5 <o> c { d / @ }\na 1 b 1.5 2.0 e\n",
+        lambda path: [
+            pairing.reference_words(one.text, ["c"], pairing.splitter(None))
+            for one in pairing.read_pair(path, path, False)[0].by_id.values()
+        ],
     ),
 }
 

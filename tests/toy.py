@@ -2,24 +2,27 @@
 
 import itertools
 import math
-from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 
-from asrstar.acoustic.model import FIRST, LAST, Hmms, Phones, no_durations
-from asrstar.audio.stream import Audio, Source
-from asrstar.decoding import Decoding, Transcription
+from asrstar.acoustic.model import FIRST, LAST, Hmms, Listener, Phones, no_durations
+from asrstar.audio.stages import Stage
+from asrstar.audio.stream import Form
 from asrstar.graphs.graph import build_graph
 from asrstar.graphs.network import bind
+from asrstar.kernels.types import IMPOSSIBLE
 from asrstar.lattice.builder import GraphBuilder
 from asrstar.lm.automaton import ngram_automaton
 from asrstar.lm.counts import make_corpus
 from asrstar.lm.estimate import estimate
-from asrstar.options import Wanted
-from asrstar.settings import UNPRUNED, load_settings
+from asrstar.pipeline.decoders import LexicalDecoder
+from asrstar.pipeline.paths import GraphUse, PathReader
+from asrstar.pipeline.session import Session
+from asrstar.settings.classes import UNPRUNED, BlockSettings, GraphSettings
+from asrstar.settings.options import Wanted
+from asrstar.settings.reading import load_settings
 from asrstar.storage.cache import content_key
-from asrstar.types import IMPOSSIBLE
 
 PHONES = Phones(("a", "b", "c", "sil"), 3)
 BEAMS = ("beam", "beam_slack", "endpoint_beam", "graph_beam", "fast_match_beam")
@@ -39,7 +42,7 @@ NO_PRUNING = dict.fromkeys(BEAMS, UNPRUNED) | {
 
 def unpruned(**changes):
     weights = {"language_weight": 1.5, "word_score": -0.5, "silence_score": -2.0}
-    return replace(load_settings(), **NO_PRUNING | weights | changes)
+    return load_settings().changed(**NO_PRUNING | weights | changes)
 
 
 def toy_model(random, count=12):
@@ -55,16 +58,12 @@ def toy_model(random, count=12):
     )
     hmms = Hmms(*tables, transitions, 3 * np.arange(size, dtype=np.int32), no_durations(size))
 
-    def score(observations, scores, column):
-        scores[:, column : column + len(observations)] = observations.T
-
     return SimpleNamespace(
         phones=PHONES,
         hmms=hmms,
         state_count=count,
         frame_seconds=0.01,
         key=content_key(*hmms),
-        score=score,
     )
 
 
@@ -113,6 +112,7 @@ def sentence_score(ngrams, words):
 
 def every_sentence(problem, settings, context_free=False, language=None):
     """[(text, score)] of all word strings that fit, best first."""
+    settings = settings.of(BlockSettings)
     hmms, frames, silence = problem.model.hmms, len(problem.scores), PHONES.silence
     points = [
         [point_scores(hmms, hmm, problem.scores, t) for t in range(frames + 1)]
@@ -169,14 +169,14 @@ def every_sentence(problem, settings, context_free=False, language=None):
 
 
 def decoded(search, problem, settings, nbest=None):
-    transcription, network = Transcription(Wanted(nbest=nbest), settings), problem.network
-    audio = Audio("toy", Source(100, ()))
-    audio.seconds = len(problem.scores) / 100
-    decoding = Decoding(audio, network.graph, 0.01, transcription)
+    network, own, builder = problem.network, settings.of(GraphSettings), None
     if nbest:
-        decoding.builder = GraphBuilder(network.graph, network.language, settings, 0.01)
-    words = tuple(decoding.words(search.run([problem.scores], decoding.builder)))
-    return transcription.result(words, audio.seconds)
+        builder = GraphBuilder(network.graph, network.language, own, 0.01)
+    reader = PathReader(network.graph, 0.01, builder and GraphUse(builder, own, nbest))
+    search.begin(Listener(), builder)
+    decoder = LexicalDecoder("toy", Listener(), search, reader, lambda: None)
+    session = Session(Form("toy", 100), Wanted(nbest=nbest), lambda: (Stage(), decoder))
+    return session.result(tuple(session.run([problem.scores])))
 
 
 def same_ranking(hypotheses, expected):

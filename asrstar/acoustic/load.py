@@ -1,29 +1,61 @@
 """An acoustic model from what `--model` names."""
 
 import os
-import re
 from pathlib import Path
 
-from asrstar import defaults
-from asrstar.acoustic import folder as own
-from asrstar.acoustic import sphinx
-from asrstar.acoustic.ctc import CtcModel
-from asrstar.acoustic.mixture import MixtureModel
+from asrstar.acoustic.mixture import folder as own
+from asrstar.acoustic.mixture import sphinx
+from asrstar.acoustic.mixture.model import MixtureModel
 from asrstar.acoustic.model import AcousticModel
-from asrstar.acoustic.neural import Network
+from asrstar.acoustic.whisper.checkpoint import SHORT_NAMES, is_whisper
+from asrstar.acoustic.whisper.head import HEAD_FILE, SHIPPED
 from asrstar.errors import bad_file
-from asrstar.storage import cache
+from asrstar.settings import defaults
+from asrstar.storage import cache, hub
 from asrstar.storage.arrays import Bundle
 
-DEFAULT_MODEL = "en-us"
-_SHORT_NAMES = {"wav2vec2": "facebook/wav2vec2-base-960h"}
-_HUB_NAME = re.compile(r"(\w[\w.-]*)/\w[\w.-]*")
+DEFAULT_MODEL, NEURAL_MODEL = "en-us", "en-neural"
+MIXTURE, CTC, HEAD, WHISPER = "mixture", "ctc", "head", "whisper"
+CTC_NAMES = {"wav2vec2": "facebook/wav2vec2-base-960h"}
+
+
+def kind_of(name: str | None) -> str:
+    """A name on the hub is looked up there, unless that model is on disk."""
+    if name is None or name == DEFAULT_MODEL or (Path(name) / own.MODEL_FILE).exists():
+        return MIXTURE
+    if (Path(name) / "config.json").is_file():
+        return WHISPER if is_whisper(Path(name)) else CTC
+    if name == NEURAL_MODEL or (Path(name) / HEAD_FILE).exists():
+        return HEAD
+    if name in SHORT_NAMES or name in SHORT_NAMES.values():
+        return WHISPER
+    if name in CTC_NAMES:
+        return CTC
+    if hub.is_hub_name(name):
+        return WHISPER if is_whisper(hub.fetch_description(name)) else CTC
+    return MIXTURE
+
+
+def head_folder(name: str) -> Path:
+    return Path(name) if (Path(name) / HEAD_FILE).exists() or name != NEURAL_MODEL else SHIPPED
 
 
 def load_model(name: str | None = None, device: str = "cpu", threads: int = 1) -> AcousticModel:
-    checkpoint = _checkpoint(name or DEFAULT_MODEL)
-    return (
-        CtcModel(Network(checkpoint, device, threads)) if checkpoint else load_mixture_model(name)
+    """One that a lexicon can be searched with."""
+    kind = kind_of(name)
+    if name is None or kind == MIXTURE:
+        return load_mixture_model(name)
+    if kind == HEAD:
+        from asrstar.acoustic.whisper.phone_model import PhoneModel
+
+        return PhoneModel(head_folder(name), device)
+    if kind == WHISPER:
+        raise bad_file(name, f"has no phones, and will not do here. Use {NEURAL_MODEL}.")
+    from asrstar.acoustic.ctc.checkpoint import Network
+    from asrstar.acoustic.ctc.model import CtcModel
+
+    return CtcModel(
+        Network(name if os.path.isdir(name) else CTC_NAMES.get(name, name), device, threads)
     )
 
 
@@ -32,14 +64,15 @@ def load_mixture_model(name: str | None = None) -> MixtureModel:
     folder = defaults.acoustic_model() if is_default else Path(str(name))
     if (folder / own.MODEL_FILE).exists():
         return own.read_model(folder)
-    if _checkpoint(name or DEFAULT_MODEL):
+    if hub.is_hub_name(name or "") or kind_of(name) != MIXTURE:
         raise bad_file(
             folder,
             f"is a neural model, which will not do here. Use {DEFAULT_MODEL} or a trained one.",
         )
     if not (folder / "mdef").exists():
         raise bad_file(
-            folder, f"is not a model. Give a model's folder, {DEFAULT_MODEL} or wav2vec2."
+            folder,
+            f"is not a model. Give a folder, {DEFAULT_MODEL}, {NEURAL_MODEL} or whisper-base.",
         )
     files = [folder / name for name in sphinx.FILES if (folder / name).exists()]
     files += [defaults.measurements()] * is_default
@@ -53,10 +86,3 @@ def load_mixture_model(name: str | None = None) -> MixtureModel:
     return MixtureModel.from_bundle(
         cache.cached("sphinx", cache.content_key(*map(cache.file_key, files)), read)
     )
-
-
-def _checkpoint(name: str) -> str | None:
-    if os.path.exists(name):
-        return name if os.path.isfile(os.path.join(name, "config.json")) else None
-    match = _HUB_NAME.fullmatch(name)
-    return name if match and not os.path.isdir(match[1]) else _SHORT_NAMES.get(name)

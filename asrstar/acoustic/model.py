@@ -1,14 +1,14 @@
 """The acoustic seam: all that a search may know of an acoustic model."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from asrstar.audio.stream import Audio
-from asrstar.types import Floats, Ints
+from asrstar.audio.stages import Stage
+from asrstar.audio.stream import Form
+from asrstar.kernels.types import Floats, Ints, Records
 
 STATES = 3  # of a phone's HMM; a shorter one leaves the rest unreachable
 EXIT = STATES  # the column of a transition matrix that leaves the phone
@@ -60,6 +60,27 @@ class Hmms(NamedTuple):
     durations: Floats  # [phone, frames], log, at most 0; the last column stands for any longer
 
 
+class Scorer(Protocol):
+    def score(self, observations: Floats, scores: Floats, column: int) -> None:
+        """Write log-likelihoods to the [tied state, frame] matrix `scores`, from `column` on."""
+
+
+class Listener(Stage):
+    """A model at work on one recording. It is fed samples, and gives blocks of observations with
+    one row a frame, in whatever form its `score` takes. By itself, those are the scores.
+    """
+
+    def score(self, observations: Floats, scores: Floats, column: int) -> None:
+        scores[:, column : column + len(observations)] = observations.T
+
+    def learn(self, marks: Records) -> None:
+        """It is told each piece of the best path as that settles, and may adapt to it."""
+
+    def spelling(self, first: int, stop: int) -> str:
+        """What these frames spell, if the model can tell."""
+        return ""
+
+
 class AcousticModel(Protocol):
     phones: Phones
     hmms: Hmms
@@ -78,11 +99,11 @@ class AcousticModel(Protocol):
     def fingerprint(self) -> str:
         """A digest of all that its scores depend on."""
 
-    def observe(self, audio: Audio) -> Iterator[Floats]:
-        """A recording as blocks with one row a frame, in whatever form `score` takes."""
+    @property
+    def sample_rate(self) -> int:
+        """Of the samples that its listeners are fed."""
 
-    def score(self, observations: Floats, scores: Floats, column: int) -> None:
-        """Write log-likelihoods to the [tied state, frame] matrix `scores`, from `column` on."""
+    def listen(self, form: Form) -> Listener: ...
 
 
 def no_durations(phone_count: int) -> Floats:

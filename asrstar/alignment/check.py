@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from asrstar.acoustic.model import AcousticModel
+from asrstar.acoustic.model import AcousticModel, Scorer
 from asrstar.graphs.network import Network
-from asrstar.jit import kernel
+from asrstar.kernels.jit import kernel
+from asrstar.kernels.types import IMPOSSIBLE, Floats
 from asrstar.lm.automaton import Automaton, automaton_of, follow
-from asrstar.search.block import BlockSearch
-from asrstar.settings import Settings
-from asrstar.types import IMPOSSIBLE, Floats
+from asrstar.search.block.search import BlockSearch
+from asrstar.settings.classes import BlockSettings
 
 
 @kernel
@@ -19,10 +19,10 @@ def _follow(lm: Automaton, state: int, label: int) -> tuple[int, int, float]:
     return follow(lm, state, label)
 
 
-class Scorer:
+class StringScorer:
     """Aligns word strings under the decoder's own objective, with next to no pruning."""
 
-    def __init__(self, model: AcousticModel, network: Network, settings: Settings) -> None:
+    def __init__(self, model: AcousticModel, network: Network, settings: BlockSettings) -> None:
         self._network = network
         self._number = {word: number for number, word in enumerate(network.graph.words)}
         wide = {"beam": 600.0, "beam_slack": 600.0, "endpoint_beam": 200.0, "endpoints": 40}
@@ -30,11 +30,14 @@ class Scorer:
         exact = replace(settings, **wide, **heuristic, max_expansions=2000)  # type: ignore[arg-type]
         self._search = BlockSearch(model, network, exact)
 
-    def score(self, words: list[str], observations: Iterable[Floats]) -> float | None:
+    def score(
+        self, words: list[str], scorer: Scorer, observations: Iterable[Floats]
+    ) -> float | None:
         """None if the decoder could not have said these words."""
         if not all(word in self._number for word in words):
             return None
         self._search.use(replace(self._network, lm=self._only(words)))
+        self._search.begin(scorer)
         *_, last = self._search.run(observations)
         return None if last.partial else last.score
 

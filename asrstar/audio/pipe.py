@@ -1,16 +1,18 @@
 """Audio that is still arriving: WAV whose header's lengths may be false, or raw PCM."""
 
 import io
+import shutil
 import struct
+import tempfile
 from collections.abc import Iterator
 from typing import Any
 
 import soundfile
 
 from asrstar.audio.containers import read_container
-from asrstar.audio.stream import Source
+from asrstar.audio.stream import Source, check_track
 from asrstar.errors import bad_file
-from asrstar.types import Floats
+from asrstar.kernels.types import Floats
 
 _SUBTYPES = {
     **{(1, 8): "PCM_U8", (1, 16): "PCM_16", (1, 24): "PCM_24", (1, 32): "PCM_32"},
@@ -28,7 +30,7 @@ class _Pipe:
     def __init__(self, file: Any) -> None:
         self._file, self.held = file, b""
 
-    def read(self, size: int) -> bytes:
+    def read(self, size: int = _READ) -> bytes:
         """What has arrived, up to `size` bytes. It waits only if nothing has."""
         data, self.held = self.held[:size], self.held[size:]
         return data or self._file.read1(size)
@@ -45,29 +47,56 @@ class _Pipe:
         return data
 
 
-def read_pipe(file: Any, name: str, raw_rate: int | None) -> Source:
+def read_pipe(file: Any, name: str, raw_rate: int | None, track: int | None = None) -> Source:
     pipe = _Pipe(file)
     start = pipe.peek(12)
     if start[:4] in (b"RIFF", b"RF64") and start[8:] == b"WAVE":
+        check_track(name, track, 1)
         return _read_wav(pipe, name)
+    if start[4:8] in (b"ftyp", b"moov", b"mdat", b"wide") and not _is_in_fragments(pipe):
+        return read_container(_spooled(pipe, name), name, track)
     if raw_rate:
         return Source(raw_rate, _samples(pipe, "PCM_16", 1, 2, -1))
     if not start:
         raise bad_file(name, "is empty (0 bytes). Check the program that should write to it.")
-    return read_container(pipe, name)
+    return read_container(pipe, name, track)
+
+
+def _is_in_fragments(pipe: _Pipe) -> bool:
+    """Only then can an MP4 be read as it comes: another's index may be at its end."""
+    offset = 0
+    while len(box := pipe.peek(offset + 8)[offset:]) == 8:
+        size, kind = struct.unpack(">I4s", box)
+        if kind == b"mdat" or size < 8 or offset + size > _LONGEST_HEADER:
+            break
+        if kind == b"moov":
+            return b"mvex" in pipe.peek(offset + size)
+        offset += size
+    return False
+
+
+def _spooled(pipe: _Pipe, name: str) -> Any:
+    try:
+        file = tempfile.TemporaryFile()  # noqa: SIM115
+        shutil.copyfileobj(pipe, file)
+        file.seek(0)
+    except OSError:
+        problem = "an MP4 from a pipe needs a temporary file, which cannot be written."
+        raise bad_file(name, f"{problem} Name the file, or set TMPDIR.") from None
+    return file
 
 
 def _read_wav(pipe: _Pipe, name: str) -> Source:
-    layout, header_size = b"", len(pipe.read_fully(12))
+    layout, header = b"", bytearray(pipe.read_fully(12))
     try:
         while True:
-            kind, size = struct.unpack("<4sI", pipe.read_fully(8))
-            header_size += 8 + size
+            header += (opening := pipe.read_fully(8))
+            kind, size = struct.unpack("<4sI", opening)
             if kind == b"data":
                 break
-            if header_size > _LONGEST_HEADER:
+            if len(header) + size > _LONGEST_HEADER:
                 raise struct.error
-            body = pipe.read_fully(size + size % 2)
+            header += (body := pipe.read_fully(size + size % 2))
             layout = body if kind == b"fmt " else layout
         code, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", layout)
         code = struct.unpack_from("<H", layout, 24)[0] if code == _EXTENSIBLE else code
@@ -76,7 +105,8 @@ def _read_wav(pipe: _Pipe, name: str) -> Source:
             name, "its WAV header is broken or cut off. Export the audio again."
         ) from None
     if (code, bits) not in _SUBTYPES or not 0 < channels <= 256:
-        raise bad_file(name, "this kind of WAV cannot be streamed. Convert it to 16-bit PCM.")
+        pipe.held = bytes(header) + pipe.held
+        return read_container(pipe, name)
     return Source(rate, _samples(pipe, _SUBTYPES[code, bits], channels, bits // 8, size))
 
 

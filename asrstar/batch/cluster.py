@@ -8,7 +8,7 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from asrstar.batch.outcome import DEAD_WORKER, Outcome, attempt
-from asrstar.errors import AsrstarError
+from asrstar.errors import AsrstarError, log
 
 _LEAD = 8  # items under way for each thread of the cluster
 
@@ -28,6 +28,9 @@ def connect(address: str) -> Iterator[Any]:
             f"{address}: no Dask scheduler answers. Start `dask scheduler` there."
         ) from None
     with client:
+        if not client.nthreads():
+            cure = f"Start one with `dask worker {address}`."
+            log.warning("The scheduler at %s has no workers; waiting for one. %s", address, cure)
         yield client
 
 

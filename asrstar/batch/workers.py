@@ -8,6 +8,7 @@ from typing import Any
 
 from asrstar.batch import cluster
 from asrstar.batch.outcome import Outcome, attempt
+from asrstar.errors import AsrstarError
 
 Runner = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Outcome]]  # keeps the order
 
@@ -27,3 +28,12 @@ def workers(jobs: int, scheduler: str | None = None) -> Iterator[Runner]:
         yield functools.partial(run_locally, jobs=jobs)
     else:
         yield lambda function, items: (attempt(function, item) for item in items)
+
+
+def result_of(runner: Runner, function: Callable[[Any], Any], item: Any) -> Any:
+    """Of one call on a worker, as if it had been made here."""
+    (outcome,) = runner(function, [item])
+    outcome.show_messages()
+    if outcome.error:
+        raise AsrstarError(outcome.error)
+    return outcome.value

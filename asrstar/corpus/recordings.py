@@ -1,17 +1,21 @@
 """Which recordings a command is to work on, from paths, folders and lists."""
 
 import functools
+import itertools
 import os
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
+from asrstar.corpus.folders import Kind, entries_in, warn_of_skipped
 from asrstar.corpus.tables import Line, read_table
 from asrstar.corpus.transcripts import filled_lines, read_transcripts
 from asrstar.errors import bad_file, excerpt
+from asrstar.lexicon.cues import without_cues
+from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_text
-from asrstar.types import PathLike
 
 AUDIO_SUFFIXES = {
     *(".wav", ".flac", ".mp3", ".ogg", ".oga", ".opus", ".aif", ".aiff", ".aifc", ".sph", ".au"),
@@ -19,6 +23,8 @@ AUDIO_SUFFIXES = {
 }
 LATTICE_SUFFIXES = {".slf", ".lat"}
 _TEXT_SUFFIXES = (".txt", ".lab", ".TXT")
+_CUE_SUFFIXES = (".srt", ".vtt", ".TextGrid")  # may be our own results, so only a last resort
+_CHANNELS = {"A": 1, "B": 2}  # Kaldi counts them from 0
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,7 @@ class Recording:
     text: str | None = None
     text_file: str | None = None
     span: tuple[float, float] | None = None  # seconds; a Kaldi segment of a longer file
+    channel: int | None = None  # from 1; that segment's
 
     def __str__(self) -> str:
         return self.audio
@@ -39,35 +46,50 @@ class Recording:
 
     def transcript(self) -> str:
         if self.text_file is not None:
-            return read_text(self.text_file)
+            return without_cues(read_text(self.text_file), self.text_file)
         if self.text is None:
+            beside = (os.path.splitext(self.audio)[0] + suffix for suffix in _CUE_SUFFIXES)
+            if cues := next(filter(os.path.isfile, beside), None):
+                return replace(self, text_file=cues).transcript()
             cure = 'Put a .txt file beside it, or a column "text" in the manifest.'
             raise bad_file(self.audio, f"has no transcript. {cure}")
         return self.text
+
+
+class _Found(NamedTuple):
+    recording: Recording
+    in_folder: bool = False
+    is_plain: bool = True  # those that are have the first choice of ids
 
 
 def find_recordings(
     paths: Iterable[PathLike], listing: PathLike | None = None, emissions: bool = False
 ) -> list[Recording]:
     """Files and folders, then those of a list. Ids that would collide are told apart."""
-    suffixes = {".npy"} if emissions else AUDIO_SUFFIXES
-    found = _at_paths(paths, suffixes)
+    kind = Kind({".npy"}) if emissions else Kind(AUDIO_SUFFIXES, _has_sound)
+    found = _at_paths(paths, kind)
     if listing is not None:
-        found += (
-            _in_folder(Path(listing), suffixes) if os.path.isdir(listing) else _in_list(listing)
-        )
-    return _told_apart(found)
+        found += _in_folder(Path(listing), kind) if os.path.isdir(listing) else _in_list(listing)
+    return _named(found)
 
 
 def find_lattices(paths: Iterable[str]) -> list[Recording]:
     """Word graphs, named as recordings are."""
-    return _told_apart(_at_paths(paths, LATTICE_SUFFIXES))
+    return _named(_at_paths(paths, Kind(LATTICE_SUFFIXES)))
 
 
-def _at_paths(paths: Iterable[PathLike], suffixes: set[str]) -> list[Recording]:
-    found: list[Recording] = []
+def _has_sound(path: Path) -> bool:
+    from asrstar.audio.files import has_sound  # most folders never need it
+
+    return has_sound(path)
+
+
+def _at_paths(paths: Iterable[PathLike], kind: Kind) -> list[_Found]:
+    found: list[_Found] = []
     for path in paths:
-        found += _in_folder(Path(path), suffixes) if os.path.isdir(path) else [_of_file(str(path))]
+        found += (
+            _in_folder(Path(path), kind) if os.path.isdir(path) else [_Found(_of_file(str(path)))]
+        )
     return found
 
 
@@ -77,7 +99,7 @@ def _of_file(path: str) -> Recording:
     return Recording("stdin" if path == "-" else Path(path).stem, path, text_file=text_file)
 
 
-def _in_folder(folder: Path, suffixes: set[str]) -> list[Recording]:
+def _in_folder(folder: Path, kind: Kind) -> list[_Found]:
     if (folder / "wav.scp").is_file():
         return _in_list(folder / "wav.scp")
     chapter_texts = functools.cache(
@@ -86,20 +108,17 @@ def _in_folder(folder: Path, suffixes: set[str]) -> list[Recording]:
         }
     )
     found = []
-    for path in sorted(folder.rglob("*")):
-        if path.suffix.lower() in suffixes and not path.name.startswith(".") and not path.is_dir():
-            recording = replace(_of_file(str(path)), speaker=path.parent.name)
-            if transcript := chapter_texts(path.parent).get(path.stem):  # LibriSpeech
-                recording = replace(
-                    recording, text=transcript.text, speaker=path.stem.split("-")[0]
-                )
-            found.append(recording)
+    for path, is_plain in entries_in(folder, kind):
+        recording = replace(_of_file(str(path)), speaker=path.parent.name)
+        if transcript := chapter_texts(path.parent).get(path.stem):  # LibriSpeech
+            recording = replace(recording, text=transcript.text, speaker=path.stem.split("-")[0])
+        found.append(_Found(recording, True, is_plain))
     if not found:
-        raise bad_file(folder, "has no recordings. Name the files, if their endings are unusual.")
+        raise bad_file(folder, "has no recordings that can be read. Check the path.")
     return found
 
 
-def _in_list(path: PathLike) -> list[Recording]:
+def _in_list(path: PathLike) -> list[_Found]:
     lines, home = filled_lines(path), Path(path).parent
     if str(path).endswith(".scp"):
         found = _in_kaldi_folder(lines, Path(path))
@@ -119,7 +138,7 @@ def _in_list(path: PathLike) -> list[Recording]:
         found = [_of_file(_located(name, home)) for name in paths]
     if not found:
         raise bad_file(path, "lists no recordings. Write one path a line, or give a manifest.")
-    return found
+    return [_Found(recording) for recording in found]
 
 
 def _in_kaldi_folder(lines: list[Line], path: Path) -> list[Recording]:
@@ -137,11 +156,14 @@ def _in_kaldi_folder(lines: list[Line], path: Path) -> list[Recording]:
         found = []
         for number, line in filled_lines(segments):
             try:
-                name, source, start, end = line.split()
+                name, source, start, end, *side = line.split()
+                channel = (_CHANNELS.get(side[0]) or abs(int(side[0])) + 1) if side else None
+                if len(side) > 1 or not abs(float(start)) + abs(float(end)) < 1e9:
+                    raise ValueError
                 span = max(float(start), 0), float(end) if float(end) >= 0 else 1e9
-                found.append(Recording(name, audio[source], span=span))
+                found.append(Recording(name, audio[source], span=span, channel=channel))
             except (ValueError, KeyError):
-                problem = 'must be "id recording start end", with a recording of wav.scp.'
+                problem = 'must be "id recording start end [channel]", with a recording of wav.scp.'
                 raise bad_file(segments, problem, number) from None
     for name, column in (("text", "text"), ("utt2spk", "speaker")):
         if path.with_name(name).is_file():
@@ -160,6 +182,46 @@ def _located(name: str, home: Path) -> str:
             if os.path.exists(candidate):
                 return str(candidate)
     return str(home / name)
+
+
+def _named(found: list[_Found]) -> list[Recording]:
+    """With distinct ids, and without what a folder reaches a second time."""
+    plain = iter(_told_apart([item.recording for item in found if item.is_plain]))
+    found = [item._replace(recording=next(plain)) if item.is_plain else item for item in found]
+    found = _each_once(found)
+    taken = {item.recording.id for item in found if item.is_plain}
+    recordings = []
+    for recording, _, is_plain in found:
+        if not is_plain:
+            path = Path(recording.audio)
+            stem, parent = recording.id, path.absolute().parent.name
+            names = (stem, f"{stem}-{path.suffix.lstrip('.')}", f"{parent}-{stem}")
+            numbered = (f"{stem}-{number}" for number in itertools.count(2))
+            name = next(name for name in itertools.chain(names, numbered) if name not in taken)
+            taken.add(name)
+            recording = replace(recording, id=name)
+        recordings.append(recording)
+    return recordings
+
+
+def _each_once(found: list[_Found]) -> list[_Found]:
+    """Of a file's names, one that the user gave comes first, then its own, then a link's."""
+    if not any(item.in_folder for item in found):
+        return found
+
+    def rank(at: int) -> tuple[bool, bool, bool]:
+        recording, in_folder, is_plain = found[at]
+        return in_folder, not is_plain, os.path.islink(recording.audio)
+
+    seen, again = set(), set()
+    for at in sorted(range(len(found)), key=rank):
+        recording = found[at].recording
+        key = tuple(os.path.realpath(name or "") for name in (recording.audio, recording.text_file))
+        if found[at].in_folder and key in seen:
+            again.add(at)
+        seen.add(key)
+    warn_of_skipped([Path(found[at].recording.audio) for at in sorted(again)], "is reached twice")
+    return [item for at, item in enumerate(found) if at not in again]
 
 
 def _told_apart(recordings: list[Recording]) -> list[Recording]:

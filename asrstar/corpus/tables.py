@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from asrstar.errors import bad_file
-from asrstar.types import PathLike
+from asrstar.storage.paths import PathLike
 
 Line = tuple[int, str]
 Row = dict[str, str]

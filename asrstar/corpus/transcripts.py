@@ -1,4 +1,4 @@
-"""Files that give each recording's text: manifests, `id text` lines, sclite's trn, our JSON."""
+"""Files that give each recording's text: manifests, `id text` lines, sclite's files, our JSON."""
 
 import csv
 import json
@@ -6,17 +6,22 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+from asrstar.corpus.nist import Piece, read_timed
 from asrstar.corpus.tables import Line, read_table
 from asrstar.errors import bad_file, excerpt
+from asrstar.lexicon.cues import has_cues
+from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_lines
-from asrstar.types import PathLike
 
+_COMMENT = re.compile(r"\s*;;")
 _TRN = re.compile(r"(.*)\(\s*([^\s()]+)(?:\s+-?\d+)?\s*\)")
 
 
 class Transcript(NamedTuple):
     text: str
     speaker: str = ""
+    pieces: tuple[Piece, ...] = ()  # the same text with its times, if the file has those
+    is_guessed: bool = False  # only a space sets its id apart, so that may be a word of the text
 
 
 def filled_lines(path: PathLike) -> list[Line]:
@@ -25,11 +30,12 @@ def filled_lines(path: PathLike) -> list[Line]:
 
 def read_transcripts(path: PathLike) -> dict[str, Transcript]:
     transcripts: dict[str, Transcript] = {}
-    for number, name, transcript in _entries(filled_lines(path), path):
+    lines = [(number, line) for number, line in filled_lines(path) if not _COMMENT.match(line)]
+    for number, name, transcript in _entries(lines, path):
         if name in transcripts:
-            raise bad_file(
-                path, f"the id {excerpt(name)} comes twice. Make the ids differ.", number
-            )
+            plain = ", or use --plain for a text without ids" * transcript.is_guessed
+            problem = f"the id {excerpt(name)} comes twice. Make the ids differ{plain}."
+            raise bad_file(path, problem, number)
         transcripts[name] = transcript
     return transcripts
 
@@ -37,6 +43,10 @@ def read_transcripts(path: PathLike) -> dict[str, Transcript]:
 def _entries(lines: list[Line], path: PathLike) -> list[tuple[int, str, Transcript]]:
     if lines and lines[0][1].lstrip().startswith('{"'):
         return [(number, *_from_json(line, path, number)) for number, line in lines]
+    if lines and has_cues([line for _, line in lines[:10]]):
+        raise bad_file(path, "holds subtitles or a TextGrid, which have no ids. Use --plain.")
+    if (timed := read_timed(lines, path)) is not None:
+        return [(0, name, _joined(pieces)) for name, pieces in timed.items()]
     rows = read_table(lines, path)
     if rows is not None:
         if rows and "text" not in rows[0][1]:
@@ -53,6 +63,10 @@ def _entries(lines: list[Line], path: PathLike) -> list[tuple[int, str, Transcri
     is_trn = all(match and "\t" not in match[1].strip() for _, match in matches)
     if is_trn:
         return [(number, match[2], Transcript(match[1])) for number, match in matches if match]
+    others = [number for number, match in matches if not match]
+    if others and (str(path).lower().endswith(".trn") or len(others) < len(lines) / 10):
+        problem = "lacks the id in brackets that ends a line of trn. Add it."
+        raise bad_file(path, problem, others[0])
     for separator in ",;\t":  # a spreadsheet's two columns, with no header
         opening = re.compile(
             rf'"[^"]+"{separator}' if separator == "\t" else rf"[^\s,;]+{separator}"
@@ -64,19 +78,31 @@ def _entries(lines: list[Line], path: PathLike) -> list[tuple[int, str, Transcri
             cells = (
                 (number, next(csv.reader([line], delimiter=separator))) for number, line in lines
             )
-            return [(number, name, Transcript(" ".join(rest))) for number, (name, *rest) in cells]
+            return [
+                (number, name, Transcript(" ".join(rest), is_guessed=rest[0].startswith(" ")))
+                for number, (name, *rest) in cells
+            ]
     entries = []
     for number, line in lines:
         name, *text = line.split("\t" if "\t" in line.lstrip() else None, 1)
-        entries.append((number, name.strip(), Transcript("".join(text))))
+        transcript = Transcript("".join(text), is_guessed="\t" not in line.lstrip())
+        entries.append((number, name.strip(), transcript))
     return entries
+
+
+def _joined(pieces: list[Piece]) -> Transcript:
+    speakers = {piece.speaker for piece in pieces if piece.text is not None}
+    text = " ".join(piece.text or "" for piece in pieces)
+    return Transcript(text, speakers.pop() if len(speakers) == 1 else "", tuple(pieces))
 
 
 def _from_json(line: str, path: PathLike, number: int) -> tuple[str, Transcript]:
     try:
         result = json.loads(line)
-        return str(result["id"]), Transcript(str(result["text"]))
-    except (ValueError, KeyError, TypeError, RecursionError):
+        timed = (word for word in result.get("words", ()) if word.get("start") is not None)
+        pieces = tuple(Piece(float(x["start"]), float(x["end"]), str(x["word"])) for x in timed)
+        return str(result["id"]), Transcript(str(result["text"]), pieces=pieces)
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise bad_file(
             path, 'is not a JSON object with "id" and "text". Mend it.', number
         ) from None

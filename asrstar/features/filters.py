@@ -5,9 +5,9 @@ import functools
 import numpy as np
 
 from asrstar.features.config import FrontEnd
+from asrstar.kernels.types import Floats
 from asrstar.storage import cache
 from asrstar.storage.arrays import Bundle
-from asrstar.types import Floats
 
 
 @functools.cache

@@ -1,7 +1,7 @@
 """Noise suppression on mel energies, as the default model had it in training."""
 
-from asrstar.jit import inline, kernel
-from asrstar.types import Floats
+from asrstar.kernels.jit import inline, kernel
+from asrstar.kernels.types import Floats
 
 TRACKS = 5  # rows of a tracker
 _POWER, _NOISE, _FLOOR, _PEAK, _GAIN = range(TRACKS)

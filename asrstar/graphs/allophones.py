@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from asrstar.acoustic.model import STATES, AcousticModel
-from asrstar.lanes import WIDTH, padded
+from asrstar.kernels.lanes import WIDTH, padded
+from asrstar.kernels.types import IMPOSSIBLE, Floats, Ints
 from asrstar.storage import cache
 from asrstar.storage.arrays import Bundle
-from asrstar.types import IMPOSSIBLE, Floats, Ints
 
 
 class NodeHmms(NamedTuple):

@@ -8,6 +8,7 @@ from asrstar.acoustic.model import Phones
 from asrstar.errors import bad_file
 from asrstar.graphs.tree import NODE, build_tree, is_tree
 from asrstar.graphs.triphones import triphone_counts
+from asrstar.kernels.types import Bools, Ints, Records
 from asrstar.lexicon.dictionary import Lexicon
 from asrstar.storage.arrays import (
     Bundle,
@@ -17,7 +18,7 @@ from asrstar.storage.arrays import (
     unpack_words,
     write_bundle,
 )
-from asrstar.types import Bools, Ints, PathLike, Records
+from asrstar.storage.paths import PathLike
 
 FORMAT_VERSION = 1
 _CURE = "Make it again with `asrstar build-graph`."

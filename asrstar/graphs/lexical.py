@@ -17,8 +17,8 @@ from asrstar.graphs.quotient import (
     quotient,
 )
 from asrstar.graphs.tree import ROOT, node_of_entries
+from asrstar.kernels.types import IMPOSSIBLE, POSSIBLE, Floats, Ints, Records
 from asrstar.lm.automaton import Automaton, arcs_of
-from asrstar.types import IMPOSSIBLE, POSSIBLE, Floats, Ints, Records
 
 _GRID = 2.0**-14  # sums of its multiples are exact, so equal scores stay equal
 _ROUNDING_NOISE = 2e-5

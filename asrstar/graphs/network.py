@@ -7,10 +7,10 @@ import numpy as np
 from asrstar.acoustic.model import Phones
 from asrstar.graphs.graph import Graph
 from asrstar.graphs.triphones import branch_scores, triphone_counts
+from asrstar.kernels.types import IMPOSSIBLE, Floats
 from asrstar.lm.automaton import Automaton, relabelled, without_backoff
 from asrstar.lm.word_model import Language
 from asrstar.storage.arrays import Bundle
-from asrstar.types import IMPOSSIBLE, Floats
 
 _PAUSES_A_WORD = 0.1
 

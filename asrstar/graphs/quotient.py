@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.types import IMPOSSIBLE, Floats, Ints, Records
+from asrstar.kernels.types import IMPOSSIBLE, Floats, Ints, Records
 
 CONNECTING = -1  # the phone of an arc that takes no time
 NO_LABEL = -1

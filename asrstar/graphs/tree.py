@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from asrstar.types import Floats, Ints, Records
+from asrstar.kernels.types import Floats, Ints, Records
 
 # Nodes are in breadth-first order, so a node's children are consecutive. Node 0 is the root.
 NODE = np.dtype(

@@ -8,7 +8,7 @@ import numpy as np
 
 from asrstar.acoustic.model import Phones
 from asrstar.graphs.tree import ROOT
-from asrstar.types import IMPOSSIBLE, Bools, Floats, Records
+from asrstar.kernels.types import IMPOSSIBLE, Bools, Floats, Records
 
 _LEAST_PROBABILITY = 1e-4  # the estimate is rough, and must never rule out what a word needs
 

@@ -10,15 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from asrstar.graphs.graph import Graph
-from asrstar.jit import kernel
+from asrstar.kernels.jit import kernel
+from asrstar.kernels.types import Bools, Ints, Records
 from asrstar.lattice.compose import Sentences, compose
 from asrstar.lattice.graph import ARC, NULL, WordGraph
 from asrstar.lm.automaton import ranges
 from asrstar.lm.word_model import Language
+from asrstar.search.common.past import MARK, Past
 from asrstar.search.interface import Settled, filler_word_scores
-from asrstar.search.past import MARK, Past
-from asrstar.settings import Settings
-from asrstar.types import Bools, Ints, Records
+from asrstar.settings.classes import GraphSettings
 
 _PIECE_SECONDS = 40.0
 _PHONE_BITS = 16
@@ -37,9 +37,12 @@ class GraphBuilder:
         self,
         lexicon: Graph,
         language: Callable[[], Language],
-        settings: Settings,
+        settings: GraphSettings,
         frame_seconds: float,
+        pause: float | None = None,
     ) -> None:
+        """With `pause`, a piece also ends in every pause of so many seconds."""
+        self._pause = pause
         self._lexicon, self._language, self._settings = lexicon, language, settings
         self._frame_seconds = frame_seconds
         self._filler_scores = filler_word_scores(lexicon.phones, settings)
@@ -60,11 +63,31 @@ class GraphBuilder:
     def pieces(self, settled: Settled) -> Iterator[Piece]:
         """The pieces that this much more of the best path completes."""
         self._path = np.concatenate([self._path, settled.marks])
+        while count := self._first_utterance(settled):
+            yield self._cut(count, ends=False, last=False)
         frames = self._path["frame"] - (self._start >> _FRAME_SHIFT)
         if settled.score is not None:
             yield self._cut(len(self._path), ends=not settled.partial, last=True)
         elif len(frames) > 2 and frames[-1] * self._frame_seconds > _PIECE_SECONDS:
             yield self._cut(self._meeting_place(), ends=False, last=False)
+
+    def held(self) -> Records:
+        """The settled marks that are in no piece yet."""
+        return self._path
+
+    def _first_utterance(self, settled: Settled) -> int:
+        """How many marks lead through some words and a long pause; 0 if none do."""
+        if self._pause is None:
+            return 0
+        word_end = None
+        # The recording's last mark is left for its last piece.
+        marks = self._path if settled.score is None else self._path[:-1]
+        for count, (word, frame) in enumerate(marks[["word", "frame"]].tolist(), 1):
+            if word >= len(self._filler_scores):
+                word_end = frame
+            elif word_end is not None and (frame - word_end) * self._frame_seconds >= self._pause:
+                return count
+        return 0
 
     def _meeting_place(self) -> int:
         """How many marks of the best path lead to the late junction that most paths pass."""

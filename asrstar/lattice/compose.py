@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.jit import inline, kernel
+from asrstar.kernels.jit import inline, kernel
+from asrstar.kernels.types import IMPOSSIBLE, Bools, Floats, Ints, Records
 from asrstar.lattice.graph import ARC, NULL, WordGraph
 from asrstar.lm.automaton import follow
 from asrstar.lm.word_model import Language
-from asrstar.types import IMPOSSIBLE, Bools, Floats, Ints, Records
 
 _COPY = np.dtype([("score", "f8"), ("state", "i4"), ("next", "i4"), ("node", "i8")])
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from asrstar.kernels.types import Floats, Ints
 from asrstar.lattice.graph import WordGraph
-from asrstar.settings import Settings
-from asrstar.types import Floats, Ints
+from asrstar.settings.classes import GraphSettings
 
 _SUREST = 0.999  # the graph knows nothing of the errors that lie outside it
 
@@ -22,14 +22,14 @@ def word_posteriors(graph: WordGraph, words: Ints, middles: Floats, scale: float
     return np.array(shares)
 
 
-def calibrated(posteriors: Floats, settings: Settings) -> Floats:
+def calibrated(posteriors: Floats, settings: GraphSettings) -> Floats:
     """Posteriors are too sure of themselves. A line in log odds makes them true to the errors."""
     bounded = np.clip(posteriors, 1 - _SUREST, _SUREST)
     odds = np.log(bounded / (1 - bounded))
     return _logistic(settings.confidence_slope * odds + settings.confidence_offset)
 
 
-def fit_to_speech(shortfalls: Floats, settings: Settings) -> Floats:
+def fit_to_speech(shortfalls: Floats, settings: GraphSettings) -> Floats:
     """From 1 to 0 as words score further below a free phone loop, in nats a frame."""
     return _logistic(6 * (1 - shortfalls / settings.mismatch))
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from asrstar.jit import kernel
-from asrstar.types import IMPOSSIBLE, POSSIBLE, Bools, Floats, Ints, Records
+from asrstar.kernels.jit import kernel
+from asrstar.kernels.types import IMPOSSIBLE, POSSIBLE, Bools, Floats, Ints, Records
 
 NULL = -1  # the word of a pause, a noise or a mere link
 ARC = np.dtype(

@@ -5,9 +5,9 @@ import itertools
 from collections.abc import Iterator
 from typing import Any
 
+from asrstar.kernels.types import POSSIBLE, Records
 from asrstar.lattice.graph import NULL, WordGraph
 from asrstar.results import Hypothesis
-from asrstar.types import POSSIBLE, Records
 
 
 def best_paths(graph: WordGraph) -> Iterator[tuple[float, Records]]:

@@ -5,7 +5,7 @@ import numpy as np
 from asrstar.acoustic.model import AcousticModel
 from asrstar.errors import bad_file, excerpt
 from asrstar.lattice.graph import NULL, WordGraph
-from asrstar.search.observation import SEGMENT, Observations
+from asrstar.search.two_pass.observation import SEGMENT, Observations
 
 MOST_SEGMENTS = 2_000_000
 

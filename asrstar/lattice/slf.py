@@ -11,8 +11,8 @@ from asrstar.errors import bad_file, excerpt
 from asrstar.lattice.graph import ARC, NULL, WordGraph
 from asrstar.lattice.spool import GraphSpool
 from asrstar.lexicon.dictionary import fold
+from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_lines
-from asrstar.types import PathLike
 
 MOST_ARCS = 20_000_000
 _FIELD = re.compile(r'(?<!\S)(\w+)=("(?:\\.|[^"\\])*"(?!\S)|(?:\\.|\S)*)')
@@ -21,6 +21,9 @@ _LONG_NAMES = {
     **{"NODES": "N", "LINKS": "L"},
 }
 _SILENT = re.compile(r"!(null|sent_start|sent_end|enter|exit)|</?s>|<sil>|\[.*\]|\+\+.*\+\+|")
+
+_ADDED = " added"  # a node's name that no file has
+_LAST_WORD_SECONDS = 0.01  # the file does not say where it ends
 
 Fields = dict[str, str]
 
@@ -53,8 +56,9 @@ def read_slf(path: PathLike, language_weight: float, word_score: float) -> WordG
     """The weights apply if the file gives none of its own."""
     header, nodes, links, words_start_at_nodes = _read_fields(path)
     try:
-        unit = math.log(float(header.get("base", math.e)))
+        base = float(header.get("base", math.e))
         order = _ordered(nodes, links, header)
+        _link_outer_word(order, nodes, links, words_start_at_nodes)
         number = {node: index for index, node in enumerate(order)}
         words: dict[str, int] = {}
         rows = []
@@ -64,13 +68,16 @@ def read_slf(path: PathLike, language_weight: float, word_score: float) -> WordG
                 word = link.get("W") or owner.get("W", "")
                 word = fold(re.sub(r"\(\d+\)$", "", _unescaped(word)))
                 label = NULL if _SILENT.fullmatch(word) else words.setdefault(word, len(words))
-                scores = (unit * float(link.get(kind, 0)) for kind in "al")
+                scores = (_natural(link[kind], base) if kind in link else 0.0 for kind in "al")
                 rows.append((number[link["S"]], number[link["E"]], label, *scores))
         arcs = np.sort(np.array(rows, ARC), order="source")
-        times = np.array([float(nodes[node].get("t", 0)) for node in order])
+        with np.errstate(all="ignore"):
+            arcs["acoustic"] *= float(header.get("acscale", 1))
+            times = np.array([float(nodes[node].get("t", 0)) for node in order])
+            times *= float(header.get("tscale", 1))
         weights = (
             float(header.get("lmscale", language_weight)),
-            float(header.get("wdpenalty", word_score)),
+            _natural(header["wdpenalty"], base or math.e) if "wdpenalty" in header else word_score,
         )
         if not np.all(np.abs(np.r_[times, arcs["acoustic"], arcs["language"], weights]) < 1e15):
             raise ValueError
@@ -82,6 +89,28 @@ def read_slf(path: PathLike, language_weight: float, word_score: float) -> WordG
         )
         raise bad_file(path, f"{problem} Write the lattice again.") from None
     return WordGraph(list(words), times, arcs, *weights)
+
+
+def _natural(field: str, base: float) -> float:
+    """To HTK, a base of 0 means that scores are no logarithms."""
+    return float(field) * math.log(base) if base else math.log(max(float(field), 1e-300))
+
+
+def _link_outer_word(
+    order: list[str], nodes: dict[str, Fields], links: list[Fields], words_start_at_nodes: bool
+) -> None:
+    """A word on the last node, or for HTK on the first, has no link of its own. Give it one."""
+    outer = order[-1] if words_start_at_nodes else order[0]
+    if _SILENT.fullmatch(fold(nodes[outer].get("W", ""))):
+        return
+    if words_start_at_nodes:
+        nodes[_ADDED] = {"t": str(float(nodes[outer].get("t", 0)) + _LAST_WORD_SECONDS)}
+        links.append({"S": outer, "E": _ADDED})
+        order.append(_ADDED)
+    else:
+        nodes[_ADDED] = {}
+        links.append({"S": _ADDED, "E": outer})
+        order.insert(0, _ADDED)
 
 
 def _read_fields(path: PathLike) -> tuple[Fields, dict[str, Fields], list[Fields], bool]:

@@ -1,18 +1,27 @@
 """Pronouncing dictionaries: CMU's, Sphinx's, Kaldi's and the Montreal Forced Aligner's."""
 
+import csv
+import itertools
 import re
 from collections.abc import Container, Iterator, Sequence
 
 from asrstar.errors import bad_file, excerpt
+from asrstar.storage.atomic import replacing
+from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_lines
-from asrstar.types import PathLike
 
 Pronunciation = tuple[str, ...]
 Lexicon = dict[str, list[Pronunciation]]  # words are in lower case
 
+LEXICON_FILE = "lexicon.dict"  # in the folder of a model that has its own
 LONGEST_PRONUNCIATION = 200  # phones
 _ALTERNATE = re.compile(r"(?<=.)\(\d+\)$")
 _NUMBER = re.compile(r"-?\d*[.,]?\d+(e-?\d+)?", re.IGNORECASE)
+_HEADER = re.compile(
+    r'\W*(words?|spelling|orthography|terms?|names?|graphemes?)[\s",;|]+'
+    r"(pronunciations?|phones|phonemes|phonetic|arpabet|transcription|ipa)\b",
+    re.IGNORECASE,
+)
 _FILLER_PHONES = {"sil", "sp", "spn", "nsn", "+spn+", "+nsn+"}
 
 
@@ -52,9 +61,13 @@ def read_dictionary(
     return lexicon
 
 
+def write_dictionary(lexicon: Lexicon, path: PathLike) -> None:
+    with replacing(path, "w") as file:
+        file.writelines(f"{word}\t{' '.join(said)}\n" for word in lexicon for said in lexicon[word])
+
+
 def _entries(path: PathLike, wanted: Container[str] | None) -> Iterator[tuple[int, str, list[str]]]:
-    for number, line in read_lines(path):
-        fields = line.split()
+    for number, line, fields in _fields(path):
         if not fields or fields[0] in ("#", ";") or fields[0].startswith((";;", "##", "//")):
             continue
         word = fold(fields[0])
@@ -77,6 +90,39 @@ def _entries(path: PathLike, wanted: Container[str] | None) -> Iterator[tuple[in
             raise bad_file(path, problem, number)
         if not all(phone.lower() in _FILLER_PHONES for phone in phones):
             yield number, word, phones
+
+
+def _fields(path: PathLike) -> Iterator[tuple[int, str, list[str]]]:
+    """Each line, with its word and then its phones. It may be a spreadsheet's row."""
+    lines = read_lines(path)
+    opening = [(number, line) for number, line in itertools.islice(lines, 50) if line.strip()]
+    separator = _separator([line for _, line in opening if not line.startswith(("#", ";;", "//"))])
+    headers = [number for number, line in opening[:10] if _HEADER.match(line)]
+    for number, line in itertools.chain(opening, lines):
+        if headers and number <= headers[0]:
+            continue
+        if separator is None or line.startswith(("#", ";;;", "//")):
+            yield number, line, line.split()
+            continue
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        except csv.Error:
+            raise bad_file(
+                path, "is not a row of a table. Write one word a line.", number
+            ) from None
+        cells = [" ".join(cell.split()) for cell in cells if cell.strip()]
+        yield number, line, [*cells[:1], *" ".join(cells[1:]).split()]
+
+
+def _separator(lines: list[str]) -> str | None:
+    """What parts the word from its phones, if that is not plain space."""
+    for separator in ",;|\t":
+        # Between tabs, only quotation marks show that a spreadsheet wrote the file.
+        bare = r'|[^\s",;|]+(?: [^\s",;|]+){{0,2}}(?<! [A-Z])' * (separator != "\t")
+        row = re.compile(rf' *(?:"[^"]+"{bare}) ?[{separator}] *[^\s#]')
+        if sum(bool(row.match(line)) for line in lines) > len(lines) / 2:
+            return separator
+    return None
 
 
 class _PhoneSpellings(dict[str, str]):

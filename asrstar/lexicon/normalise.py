@@ -16,7 +16,7 @@ TITLES = {
 }
 _ALWAYS_TITLES = ("mr", "mrs", "dr", "st")  # no word is spelt so, so they need no full stop
 _SYMBOLS = {"&": "and", "%": "percent", "+": "plus", "=": "equals", "@": "at", "°": "degrees"}
-_CURRENCIES = {"$": ("dollar", "cent"), "£": ("pound", "penny"), "€": ("euro", "cent")}
+CURRENCIES = {"$": ("dollar", "cent"), "£": ("pound", "penny"), "€": ("euro", "cent")}
 NUMBERED = ("chapter", "book", "part", "volume", "act", "scene", "section", "canto")
 _ROMAN = re.compile(r"(?=.)c{0,3}(xc|xl|l?x{0,3})(ix|iv|v?i{0,3})")
 _LONGEST_NUMBER = 15  # digits; a longer one is read digit by digit
@@ -45,19 +45,26 @@ def tokens(text: str, known: Container[str] = ()) -> Iterator[Token]:
 
     A `known` word keeps its digits, hyphens and apostrophes.
     """
-    numbered = False
+    return (token for token, _ in every_token(text, known) if token.spoken)
+
+
+def every_token(
+    text: str, known: Container[str], previous: str = ""
+) -> Iterator[tuple[Token, bool]]:
+    """Lone marks too, and each with whether a space comes before it."""
+    numbered, is_spaced = previous.lower() in NUMBERED, text[:1].isspace()
     for chunk in text.split():
         for written in (chunk,) if chunk.isalpha() else _AFTER_DASH.split(chunk):
             bare = fold(written).strip("\"'“”‘’.,;:!?()[]_*")
             if numbered and _ROMAN.fullmatch(bare) and (bare != "i" or written.endswith(".")):
-                spoken = _number(str(_roman_value(bare)))
+                spoken = number_words(str(_roman_value(bare)))
             elif bare in known and bare not in TITLES:
                 spoken = (bare,)
             else:
                 spoken = _spoken(written)
-            numbered = written.lower() in NUMBERED
-            if spoken:
-                yield Token(written, spoken)
+            yield Token(written, spoken), is_spaced
+            numbered, is_spaced = written.lower() in NUMBERED, False
+        is_spaced = True
 
 
 def spoken_words(text: str, known: Container[str] = ()) -> list[str]:
@@ -89,38 +96,41 @@ def _spoken(written: str) -> tuple[str, ...]:
 def _quantity(piece: re.Match[str]) -> tuple[str, ...]:
     whole, fraction, suffix = piece["whole"].replace(",", ""), piece["fraction"], piece["suffix"]
     if piece["currency"]:
-        unit, cent = _CURRENCIES[piece["currency"]]
+        unit, cent = CURRENCIES[piece["currency"]]
         if fraction and len(fraction) != 2:
-            return (*_number(whole), "point", *_digits(fraction), _plural(unit))
-        words = (*_number(whole), unit if whole == "1" else _plural(unit))
+            return (*number_words(whole), "point", *digit_words(fraction), plural(unit))
+        words = (*number_words(whole), unit if whole == "1" else plural(unit))
         if fraction and (cents := int(fraction)):
-            words += (*_number(str(cents)), cent if cents == 1 else _plural(cent))
+            words += (*number_words(str(cents)), cent if cents == 1 else plural(cent))
         return words
     if fraction:
-        return (*_number(whole), "point", *_digits(fraction))
+        return (*number_words(whole), "point", *digit_words(fraction))
     if minutes := piece["minutes"]:
-        past = ("oh", *_number(minutes[1])) if minutes[0] == "0" else _number(minutes)
-        return (*_number(whole.lstrip("0") or "0"), *(("o'clock",) if minutes == "00" else past))
+        past = ("oh", *number_words(minutes[1])) if minutes[0] == "0" else number_words(minutes)
+        return (
+            *number_words(whole.lstrip("0") or "0"),
+            *(("o'clock",) if minutes == "00" else past),
+        )
     if suffix in ("st", "nd", "rd", "th"):
-        return _number(whole, "ordinal")
+        return number_words(whole, "ordinal")
     is_year = len(piece["whole"]) == 4 and 1100 <= int(whole) < 2100
-    words = _number(whole, "year" if is_year else "cardinal")
-    return (*words[:-1], _plural(words[-1])) if suffix else words
+    words = number_words(whole, "year" if is_year else "cardinal")
+    return (*words[:-1], plural(words[-1])) if suffix else words
 
 
-def _number(digits: str, kind: str = "cardinal") -> tuple[str, ...]:
+def number_words(digits: str, kind: str = "cardinal") -> tuple[str, ...]:
     from num2words import num2words  # slow to import, and most texts have no number
 
     if len(digits) > _LONGEST_NUMBER or (len(digits) > 1 and digits[0] == "0"):
-        return _digits(digits)
+        return digit_words(digits)
     return tuple(re.findall("[a-z]+", num2words(int(digits), to=kind)))
 
 
-def _digits(digits: str) -> tuple[str, ...]:
-    return tuple(_number(digit)[0] for digit in digits)
+def digit_words(digits: str) -> tuple[str, ...]:
+    return tuple(number_words(digit)[0] for digit in digits)
 
 
-def _plural(word: str) -> str:
+def plural(word: str) -> str:
     if word == "penny":
         return "pence"
     return word[:-1] + "ies" if word.endswith("y") else word + ("es" if word.endswith("x") else "s")

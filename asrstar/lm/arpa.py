@@ -8,14 +8,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from asrstar.errors import bad_file, excerpt
+from asrstar.kernels.types import Floats
 from asrstar.lexicon.dictionary import fold
 from asrstar.lm.ngrams import HIGHEST_ORDER, NEVER, NgramModel, Rows
+from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_lines
-from asrstar.types import Floats, PathLike
 
 MOST_NGRAMS = 200_000_000
 _LONGEST_PREAMBLE = 10_000  # lines
 _COUNT = re.compile(r"ngram\s+(\d{1,3})\s*=\s*(\d{1,30})")
+_FIELD = re.compile(r"\S+", re.ASCII)
 _CUT_OFF = "Copy or build it again."
 
 Lines = Iterator[tuple[int, str]]
@@ -34,7 +36,7 @@ class _Numbers(dict[str, int]):
 
 
 def read_arpa(path: PathLike) -> NgramModel:
-    lines = read_lines(path)
+    lines = read_lines(path, invisible=True)
     counts, heading = _read_header(path, lines)
     numbers = _Numbers()
     orders = []
@@ -81,7 +83,8 @@ def _read_section(path: PathLike, lines: Lines, order: int, numbers: _Numbers) -
     words, scores, backoffs = array("i"), array("f"), array("f")
     number_of, heading = numbers.__getitem__, ""
     for number, line in lines:
-        fields = line.split()
+        # To the tools that write ARPA, a no-break space or an ideographic one is part of a word.
+        fields = line.split() if line.isascii() else _FIELD.findall(line)
         if not fields:
             continue
         if fields[0][0] == "\\":

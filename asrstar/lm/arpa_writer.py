@@ -9,7 +9,7 @@ import numpy as np
 
 from asrstar.lm.ngrams import NgramModel
 from asrstar.storage.atomic import replacing
-from asrstar.types import PathLike
+from asrstar.storage.paths import PathLike
 
 _LINES_AT_ONCE = 100_000
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.jit import inline
+from asrstar.kernels.jit import inline
+from asrstar.kernels.types import IMPOSSIBLE, Floats, Ints
 from asrstar.lm.ngrams import BEGIN, END, NgramModel
-from asrstar.types import IMPOSSIBLE, Floats, Ints
 
 
 class Automaton(NamedTuple):

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asrstar.kernels.types import Ints
 from asrstar.lm.ngrams import MARKERS, make_keys
-from asrstar.types import Ints
 
 BEGIN_ID, END_ID, UNKNOWN_ID = range(3)
 

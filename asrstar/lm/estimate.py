@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from asrstar.kernels.types import Bools, Floats, Ints
 from asrstar.lm.counts import BEGIN_ID, Corpus, Counts, count_ngrams
 from asrstar.lm.interpolation import buckets_of, fit_weights
 from asrstar.lm.ngrams import NEVER, NgramModel, Table, contexts_of, make_keys
-from asrstar.types import Bools, Floats, Ints
 
 _KATZ_LIMIT = 5  # larger counts are trusted as they are
 

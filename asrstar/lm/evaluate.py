@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from asrstar.kernels.types import Floats, Ints
 from asrstar.lm.counts import BEGIN_ID, END_ID, Corpus
 from asrstar.lm.ngrams import NEVER, NgramModel
-from asrstar.types import Floats, Ints
 
 
 class Perplexity(NamedTuple):

@@ -1,33 +1,75 @@
-"""A grammar, in JSGF or as a list of phrases, compiled to the language-model automaton."""
+"""A grammar (JSGF, Sphinx's FSG or a list of phrases) compiled to the language-model automaton."""
 
 import heapq
+import json
 import math
+import re
 from collections import defaultdict
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from asrstar.errors import bad_file, excerpt
+from asrstar.kernels.types import IMPOSSIBLE
 from asrstar.lexicon.normalise import spoken_words
 from asrstar.lm.automaton import Automaton, automaton_of
-from asrstar.lm.jsgf import DEEPEST_NESTING, Expansion, Grammar, is_jsgf, parse_jsgf
+from asrstar.lm.jsgf import DEEPEST_NESTING, Expansion, is_jsgf, parse_jsgf
+from asrstar.lm.jsgf_imports import LONGEST_FILE, Rules
+from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_text
-from asrstar.types import IMPOSSIBLE, PathLike
 
 MOST_STEPS = 500_000  # words and links, once every rule is written out
-_LONGEST_FILE = 4_000_000  # characters
+_FSG = re.compile(r"(?im)^\s*FSG_BEGIN\b")
+_OTHER_KINDS = {
+    "an SRGS grammar in XML": re.compile(r"\s*(<\?xml|<grammar\b|<!DOCTYPE)"),
+    "an SRGS grammar in ABNF": re.compile(r"\s*#ABNF"),
+    "an ARPA language model, which goes to --lm": re.compile(r"(?s).{0,2000}\\data\\"),
+    "a Sphinx keyword list": re.compile(r"[^\n/]+/[\d.e+-]+/\s*(\n|$)"),
+    "an HTK lattice or grammar": re.compile(r"\s*(VERSION=1|\$\w+ *=)"),
+    "an OpenFst graph in text form": re.compile(r"0\s+\d+\s+\S+.*\n\d+(\s+\d+\s+\S|\s*(\n|$))"),
+}
 _START, _END = 0, 1
 
 
 def read_grammar(path: PathLike, known: Container[str]) -> tuple[Automaton, list[str]]:
     """The automaton, and the words that name its labels."""
-    text, network = read_text(path, _LONGEST_FILE), _Network(path, known)
+    text, network = read_text(path, LONGEST_FILE), _Network(path, known)
     if is_jsgf(text):
-        network.add_grammar(parse_jsgf(text, path))
+        network.add_grammar(Rules(parse_jsgf(text, path)))
+    elif _FSG.search(text):
+        network.add_fsg(text.splitlines())
     else:
-        network.add_phrases([line for line in text.splitlines() if not line.startswith("#")])
+        network.add_phrases(_phrases(text, path))
     return network.without_links(), list(network.labels)
+
+
+def phrase_loop(phrases: Iterable[str], known: Container[str]) -> tuple[Automaton, list[str]]:
+    """Any of these phrases, any number of times."""
+    network = _Network("phrases", known)
+    network.add_phrases(phrases)
+    network.allow_repeats()
+    return network.without_links(), list(network.labels)
+
+
+def grammar_files(path: PathLike) -> list[PathLike]:
+    """The file, and those that it imports."""
+    text = read_text(path, LONGEST_FILE)
+    if not (is_jsgf(text) and "import" in text.lower()):
+        return [path]
+    return [grammar.path for grammar in Rules(parse_jsgf(text, path)).grammars]
+
+
+def _phrases(text: str, path: PathLike) -> list[str]:
+    for kind, opening in _OTHER_KINDS.items():
+        if opening.match(text):
+            raise bad_file(path, f"is {kind}. Give JSGF, FSG, or one phrase a line.")
+    if not re.match(r'\s*\[\s*"', text):
+        return [line for line in text.splitlines() if not line.startswith("#")]
+    try:  # Vosk's form
+        return [phrase for phrase in map(str, json.loads(text)) if phrase != "[unk]"]
+    except (ValueError, RecursionError):
+        raise bad_file(path, "is not a whole JSON list. Write one phrase a line.") from None
 
 
 @dataclass
@@ -49,10 +91,9 @@ class _Network:
         self._words: defaultdict[int, list[tuple[int, int]]] = defaultdict(list)
         self._links: defaultdict[int, list[tuple[float, int]]] = defaultdict(list)
         self._state_count, self._steps = 2, 0
-        self._rules: dict[str, Expansion] = {}
         self._calls: list[_Call] = []
 
-    def add_phrases(self, phrases: list[str]) -> None:
+    def add_phrases(self, phrases: Iterable[str]) -> None:
         after: dict[tuple[int, str], int] = {}  # phrases share their beginnings
         for words in filter(None, map(self._spoken, phrases)):
             state = _START
@@ -62,10 +103,39 @@ class _Network:
                 state = after[state, word]
             self._links[state].append((0.0, _END))
 
-    def add_grammar(self, grammar: Grammar) -> None:
-        self._rules = grammar.rules
-        for name in grammar.public:
-            self._add(Expansion("rule", name), (_START, _END), (0, 0), 0)
+    def allow_repeats(self) -> None:
+        self._links[_START].append((0.0, _END))
+        self._links[_END].append((0.0, _START))
+
+    def add_grammar(self, rules: Rules) -> None:
+        self._rules, main = rules, rules.grammars[0]
+        if not main.public:
+            raise bad_file(self._path, 'has no public rule. Write "public" before the main one.')
+        for name in main.public:
+            self._add(Expansion("rule", name, path=main.path), (_START, _END), (0, 0), 0)
+
+    def add_fsg(self, lines: list[str]) -> None:
+        states: defaultdict[int, int] = defaultdict(self._new_state)
+        for number, line in enumerate(lines, 1):
+            keyword, *fields = line.partition("#")[0].split() or [""]
+            try:
+                if keyword.upper() in ("START_STATE", "S"):
+                    self._links[_START].append((0.0, states[int(fields[0])]))
+                elif keyword.upper() in ("FINAL_STATE", "F"):
+                    self._links[states[int(fields[0])]].append((0.0, _END))
+                elif keyword.upper() in ("TRANSITION", "T"):
+                    if not 0 < float(fields[2]) <= 1:
+                        raise ValueError
+                    state = self._linked(states[int(fields[0])], -math.log(float(fields[2])))
+                    for word in self._spoken(re.sub(r"\(\d+\)|<sil>", "", " ".join(fields[3:]))):
+                        state = self._add_word(state, word)
+                    self._links[state].append((0.0, states[int(fields[1])]))
+                elif keyword.upper() not in ("FSG_BEGIN", "FSG_END", "NUM_STATES", "N", ""):
+                    raise ValueError
+            except (ValueError, IndexError):
+                cure = 'Write "TRANSITION FROM TO PROBABILITY WORD".'
+                problem = f"{excerpt(line)} is not a line of an FSG. {cure}"
+                raise bad_file(self._path, problem, number) from None
 
     def _add(
         self, item: Expansion, ends: tuple[int, int], edges: tuple[int, int], depth: int
@@ -102,11 +172,12 @@ class _Network:
     def _add_rule(
         self, item: Expansion, ends: tuple[int, int], edges: tuple[int, int], depth: int
     ) -> None:
-        name, (source, target) = item.text, ends
+        is_special = item.text in ("NULL", "VOID")
+        name, (source, target) = None if is_special else self._rules.full_name(item), ends
         open_calls = [call.name for call in self._calls]
         if name in open_calls:
             self._add_recursion(item, ends, edges, self._calls[open_calls.index(name) :])
-        elif name in self._rules:
+        elif name is not None:
             call = _Call(name, self._linked(source), self._new_state())
             self._links[call.exit].append((0.0, target))
             self._calls.append(call)
@@ -114,10 +185,11 @@ class _Network:
                 self._rules[name], (call.entry, call.exit), (edges[0] + 1, edges[1] + 1), depth + 1
             )
             self._calls.pop()
-        elif name == "null":
+        elif item.text.upper() == "NULL":
             self._links[source].append((0.0, target))
-        elif name != "void":
-            raise bad_file(self._path, f"there is no rule {excerpt(name)}. Define it.", item.line)
+        elif item.text.upper() != "VOID":
+            problem = f"there is no rule {excerpt(item.text)}. Define or import it."
+            raise bad_file(item.path, problem, item.line)
 
     def _add_recursion(
         self, item: Expansion, ends: tuple[int, int], edges: tuple[int, int], calls: list[_Call]
@@ -125,11 +197,11 @@ class _Network:
         """A rule that comes last in itself is a jump back; one that comes first, a jump on."""
         side = "last" if edges[1] >= len(calls) else "first" if edges[0] >= len(calls) else ""
         for call in calls:
-            call.recursions.add((side, item.text))
+            call.recursions.add((side, calls[0].name))
             sides, rules = map(set, zip(*call.recursions))
             if not side or (len(sides) > 1 and rules != {call.name}):
                 problem = f"the rule {excerpt(item.text)} comes back in the middle of itself."
-                raise bad_file(self._path, f"{problem} Only first or last is regular.", item.line)
+                raise bad_file(item.path, f"{problem} Only first or last is regular.", item.line)
         if side == "last":
             self._links[ends[0]].append((0.0, calls[0].entry))
         else:

@@ -6,9 +6,9 @@ unseen context passes straight to P_(n-1). Paul gives that case a set of weights
 
 import numpy as np
 
+from asrstar.kernels.types import Floats, Ints
 from asrstar.lm.counts import BEGIN_ID, Corpus, count_ngrams
 from asrstar.lm.ngrams import contexts_of, locate, make_keys
-from asrstar.types import Floats, Ints
 
 _BUCKETS = 24
 _HOLD_OUT_EVERY = 10  # sentences

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from asrstar.errors import AsrstarError, bad_file, excerpt
-from asrstar.types import PathLike
+from asrstar.storage.paths import PathLike
 
 DEEPEST_NESTING = 100  # of brackets, and of rules within rules
 _TOKEN = re.compile(
@@ -22,11 +22,15 @@ class Expansion(NamedTuple):
     parts: tuple["Expansion", ...] = ()
     weights: tuple[float, ...] = ()
     line: int = 0
+    path: PathLike = ""  # of the file with that line
 
 
 class Grammar(NamedTuple):
+    name: str
+    path: PathLike
     rules: dict[str, Expansion]
     public: list[str]
+    imports: list[Expansion]  # rules, as "package.grammar.rule" or "package.grammar.*"
 
 
 NOTHING = Expansion("sequence")
@@ -64,25 +68,24 @@ class _Parser:
         self._next = next(self._tokens)
 
     def grammar(self) -> Grammar:
-        grammar = Grammar({}, [])
+        grammar = Grammar("", self._path, {}, [], [])
         while self._next.kind != "end":
             keyword = self._next.text.lower()
-            if keyword == "import":
-                raise self._error("imports are not supported. Copy the rules into this file.")
-            if keyword in ("grammar", "public"):
+            if keyword in ("grammar", "public", "import"):
                 self._take("word", "")
             if keyword == "grammar":
-                self._take("word", "the grammar's name")
+                grammar = grammar._replace(name=self._take("word", "the grammar's name").text)
+            elif keyword == "import":
+                grammar.imports.append(self._rule(self._take("rule", "<grammar.rule>")))
             else:
-                name = _rule_name(self._take("rule", "a rule, such as <name> = words ;").text)
+                written = self._take("rule", "a rule, such as <name> = words ;").text
+                name = written[1:-1].rsplit(".", 1)[-1]
                 if name in grammar.rules:
                     raise self._error(f"the rule {excerpt(name)} is defined twice. Rename one.")
                 self._take("=", '"="')
                 grammar.rules[name] = self._choice(0)
                 grammar.public.extend([name] * (keyword == "public"))
             self._take(";", '";"')
-        if not grammar.public:
-            raise bad_file(self._path, 'has no public rule. Write "public" before the main one.')
         return grammar
 
     def _choice(self, depth: int) -> Expansion:
@@ -118,7 +121,7 @@ class _Parser:
             self._take(closing, f'"{closing}"')
             item = _optional(item) if kind == "[" else item
         elif kind == "rule":
-            item = Expansion("rule", _rule_name(token.text), line=token.line)
+            item = self._rule(token)
         else:
             item = Expansion("words", token.text, line=token.line)
         signs = set()
@@ -126,6 +129,9 @@ class _Parser:
             signs.add(self._take(self._next.kind, "").kind)
         item = Expansion("repeat", parts=(item,)) if signs else item
         return _optional(item) if "*" in signs else item
+
+    def _rule(self, token: _Token) -> Expansion:
+        return Expansion("rule", token.text[1:-1], line=token.line, path=self._path)
 
     def _take(self, kind: str, wanted: str) -> _Token:
         token = self._next
@@ -141,7 +147,3 @@ class _Parser:
 
 def _optional(item: Expansion) -> Expansion:
     return Expansion("choice", "", (item, NOTHING), (1.0, 1.0))
-
-
-def _rule_name(token: str) -> str:
-    return token[1:-1].rsplit(".", 1)[-1].lower()

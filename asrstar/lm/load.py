@@ -3,12 +3,12 @@
 import os
 from pathlib import Path
 
-from asrstar import defaults
 from asrstar.errors import bad_file, unreadable
 from asrstar.lm import sphinx
 from asrstar.lm.arpa import read_arpa
 from asrstar.lm.ngrams import NgramModel
-from asrstar.types import PathLike
+from asrstar.settings import defaults
+from asrstar.storage.paths import PathLike
 
 
 def lm_path(name: PathLike | None) -> PathLike:

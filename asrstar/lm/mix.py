@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from asrstar.kernels.types import Floats
 from asrstar.lm.counts import Corpus
 from asrstar.lm.estimate import close_backoffs, log_scores
 from asrstar.lm.evaluate import labels_in, word_scores
 from asrstar.lm.ngrams import BEGIN, MARKERS, NEVER, NgramModel, Table, make_keys
-from asrstar.types import Floats
 
 _ROUNDS = 50
 

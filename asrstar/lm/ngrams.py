@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.types import Floats, Ints
+from asrstar.kernels.types import Floats, Ints
 
 BEGIN, END, UNKNOWN = "<s>", "</s>", "<unk>"
 MARKERS = (BEGIN, END, UNKNOWN)

@@ -5,13 +5,19 @@ import re
 import sys
 from collections.abc import Iterable, Iterator
 
+from asrstar.lexicon.cues import plain_lines
+from asrstar.lexicon.english import EnglishWords
+from asrstar.lexicon.markup import PERHAPS, SAID, stretches, unbroken
 from asrstar.lexicon.normalise import NUMBERED, TITLES, Token, tokens
+from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_lines
-from asrstar.types import PathLike
 
 _LONGEST_PARAGRAPH = 500  # lines
 _LINES_A_FULL_STOP = 20  # a paragraph with fewer is a list, one sentence a line
 _REMEMBERED = 1_000_000  # chunks
+_OPENING = 200  # lines that show whether a text is a dialogue
+_LABELLED_SHARE = 0.2
+_MAY_HAVE_MARKUP = re.compile(r"[:\[(<{*+]|^\W*speaker", re.IGNORECASE)
 _CLOSERS = "\"'”’)]_*»"
 # How a chunk is said does not depend on its neighbours: "Chapter IV" is one.
 _CHUNK = re.compile(rf"(?:(?:{'|'.join(NUMBERED)})\s+)?\S+", re.IGNORECASE)
@@ -31,13 +37,34 @@ def read_sentences(paths: Iterable[PathLike]) -> Iterator[list[str]]:
 
 def _paragraphs(path: PathLike) -> Iterator[list[str]]:
     lines: list[str] = []
-    for _, line in read_lines(path):
+    for line in _spoken_lines(path):
         if line.strip():
             lines.append(line)
         if lines and (not line.strip() or len(lines) >= _LONGEST_PARAGRAPH):
             yield lines
             lines = []
     yield lines
+
+
+def _spoken_lines(path: PathLike) -> Iterator[str]:
+    """Without cues, time stamps and tags; and without speakers' labels, if it is a dialogue."""
+    lines = plain_lines((line for _, line in read_lines(path)), path)
+    opening = list(itertools.islice(lines, _OPENING))
+    kinds = [stretches(line)[:1] for line in opening if line.strip()]
+    labelled = sum(kind == PERHAPS for first in kinds for _, kind in first)
+    is_dialogue = labelled > _LABELLED_SHARE * len(kinds)
+    for line in unbroken(itertools.chain(opening, lines), EnglishWords()):
+        if not _MAY_HAVE_MARKUP.search(line):
+            yield line
+            continue
+        parts = stretches(line)
+        while is_dialogue and parts and (parts[0][1] == PERHAPS or parts[0][0].isspace()):
+            del parts[0]
+        said = (
+            text for text, kind in parts if kind == SAID or (kind == PERHAPS and text[0] != "[")
+        )
+        if (line := " ".join(said)).strip():
+            yield line
 
 
 def _sentences(text: str, said: "_Said") -> Iterator[list[str]]:

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from asrstar.kernels.types import Floats, Ints
 from asrstar.lexicon.dictionary import fold
 from asrstar.lm.ngrams import HIGHEST_ORDER, NgramModel, Rows
 from asrstar.storage.binary import Cursor
-from asrstar.types import Floats, Ints
 
 MAGIC = b"Trie Language Model"
 _UNIT = np.float32(math.log(1.0001))

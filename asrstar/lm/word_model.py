@@ -4,10 +4,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from asrstar.jit import kernel
+from asrstar.kernels.jit import kernel
+from asrstar.kernels.types import IMPOSSIBLE, Floats, Ints
 from asrstar.lm.automaton import Automaton, follow, ngram_automaton
 from asrstar.lm.ngrams import UNKNOWN, NgramModel
-from asrstar.types import IMPOSSIBLE, Floats, Ints
 
 SENTENCE_END = -1  # in place of a word
 _STRANGER = " "  # stands for every word that a model lacks

@@ -22,6 +22,7 @@ class Document:
     graphs: "GraphSpool | None" = None  # whole once the words have been read
     sound: "Sound | None" = None  # the same
     failure: Callable[[], str | None] = lambda: None  # the same: why the words ended early
+    channel: int | None = None  # the one that was read, if not the mix
 
     def result(self) -> Result:
         return self.finish(tuple(self.words))

@@ -13,6 +13,7 @@ class Format(NamedTuple):
     confidence: bool = False
     graph: bool = False
     nbest: bool = False
+    sound: bool = False
 
 
 FORMATS = {
@@ -23,7 +24,7 @@ FORMATS = {
     "srt": Format(subtitles.write_srt),
     "vtt": Format(subtitles.write_vtt),
     "textgrid": Format(textgrid.write_textgrid),
-    "html": Format(page.write_page, confidence=True),
+    "html": Format(page.write_page, confidence=True, sound=True),
     "slf": Format(lattices.write_slf, graph=True),
     "dot": Format(lattices.write_dot, graph=True),
 }

@@ -14,11 +14,15 @@ def write_txt(document: Document, label: str = "") -> Iterator[str]:
     if document.lists_alternatives:
         yield from (f"{label}{entry.text}\n" for entry in document.result().nbest or ())
         return
-    started = False
+    last = None
     for word in document.words:
-        yield (" " if started else label) + word.word
-        started = True
-    yield "\n" if started else f"{label}\n"
+        text = word.before + word.word + word.after
+        if last is None or word.speaker != last.speaker:  # a line for each turn
+            speaker = f"Speaker {word.speaker}: " if word.speaker else ""
+            text = (label if last is None else " " if label else "\n") + speaker + text.lstrip()
+        yield text
+        last = word
+    yield "\n" if last else f"{label}\n"
 
 
 def write_tsv(document: Document) -> Iterator[str]:
@@ -27,8 +31,14 @@ def write_tsv(document: Document) -> Iterator[str]:
 
 def write_json(document: Document) -> Iterator[str]:
     result = document.result()
-    head = {"id": document.id, "text": result.text, "duration": round(result.duration, 3)}
-    yield _dumped(head | {"score": round(result.score, 3)})[:-1] + ', "words": ['
+    head: dict[str, Any] = {
+        "id": document.id,
+        "text": result.text,
+        "duration": round(result.duration, 3),
+    }
+    head |= {"score": round(result.score, 3)}
+    head |= {"language": result.language} if result.language else {}
+    yield _dumped(head)[:-1] + ', "words": ['
     for at, word in enumerate(result.words):  # one at a time: a book has many phones
         yield ", " * bool(at) + _dumped(_fields(word))
     yield "]"
@@ -44,13 +54,16 @@ def write_ctm(document: Document) -> Iterator[str]:
     name = re.sub(r"\s|^;", "_", document.id)  # ";;" would begin a comment
     for start, end, word in document.timed_words():
         confidence = "" if word.confidence is None else f" {word.confidence:.3f}"
-        yield f"{name} 1 {start:.3f} {end - start:.3f} {word.word}{confidence}\n"
+        channel = word.speaker or document.channel or 1
+        yield f"{name} {channel} {start:.3f} {end - start:.3f} {word.word}{confidence}\n"
 
 
 def _fields(word: Word) -> dict[str, Any]:
-    fields = asdict(word)
-    if word.phones is None:
-        del fields["phones"]
+    fields = {name: getattr(word, name) for name in ("word", "start", "end", "confidence")}
+    if word.phones is not None:
+        fields["phones"] = [asdict(phone) for phone in word.phones]
+    if word.speaker is not None:
+        fields["speaker"] = word.speaker
     return fields
 
 

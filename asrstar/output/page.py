@@ -14,22 +14,26 @@ def write_page(document: Document) -> Iterator[str]:
     template = Path(__file__).with_suffix(".html").read_text(encoding="utf-8")
     head, middle, tail = template.split("{part}")
     yield head.replace("{title}", html.escape(document.id.encode(errors="replace").decode()))
-    reached, count = 0.0, 0
+    reached, count, speaker = 0.0, 0, None
     for word in document.words:
-        text = html.escape(word.word)
-        if word.start is None or word.end is None:
-            yield f'<del title="not spoken">{text}</del>\n'
-            continue
-        if word.start - reached > _PARAGRAPH_PAUSE and count > _PARAGRAPH_WORDS:
+        text, after = html.escape(word.word), html.escape(word.after)
+        if word.speaker != speaker:
+            speaker, count = word.speaker, 0
+            yield f"</p>\n<p><b>Speaker {speaker}:</b> "
+        elif count > _PARAGRAPH_WORDS and (word.start or 0) - reached > _PARAGRAPH_PAUSE:
             yield "</p>\n<p>"
             count = 0
+        yield html.escape(word.before).replace(" ", "\n")
+        if word.start is None or word.end is None:
+            yield f'<del title="not spoken">{text}</del>{after}'
+            continue
         reached, count = word.end, count + 1
         marks = f'data-start="{word.start}" data-end="{word.end}"'
         if word.confidence is not None:
             marks += f' title="{word.confidence:.0%} sure"'
             if word.confidence < _DOUBTFUL:
                 marks += ' class="doubtful"'
-        yield f"<span {marks}>{text}</span>\n"
+        yield f"<span {marks}>{text}</span>{after}"
     yield middle
     yield from document.sound.data_url() if document.sound else ()
     yield tail

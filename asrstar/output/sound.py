@@ -2,22 +2,34 @@
 
 import base64
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import soundfile
 
-from asrstar.types import Floats
+from asrstar.audio.intake import Intake
+from asrstar.audio.stream import Form
+from asrstar.kernels.types import Floats
 
 _MP3_RATES = (8_000, 11_025, 12_000, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000)
 
 
 class Sound:
-    def __init__(self) -> None:
+    def __init__(self, form: Form, rate: int) -> None:
+        self._intake, self._rate = Intake(form, rate), rate
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         self._encoder: soundfile.SoundFile | None = None
 
-    def add(self, samples: Floats, rate: int) -> None:
+    def copying(self, chunks: Iterable[Floats]) -> Iterator[Floats]:
+        """The same chunks."""
+        for chunk in chunks:
+            for samples in self._intake.feed(chunk):
+                self._add(samples, self._rate)
+            yield chunk
+        for samples in self._intake.finish():
+            self._add(samples, self._rate)
+
+    def _add(self, samples: Floats, rate: int) -> None:
         if self._encoder is None:
             # At a constant bit rate, a browser seeks to the very word.
             mp3 = {"format": "MP3", "bitrate_mode": "CONSTANT", "compression_level": 0.75}

@@ -9,10 +9,13 @@ Interval = tuple[float, float, str]
 
 def write_textgrid(document: Document) -> Iterator[str]:
     result = document.result()
-    words = [
-        (w.start, w.end, w.word) for w in result.words if w.start is not None and w.end is not None
-    ]
-    tiers = {"words": words}
+    tiers: dict[str, list[Interval]] = {}
+    for word in result.words:
+        if word.start is not None and word.end is not None:
+            # The Montreal Forced Aligner names a speaker's tiers so.
+            name = f"Speaker {word.speaker} - words" if word.speaker else "words"
+            tiers.setdefault(name, []).append((word.start, word.end, word.word))
+    tiers = dict(sorted(tiers.items())) or {"words": []}
     if result.gaps is not None:
         phones = (phone for word in result.words for phone in word.phones or ())
         tiers["phones"] = [(phone.start, phone.end, phone.phone) for phone in phones]

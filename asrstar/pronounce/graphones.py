@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.jit import kernel
-from asrstar.types import IMPOSSIBLE, POSSIBLE, Floats, Ints
+from asrstar.kernels.jit import kernel
+from asrstar.kernels.types import IMPOSSIBLE, POSSIBLE, Floats, Ints
 
 _ROUNDS = 6
 

@@ -10,7 +10,7 @@ from asrstar.lexicon.normalise import without_accents
 from asrstar.pronounce.rules import Rules, learn_rules
 from asrstar.storage import cache
 from asrstar.storage.arrays import Bundle, pack_words, unpack_words
-from asrstar.types import PathLike
+from asrstar.storage.paths import PathLike
 
 
 class Pronounced(NamedTuple):

@@ -4,7 +4,8 @@ import itertools
 
 import numpy as np
 
-from asrstar.jit import inline, kernel
+from asrstar.kernels.jit import inline, kernel
+from asrstar.kernels.types import IMPOSSIBLE, Ints, Records
 from asrstar.lexicon.dictionary import Lexicon, Pronunciation
 from asrstar.lexicon.normalise import without_accents
 from asrstar.lm.automaton import Automaton, follow, ngram_automaton
@@ -13,7 +14,6 @@ from asrstar.lm.estimate import estimate
 from asrstar.lm.ngrams import MARKERS
 from asrstar.pronounce.graphones import Entries, sounds_of_letters
 from asrstar.storage.arrays import Bundle
-from asrstar.types import IMPOSSIBLE, Ints, Records
 
 LONGEST_WORD = 60  # letters
 _ORDER = 6

@@ -1,15 +1,16 @@
 """What every search offers, and what they all need from the settings."""
 
-from collections.abc import Iterable, Iterator
+from abc import ABC, abstractmethod
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from asrstar.acoustic.model import Phones
+from asrstar.acoustic.model import Phones, Scorer
+from asrstar.audio.stages import Stage
 from asrstar.errors import AsrstarError
-from asrstar.search.past import Past
-from asrstar.settings import Settings
-from asrstar.types import IMPOSSIBLE, Floats, Records
+from asrstar.kernels.types import IMPOSSIBLE, Floats, Records
+from asrstar.search.common.past import MARK, Past
+from asrstar.settings.classes import Objective
 
 
 class Settled(NamedTuple):
@@ -31,14 +32,20 @@ class GraphSink(Protocol):
         """Take note of the marks from `first` on, and of all mergers, before they are dropped."""
 
 
-class Search(Protocol):
-    def run(
-        self, observations: Iterable[Floats], sink: GraphSink | None = None
-    ) -> Iterator[Settled]:
-        """Decode one recording."""
+class Search(Stage, ABC):
+    """Every search over a lexicon has this life: `begin`, `feed` it blocks of observations, each of
+    which gives what has `Settled`, and `finish`. Then it may begin again, with the same buffers.
+    """
+
+    @abstractmethod
+    def begin(self, scorer: Scorer, sink: GraphSink | None = None) -> None: ...
+
+    def guess(self) -> Records:
+        """The marks of the best path beyond what has settled. Asking changes nothing."""
+        return np.zeros(0, MARK)
 
 
-def filler_scores(phones: Phones, settings: Settings) -> Floats:
+def filler_scores(phones: Phones, settings: Objective) -> Floats:
     """[phone]: what a filler adds to a path's score; IMPOSSIBLE for the phones of words."""
     scores = np.full(len(phones.names) + 1, IMPOSSIBLE)
     scores[list(phones.noises)] = settings.noise_score
@@ -46,6 +53,6 @@ def filler_scores(phones: Phones, settings: Settings) -> Floats:
     return scores
 
 
-def filler_word_scores(phones: Phones, settings: Settings) -> Floats:
+def filler_word_scores(phones: Phones, settings: Objective) -> Floats:
     """The same, by a filler's number among the words."""
     return filler_scores(phones, settings)[list(phones.fillers)]

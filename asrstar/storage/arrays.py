@@ -18,7 +18,7 @@ import xxhash
 
 from asrstar.errors import bad_file, unreadable
 from asrstar.storage.atomic import replacing
-from asrstar.types import PathLike
+from asrstar.storage.paths import PathLike
 
 _MAGIC = b"ASRSTAR\n"
 _PREFIX = 24

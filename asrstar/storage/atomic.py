@@ -2,12 +2,13 @@
 
 import contextlib
 import os
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
 from asrstar.errors import bad_file
-from asrstar.types import PathLike
+from asrstar.storage.paths import PathLike
 
 
 @contextlib.contextmanager
@@ -30,6 +31,7 @@ def replacing(path: PathLike, mode: str = "wb", drafts: Path | None = None) -> I
         draft = (drafts or target.parent) / f".{target.name[:50]}.{os.urandom(4).hex()}.part"
         try:
             with open(draft, mode, **text) as file:
+                _copy_permissions(target, draft)
                 yield file
             os.replace(draft, target)
         finally:
@@ -39,3 +41,11 @@ def replacing(path: PathLike, mode: str = "wb", drafts: Path | None = None) -> I
     except OSError as error:
         cause = (error.strerror or str(error)).lower()
         raise bad_file(path, f"cannot be written: {cause}. Choose another place.") from None
+
+
+def _copy_permissions(old: Path, new: Path) -> None:
+    """Before anything is written, so that a private file's content is never open to others."""
+    with contextlib.suppress(OSError):
+        shutil.copymode(old, new)
+        if hasattr(os, "chown"):
+            os.chown(new, old.stat().st_uid, old.stat().st_gid)

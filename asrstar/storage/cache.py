@@ -13,7 +13,7 @@ import xxhash
 
 from asrstar.errors import AsrstarError, bad_file, log, unreadable
 from asrstar.storage.arrays import Bundle, read_bundle, write_bundle
-from asrstar.types import PathLike
+from asrstar.storage.paths import PathLike
 
 _VERSION = 1
 
@@ -22,15 +22,17 @@ def folder() -> Path:
     return Path(os.environ.get("ASRSTAR_CACHE") or platformdirs.user_cache_dir("asrstar"))
 
 
-def subfolder(name: str) -> Path | None:
-    """A folder in the cache that can be written to, or None where there can be none."""
-    path = folder() / name
+def subfolder(name: str) -> Path:
+    """It is made when something is first written there. A read-only cache is still read."""
+    return folder() / name
+
+
+def can_write(path: Path) -> bool:
     with contextlib.suppress(OSError):
         path.mkdir(parents=True, exist_ok=True)
-    if os.access(path, os.W_OK):
-        return path
-    _warn_unwritable()
-    return None
+    if not os.access(path, os.W_OK):
+        _warn_unwritable()
+    return os.access(path, os.W_OK)
 
 
 def subfolders() -> list[Path]:
@@ -46,7 +48,8 @@ def clear() -> None:
 @functools.cache
 def _warn_unwritable() -> None:
     log.warning(
-        "%s cannot be written, so every run compiles. Set ASRSTAR_CACHE to a folder that can.",
+        "%s cannot be written, so what it lacks is compiled at every run. "
+        "Set ASRSTAR_CACHE to a folder that can.",
         folder(),
     )
 
@@ -65,6 +68,11 @@ def content_key(*parts: Any) -> str:
     return digest.hexdigest()
 
 
+def bytes_key(data: bytes) -> str:
+    """The `file_key` of a file with this content."""
+    return xxhash.xxh3_128_hexdigest(data)
+
+
 def file_key(path: PathLike) -> str:
     digest = xxhash.xxh3_128()
     if os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)):
@@ -79,22 +87,22 @@ def file_key(path: PathLike) -> str:
 
 
 @functools.cache
-def _compiled_folder() -> Path | None:
+def _compiled_folder() -> Path:
     """What was compiled by other source code may mean something else, so it is not reused."""
     package = Path(__file__).parent.parent
     makers = ("features", "acoustic", "lexicon", "lm", "pronounce", "graphs")
-    sources = [path for name in makers for path in sorted((package / name).glob("*.py"))]
+    sources = [path for name in makers for path in sorted((package / name).rglob("*.py"))]
     return subfolder(f"compiled-{content_key(*(path.read_bytes() for path in sources))}")
 
 
 def cached(kind: str, key: str, build: Callable[[], Bundle]) -> Bundle:
     """The bundle stored under this key, built first if it is missing or damaged."""
     home = _compiled_folder()
-    if home is None:
-        return build()
     path = home / f"{kind}-{key}"
     with contextlib.suppress(AsrstarError):
         return read_bundle(path, kind, _VERSION, "")
+    if not can_write(home):
+        return build()
     from filelock import FileLock  # slow to import, and a warm start never needs it
 
     with FileLock(f"{path}.lock"):

@@ -14,11 +14,40 @@ from collections.abc import Iterator
 from typing import Any
 
 from asrstar.errors import bad_file, log, unreadable
-from asrstar.types import PathLike
+from asrstar.storage.paths import PathLike
 
 LONGEST_LINE = 16_000_000  # characters; a whole book may be one line
 _SAMPLE = 1 << 16
-_DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"\xfd7zXZ": lzma, b"BZh91AY": bz2}
+_DECOMPRESSORS: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip,
+    b"\xfd7zXZ": lzma,
+    **{b"BZh%d1AY" % level: bz2 for level in range(1, 10)},
+}
+_AS_ARPA = "Give the ARPA file that it was made from."
+_AS_TEXT = "Save it as plain text, or a table as CSV."
+_OTHER_FORMATS = {
+    b"mmap lm http": f"is a binary language model of KenLM. {_AS_ARPA}",
+    b"SRILM_BINARY": f"is a binary language model of SRILM. {_AS_ARPA}",
+    b"blmt ": f"is a binary language model of IRSTLM. {_AS_ARPA}",
+    b"Qblmt ": f"is a binary language model of IRSTLM. {_AS_ARPA}",
+    b"\0B<ConstArpaLm>": f"is a binary language model of Kaldi (G.carpa). {_AS_ARPA}",
+    b"Trie Language Model": "is Sphinx's binary language model. Give it unpacked, to --lm.",
+    **dict.fromkeys(
+        (b"\x11\0\0\0Darpa Trigram LM", b"\0\0\0\x11Darpa Trigram LM"),
+        "is a binary language model in Sphinx's DMP format. Make it ARPA with sphinx_lm_convert.",
+    ),
+    b"\xd6\xfd\xb2\x7e": "is a binary OpenFst graph. Give the ARPA file or the grammar itself.",
+    b"ooBinaryFile": "is a binary Praat file. Save the TextGrid as a text file.",
+    b"PK\x03\x04": f"is a zip archive, or a Word or Excel file. {_AS_TEXT}",
+    b"\xd0\xcf\x11\xe0": f"is a Word or Excel file. {_AS_TEXT}",
+    b"%PDF-": "is a PDF. Take its text out with pdftotext.",
+    b"{\\rtf": f"is in Rich Text Format. {_AS_TEXT}",
+    b"\x28\xb5\x2f\xfd": "is compressed with Zstandard. Unpack it, or use gzip, bzip2 or xz.",
+    b"7z\xbc\xaf": "is a 7-Zip archive. Unpack it.",
+    b"\x04\x22\x4d\x18": "is compressed with LZ4. Unpack it, or use gzip, bzip2 or xz.",
+    b"\n\x0e\n\x05<unk>": "is a SentencePiece model. Give the .vocab file beside it.",
+    b"ASRSTAR\n": "is a compiled file of asrstar. Give a graph to --graph, a folder to --model.",
+}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -29,8 +58,11 @@ _UNDECODED = re.compile("[\udc80-\udcff]+")
 _INVISIBLE = re.compile("[\ufeff\u200b\u00ad]")
 
 
-def read_lines(path: PathLike) -> Iterator[tuple[int, str]]:
-    """Each line's number and its text without the ending. "-" is standard input."""
+def read_lines(path: PathLike, invisible: bool = False) -> Iterator[tuple[int, str]]:
+    """Each line's number and its text without the ending. "-" is standard input.
+
+    Characters of no width are dropped, unless `invisible` keeps them.
+    """
     try:
         with _open(path) as raw:
             encoding = _encoding(raw.peek(_SAMPLE)[:_SAMPLE], path)
@@ -47,7 +79,8 @@ def read_lines(path: PathLike) -> Iterator[tuple[int, str]]:
                     if repairs and not warned:
                         _warn_guess(path, "Windows-1252")
                         warned = True
-                    line = unicodedata.normalize("NFC", _INVISIBLE.sub("", line))
+                    line = line.lstrip("\ufeff") if invisible else visible(line)
+                    line = unicodedata.normalize("NFC", line)
                 yield number, line.rstrip("\n\x1a")
     except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile):
         raise bad_file(path, "the compressed data is cut off or damaged. Copy it again.") from None
@@ -55,6 +88,11 @@ def read_lines(path: PathLike) -> Iterator[tuple[int, str]]:
         raise bad_file(path, "is not valid text. Save it as UTF-8.") from None
     except OSError as error:
         raise unreadable(path, error) from None
+
+
+def visible(text: str) -> str:
+    """A soft hyphen shows only at the end of a line."""
+    return _INVISIBLE.sub("", text.replace("\u00ad\n", "-\n"))
 
 
 def read_text(path: PathLike, limit: int = 64_000_000) -> str:
@@ -81,6 +119,9 @@ def _open(path: PathLike) -> Iterator[Any]:
 
 
 def _encoding(sample: bytes, path: PathLike) -> str:
+    for mark, problem in _OTHER_FORMATS.items():
+        if sample.startswith(mark):
+            raise bad_file(path, problem)
     for mark, encoding in _MARKS.items():
         if sample.startswith(mark):
             return encoding

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.acoustic.mixture import MixtureModel
+from asrstar.acoustic.mixture.model import MixtureModel
+from asrstar.kernels.types import Floats
 from asrstar.training.statistics import Statistics
-from asrstar.types import Floats
 
 
 class Priors(NamedTuple):

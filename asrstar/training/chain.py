@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asrstar.acoustic.model import FIRST, LAST, Hmms
-from asrstar.types import Floats, Ints
+from asrstar.kernels.types import Floats, Ints
 
 Spelling = Sequence[int]  # phones
 

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.acoustic.mixture import MixtureModel
+from asrstar.acoustic.mixture.model import MixtureModel
 from asrstar.acoustic.model import STATES
-from asrstar.jit import inline, kernel
+from asrstar.kernels.jit import inline, kernel
+from asrstar.kernels.types import Floats, Ints
 from asrstar.training.chain import Chain
 from asrstar.training.densities import Mixtures, make_mixtures, state_score
 from asrstar.training.statistics import Statistics, add_frame, make_statistics
-from asrstar.types import Floats, Ints
 
 WINDOW, LOOKAHEAD = 2400, 400  # frames
 _BAND = 512  # links

@@ -1,19 +1,21 @@
 """Adapting while recognising: the words that have settled serve as the transcript."""
 
+import functools
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from asrstar.audio.stream import Audio
+from asrstar.acoustic.mixture.listener import MixtureListener
+from asrstar.acoustic.mixture.model import MixtureModel
+from asrstar.acoustic.model import Listener
 from asrstar.graphs.graph import Graph
+from asrstar.kernels.timing import stage
+from asrstar.kernels.types import Floats, Records
 from asrstar.pronounce.pronouncer import Pronouncer
-from asrstar.timing import stage
 from asrstar.training import chain as chains
 from asrstar.training.adaptation import Priors, adapted
 from asrstar.training.forward_backward import WINDOW, ForwardBackward, Pruning
-from asrstar.training.statistics import make_statistics
-from asrstar.types import Floats, Records
+from asrstar.training.statistics import Statistics, make_statistics
 
 # Some of the words are wrong, so each parameter trusts its own few frames less.
 _PRIORS = Priors(mean=20.0, variance=100.0, weights=100.0)
@@ -21,26 +23,32 @@ _PRUNING = Pruning(beam=80.0, least_share=0.02)
 _FIRST_UPDATE, _LONGEST_WAIT = 300, 1500  # frames
 
 
-class AdaptingModel:
-    """An acoustic model for one recording at a time. `observe` starts it afresh."""
-
-    def __init__(self, model: Any, graph: Graph, pronouncer: Pronouncer) -> None:
-        self._model = self._original = self._current = model
-        self._graph, self._pronouncer = graph, pronouncer
-        self._number = {name: phone for phone, name in enumerate(model.phones.names)}
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._current, name)
-
-    def observe(self, audio: Audio) -> Iterator[Floats]:
-        self._current = self._original = self._model.for_rate(audio.rate)
-        self._sums = make_statistics(self._original)
+class AdaptingListener(Listener):
+    def __init__(self, plain: MixtureListener, graph: Graph, pronouncer: Pronouncer) -> None:
+        self._plain, self._graph, self._pronouncer = plain, graph, pronouncer
+        self._number = {name: phone for phone, name in enumerate(graph.phones.names)}
+        self._adapted: MixtureModel | None = None
         self._vectors: list[Floats] = []
         self._marks: list[Records] = []
         self._frame = 0
-        for block in self._original.observe(audio):
+
+    def feed(self, block: Floats) -> Iterator[Floats]:
+        return self._kept(self._plain.feed(block))
+
+    def finish(self) -> Iterator[Floats]:
+        return self._kept(self._plain.finish())
+
+    def score(self, observations: Floats, scores: Floats, column: int) -> None:
+        (self._adapted or self._plain).score(observations, scores, column)
+
+    def _kept(self, blocks: Iterator[Floats]) -> Iterator[Floats]:
+        for block in blocks:
             self._vectors.append(block)
             yield block
+
+    @functools.cached_property
+    def _sums(self) -> Statistics:
+        return make_statistics(self._plain.model)
 
     def learn(self, marks: Records) -> None:
         if not len(marks):
@@ -52,18 +60,17 @@ class AdaptingModel:
         with stage("adaptation"):
             rows, words = np.concatenate(self._vectors), np.concatenate(self._marks)["word"]
             self._vectors, self._marks, self._frame = [rows[frames:]], [], self._frame + frames
-            vectors = np.ascontiguousarray(
-                rows[:frames][rows[:frames, -1] == 0, : self._original.front_end.dimensions]
-            )
+            vectors = np.ascontiguousarray(rows[:frames][rows[:frames, -1] == 0, :-1])
             if (
                 len(vectors) <= WINDOW
                 and words.max() >= self._graph.filler_count
                 and self._count(words.tolist(), vectors)
             ):
-                self._current = adapted(self._original, self._sums, _PRIORS)
+                self._adapted = adapted(self._plain.model, self._sums, _PRIORS)
 
     def _count(self, words: list[int], vectors: Floats) -> bool:
-        model, silence, slots = self._current, self._graph.phones.silence, list[chains.Slot]()
+        model = self._adapted or self._plain.model
+        silence, slots = self._graph.phones.silence, list[chains.Slot]()
         for word in words:
             if word < self._graph.filler_count:
                 # A noise may have been a plain pause.

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.acoustic.mixture import MixtureModel
+from asrstar.acoustic.mixture.model import MixtureModel
 from asrstar.acoustic.model import SCORE_TILE
+from asrstar.kernels.types import Floats, Ints
 from asrstar.storage.arrays import Bundle, read_bundle
 from asrstar.training import chain as chains
 from asrstar.training.chain import Chain
 from asrstar.training.forward_backward import WINDOW, ForwardBackward, Pruning, Visits
 from asrstar.training.shards import Shard, Utterance
 from asrstar.training.statistics import Statistics, make_statistics
-from asrstar.types import Floats, Ints
 
 STATE_VERSION = 1
 _FRAMES_AT_ONCE = 4 * SCORE_TILE

@@ -1,43 +1,27 @@
 """A run of passes over a corpus, which keeps its state on disk so that it can be taken up again."""
 
 import shutil
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from asrstar.acoustic.folder import write_model
-from asrstar.acoustic.mixture import MixtureModel
-from asrstar.batch.workers import Runner
-from asrstar.corpus.recordings import Recording
-from asrstar.errors import AsrstarError, bad_file, log
+from asrstar.acoustic.mixture.folder import write_model
+from asrstar.acoustic.mixture.model import MixtureModel
+from asrstar.errors import AsrstarError, log
 from asrstar.features.config import FrontEnd
 from asrstar.pronounce.pronouncer import Pronouncer
-from asrstar.storage import cache
 from asrstar.storage.arrays import Bundle, write_bundle
 from asrstar.training.forward_backward import Pruning
+from asrstar.training.job import WORK_FOLDER, Job
 from asrstar.training.passes import STATE_VERSION, Counted, Counter, read_state
 from asrstar.training.recipe import CHOICE, K_MEANS, Pass
 from asrstar.training.shards import Shard, Summary, plan_shards, write_shard
 from asrstar.training.statistics import Statistics, make_statistics
 
-Progress = Callable[[float, str], AbstractContextManager[Callable[[float], object]]]
-WORK_FOLDER = ".asrstar-training"
 # A text is taken for the wrong one if it scores this much further below free phones, in nats a
 # frame, than the corpus's median does; or at all this far.
 _ODD_MISFIT, _WORST_MISFIT = 2.0, 6.0
-
-
-@dataclass
-class Job:
-    source: str  # names the recordings in messages
-    recordings: Sequence[Recording]
-    folder: Path
-    runner: Runner
-    progress: Progress
 
 
 class Run:
@@ -47,7 +31,7 @@ class Run:
         self._job, self._work = job, job.folder.absolute() / WORK_FOLDER
         self._state = self._work / "state"
         self.facts: dict[str, Any] = {
-            "key": cache.content_key(settings_key, *map(_identity, job.recordings)),
+            "key": job.key(settings_key),
             "done": 0,
         }
         self.arrays: dict[str, np.ndarray] = {}
@@ -74,9 +58,9 @@ class Run:
         orders = list(
             plan_shards(self._job.recordings, pronouncer, phones, front_end, self._work, by_speaker)
         )
-        summaries = list(self._each(write_shard, orders, "shards of features"))
+        summaries = list(self._job.each(write_shard, orders, "shards of features"))
         if not any(summary.longest for summary in summaries):
-            raise self._nothing_left()
+            raise self._job.nothing_left()
         self.facts |= {
             "speakers": [order.shard.speaker for order in orders],
             "left_out": [],
@@ -123,7 +107,7 @@ class Run:
         total = make_statistics(model)
         shards = self.shards()
         choices = _Choices(len(model.phones.names))
-        for shard, counted in zip(shards, self._each(counter, shards, "shards")):
+        for shard, counted in zip(shards, self._job.each(counter, shards, "shards")):
             total.add(counted.statistics)
             choices.add(counted)
             if each:
@@ -134,7 +118,7 @@ class Run:
             self._leave_out(choices.mismatched(), "its text does not match it")
             self.arrays |= {"durations": choices.durations, "triphones": choices.triphones}
         if not total.totals[1] or (chooses and len(choices.mismatched()) == len(choices.misfits)):
-            raise self._nothing_left()
+            raise self._job.nothing_left()
         facts["has_chosen"] |= chooses
         facts["done"] += 1
         likelihood = total.totals[0] / total.totals[1] / step.sharpness
@@ -151,28 +135,10 @@ class Run:
         write_model(model, self._job.folder)
         shutil.rmtree(self._work, ignore_errors=True)
 
-    def _each(
-        self, function: Callable[[Any], Any], items: Sequence[Any], unit: str
-    ) -> Iterator[Any]:
-        with self._job.progress(len(items), unit) as advance:
-            for outcome in self._job.runner(function, items):
-                outcome.show_messages()
-                if outcome.error:
-                    raise AsrstarError(outcome.error)
-                advance(1)
-                yield outcome.value
-
     def _leave_out(self, names: list[str], reason: str) -> None:
         self.facts["left_out"] += names
         for name in names:
             log.warning("Left out %s: %s. Check the pairing.", name, reason)
-
-    def _nothing_left(self) -> AsrstarError:
-        shutil.rmtree(self._work, ignore_errors=True)
-        return bad_file(
-            self._job.source,
-            "has no recording that fits its text. Check the recordings, the texts and the lexicon.",
-        )
 
 
 class _Choices:
@@ -189,9 +155,3 @@ class _Choices:
     def mismatched(self) -> list[str]:
         limit = min(np.median([*self.misfits.values()] or 0) + _ODD_MISFIT, _WORST_MISFIT)
         return [name for name, misfit in self.misfits.items() if misfit > limit]
-
-
-def _identity(recording: Recording) -> str:
-    files = [Path(name) for name in (recording.audio, recording.text_file) if name]
-    stamps = [(file.stat().st_size, file.stat().st_mtime_ns) for file in files if file.exists()]
-    return repr((recording.with_absolute_paths(), stamps))

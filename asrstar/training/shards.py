@@ -9,16 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asrstar.audio.files import open_file
+from asrstar.audio.intake import Intake
+from asrstar.audio.stages import Chain
 from asrstar.corpus.recordings import Recording
 from asrstar.errors import AsrstarError, bad_file, excerpt, log
 from asrstar.features.config import FrontEnd
 from asrstar.features.vectors import feature_vectors
-from asrstar.lexicon.normalise import Token, tokens
+from asrstar.kernels.types import Floats
+from asrstar.lexicon.normalise import Token
+from asrstar.lexicon.transcript import said_tokens
 from asrstar.lm.sentences import ends_sentence
 from asrstar.pronounce.pronouncer import Pronouncer
 from asrstar.storage.atomic import replacing
 from asrstar.training.chain import Slot
-from asrstar.types import Floats
 
 _PHONES_A_SHARD = 3000
 _QUIETEST = 0.12  # of a recording's frames: the first guess at its silence
@@ -119,10 +122,12 @@ def write_shard(order: Order) -> Summary:
         for recording, slots in zip(order.recordings, order.shard.load("scripts")):
             own = np.zeros_like(moments)
             try:
-                audio = open_file(recording.audio, None, None)
+                audio = open_file(recording.audio, recording.channel)
                 if recording.span:
                     audio.trim(*recording.span)
-                for block in feature_vectors(audio, order.front_end, cepstra):
+                intake = Intake(audio.form, order.front_end.sample_rate)
+                front_end = Chain(intake, feature_vectors(order.front_end, tally=cepstra))
+                for block in front_end.run(audio.chunks()):
                     vectors = block[block[:, -1] == 0, :-1]
                     file.write(vectors.tobytes())
                     own += _moments(vectors)
@@ -143,7 +148,7 @@ def write_shard(order: Order) -> Summary:
 
 
 def _script(recording: Recording, pronouncer: Pronouncer, number: dict[str, int]) -> list[Slot]:
-    written = list(tokens(recording.transcript(), pronouncer))
+    written = said_tokens(recording.transcript(), pronouncer)
     lexicon = pronouncer.pronounce(word for token in written for word in token.spoken).lexicon
     slots = []
     for token in written:

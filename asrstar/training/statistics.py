@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.acoustic.mixture import MixtureModel
+from asrstar.acoustic.mixture.model import MixtureModel
 from asrstar.acoustic.model import STATES
-from asrstar.jit import inline
+from asrstar.kernels.jit import inline
+from asrstar.kernels.types import Floats
 from asrstar.training.densities import Mixtures, compute_densities, mixture_of
-from asrstar.types import Floats
 
 _NEGLIGIBLE = 1e-6  # of a frame
 

@@ -5,13 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from asrstar import defaults
-from asrstar.acoustic.mixture import MixtureModel
+from asrstar.acoustic.mixture.model import MixtureModel
 from asrstar.acoustic.model import MOST_PHONES, Phones, duration_scores
 from asrstar.errors import bad_file
 from asrstar.features.config import FrontEnd
+from asrstar.kernels.types import Floats
 from asrstar.lexicon.dictionary import read_dictionary
 from asrstar.pronounce.pronouncer import DictionaryPronouncer
+from asrstar.settings import defaults
 from asrstar.storage import cache
 from asrstar.training import bootstrap, triphones
 from asrstar.training.adaptation import Priors, adapted, adapted_means
@@ -29,7 +30,6 @@ from asrstar.training.run import Job, Run
 from asrstar.training.shards import Shard
 from asrstar.training.statistics import Statistics, make_statistics
 from asrstar.training.update import new_weights, updated
-from asrstar.types import Floats
 
 _SILENCE = "SIL"
 _ADAPTATION_PASSES = (Pass(CHOICE), Pass(ADAPTATION), Pass(ADAPTATION))

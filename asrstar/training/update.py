@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from asrstar.acoustic.mixture import MixtureModel
+from asrstar.acoustic.mixture.model import MixtureModel
+from asrstar.kernels.types import Floats, Ints
 from asrstar.training import triphones
 from asrstar.training.bootstrap import transitions
 from asrstar.training.recipe import Recipe
 from asrstar.training.statistics import Statistics
-from asrstar.types import Floats, Ints
 
 _LEAST_FRAMES = 1.0  # with fewer, a parameter stays as it was
 _LEAST_WEIGHT = 1e-6

@@ -1,0 +1,1 @@
+"""Gaussian mixture models: en-us, Sphinx's folders, and those that `train` makes."""

@@ -1,0 +1,100 @@
+"""A Whisper checkpoint's folder, read as data: its sizes and its safetensors."""
+
+import functools
+import json
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from asrstar.errors import AsrstarError, bad_file, excerpt
+from asrstar.kernels.types import Floats
+from asrstar.storage import cache, hub
+from asrstar.storage.arrays import Bundle
+
+SIZES = ("tiny", "base", "small", "medium")
+SHORT_NAMES = {
+    f"whisper-{size}": f"openai/whisper-{size}"
+    for size in (*SIZES, *(f"{size}.en" for size in SIZES), "large-v3", "large-v3-turbo")
+}
+_CURE = "Copy or download the checkpoint again."
+
+
+class Shape(NamedTuple):
+    """The names are those of config.json."""
+
+    num_mel_bins: int
+    d_model: int
+    encoder_layers: int
+    encoder_attention_heads: int
+    decoder_layers: int
+    decoder_attention_heads: int
+    max_source_positions: int
+    max_target_positions: int
+    vocab_size: int
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """Empty if there is no such file."""
+    try:
+        return dict(json.loads(path.read_bytes())) if path.is_file() else {}
+    except (OSError, ValueError, TypeError, RecursionError):
+        raise bad_file(path, f"is not a JSON object that can be read. {_CURE}") from None
+
+
+def is_whisper(folder: Path) -> bool:
+    return read_json(folder / "config.json").get("model_type") == "whisper"
+
+
+class Checkpoint:
+    def __init__(self, name: str) -> None:
+        """`name` is a folder, a short name or a name on the hub."""
+        self.name = name
+        published = SHORT_NAMES.get(name, name)
+        if not os.path.isdir(name) and not hub.is_hub_name(published):
+            raise bad_file(name, "is no Whisper checkpoint. Give its folder, or whisper-base.")
+        self.folder = Path(name) if os.path.isdir(name) else hub.fetch(published)
+        self.config = read_json(self.folder / "config.json")
+        sizes: list[Any] = [self.config.get(key) for key in Shape._fields]
+        if not all(isinstance(size, int) and 0 < size < 1 << 20 for size in sizes):
+            cure = "Give one in the layout of Hugging Face's transformers."
+            raise bad_file(name, f"is no Whisper checkpoint: config.json lacks its sizes. {cure}")
+        self.shape = Shape(*sizes)
+        self._files = hub.weight_files(self.folder)
+        if not self._files:
+            raise bad_file(name, f"has no {hub.WEIGHTS}, or lacks a shard of it. {_CURE}")
+
+    @functools.cached_property
+    def key(self) -> str:
+        """A digest of its content. Hashing it at every start would take as long as a sentence."""
+        stamps = [
+            (file.resolve(), status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+            for file in self._files
+            for status in [file.stat()]
+        ]
+
+        def digest() -> Bundle:
+            return Bundle({"key": cache.content_key(*map(cache.file_key, self._files))}, {})
+
+        weights = cache.cached("digest", cache.content_key(repr(stamps)), digest).facts["key"]
+        return cache.content_key(weights, repr(self.shape))
+
+    def tensor(self, name: str, *shape: int) -> Floats:
+        """In float32, whatever it was stored as."""
+        import ml_dtypes  # noqa: F401  (it teaches NumPy bfloat16)
+        import safetensors
+
+        for path in self._files:
+            try:
+                with safetensors.safe_open(path, "np") as file:
+                    stored = {name, f"model.{name}"}.intersection(file.keys())
+                    values = file.get_tensor(stored.pop()) if stored else None
+            except (safetensors.SafetensorError, OSError, TypeError):
+                raise bad_file(path, f"is damaged or cut off. {_CURE}") from None
+            if values is not None and values.shape == shape:
+                return np.asarray(values, np.float32)
+        raise self._lacks(name, shape)
+
+    def _lacks(self, name: str, shape: tuple[int, ...]) -> AsrstarError:
+        return bad_file(self.name, f"has no weights {excerpt(name, 80)} of shape {shape}. {_CURE}")

@@ -1,0 +1,71 @@
+"""A transcript, made ready for the search."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from asrstar.acoustic.model import Phones
+from asrstar.errors import bad_file
+from asrstar.graphs.graph import build_graph
+from asrstar.graphs.network import Network, bind
+from asrstar.kernels.types import Bools, Ints
+from asrstar.lexicon.transcript import Written, written_words
+from asrstar.lm.transcript import Detour, transcript_automaton
+from asrstar.pronounce.pronouncer import Pronouncer
+from asrstar.pronounce.speller import WILDCARD
+
+
+class Script(NamedTuple):
+    """A spoken word is one of a written word's usual reading."""
+
+    written: list[Written]
+    owner: Ints  # [spoken word] gives its written one
+    lengths: Ints  # [spoken word], in phones; 0 if it need not be said
+    is_fixed: Bools  # [spoken word]: no reading goes around it
+    place: Ints  # [state of the network's automaton]: the spoken word that leads to it
+    network: Network
+
+
+def prepare_script(text: str, name: str, pronouncer: Pronouncer, phones: Phones) -> Script:
+    written = written_words(text, pronouncer)
+    pronounced = pronouncer.pronounce(
+        x for word in written if word.doubt is None for x in word.spoken
+    )
+    pronounced.report(name)
+    readings = (reading for word in written for reading in (word.spoken, *word.others))
+    rest = (x for reading in readings for x in reading if x not in pronounced.lexicon)
+    lexicon = pronounced.lexicon | pronouncer.pronounce(rest).lexicon
+    spoken = [(at, x) for at, word in enumerate(written) for x in word.spoken if x in lexicon]
+    if not spoken:
+        raise bad_file(name, "its transcript has no word that can be said. Check the text.")
+    number = {word: label for label, word in enumerate(lexicon)}
+    for phone, phone_name in enumerate(phones.names):
+        if phone not in phones.fillers and phone_name != WILDCARD:
+            lexicon[f"/ {phone_name}"] = [(phone_name,)]  # no word has a space in it
+    owner = np.array([at for at, _ in spoken])
+    detours = _detours(written, owner, number)
+    labels = np.array([number[word] for _, word in spoken], np.int32)
+    lm, place = transcript_automaton(labels, np.arange(len(number), len(lexicon)), detours)
+    lengths = np.array([len(lexicon[word][0]) for _, word in spoken])
+    is_fixed = np.ones(len(spoken), bool)
+    for first, stop, said in detours:
+        is_fixed[first : stop - bool(said)] = False
+        lengths[first:stop] *= bool(said)
+    network = bind(build_graph(lexicon, phones), lm, list(lexicon))
+    return Script(written, owner, lengths, is_fixed, place, network)
+
+
+def _detours(written: list[Written], owner: Ints, number: dict[str, int]) -> list[Detour]:
+    starts = np.searchsorted(owner, np.arange(len(written) + 1)).tolist()
+    detours = [
+        Detour(starts[at], starts[at + 1], [number[x] for x in reading])
+        for at, word in enumerate(written)
+        for reading in word.others
+        if starts[at] < starts[at + 1] and all(x in number for x in reading)
+    ]
+    for doubt, members in itertools.groupby(range(len(written)), lambda at: written[at].doubt):
+        group = list(members)
+        if doubt is not None and starts[group[0]] < starts[group[-1] + 1]:
+            detours.append(Detour(starts[group[0]], starts[group[-1] + 1], []))
+    return detours

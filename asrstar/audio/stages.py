@@ -1,0 +1,137 @@
+"""Stages that are fed blocks of rows, whose first axis is time, and give what they can so far.
+
+`feed` and `finish` do their work as their results are taken, so a long block needs little memory.
+Take all the results of one call before the next.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from asrstar.kernels.timing import staged
+
+
+class Stage:
+    """By itself, it passes its blocks on."""
+
+    def feed(self, block: Any) -> Iterator[Any]:
+        yield block
+
+    def finish(self) -> Iterator[Any]:
+        """What was held back."""
+        yield from ()
+
+    def run(self, blocks: Iterable[Any]) -> Iterator[Any]:
+        """A whole stream."""
+        for block in blocks:
+            yield from self.feed(block)
+        yield from self.finish()
+
+
+class Chain(Stage):
+    """Each stage feeds the next. Their time is counted under `name`, if there is one."""
+
+    def __init__(self, first: Stage, *rest: Stage, name: str | None = None) -> None:
+        self._first, self._name = first, name
+        self._rest = Chain(*rest) if rest else Stage()
+
+    def feed(self, block: Any) -> Iterator[Any]:
+        return self._passed_on(self._first.feed(block))
+
+    def finish(self) -> Iterator[Any]:
+        yield from self._passed_on(self._first.finish())
+        yield from self._rest.finish()
+
+    def _passed_on(self, blocks: Iterator[Any]) -> Iterator[Any]:
+        results = (result for block in blocks for result in self._rest.feed(block))
+        return staged(self._name, results) if self._name else results
+
+
+class Map(Stage):
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self._function = function
+
+    def feed(self, block: Any) -> Iterator[Any]:
+        yield self._function(block)
+
+
+class Blocks(Stage):
+    """The same rows, `size` at a time, so that no result depends on how they arrived."""
+
+    def __init__(self, size: int) -> None:
+        self._size, self._count = size, 0
+        self._held: list[np.ndarray] = []
+
+    def feed(self, block: np.ndarray) -> Iterator[np.ndarray]:
+        self._held.append(block)
+        self._count += len(block)
+        if self._count >= self._size:
+            rows = np.concatenate(self._held) if len(self._held) > 1 else block
+            self._count %= self._size
+            whole = len(rows) - self._count
+            self._held = [rows[whole:]] if self._count else []
+            for start in range(0, whole, self._size):
+                yield rows[start : start + self._size]
+
+    def finish(self) -> Iterator[np.ndarray]:
+        if self._count:
+            yield np.concatenate(self._held)
+
+
+class InContext(Stage):
+    """Gives function(rows, start, stop), where rows[start:stop] are new and the rest is context.
+
+    The context is short only at the ends of the stream. Nothing is given until `first` rows have
+    come, or the stream has ended.
+    """
+
+    def __init__(
+        self,
+        function: Callable[[np.ndarray, int, int], Any],
+        before: int,
+        after: int,
+        first: int = 0,
+    ) -> None:
+        self._function, self._before, self._after, self._first = function, before, after, first
+        self._rows: np.ndarray | None = None
+        self._start = 0
+
+    def feed(self, block: np.ndarray) -> Iterator[Any]:
+        rows = self._rows = block if self._rows is None else np.concatenate([self._rows, block])
+        start, stop = self._start, len(rows) - self._after
+        if stop > start and len(rows) >= self._first:
+            spent = max(0, stop - self._before)
+            self._rows, self._start, self._first = rows[spent:], stop - spent, 0
+            yield self._function(rows, start, stop)
+
+    def finish(self) -> Iterator[Any]:
+        if self._rows is not None and self._start < len(self._rows):
+            yield self._function(self._rows, self._start, len(self._rows))
+
+
+class Windowing(NamedTuple):
+    """In seconds. Only the middle of a window is kept, so that no frame lacks its context."""
+
+    step: float
+    before: float
+    after: float
+    whole: float  # a recording shorter than this is one window
+
+
+def in_windows(
+    network: Callable[[np.ndarray], np.ndarray], windowing: Windowing, rate: int, stride: int
+) -> Stage:
+    """Runs a network that gives a row for every `stride` samples over overlapping windows."""
+    step, before, after, whole = (round(seconds * rate / stride) * stride for seconds in windowing)
+
+    def middle(samples: np.ndarray, start: int, stop: int) -> np.ndarray:
+        return network(samples)[round(start / stride) : round(stop / stride)]
+
+    return Chain(Blocks(step), InContext(middle, before, after, whole), _NotEmpty())
+
+
+class _NotEmpty(Stage):
+    def feed(self, block: np.ndarray) -> Iterator[np.ndarray]:
+        if len(block):
+            yield block

@@ -1,0 +1,156 @@
+"""A file of references and one of hypotheses, as pairs of word lists that are fair to compare."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from asrstar.corpus.scoring import comparable_words
+from asrstar.corpus.transcripts import Transcript, read_transcripts
+from asrstar.errors import bad_file, excerpt, log
+from asrstar.kernels.types import Ints
+from asrstar.lexicon.cues import without_cues
+from asrstar.lexicon.english import EnglishWords
+from asrstar.lexicon.markup import STAMP, TAG, unbroken
+from asrstar.storage.paths import PathLike
+from asrstar.storage.text import read_text
+
+PLAIN_ID = "text"
+_CHOICE = re.compile(r"\{([^{}]*/[^{}]*)\}")  # sclite's; "@" in it is no word
+_MARKER = re.compile(r"</?s>|<sil>", re.IGNORECASE)
+_OPENERS = {"the", "i", "it", "he", "she", "we", "you", "they", "and", "but", "this", "in", "so"}
+_USE_PLAIN = "Use --plain for texts without ids, or put a tab after each id."
+
+Splitter = Callable[[str], list[str]]
+
+
+class Texts(NamedTuple):
+    path: PathLike
+    by_id: dict[str, Transcript]
+
+
+def read_pair(reference: PathLike, hypothesis: PathLike, plain: bool) -> tuple[Texts, Texts]:
+    said, heard = (
+        Texts(path, _plain(path) if plain else read_transcripts(path))
+        for path in (reference, hypothesis)
+    )
+    _check_ids(said, heard)
+    _check_ids(heard, said)
+    heard = heard._replace(by_id={name: _scored_part(name, said, heard) for name in heard.by_id})
+    return _without_tags(said), _without_tags(heard)
+
+
+def splitter(normaliser: str | None) -> Splitter:
+    """Whisper's normalisers also make numbers, spellings and contractions alike."""
+    if normaliser is None:
+        return comparable_words
+    if normaliser == "basic":
+        from whisper_normalizer.basic import BasicTextNormalizer as Normaliser
+    else:
+        from whisper_normalizer.english import EnglishTextNormalizer as Normaliser
+    normalise = Normaliser()
+    return lambda text: str(normalise(text.replace("’", "'"))).split()
+
+
+def warn_of_digits(*sides: Texts) -> None:
+    for path, by_id in sides:
+        numbers = (re.search(r"\S*\d\S*", transcript.text) for transcript in by_id.values())
+        if found := next(filter(None, numbers), None):
+            message = "%s has digits, such as %s, which never match words. Use --normalise english."
+            log.warning(message, path, excerpt(found[0]))
+            return
+
+
+def reference_words(text: str, heard: list[str], split: Splitter) -> list[str]:
+    """Of each set of alternatives, the one that makes the fewest errors."""
+    parts = _CHOICE.split(text)
+    if len(parts) == 1:
+        return split(text)
+    slots = [
+        [split(choice.replace("@", "")) for choice in (part.split("/") if at % 2 else [part])]
+        for at, part in enumerate(parts)
+    ]
+    backwards = np.array(heard[::-1], object)
+    to_end = [np.arange(len(heard) + 1)]  # the errors of the later slots, by the words left
+    for choices in slots[:0:-1]:
+        to_end.append(np.min([_edits(to_end[-1], x[::-1], backwards) for x in choices], axis=0))
+    words, so_far = [], np.arange(len(heard) + 1)
+    for choices, rest in zip(slots, to_end[::-1]):
+        rows = [_edits(so_far, choice, backwards[::-1]) for choice in choices]
+        best = int(np.argmin([np.min(row + rest[::-1]) for row in rows]))
+        words += choices[best]
+        so_far = rows[best]
+    return words
+
+
+def _edits(row: Ints, words: list[str], heard: np.ndarray) -> Ints:
+    """Carry a row of the table of edit distances over more words of the reference."""
+    steps = np.arange(len(row))
+    for word in words:
+        reached = np.append(row[0] + 1, np.minimum(row[1:] + 1, row[:-1] + (heard != word)))
+        row = np.minimum.accumulate(reached - steps) + steps
+    return row
+
+
+def _plain(path: PathLike) -> dict[str, Transcript]:
+    lines = unbroken(without_cues(read_text(path), path).splitlines(), EnglishWords())
+    return {PLAIN_ID: Transcript("\n".join(STAMP.sub(" ", line) for line in lines))}
+
+
+def _check_ids(own: Texts, other: Texts) -> None:
+    """The first word of a plain text would pass for an id, and the figure would be wrong."""
+    guessed = [name for name, transcript in own.by_id.items() if transcript.is_guessed]
+    words = [name for name in guessed if re.fullmatch(r"\W*[^\W\d_]+(['’]\w+)?\W*", name)]
+    if len(words) <= len(own.by_id) / 2:
+        return
+    problem = f"the first word of each line, such as {excerpt(words[0])}, would be taken as its id."
+    bare = [word for name in words for word in comparable_words(name)]
+    is_alone = len(bare) == 1 and len(bare[0]) > 1 and bare[0] in EnglishWords()
+    is_vouched_for = not any(transcript.is_guessed for transcript in other.by_id.values())
+    shared = own.by_id.keys() & other.by_id.keys()
+    if shared and is_vouched_for:
+        return
+    if (
+        len(shared) < len(words)
+        or is_alone
+        or _OPENERS.intersection(bare)
+        or not words[0].isalpha()
+    ):
+        raise bad_file(own.path, f"{problem} {_USE_PLAIN}")
+    log.warning("%s: %s %s", own.path, problem.replace("would be", "is"), _USE_PLAIN)
+
+
+def _scored_part(name: str, said: Texts, heard: Texts) -> Transcript:
+    """Without the words that lie where an stm file says that nothing is to be scored."""
+    transcript = heard.by_id[name]
+    pieces = said.by_id[name].pieces if name in said.by_id else ()
+    unscored = [piece for piece in pieces if piece.text is None]
+    if not unscored or not transcript.text.strip():
+        return transcript
+    if not transcript.pieces:
+        problem = f"has no times, and {said.path} leaves parts of {excerpt(name)} unscored."
+        raise bad_file(heard.path, f"{problem} Decode with --format ctm or json.")
+    kept = (
+        word.text or ""
+        for word in transcript.pieces
+        if not any(x.start <= (word.start + word.end) / 2 < x.end for x in unscored)
+    )
+    return transcript._replace(text=" ".join(kept))
+
+
+def _without_tags(texts: Texts) -> Texts:
+    tags: list[str] = []
+
+    def drop(tag: re.Match[str]) -> str:
+        if tag[0].lower() == "<unk>":  # it stands for a word
+            return tag[0]
+        tags.extend([] if _MARKER.fullmatch(tag[0]) else [tag[0]])
+        return " "
+
+    by_id = {name: x._replace(text=TAG.sub(drop, x.text)) for name, x in texts.by_id.items()}
+    if tags:
+        log.warning(
+            "%s: %d tags, such as %s, are not counted.", texts.path, len(tags), excerpt(tags[0])
+        )
+    return texts._replace(by_id=by_id)

@@ -1,0 +1,1 @@
+"""How kernels are compiled and timed, their SIMD vectors and their array types."""

@@ -1,0 +1,117 @@
+"""How kernels are compiled and cached."""
+
+import contextlib
+import functools
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import llvmlite
+import numba
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.runtime import rtsys
+
+from asrstar.storage import cache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels never allocate, so they need no reference counts, which cost more than the search itself.
+_OPTIONS = {
+    "_nrt": False,
+    "error_model": "numpy",
+    "fastmath": {"nnan", "nsz", "contract"},
+    "no_cfunc_wrapper": True,
+}
+_ROOT = Path(__file__).parents[2]
+_IMPORT = re.compile(
+    r"^(?:from (asrstar[\w.]*) import (\([^)]*\)|.*)|import (asrstar[\w.]*))", re.M
+)
+
+
+@functools.cache
+def _source(path: Path) -> tuple[str, tuple[Path, ...]]:
+    """A file's digest, and the files of ours that it imports at its top level."""
+    text, modules = path.read_text(encoding="utf-8"), []
+    for package, names, plain in _IMPORT.findall(text):
+        modules += [
+            package or plain,
+            *(f"{package}.{name}" for name in re.findall(r"\b[a-z]\w*", names)),
+        ]
+    files = (_ROOT / f"{module.replace('.', '/')}.py" for module in modules)
+    return cache.content_key(text), tuple(filter(Path.is_file, files))
+
+
+@functools.cache
+def dependency_key(path: Path) -> str:
+    """Numba notices a change only in a kernel's own file, but builds in the steps, constants and
+    record types of others. This changes with every file that it could have them from.
+    """
+    files = [path]
+    for file in files:  # grows as it goes
+        files += [other for other in dict.fromkeys(_source(file)[1]) if other not in files]
+    digests = (_source(file)[0] for file in files)
+    return cache.content_key(numba.__version__, llvmlite.__version__, *digests)
+
+
+class _Locator:
+    """Where a kernel is kept. Numba's own locators refuse a folder that cannot be written."""
+
+    def __init__(self, function: Any, path: str) -> None:
+        self._py_file, self._line = path, function.__code__.co_firstlineno
+        self._key = dependency_key(Path(path))
+
+    @classmethod
+    def from_function(cls, function: Any, path: str) -> "_Locator":
+        return cls(function, path)
+
+    def get_cache_path(self) -> str:
+        return str(cache.subfolder(f"kernels-{self._key}"))
+
+    def get_source_stamp(self) -> str:
+        return self._key
+
+    def get_disambiguator(self) -> str:
+        return str(self._line)
+
+    def ensure_cache_path(self) -> None:
+        if not cache.can_write(Path(self.get_cache_path())):
+            raise PermissionError
+
+
+class _Located(CompileResultCacheImpl):
+    _locator_classes = (_Locator,)
+
+
+class _KernelCache(FunctionCache):
+    _impl_class = _Located
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        # Numba's own version first imports all that a compiler needs: a third of our start-up.
+        rtsys.initialize(context)
+        try:
+            loaded = self._load_overload(signature, context)
+        except Exception:  # a damaged file can raise anything
+            loaded = None
+            with contextlib.suppress(OSError):
+                self.flush()
+        if loaded is None:
+            cache.announce_compiling()
+        return loaded
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(OSError):  # a full disk only costs the next run time
+            super().save_overload(signature, compiled)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It releases the GIL, and its code is cached."""
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    if not numba.config.DISABLE_JIT:
+        compiled._cache = _KernelCache(function)
+    return compiled
+
+
+def inline(function: Function) -> Function:
+    """Compile a step into the kernels that call it. Python must not call it."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)

@@ -1,0 +1,51 @@
+"""A call whose channels are heard one by one, as one text in order of time."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+from asrstar.errors import AsrstarError
+from asrstar.kernels.types import Floats
+from asrstar.pipeline.session import Session
+from asrstar.results import Result, Word
+
+
+class EachChannel:
+    """A session for each channel. A word's speaker is its channel's number."""
+
+    graphs = None
+
+    def __init__(self, session_for: Callable[[int], Session]) -> None:
+        self._session_for = session_for
+        self._sessions: list[Session] = []
+        self._held: list[Word] = []
+
+    @property
+    def failure(self) -> AsrstarError | None:
+        return next((session.failure for session in self._sessions if session.failure), None)
+
+    def run(self, chunks: Iterable[Floats]) -> Iterator[Word]:
+        for chunk in chunks:
+            if not self._sessions:
+                self._sessions = [self._session_for(at + 1) for at in range(chunk.shape[1])]
+            self._hold(session.feed(chunk) for session in self._sessions)
+            if self.failure:
+                break
+            yield from self._release(min(session.settled_seconds for session in self._sessions))
+        self._hold(session.finish() for session in self._sessions)
+        yield from self._release(float("inf"))
+
+    def result(self, words: Iterable[Word]) -> Result:
+        parts = [session.result(()) for session in self._sessions]
+        language = next((part.language for part in parts if part.language), None)
+        duration = max((part.duration for part in parts), default=0.0)
+        return Result(tuple(words), duration, sum(part.score for part in parts), language=language)
+
+    def _hold(self, sides: Iterable[Iterator[Word]]) -> None:
+        for number, words in enumerate(sides, 1):
+            self._held += (replace(word, speaker=str(number)) for word in words)
+
+    def _release(self, until: float) -> list[Word]:
+        self._held.sort(key=lambda word: (word.start, word.speaker))
+        count = sum((word.start or 0) < until for word in self._held)
+        released, self._held = self._held[:count], self._held[count:]
+        return released

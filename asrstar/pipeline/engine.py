@@ -1,0 +1,49 @@
+"""What a loaded recognizer offers, whatever its model and its search."""
+
+from abc import ABC, abstractmethod
+
+from asrstar.audio.inputs import Inputs
+from asrstar.audio.stream import Audio, Form
+from asrstar.errors import AsrstarError
+from asrstar.pipeline.session import Decoder, Session
+from asrstar.settings.options import Wanted
+
+
+class Engine(ABC):
+    """Safe to share between threads: each session has a search of its own."""
+
+    def __init__(self, inputs: Inputs, sample_rate: int) -> None:
+        self.inputs, self.sample_rate = inputs, sample_rate
+
+    @abstractmethod
+    def key(self, aligning: bool) -> str:
+        """Changes with the settings, and with the content of any file that results depend on."""
+
+    @abstractmethod
+    def decoder(self, form: Form, wanted: Wanted) -> Decoder: ...
+
+    def aligner(self, form: Form, text: str) -> Decoder:
+        raise AsrstarError("This model cannot align a text. Use --model en-neural or en-us.")
+
+    def score_words(self, audio: Audio, words: list[str]) -> float | None:
+        """What the search's objective gives this word string, if it could have said it."""
+        raise AsrstarError("--check does not go with this model. Use --model en-neural or en-us.")
+
+    def open(
+        self,
+        path: str,
+        channel: int | None = None,
+        rate: int | None = None,
+        track: int | None = None,
+    ) -> Audio:
+        return self.inputs.open(path, channel, rate, track)
+
+    def warm_up(self, aligning: bool) -> None:
+        """Load all that the first recording will need."""
+        list(self.session(self.inputs.form(self.sample_rate, False), Wanted()).finish())
+
+    def session(self, form: Form, wanted: Wanted) -> Session:
+        return Session(form, wanted, lambda: (self.inputs.intake(form), self.decoder(form, wanted)))
+
+    def alignment(self, form: Form, text: str) -> Session:
+        return Session(form, Wanted(), lambda: (self.inputs.intake(form), self.aligner(form, text)))

@@ -1,0 +1,171 @@
+"""The engine of every model that is searched with a lexicon and a language model."""
+
+import functools
+import threading
+from collections import defaultdict
+from collections.abc import Callable
+from typing import NamedTuple
+
+from asrstar.acoustic.model import AcousticModel, Listener
+from asrstar.audio.inputs import Inputs
+from asrstar.audio.stages import Chain
+from asrstar.audio.stream import Audio, Form
+from asrstar.graphs.network import Network
+from asrstar.kernels.timing import stage
+from asrstar.lattice.builder import GraphBuilder
+from asrstar.pipeline.compiler import Compiler
+from asrstar.pipeline.decoders import AligningDecoder, LexicalDecoder
+from asrstar.pipeline.engine import Engine
+from asrstar.pipeline.paths import GraphUse, PathReader
+from asrstar.pipeline.searches import Prepared, SearchMaker
+from asrstar.pipeline.session import Decoder
+from asrstar.pipeline.spelling import Spellings
+from asrstar.pronounce.speller import WILDCARD
+from asrstar.results import Result
+from asrstar.search.block.search import BlockSearch
+from asrstar.search.interface import Settled
+from asrstar.settings.classes import BlockSettings, GraphSettings, VocabularySettings
+from asrstar.settings.options import Options, Wanted
+from asrstar.settings.reading import Settings, load_settings
+from asrstar.storage import cache
+
+_KEPT_VOCABULARIES = 4  # of sessions' own hotwords or phrases
+
+
+class Acoustics(NamedTuple):
+    model: AcousticModel
+    inputs: Inputs
+    listen: Callable[[Form, Network, Compiler], Listener]
+    tables: Callable[[list[str]], list[str]]  # from a kind of work to the settings' tables for it
+
+
+class Vocabulary:
+    """A network, and the searches over it that are not in use. They hold large buffers."""
+
+    def __init__(self, network: Network, is_closed: bool) -> None:
+        self.network, self.is_closed = network, is_closed
+        self.idle: defaultdict[bool, list[Prepared]] = defaultdict(list)  # for files, and live
+
+    @functools.cached_property
+    def numbers(self) -> dict[str, int]:
+        return {word: number for number, word in enumerate(self.network.graph.words)}
+
+
+class LexicalEngine(Engine):
+    """What the main job does not need is imported only when asked for, to keep its start quick."""
+
+    def __init__(self, options: Options, acoustics: Acoustics, searches: SearchMaker) -> None:
+        super().__init__(acoustics.inputs, acoustics.model.sample_rate)
+        self.model, self._options = acoustics.model, options
+        self._acoustics, self._searches = acoustics, searches
+        self.settings = functools.cache(self._settings)
+        self.compiler = Compiler(options, self.model, self.settings().of(VocabularySettings))
+        self._compiling = threading.Lock()
+        self._own_vocabulary = functools.lru_cache(_KEPT_VOCABULARIES)(self._compile)
+        self._aligners: list[BlockSearch] = []
+
+    @functools.cached_property
+    def vocabulary(self) -> Vocabulary:
+        return self._compile((), ())
+
+    def key(self, aligning: bool) -> str:
+        settings = self._align_settings if aligning else self.settings()
+        return cache.content_key(repr(settings), self.model.fingerprint(), self.compiler.key())
+
+    def warm_up(self, aligning: bool) -> None:
+        if aligning:
+            self.compiler.pronouncer()
+        else:
+            super().warm_up(aligning)
+
+    def decoder(self, form: Form, wanted: Wanted) -> Decoder:
+        vocabulary = self._vocabulary_for(wanted)
+        network, settings = vocabulary.network, self.settings(form.live, vocabulary.is_closed)
+        idle = vocabulary.idle[form.live]
+        with stage("loading"), self._compiling:
+            prepared = idle.pop() if idle else self._searches.make(network, settings, form.live)
+        listener = self._acoustics.listen(form, network, self.compiler)
+        reader, builder = self._reader(vocabulary, prepared, listener, settings, wanted)
+        prepared.search.begin(listener, builder)
+        return LexicalDecoder(
+            form.name, listener, prepared.search, reader, lambda: idle.append(prepared)
+        )
+
+    def aligner(self, form: Form, text: str) -> Decoder:
+        from asrstar.alignment.aligner import alignment_of
+        from asrstar.alignment.script import prepare_script
+
+        script = prepare_script(text, form.name, self.compiler.pronouncer(), self.model.phones)
+        try:
+            search = self._aligners.pop()
+            search.use(script.network)
+        except IndexError:
+            settings = self._align_settings.of(BlockSettings)
+            search = BlockSearch(self.model, script.network, settings, aligning=True)
+
+        def conclude(pieces: list[Settled], seconds: float) -> Result:
+            self._aligners.append(search)
+            return alignment_of(script, pieces, self.model.frame_seconds, seconds, form.name)
+
+        listener = self.model.listen(form)
+        search.begin(listener)
+        return AligningDecoder(listener, search, conclude)
+
+    def score_words(self, audio: Audio, words: list[str]) -> float | None:
+        from asrstar.alignment.check import StringScorer
+
+        scorer = StringScorer(
+            self.model, self.vocabulary.network, self.settings().of(BlockSettings)
+        )
+        listener = self.model.listen(audio.form)
+        observations = Chain(self.inputs.intake(audio.form), listener).run(audio.chunks())
+        return scorer.score(words, listener, observations)
+
+    def _reader(
+        self,
+        vocabulary: Vocabulary,
+        prepared: Prepared,
+        listener: Listener,
+        settings: Settings,
+        wanted: Wanted,
+    ) -> tuple[PathReader, GraphBuilder | None]:
+        graph, seconds = vocabulary.network.graph, self.model.frame_seconds
+        use = spellings = builder = None
+        if wanted.needs_graph or prepared.needs_rescoring:
+            own = settings.of(GraphSettings)
+            builder = GraphBuilder(graph, prepared.lm.language, own, seconds, wanted.pause)
+            use = GraphUse(
+                builder, own, wanted.nbest, prepared.needs_rescoring, vocabulary.is_closed
+            )
+        if WILDCARD in graph.phones.names and WILDCARD in vocabulary.numbers:
+            spellings = Spellings(listener, seconds, vocabulary.numbers)
+        return PathReader(graph, seconds, use, spellings), builder
+
+    def _vocabulary_for(self, wanted: Wanted) -> Vocabulary:
+        with self._compiling:
+            if wanted.hotwords or wanted.phrases:
+                return self._own_vocabulary(wanted.hotwords, wanted.phrases)
+            return self.vocabulary
+
+    def _compile(self, hotwords: tuple[str, ...], phrases: tuple[str, ...]) -> Vocabulary:
+        with stage("loading"):
+            if phrases:
+                self._searches.check_takes_phrases()
+                return Vocabulary(self.compiler.phrase_network(phrases), is_closed=True)
+            network = self.compiler.favouring(hotwords).network(self._searches.unigrams())
+            return Vocabulary(network, self._options.is_closed)
+
+    def _settings(self, live: bool = False, is_closed: bool = False) -> Settings:
+        work = ["grammar"] if is_closed or self._options.is_closed else []
+        if live:
+            work.append("live")
+        return self._load([*work, self._searches.name])
+
+    @functools.cached_property
+    def _align_settings(self) -> Settings:
+        return self._load(["align"])
+
+    def _load(self, work: list[str]) -> Settings:
+        return load_settings(
+            self._options.preset, self._options.config, self._acoustics.tables(work)
+        )

@@ -1,0 +1,103 @@
+"""How each search over a lexicon is set up. `assembly.py` chooses among them."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+from asrstar.acoustic.model import AcousticModel
+from asrstar.errors import AsrstarError
+from asrstar.graphs.network import Network
+from asrstar.lm.ngrams import NgramModel
+from asrstar.lm.word_model import WordModel
+from asrstar.search.block.search import BlockSearch
+from asrstar.search.interface import Search
+from asrstar.settings.classes import (
+    BlockSettings,
+    ProgramSettings,
+    TwoPassSettings,
+    WordStackSettings,
+)
+from asrstar.settings.options import Options
+from asrstar.settings.reading import Settings, load_settings
+
+if TYPE_CHECKING:
+    from asrstar.lm.program import Program
+
+
+class Prepared(NamedTuple):
+    search: Search
+    lm: WordModel  # for word graphs
+    needs_rescoring: bool = False  # the search knows only part of the language model
+
+
+class SearchMaker:
+    """By itself, it makes the block search."""
+
+    name = "block"  # of its table in the settings
+
+    def __init__(self, options: Options, model: AcousticModel) -> None:
+        self._options, self._model = options, model
+
+    def make(self, network: Network, settings: Settings, live: bool) -> Prepared:
+        search = BlockSearch(
+            self._model, network, settings.of(BlockSettings), ahead=self._ahead(live)
+        )
+        return Prepared(search, network.language())
+
+    def unigrams(self) -> NgramModel | None:
+        """Those of a language model that is not in a file."""
+        return None
+
+    def check_takes_phrases(self) -> None:
+        pass
+
+    def _ahead(self, live: bool) -> bool:
+        """A model that adapts must know one window's words before it scores the next."""
+        return self._options.cores > 1 and not live and not self._options.adapt
+
+
+class TwoPassMaker(SearchMaker):
+    name = "two-pass"
+
+    def make(self, network: Network, settings: Settings, live: bool) -> Prepared:
+        from asrstar.search.two_pass.search import TwoPassSearch, graphs_of
+
+        own = settings.of(TwoPassSettings)
+        search = TwoPassSearch(self._model, graphs_of(network, own), own)
+        return Prepared(search, network.language(), bool(network.lm.backoff.max() >= 0))
+
+
+class WordStackMaker(SearchMaker):
+    name = "word-stack"
+
+    def __init__(self, options: Options, model: AcousticModel) -> None:
+        super().__init__(options, model)
+        self._started: list[Program] = []  # to ask for its words; the first search takes it over
+
+    def make(self, network: Network, settings: Settings, live: bool) -> Prepared:
+        from asrstar.lm.external import ExternalModel
+        from asrstar.search.word_stack.search import WordStackSearch
+
+        lm: WordModel = network.language()
+        if self._options.lm_command:
+            lm = ExternalModel(self._program(), network.graph.words)
+        own = settings.of(WordStackSettings)
+        return Prepared(WordStackSearch(self._model, network, lm, own, self._ahead(live)), lm)
+
+    def unigrams(self) -> NgramModel | None:
+        from asrstar.lm.external import ask_unigrams
+
+        if not self._options.lm_command:
+            return None
+        program = self._program()
+        self._started.append(program)
+        return ask_unigrams(program)
+
+    def check_takes_phrases(self) -> None:
+        raise AsrstarError("Phrases need the block search or the two-pass search.")
+
+    def _program(self) -> "Program":
+        from asrstar.lm.program import Program
+
+        if self._started:
+            return self._started.pop()
+        settings = load_settings(self._options.preset, self._options.config, [self.name])
+        return Program(self._options.lm_command or "", settings.of(ProgramSettings).lm_timeout)

@@ -1,0 +1,157 @@
+"""One recording's way to its words. A file, a pipe, a microphone and a socket all drive this."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple, Protocol
+
+from asrstar.audio.stages import Stage
+from asrstar.audio.stream import Form
+from asrstar.errors import AsrstarError, bad_file
+from asrstar.kernels.types import Floats
+from asrstar.lattice import nbest
+from asrstar.lattice.graph import WordGraph
+from asrstar.lattice.spool import GraphSpool
+from asrstar.results import Gap, Hypothesis, Result, Word
+from asrstar.settings.options import Wanted
+
+
+class Stretch(NamedTuple):
+    """The next part of a result, which no later audio can change."""
+
+    words: Sequence[Word]
+    until: float  # seconds; no later word starts before this
+    score: float = 0.0  # what it adds to the whole
+    alternatives: Sequence[Hypothesis] = ()  # its own words first; the scores count from theirs
+    graph: WordGraph | None = None
+    gaps: tuple[Gap, ...] | None = None
+    language: str | None = None
+    failure: AsrstarError | None = None  # why the words end before the recording does
+
+
+class Decoder(Protocol):
+    """A model and a search at work on one recording. Its times count from its first sample."""
+
+    def feed(self, samples: Floats) -> Iterator[Stretch]: ...
+
+    def finish(self, seconds: float) -> Iterator[Stretch]:
+        """The recording was so long."""
+
+    def guess(self) -> list[Word]:
+        """The words that have not settled. Asking changes nothing."""
+
+
+class Session:
+    """`feed` and `finish` do their work as their words are taken."""
+
+    def __init__(
+        self, form: Form, wanted: Wanted, begin: Callable[[], tuple[Stage, Decoder]]
+    ) -> None:
+        """`begin` makes an intake, which gives the decoder its samples, and the decoder."""
+        self._form, self._wanted, self._begin = form, wanted, begin
+        self._intake, self._decoder = begin()
+        self._width: int | None = None
+        self._fed = 0  # samples
+        self._origin = 0.0  # the time of the decoder's first sample
+        self._is_over = False
+        self._utterance: list[Word] = []
+        self._score, self._alternatives = 0.0, [Hypothesis("", 0.0)]
+        self._gaps: tuple[Gap, ...] | None = None
+        self.language: str | None = None
+        self.seconds = 0.0
+        self.settled_seconds = 0.0
+        self.utterances: list[Result] = []  # that have ended; whoever reads them may take them
+        self.graphs = GraphSpool() if wanted.graph else None
+        self.failure: AsrstarError | None = None
+
+    def run(self, chunks: Iterable[Floats]) -> Iterator[Word]:
+        for chunk in chunks:
+            yield from self.feed(chunk)
+            if self.failure:
+                return
+        yield from self.finish()
+
+    def feed(self, chunk: Floats) -> Iterator[Word]:
+        if self._is_over:
+            raise AsrstarError("This session has finished. Reset it, or start another.")
+        if self._width not in (None, chunk.shape[1]):
+            problem = f"had {self._width} channels or columns, and now has {chunk.shape[1]}."
+            raise bad_file(self._form.name, f"{problem} Keep to one shape.")
+        self._width, self._fed = chunk.shape[1], self._fed + len(chunk)
+        self.seconds = self._fed / self._form.rate
+        return self._settle(self._decoded(self._intake.feed(chunk)))
+
+    def finish(self) -> Iterator[Word]:
+        if self._is_over:
+            return
+        self._is_over = True
+        yield from self._settle(self._decoded(self._intake.finish()))
+        if not self.failure:
+            yield from self._settle(self._decoder.finish(self.seconds - self._origin))
+        self._end_utterance()
+
+    def reset(self) -> None:
+        """After `finish`: go on as with a new recording, but on the same clock."""
+        self._intake, self._decoder = self._begin()
+        self._origin, self._is_over, self.failure = self.seconds, False, None
+
+    def partial(self) -> list[Word]:
+        return [] if self._is_over else list(map(self._on_the_clock, self._decoder.guess()))
+
+    def result(self, words: Iterable[Word]) -> Result:
+        """Of these words, which are all since the last utterance ended."""
+        listed = (Hypothesis(one.text, self._score + one.score) for one in self._alternatives)
+        alternatives = None if self._wanted.nbest is None else tuple(listed)
+        return Result(
+            tuple(words), self.seconds, self._score, alternatives, self._gaps, self.language
+        )
+
+    def _decoded(self, blocks: Iterator[Floats]) -> Iterator[Stretch]:
+        return (stretch for block in blocks for stretch in self._decoder.feed(block))
+
+    def _settle(self, stretches: Iterator[Stretch]) -> Iterator[Word]:
+        for stretch in stretches:
+            self.settled_seconds = self._origin + stretch.until
+            if not self._fed:  # a graph of phones has a length, and no samples
+                self.seconds = self.settled_seconds * bool(stretch.words)
+            self.language = stretch.language or self.language
+            for word in map(self._on_the_clock, stretch.words):
+                if self._wanted.pause is not None:
+                    # Alternatives are of whole stretches, so with them none may be split.
+                    if self._has_paused(word.start or 0) and not stretch.alternatives:
+                        self._end_utterance()
+                    self._utterance.append(word)
+                yield word
+            self._take_in(stretch)
+            if self._has_paused(self.settled_seconds):
+                self._end_utterance()
+            if stretch.failure:
+                self.failure, self._is_over = stretch.failure, True
+                return
+
+    def _take_in(self, stretch: Stretch) -> None:
+        self._score += stretch.score
+        self._gaps = stretch.gaps
+        if self._wanted.nbest and stretch.alternatives:
+            later = list(stretch.alternatives)
+            self._alternatives = nbest.joined(self._alternatives, later, self._wanted.nbest)
+        if self.graphs is not None and stretch.graph is not None:
+            self.graphs.append(stretch.graph)
+
+    def _has_paused(self, until: float) -> bool:
+        if not self._utterance or self._wanted.pause is None:
+            return False
+        return until - (self._utterance[-1].end or 0) >= self._wanted.pause - 1e-6
+
+    def _end_utterance(self) -> None:
+        if self._utterance:
+            result = self.result(self._utterance)
+            self.utterances.append(replace(result, duration=self._utterance[-1].end or 0))
+            self._utterance, self._score, self._alternatives = [], 0.0, [Hypothesis("", 0.0)]
+
+    def _on_the_clock(self, word: Word) -> Word:
+        """A model's last frame may reach past the recording's end."""
+        latest = int(self.seconds * 1000) / 1000
+        if word.start is None or word.end is None or (not self._origin and word.end <= latest):
+            return word
+        start, end = (min(round(self._origin + time, 3), latest) for time in (word.start, word.end))
+        return replace(word, start=start, end=end)

@@ -1,0 +1,1 @@
+"""Kenny's block A* search."""

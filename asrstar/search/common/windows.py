@@ -1,0 +1,77 @@
+"""Swapping: a recording as a series of overlapping windows of frame scores and β*."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from asrstar.acoustic.model import SCORE_TILE, AcousticModel, Scorer
+from asrstar.audio.stages import Stage
+from asrstar.graphs.allophones import node_hmms
+from asrstar.kernels import lanes
+from asrstar.kernels.timing import stage
+from asrstar.kernels.types import Floats
+from asrstar.search.common import backward
+from asrstar.search.common.backward import Window
+from asrstar.settings.classes import StackSettings
+
+
+class Windows(Stage):
+    """Each window starts a span after the last, and reaches Δ frames beyond its own span."""
+
+    def __init__(self, model: AcousticModel, settings: StackSettings, buffers: int = 1) -> None:
+        """A window is valid until so many more have been asked for."""
+        self._span = settings.span
+        self._length = settings.span + settings.lookahead
+        self._nodes = node_hmms(model)
+        by_states = not settings.point_scores
+        self._pass = backward.backward_by_states if by_states else backward.backward_by_point_scores
+        self._scratch = backward.make_scratch(
+            self._nodes, lanes.WIDTH if by_states else self._length
+        )
+        _, size, width = self._nodes.state_set.shape
+        # An odd number of cache lines a row spreads the rows over the cache's sets.
+        columns = lanes.padded(self._length + SCORE_TILE, 32) + 16
+        self._buffers = [
+            Window(
+                start=0,
+                stop=0,
+                final=False,
+                scores=lanes.aligned((model.state_count, columns)),
+                beta=lanes.aligned((self._length + 1, size, width)),
+                onward=lanes.aligned((self._length + 1, width)),
+                inside=lanes.aligned((self._length + 1, size, width)),
+                offsets=np.zeros(self._length + 1),
+                classes=model.phones.classes(),
+            )
+            for _ in range(buffers)
+        ]
+
+    def begin(self, scorer: Scorer, branches: Floats) -> None:
+        self._scorer, self._branches = scorer, branches
+        self._held: list[Floats] = []
+        self._count = 0  # of windows given
+
+    def feed(self, block: Floats) -> Iterator[Window]:
+        self._held.append(block)
+        # One more frame must have come, or this window might be the recording's last.
+        while sum(map(len, self._held)) > (size := self._span if self._count else self._length):
+            rows = np.concatenate(self._held) if len(self._held) > 1 else self._held[0]
+            self._held = [rows[size:]]
+            yield self._filled(rows[:size], final=False)
+
+    def finish(self) -> Iterator[Window]:
+        yield self._filled(np.concatenate(self._held or [np.zeros(0)]), final=True)
+
+    def _filled(self, fresh: Floats, final: bool) -> Window:
+        last, buffers = (self._buffers[(self._count + at) % len(self._buffers)] for at in (-1, 0))
+        start, kept = self._count * self._span, self._length - self._span if self._count else 0
+        self._count += 1
+        with stage("frame scores"):
+            if kept:
+                buffers.scores[:, :kept] = last.scores[:, self._span : self._length]
+            if len(fresh):
+                self._scorer.score(fresh, buffers.scores, kept)
+        window = buffers._replace(start=start, stop=start + kept + len(fresh), final=final)
+        with stage("backward pass"):
+            self._pass(window, self._nodes, self._branches, self._scratch)
+        return window

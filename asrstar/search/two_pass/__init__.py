@@ -1,0 +1,1 @@
+"""Ström's two-pass search."""

@@ -1,0 +1,65 @@
+"""Ström's two kinds of observation graph: a chain of frames, and a phonetic graph."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from asrstar.acoustic.model import SCORE_TILE, AcousticModel, Hmms, Scorer
+from asrstar.audio.stages import Blocks
+from asrstar.kernels.timing import stage
+from asrstar.kernels.types import Floats, Ints, Records
+from asrstar.search.interface import TooLongError
+
+SEGMENT = np.dtype([("source", "i4"), ("target", "i4"), ("phone", "i8"), ("score", "f8")])
+_FRAMES_AT_ONCE = 8 * SCORE_TILE
+
+
+class Observations(NamedTuple):
+    """Nodes are in order of time. There are either scores between neighbours, or segments."""
+
+    frames: Ints  # [node]: its time
+    scores: Floats  # [monophone state, frame]
+    segments: Records  # sorted by source
+    first_segment: Ints  # [node + 1]
+
+
+def monophone_hmms(model: AcousticModel) -> tuple[Hmms, Ints]:
+    """HMMs whose states number the rows of `Observations.scores`, and those rows' tied states."""
+    hmms, own = model.hmms, model.hmms.monophones
+    rows, states = np.unique(hmms.states[own], return_inverse=True)
+    phones = np.arange(len(own), dtype=np.int32)
+    small = hmms._replace(
+        states=states.reshape(len(own), -1).astype(np.int32),
+        matrix=hmms.matrix[own],
+        phone=phones,
+        monophones=phones,
+    )
+    return small, rows
+
+
+class FrameChain:
+    """Gathers a whole recording's scores."""
+
+    def __init__(self, model: AcousticModel, scorer: Scorer, most_frames: int) -> None:
+        self._scorer, self._most_frames = scorer, most_frames
+        self._rows, self._blocks = monophone_hmms(model)[1], Blocks(_FRAMES_AT_ONCE)
+        self._scores = np.zeros((model.state_count, _FRAMES_AT_ONCE), np.float32)
+        self._parts = [self._scores[self._rows, :0]]
+
+    def add(self, observations: Floats) -> None:
+        self._score(self._blocks.feed(observations))
+
+    def graph(self) -> Observations:
+        self._score(self._blocks.finish())
+        whole = np.ascontiguousarray(np.concatenate(self._parts, axis=1))
+        frames = np.arange(whole.shape[1] + 1)
+        return Observations(frames, whole, np.zeros(0, SEGMENT), np.zeros(0, np.int64))
+
+    def _score(self, blocks: Iterable[Floats]) -> None:
+        for block in blocks:
+            if (len(self._parts) - 1) * _FRAMES_AT_ONCE + len(block) > self._most_frames:
+                raise TooLongError
+            with stage("frame scores"):
+                self._scorer.score(block, self._scores, 0)
+                self._parts.append(self._scores[self._rows, : len(block)])

@@ -1,0 +1,89 @@
+"""Ström's search: Viterbi on the reduced graph, then A* on the trees, with context-free phones."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from asrstar.acoustic.model import AcousticModel, Scorer
+from asrstar.graphs import lexical
+from asrstar.graphs.network import Network
+from asrstar.graphs.quotient import LexicalGraph
+from asrstar.kernels.timing import stage
+from asrstar.kernels.types import POSSIBLE, Floats, Ints
+from asrstar.lm.automaton import without_backoff
+from asrstar.search.common import past
+from asrstar.search.interface import GraphSink, Search, Settled, TooLongError, filler_scores
+from asrstar.search.two_pass.first_pass import first_pass, incoming
+from asrstar.search.two_pass.observation import FrameChain, Observations, monophone_hmms
+from asrstar.search.two_pass.second_pass import outgoing, second_pass
+from asrstar.settings.classes import UNPRUNED, Objective, TwoPassSettings
+
+MOST_CELLS = 400_000_000  # of the search matrix, at four bytes each
+
+
+def plain_graph_of(network: Network, settings: Objective) -> LexicalGraph:
+    fillers = filler_scores(network.graph.phones, settings)
+    return lexical.plain_graph(
+        network.graph,
+        without_backoff(network.lm),
+        settings.language_weight,
+        settings.word_score,
+        fillers,
+    )
+
+
+class Graphs(NamedTuple):
+    second: LexicalGraph  # that the stack search runs on
+    first: LexicalGraph  # its quotient, for the Viterbi pass
+    classes: Ints  # [node of `second`] gives a node of `first`
+
+
+def graphs_of(network: Network, settings: Objective) -> Graphs:
+    tree = lexical.tree_graph(plain_graph_of(network, settings))
+    return Graphs(tree, *lexical.reduced_graph(tree))
+
+
+class TwoPassSearch(Search):
+    """Nothing settles until the finish."""
+
+    def __init__(self, model: AcousticModel, graphs: Graphs, settings: TwoPassSettings) -> None:
+        self._model, self._settings, self._hmms = model, settings, monophone_hmms(model)[0]
+        self._first, self._second = incoming(graphs.first), outgoing(graphs.second, graphs.classes)
+        cells = graphs.first.node_count + 4 * len(graphs.second.end_score) + 1000
+        self._most_times = MOST_CELLS // cells
+
+    def begin(self, scorer: Scorer, sink: GraphSink | None = None) -> None:
+        self._frames, self._sink = FrameChain(self._model, scorer, self._most_times), sink
+
+    def feed(self, block: Floats) -> Iterator[Settled]:
+        self._frames.add(block)
+        yield from ()
+
+    def finish(self) -> Iterator[Settled]:
+        yield self.search(self._frames.graph(), self._sink)
+
+    def search(self, observed: Observations, sink: GraphSink | None = None) -> Settled:
+        settings = self._settings
+        if len(observed.frames) > self._most_times + 1:
+            raise TooLongError
+        for beam in (settings.beam, 4 * settings.beam, UNPRUNED):
+            with stage("first pass"):
+                futures = first_pass(self._first, self._hmms, observed, beam)
+            if futures.values[0, 0] > POSSIBLE:
+                break
+        else:
+            return Settled(np.zeros(0, past.MARK), 0.0, partial=True)
+        for beam in (settings.graph_beam, settings.graph_beam / 4, 0.0) if sink else (0.0,):
+            with stage("search"):
+                log, mark, score = second_pass(
+                    self._second, self._hmms, observed, futures, beam, settings.endpoints
+                )
+            if score > POSSIBLE:
+                break
+        if sink:
+            sink.collect(log, 1)
+        loop = observed.scores.max(axis=0) if observed.scores.size else None
+        return Settled(
+            past.path_to(log, mark), score if mark else 0.0, partial=not mark, loop_scores=loop
+        )

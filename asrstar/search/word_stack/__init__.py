@@ -1,0 +1,1 @@
+"""Paul's stack decoder."""

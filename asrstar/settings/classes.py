@@ -1,0 +1,96 @@
+"""One small class of settings for each search. `configs/default.toml` explains every key."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+UNPRUNED = 1e6  # the widest beam
+
+
+def _within(low: float, high: float) -> Any:
+    return field(metadata={"range": (low, high)})
+
+
+@dataclass(frozen=True)
+class Objective:
+    """What a search over a lexicon maximises."""
+
+    language_weight: float = _within(0, 100)
+    word_score: float = _within(-1000, 1000)
+    silence_score: float = _within(-1000, 0)
+    noise_score: float = _within(-1000, 0)
+    sentence_breaks: bool = _within(0, 1)
+
+
+@dataclass(frozen=True)
+class StackSettings(Objective):
+    """What the block and word-stack searches share."""
+
+    span: int = _within(1, 4000)
+    lookahead: int = _within(12, 4000)
+    heuristic_weight: float = _within(0, 100)
+    point_scores: bool = _within(0, 1)
+    block_advance: int = _within(1, 4000)
+    beam: float = _within(1, UNPRUNED)
+    max_expansions: int = _within(1, 10**12)
+    endpoints: int = _within(1, 256)
+    endpoint_beam: float = _within(0, UNPRUNED)
+    stack_size: int = _within(1000, 2_000_000)
+    pause_frames: int = _within(0, 4000)
+    patience: int = _within(1, 10**8)
+    keep_histories: bool = _within(0, 1)
+    graph_beam: float = _within(0, UNPRUNED)
+
+
+@dataclass(frozen=True)
+class BlockSettings(StackSettings):
+    duration_weight: float = _within(0, 100)
+    beam_slack: float = _within(1, UNPRUNED)
+    carried: int = _within(1, 2_000_000)
+
+
+@dataclass(frozen=True)
+class WordStackSettings(StackSettings):
+    fast_match_beam: float = _within(1, UNPRUNED)
+    diphones: bool = _within(0, 1)
+
+
+@dataclass(frozen=True)
+class TwoPassSettings(Objective):
+    beam: float = _within(1, UNPRUNED)
+    endpoints: int = _within(1, 256)
+    graph_beam: float = _within(0, UNPRUNED)
+
+
+@dataclass(frozen=True)
+class GraphSettings(Objective):
+    """For word graphs, and the confidences that come from them."""
+
+    graph_beam: float = _within(0, UNPRUNED)
+    posterior_scale: float = _within(0.001, 10)
+    confidence_slope: float = _within(0, 10)
+    confidence_offset: float = _within(-10, 10)
+    mismatch: float = _within(0.01, 1000)
+
+
+@dataclass(frozen=True)
+class VocabularySettings:
+    hotword_score: float = _within(-30, 0)
+    spelling_score: float = _within(-1000, 0)
+
+
+@dataclass(frozen=True)
+class ProgramSettings:
+    """For what other programs give us."""
+
+    emission_seconds: float = _within(0.001, 1)
+    lm_timeout: float = _within(0.1, 86_400)
+
+
+CLASSES = (
+    BlockSettings,
+    WordStackSettings,
+    TwoPassSettings,
+    GraphSettings,
+    VocabularySettings,
+    ProgramSettings,
+)

@@ -1,0 +1,123 @@
+"""What a recognizer is made of, and what is asked of it. Plain values that workers can be sent."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from typing import Any
+
+from asrstar.errors import AsrstarError, excerpt
+
+SEARCHES = ("block", "two-pass", "word-stack")
+PRESETS = ("default", "fast", "accurate", "paper")
+LM_METHODS = ("kneser-ney", "good-turing", "fixed-discount", "interpolated", "bucketed")
+MOST_HYPOTHESES = 10_000
+_PATHS = (
+    "model",
+    "lexicon",
+    "add_lexicon",
+    "graph",
+    "lm",
+    "grammar",
+    "classes",
+    "config",
+    "tokens",
+)
+
+Config = str | os.PathLike[str] | Mapping[str, Any] | None
+
+
+@dataclass(frozen=True)
+class Options:
+    model: str | None = None
+    lexicon: str | None = None
+    add_lexicon: str | None = None
+    graph: str | None = None
+    lm: str | None = None
+    grammar: str | None = None
+    classes: str | None = None
+    lm_command: str | None = None
+    hotwords: tuple[str, ...] = ()
+    isolated: bool = False
+    preset: str = "default"
+    config: Config = None
+    search: str = "block"
+    adapt: bool = False
+    tokens: str | tuple[str, ...] | None = None
+    device: str = "cpu"
+    cores: int = 1  # that one recording may use; no result depends on it
+
+    def __post_init__(self) -> None:
+        if self.search not in SEARCHES:
+            raise AsrstarError(
+                f"There is no search {excerpt(self.search)}. Use {', '.join(SEARCHES)}."
+            )
+        closed = ("lm", "lm_command", "hotwords", "isolated")
+        for name, others in (
+            ("lexicon", ("graph",)),
+            ("grammar", ("classes", *closed)),
+            ("classes", closed),
+            ("lm_command", ("hotwords", "isolated")),
+            ("tokens", ("model", "adapt")),
+        ):
+            for other in others:
+                if getattr(self, name) and getattr(self, other):
+                    raise AsrstarError(
+                        f"{_flag(name)} does not go with {_flag(other)}. Give one of them."
+                    )
+        if self.adapt and self.search == "two-pass":
+            raise AsrstarError("--adapt needs --search block or word-stack.")
+        if self.lm_command and self.search != "word-stack":
+            raise AsrstarError("--lm-command needs --search word-stack.")
+        if self.search == "word-stack" and (self.grammar or self.classes):
+            raise AsrstarError("A grammar or a class bigram needs --search block or two-pass.")
+
+    def files(self) -> list[str]:
+        return [value for name in _PATHS if isinstance(value := getattr(self, name), str)]
+
+    def with_absolute_paths(self) -> "Options":
+        """For a worker in another folder. A model may be a name, not a path."""
+        values = {name: getattr(self, name) for name in _PATHS}
+        paths: dict[str, Any] = {
+            name: os.path.abspath(value)
+            for name, value in values.items()
+            if isinstance(value, str) and os.path.exists(value)
+        }
+        return replace(self, **paths)
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether only certain word strings can be recognised."""
+        return bool(self.grammar or self.classes)
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What one session asks of a loaded recognizer."""
+
+    confidence: bool = False
+    nbest: int | None = None
+    graph: bool = False
+    hotwords: tuple[str, ...] = ()  # besides the recognizer's own
+    phrases: tuple[str, ...] = ()  # nothing else is said
+    pause: float | None = None  # seconds that end an utterance; None: the recording is one
+
+    def __post_init__(self) -> None:
+        if self.nbest is not None and not (
+            isinstance(self.nbest, Integral) and 1 <= self.nbest <= MOST_HYPOTHESES
+        ):
+            raise AsrstarError(f"nbest must be from 1 to {MOST_HYPOTHESES:,}.")
+        if self.pause is not None and not (
+            isinstance(self.pause, Real) and 0.1 <= self.pause < 1e6
+        ):
+            raise AsrstarError("pause must be a number of seconds, from 0.1 up.")
+        if self.hotwords and self.phrases:
+            raise AsrstarError("hotwords do not go with phrases. Give one of them.")
+
+    @property
+    def needs_graph(self) -> bool:
+        return bool(self.confidence or self.nbest or self.graph)
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-").replace("hotwords", "hotword")

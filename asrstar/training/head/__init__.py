@@ -1,0 +1,1 @@
+"""Training a CTC head on a frozen encoder."""
