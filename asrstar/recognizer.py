@@ -46,6 +46,9 @@ class Recognizer:
         adapt: bool = False,
         tokens: PathLike | Sequence[str] | None = None,
         device: str = "cpu",
+        language: str | None = None,
+        translate: bool = False,
+        prompt: str | None = None,
     ) -> None:
         is_file = isinstance(tokens, str | os.PathLike | None)
         options = Options(
@@ -65,6 +68,9 @@ class Recognizer:
             adapt=adapt,
             tokens=_name(tokens) if is_file else _texts(tokens, "tokens"),
             device=device,
+            language=language,
+            translate=translate,
+            prompt=prompt,
         )
         self._engine = load_engine(options)
         self._recipe = options.with_absolute_paths(), os.urandom(8).hex()
@@ -108,6 +114,9 @@ class Recognizer:
         nbest: int | None = None,
         confidence: bool = False,
         pause: float = 0.5,
+        language: str | None = None,
+        translate: bool = False,
+        prompt: str | None = None,
     ) -> "Session":
         """For live audio that you push. Any number of sessions may run on one recognizer.
 
@@ -120,6 +129,9 @@ class Recognizer:
             hotwords=_texts(hotwords, "hotwords"),
             phrases=_texts(phrases, "phrases"),
             pause=pause,
+            language=language,
+            translate=translate,
+            prompt=prompt,
         )
         return Session(self._engine, sample_rate, wanted)
 

@@ -9,12 +9,16 @@ from asrstar.errors import bad_file
 
 from . import options, training
 
+_HEAD_EPOCHS = 3
+
 
 @click.command(epilog="Example:  asrstar adapt recordings/ -o my-voice")
 @training.manifest
 @training.output
 @click.option("--model", metavar="NAME|DIR", help="The model to start from. Default: en-us.")
 @options.lexicon
+@training.epochs
+@training.noise
 @options.jobs
 @options.scheduler
 def adapt(
@@ -22,17 +26,30 @@ def adapt(
     output: str,
     model: str | None,
     lexicon: str | None,
+    epochs: int | None,
+    noise: str | None,
     jobs: int | None,
     scheduler: str | None,
 ) -> None:
     """Adapt a model to a voice, from minutes of transcribed speech. MANIFEST is as for train."""
-    from asrstar.acoustic.load import load_mixture_model
+    from asrstar.acoustic.load import HEAD, head_folder, kind_of, load_mixture_model
     from asrstar.training import trainer
 
     if model and os.path.realpath(model) == os.path.realpath(output):
         raise bad_file(
             output, "is also the model to start from, and would be lost. Choose another -o."
         )
+    if model and kind_of(model) == HEAD:
+        from asrstar.acoustic.whisper.phone_model import PhoneModel
+        from asrstar.training.head.run import adapt_head
+
+        start = PhoneModel(head_folder(model))
+        words = lexicon or (str(start.dictionary) if start.own_vocabulary else None)
+        plan = training.head_plan(epochs or _HEAD_EPOCHS, noise, words, jobs)
+        with training.job(manifest, output, jobs, scheduler) as job:
+            adapt_head(job, start.head, start.dictionary, Path(lexicon) if lexicon else None, plan)
+        return
+    training.refuse_given(["epochs", "noise"], "needs a head, such as --model en-neural")
     original = load_mixture_model(model)
     with training.job(manifest, output, jobs, scheduler) as job:
         trainer.adapt(job, original, Path(lexicon) if lexicon else None)

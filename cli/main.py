@@ -15,8 +15,12 @@ from asrstar.errors import AsrstarError, log
 
 INTERRUPTED = 130  # the exit status after Ctrl-C
 COMMANDS = (
+    "transcribe",
     "decode",
     "align",
+    "find",
+    "listen",
+    "serve",
     "score",
     "rescore",
     "lm",
@@ -24,6 +28,7 @@ COMMANDS = (
     "adapt",
     "build-graph",
     "features",
+    "download",
     "cache",
 )
 _THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
@@ -77,7 +82,7 @@ def show_messages() -> None:
 @click.group(
     cls=_Commands,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    epilog="Example:  asrstar decode talk.wav",
+    epilog="Example:  asrstar transcribe talk.mp3",
 )
 @click.version_option(package_name="asrstar", prog_name="asrstar")
 def main() -> None:

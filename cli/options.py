@@ -7,14 +7,45 @@ import click
 
 from asrstar.errors import bad_file
 from asrstar.output.formats import FORMATS
-from asrstar.settings.options import PRESETS
+from asrstar.settings.options import MOST_HYPOTHESES, PRESETS
 
 FILE = click.Path()  # the library says what is wrong with a file, in one line
+
+EACH = "each"
+
+
+def _number_or_each(_: click.Context, __: click.Parameter, given: str | None) -> int | str | None:
+    if given is None or given.lower() == EACH:
+        return given and EACH
+    if not given.isdecimal() or int(given) < 1:
+        raise click.BadParameter(f"Give a number from 1, or {EACH}.")
+    return int(given)
+
 
 model = click.option(
     "--model",
     metavar="NAME|DIR",
-    help="en-us (the default), wav2vec2, a model's folder, or a CTC checkpoint on Hugging Face.",
+    help="en-us (the default), en-neural, wav2vec2, a model's folder, or a name on Hugging Face.",
+)
+channels = click.option(
+    "--channel",
+    callback=_number_or_each,
+    metavar="N|each",
+    help="Use only this channel; 1 is left. With each, every channel is a speaker.",
+)
+hotword = click.option(
+    "--hotword", "hotwords", multiple=True, metavar="WORD", help="Favour a name; repeatable."
+)
+hotwords = click.option("--hotwords", "hotword_file", type=FILE, help="A file of them, one a line.")
+nbest = click.option(
+    "--nbest", type=click.IntRange(1, MOST_HYPOTHESES), metavar="N", help="List alternatives."
+)
+language = click.option(
+    "--language", metavar="CODE", help="Whisper: such as en or de. Default: detected."
+)
+translate = click.option("--translate", is_flag=True, help="Whisper: write it in English.")
+prompt = click.option(
+    "--prompt", metavar="TEXT", help="Whisper: text whose style and spellings to follow."
 )
 channel = click.option(
     "--channel", type=click.IntRange(1), help="Use only this channel; 1 is left."

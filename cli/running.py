@@ -110,7 +110,7 @@ def _stream(task: Task, recording: Recording, to: Destination) -> None:
         bool(to.path) or task.format == "json" or not sys.stdout.isatty()
     )
     with (
-        _ended_by_ctrl_c(audio),
+        ended_by_ctrl_c(audio),
         to.writer() as write,
         progress(audio.expected_seconds, "s", shows_bar) as advance,
     ):
@@ -133,7 +133,7 @@ def _stream(task: Task, recording: Recording, to: Destination) -> None:
 
 
 @contextlib.contextmanager
-def _ended_by_ctrl_c(audio: Audio) -> Iterator[None]:
+def ended_by_ctrl_c(audio: Audio) -> Iterator[None]:
     """The first Ctrl-C ends the recording, so that pending words are still written."""
 
     def interrupt(*_: object) -> None:

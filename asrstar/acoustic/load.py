@@ -7,8 +7,8 @@ from asrstar.acoustic.mixture import folder as own
 from asrstar.acoustic.mixture import sphinx
 from asrstar.acoustic.mixture.model import MixtureModel
 from asrstar.acoustic.model import AcousticModel
-from asrstar.acoustic.whisper.checkpoint import SHORT_NAMES, is_whisper
-from asrstar.acoustic.whisper.head import HEAD_FILE, SHIPPED
+from asrstar.acoustic.whisper.checkpoint import SHORT_NAMES, Checkpoint, is_whisper
+from asrstar.acoustic.whisper.head import HEAD_FILE, SHIPPED, read_head
 from asrstar.errors import bad_file
 from asrstar.settings import defaults
 from asrstar.storage import cache, hub
@@ -38,6 +38,21 @@ def kind_of(name: str | None) -> str:
 
 def head_folder(name: str) -> Path:
     return Path(name) if (Path(name) / HEAD_FILE).exists() or name != NEURAL_MODEL else SHIPPED
+
+
+def fetch_model(name: str) -> Path:
+    """Its folder, once all that it needs is on disk."""
+    kind = kind_of(name)
+    if kind == MIXTURE:
+        load_mixture_model(name)
+        return defaults.acoustic_model() if name == DEFAULT_MODEL else Path(name)
+    if kind == CTC:
+        return Path(name) if os.path.isdir(name) else hub.fetch(CTC_NAMES.get(name, name))
+    if kind == HEAD:
+        return Checkpoint(read_head(head_folder(name)).encoder).folder
+    folder = Checkpoint(name).folder
+    fetch_model(NEURAL_MODEL)  # the guide
+    return folder
 
 
 def load_model(name: str | None = None, device: str = "cpu", threads: int = 1) -> AcousticModel:

@@ -47,9 +47,11 @@ def open_file(
     return Audio(name, source._replace(chunks=_closing(file, source)), channel=channel, live=live)
 
 
-def read_samples(path: PathLike, rate: int, span: tuple[float, float] | None = None) -> Floats:
+def read_samples(
+    path: PathLike, rate: int, span: tuple[float, float] | None = None, channel: int | None = None
+) -> Floats:
     """A whole recording, or the part between two times, in mono."""
-    audio = open_file(path)
+    audio = open_file(path, channel)
     if span:
         audio.trim(*span)
     return np.concatenate([np.zeros(0, np.float32), *Intake(audio.form, rate).run(audio.chunks())])
@@ -89,7 +91,12 @@ def _read_file(file: BinaryIO, name: str, raw_rate: int | None, track: int | Non
     start = os.read(file.fileno(), 12)
     sound = None if start.startswith((b"ID3", b"\xff", b"OggS")) else _opened(_rewound(file))
     if sound is None:
-        return read_container(_rewound(file), name, track)
+        try:
+            return read_container(_rewound(file), name, track)
+        except AsrstarError:
+            # FFmpeg refuses an Ogg file for a flaw in its tags, which libsndfile overlooks.
+            if file.closed or (sound := _opened(_rewound(file))) is None:
+                raise
     if sound.frames == 0 and sound.format in ("WAV", "WAVEX"):  # perhaps saved from a pipe
         sound.close()
         return read_pipe(_rewound(file), name, None, track)

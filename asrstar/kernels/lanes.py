@@ -19,12 +19,12 @@ from numba.extending import intrinsic, models, overload, register_model
 from asrstar.kernels.jit import inline
 from asrstar.kernels.types import Floats
 
-_FEATURES = (
+FEATURES = (
     binding.get_host_cpu_features().flatten()
     if config.CPU_FEATURES is None
     else config.CPU_FEATURES
 )
-WIDTH = 16 if "+avx512f" in _FEATURES else 8  # any wider, and the hot loops run out of registers
+WIDTH = 16 if "+avx512f" in FEATURES else 8  # any wider, and the hot loops run out of registers
 _CACHE_LINE = 16  # values
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(32), WIDTH)

@@ -24,6 +24,10 @@ class Document:
     failure: Callable[[], str | None] = lambda: None  # the same: why the words ended early
     channel: int | None = None  # the one that was read, if not the mix
 
+    @classmethod
+    def of(cls, result: Result) -> "Document":
+        return cls("", result.words, lambda _: result)
+
     def result(self) -> Result:
         return self.finish(tuple(self.words))
 

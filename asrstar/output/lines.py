@@ -38,15 +38,15 @@ def write_json(document: Document) -> Iterator[str]:
     }
     head |= {"score": round(result.score, 3)}
     head |= {"language": result.language} if result.language else {}
-    yield _dumped(head)[:-1] + ', "words": ['
+    yield dumped(head)[:-1] + ', "words": ['
     for at, word in enumerate(result.words):  # one at a time: a book has many phones
-        yield ", " * bool(at) + _dumped(_fields(word))
+        yield ", " * bool(at) + dumped(_fields(word))
     yield "]"
     if result.nbest is not None:
         listed = [{"text": entry.text, "score": round(entry.score, 3)} for entry in result.nbest]
-        yield f', "nbest": {_dumped(listed)}'
+        yield f', "nbest": {dumped(listed)}'
     if result.gaps is not None:
-        yield f', "gaps": {_dumped([asdict(gap) for gap in result.gaps])}'
+        yield f', "gaps": {dumped([asdict(gap) for gap in result.gaps])}'
     yield "}\n"
 
 
@@ -67,7 +67,7 @@ def _fields(word: Word) -> dict[str, Any]:
     return fields
 
 
-def _dumped(value: Any) -> str:
+def dumped(value: Any) -> str:
     """Letters stay readable. Escaped are a file name's stray bytes, and what may end a line."""
     text = json.dumps(value, ensure_ascii=False)
     return re.sub("[\x85\u2028\u2029\ud800-\udfff]", lambda match: f"\\u{ord(match[0]):04x}", text)

@@ -11,7 +11,11 @@ _DOUBTFUL = 0.5
 
 
 def write_page(document: Document) -> Iterator[str]:
-    template = Path(__file__).with_suffix(".html").read_text(encoding="utf-8")
+    template, style, script = (
+        Path(__file__).with_name(name).read_text(encoding="utf-8")
+        for name in ("page.html", "player.css", "player.js")
+    )
+    template = template.replace("{style}", style).replace("{script}", script)
     head, middle, tail = template.split("{part}")
     yield head.replace("{title}", html.escape(document.id.encode(errors="replace").decode()))
     reached, count, speaker = 0.0, 0, None

@@ -30,14 +30,14 @@ def write_srt(document: Document) -> Iterator[str]:
         # SubRip has no escapes, so what players would take for markup gets a look-alike.
         text = re.sub(r"<(?=[^\s<]*>|/?[A-Za-z])", "‹", text)
         text = text.replace("-->", "--›").replace("{\\", "(\\")
-        yield f"{number}\n{_clock(start, ',')} --> {_clock(end, ',')}\n{text}\n\n"
+        yield f"{number}\n{clock(start, ',')} --> {clock(end, ',')}\n{text}\n\n"
 
 
 def write_vtt(document: Document) -> Iterator[str]:
     yield "WEBVTT\n\n"
     for start, end, text, speaker in _readable_cues(document, False):
         voice = f"<v Speaker {speaker}>" if speaker else ""
-        times = f"{_clock(start, '.')} --> {_clock(end, '.')}"
+        times = f"{clock(start, '.')} --> {clock(end, '.')}"
         yield f"{times}\n{voice}{html.escape(text, quote=False)}\n\n"
 
 
@@ -70,7 +70,7 @@ def _must_part(held: list[_Part], part: _Part) -> bool:
     return (
         part.start - held[-1].end >= _LONG_PAUSE
         or part.speaker != held[-1].speaker
-        or (is_full and _ends_sentence(held[-1].text))
+        or (is_full and ends_sentence(held[-1].text))
     )
 
 
@@ -105,7 +105,7 @@ def _with_unspoken(document: Document) -> Iterator[tuple[float, float, list[Word
         yield last[0], last[1], last[2] + unspoken * (len(unspoken) <= _LONGEST_UNSPOKEN)
 
 
-def _ends_sentence(text: str) -> bool:
+def ends_sentence(text: str) -> bool:
     bare = text.rstrip("\"'”’)»」")
     is_title = re.search(r"\b([A-Z]|Mr|Mrs|Ms|Dr|St|Prof|vs|e\.g|i\.e)\.$", bare)
     return bare.endswith(_SENTENCE_ENDS) and not is_title
@@ -115,7 +115,7 @@ def _as_a_break(parts: list[_Part], at: int) -> float:
     """Pauses and punctuation make good breaks; failing those, a fuller cue is better."""
     before = parts[at - 1]
     ends_clause = before.text.rstrip("\"'”’)»」").endswith(_CLAUSE_ENDS)
-    marks = 0.6 if _ends_sentence(before.text) else 0.35 * ends_clause
+    marks = 0.6 if ends_sentence(before.text) else 0.35 * ends_clause
     return parts[at].start - before.end + marks + 0.2 * min(at / len(parts), 0.8) + 1e-3 * at
 
 
@@ -137,6 +137,6 @@ def _cue(parts: list[_Part], names_speaker: bool) -> _Part:
     return _Part(parts[0].start, parts[-1].end, _wrapped(parts, names_speaker), parts[0].speaker)
 
 
-def _clock(seconds: float, point: str) -> str:
+def clock(seconds: float, point: str) -> str:
     whole, thousandths = divmod(round(seconds * 1000), 1000)
     return f"{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}{point}{thousandths:03}"

@@ -2,13 +2,25 @@
 
 import os
 import threading
+from dataclasses import replace
 from typing import cast
 
-from asrstar.acoustic.load import CTC, HEAD, MIXTURE, kind_of, load_mixture_model, load_model
+from asrstar.acoustic.load import (
+    CTC,
+    DEFAULT_MODEL,
+    HEAD,
+    MIXTURE,
+    WHISPER,
+    fetch_model,
+    kind_of,
+    load_mixture_model,
+    load_model,
+)
 from asrstar.acoustic.mixture.model import MixtureModel
 from asrstar.acoustic.model import AcousticModel, Listener
 from asrstar.audio.inputs import Inputs, Sounds
 from asrstar.audio.stream import Form
+from asrstar.errors import AsrstarError, log
 from asrstar.graphs.network import Network
 from asrstar.kernels.timing import stage
 from asrstar.pipeline.compiler import Compiler
@@ -24,7 +36,24 @@ _latest: dict[str, Engine] = {}
 
 
 def load_engine(options: Options) -> Engine:
+    if options.tokens is None and kind_of(options.model) == WHISPER:
+        from asrstar.pipeline.transcription.engine import WhisperEngine
+
+        options.check_fits_whisper()
+        with stage("loading"):
+            return WhisperEngine(options)
+    options.check_fits_a_lexicon()
     return lexical_engine(options)
+
+
+def engine_or_offline(options: Options) -> tuple[str, Engine]:
+    """For a model that nobody chose: en-us will do if it cannot be fetched. Also gives the name."""
+    try:
+        fetch_model(options.model or DEFAULT_MODEL)
+    except AsrstarError as error:
+        log.warning("Using %s, which makes many more errors. %s", DEFAULT_MODEL, error)
+        options = replace(options, model=DEFAULT_MODEL)
+    return options.model or DEFAULT_MODEL, load_engine(options)
 
 
 def shared_engine(options: Options, name: str) -> Engine:

@@ -55,8 +55,10 @@ class Compiler:
         keys = ("" if file is None else cache.file_key(file) for file in files)
         return cache.content_key(repr((self.model.phones, kinds, hotwords)), *keys)
 
-    def network(self, unigrams: NgramModel | None = None) -> Network:
+    def network(self, unigrams: NgramModel | None = None, keep: bool = True) -> Network:
         """`unigrams` stands in for a language model that lives in another program."""
+        if not keep:
+            return self._compile(unigrams)
         key = self.key()
         if unigrams is not None:
             key = cache.content_key(key, "\n".join(unigrams.words), unigrams.tables[0].scores)

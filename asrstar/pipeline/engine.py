@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 from asrstar.audio.inputs import Inputs
 from asrstar.audio.stream import Audio, Form
+from asrstar.corpus.recordings import Recording
 from asrstar.errors import AsrstarError
 from asrstar.pipeline.session import Decoder, Session
 from asrstar.settings.options import Wanted
@@ -37,6 +38,14 @@ class Engine(ABC):
         track: int | None = None,
     ) -> Audio:
         return self.inputs.open(path, channel, rate, track)
+
+    def open_recording(
+        self, recording: Recording, channel: int | None, rate: int | None, track: int | None
+    ) -> Audio:
+        audio = self.open(recording.audio, channel or recording.channel, rate, track)
+        if recording.span:
+            audio.trim(*recording.span)
+        return audio
 
     def warm_up(self, aligning: bool) -> None:
         """Load all that the first recording will need."""

@@ -63,11 +63,7 @@ class Task:
         self.engine.warm_up(self.aligning)
 
     def open(self, recording: Recording) -> Audio:
-        channel = self.channel or recording.channel
-        audio = self.engine.open(recording.audio, channel, self.rate, self.track)
-        if recording.span:
-            audio.trim(*recording.span)
-        return audio
+        return self.engine.open_recording(recording, self.channel, self.rate, self.track)
 
     def __call__(self, recording: Recording) -> Report:
         document = self.document(recording, self.open(recording))

@@ -25,7 +25,7 @@ from asrstar.results import Result
 from asrstar.search.block.search import BlockSearch
 from asrstar.search.interface import Settled
 from asrstar.settings.classes import BlockSettings, GraphSettings, VocabularySettings
-from asrstar.settings.options import Options, Wanted
+from asrstar.settings.options import Options, Wanted, check_needs_no_whisper
 from asrstar.settings.reading import Settings, load_settings
 from asrstar.storage import cache
 
@@ -79,6 +79,7 @@ class LexicalEngine(Engine):
             super().warm_up(aligning)
 
     def decoder(self, form: Form, wanted: Wanted) -> Decoder:
+        check_needs_no_whisper(wanted.language, wanted.translate, wanted.prompt)
         vocabulary = self._vocabulary_for(wanted)
         network, settings = vocabulary.network, self.settings(form.live, vocabulary.is_closed)
         idle = vocabulary.idle[form.live]
@@ -152,7 +153,9 @@ class LexicalEngine(Engine):
             if phrases:
                 self._searches.check_takes_phrases()
                 return Vocabulary(self.compiler.phrase_network(phrases), is_closed=True)
-            network = self.compiler.favouring(hotwords).network(self._searches.unigrams())
+            # A server's clients could fill the disk with networks for their own hotwords.
+            compiler = self.compiler.favouring(hotwords)
+            network = compiler.network(self._searches.unigrams(), keep=not hotwords)
             return Vocabulary(network, self._options.is_closed)
 
     def _settings(self, live: bool = False, is_closed: bool = False) -> Settings:

@@ -1,6 +1,6 @@
 """One small class of settings for each search. `configs/default.toml` explains every key."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 UNPRUNED = 1e6  # the widest beam
@@ -62,6 +62,26 @@ class TwoPassSettings(Objective):
 
 
 @dataclass(frozen=True)
+class TokenSettings:
+    """For the search over Whisper's tokens."""
+
+    theories: int = _within(1, 1000)
+    candidates: int = _within(1, 1000)
+    token_beam: float = _within(0, UNPRUNED)
+    merge_spellings: bool = _within(0, 1)
+    guide_weight: float = _within(0, 10)
+    guide_floor: float = _within(1, 1000)
+    hotword_bonus: float = _within(0, 100)
+    fusion_weight: float = _within(0, 10)
+    window: float = _within(4, 27)
+    padding: float = _within(0, 2)
+
+    def widened(self, count: int) -> "TokenSettings":
+        """So that this many theories may come to an end."""
+        return replace(self, theories=max(self.theories, count + 1), token_beam=UNPRUNED)
+
+
+@dataclass(frozen=True)
 class GraphSettings(Objective):
     """For word graphs, and the confidences that come from them."""
 
@@ -70,6 +90,16 @@ class GraphSettings(Objective):
     confidence_slope: float = _within(0, 10)
     confidence_offset: float = _within(-10, 10)
     mismatch: float = _within(0.01, 1000)
+
+
+@dataclass(frozen=True)
+class SpottingSettings:
+    """For `find`: from a match's loss to its log odds of being right."""
+
+    hit_offset: float = _within(-100, 100)
+    hit_length: float = _within(-100, 100)
+    hit_slope: float = _within(0.001, 100)
+    hit_allowance: float = _within(0, 100)
 
 
 @dataclass(frozen=True)
@@ -90,6 +120,8 @@ CLASSES = (
     BlockSettings,
     WordStackSettings,
     TwoPassSettings,
+    TokenSettings,
+    SpottingSettings,
     GraphSettings,
     VocabularySettings,
     ProgramSettings,

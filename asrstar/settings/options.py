@@ -12,6 +12,8 @@ SEARCHES = ("block", "two-pass", "word-stack")
 PRESETS = ("default", "fast", "accurate", "paper")
 LM_METHODS = ("kneser-ney", "good-turing", "fixed-discount", "interpolated", "bucketed")
 MOST_HYPOTHESES = 10_000
+DEFAULT_WHISPER = "whisper-base"
+_NOT_FOREIGN = ("en", "english", "auto")
 _PATHS = (
     "model",
     "lexicon",
@@ -22,6 +24,17 @@ _PATHS = (
     "classes",
     "config",
     "tokens",
+)
+
+_NEED_PHONES = (
+    "lexicon",
+    "add_lexicon",
+    "graph",
+    "grammar",
+    "classes",
+    "lm_command",
+    "isolated",
+    "adapt",
 )
 
 Config = str | os.PathLike[str] | Mapping[str, Any] | None
@@ -46,12 +59,16 @@ class Options:
     tokens: str | tuple[str, ...] | None = None
     device: str = "cpu"
     cores: int = 1  # that one recording may use; no result depends on it
+    language: str | None = None
+    translate: bool = False
+    prompt: str | None = None
 
     def __post_init__(self) -> None:
         if self.search not in SEARCHES:
             raise AsrstarError(
                 f"There is no search {excerpt(self.search)}. Use {', '.join(SEARCHES)}."
             )
+        _check_texts(self.language, self.prompt)
         closed = ("lm", "lm_command", "hotwords", "isolated")
         for name, others in (
             ("lexicon", ("graph",)),
@@ -71,6 +88,17 @@ class Options:
             raise AsrstarError("--lm-command needs --search word-stack.")
         if self.search == "word-stack" and (self.grammar or self.classes):
             raise AsrstarError("A grammar or a class bigram needs --search block or two-pass.")
+
+    def check_fits_whisper(self) -> None:
+        given = [name for name in _NEED_PHONES if getattr(self, name)]
+        if self.search != SEARCHES[0]:
+            given.append("search")
+        if given:
+            problem = f"{_flag(given[0])} does not go with a Whisper model."
+            raise AsrstarError(f"{problem} Use --model en-neural or en-us.")
+
+    def check_fits_a_lexicon(self) -> None:
+        check_needs_no_whisper(self.language, self.translate, self.prompt)
 
     def files(self) -> list[str]:
         return [value for name in _PATHS if isinstance(value := getattr(self, name), str)]
@@ -101,8 +129,12 @@ class Wanted:
     hotwords: tuple[str, ...] = ()  # besides the recognizer's own
     phrases: tuple[str, ...] = ()  # nothing else is said
     pause: float | None = None  # seconds that end an utterance; None: the recording is one
+    language: str | None = None  # these three, in place of the recognizer's own
+    translate: bool = False
+    prompt: str | None = None
 
     def __post_init__(self) -> None:
+        _check_texts(self.language, self.prompt)
         if self.nbest is not None and not (
             isinstance(self.nbest, Integral) and 1 <= self.nbest <= MOST_HYPOTHESES
         ):
@@ -117,6 +149,18 @@ class Wanted:
     @property
     def needs_graph(self) -> bool:
         return bool(self.confidence or self.nbest or self.graph)
+
+
+def check_needs_no_whisper(language: str | None, translate: bool, prompt: str | None) -> None:
+    is_foreign = (language or "en").lower().replace("_", "-").split("-")[0] not in _NOT_FOREIGN
+    for name, given in (("language", is_foreign), ("translate", translate), ("prompt", prompt)):
+        if given:
+            raise AsrstarError(f"{_flag(name)} needs a Whisper model. Use --model whisper-base.")
+
+
+def _check_texts(language: Any, prompt: Any) -> None:
+    if not isinstance(language, str | None) or not isinstance(prompt, str | None):
+        raise AsrstarError('language and prompt must be strings, such as language="de".')
 
 
 def _flag(name: str) -> str:

@@ -37,7 +37,8 @@ def can_write(path: Path) -> bool:
 
 def subfolders() -> list[Path]:
     """Only what asrstar made: the user may have pointed the cache at a folder with other things."""
-    return sorted([*folder().glob("kernels-*"), *folder().glob("compiled-*")])
+    kinds = ("kernels-*", "compiled-*", "frame-scores")
+    return sorted(path for kind in kinds for path in folder().glob(kind))
 
 
 def clear() -> None:
@@ -87,17 +88,18 @@ def file_key(path: PathLike) -> str:
 
 
 @functools.cache
-def _compiled_folder() -> Path:
+def source_key() -> str:
     """What was compiled by other source code may mean something else, so it is not reused."""
     package = Path(__file__).parent.parent
     makers = ("features", "acoustic", "lexicon", "lm", "pronounce", "graphs")
     sources = [path for name in makers for path in sorted((package / name).rglob("*.py"))]
-    return subfolder(f"compiled-{content_key(*(path.read_bytes() for path in sources))}")
+    sources.append(package / "kernels" / "panels.py")
+    return content_key(*(path.read_bytes() for path in sources))
 
 
 def cached(kind: str, key: str, build: Callable[[], Bundle]) -> Bundle:
     """The bundle stored under this key, built first if it is missing or damaged."""
-    home = _compiled_folder()
+    home = subfolder(f"compiled-{source_key()}")
     path = home / f"{kind}-{key}"
     with contextlib.suppress(AsrstarError):
         return read_bundle(path, kind, _VERSION, "")

@@ -60,7 +60,13 @@ class Checkpoint:
         if not all(isinstance(size, int) and 0 < size < 1 << 20 for size in sizes):
             cure = "Give one in the layout of Hugging Face's transformers."
             raise bad_file(name, f"is no Whisper checkpoint: config.json lacks its sizes. {cure}")
-        self.shape = Shape(*sizes)
+        self.shape = shape = Shape(*sizes)
+        if any(
+            shape.d_model % n
+            for n in (shape.encoder_attention_heads, shape.decoder_attention_heads)
+        ):
+            raise bad_file(name, f"config.json has heads that do not divide its width. {_CURE}")
+        self.generation = read_json(self.folder / "generation_config.json")
         self._files = hub.weight_files(self.folder)
         if not self._files:
             raise bad_file(name, f"has no {hub.WEIGHTS}, or lacks a shard of it. {_CURE}")
@@ -95,6 +101,13 @@ class Checkpoint:
             if values is not None and values.shape == shape:
                 return np.asarray(values, np.float32)
         raise self._lacks(name, shape)
+
+    def linear(self, name: str, outputs: int, inputs: int) -> tuple[Floats, Floats]:
+        """A layer's rows and its bias."""
+        rows = self.tensor(f"{name}.weight", outputs, inputs)
+        if name.endswith("k_proj"):  # attention would cancel a bias on keys
+            return rows, np.zeros(outputs, np.float32)
+        return rows, self.tensor(f"{name}.bias", outputs)
 
     def _lacks(self, name: str, shape: tuple[int, ...]) -> AsrstarError:
         return bad_file(self.name, f"has no weights {excerpt(name, 80)} of shape {shape}. {_CURE}")

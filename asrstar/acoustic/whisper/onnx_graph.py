@@ -54,16 +54,9 @@ class GraphWriter:
         rest = () if bias is None else ("", bias)
         return str(self.node("DynamicQuantizeMatMul", value, integers.T, scales, *rest))
 
-    def weights(self, name: str, outputs: int, inputs: int) -> tuple[Floats, Floats]:
-        """One of the checkpoint's linear layers."""
-        rows = self.checkpoint.tensor(f"{name}.weight", outputs, inputs)
-        if name.endswith("k_proj"):  # attention would cancel a bias on keys
-            return rows, np.zeros(outputs, np.float32)
-        return rows, self.checkpoint.tensor(f"{name}.bias", outputs)
-
     def linear(self, value: str, name: str) -> str:
         width = self.checkpoint.shape.d_model
-        return self.product(value, *self.weights(name, width, width))
+        return self.product(value, *self.checkpoint.linear(name, width, width))
 
     def norm(self, value: str, name: str) -> str:
         width = self.checkpoint.shape.d_model
@@ -75,11 +68,11 @@ class GraphWriter:
         inner = self.checkpoint.config.get(f"{layer.split('.')[0]}_ffn_dim", 4 * width)
         normed = self.norm(value, f"{layer}.final_layer_norm")
         wide = self.node(
-            "FastGelu", self.product(normed, *self.weights(f"{layer}.fc1", inner, width))
+            "FastGelu", self.product(normed, *self.checkpoint.linear(f"{layer}.fc1", inner, width))
         )
         # A few rows are a hundred times the rest, and would leave those next to no bits.
         peaks = self.node("Max", self.node("ReduceMax", wide, [-1]), np.float32(1))
-        rows, bias = self.weights(f"{layer}.fc2", width, inner)
+        rows, bias = self.checkpoint.linear(f"{layer}.fc2", width, inner)
         narrow = self.node("Mul", self.product(self.node("Div", wide, peaks), rows), peaks)
         return str(self.node("Add", value, self.node("Add", narrow, bias)))
 

@@ -5,6 +5,7 @@ speech and the blank of a pause are told apart by the head's third output, so th
 where its sound does.
 """
 
+import functools
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,7 @@ from asrstar.audio.stages import Chain, Windowing, in_windows
 from asrstar.audio.stream import Form
 from asrstar.errors import bad_file
 from asrstar.features.log_mel import RATE
+from asrstar.kernels.timing import stage
 from asrstar.kernels.types import IMPOSSIBLE, Floats
 from asrstar.lexicon.dictionary import LEXICON_FILE
 from asrstar.settings import defaults
@@ -54,7 +56,8 @@ class PhoneModel:
 
     def __init__(self, folder: Path, device: str = "cpu") -> None:
         self._folder, self.head = folder, read_head(folder)
-        self._encoder = fitting_encoder(self.head, folder, device)
+        # A search of kept scores needs no encoder.
+        self._encoder = functools.cache(lambda: fitting_encoder(self.head, folder, device))
         self.own_vocabulary = self.head.has_lexicon
         self.dictionary = folder / LEXICON_FILE if self.own_vocabulary else defaults.dictionary()
         count = len(self.head.phones)
@@ -67,11 +70,13 @@ class PhoneModel:
         return cache.file_key(self._folder / HEAD_FILE)
 
     def listen(self, form: Form) -> Listener:
+        with stage("loading"):
+            self._encoder()
         return _Windows(in_windows(self.state_scores, _LIVE if form.live else _FILES, RATE, FRAME))
 
     def state_scores(self, samples: Floats) -> Floats:
         """[frame, tied state]"""
-        heard = self.head.hear(self._encoder.encode(samples).features)
+        heard = self.head.hear(self._encoder().encode(samples).features)
         scores = np.maximum(heard.phones, _LEAST_SCORE)
         scores[:, BLANK] += _BLANK_BONUS
         pause = scores[:, BLANK] + _PAUSE_WEIGHT * heard.pause

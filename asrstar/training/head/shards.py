@@ -91,7 +91,7 @@ def read_shard(path: Path) -> list[Example]:
 def _clips(order: Order, align: Align | None) -> Iterator[Clip]:
     for at, (recording, words) in enumerate(order.texts):
         try:
-            samples = read_samples(recording.audio, RATE, recording.span)
+            samples = read_samples(recording.audio, RATE, recording.span, recording.channel)
             is_long = len(samples) > clipping.LONGEST_SECONDS * RATE
             clips = []
             if align and (is_long or at % _ALIGNED_EVERY == 0):

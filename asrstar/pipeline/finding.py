@@ -1,0 +1,160 @@
+"""From a recording to the places where phrases are said. Its scores are kept for next time."""
+
+import functools
+import itertools
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from asrstar.acoustic.load import DEFAULT_MODEL, fetch_model
+from asrstar.acoustic.model import SCORE_TILE, Listener
+from asrstar.audio.stream import Audio
+from asrstar.corpus.recordings import Recording
+from asrstar.errors import AsrstarError, excerpt
+from asrstar.kernels.lanes import aligned, padded
+from asrstar.kernels.timing import stage
+from asrstar.kernels.types import Floats, Ints
+from asrstar.lexicon.normalise import spoken_words
+from asrstar.pipeline.assembly import lexical_engine
+from asrstar.pipeline.lexical import LexicalEngine
+from asrstar.pipeline.session import Session, Stretch
+from asrstar.results import Word
+from asrstar.search.spotting.chains import Chain, chain_of, onset_states
+from asrstar.search.spotting.spotter import Spotter, losses_of
+from asrstar.settings.classes import SpottingSettings
+from asrstar.settings.options import Options, Wanted
+from asrstar.storage import cache
+from asrstar.storage.frame_scores import ScoreSpool, kept_scores
+
+MOST_PHRASES, MOST_WORDS = 10_000, 20
+_MOST_VARIANTS = 8  # pronunciations of a phrase
+_MOST_KEPT_STATES = 255  # a model with more is quick to run, and its scores would fill the cache
+_FRAMES_AT_ONCE, _KEPT_FRAMES_AT_ONCE = 512, 4096
+
+
+class Finder:
+    def __init__(self, engine: LexicalEngine, phrases: Iterable[str], threshold: float) -> None:
+        self.engine, self._threshold = engine, threshold
+        self.chains = {phrase: self._chains_of(phrase) for phrase in phrases}
+        self.onsets = onset_states(engine.model)
+        self.fingerprint = engine.model.fingerprint()
+
+    def spotter(self) -> Spotter:
+        settings = self.engine.settings().of(SpottingSettings)
+        return Spotter(self.chains, settings, self._threshold, self.engine.model.frame_seconds)
+
+    def pause(self) -> Ints:
+        """The losses of half a second in which nothing fits but a pause."""
+        model = self.engine.model
+        losses = np.full((round(0.5 / model.frame_seconds), model.state_count + 1), 255, np.uint8)
+        losses[:, [model.hmms.states[model.hmms.monophones[model.phones.silence], 0], -1]] = 0
+        return losses
+
+    def hits(self, audio: Audio, spool: ScoreSpool | None = None) -> Iterator[Word]:
+        form, engine = audio.form, self.engine
+
+        def begin() -> tuple:
+            return engine.inputs.intake(form), _Spotting(self, engine.model.listen(form), spool)
+
+        return Session(form, Wanted(), begin).run(audio.chunks())
+
+    def _chains_of(self, phrase: str) -> list[Chain]:
+        model, pronouncer = self.engine.model, self.engine.compiler.pronouncer()
+        words = spoken_words(phrase, pronouncer)
+        known = pronouncer.pronounce(words).lexicon
+        if not 0 < len(words) <= MOST_WORDS or not all(word in known for word in words):
+            cure = f"Give 1 to {MOST_WORDS} words in the model's alphabet, or use --add-lexicon."
+            raise AsrstarError(f"The phrase {excerpt(phrase)} cannot be pronounced. {cure}")
+        variants = itertools.islice(
+            itertools.product(*map(known.__getitem__, words)), _MOST_VARIANTS
+        )
+        number = model.phones.names.index
+        return [chain_of([list(map(number, said)) for said in one], model) for one in variants]
+
+
+class _Spotting:
+    """A session's decoder, whose words are hits."""
+
+    def __init__(self, finder: Finder, listener: Listener, spool: ScoreSpool | None) -> None:
+        self._finder, self._listener, self._spool = finder, listener, spool
+        self._spotter = finder.spotter()
+        self._scores = aligned(
+            (finder.engine.model.state_count, padded(_FRAMES_AT_ONCE + SCORE_TILE))
+        )
+
+    def feed(self, samples: Floats) -> Iterator[Stretch]:
+        return self._spotted(self._listener.feed(samples))
+
+    def finish(self, seconds: float) -> Iterator[Stretch]:
+        yield from self._spotted(self._listener.finish())
+        yield Stretch(self._spotter.finish(self._finder.pause()), seconds)
+
+    def guess(self) -> list[Word]:
+        return []
+
+    def _spotted(self, blocks: Iterator[Floats]) -> Iterator[Stretch]:
+        for block in blocks:
+            for first in range(0, len(block), _FRAMES_AT_ONCE):
+                part = block[first : first + _FRAMES_AT_ONCE]
+                with stage("frame scores"):
+                    self._listener.score(part, self._scores, 0)
+                    losses = losses_of(self._scores[:, : len(part)], self._finder.onsets)
+                if self._spool:
+                    self._spool.add(losses)
+                with stage("search"):
+                    hits = self._spotter.feed(losses)
+                yield Stretch(hits, 0.0)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What workers are sent."""
+
+    options: Options
+    phrases: tuple[str, ...]
+    threshold: float
+    channel: int | None = None
+    track: int | None = None
+    rate: int | None = None
+    run: str = field(default_factory=lambda: os.urandom(8).hex())
+
+    @property
+    def finder(self) -> Finder:
+        return _finder_for(self)
+
+    def prepare(self) -> None:
+        """Before any worker starts, so that a bad phrase or a missing model fails once."""
+        _finder_for(self)
+        fetch_model(self.options.model or DEFAULT_MODEL)
+
+    def __call__(self, recording: Recording) -> list[Word]:
+        return sorted(self.hits(recording), key=lambda hit: (hit.start, hit.word))
+
+    def open(self, recording: Recording) -> Audio:
+        return self.finder.engine.open_recording(recording, self.channel, self.rate, self.track)
+
+    def hits(self, recording: Recording) -> Iterator[Word]:
+        finder, states = self.finder, self.finder.engine.model.state_count + 1
+        if states > _MOST_KEPT_STATES or not os.path.isfile(recording.audio):
+            yield from finder.hits(self.open(recording))
+            return
+        part = (self.channel or recording.channel, self.track, self.rate, recording.span)
+        key = cache.content_key(cache.file_key(recording.audio), finder.fingerprint, repr(part))
+        if (losses := kept_scores(key)) is None:
+            spool = ScoreSpool(key, states)
+            yield from finder.hits(self.open(recording), spool)
+            spool.keep()
+            return
+        spotter = finder.spotter()
+        for first in range(0, len(losses), _KEPT_FRAMES_AT_ONCE):
+            yield from spotter.feed(losses[first : first + _KEPT_FRAMES_AT_ONCE])
+        yield from spotter.finish(finder.pause())
+
+
+@functools.lru_cache(maxsize=1)
+def _finder_for(finding: Finding) -> Finder:
+    if len(finding.phrases) > MOST_PHRASES:
+        raise AsrstarError(f"There are more than {MOST_PHRASES:,} phrases. Search in parts.")
+    return Finder(lexical_engine(finding.options), finding.phrases, finding.threshold)

@@ -1,0 +1,1 @@
+"""Finding phrases in the sound: their pronunciations against a free phone loop."""

@@ -1,0 +1,86 @@
+"""What a user knows of the words to expect. It changes ranks, and is never read as text."""
+
+import functools
+from collections.abc import Callable, Iterable
+from typing import Any, Protocol
+
+import numpy as np
+
+from asrstar.kernels.types import Floats
+from asrstar.lexicon.normalise import spoken_words
+from asrstar.lm.ngrams import BEGIN, NgramModel
+
+_TRIED = 24  # hotwords after each theory
+_USUAL_SCORE, _LEAST_SCORE = -6.0, -12.0  # of a word; one that the model lacks gets the least
+
+
+class Hotwords:
+    def __init__(self, phrases: Iterable[str], encode: Callable[[str], list[int]]) -> None:
+        forms = {" ".join(phrase.split()) for phrase in phrases} - {""}
+        # A list in one case says nothing of how a name is written.
+        forms |= {form.title() for form in forms if form.islower() or form.isupper()}
+        spaced = [f" {form}" for form in forms] + [x for x in forms if x.lower() == x.upper()]
+        self._strings = list(filter(None, (tuple(encode(form)) for form in sorted(spaced))))
+        self._firsts = np.array([string[0] for string in self._strings], int)
+
+    def likeliest(self, logits: Floats) -> list[tuple[int, ...]]:
+        firsts = logits[self._firsts]
+        order = np.argsort(-firsts, kind="stable")
+        # All that share a first token are equally likely, so none of them may be left out.
+        least = firsts[order[:_TRIED]].min(initial=np.inf)
+        return [self._strings[at] for at in order[firsts[order] >= least]]
+
+
+class Fusion(Protocol):
+    def start(self) -> Any: ...
+
+    def extend(self, state: Any, text: bytes) -> tuple[float, Any]:
+        """What more text adds to a score, and the state after it."""
+
+    def finish(self, state: Any) -> float: ...
+
+
+class NoFusion:
+    def start(self) -> None:
+        return None
+
+    def extend(self, state: None, text: bytes) -> tuple[float, None]:
+        return 0.0, None
+
+    def finish(self, state: None) -> float:
+        return 0.0
+
+
+_State = tuple[tuple[int, ...], bytes]  # the words before, and the one that is still open
+
+
+class NgramFusion:
+    """A word is scored once it is complete, against a usual word, so that words are not shunned.
+
+    That may raise a rank, and the first theory to outrank the rest is then only nearly the best.
+    """
+
+    def __init__(self, model: NgramModel, weight: float) -> None:
+        self._model, self._weight = model, weight
+        self._numbers = {word.lower(): number for word, number in model.numbers().items()}
+        self._closed = functools.lru_cache(4096)(self._close)
+
+    def start(self) -> _State:
+        return (self._numbers.get(BEGIN, -1),), b""
+
+    def extend(self, state: _State, text: bytes) -> tuple[float, _State]:
+        if not text[:1].isspace():
+            return 0.0, (state[0], state[1] + text)
+        score, history = self._closed(state)
+        return score, (history, text)
+
+    def finish(self, state: _State) -> float:
+        return self._closed(state)[0]
+
+    def _close(self, state: _State) -> tuple[float, tuple[int, ...]]:
+        history, total = state[0], 0.0
+        for word in spoken_words(state[1].decode(errors="ignore"), self._numbers):
+            history = (*history, self._numbers.get(word, -1))[-self._model.order :]
+            score = self._model.score(np.array([history]))[0] if history[-1] >= 0 else _LEAST_SCORE
+            total += max(float(score), _LEAST_SCORE) - _USUAL_SCORE
+        return self._weight * total, history

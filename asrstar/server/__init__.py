@@ -1,0 +1,1 @@
+"""`asrstar serve`. All but `policy` needs the extra `server`."""

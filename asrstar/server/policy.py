@@ -1,0 +1,70 @@
+"""Who may use the server, and how much."""
+
+import hmac
+import ipaddress
+from dataclasses import dataclass
+from urllib.parse import urlsplit
+
+
+@dataclass(frozen=True)
+class Limits:
+    max_megabytes: int = 200
+    max_seconds: int = 4 * 3600
+    max_queue: int = 32
+    max_sockets: int = 32
+    idle_seconds: int = 60
+
+
+class Refusal(Exception):
+    def __init__(
+        self, status: int, message: str, param: str | None = None, code: str | None = None
+    ) -> None:
+        super().__init__(message)
+        self.status = status
+        kind = "server_error" if status >= 500 else "invalid_request_error"
+        self.body = {"error": {"message": message, "type": kind, "param": param, "code": code}}
+
+
+@dataclass(frozen=True)
+class Policy:
+    api_key: str | None = None
+    origins: tuple[str, ...] = ()
+    hosts: tuple[str, ...] = ()
+    limits: Limits = Limits()
+
+    def check_host(self, host: str) -> None:
+        """Another site can point its own name at this machine, but not an address."""
+        name = _name_in(host)
+        allowed = {"localhost", *map(_name_in, self.hosts)}
+        if host and name not in allowed and "*" not in allowed and not _is_address(name):
+            raise Refusal(403, "This server does not go by that name. Start it with --allow-host.")
+
+    def check_origin(self, origin: str, host: str) -> None:
+        allowed = {one.lower().rstrip("/") for one in self.origins}
+        is_own = origin.lower() in (f"http://{host.lower()}", f"https://{host.lower()}")
+        if origin and not is_own and not allowed & {origin.lower(), "*"}:
+            problem = "Pages of other sites may not use this server."
+            raise Refusal(403, f"{problem} Start it with --allow-origin.")
+
+    def check_key(self, offered: list[str]) -> None:
+        if self.api_key is None:
+            return
+        key = self.api_key.encode(errors="replace")
+        if not any(hmac.compare_digest(one.encode(errors="replace"), key) for one in offered):
+            cure = 'Send the header "Authorization: Bearer KEY".'
+            raise Refusal(401, f"The API key is missing or wrong. {cure}", code="invalid_api_key")
+
+
+def _name_in(host: str) -> str:
+    try:
+        return (urlsplit(f"//{host}").hostname or "").rstrip(".") or "?"
+    except ValueError:
+        return "?"
+
+
+def _is_address(name: str) -> bool:
+    try:
+        ipaddress.ip_address(name)
+    except ValueError:
+        return False
+    return True

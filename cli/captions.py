@@ -1,0 +1,50 @@
+"""Live text. On a terminal, unsettled words are dimmed and rewritten in place."""
+
+import shutil
+import unicodedata
+from typing import TextIO
+
+from asrstar.results import Word, running_text
+
+_CLEAR_LINE, _DIM, _PLAIN = "\r\033[K", "\033[2m", "\033[0m"
+
+
+class Captions:
+    def __init__(self, stream: TextIO) -> None:
+        self._stream, self.is_terminal = stream, stream.isatty()
+        self._line = ""  # its settled part
+        self._last: Word | None = None
+
+    def show(self, settled: list[Word], line_ends: list[Word], unsettled: list[Word]) -> None:
+        """A line ends after each of `line_ends`, which have settled now or before."""
+        room = shutil.get_terminal_size().columns - 1
+        if self._last in line_ends:
+            self._end_line()
+        for word in settled:
+            text = word.before + word.word + word.after
+            # Only one row can be rewritten, so the unsettled words must find room in it.
+            if self.is_terminal and _width(self._line + text) > room * 3 // 4:
+                self._end_line()
+            text = text if self._line else text.lstrip()
+            self._line, self._last = self._line + text, word
+            if not self.is_terminal:
+                self._stream.write(text)
+            if word in line_ends:
+                self._end_line()
+        if self.is_terminal:
+            guess = running_text(unsettled)
+            while guess and _width(f"{self._line} {guess}") > room:
+                guess = guess[1:]
+            space = " " if self._line and guess else ""
+            dimmed = f"{space}{_DIM}{guess}{_PLAIN}" if guess else ""
+            self._stream.write(_CLEAR_LINE + self._line + dimmed)
+        self._stream.flush()
+
+    def _end_line(self) -> None:
+        if self._line:
+            self._stream.write(f"{_CLEAR_LINE}{self._line}\n" if self.is_terminal else "\n")
+        self._line = ""
+
+
+def _width(text: str) -> int:
+    return sum(1 + (unicodedata.east_asian_width(sign) in "WF") for sign in text)

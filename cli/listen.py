@@ -1,0 +1,96 @@
+"""`asrstar listen`"""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from asrstar.errors import log
+from asrstar.output.formats import FORMATS
+from asrstar.results import Word
+
+from . import options
+from .captions import Captions
+from .destination import Destination
+from .options import FILE
+from .recognition import recognizer_options
+
+if TYPE_CHECKING:
+    from asrstar.audio.stream import Audio
+    from asrstar.pipeline.session import Session
+
+_PAUSE = 1.0  # seconds that end a line
+_STREAMED = ("txt", "tsv", "ctm", "srt", "vtt", "json", "textgrid")
+
+
+@click.command(epilog="Example:  asrstar listen -o notes.txt")
+@click.option("--model", metavar="NAME|DIR", help="Default: en-neural. Also whisper-base or en-us.")
+@click.option("--input", "device_name", metavar="DEVICE", help="Its number, or part of its name.")
+@click.option("-o", "--output", type=FILE, help="Save the text here as it comes.")
+@click.option(
+    "--format", "form", type=click.Choice(_STREAMED), help="Of -o. Default: by its ending."
+)
+@options.language
+@options.translate
+@options.prompt
+@options.hotword
+@options.hotwords
+@options.add_lexicon
+@click.option("--grammar", type=FILE, help="JSGF, FSG, or one phrase a line.")
+@options.preset
+@options.config
+def listen(device_name: str | None, output: str | None, form: str | None, **given: Any) -> None:
+    """Write down what the microphone hears, until Ctrl-C."""
+    from asrstar.acoustic.load import NEURAL_MODEL
+    from asrstar.audio.microphone import open_microphone
+    from asrstar.output.document import Document
+    from asrstar.pipeline.assembly import engine_or_offline, load_engine
+    from asrstar.settings.options import Wanted
+
+    from .running import ended_by_ctrl_c
+
+    to = Destination.choose(output, form, several=False)
+    if to.is_folder or to.format not in _STREAMED:
+        raise click.UsageError(
+            f"-o must be a file in one of these formats: {', '.join(_STREAMED)}."
+        )
+    hotword_file, is_chosen = given.pop("hotword_file"), bool(given["model"])
+    chosen = recognizer_options(given | {"model": given["model"] or NEURAL_MODEL}, hotword_file)
+    options.refuse_overwriting(to.path or "", [hotword_file, *chosen.files()])
+    audio = open_microphone(device_name, 16_000)
+    engine = load_engine(chosen) if is_chosen else engine_or_offline(chosen)[1]
+    session = engine.session(audio.form, Wanted(pause=_PAUSE))
+    with contextlib.ExitStack() as stack:
+        file = sys.stdout
+        if to.path:  # not atomic: what has been said must outlive a crash
+            Path(to.path).parent.mkdir(parents=True, exist_ok=True)
+            file = stack.enter_context(open(to.path, "w", encoding="utf-8"))
+        shows_text = bool(to.path) or to.format == "txt"
+        stack.enter_context(ended_by_ctrl_c(audio))
+        log.info("Listening. Ctrl-C ends it.")
+        words = _heard(session, audio, Captions(sys.stdout) if shows_text else None)
+        for text in FORMATS[to.format].write(Document("microphone", words, session.result)):
+            if to.path or not shows_text:
+                file.write(text)
+                file.flush()
+    if session.failure:
+        raise session.failure
+
+
+def _heard(session: "Session", audio: "Audio", captions: Captions | None) -> Iterator[Word]:
+    def shown(settled: Iterator[Word]) -> list[Word]:
+        words = list(settled)
+        if captions:
+            ends = [utterance.words[-1] for utterance in session.utterances]
+            captions.show(words, ends, session.partial() if captions.is_terminal else [])
+        session.utterances.clear()
+        return words
+
+    for chunk in audio.chunks():
+        yield from shown(session.feed(chunk))
+        if session.failure:
+            return
+    yield from shown(session.finish())

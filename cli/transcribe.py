@@ -1,0 +1,46 @@
+"""`asrstar transcribe`"""
+
+from typing import Any
+
+import click
+
+from asrstar.settings.options import DEFAULT_WHISPER
+
+from . import options
+from .options import FILE
+from .recognition import recognise
+
+
+@click.command(epilog="Example:  asrstar transcribe talk.mp3 -o talk.srt")
+@click.argument("audio", nargs=-1, type=FILE)
+@options.listing
+@options.form
+@options.output
+@click.option(
+    "--model",
+    metavar="NAME|DIR",
+    default=DEFAULT_WHISPER,
+    show_default=True,
+    help="Also whisper-small, or any Whisper checkpoint on Hugging Face or in a folder.",
+)
+@options.language
+@options.translate
+@options.prompt
+@options.hotword
+@options.hotwords
+@click.option("--lm", type=FILE, help="An n-gram model whose words to favour.")
+@options.nbest
+@options.preset
+@options.config
+@options.channels
+@options.track
+@options.rate
+@options.device
+@options.jobs
+@options.scheduler
+def transcribe(**given: Any) -> None:
+    """Write speech down for people: with capitals and punctuation, in 99 languages.
+
+    AUDIO is files, folders, or - for live audio on standard input.
+    """
+    recognise(given)
