@@ -84,18 +84,11 @@ def two_cores() -> None:
 
 
 def plot(points: dict[str, tuple[float, float]], path: Path) -> None:
-    with harness.figure(
-        path, "Times faster than real time, on one core", "Word error rate, %"
-    ) as axes:
-        for system in ("asrstar", "pocketsphinx"):
-            own = {
-                name.split()[1]: (speed, 100 * wer)
-                for name, (speed, wer) in points.items()
-                if name.startswith(system)
-            }
-            axes.semilogx(*zip(*own.values()), "o-", label=system)
-            for setting, point in own.items():
-                axes.annotate(setting, point, xytext=(5, 5), textcoords="offset points")
+    systems: dict[str, dict[str, tuple[float, float]]] = {}
+    for name, (speed, wer) in points.items():
+        system, setting = name.split()
+        systems.setdefault(system, {})[setting] = speed, 100 * wer
+    harness.plot_speeds(systems, path)
 
 
 if __name__ == "__main__":

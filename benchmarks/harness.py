@@ -47,12 +47,14 @@ class Run(NamedTuple):
     def results(self) -> list[dict[str, Any]]:
         return [json.loads(line) for line in self.output.splitlines()]
 
-    def errors(self, recordings: Sequence[Recording]) -> Errors:
+    def texts(self) -> dict[str, str]:
         """Of json or tsv output."""
         if self.output.startswith("{"):
-            heard = {result["id"]: result["text"] for result in self.results()}
-        else:
-            heard = dict(line.split("\t") for line in self.output.splitlines())
+            return {result["id"]: result["text"] for result in self.results()}
+        return dict(line.split("\t") for line in self.output.splitlines())
+
+    def errors(self, recordings: Sequence[Recording]) -> Errors:
+        heard = self.texts()
         return count_errors((item.transcript(), heard.get(item.id, "")) for item in recordings)
 
 
@@ -140,6 +142,15 @@ def figure(path: Path, across: str, up: str) -> Iterator[Any]:
     axes.legend()
     with matplotlib.rc_context({"svg.fonttype": "none"}):
         sheet.savefig(path, metadata={"Date": None})
+
+
+def plot_speeds(systems: dict[str, dict[str, tuple[float, float]]], path: Path) -> None:
+    """Each system's settings, with the speed and the per cent of errors of each."""
+    with figure(path, "Times faster than real time, on one core", "Word error rate, %") as axes:
+        for system, points in systems.items():
+            axes.semilogx(*zip(*points.values()), "o-", label=system)
+            for setting, point in points.items():
+                axes.annotate(setting, point, xytext=(5, 5), textcoords="offset points")
 
 
 def samples_of(path: str | Path) -> Floats:

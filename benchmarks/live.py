@@ -1,4 +1,7 @@
-"""Live input: how late words are printed, and what the shorter look-ahead costs."""
+"""Live input: how late words are printed, and what the shorter look-ahead costs.
+
+python benchmarks/live.py [MODEL [delays]]
+"""
 
 import os
 import subprocess
@@ -14,6 +17,7 @@ from asrstar import Recognizer
 from asrstar.corpus.scoring import count_errors
 
 SECONDS = 60
+MODEL = sys.argv[1] if sys.argv[1:] else "en-us"
 
 
 def delays(recognizer: Recognizer) -> None:
@@ -21,6 +25,7 @@ def delays(recognizer: Recognizer) -> None:
     pcm = (harness.samples_of(harness.CHAPTERS[0])[: SECONDS * RATE] * 32767).astype("<i2")
     ends = [word.end for word in recognizer.stream([pcm])]
     command = [sys.executable, str(harness.HERE / "staged.py"), "decode", "-", "--rate", str(RATE)]
+    command += ["--model", MODEL]
     with subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, bufsize=0
     ) as child:
@@ -45,7 +50,10 @@ def delays(recognizer: Recognizer) -> None:
 def cost(recognizer: Recognizer) -> None:
     heading("Speech", "WER, files", "WER, live", "CPU s, files", "CPU s, live")
     for name, listing in (("dev", DEV), ("chapters", harness.whole_chapters())):
-        recordings, files = harness.recordings_of(listing), harness.decode(listing)
+        recordings, files = (
+            harness.recordings_of(listing),
+            harness.decode(listing, "--model", MODEL),
+        )
         started = time.process_time()
         live = count_errors(
             (
@@ -64,6 +72,7 @@ def cost(recognizer: Recognizer) -> None:
 
 
 if __name__ == "__main__":
-    shared = Recognizer()
+    shared = Recognizer(MODEL)
     delays(shared)
-    cost(shared)
+    if "delays" not in sys.argv:
+        cost(shared)

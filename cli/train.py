@@ -64,6 +64,11 @@ _HEAD_EPOCHS = 6
     help="Of triphones, with their diphones and monophones.",
 )
 @click.option("--triphones/--monophones", default=True, help="Or stop at Kenny's phoneme models.")
+@click.option(
+    "--transform/--no-transform",
+    default=True,
+    help="Learn features with a small network, given 15 minutes of speech. Or keep the cepstra.",
+)
 @click.option("--speaker-sets", is_flag=True, help="Keep a set of Gaussians for each speaker.")
 @options.jobs
 @options.scheduler

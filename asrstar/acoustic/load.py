@@ -98,6 +98,7 @@ def load_mixture_model(name: str | None = None) -> MixtureModel:
             own.with_measurements(model, defaults.measurements()) if is_default else model
         ).to_bundle()
 
-    return MixtureModel.from_bundle(
-        cache.cached("sphinx", cache.content_key(*map(cache.file_key, files)), read)
-    )
+    key = cache.content_key(*map(cache.file_key, files))
+    model = MixtureModel.from_bundle(cache.cached("sphinx", key, read))
+    model.is_foreign = True
+    return model

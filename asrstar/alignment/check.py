@@ -1,17 +1,190 @@
-"""Kenny's test of the search: score a word string exactly as the decoder would, and compare."""
+"""Kenny's test of the search: score a word string by plain Viterbi alignment, and compare.
 
-from collections.abc import Iterable
-from dataclasses import replace
+It shares the objective with the searches, and nothing else: no stack, no β*, no endpoints, no
+windows. α is carried through every pronunciation and every string of fillers, at every frame.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.acoustic.model import AcousticModel, Scorer
+from asrstar.acoustic.model import EXIT, FIRST, LAST, SCORE_TILE, STATES, AcousticModel, Scorer
 from asrstar.graphs.network import Network
 from asrstar.kernels.jit import kernel
-from asrstar.kernels.types import IMPOSSIBLE, Floats
-from asrstar.lm.automaton import Automaton, automaton_of, follow
-from asrstar.search.block.search import BlockSearch
+from asrstar.kernels.lanes import aligned
+from asrstar.kernels.types import IMPOSSIBLE, POSSIBLE, Floats
+from asrstar.lm.automaton import Automaton, follow
+from asrstar.search.interface import filler_scores
 from asrstar.settings.classes import BlockSettings
+
+_REACH = 3000  # frames; in a longer recording, α is kept only so far to each side of its peak
+_FRAMES_AT_ONCE = 16 * SCORE_TILE
+
+
+class _Place(NamedTuple):
+    """A phone that has begun. Its HMM is not known until the next phone is."""
+
+    state: int  # of the language model
+    left: int
+    phone: int
+    position: int
+
+
+class _Alpha(NamedTuple):
+    first: int  # frame
+    scores: Floats
+
+
+class StringScorer:
+    def __init__(self, model: AcousticModel, network: Network, settings: BlockSettings) -> None:
+        self._model, self._lm, self._settings = model, network.lm, settings
+        self._lexicon, self._fillers = (
+            network.graph.lexicon(),
+            filler_scores(model.phones, settings),
+        )
+        self._labels = dict(zip(network.graph.words, network.language().labels.tolist()))
+
+    def score(
+        self, words: list[str], scorer: Scorer, observations: Iterable[Floats], near: float = 0.0
+    ) -> float | None:
+        """None if the decoder could not have said these words. `near` is a score like theirs."""
+        if not all(word in self._lexicon for word in words):
+            return None
+        number, silence = self._model.phones.names.index, self._model.phones.silence
+        said = [[list(map(number, one)) for one in self._lexicon[word]] for word in words]
+        trellis = _Trellis(self._model, self._settings, scorer, observations, near)
+        places = {_Place(0, silence, -1, 0): _Alpha(0, np.zeros(1))}
+        for word, pronunciations in zip(words, said):
+            self._add_fillers(trellis, places)
+            places = self._after_word(trellis, places, self._labels[word], pronunciations)
+        self._add_fillers(trellis, places)
+        weight, best = self._settings.language_weight, IMPOSSIBLE
+        for place, alpha in places.items():
+            first, scores = trellis.through(alpha, place, silence, is_last=True)
+            if len(scores) and first + len(scores) - 1 == trellis.frames:
+                best = max(best, scores[-1] + weight * float(self._lm.end_score[place.state]))
+        return float(best) if best > POSSIBLE * 1e-6 else None
+
+    def _add_fillers(self, trellis: "_Trellis", places: dict[_Place, _Alpha]) -> None:
+        """Until one more filler improves nothing."""
+        silence, changed = self._model.phones.silence, dict(places)
+        while changed:
+            gains, changed = changed, {}
+            for place, alpha in gains.items():
+                left = silence if place.phone < 0 else place.phone
+                for filler in self._model.phones.fillers:
+                    state, repeats = place.state, filler == place.phone == silence
+                    if repeats and self._settings.sentence_breaks:
+                        state = int(self._lm.after_break[state])
+                    first, scores = trellis.through(alpha, place, filler)
+                    later = _Place(state, left, filler, FIRST + LAST)
+                    new = _Alpha(first, scores + (0 if repeats else self._fillers[filler]))
+                    if gain := _merge(places, later, new):
+                        _merge(changed, later, gain)
+
+    def _after_word(
+        self, trellis: "_Trellis", places: dict[_Place, _Alpha], label: int, said: list[list[int]]
+    ) -> dict[_Place, _Alpha]:
+        after: dict[_Place, _Alpha] = {}
+        for phones in said:
+            here: dict[_Place, _Alpha] = {}
+            for place, alpha in places.items():
+                first, scores = trellis.through(alpha, place, phones[0])
+                left = self._model.phones.silence if place.phone < 0 else place.phone
+                for state, earned in self._arcs(place, label):
+                    begun = _Place(state, left, phones[0], FIRST + LAST * (len(phones) == 1))
+                    _merge(here, begun, _Alpha(first, scores + earned))
+            for at, phone in enumerate(phones[1:], 2):
+                earlier, here = here, {}
+                for place, alpha in earlier.items():
+                    begun = _Place(place.state, place.phone, phone, LAST * (at == len(phones)))
+                    _merge(here, begun, trellis.through(alpha, place, phone))
+            for place, alpha in here.items():
+                _merge(after, place, alpha)
+        return after
+
+    def _arcs(self, place: _Place, label: int) -> Iterator[tuple[int, float]]:
+        lm, settings = self._lm, self._settings
+        first, stop, cost = _follow(lm, place.state, label)
+        for arc in range(first, stop):
+            earned = settings.language_weight * (cost + float(lm.score[arc])) + settings.word_score
+            yield int(lm.target[arc]), earned
+
+
+class _Trellis:
+    def __init__(
+        self,
+        model: AcousticModel,
+        settings: BlockSettings,
+        scorer: Scorer,
+        observations: Iterable[Floats],
+        near: float,
+    ) -> None:
+        self._model, self._settings, parts = (
+            model,
+            settings,
+            [np.zeros((model.state_count, 0), np.float32)],
+        )
+        room = aligned((model.state_count, _FRAMES_AT_ONCE + SCORE_TILE))
+        for block in observations:
+            for first in range(0, len(block), _FRAMES_AT_ONCE):
+                rows = block[first : first + _FRAMES_AT_ONCE]
+                scorer.score(rows, room, 0)
+                parts.append(room[:, : len(rows)].copy())
+        self._parts = parts
+        self._starts = np.cumsum([0, *(part.shape[1] for part in parts)])
+        self.frames = int(self._starts[-1])
+        ceilings = np.cumsum(np.concatenate([[0.0], *(part.max(axis=0) for part in parts)]))
+        # What the best path has scored by each frame, if it loses at an even pace.
+        self._usual = ceilings + np.linspace(0, near - ceilings[-1], len(ceilings))
+
+    def through(self, alpha: _Alpha, place: _Place, right: int, is_last: bool = False) -> _Alpha:
+        """From where a phone begins to where it ends."""
+        if place.phone < 0 or not len(alpha.scores):
+            return alpha
+        hmms, first = self._model.hmms, alpha.first
+        index = (place.position, place.phone, place.left, right)
+        hmm = hmms.allophones[
+            tuple(min(at, size - 1) for at, size in zip(index, hmms.allophones.shape))
+        ]
+        stop = min(first + len(alpha.scores) + _REACH, self.frames)
+        lengths = self._settings.duration_weight * hmms.durations[place.phone].astype(float)
+        if place.phone == right == self._model.phones.silence and not is_last:
+            least = self._settings.pause_frames
+            lengths = np.pad(lengths, (0, max(least + 1 - len(lengths), 0)), "edge")
+            lengths[:least] = IMPOSSIBLE
+        while len(lengths) > 2 and lengths[-1] == lengths[-2]:
+            lengths = lengths[:-1]
+        leaving = np.full(stop - first + 1, IMPOSSIBLE)
+        longer = np.full((len(leaving), STATES), IMPOSSIBLE)
+        scores = self._scores(hmms.states[hmm], first, stop)
+        moves = hmms.transitions[hmms.matrix[hmm]]
+        _carry(alpha.scores, scores, moves, np.append(lengths, lengths[-1]), longer, leaving)
+        peak = int(np.argmax(leaving - self._usual[first : stop + 1]))
+        low = max(peak - _REACH, int(np.argmax(leaving > POSSIBLE)))
+        return _Alpha(first + low, leaving[low : peak + _REACH + 1])
+
+    def _scores(self, states: np.ndarray, first: int, stop: int) -> Floats:
+        pieces = (
+            part[states, max(first - start, 0) : max(stop - start, 0)]
+            for part, start in zip(self._parts, self._starts)
+        )
+        return np.ascontiguousarray(np.concatenate(list(pieces), axis=1).T)
+
+
+def _merge(places: dict[_Place, _Alpha], place: _Place, new: _Alpha) -> _Alpha | None:
+    """Keep the better score at each frame. Returns those that `new` improved, if any."""
+    old = places.get(place, _Alpha(new.first, new.scores[:0]))
+    first = min(old.first, new.first)
+    both = np.full((2, max(x.first + len(x.scores) for x in (old, new)) - first), IMPOSSIBLE)
+    for row, alpha in zip(both, (old, new)):
+        row[alpha.first - first :][: len(alpha.scores)] = alpha.scores
+    better = (both[1] > both[0] + 1e-6) & (both[1] > POSSIBLE * 1e-6)
+    if not better.any():
+        return None
+    places[place] = _Alpha(first, both.max(axis=0))
+    return _Alpha(first, np.where(better, both[1], IMPOSSIBLE))
 
 
 @kernel
@@ -19,48 +192,35 @@ def _follow(lm: Automaton, state: int, label: int) -> tuple[int, int, float]:
     return follow(lm, state, label)
 
 
-class StringScorer:
-    """Aligns word strings under the decoder's own objective, with next to no pruning."""
-
-    def __init__(self, model: AcousticModel, network: Network, settings: BlockSettings) -> None:
-        self._network = network
-        self._number = {word: number for number, word in enumerate(network.graph.words)}
-        wide = {"beam": 600.0, "beam_slack": 600.0, "endpoint_beam": 200.0, "endpoints": 40}
-        heuristic = {"point_scores": False, "span": 400, "lookahead": 300, "heuristic_weight": 0.0}
-        exact = replace(settings, **wide, **heuristic, max_expansions=2000)  # type: ignore[arg-type]
-        self._search = BlockSearch(model, network, exact)
-
-    def score(
-        self, words: list[str], scorer: Scorer, observations: Iterable[Floats]
-    ) -> float | None:
-        """None if the decoder could not have said these words."""
-        if not all(word in self._number for word in words):
-            return None
-        self._search.use(replace(self._network, lm=self._only(words)))
-        self._search.begin(scorer)
-        *_, last = self._search.run(observations)
-        return None if last.partial else last.score
-
-    def _only(self, words: list[str]) -> Automaton:
-        """The language model's paths that spell these words."""
-        lm, entry_word = self._network.lm, self._network.graph.entry_word
-        numbers = {(0, 0): 0}  # a state is how many words are read, and the LM's own state
-        places = list(numbers)
-
-        def number(count: int, state: int) -> int:
-            if numbers.setdefault((count, state), len(places)) == len(places):
-                places.append((count, state))
-            return numbers[count, state]
-
-        entries = [np.flatnonzero(entry_word == self._number[word]).tolist() for word in words]
-        arcs, end_score, after_break = [], [], []
-        for source, (count, state) in enumerate(places):  # grows as it goes
-            end_score.append(lm.end_score[state] if count == len(words) else IMPOSSIBLE)
-            after_break.append(number(count, int(lm.after_break[state])))
-            for entry in entries[count] if count < len(words) else ():
-                first, stop, cost = _follow(lm, state, entry)
-                for arc in range(first, stop):
-                    target = number(count + 1, int(lm.target[arc]))
-                    arcs.append((source, entry, cost + lm.score[arc], target))
-        only = automaton_of(arcs, np.array(end_score))
-        return only._replace(after_break=np.array(after_break, np.int32))
+@kernel
+def _carry(
+    entering: Floats,
+    scores: Floats,
+    moves: Floats,
+    lengths: Floats,
+    longer: Floats,
+    leaving: Floats,
+) -> None:
+    """Each way in is followed by itself while its length matters. Then it joins `longer`."""
+    for start in range(len(scores)):
+        for is_pooled in range(2):
+            if is_pooled:
+                a, b, c = longer[start, 0], longer[start, 1], longer[start, 2]
+            else:
+                a, b, c = (
+                    entering[start] if start < len(entering) else IMPOSSIBLE,
+                    IMPOSSIBLE,
+                    IMPOSSIBLE,
+                )
+            if max(a, b, c) < POSSIBLE:
+                continue
+            stop = start + 1 if is_pooled else min(start + len(lengths) - 1, len(scores))
+            for frame in range(start, stop):
+                a, b, c = a + scores[frame, 0], b + scores[frame, 1], c + scores[frame, 2]
+                out = max(a + moves[0, EXIT], b + moves[1, EXIT], c + moves[2, EXIT])
+                out += lengths[len(lengths) - 1 if is_pooled else frame + 1 - start]
+                leaving[frame + 1] = max(leaving[frame + 1], out)
+                c = max(a + moves[0, 2], b + moves[1, 2], c + moves[2, 2])
+                a, b = a + moves[0, 0], max(a + moves[0, 1], b + moves[1, 1])
+            for state, score in enumerate((a, b, c)):
+                longer[stop, state] = max(longer[stop, state], score)

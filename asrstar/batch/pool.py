@@ -1,6 +1,7 @@
 """Workers on this machine. Python's own pools give up the whole batch when one worker dies."""
 
 import contextlib
+import gc
 import multiprocessing
 import signal
 import sys
@@ -72,6 +73,7 @@ def _hand_over(
 
 def _serve(function: Callable[[Any], Any], pipe: Connection, inherited: list[Connection]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.freeze()  # the parent's garbage may have finalisers that wait for the parent's threads
     for other in inherited:  # or this worker would not notice that its parent was killed
         other.close()
     with contextlib.suppress(EOFError, ConnectionError):

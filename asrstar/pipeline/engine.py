@@ -26,7 +26,7 @@ class Engine(ABC):
     def aligner(self, form: Form, text: str) -> Decoder:
         raise AsrstarError("This model cannot align a text. Use --model en-neural or en-us.")
 
-    def score_words(self, audio: Audio, words: list[str]) -> float | None:
+    def score_words(self, audio: Audio, words: list[str], near: float) -> float | None:
         """What the search's objective gives this word string, if it could have said it."""
         raise AsrstarError("--check does not go with this model. Use --model en-neural or en-us.")
 

@@ -101,12 +101,11 @@ class Task:
     def _check(self, recording: Recording, document: Document) -> Check:
         result = document.result()
         heard = result.text.split()
-        aligned = self.engine.score_words(self.open(recording), heard)
+        aligned = self.engine.score_words(self.open(recording), heard, result.score)
         if recording.text is None and recording.text_file is None:
             return Check(result.score, aligned, None, None)
         said = comparable_words(recording.transcript())
         if said == comparable_words(result.text):
             return Check(result.score, aligned, aligned, True)
-        return Check(
-            result.score, aligned, self.engine.score_words(self.open(recording), said), False
-        )
+        reference = self.engine.score_words(self.open(recording), said, result.score)
+        return Check(result.score, aligned, reference, False)

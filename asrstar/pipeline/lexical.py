@@ -4,7 +4,7 @@ import functools
 import threading
 from collections import defaultdict
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from asrstar.acoustic.model import AcousticModel, Listener
 from asrstar.audio.inputs import Inputs
@@ -28,6 +28,9 @@ from asrstar.settings.classes import BlockSettings, GraphSettings, VocabularySet
 from asrstar.settings.options import Options, Wanted, check_needs_no_whisper
 from asrstar.settings.reading import Settings, load_settings
 from asrstar.storage import cache
+
+if TYPE_CHECKING:
+    from asrstar.alignment.check import StringScorer
 
 _KEPT_VOCABULARIES = 4  # of sessions' own hotwords or phrases
 
@@ -112,15 +115,16 @@ class LexicalEngine(Engine):
         search.begin(listener)
         return AligningDecoder(listener, search, conclude)
 
-    def score_words(self, audio: Audio, words: list[str]) -> float | None:
-        from asrstar.alignment.check import StringScorer
-
-        scorer = StringScorer(
-            self.model, self.vocabulary.network, self.settings().of(BlockSettings)
-        )
+    def score_words(self, audio: Audio, words: list[str], near: float) -> float | None:
         listener = self.model.listen(audio.form)
         observations = Chain(self.inputs.intake(audio.form), listener).run(audio.chunks())
-        return scorer.score(words, listener, observations)
+        return self._string_scorer.score(words, listener, observations, near)
+
+    @functools.cached_property
+    def _string_scorer(self) -> "StringScorer":
+        from asrstar.alignment.check import StringScorer
+
+        return StringScorer(self.model, self.vocabulary.network, self.settings().of(BlockSettings))
 
     def _reader(
         self,

@@ -35,6 +35,7 @@ class Visits(NamedTuple):
     entries: Floats
     frames: Floats
     likelihood: float
+    path: Ints  # [frame]: its likeliest link × STATES + state
 
 
 class _Links(NamedTuple):
@@ -53,6 +54,7 @@ class _Trellis(NamedTuple):
     scales: Floats  # [row], log
     beta: Floats  # [2, link, state]
     shares: Floats  # [tied state]
+    likeliest: Ints  # [row]: link × STATES + state
 
 
 class ForwardBackward:
@@ -66,6 +68,7 @@ class ForwardBackward:
             np.zeros(WINDOW + 1),
             np.zeros((2, _BAND, STATES)),
             np.zeros(model.state_count),
+            np.zeros(WINDOW + 1, np.int32),
         )
 
     def run(
@@ -87,7 +90,7 @@ class ForwardBackward:
         links = _Links(
             chain, self._hmms.states[hmms], 1 - stays[matrices], np.zeros((len(hmms), STATES, 2))
         )
-        trellis.band[0], start, likelihood = 0, 0, 0.0
+        trellis.band[0], start, likelihood, path = 0, 0, 0.0, np.empty(frames, np.int32)
         while True:
             vectors = read(start, min(start + WINDOW, frames))
             rows, is_last = len(vectors), start + WINDOW >= frames
@@ -102,6 +105,7 @@ class ForwardBackward:
                 self._guess_future(chain, rows, frames - start - rows, frames)
             counted = rows if is_last else rows - LOOKAHEAD
             _backward(links, self._mixtures, trellis, vectors, counted, pruning, statistics)
+            path[start : start + counted] = trellis.likeliest[1 : counted + 1]
             likelihood += trellis.scales[1 : counted + 1].sum() + math.log(ending or 1)
             if is_last:
                 break
@@ -113,7 +117,7 @@ class ForwardBackward:
         spent, stayed = links.counts.transpose(2, 0, 1)
         np.add.at(statistics.moves, matrices, np.stack([spent, spent - stayed], axis=-1))
         statistics.totals[:] += likelihood, frames
-        return Visits((spent - stayed)[:, 0], spent.sum(axis=1), likelihood)
+        return Visits((spent - stayed)[:, 0], spent.sum(axis=1), likelihood, path)
 
     def _ending(self, links: _Links, row: int) -> float:
         """Set the last β, and return the probability of being at the chain's end."""
@@ -236,9 +240,12 @@ def _backward(
         old_first, old_stop = trellis.band[row - 1, 0], trellis.band[row - 1, 1]
         for column in range(old_stop - old_first):
             earlier[column, 0] = earlier[column, 1] = earlier[column, 2] = 0.0
+        largest = 0.0
         for link in range(first, stop):
             for state in range(STATES):
                 share = trellis.alpha[row, link - first, state] * beta[link - first, state]
+                if share > largest:
+                    largest, trellis.likeliest[row] = share, link * STATES + state
                 if share < 1e-30:
                     continue
                 onward = beta[link - first, state] * trellis.emitted[row, link - first, state]

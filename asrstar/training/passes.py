@@ -14,10 +14,11 @@ from asrstar.storage.arrays import Bundle, read_bundle
 from asrstar.training import chain as chains
 from asrstar.training.chain import Chain
 from asrstar.training.forward_backward import WINDOW, ForwardBackward, Pruning, Visits
+from asrstar.training.labels import UNLABELLED, frame_codes
 from asrstar.training.shards import Shard, Utterance
 from asrstar.training.statistics import Statistics, make_statistics
 
-STATE_VERSION = 1
+STATE_VERSION = 2
 _FRAMES_AT_ONCE = 4 * SCORE_TILE
 
 
@@ -42,6 +43,7 @@ class Counter:
     has_chosen: bool
     left_out: frozenset[str]
     speakers: tuple[str, ...] = ()  # whose sets of Gaussians the model has, in order
+    labels: bool = False  # write down each frame's state
 
     def __call__(self, shard: Shard) -> Counted:
         model = MixtureModel.from_bundle(read_state(self.state))
@@ -65,10 +67,12 @@ class Counter:
         silence = model.phones.silence
         triphones = [counted.triphones]
         chosen = shard.load("chosen") if self.has_chosen else {}
-        for key, utterance in enumerate(shard.utterances()):
+        utterances = shard.utterances()
+        codes = np.full(max((x.first_frame + x.frames for x in utterances), default=0), UNLABELLED)
+        for key, utterance in enumerate(utterances):
             if utterance.name in self.left_out or utterance.name in failed:
                 continue
-            if self.has_chosen:
+            if self.has_chosen and not self.chooses:
                 chain = chains.straight(np.array(chosen[str(key)]))
                 hmms = chains.triphones(chain, model.hmms, silence)
             else:
@@ -82,6 +86,9 @@ class Counter:
                 failed.append(utterance.name)
                 if utterance.frames > WINDOW:
                     return None
+            elif self.labels:
+                own = frame_codes(chain, visits.path, silence, len(model.phones.names))
+                codes[utterance.first_frame :][: len(own)] = own
             elif self.chooses:
                 best = chains.likeliest(chain, visits.entries)
                 chosen[str(key)] = np.column_stack(best[:3]).tolist()
@@ -92,6 +99,8 @@ class Counter:
                 )
         if self.chooses:
             shard.save("chosen", chosen)
+        if self.labels:
+            shard.write_codes(codes)
         return counted._replace(triphones=np.concatenate(triphones))
 
 

@@ -16,16 +16,20 @@ class Recipe:
     smoothing: bool = True
     triphones: bool = True
     speaker_sets: bool = False
+    transform: bool = True  # if there is speech enough to learn one from
 
 
 class Pass(NamedTuple):
     stage: str
-    before: str = ""  # what is done to the model first: "tie", "split" or "expand"
+    before: str = ""  # what is done to the model first: "tie", "split", "expand" or "transform"
     sharpness: float = 1.0
 
 
 FLAT_START, K_MEANS, MONOPHONES, CHOICE = "flat start", "K-means", "monophones", "pronunciations"
 TRIPHONES, SPEAKERS, ADAPTATION = "triphones", "speakers", "adaptation"
+LABELS = "labels"
+_FRAMES_FOR_A_TRANSFORM = 90_000
+_GAUSSIANS_FOR_LABELS = 12
 _FRAMES_A_GAUSSIAN = 30
 _MOST_BY_DEFAULT = {"monophone": 192, "full": 512}
 
@@ -40,12 +44,20 @@ def training_passes(
         else [0.1, 0.1, 0.2, 0.2, 0.5]
     )
     passes = [Pass(FLAT_START, sharpness=value) for value in (*sharpness, 1.0)]
+    if recipe.transform and frames >= _FRAMES_FOR_A_TRANSFORM:
+        passes += _growth(Recipe(gaussians=_GAUSSIANS_FOR_LABELS), phones, frames)[:-2]
+        passes += [Pass(LABELS), Pass(MONOPHONES, "transform")]
+    return passes + _growth(recipe, phones, frames)
+
+
+def _growth(recipe: Recipe, phones: int, frames: int) -> list[Pass]:
+    """From one Gaussian a state to the whole model."""
     is_full = recipe.tying == "full"
     size, books = (3 * phones, 1) if is_full else (3, phones)
     most = recipe.gaussians or min(
         frames // (_FRAMES_A_GAUSSIAN * books), _MOST_BY_DEFAULT[recipe.tying]
     )
-    passes += [Pass(MONOPHONES, "tie")] * is_full
+    passes = [Pass(MONOPHONES, "tie")] * is_full
     while (size := 2 * size) <= most:
         passes += [Pass(K_MEANS, "split"), Pass(MONOPHONES)]
     passes += [Pass(MONOPHONES), Pass(CHOICE), Pass(MONOPHONES)]

@@ -1,5 +1,6 @@
 """A run of passes over a corpus, which keeps its state on disk so that it can be taken up again."""
 
+import functools
 import shutil
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -10,13 +11,15 @@ from asrstar.acoustic.mixture.folder import write_model
 from asrstar.acoustic.mixture.model import MixtureModel
 from asrstar.errors import AsrstarError, log
 from asrstar.features.config import FrontEnd
+from asrstar.features.transform import Transform
+from asrstar.kernels.types import Floats
 from asrstar.pronounce.pronouncer import Pronouncer
 from asrstar.storage.arrays import Bundle, write_bundle
 from asrstar.training.forward_backward import Pruning
 from asrstar.training.job import WORK_FOLDER, Job
 from asrstar.training.passes import STATE_VERSION, Counted, Counter, read_state
-from asrstar.training.recipe import CHOICE, K_MEANS, Pass
-from asrstar.training.shards import Shard, Summary, plan_shards, write_shard
+from asrstar.training.recipe import CHOICE, K_MEANS, LABELS, Pass
+from asrstar.training.shards import Shard, Summary, plan_shards, write_shard, write_transformed
 from asrstar.training.statistics import Statistics, make_statistics
 
 # A text is taken for the wrong one if it scores this much further below free phones, in nats a
@@ -29,7 +32,7 @@ class Run:
 
     def __init__(self, job: Job, settings_key: str) -> None:
         self._job, self._work = job, job.folder.absolute() / WORK_FOLDER
-        self._state = self._work / "state"
+        self._state, self.progress = self._work / "state", job.progress
         self.facts: dict[str, Any] = {
             "key": job.key(settings_key),
             "done": 0,
@@ -71,9 +74,16 @@ class Run:
 
     def shards(self) -> list[Shard]:
         return [
-            Shard(self._work / str(number), speaker)
+            Shard(self._work / str(number), speaker, self.facts.get("is_transformed", False))
             for number, speaker in enumerate(self.facts["speakers"])
         ]
+
+    def transform(self, layers: Transform) -> Floats:
+        """From now on, passes read the frames through these layers. Returns their moments."""
+        write = functools.partial(write_transformed, layers)
+        moments = np.sum(list(self._job.each(write, self.shards(), "shards")), axis=0)
+        self.facts["is_transformed"] = True
+        return moments
 
     def save(self, model: MixtureModel) -> None:
         facts, arrays = model.to_bundle()
@@ -102,7 +112,13 @@ class Run:
         )
         speakers = tuple(dict.fromkeys(facts["speakers"]))[: len(model.speaker_means)]
         counter = Counter(
-            path, pruning, chooses, facts["has_chosen"], frozenset(facts["left_out"]), speakers
+            path,
+            pruning,
+            chooses,
+            facts["has_chosen"],
+            frozenset(facts["left_out"]),
+            speakers,
+            step.stage == LABELS,
         )
         total = make_statistics(model)
         shards = self.shards()

@@ -14,8 +14,9 @@ from asrstar.audio.stages import Chain
 from asrstar.corpus.recordings import Recording
 from asrstar.errors import AsrstarError, bad_file, excerpt, log
 from asrstar.features.config import FrontEnd
+from asrstar.features.transform import REACH, Transform, spliced, transformed
 from asrstar.features.vectors import feature_vectors
-from asrstar.kernels.types import Floats
+from asrstar.kernels.types import Floats, Ints
 from asrstar.lexicon.normalise import Token
 from asrstar.lexicon.transcript import said_tokens
 from asrstar.lm.sentences import ends_sentence
@@ -24,6 +25,7 @@ from asrstar.storage.atomic import replacing
 from asrstar.training.chain import Slot
 
 _PHONES_A_SHARD = 3000
+_FRAMES_AT_ONCE = 4000
 _QUIETEST = 0.12  # of a recording's frames: the first guess at its silence
 
 
@@ -38,6 +40,7 @@ class Utterance(NamedTuple):
 class Shard:
     path: Path  # without an ending
     speaker: str = ""
+    is_transformed: bool = False  # `read` gives what `write_transformed` wrote
 
     def __str__(self) -> str:
         return str(self.path)
@@ -54,8 +57,15 @@ class Shard:
 
     def read(self, utterance: Utterance, size: int, start: int, stop: int) -> Floats:
         offset = 4 * size * (utterance.first_frame + start)
-        path, count = self.path.with_suffix(".frames"), size * (stop - start)
-        return np.fromfile(path, np.float32, count, offset=offset).reshape(-1, size)
+        path = self.path.with_suffix(".transformed" if self.is_transformed else ".frames")
+        return np.fromfile(path, np.float32, size * (stop - start), offset=offset).reshape(-1, size)
+
+    def write_codes(self, codes: Ints) -> None:
+        with replacing(self.path.with_suffix(".codes")) as file:
+            file.write(codes.astype(np.int32).tobytes())
+
+    def read_codes(self, first: int, count: int) -> Ints:
+        return np.fromfile(self.path.with_suffix(".codes"), np.int32, count, offset=4 * first)
 
 
 class Order(NamedTuple):
@@ -145,6 +155,22 @@ def write_shard(order: Order) -> Summary:
             first_frame += int(own[:, 0, 0].sum())
     order.shard.save("utterances", utterances)
     return Summary(moments, cepstra, max((item.frames for item in utterances), default=0))
+
+
+def write_transformed(layers: Transform, shard: Shard) -> Floats:
+    """Returns the moments of the new frames, as in `Summary`."""
+    size, path = len(layers[-1].bias), shard.path.with_suffix(".transformed")
+    moments = np.zeros((2, 3, size))
+    with replacing(path) as file:
+        for utterance in shard.utterances():
+            file.seek(4 * size * utterance.first_frame)
+            for start in range(0, utterance.frames, _FRAMES_AT_ONCE):
+                stop, first = min(start + _FRAMES_AT_ONCE, utterance.frames), max(start - REACH, 0)
+                vectors = shard.read(utterance, size, first, min(stop + REACH, utterance.frames))
+                new = transformed(layers, spliced(vectors, start - first, stop - first))
+                file.write(new.tobytes())
+                moments += _moments(new)
+    return moments
 
 
 def _script(recording: Recording, pronouncer: Pronouncer, number: dict[str, int]) -> list[Slot]:

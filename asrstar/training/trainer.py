@@ -16,7 +16,9 @@ from asrstar.settings import defaults
 from asrstar.storage import cache
 from asrstar.training import bootstrap, triphones
 from asrstar.training.adaptation import Priors, adapted, adapted_means
+from asrstar.training.bottleneck import learn_transform
 from asrstar.training.forward_backward import WINDOW
+from asrstar.training.labels import Labelled
 from asrstar.training.recipe import (
     ADAPTATION,
     CHOICE,
@@ -36,13 +38,14 @@ _ADAPTATION_PASSES = (Pass(CHOICE), Pass(ADAPTATION), Pass(ADAPTATION))
 # A model made for its speech tells states apart more sharply than the default one. Left so, its
 # scores would outweigh the language model and make every beam too narrow. Full tying blunts it.
 _SCORE_SCALES = {"monophone": 0.8, "full": 1.2}
+_TRANSFORM_SCALE = 0.8  # learned features tell them apart more sharply still
 
 
 def train(job: Job, recipe: Recipe, front_end: FrontEnd, lexicon: Path | None) -> None:
     dictionary, front_end = lexicon or defaults.dictionary(), _with_every_filter(front_end)
     run = Run(job, repr((recipe, front_end, cache.file_key(dictionary))))
     model = run.resume() or _start(run, recipe, front_end, dictionary)
-    frames = int(run.arrays["moments"][:, 0, 0].sum())
+    frames = round(run.arrays["moments"][:, 0, 0].sum())
     passes = training_passes(
         recipe, len(model.phones.names), frames, run.facts["longest"] > 2 * WINDOW
     )
@@ -51,6 +54,8 @@ def train(job: Job, recipe: Recipe, front_end: FrontEnd, lexicon: Path | None) -
         run.save(model)
     durations = duration_scores(*duration_shapes(run.arrays["durations"], model.phones))
     hmms, scale = model.hmms._replace(durations=durations), _SCORE_SCALES[recipe.tying]
+    if model.transform:
+        scale *= _TRANSFORM_SCALE
     run.finish(replace(model, hmms=hmms, dictionary=dictionary, score_scale=scale))
 
 
@@ -64,13 +69,15 @@ def adapt(job: Job, original: MixtureModel, lexicon: Path | None) -> None:
             original.dictionary, names, read_dictionary(lexicon, names) if lexicon else None
         )
         run.prepare(pronouncer, names, original.front_end, by_speaker=False)
+        if original.transform:
+            run.transform(original.transform)
         model = replace(original, speaker_means=original.speaker_means[:0])
     for step in _ADAPTATION_PASSES[run.facts["done"] :]:
         sums = run.count(model, step, len(_ADAPTATION_PASSES))
         if step.stage != CHOICE:
             model = adapted(original, sums, Priors())
         run.save(model)
-    if model.score_scale == 1:  # it was made elsewhere, for any voice
+    if original.is_foreign:
         model = replace(model, score_scale=_SCORE_SCALES["monophone"])
     run.finish(replace(model, dictionary=original.dictionary))
 
@@ -125,9 +132,21 @@ def _start(run: Run, recipe: Recipe, front_end: FrontEnd, dictionary: Path) -> M
 def _reshaped(run: Run, model: MixtureModel, step: Pass) -> MixtureModel:
     if step.before == "expand":
         model, run.arrays["described"] = triphones.expand(model, run.arrays["triphones"])
+    elif step.before == "transform":
+        model = _with_transform(run, model)
     elif step.before:
         model = {"tie": bootstrap.fully_tied, "split": bootstrap.split}[step.before](model)
     return model
+
+
+def _with_transform(run: Run, model: MixtureModel) -> MixtureModel:
+    sizes = len(model.phones.names), model.front_end.dimensions
+    layers = learn_transform(Labelled(run.shards(), *sizes), model.front_end, run.progress)
+    run.arrays["moments"] = run.transform(layers)
+    run.arrays.pop("described", None)
+    corpus = Labelled(run.shards(), *sizes)
+    vectors, classes = map(np.concatenate, zip(*map(corpus.read, corpus.sample())))
+    return replace(bootstrap.restarted(model, vectors, corpus.states[classes]), transform=layers)
 
 
 def _train_once(run: Run, model: MixtureModel, step: Pass, of: int, recipe: Recipe) -> MixtureModel:

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from asrstar.acoustic.model import Listener
-from asrstar.audio.stages import Stage
+from asrstar.audio.stages import Chain, Stage
 from asrstar.audio.stream import Form
 from asrstar.features.bandwidth import TELEPHONE_RATE, Bandwidth
+from asrstar.features.transform import transforming
 from asrstar.features.vectors import feature_vectors
 from asrstar.kernels.types import Floats
 
@@ -56,7 +57,10 @@ class MixtureListener(Listener):
             ):
                 rate = TELEPHONE_RATE
             self.model = self.model.for_rate(rate)
-            self._front_end = feature_vectors(self.model.front_end, self._form.live)
+            self._front_end = Chain(
+                feature_vectors(self.model.front_end, self._form.live),
+                transforming(self.model.transform),
+            )
         held, self._samples = self._samples, []
         for samples in held:
             yield from self._front_end.feed(samples)

@@ -11,6 +11,7 @@ from asrstar.acoustic.mixture import frame_scores
 from asrstar.acoustic.mixture.listener import MixtureListener
 from asrstar.acoustic.model import MOST_PHONES, POSITIONS, SCORE_TILE, STATES, Hmms, Phones
 from asrstar.audio.stream import Form
+from asrstar.features import transform as transforms
 from asrstar.features.config import FrontEnd
 from asrstar.features.filters import filters_below, narrowing
 from asrstar.kernels.types import Floats, Ints
@@ -34,6 +35,8 @@ class MixtureModel:
     speaker_means: Floats = field(default_factory=lambda: np.zeros(0, np.float32))
     dictionary: Path = field(default_factory=defaults.dictionary)
     score_scale: float = 1.0  # brings frame scores to the range that the settings are made for
+    transform: transforms.Transform = ()  # between the front end and the Gaussians
+    is_foreign: bool = False  # read from Sphinx's files: made elsewhere, for any voice
 
     def __post_init__(self) -> None:
         if not self._fits_together():
@@ -133,6 +136,7 @@ class MixtureModel:
             and 0 < self.score_scale <= 10
             and all(means.shape == self.means.shape for means in self.speaker_means)
             and streams * size == self.front_end.dimensions
+            and transforms.fits(self.transform, self.front_end.dimensions)
             and self.variances.shape == self.means.shape
             and self.weights.shape == (streams, gaussians, *self.codebook.shape)
             and all(array.dtype == np.float32 and np.isfinite(array).all() for array in reals)
@@ -160,7 +164,7 @@ class MixtureModel:
             "score_scale": self.score_scale,
         }
         mixtures = {name: getattr(self, name) for name in _MIXTURE_ARRAYS}
-        return Bundle(facts, self.hmms._asdict() | mixtures)
+        return Bundle(facts, self.hmms._asdict() | mixtures | transforms.arrays_of(self.transform))
 
     @classmethod
     def from_bundle(cls, bundle: Bundle) -> "MixtureModel":
@@ -172,6 +176,7 @@ class MixtureModel:
             Hmms(*(bundle.arrays[name] for name in Hmms._fields)),
             **mixtures,
             score_scale=bundle.facts["score_scale"],
+            transform=transforms.layers_in(bundle.arrays),
         )
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asrstar import errors
 from asrstar.acoustic.model import AcousticModel, Scorer
 from asrstar.graphs import lexical
 from asrstar.graphs.network import Network
@@ -14,12 +15,13 @@ from asrstar.kernels.types import POSSIBLE, Floats, Ints
 from asrstar.lm.automaton import without_backoff
 from asrstar.search.common import past
 from asrstar.search.interface import GraphSink, Search, Settled, TooLongError, filler_scores
-from asrstar.search.two_pass.first_pass import first_pass, incoming
+from asrstar.search.two_pass.first_pass import Futures, first_pass, incoming
 from asrstar.search.two_pass.observation import FrameChain, Observations, monophone_hmms
 from asrstar.search.two_pass.second_pass import outgoing, second_pass
 from asrstar.settings.classes import UNPRUNED, Objective, TwoPassSettings
 
 MOST_CELLS = 400_000_000  # of the search matrix, at four bytes each
+_MARKS_A_FRAME, _SPARE_MARKS, _MOST_MARKS = 200, 1 << 17, 1 << 23  # in the second pass's log
 
 
 def plain_graph_of(network: Network, settings: Objective) -> LexicalGraph:
@@ -74,16 +76,34 @@ class TwoPassSearch(Search):
                 break
         else:
             return Settled(np.zeros(0, past.MARK), 0.0, partial=True)
-        for beam in (settings.graph_beam, settings.graph_beam / 4, 0.0) if sink else (0.0,):
-            with stage("search"):
-                log, mark, score = second_pass(
-                    self._second, self._hmms, observed, futures, beam, settings.endpoints
-                )
-            if score > POSSIBLE:
-                break
+        with stage("search"):
+            log, mark, score = self._second_pass(
+                observed, futures, settings.graph_beam * bool(sink)
+            )
         if sink:
             sink.collect(log, 1)
         loop = observed.scores.max(axis=0) if observed.scores.size else None
         return Settled(
             past.path_to(log, mark), score if mark else 0.0, partial=not mark, loop_scores=loop
         )
+
+    def _second_pass(
+        self, observed: Observations, futures: Futures, beam: float
+    ) -> tuple[past.Past, int, float]:
+        """A full log is grown. Past its limit, the beam is narrowed instead."""
+        room, endpoints = (
+            _MARKS_A_FRAME * len(observed.frames) + _SPARE_MARKS,
+            self._settings.endpoints,
+        )
+        while not (
+            found := second_pass(self._second, self._hmms, observed, futures, beam, endpoints, room)
+        ):
+            if 4 * room <= _MOST_MARKS:
+                room *= 4
+            elif beam:
+                beam = beam / 4 if beam > 1 else 0.0
+                message = "The word graph is too large, so graph_beam is narrowed to %.3g for it."
+                errors.log.warning(message, beam)
+            else:
+                raise TooLongError
+        return found

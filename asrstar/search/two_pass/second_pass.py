@@ -68,10 +68,10 @@ def second_pass(
     futures: Futures,
     beam: float,
     endpoints: int,
-) -> tuple[Past, int, float]:
-    """The log, and the best path's last mark and score. A full log ends the search."""
+    room: int,
+) -> tuple[Past, int, float] | None:
+    """The log, and the best path's last mark and score. None if the log needs more `room`."""
     times = len(observed.frames)
-    room = 200 * times + (1 << 17)
     search = _Search(
         tree,
         hmms,
@@ -89,6 +89,8 @@ def second_pass(
     )
     search.past.marks[0], search.past.counts[0] = (0.0, -1, 0, NO_WORD, -1, -1), 1
     _stack_search(search)
+    if search.past.counts[0] == room:
+        return None
     ends = search.junctions[-1]
     scores = np.where(ends["mark"] > 0, ends["score"] + tree.end_score, IMPOSSIBLE)
     return search.past, int(ends["mark"][scores.argmax()]), float(scores.max())

@@ -1,0 +1,109 @@
+"""The Whisper peers, each run on the publisher's own weights converted to its format."""
+
+import struct
+import sys
+from pathlib import Path
+
+import harness
+import numpy as np
+
+from asrstar.acoustic.whisper.checkpoint import Checkpoint
+from asrstar.acoustic.whisper.tokens import Tokens
+from asrstar.features.log_mel import mel_filters
+
+CONVERTED = harness.HERE.parent / "build" / "peers"
+# From the names of transformers to OpenAI's, which whisper.cpp keeps. The order matters.
+_RENAMINGS = {
+    "model.": "",
+    "layers.": "blocks.",
+    "encoder.layer_norm": "encoder.ln_post",
+    "decoder.layer_norm": "decoder.ln",
+    "final_layer_norm": "mlp_ln",
+    "_layer_norm": "_ln",
+    "self_attn": "attn",
+    "encoder_attn": "cross_attn",
+    "q_proj": "query",
+    "k_proj": "key",
+    "v_proj": "value",
+    "out_proj": "out",
+    "fc1": "mlp.0",
+    "fc2": "mlp.2",
+    "embed_positions.weight": "positional_embedding",
+    "embed_tokens": "token_embedding",
+}
+
+
+def peer(
+    kind: str, listing: Path, model: str = "whisper-base", language: str = "en"
+) -> harness.Run:
+    """It is always told the language, which saves it a pass of its encoder."""
+    weights = _for_whisper_cpp(model) if kind == "whisper.cpp" else _for_faster_whisper(model)
+    lines = (f"{item.id}\t{item.audio}\n" for item in harness.recordings_of(listing))
+    paths = harness.write_text("peer.list", "".join(lines))
+    script = harness.HERE / "whisper_peer.py"
+    return harness.measure(
+        "env", "OMP_NUM_THREADS=1", sys.executable, script, kind, weights, language, paths
+    )
+
+
+def _for_faster_whisper(model: str) -> Path:
+    folder = CONVERTED / model
+    if not folder.exists():
+        from ctranslate2.converters import TransformersConverter
+
+        kept = ["tokenizer.json", "preprocessor_config.json"]
+        converter = TransformersConverter(str(Checkpoint(model).folder), copy_files=kept)
+        converter.convert(str(folder), quantization="int8")
+    return folder
+
+
+def _for_whisper_cpp(model: str) -> Path:
+    """In ggml's format, with float16 matrices: what whisper.cpp downloads by default."""
+    from safetensors.numpy import load_file
+
+    path, checkpoint = CONVERTED / f"{model}.ggml", Checkpoint(model)
+    if path.exists():
+        return path
+    shape, tokens, filters = (
+        checkpoint.shape,
+        Tokens(checkpoint),
+        mel_filters(checkpoint.shape.num_mel_bins).T,
+    )
+    encoder = (
+        shape.max_source_positions,
+        shape.d_model,
+        shape.encoder_attention_heads,
+        shape.encoder_layers,
+    )
+    decoder = (
+        shape.max_target_positions,
+        shape.d_model,
+        shape.decoder_attention_heads,
+        shape.decoder_layers,
+    )
+    header = (
+        0x67676D6C,
+        shape.vocab_size,
+        *encoder,
+        *decoder,
+        shape.num_mel_bins,
+        1,
+        *filters.shape,
+    )
+    parts = [
+        struct.pack(f"<{len(header)}i", *header),
+        filters.tobytes(),
+        struct.pack("<i", tokens.end),
+    ]
+    parts += (struct.pack("<i", len(x)) + x for x in map(tokens.bytes_of, range(tokens.end)))
+    for name, values in load_file(checkpoint.folder / "model.safetensors").items():
+        for old, new in _RENAMINGS.items():
+            name = name.replace(old, new)
+        is_half = values.ndim > 1 and "positional" not in name
+        values = values[:, None] if "conv" in name and values.ndim == 1 else values
+        sizes = (values.ndim, len(name), is_half, *values.shape[::-1])
+        parts += [struct.pack(f"<{len(sizes)}i", *sizes), name.encode()]
+        parts.append(values.astype(np.float16 if is_half else np.float32).tobytes())
+    CONVERTED.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(b"".join(parts))
+    return path
