@@ -20,6 +20,10 @@ def _is_shown(record: logging.LogRecord) -> bool:
 
 
 log.addFilter(_is_shown)
+BETTER_MODELS = (
+    "en-us fits this speech badly, so many words may be wrong. "
+    "`asrstar transcribe` or `--model en-neural` will do better."
+)
 
 
 @contextlib.contextmanager

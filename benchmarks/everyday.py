@@ -116,7 +116,10 @@ def calibration(confidences: Sequence[float], rights: Sequence[bool]) -> str:
 
 def judged(run: Run, listing: Path) -> list[tuple[float, bool]]:
     """Each word's confidence, and whether it is right."""
-    texts, words = {x.id: x.transcript() for x in harness.recordings_of(listing)}, []
+    texts, words = (
+        {x.id: x.transcript() for x in harness.recordings_of(listing)},
+        list[tuple[float, bool]](),
+    )
     for result in run.results():
         said = list(map(bare, texts[result["id"]].replace("-", " ").split()))
         pairs = align_words(said, [bare(word["word"]) for word in result["words"]])

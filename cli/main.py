@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from asrstar.errors import AsrstarError, log
+from asrstar.errors import BETTER_MODELS, AsrstarError, log
 
 INTERRUPTED = 130  # the exit status after Ctrl-C
 COMMANDS = (
@@ -68,7 +68,13 @@ class _Commands(click.Group):
 
 
 class _Messages(logging.Handler):
+    _has_advised = False
+
     def emit(self, record: logging.LogRecord) -> None:
+        if record.getMessage() == BETTER_MODELS:  # once is enough for a whole batch
+            if self._has_advised:
+                return
+            self._has_advised = True
         label = "" if record.levelno == logging.INFO else f"{record.levelname.capitalize()}: "
         clear_bar = "\r\033[K" if sys.stderr.isatty() else ""
         click.echo(clear_bar + label + record.getMessage(), err=True)

@@ -38,7 +38,11 @@ def run(
         )
         refuse_overwriting(to.path, [*sources, *task.options.files()])
     if len(recordings) == 1 and not (to.is_folder or scheduler or task.check):
-        _stream(replace(task, options=replace(task.options, cores=jobs)), recordings[0], to)
+        _stream(
+            replace(task, options=replace(task.options, cores=min(jobs, all_cores()))),
+            recordings[0],
+            to,
+        )
         return
     if scheduler:
         task = replace(task, options=task.options.with_absolute_paths())

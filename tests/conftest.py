@@ -33,3 +33,27 @@ def data():
     if not DATA.is_dir():
         pytest.skip("real speech is not in ../shared/data or $ASRSTAR_DATA")
     return DATA
+
+
+@pytest.fixture(scope="session")
+def hub():
+    """For tests of the published whisper-base, which en-neural needs too."""
+    from asrstar import AsrstarError
+    from asrstar.acoustic.load import fetch_model
+
+    try:
+        fetch_model("whisper-base")
+    except AsrstarError:
+        pytest.skip("whisper-base is not on this machine, and the hub cannot be reached")
+
+
+@pytest.fixture
+def offline(monkeypatch, tmp_path):
+    """No model is on disk, and none can be fetched."""
+    import huggingface_hub
+
+    def refuse(*_, **__):
+        raise OSError("no route to host")
+
+    monkeypatch.setattr(huggingface_hub.constants, "HF_HUB_CACHE", str(tmp_path / "no-models"))
+    monkeypatch.setattr(huggingface_hub, "snapshot_download", refuse)

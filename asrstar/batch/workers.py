@@ -4,6 +4,7 @@ import contextlib
 import functools
 import os
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 from asrstar.batch import cluster
@@ -13,8 +14,26 @@ from asrstar.errors import AsrstarError
 Runner = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Outcome]]  # keeps the order
 
 
+_CGROUPS = Path("/sys/fs/cgroup")
+
+
 def all_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that this process may use, within a container's quota of CPU time too."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(min([count or 1, *_quotas()]), 1)
+
+
+def _quotas() -> Iterator[int]:
+    """Of this process's control group and those above it, in either version's files."""
+    places = [["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]]
+    with contextlib.suppress(OSError):
+        own = Path(Path("/proc/self/cgroup").read_text().rpartition("::/")[2].strip())
+        places += ([str(folder / "cpu.max")] for folder in (own, *own.parents))
+    for names in places:
+        with contextlib.suppress(OSError, ValueError):
+            quota, period = map(int, " ".join((_CGROUPS / x).read_text() for x in names).split())
+            if quota > 0:
+                yield quota // period
 
 
 @contextlib.contextmanager

@@ -118,7 +118,7 @@ def _separator(lines: list[str]) -> str | None:
     """What parts the word from its phones, if that is not plain space."""
     for separator in ",;|\t":
         # Between tabs, only quotation marks show that a spreadsheet wrote the file.
-        bare = r'|[^\s",;|]+(?: [^\s",;|]+){{0,2}}(?<! [A-Z])' * (separator != "\t")
+        bare = r'|[^\s",;|]+(?: [^\s",;|]+){0,2}(?<! [A-Z])' * (separator != "\t")
         row = re.compile(rf' *(?:"[^"]+"{bare}) ?[{separator}] *[^\s#]')
         if sum(bool(row.match(line)) for line in lines) > len(lines) / 2:
             return separator

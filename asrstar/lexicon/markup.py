@@ -19,7 +19,7 @@ _NOISES = (
     r"|cross ?talk|overlap|silence|pause|breath|sneez|sniff|gasp|groan|throat|static|beep|ring"
 )
 TAG = re.compile(
-    r"\[[^\[\]\n]{1,60}\]|</?[^\s<>][^<>\n]{0,40}>|\{[^{}/\n]{1,40}\}|\+\+\w+\+\+"
+    r"\[[^\[\]\n]{1,60}\]|</?[^\s<>/][^<>\n]{0,40}>|\{[^{}/\n]{1,40}\}|\+\+\w+\+\+"
     rf"|[(*](?:\w+ ){{0,2}}(?:{_NOISES})\w*(?: [\w:]+){{0,2}}[)*]",
     re.IGNORECASE,
 )

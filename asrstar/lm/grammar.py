@@ -27,7 +27,9 @@ _OTHER_KINDS = {
     "an ARPA language model, which goes to --lm": re.compile(r"(?s).{0,2000}\\data\\"),
     "a Sphinx keyword list": re.compile(r"[^\n/]+/[\d.e+-]+/\s*(\n|$)"),
     "an HTK lattice or grammar": re.compile(r"\s*(VERSION=1|\$\w+ *=)"),
-    "an OpenFst graph in text form": re.compile(r"0\s+\d+\s+\S+.*\n\d+(\s+\d+\s+\S|\s*(\n|$))"),
+    "an OpenFst graph in text form": re.compile(
+        r"0[ \t]+\d+[ \t]+[^\d\s].*\n\d+([ \t]+\d+[ \t]+\S|[ \t]*(\n|$))"
+    ),
 }
 _START, _END = 0, 1
 

@@ -20,7 +20,7 @@ from asrstar.acoustic.mixture.model import MixtureModel
 from asrstar.acoustic.model import AcousticModel, Listener
 from asrstar.audio.inputs import Inputs, Sounds
 from asrstar.audio.stream import Form
-from asrstar.errors import AsrstarError, log
+from asrstar.errors import BETTER_MODELS, AsrstarError, log
 from asrstar.graphs.network import Network
 from asrstar.kernels.timing import stage
 from asrstar.pipeline.compiler import Compiler
@@ -31,6 +31,7 @@ from asrstar.settings.classes import ProgramSettings
 from asrstar.settings.options import Options
 from asrstar.settings.reading import load_settings
 
+_BAD_FIT = 9.0  # nats a frame; about half the words are then wrong
 _loading = threading.Lock()
 _latest: dict[str, Engine] = {}
 
@@ -99,7 +100,18 @@ def _acoustics(options: Options) -> Acoustics:
         model: AcousticModel = load_mixture_model(options.model)
         return Acoustics(model, Sounds(model.sample_rate), _listen_and_adapt, tables)
     model = load_model(options.model, options.device, options.cores)
-    return Acoustics(model, Sounds(model.sample_rate), _listen, tables)
+    acoustics = Acoustics(model, Sounds(model.sample_rate), _listen, tables)
+    is_plain = (
+        not (options.lexicon or options.graph or options.isolated) and options.search == "block"
+    )
+    if options.model in (None, DEFAULT_MODEL) and is_plain and options.preset != "paper":
+        return acoustics._replace(judge=_advise)
+    return acoustics
+
+
+def _advise(misfit: float) -> None:
+    if misfit > _BAD_FIT:
+        log.warning(BETTER_MODELS)
 
 
 def _listen(form: Form, _: Network, compiler: Compiler) -> Listener:

@@ -40,6 +40,7 @@ class Acoustics(NamedTuple):
     inputs: Inputs
     listen: Callable[[Form, Network, Compiler], Listener]
     tables: Callable[[list[str]], list[str]]  # from a kind of work to the settings' tables for it
+    judge: Callable[[float], None] = lambda _: None  # is told each recording's misfit
 
 
 class Vocabulary:
@@ -91,9 +92,13 @@ class LexicalEngine(Engine):
         listener = self._acoustics.listen(form, network, self.compiler)
         reader, builder = self._reader(vocabulary, prepared, listener, settings, wanted)
         prepared.search.begin(listener, builder)
-        return LexicalDecoder(
-            form.name, listener, prepared.search, reader, lambda: idle.append(prepared)
-        )
+
+        def release() -> None:
+            idle.append(prepared)
+            if not vocabulary.is_closed and (misfit := reader.misfit()) is not None:
+                self._acoustics.judge(misfit)
+
+        return LexicalDecoder(form.name, listener, prepared.search, reader, release)
 
     def aligner(self, form: Form, text: str) -> Decoder:
         from asrstar.alignment.aligner import alignment_of

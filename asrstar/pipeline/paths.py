@@ -19,6 +19,8 @@ from asrstar.results import Word
 from asrstar.search.interface import Settled
 from asrstar.settings.classes import GraphSettings
 
+_SECONDS_TO_JUDGE = 2.0  # of speech
+
 
 @dataclass(frozen=True)
 class Path:
@@ -87,8 +89,18 @@ class PathReader:
         self._score = 0.0  # of all the stretches
         self._loop: Floats = np.zeros(0)  # [frame from _frame on]: a free phone loop's scores
 
+        self._free_score, self._word_frames = 0.0, 0
+
+    def misfit(self) -> float | None:
+        """Once all is read: nats a frame of speech by which the words fall short of free phones."""
+        if not self._free_score or self._word_frames * self._frame_seconds < _SECONDS_TO_JUDGE:
+            return None
+        return (self._free_score - self._score) / self._word_frames
+
     def read(self, settled: Settled) -> Iterator[Stretch]:
         use = self._graphs
+        if settled.loop_scores is not None:
+            self._free_score += float(settled.loop_scores.sum(dtype=np.float64))
         if use and use.compares_with_loop and settled.loop_scores is not None:
             self._loop = np.append(self._loop, settled.loop_scores)
         with stage("word graph" if use else "search"):
@@ -143,6 +155,8 @@ class PathReader:
     def _pass(self, marks: Records) -> float:
         """Move on to the end of these marks, and return its time."""
         if len(marks):
+            lengths = np.diff(marks["frame"], prepend=self._frame)
+            self._word_frames += int(lengths[marks["word"] >= self._lexicon.filler_count].sum())
             self._loop = self._loop[marks["frame"][-1] - self._frame :]
             self._frame, self._acoustic = int(marks["frame"][-1]), marks["acoustic"][-1]
         return self._frame * self._frame_seconds

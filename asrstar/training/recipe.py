@@ -23,6 +23,7 @@ class Pass(NamedTuple):
     stage: str
     before: str = ""  # what is done to the model first: "tie", "split", "expand" or "transform"
     sharpness: float = 1.0
+    is_rough: bool = False  # the model is still small, so a sample of a large corpus will do
 
 
 FLAT_START, K_MEANS, MONOPHONES, CHOICE = "flat start", "K-means", "monophones", "pronunciations"
@@ -30,6 +31,7 @@ TRIPHONES, SPEAKERS, ADAPTATION = "triphones", "speakers", "adaptation"
 LABELS = "labels"
 _FRAMES_FOR_A_TRANSFORM = 90_000
 _GAUSSIANS_FOR_LABELS = 12
+_ROUGH_GAUSSIANS = 2000  # in all
 _FRAMES_A_GAUSSIAN = 30
 _MOST_BY_DEFAULT = {"monophone": 192, "full": 512}
 
@@ -43,10 +45,10 @@ def training_passes(
         if has_long_recordings
         else [0.1, 0.1, 0.2, 0.2, 0.5]
     )
-    passes = [Pass(FLAT_START, sharpness=value) for value in (*sharpness, 1.0)]
+    passes = [Pass(FLAT_START, "", value, is_rough=True) for value in (*sharpness, 1.0)]
     if recipe.transform and frames >= _FRAMES_FOR_A_TRANSFORM:
         passes += _growth(Recipe(gaussians=_GAUSSIANS_FOR_LABELS), phones, frames)[:-2]
-        passes += [Pass(LABELS), Pass(MONOPHONES, "transform")]
+        passes += [Pass(LABELS), Pass(MONOPHONES, "transform", is_rough=True)]
     return passes + _growth(recipe, phones, frames)
 
 
@@ -59,7 +61,8 @@ def _growth(recipe: Recipe, phones: int, frames: int) -> list[Pass]:
     )
     passes = [Pass(MONOPHONES, "tie")] * is_full
     while (size := 2 * size) <= most:
-        passes += [Pass(K_MEANS, "split"), Pass(MONOPHONES)]
+        is_rough = size * books <= _ROUGH_GAUSSIANS
+        passes += [Pass(K_MEANS, "split", is_rough=is_rough), Pass(MONOPHONES, is_rough=is_rough)]
     passes += [Pass(MONOPHONES), Pass(CHOICE), Pass(MONOPHONES)]
     if recipe.triphones:
         passes += [Pass(TRIPHONES, "expand"), Pass(TRIPHONES), Pass(TRIPHONES)]

@@ -25,6 +25,7 @@ from asrstar.training.statistics import Statistics, make_statistics
 # A text is taken for the wrong one if it scores this much further below free phones, in nats a
 # frame, than the corpus's median does; or at all this far.
 _ODD_MISFIT, _WORST_MISFIT = 2.0, 6.0
+_ROUGH_SHARDS = 14  # about an hour
 
 
 class Run:
@@ -122,6 +123,8 @@ class Run:
         )
         total = make_statistics(model)
         shards = self.shards()
+        if step.is_rough:
+            shards = shards[:: max(len(shards) // _ROUGH_SHARDS, 1)]
         choices = _Choices(len(model.phones.names))
         for shard, counted in zip(shards, self._job.each(counter, shards, "shards")):
             total.add(counted.statistics)

@@ -69,7 +69,7 @@ def test_colliding_names_are_told_apart(folder, tmp_path):
 
 def test_a_damaged_cache_is_rebuilt_and_can_be_cleared(tmp_path, monkeypatch):
     monkeypatch.setenv("ASRSTAR_CACHE", str(tmp_path))
-    monkeypatch.setattr(cache, "_compiled_folder", lambda: cache.subfolder("compiled-test"))
+    monkeypatch.setattr(cache, "source_key", lambda: "test")
     cache.cached("thing", "key", lambda: Bundle({}, {"a": np.arange(3)}))
     written(tmp_path / "compiled-test" / "thing-key", b"ASRSTAR\ndamaged")
     assert cache.cached("thing", "key", lambda: Bundle({}, {"a": np.arange(4)})).arrays[

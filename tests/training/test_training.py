@@ -1,27 +1,14 @@
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import soundfile
 from helpers import EXAMPLE, invoke, output, refusal, result_of, start, written
+from whistles import LEXICON, whistle
 
-from asrstar.acoustic.mixture.folder import read_model
+from asrstar.acoustic.mixture.folder import read_model, write_model
 from asrstar.storage.arrays import Bundle, read_bundle, write_bundle
-
-# A language of whistles, in which each phone is a pitch.
-PITCHES = {"ɑ": 400, "ʃ": 900, "ŋ": 1600, "ü": 2600}
-LEXICON = {"aşa": "ɑ ʃ ɑ", "ñu": "ŋ ü", "şuña": "ʃ ü ŋ ɑ", "uş": "ü ʃ"}
-
-
-def whistle(words, random, voice=1.0):
-    pitches = [
-        0,
-        *(pitch for word in words for pitch in [*map(PITCHES.get, LEXICON[word].split()), 0]),
-    ]
-    track = np.repeat(pitches, random.integers(700, 1100, len(pitches)))
-    return 0.3 * np.sin(np.cumsum(track * voice) * 2 * np.pi / 8000) * (track > 0) + random.normal(
-        0, 0.01, len(track)
-    )
 
 
 @pytest.fixture(scope="module")
@@ -127,7 +114,7 @@ def test_a_graph_of_another_model_is_refused(corpus, model, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("version", "shift", "cause"), [(2, 0, "Upgrade"), (1, 10**6, "do not fit")]
+    ("version", "shift", "cause"), [(3, 0, "Upgrade"), (1, 10**6, "do not fit")]
 )
 def test_a_newer_or_inconsistent_model_is_refused(model, tmp_path, version, shift, cause):
     facts, arrays = read_bundle(model / "model.asrstar", "model", 1, "")
@@ -138,3 +125,25 @@ def test_a_newer_or_inconsistent_model_is_refused(model, tmp_path, version, shif
         Bundle(facts, {**arrays, "states": arrays["states"] + shift}),
     )
     assert cause in refusal("decode", EXAMPLE, "--model", tmp_path)
+
+
+def test_a_model_with_a_learned_transform_decodes_adapts_and_has_its_own_version(
+    corpus, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("asrstar.training.recipe._FRAMES_FOR_A_TRANSFORM", 1000)
+    output(*training(corpus, tmp_path / "model", "--jobs", 1, "--gaussians", 6))
+    output(
+        "adapt", corpus / "train" / "high", "--model", tmp_path / "model", "-o", tmp_path / "own"
+    )
+    for name in ("model", "own"):
+        assert len(read_model(tmp_path / name).transform) == 4
+        assert output("decode", corpus / "test.wav", "--model", tmp_path / name) == "uş aşa ñu şuña"
+        assert b'"version": 2' in (tmp_path / name / "model.asrstar").read_bytes()[:99]
+
+
+def test_adapting_keeps_a_trained_models_scale_even_if_it_is_one(corpus, model, tmp_path):
+    write_model(replace(read_model(model), score_scale=1.0), tmp_path / "plain")
+    output(
+        "adapt", corpus / "train" / "high", "--model", tmp_path / "plain", "-o", tmp_path / "own"
+    )
+    assert read_model(tmp_path / "own").score_scale == 1

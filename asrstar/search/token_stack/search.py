@@ -107,8 +107,10 @@ class TokenStack:
             return
         for token in dict.fromkeys([*likeliest.tolist(), problem.end]):
             # A hotword's bonus is not for a longer word that begins like it.
-            goes_on = theory.credit is not None and problem.bytes_of(token)[:1].isalnum()
-            if token == problem.end or (logits[token] > POSSIBLE and not goes_on):
+            if token == problem.end or (
+                logits[token] > POSSIBLE
+                and (theory.credit is None or not problem.bytes_of(token)[:1].isalnum())
+            ):
                 yield offer(token)
         for hotword in problem.hotwords.likeliest(logits) if problem.hotwords else ():
             yield offer(hotword[0], settings.hotword_bonus, hotword)
