@@ -71,6 +71,7 @@ class TokenSettings:
     merge_spellings: bool = _within(0, 1)
     guide_weight: float = _within(0, 10)
     guide_floor: float = _within(1, 1000)
+    skip_cost: float = _within(0, 1000)
     hotword_bonus: float = _within(0, 100)
     fusion_weight: float = _within(0, 10)
     window: float = _within(4, 27)

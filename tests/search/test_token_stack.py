@@ -19,7 +19,7 @@ from asrstar.settings.reading import load_settings
 TEXTS = [b" a", b"b", b" ab", b",", b" 7"]
 END, LONGEST, FRAMES = len(TEXTS), 4, 7
 BARRED = np.where(np.arange(32) <= END, 0, -1e30).astype(np.float32)
-CLASSES = {b" a": [2], b"b": [3], b" ab": [2, 3], b",": [], b" 7": [5]}
+CLASSES = {b" a": [2], b"b": [3], b" ab": [2, 3], b",": [], b" 7": [5, 6]}
 
 
 class ToyDecoder:
@@ -53,14 +53,14 @@ def toy_guide(seed):
 
 
 def every_path(scores, classes, frame=0, last=None):
-    """The score of each way to lay these classes over the frames. Class 5 is the wildcard."""
+    """The score of each way to lay these classes over the frames. Class 6 is the wildcard."""
     if frame == scores.shape[1]:
         yield from [] if classes else [0.0]
         return
     yield from (scores[0, frame] + x for x in every_path(scores, classes, frame + 1))
     if last:
         yield from (scores[last, frame] + x for x in every_path(scores, classes, frame + 1, last))
-    if classes and (classes[0] != last or last == 5):
+    if classes and (classes[0] != last or last == 6):
         rest = every_path(scores, classes[1:], frame + 1, classes[0])
         yield from (scores[classes[0], frame] + x for x in rest)
 

@@ -95,7 +95,7 @@ class PassageReader:
         speller, heard = self._model.speller, self._whole.heard
         if speller is None or heard is None or not self._settings.guide_weight:
             return None
-        return LetterGuide(heard.letters, speller, self._settings.guide_floor)
+        return LetterGuide(heard.letters, speller, self._settings.guide_floor, self._settings.skip_cost)
 
     def _problem(
         self, passage: Passage, guide: LetterGuide | None, language: str, request: Request

@@ -99,7 +99,7 @@ def _with_marks_attached(pieces: list[Piece]) -> list[Piece]:
 
 def timed_by_letters(pieces: list[Piece], guide: LetterGuide) -> Timing:
     anything = np.array([guide.speller.wildcard], np.int32)
-    spelled = (guide.speller.spell(piece.text.encode(), True)[0] for piece in pieces)
+    spelled = (guide.speller.spell(f" {piece.text}".encode(), True)[0] for piece in pieces)
     classes = [own if len(own) else anything for own in spelled]
     units = np.concatenate(classes)
     spans = spans_of(guide.scores, units)

@@ -46,10 +46,14 @@ class NoGuide:
 
 
 class Speller:
-    """Marks spell nothing. A digit, a symbol or a foreign letter is the wildcard."""
+    """Marks spell nothing. A digit, a symbol or a foreign letter is the wildcard.
+
+    A word that opens with one must begin where some word does, or it could be said twice for free.
+    """
 
     def __init__(self, letters: str) -> None:
-        self._letters, self.wildcard = letters, 1 + 2 * len(letters)
+        self._letters, self._any_opening = letters, 1 + 2 * len(letters)
+        self.wildcard = self._any_opening + 1
         self._known: dict[tuple[bytes, bool], tuple[Ints, bool]] = {}
 
     def spell(self, text: bytes, space: bool) -> tuple[Ints, bool]:
@@ -63,6 +67,7 @@ class Speller:
             if units and min(units) >= 0:
                 classes += [class_of(unit, space and not at) for at, unit in enumerate(units)]
             elif unicodedata.category(sign)[0] in "LNS" or sign in _SAID_SYMBOLS:
+                classes += [self._any_opening] * (text[:1] == b" " and not classes)
                 classes.append(self.wildcard)
             else:
                 space = space or sign not in "'’"
@@ -75,15 +80,21 @@ class Speller:
 
 
 class LetterGuide:
-    def __init__(self, letters: Floats, speller: Speller, floor: float) -> None:
-        """`letters` is [frame, class]. No class counts as more than `floor` below the best."""
+    def __init__(self, letters: Floats, speller: Speller, floor: float, skip: float = 0) -> None:
+        """`letters` is [frame, class]. No class counts as more than `floor` below the best.
+
+        Passing over a letter costs `skip` more. Every token costs the decoder something, so without
+        that it would pay to leave hard speech out.
+        """
         self.speller, best = speller, letters.max(axis=1)
-        self.scores = scores = np.empty((letters.shape[1] + 1, len(letters)), np.float32)
-        scores[:-1] = np.maximum(letters.T, best - floor)
-        inside, initial = scores[1:-1:2].copy(), scores[2:-1:2].copy()
-        scores[1:-1:2] = np.maximum(inside, initial - _BOUNDARY_COST)
-        scores[2:-1:2] = np.maximum(initial, inside - _BOUNDARY_COST)
+        self.scores = scores = np.empty((letters.shape[1] + 2, len(letters)), np.float32)
+        scores[:-2] = np.maximum(letters.T, best - floor)
+        inside, initial = scores[1:-2:2].copy(), scores[2:-2:2].copy()
+        scores[1:-2:2] = np.maximum(inside, initial - _BOUNDARY_COST)
+        scores[2:-2:2] = np.maximum(initial, inside - _BOUNDARY_COST)
+        scores[-2] = initial.max(axis=0)
         scores[-1] = np.maximum(scores[BLANK], best - _WILDCARD_COST)
+        scores[BLANK] -= skip * (letters[:, BLANK] < best)
         self._beta = np.empty(len(letters) + 1, np.float32)
         backward(scores, self._beta)
 
