@@ -45,7 +45,7 @@ def adapt(
 
         start = PhoneModel(head_folder(model))
         words = lexicon or (str(start.dictionary) if start.own_vocabulary else None)
-        plan = training.head_plan(epochs or _HEAD_EPOCHS, noise, words, jobs)
+        plan = training.head_plan(epochs or _HEAD_EPOCHS, noise, words)
         with training.job(manifest, output, jobs, scheduler) as job:
             adapt_head(job, start.head, start.dictionary, Path(lexicon) if lexicon else None, plan)
         return

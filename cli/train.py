@@ -9,7 +9,7 @@ from asrstar.training.recipe import TYINGS, VARIANCES, Recipe
 
 from . import options, training
 
-_HEAD_EPOCHS = 6
+_HEAD_EPOCHS = 8
 
 
 @click.command(epilog="Example:  asrstar train recordings/ -o my-voice")
@@ -92,7 +92,7 @@ def train(
         from asrstar.training.head.run import train_head
 
         training.refuse_given(["sample_rate", *recipe], "is for Gaussian models, not for --encoder")
-        plan = training.head_plan(epochs or _HEAD_EPOCHS, noise, lexicon, jobs)
+        plan = training.head_plan(epochs or _HEAD_EPOCHS, noise, lexicon)
         with training.job(manifest, output, jobs, scheduler) as job:
             train_head(job, encoder, Path(lexicon) if lexicon else None, plan)
         return

@@ -35,11 +35,10 @@ def refuse_given(names: list[str], reason: str) -> None:
             raise click.UsageError(f"{option.opts[0]} {reason}.")
 
 
-def head_plan(epochs: int, noise: str | None, lexicon: str | None, jobs: int | None) -> "Plan":
+def head_plan(epochs: int, noise: str | None, lexicon: str | None) -> "Plan":
     """en-us gives the phones their times, if it knows them all."""
     from asrstar import Recognizer
     from asrstar.acoustic.load import load_mixture_model
-    from asrstar.batch.workers import all_cores
     from asrstar.corpus.recordings import find_recordings
     from asrstar.lexicon.dictionary import read_dictionary
     from asrstar.training.head.run import Plan
@@ -49,7 +48,7 @@ def head_plan(epochs: int, noise: str | None, lexicon: str | None, jobs: int | N
     phones = {phone for known in entries for said in known for phone in said}
     is_english = phones.issubset(load_mixture_model().phones.names)
     align = Recognizer(lexicon=lexicon).align if is_english else None
-    return Plan(epochs, jobs or all_cores(), align, sounds)
+    return Plan(epochs, align, sounds)
 
 
 @contextlib.contextmanager
@@ -60,6 +59,7 @@ def job(source: str, folder: str, jobs: int | None, scheduler: str | None) -> It
 
     if os.path.exists(folder) and not os.path.isdir(folder):
         raise bad_file(folder, "is a file. Give a folder for the model.")
-    with workers(jobs or all_cores(), scheduler) as runner:
-        yield Job(source, find_recordings([], source), Path(folder), runner, progress)
+    threads = jobs or all_cores()
+    with workers(threads, scheduler) as runner:
+        yield Job(source, find_recordings([], source), Path(folder), runner, progress, threads)
     log.info("Wrote %s. Use it with --model.", folder)

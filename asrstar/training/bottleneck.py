@@ -4,8 +4,10 @@ Its labels come from an alignment by a first, cepstral model. It hears each piec
 spectrum bent a little, as by another vocal tract, and so learns to ignore who is speaking.
 """
 
+import functools
 import itertools
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from numpy.random import Generator
@@ -14,19 +16,20 @@ from asrstar.errors import log
 from asrstar.features.config import FrontEnd
 from asrstar.features.transform import OFFSETS, Layer, Transform, spliced, transformed
 from asrstar.kernels.types import Floats, Ints
-from asrstar.training.job import Progress
+from asrstar.training.job import Job
 from asrstar.training.labels import Labelled, Piece
 
-_HIDDEN = (384, 384, 384)
-_BATCH, _BUFFER = 512, 150_000  # frames
-_MOST_EPOCHS, _FRAMES_SEEN = 8, 6_500_000
+_HIDDEN = (448, 448, 448, 448)
+_BATCH, _BUFFER = 1024, 200_000  # frames
+_PARTS = 2  # of a batch, each for a thread; fixed, so that no sum depends on the machine
+_MOST_EPOCHS, _FRAMES_SEEN = 10, 11_000_000
 _RATE, _WARM_UP, _COOL_DOWN = 2e-3, 0.02, 0.8
 _DECAY = 0.1  # of the matrices, for a rate of 1
-_BEND = 0.02  # of the mel axis: the deviation of a piece's shift in the middle
+_BEND = 0.025  # of the mel axis: the deviation of a piece's shift in the middle
 _COLOUR, _NOISE = 0.2, 0.25  # in deviations of the features: of a piece's offset, and of each value
 
 
-def learn_transform(corpus: Labelled, front_end: FrontEnd, progress: Progress) -> Transform:
+def learn_transform(corpus: Labelled, front_end: FrontEnd, job: Job) -> Transform:
     random = np.random.default_rng(0)
     sample = np.concatenate([corpus.read(piece)[0] for piece in corpus.sample()])
     mean, deviation = sample.mean(axis=0), sample.std(axis=0) + 1e-3
@@ -35,11 +38,14 @@ def learn_transform(corpus: Labelled, front_end: FrontEnd, progress: Progress) -
     epochs = max(1, min(_MOST_EPOCHS, _FRAMES_SEEN / corpus.frames))
     steps, losses = int(epochs * corpus.frames / _BATCH), []
     batches = _batches(corpus, front_end, mean, deviation, random)
-    with progress(steps, "steps") as advance:
+    with job.progress(steps, "steps") as advance, ThreadPoolExecutor(job.threads) as pool:
         for step, (inputs, labels) in enumerate(itertools.islice(batches, steps), 1):
             share = (step - 0.5) / steps
             rate = _RATE * min(share / _WARM_UP, 1, (1 - share) / _COOL_DOWN)
-            losses.append(network.learn(inputs, labels, step, rate))
+            parts = (np.array_split(x, _PARTS) for x in (inputs, labels))
+            found = list(pool.map(functools.partial(cross_entropy, network.layers), *parts))
+            losses += (loss for loss, _ in found)
+            network.learn([sum(x) for x in zip(*(own for _, own in found))], step, rate)
             if step % -(-steps // 5) == 0 or step == steps:
                 log.info("Transform, step %d of %d: loss %.3f", step, steps, np.mean(losses))
                 losses = []
@@ -87,13 +93,15 @@ class _Network:
 
     def __init__(self, sizes: Sequence[int], random: Generator) -> None:
         self.layers = [
-            Layer(random.standard_normal((a, b), np.float32) / a**0.5, np.zeros(b, np.float32))
+            Layer(
+                random.standard_normal((a, b), np.float32) / (a / 2) ** 0.5, np.zeros(b, np.float32)
+            )
             for a, b in itertools.pairwise(sizes)
         ]
         self._moments = [np.zeros((2, *x.shape), np.float32) for one in self.layers for x in one]
 
-    def learn(self, inputs: Floats, labels: Ints, step: int, rate: float) -> float:
-        loss, gradients = cross_entropy(self.layers, inputs, labels)
+    def learn(self, gradients: list[Floats], step: int, rate: float) -> None:
+        """A step of Adam."""
         weights = (x for layer in self.layers for x in layer)
         size = rate * (1 - 0.99**step) ** 0.5 / (1 - 0.9**step)
         for values, gradient, (mean, square) in zip(weights, gradients, self._moments):
@@ -102,7 +110,6 @@ class _Network:
             square += 0.01 * (gradient * gradient - square)
             values *= 1 - rate * _DECAY * (values.ndim > 1)
             values -= size * mean / (np.sqrt(square) + 1e-8)
-        return loss
 
 
 def cross_entropy(

@@ -23,6 +23,7 @@ class Job:
     folder: Path
     runner: Runner
     progress: Progress
+    threads: int = 1  # for the work that stays in this process
 
     def key(self, settings: str) -> str:
         """What a killed run left is used only under the same key."""

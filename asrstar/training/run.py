@@ -32,8 +32,8 @@ class Run:
     """`facts` and `arrays` are whatever must survive a kill, besides the model."""
 
     def __init__(self, job: Job, settings_key: str) -> None:
-        self._job, self._work = job, job.folder.absolute() / WORK_FOLDER
-        self._state, self.progress = self._work / "state", job.progress
+        self.job, self._work = job, job.folder.absolute() / WORK_FOLDER
+        self._state = self._work / "state"
         self.facts: dict[str, Any] = {
             "key": job.key(settings_key),
             "done": 0,
@@ -60,11 +60,11 @@ class Run:
         """Compute the features, once."""
         shutil.rmtree(self._work, ignore_errors=True)
         orders = list(
-            plan_shards(self._job.recordings, pronouncer, phones, front_end, self._work, by_speaker)
+            plan_shards(self.job.recordings, pronouncer, phones, front_end, self._work, by_speaker)
         )
-        summaries = list(self._job.each(write_shard, orders, "shards of features"))
+        summaries = list(self.job.each(write_shard, orders, "shards of features"))
         if not any(summary.longest for summary in summaries):
-            raise self._job.nothing_left()
+            raise self.job.nothing_left()
         self.facts |= {
             "speakers": [order.shard.speaker for order in orders],
             "left_out": [],
@@ -82,7 +82,7 @@ class Run:
     def transform(self, layers: Transform) -> Floats:
         """From now on, passes read the frames through these layers. Returns their moments."""
         write = functools.partial(write_transformed, layers)
-        moments = np.sum(list(self._job.each(write, self.shards(), "shards")), axis=0)
+        moments = np.sum(list(self.job.each(write, self.shards(), "shards")), axis=0)
         self.facts["is_transformed"] = True
         return moments
 
@@ -126,7 +126,7 @@ class Run:
         if step.is_rough:
             shards = shards[:: max(len(shards) // _ROUGH_SHARDS, 1)]
         choices = _Choices(len(model.phones.names))
-        for shard, counted in zip(shards, self._job.each(counter, shards, "shards")):
+        for shard, counted in zip(shards, self.job.each(counter, shards, "shards")):
             total.add(counted.statistics)
             choices.add(counted)
             if each:
@@ -137,7 +137,7 @@ class Run:
             self._leave_out(choices.mismatched(), "its text does not match it")
             self.arrays |= {"durations": choices.durations, "triphones": choices.triphones}
         if not total.totals[1] or (chooses and len(choices.mismatched()) == len(choices.misfits)):
-            raise self._job.nothing_left()
+            raise self.job.nothing_left()
         facts["has_chosen"] |= chooses
         facts["done"] += 1
         likelihood = total.totals[0] / total.totals[1] / step.sharpness
@@ -151,7 +151,7 @@ class Run:
         return total
 
     def finish(self, model: MixtureModel) -> None:
-        write_model(model, self._job.folder)
+        write_model(model, self.job.folder)
         shutil.rmtree(self._work, ignore_errors=True)
 
     def _leave_out(self, names: list[str], reason: str) -> None:

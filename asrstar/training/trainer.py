@@ -38,7 +38,8 @@ _ADAPTATION_PASSES = (Pass(CHOICE), Pass(ADAPTATION), Pass(ADAPTATION))
 # A model made for its speech tells states apart more sharply than the default one. Left so, its
 # scores would outweigh the language model and make every beam too narrow. Full tying blunts it.
 _SCORE_SCALES = {"monophone": 0.8, "full": 1.2}
-_TRANSFORM_SCALE = 0.8  # learned features tell them apart more sharply still
+_TRANSFORM_SCALE = 0.62  # learned features tell them apart more sharply still,
+_TRANSFORM_DURATIONS = 0.4  # and already know something of how long a phone has lasted
 
 
 def train(job: Job, recipe: Recipe, front_end: FrontEnd, lexicon: Path | None) -> None:
@@ -56,6 +57,7 @@ def train(job: Job, recipe: Recipe, front_end: FrontEnd, lexicon: Path | None) -
     hmms, scale = model.hmms._replace(durations=durations), _SCORE_SCALES[recipe.tying]
     if model.transform:
         scale *= _TRANSFORM_SCALE
+        hmms = hmms._replace(durations=durations * np.float32(_TRANSFORM_DURATIONS))
     run.finish(replace(model, hmms=hmms, dictionary=dictionary, score_scale=scale))
 
 
@@ -141,7 +143,7 @@ def _reshaped(run: Run, model: MixtureModel, step: Pass) -> MixtureModel:
 
 def _with_transform(run: Run, model: MixtureModel) -> MixtureModel:
     sizes = len(model.phones.names), model.front_end.dimensions
-    layers = learn_transform(Labelled(run.shards(), *sizes), model.front_end, run.progress)
+    layers = learn_transform(Labelled(run.shards(), *sizes), model.front_end, run.job)
     run.arrays["moments"] = run.transform(layers)
     run.arrays.pop("described", None)
     corpus = Labelled(run.shards(), *sizes)

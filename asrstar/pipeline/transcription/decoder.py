@@ -16,6 +16,7 @@ from asrstar.pipeline.transcription.scout import Passage, best_cut
 from asrstar.results import Word
 
 _ENOUGH_LETTERS = 80  # to know a recording's language by
+_TRIED, _NEAR, _TEXT_WEIGHT = 3, 2.75, 0.8  # languages, within so many nats of the likeliest
 _GUESS_EVERY = 25  # frames
 
 
@@ -31,10 +32,18 @@ class Language:
     ) -> Stretch:
         if self.settled:
             return reader.read(self.settled, request, until)
-        scores = self._scores + letters * reader.language_scores()
-        stretch = reader.read(self._codes[int(np.argmax(scores))], request, until)
+        own = reader.language_scores()
+        scores = self._scores + own
+        # Whisper often takes a short clip for a neighbouring language, whose text then fits worse.
+        near = [at for at in np.argsort(-scores)[:_TRIED] if scores[at] > scores.max() - _NEAR]
+        read = {at: reader.read(self._codes[at], request, until) for at in near}
+        fits = {at: scores[at] + _TEXT_WEIGHT * one.score for at, one in read.items() if one.words}
+        best = max(fits, key=fits.__getitem__, default=near[0])
+        stretch = read[best]
         if stretch.words:
-            self._scores, self._letters = scores, self._letters + letters
+            own[best] = own.max()
+            self._scores = self._scores + own * min(letters / _ENOUGH_LETTERS, 1)
+            self._letters += letters
             if self._letters >= _ENOUGH_LETTERS:
                 self.settled = stretch.language
         return stretch

@@ -21,7 +21,8 @@ from asrstar.search.token_stack.search import Problem, Theory, TokenStack
 from asrstar.settings.classes import TokenSettings
 
 _SURELY_ENGLISH = -0.7  # a log probability, from a passage without its padding
-_ENGLISH_PRIOR = 1.0  # an accent is often taken for the speaker's own language
+_SURE_LEAD = 3.0  # that English then has
+_ENGLISH_PRIOR = 2.0  # an accent is often taken for the speaker's own language
 _NO_SPEECH = 0.6
 _DOUBTFUL = -1.0  # a token's mean log probability
 _MOST_ALTERNATIVES = 32  # of one passage
@@ -54,13 +55,12 @@ class PassageReader:
     def language_scores(self) -> Floats:
         """Log probabilities, in the order of the checkpoint's languages. English is the first."""
         numbers = list(self._model.tokens.languages.values())
-        if self._whole.heard is not None:
-            scores = log_softmax(self._first_logits(guided=True)[:, numbers])[0]
-            if scores[0] > _SURELY_ENGLISH:
-                return scores
-        scores = log_softmax(self._first_logits(guided=False)[:, numbers])[0]
-        scores[0] += _ENGLISH_PRIOR
-        return scores
+        is_english, looks = np.arange(len(numbers)) == 0, []
+        for guided in (True, False) if self._whole.heard is not None else (False,):
+            looks.append(log_softmax(self._first_logits(guided)[:, numbers])[0])
+            if guided and looks[0][0] > _SURELY_ENGLISH:
+                return np.where(is_english, 0, np.minimum(looks[0], -_SURE_LEAD))
+        return np.asarray(np.mean(looks, axis=0) + _ENGLISH_PRIOR * is_english)
 
     def read(self, language: str, request: Request, until: float) -> Stretch:
         guide = self._guide() if language == ENGLISH else None
@@ -95,7 +95,9 @@ class PassageReader:
         speller, heard = self._model.speller, self._whole.heard
         if speller is None or heard is None or not self._settings.guide_weight:
             return None
-        return LetterGuide(heard.letters, speller, self._settings.guide_floor, self._settings.skip_cost)
+        return LetterGuide(
+            heard.letters, speller, self._settings.guide_floor, self._settings.skip_cost
+        )
 
     def _problem(
         self, passage: Passage, guide: LetterGuide | None, language: str, request: Request

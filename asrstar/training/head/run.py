@@ -32,7 +32,6 @@ _RAREST_LETTER = 1e-5  # of all letters; rarer ones come from foreign names
 @dataclass(frozen=True)
 class Plan:
     epochs: int
-    threads: int
     align: Align | None = None  # gives phones their times, and cuts long recordings
     sounds: Sequence[str] = ()  # files of noise or music
 
@@ -95,7 +94,7 @@ def _run(
     if not examples:
         raise job.nothing_left()
     state = work / f"state-{cache.content_key(repr(plan.epochs), *start.weights.values())}"
-    weights = fit(start, examples, plan.epochs, plan.threads, state, job.progress)
+    weights = fit(start, examples, plan.epochs, job.threads, state, job.progress)
     if kept_dictionary:
         write_dictionary(read_dictionary(kept_dictionary, start.phones), job.folder / LEXICON_FILE)
     write_head(replace(start, weights=weights), job.folder)
