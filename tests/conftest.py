@@ -50,7 +50,7 @@ def hub():
 @pytest.fixture
 def offline(monkeypatch, tmp_path):
     """No model is on disk, and none can be fetched."""
-    import huggingface_hub
+    import huggingface_hub.constants
 
     def refuse(*_, **__):
         raise OSError("no route to host")

@@ -141,8 +141,11 @@ class _Reader:
         has_mp3_header = self._format == "mp3" and bool(stream.start_time)
         if not (has_mp3_header or self._format in _DECLARES_ITS_LENGTH):
             return 0.0
+        seconds = float((stream.duration or 0) * stream.time_base)
+        if has_mp3_header and 8 * container.size >= 0.97 * seconds * (stream.bit_rate or 1e9):
+            return 0.0  # no bytes are missing; of joined files, the length is only estimated
         if self._format != "matroska":
-            return float((stream.duration or 0) * stream.time_base)
+            return seconds
         try:
             hours, minutes, seconds = map(float, stream.metadata["DURATION"].split(":"))
             end = 3600 * hours + 60 * minutes + seconds

@@ -11,7 +11,8 @@ from asrstar.features.filters import matrices
 from asrstar.features.noise import TRACKS, suppress_noise
 from asrstar.kernels.types import Floats
 
-SILENT_LEVEL = -100.0  # dB; the level of a frame of zeros
+_LOWEST_LEVEL = -100.0  # dB; that of a frame of zeros
+SILENT_LEVEL = -50.0  # far below one step of 16 bits, and above what a resampler makes of zeros
 
 
 class Cepstra(Stage):
@@ -55,7 +56,7 @@ class Cepstra(Stage):
             # A frame that digital silence still reaches into would misjudge the noise.
             begun = np.logical_or.accumulate(frames[:, : config.step // 2].any(axis=1))
             energies[~begun], self._has_begun = 0, bool(begun[-1])
-        level = 10 * np.log10(np.maximum(energies.sum(axis=1), 10 ** (SILENT_LEVEL / 10)))
+        level = 10 * np.log10(np.maximum(energies.sum(axis=1), 10 ** (_LOWEST_LEVEL / 10)))
         if config.remove_noise:
             suppress_noise(energies, self._tracker)
         if config.style == "mfcc":

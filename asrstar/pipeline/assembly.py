@@ -31,7 +31,7 @@ from asrstar.settings.classes import ProgramSettings
 from asrstar.settings.options import Options
 from asrstar.settings.reading import load_settings
 
-_BAD_FIT = 9.0  # nats a frame; about half the words are then wrong
+_BAD_FIT = 1.75  # nats a frame; about half the words are then wrong
 _loading = threading.Lock()
 _latest: dict[str, Engine] = {}
 
