@@ -55,6 +55,12 @@ def make_checkpoint(
         save_file(
             {k: v for k, v in weights.items() if homes[k] == name}, folder / name, {"format": "pt"}
         )
+    others = [
+        at
+        for token, at in vocabulary.items()
+        if not token.strip("Ġ").isascii() or not token.isalpha()
+    ]
+    files["generation_config.json"] = {"suppress_tokens": others}
     if shards > 1:
         files["model.safetensors.index.json"] = {"metadata": {}, "weight_map": homes}
     for name, content in (files | {"config.json": config}).items():

@@ -1,6 +1,7 @@
 """Times for each word and phone of a transcript."""
 
 import bisect
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ _SHORTEST_RUN = 4  # words; fewer in a row, far from the rest, are a chance matc
 _NEAR = 3  # words
 _LEAST_MATCH = 0.3  # of the text or of the speech; below it, the two are unrelated
 _SHORTEST_GAP = 0.15  # seconds
+_LOST, _REGAINED, _ALONE = 0.7, 0.9, 0.75  # shares of a text's words
+_LOOSEST = 4.0  # nats a frame below free phones
 _PAUSE = -2  # in place of a word's place
 
 
@@ -41,6 +44,30 @@ def alignment_of(
     result = Result(words, seconds, pieces[-1].score or 0.0, gaps=_gaps(path, times))
     _report_differences(script, result, name)
     return result
+
+
+def with_second_try(
+    script: Script, pieces: list[Settled], insist: Callable[[], list[Settled]], name: str
+) -> list[Settled]:
+    """Words read one at a time are long, so in a strange room free phones gain a lot on them.
+
+    Where much of a text is lost that way, `insist` searches again with free phones made dearer.
+    That would find an unrelated text too, so it counts only for words between pauses, that fit.
+    """
+    words = max(script.is_fixed.sum(), 1)
+    first = _reading(script, np.concatenate([piece.marks for piece in pieces]))
+    if (first.place >= 0).sum() > _LOST * words or not (first.place == FREE).any():
+        return pieces
+    again = insist()
+    second = _reading(script, np.concatenate([piece.marks for piece in again]))
+    alone = (second.place >= 0) & (np.append(second.place[1:], _PAUSE) == _PAUSE)
+    if (second.place >= 0).sum() < _REGAINED * words or alone.sum() < _ALONE * words:
+        return pieces
+    speech = np.diff(np.append(0, first.marks["frame"])[first.first_mark])[first.place != _PAUSE]
+    if first.marks["acoustic"][-1] - second.marks["acoustic"][-1] > _LOOSEST * speech.sum():
+        return pieces
+    log.warning("%s: the words fit the sound only loosely. Check the pairing and the times.", name)
+    return again
 
 
 def _reading(script: Script, marks: Records) -> Reading:

@@ -10,6 +10,8 @@ from asrstar.pipeline.session import Stretch
 from asrstar.results import Result, Word
 from asrstar.search.interface import Search, Settled, TooLongError
 
+_MOST_KEPT_FRAMES = 90_000
+
 
 class LexicalDecoder:
     """`search` has begun. `release` hands it back for the next recording."""
@@ -50,23 +52,37 @@ class LexicalDecoder:
 
 
 class AligningDecoder:
-    """`conclude` makes the alignment from the whole path and the recording's length."""
+    """`conclude` makes the alignment from the whole path, the observations and their length.
+
+    The observations of a long recording are not kept.
+    """
 
     def __init__(
-        self, listener: Listener, search: Search, conclude: Callable[[list[Settled], float], Result]
+        self,
+        listener: Listener,
+        search: Search,
+        conclude: Callable[[list[Settled], list[Floats], float], Result],
     ) -> None:
         self._listener, self._search, self._conclude = listener, search, conclude
         self._pieces: list[Settled] = []
+        self._kept: list[Floats] = []
+        self._frames = 0
 
     def feed(self, samples: Floats) -> Iterator[Stretch]:
-        for block in self._listener.feed(samples):
+        for block in self._keeping(self._listener.feed(samples)):
             self._pieces += self._search.feed(block)
         yield from ()
 
     def finish(self, seconds: float) -> Iterator[Stretch]:
-        self._pieces += self._search.run(self._listener.finish())
-        result = self._conclude(self._pieces, seconds)
+        self._pieces += self._search.run(self._keeping(self._listener.finish()))
+        result = self._conclude(self._pieces, self._kept, seconds)
         yield Stretch(result.words, seconds, result.score, gaps=result.gaps)
 
     def guess(self) -> list[Word]:
         return []
+
+    def _keeping(self, blocks: Iterator[Floats]) -> Iterator[Floats]:
+        for block in blocks:
+            self._frames += len(block)
+            self._kept = [*self._kept, block] if self._frames <= _MOST_KEPT_FRAMES else []
+            yield block

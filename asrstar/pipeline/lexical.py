@@ -12,6 +12,7 @@ from asrstar.audio.stages import Chain
 from asrstar.audio.stream import Audio, Form
 from asrstar.graphs.network import Network
 from asrstar.kernels.timing import stage
+from asrstar.kernels.types import Floats
 from asrstar.lattice.builder import GraphBuilder
 from asrstar.pipeline.compiler import Compiler
 from asrstar.pipeline.decoders import AligningDecoder, LexicalDecoder
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from asrstar.alignment.check import StringScorer
 
 _KEPT_VOCABULARIES = 4  # of sessions' own hotwords or phrases
+_INSISTENCE, _SCALED_TO_INSIST = 3.0, ("language_weight", "heuristic_weight", "beam")
 
 
 class Acoustics(NamedTuple):
@@ -101,7 +103,7 @@ class LexicalEngine(Engine):
         return LexicalDecoder(form.name, listener, prepared.search, reader, release)
 
     def aligner(self, form: Form, text: str) -> Decoder:
-        from asrstar.alignment.aligner import alignment_of
+        from asrstar.alignment.aligner import alignment_of, with_second_try
         from asrstar.alignment.script import prepare_script
 
         script = prepare_script(text, form.name, self.compiler.pronouncer(), self.model.phones)
@@ -112,8 +114,18 @@ class LexicalEngine(Engine):
             settings = self._align_settings.of(BlockSettings)
             search = BlockSearch(self.model, script.network, settings, aligning=True)
 
-        def conclude(pieces: list[Settled], seconds: float) -> Result:
+        def insist(observations: list[Floats]) -> list[Settled]:
+            usual = self._align_settings
+            dearer = {name: _INSISTENCE * usual.values[name] for name in _SCALED_TO_INSIST}
+            settings = usual.changed(**dearer).of(BlockSettings)
+            again = BlockSearch(self.model, script.network, settings, aligning=True)
+            again.begin(listener)
+            return list(again.run(observations))
+
+        def conclude(pieces: list[Settled], observations: list[Floats], seconds: float) -> Result:
             self._aligners.append(search)
+            if observations:
+                pieces = with_second_try(script, pieces, lambda: insist(observations), form.name)
             return alignment_of(script, pieces, self.model.frame_seconds, seconds, form.name)
 
         listener = self.model.listen(form)

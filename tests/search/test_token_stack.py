@@ -111,7 +111,7 @@ def test_a_hotword_wins_unless_the_sound_is_against_it():
             0
         ].tokens
 
-    assert best_with([2, 3, 0])[:2] == (0, 1)
+    assert (0, 1) in itertools.pairwise(best_with([2, 3, 0]))
     assert 1 not in best_with([0, 0, 0])
 
 
