@@ -18,7 +18,7 @@ from asrstar.corpus.recordings import Recording
 from asrstar.corpus.scoring import comparable_words
 from asrstar.training.head.augment import at_level
 
-HARD_SECONDS = 120  # of each long recording
+HARD_SECONDS = 70  # of each long recording
 RARE = 15_000  # words are rare beyond this rank
 
 

@@ -18,7 +18,7 @@ from .recognition import listed_phrases
 if TYPE_CHECKING:
     from asrstar.corpus.recordings import Recording
 
-_THRESHOLD = 0.5
+_THRESHOLD = 0.15  # about nine hits in ten of a long word are then right
 
 
 @click.command(epilog='Example:  asrstar find "quarterly results" calls/')

@@ -46,6 +46,15 @@ def alignment_of(
     return result
 
 
+def check_fit(pieces: list[Settled], fillers: tuple[int, ...], worst: float, name: str) -> None:
+    """A head's scores are posteriors, so a text's loss against free phones says if it is wrong."""
+    marks = np.concatenate([piece.marks for piece in pieces])
+    free = sum(float(x.loop_scores.sum(dtype=float)) for x in pieces if x.loop_scores is not None)
+    phones = np.isin(marks["phone"], fillers, invert=True).sum()
+    if len(marks) and free - marks["acoustic"][-1] > worst * phones:
+        raise bad_file(name, "the transcript does not match the audio. Check the pairing.")
+
+
 def with_second_try(
     script: Script, pieces: list[Settled], insist: Callable[[], list[Settled]], name: str
 ) -> list[Settled]:

@@ -25,7 +25,12 @@ from asrstar.pronounce.speller import WILDCARD
 from asrstar.results import Result
 from asrstar.search.block.search import BlockSearch
 from asrstar.search.interface import Settled
-from asrstar.settings.classes import BlockSettings, GraphSettings, VocabularySettings
+from asrstar.settings.classes import (
+    AlignmentSettings,
+    BlockSettings,
+    GraphSettings,
+    VocabularySettings,
+)
 from asrstar.settings.options import Options, Wanted, check_needs_no_whisper
 from asrstar.settings.reading import Settings, load_settings
 from asrstar.storage import cache
@@ -103,7 +108,7 @@ class LexicalEngine(Engine):
         return LexicalDecoder(form.name, listener, prepared.search, reader, release)
 
     def aligner(self, form: Form, text: str) -> Decoder:
-        from asrstar.alignment.aligner import alignment_of, with_second_try
+        from asrstar.alignment.aligner import alignment_of, check_fit, with_second_try
         from asrstar.alignment.script import prepare_script
 
         script = prepare_script(text, form.name, self.compiler.pronouncer(), self.model.phones)
@@ -126,6 +131,8 @@ class LexicalEngine(Engine):
             self._aligners.append(search)
             if observations:
                 pieces = with_second_try(script, pieces, lambda: insist(observations), form.name)
+            worst = self._align_settings.of(AlignmentSettings).worst_fit
+            check_fit(pieces, self.model.phones.fillers, worst, form.name)
             return alignment_of(script, pieces, self.model.frame_seconds, seconds, form.name)
 
         listener = self.model.listen(form)

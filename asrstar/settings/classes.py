@@ -104,6 +104,11 @@ class SpottingSettings:
 
 
 @dataclass(frozen=True)
+class AlignmentSettings:
+    worst_fit: float = _within(0, UNPRUNED)
+
+
+@dataclass(frozen=True)
 class VocabularySettings:
     hotword_score: float = _within(-30, 0)
     spelling_score: float = _within(-1000, 0)
@@ -123,6 +128,7 @@ CLASSES = (
     TwoPassSettings,
     TokenSettings,
     SpottingSettings,
+    AlignmentSettings,
     GraphSettings,
     VocabularySettings,
     ProgramSettings,

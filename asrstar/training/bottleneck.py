@@ -19,13 +19,13 @@ from asrstar.kernels.types import Floats, Ints
 from asrstar.training.job import Job
 from asrstar.training.labels import Labelled, Piece
 
-_HIDDEN = (448, 448, 448, 448)
-_BATCH, _BUFFER = 1024, 200_000  # frames
+_HIDDEN = (384, 384, 384)
+_BATCH, _BUFFER = 512, 150_000  # frames
 _PARTS = 2  # of a batch, each for a thread; fixed, so that no sum depends on the machine
-_MOST_EPOCHS, _FRAMES_SEEN = 10, 11_000_000
+_MOST_EPOCHS, _FRAMES_SEEN = 8, 6_500_000
 _RATE, _WARM_UP, _COOL_DOWN = 2e-3, 0.02, 0.8
 _DECAY = 0.1  # of the matrices, for a rate of 1
-_BEND = 0.025  # of the mel axis: the deviation of a piece's shift in the middle
+_BEND = 0.02  # of the mel axis: the deviation of a piece's shift in the middle
 _COLOUR, _NOISE = 0.2, 0.25  # in deviations of the features: of a piece's offset, and of each value
 
 
@@ -93,9 +93,7 @@ class _Network:
 
     def __init__(self, sizes: Sequence[int], random: Generator) -> None:
         self.layers = [
-            Layer(
-                random.standard_normal((a, b), np.float32) / (a / 2) ** 0.5, np.zeros(b, np.float32)
-            )
+            Layer(random.standard_normal((a, b), np.float32) / a**0.5, np.zeros(b, np.float32))
             for a, b in itertools.pairwise(sizes)
         ]
         self._moments = [np.zeros((2, *x.shape), np.float32) for one in self.layers for x in one]

@@ -39,7 +39,7 @@ _ADAPTATION_PASSES = (Pass(CHOICE), Pass(ADAPTATION), Pass(ADAPTATION))
 # scores would outweigh the language model and make every beam too narrow. Full tying blunts it.
 _SCORE_SCALES = {"monophone": 0.8, "full": 1.2}
 _TRANSFORM_SCALE = 0.62  # learned features tell them apart more sharply still,
-_TRANSFORM_DURATIONS = 0.4  # and already know something of how long a phone has lasted
+_TRANSFORM_DURATIONS = 0.2  # and already know something of how long a phone has lasted
 
 
 def train(job: Job, recipe: Recipe, front_end: FrontEnd, lexicon: Path | None) -> None:

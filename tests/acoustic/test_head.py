@@ -4,7 +4,7 @@ import soundfile
 from helpers import EXAMPLE, SAID, invoke, output, refusal, result_of, written
 from tiny_whisper import make_checkpoint
 
-from asrstar import Recognizer
+from asrstar import AsrstarError, Recognizer
 from asrstar.acoustic.whisper.head import HEAD_FILE, SHIPPED, read_head
 from asrstar.corpus.scoring import count_errors
 
@@ -105,6 +105,8 @@ def test_en_neural_aligns_like_en_us_and_hears_live_audio(hub, recognizer, sampl
     ours, theirs = (one.align(samples, SAID).words for one in (neural, recognizer))
     assert [x.start for x in ours] == pytest.approx([x.start for x in theirs], abs=0.1)
     assert [phone.phone for phone in ours[8].phones] == ["S", "AH", "N"]
+    with pytest.raises(AsrstarError, match="does not match"):
+        neural.align(samples, "a quick brown fox jumps over my lazy dog every morning")
     assert " ".join(word.word for word in neural.stream(np.array_split(samples, 9))) == SAID
 
 

@@ -136,7 +136,7 @@ def test_a_model_with_a_learned_transform_decodes_adapts_and_has_its_own_version
         "adapt", corpus / "train" / "high", "--model", tmp_path / "model", "-o", tmp_path / "own"
     )
     for name in ("model", "own"):
-        assert len(read_model(tmp_path / name).transform) == 5
+        assert len(read_model(tmp_path / name).transform) == 4
         assert output("decode", corpus / "test.wav", "--model", tmp_path / name) == "uş aşa ñu şuña"
         assert b'"version": 2' in (tmp_path / name / "model.asrstar").read_bytes()[:99]
 

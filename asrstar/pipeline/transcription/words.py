@@ -33,7 +33,7 @@ class Calibration(NamedTuple):
     misfit: float  # how far its letters fall short of the head's own, as log(1 + nats)
 
 
-_GUIDED, _UNGUIDED = Calibration(1.8, 0.55, -0.5), Calibration(0.6, 0.6, 0.0)
+_GUIDED, _UNGUIDED = Calibration(1.67, 0.68, -0.33), Calibration(0.87, 0.77, 0.0)
 
 
 @dataclass
