@@ -82,11 +82,14 @@ def _acoustics(options: Options) -> Acoustics:
         MIXTURE if options.adapt else CTC if options.tokens is not None else kind_of(options.model)
     )
 
+    is_default = kind == MIXTURE and options.model in (None, DEFAULT_MODEL)
+
     def tables(work: list[str]) -> list[str]:
         """From the one that yields to all the others, to the one that wins."""
         own = {MIXTURE: [], CTC: ["ctc"], HEAD: ["ctc", "head"]}[kind]
         has_own_lm = options.lm or options.lm_command or options.is_closed or "grammar" in work
-        found = list(work)
+        is_open = "block" in work and "grammar" not in work and not options.isolated
+        found = ["en-us", *work] if is_default and is_open else list(work)
         for model in own:
             found.append(model)
             if model == kind == CTC and not has_own_lm:
@@ -104,7 +107,7 @@ def _acoustics(options: Options) -> Acoustics:
     is_plain = (
         not (options.lexicon or options.graph or options.isolated) and options.search == "block"
     )
-    if options.model in (None, DEFAULT_MODEL) and is_plain and options.preset != "paper":
+    if is_default and is_plain and options.preset != "paper":
         return acoustics._replace(judge=_advise)
     return acoustics
 

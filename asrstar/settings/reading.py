@@ -19,6 +19,7 @@ _MODELS = ("ctc", "head")
 MODES = (
     *_WORK,
     *_MODELS,
+    "en-us",
     "ctc-default-lm",
     *(f"{model}-{work}" for model in _MODELS for work in _WORK),
 )
