@@ -9,6 +9,7 @@ from harness import DEV, RATE, asrstar, heading, percent, row
 from asrstar.corpus.recordings import Recording
 
 MARGIN = 0.02  # seconds around a word that is cut out
+WORK = ("features", "frame scores", "backward pass", "search")
 
 
 def presets() -> None:
@@ -56,13 +57,16 @@ def isolated_words() -> None:
                     text=word["word"],
                 )
             )
-    heading("Search CPU s", "Continuous", "Isolated", "Ratio")
+    heading("CPU s", "Of", "Continuous", "Isolated", "Ratio")
     for preset in ("default", "paper"):
-        whole = harness.stages(harness.decode(listing, "--preset", preset))["search"]
-        cut_up = harness.stages(
-            harness.decode(harness.write_manifest(words, "words"), "--preset", preset, "--isolated")
-        )["search"]
-        row(preset, whole, cut_up, whole / cut_up)
+        cut_up = harness.write_manifest(words, "words")
+        runs = (
+            harness.decode(listing, "--preset", preset),
+            harness.decode(cut_up, "--preset", preset, "--isolated"),
+        )
+        for name, parts in (("the search", WORK[-1:]), ("all the work", WORK)):
+            whole, alone = (sum(harness.stages(run)[part] for part in parts) for run in runs)
+            row(preset, name, whole, alone, whole / alone)
 
 
 def durations() -> None:

@@ -1,6 +1,8 @@
 """Training from nothing, and the papers' comparisons.
 
-python benchmarks/training.py [sentences] [joined] [recipes] [speakers=TRAIN_CLEAN_5_FOLDER]
+python benchmarks/training.py [sentences] [joined] [recipes] [many=FOLDER] [speakers=FOLDER]
+
+FOLDER is LibriSpeech's train-clean-5.
 """
 
 import sys
@@ -16,12 +18,14 @@ from asrstar.corpus.recordings import Recording
 
 JOINED_SECONDS = 600
 MODEL = SCRATCH / "model"
-SMALL = ("--gaussians", 24)  # for the comparisons, so that they take minutes
+SMALL = ("--no-transform", "--gaussians", 24)  # for the comparisons, so that they take minutes
 RECIPES = {
     "triphones": SMALL,
     "monophones": (*SMALL, "--monophones"),
-    "fully tied": ("--gaussians", 240, "--tying", "full"),
+    "fully tied": ("--no-transform", "--gaussians", 240, "--tying", "full"),
     "variance floor": (*SMALL, "--variance", "floor"),
+    "grand variance": (*SMALL, "--variance", "grand", "--variance-share", 0),
+    "grand variance, with addition": (*SMALL, "--variance", "grand"),
     "no smoothing": (*SMALL, "--no-smoothing"),
 }
 
@@ -67,6 +71,9 @@ def joined(manifest: Path) -> Path:
 def main(*parts: str) -> None:
     heading("Training", "Accuracy", "WER", "CPU s", "Wall s", "Peak MB a process")
     for part in parts or ("sentences", "joined", "recipes"):
+        if part.startswith("many="):
+            trial("many speakers", Path(part[5:]), harness.DEV)
+            continue
         if part.startswith("speakers="):
             speaker_sets(Path(part[9:]))
             continue

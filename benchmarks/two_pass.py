@@ -2,8 +2,9 @@
 
 import harness
 import numpy as np
-from harness import heading, row
+from harness import heading, percent, row
 
+from asrstar.corpus.scoring import count_errors
 from asrstar.graphs import lexical
 from asrstar.kernels.timing import seconds
 from asrstar.pipeline.assembly import lexical_engine
@@ -41,18 +42,21 @@ def main() -> None:
         "Phone arcs",
         "Connecting arcs",
         "First pass, CPU s",
+        "Second pass",
+        "WER",
         "Same words as plain",
     )
     for size, step in ((650, 5), (20_000, 20)):
         engine = lexical_engine(Options(classes=class_bigram(size), search="two-pass"))
         model, settings = engine.model, engine.settings().of(TwoPassSettings)
-        network, observed = engine.vocabulary.network, []
+        network, observed, said = engine.vocabulary.network, [], []
         for item in harness.recordings_of(harness.part_of_dev(step)):
             listener, observations = harness.observed(engine, item)
             chain = FrameChain(model, listener, 10**6)
             chain.add(observations)
-            observed.append(chain.graph())
-        observed = [graph for graph in observed if len(graph.frames) <= LONGEST]
+            if len(observations) < LONGEST:
+                observed.append(chain.graph())
+                said.append(item.transcript())
         plain = plain_graph_of(network, settings)
         tree, outputs = lexical.tree_graph(plain), {}
         graphs = {
@@ -75,7 +79,17 @@ def main() -> None:
                 for path in paths
             ]
             same = sum(a == b for a, b in zip(outputs[name], outputs["plain"]))
-            row(size, name, *first.sizes(), seconds["first pass"], f"{same} of {len(paths)}")
+            words = (
+                [
+                    network.graph.words[x]
+                    for x in path.marks["word"]
+                    if x >= network.graph.filler_count
+                ]
+                for path in paths
+            )
+            wer = percent(count_errors(zip(said, map(" ".join, words))).wer)
+            times = seconds["first pass"], seconds["search"]
+            row(size, name, *first.sizes(), *times, wer, f"{same} of {len(paths)}")
 
 
 if __name__ == "__main__":

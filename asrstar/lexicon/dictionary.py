@@ -17,10 +17,9 @@ LEXICON_FILE = "lexicon.dict"  # in the folder of a model that has its own
 LONGEST_PRONUNCIATION = 200  # phones
 _ALTERNATE = re.compile(r"(?<=.)\(\d+\)$")
 _NUMBER = re.compile(r"-?\d*[.,]?\d+(e-?\d+)?", re.IGNORECASE)
-_HEADER = re.compile(
-    r'\W*(words?|spelling|orthography|terms?|names?|graphemes?)[\s",;|]+'
-    r"(pronunciations?|phones|phonemes|phonetic|arpabet|transcription|ipa)\b",
-    re.IGNORECASE,
+_WORD_COLUMN = re.compile(r"(?i)\W*(words?|spelling|orthography|terms?|names?|graphemes?)\b")
+_PHONES_COLUMN = re.compile(
+    r"(?i)\W*(pronunciations?|phones|phonemes|phonetic|arpabet|transcription|ipa)\b"
 )
 _FILLER_PHONES = {"sil", "sp", "spn", "nsn", "+spn+", "+nsn+"}
 
@@ -97,9 +96,10 @@ def _fields(path: PathLike) -> Iterator[tuple[int, str, list[str]]]:
     lines = read_lines(path)
     opening = [(number, line) for number, line in itertools.islice(lines, 50) if line.strip()]
     separator = _separator([line for _, line in opening if not line.startswith(("#", ";;", "//"))])
-    headers = [number for number, line in opening[:10] if _HEADER.match(line)]
+    headers = ((number, _columns(line, separator)) for number, line in opening[:10])
+    header, columns = next((found for found in headers if found[1]), (0, None))
     for number, line in itertools.chain(opening, lines):
-        if headers and number <= headers[0]:
+        if number <= header:
             continue
         if separator is None or line.startswith(("#", ";;;", "//")):
             yield number, line, line.split()
@@ -110,8 +110,23 @@ def _fields(path: PathLike) -> Iterator[tuple[int, str, list[str]]]:
             raise bad_file(
                 path, "is not a row of a table. Write one word a line.", number
             ) from None
+        if columns:
+            cells = cells[columns[0]] + cells[columns[1]]
         cells = [" ".join(cell.split()) for cell in cells if cell.strip()]
         yield number, line, [*cells[:1], *" ".join(cells[1:]).split()]
+
+
+def _columns(line: str, separator: str | None) -> tuple[slice, slice] | None:
+    """If the line is a header: the word's cell, and those of the phones, up to the next title."""
+    titles = line.split(separator)
+    word, phones = (
+        next((at for at, title in enumerate(titles) if pattern.match(title)), None)
+        for pattern in (_WORD_COLUMN, _PHONES_COLUMN)
+    )
+    if word is None or phones is None or (separator is None and (word, phones) != (0, 1)):
+        return None
+    later = (at for at, title in enumerate(titles) if at > phones and title.strip(' "'))
+    return slice(word, word + 1), slice(phones, next(later, None))
 
 
 def _separator(lines: list[str]) -> str | None:

@@ -54,6 +54,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*[mK]")
 _UNDECODED = re.compile("[\udc80-\udcff]+")
 _INVISIBLE = re.compile("[\ufeff\u200b\u00ad]")
 
@@ -74,6 +75,8 @@ def read_lines(path: PathLike, invisible: bool = False) -> Iterator[tuple[int, s
                     raise bad_file(path, problem, number)
                 if "\0" in line:
                     raise bad_file(path, "is not text. Save it as plain UTF-8 text.", number)
+                if "\x1b" in line:  # copied from a terminal
+                    line = _COLOUR_CODE.sub("", line)
                 if not line.isascii():
                     line, repairs = _UNDECODED.subn(_from_windows_1252, line)
                     if repairs and not warned:

@@ -16,7 +16,14 @@ ARPA = "\\data\\\nngram 1=4\n\n\\1-grams:\n-1\t<s>\n-1\t</s>\n-1\ta\u00a0b\n-1\t
 
 
 @pytest.mark.parametrize(
-    "text", ["tea,T IY\n", "word;phones\ntea;T IY\n", '"tea"\t"T IY"\n', "tea,T,IY,,\n"]
+    "text",
+    [
+        "tea,T IY\n",
+        "word;phones\ntea;T IY\n",
+        '"tea"\t"T IY"\n',
+        "tea,T,IY,,\n",
+        "Phones,Word,Notes\nT IY,tea,new\n",
+    ],
 )
 def test_a_spreadsheets_lexicon_is_read(text, tmp_path):
     assert read_dictionary(written(tmp_path / "d", text)) == {"tea": [("T", "IY")]}

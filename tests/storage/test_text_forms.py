@@ -19,6 +19,7 @@ FORMS = {
     "blank lines": lambda text: f"\n{text}\n \n".encode(),
     "upper case": lambda text: text.upper().encode(),
     "tabs": lambda text: text.replace(" ", "\t").encode(),
+    "colours": lambda text: f"\x1b[32m{text}\x1b[0m".encode(),
     "gzip": lambda text: gzip.compress(text.encode()),
 }
 READERS = {
