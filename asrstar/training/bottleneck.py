@@ -36,7 +36,7 @@ def learn_transform(corpus: Labelled, front_end: FrontEnd, job: Job) -> Transfor
     sizes = (len(OFFSETS) * len(mean), *_HIDDEN, len(mean), corpus.class_count)
     network = _Network(sizes, random)
     epochs = max(1, min(_MOST_EPOCHS, _FRAMES_SEEN / corpus.frames))
-    steps, losses = int(epochs * corpus.frames / _BATCH), []
+    steps, losses = int(epochs * corpus.frames / _BATCH), list[float]()
     batches = _batches(corpus, front_end, mean, deviation, random)
     with job.progress(steps, "steps") as advance, ThreadPoolExecutor(job.threads) as pool:
         for step, (inputs, labels) in enumerate(itertools.islice(batches, steps), 1):
@@ -45,7 +45,7 @@ def learn_transform(corpus: Labelled, front_end: FrontEnd, job: Job) -> Transfor
             parts = (np.array_split(x, _PARTS) for x in (inputs, labels))
             found = list(pool.map(functools.partial(cross_entropy, network.layers), *parts))
             losses += (loss for loss, _ in found)
-            network.learn([sum(x) for x in zip(*(own for _, own in found))], step, rate)
+            network.learn([np.sum(x, axis=0) for x in zip(*(own for _, own in found))], step, rate)
             if step % -(-steps // 5) == 0 or step == steps:
                 log.info("Transform, step %d of %d: loss %.3f", step, steps, np.mean(losses))
                 losses = []

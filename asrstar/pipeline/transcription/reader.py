@@ -22,7 +22,8 @@ from asrstar.settings.classes import TokenSettings
 
 _SURELY_ENGLISH = -0.7  # a log probability, from a passage without its padding
 _SURE_LEAD = 3.0  # that English then has
-_ENGLISH_PRIOR = 2.0  # an accent is often taken for the speaker's own language
+_RARITY = 0.8  # languages are listed from the commonest, about as by Zipf's law
+_ENGLISH_PRIOR = 1.2  # an accent is often taken for the speaker's own language
 _NO_SPEECH = 0.6
 _DOUBTFUL = -1.0  # a token's mean log probability
 _MOST_ALTERNATIVES = 32  # of one passage
@@ -60,7 +61,8 @@ class PassageReader:
             looks.append(log_softmax(self._first_logits(guided)[:, numbers])[0])
             if guided and looks[0][0] > _SURELY_ENGLISH:
                 return np.where(is_english, 0, np.minimum(looks[0], -_SURE_LEAD))
-        return np.asarray(np.mean(looks, axis=0) + _ENGLISH_PRIOR * is_english)
+        prior = _ENGLISH_PRIOR * is_english - _RARITY * np.log(np.arange(len(numbers)) + 2)
+        return np.asarray(np.mean(looks, axis=0) + prior)
 
     def read(self, language: str, request: Request, until: float) -> Stretch:
         guide = self._guide() if language == ENGLISH else None
