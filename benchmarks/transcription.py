@@ -16,6 +16,7 @@ from whisper_peers import peer
 from asrstar.audio.files import read_samples
 from asrstar.corpus.recordings import Recording
 from asrstar.corpus.scoring import comparable_words
+from asrstar.storage.text import read_text
 from asrstar.training.head.augment import at_level
 
 HARD_SECONDS = 70  # of each long recording
@@ -115,7 +116,7 @@ def times() -> None:
 def hotwords() -> None:
     """A name is a word of dev that the books only ever write with a capital, or lack."""
     recordings, common = harness.recordings_of(DEV), set(harness.commonest_words()[:RARE])
-    lower = {word.strip(".,;:!?") for book in harness.BOOKS for word in book.read_text().split()}
+    lower = {word.strip(".,;:!?") for book in harness.BOOKS for word in read_text(book).split()}
     said = {word for item in recordings for word in comparable_words(item.transcript())}
     names = {word for word in said - common - lower if word.isalpha()}
     listed = harness.write_text("names.txt", "\n".join(name.title() for name in sorted(names)))

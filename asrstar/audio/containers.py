@@ -142,7 +142,9 @@ class _Reader:
         if not (has_mp3_header or self._format in _DECLARES_ITS_LENGTH):
             return 0.0
         seconds = float((stream.duration or 0) * stream.time_base)
-        if has_mp3_header and 8 * container.size >= 0.97 * seconds * (stream.bit_rate or 1e9):
+        if has_mp3_header and 8 * container.size >= 0.97 * seconds * (
+            stream.codec_context.bit_rate or 1e9
+        ):
             return 0.0  # no bytes are missing; of joined files, the length is only estimated
         if self._format != "matroska":
             return seconds

@@ -88,7 +88,6 @@ class PathReader:
         self._frame, self._acoustic = 0, 0.0  # where the last stretch ended
         self._score = 0.0  # of all the stretches
         self._loop: Floats = np.zeros(0)  # [frame from _frame on]: a free phone loop's scores
-
         self._free_score, self._word_frames = 0.0, 0
 
     def misfit(self) -> float | None:
@@ -114,6 +113,7 @@ class PathReader:
             # The graphs' scores are estimates, so the last one makes up the search's own total.
             score = stretches[-1].score + settled.score - self._score
             stretches[-1] = stretches[-1]._replace(score=score, failure=settled.failure)
+            self._score = settled.score
         yield from stretches
 
     def guess(self, unsettled: Records) -> list[Word]:
