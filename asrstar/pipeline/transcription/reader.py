@@ -20,7 +20,7 @@ from asrstar.search.token_stack.guide import LetterGuide, NoGuide, Speller
 from asrstar.search.token_stack.search import Problem, Theory, TokenStack
 from asrstar.settings.classes import TokenSettings
 
-_SURELY_ENGLISH = -0.7  # a log probability, from a passage without its padding
+_SURELY_ENGLISH = 2.3  # its lead in nats, in a passage without its padding
 _SURE_LEAD = 3.0  # that English then has
 _RARITY = 0.8  # languages are listed from the commonest, about as by Zipf's law
 _ENGLISH_PRIOR = 1.2  # an accent is often taken for the speaker's own language
@@ -57,12 +57,13 @@ class PassageReader:
         """Log probabilities, in the order of the checkpoint's languages. English is the first."""
         numbers = list(self._model.tokens.languages.values())
         is_english, looks = np.arange(len(numbers)) == 0, []
-        for guided in (True, False) if self._whole.heard is not None else (False,):
-            looks.append(log_softmax(self._first_logits(guided)[:, numbers])[0])
-            if guided and looks[0][0] > _SURELY_ENGLISH:
-                return np.where(is_english, 0, np.minimum(looks[0], -_SURE_LEAD))
         prior = _ENGLISH_PRIOR * is_english - _RARITY * np.log(np.arange(len(numbers)) + 2)
-        return np.asarray(np.mean(looks, axis=0) + prior)
+        for guided in (True, False) if self._whole.heard is not None else (False,):
+            looks.append(log_softmax(self._first_logits(guided)[:, numbers])[0] + prior)
+            leads = looks[0][0] - looks[0]
+            if guided and leads[1:].min(initial=np.inf) > _SURELY_ENGLISH:
+                return np.where(is_english, 0, -np.maximum(leads, _SURE_LEAD))
+        return np.asarray(np.mean(looks, axis=0))
 
     def read(self, language: str, request: Request, until: float) -> Stretch:
         guide = self._guide() if language == ENGLISH else None
