@@ -22,7 +22,9 @@ def log_mel(samples: Floats, bins: int) -> Floats:
     frames = sliding_window_view(padded, _WINDOW)[::STEP][: len(samples) // STEP]
     spectrum = np.fft.rfft(frames * _TAPER)
     power = np.square(spectrum.real) + np.square(spectrum.imag)
-    energies = np.log10(np.maximum(power @ mel_filters(bins), 1e-10))
+    # In double precision, the way that BLAS splits the sum leaves no trace for int8 to enlarge.
+    sums = (power.astype(np.float64) @ mel_filters(bins)).astype(np.float32)
+    energies = np.log10(np.maximum(sums, 1e-10))
     return (np.maximum(energies, energies.max() - _RANGE) + 4) / 4
 
 

@@ -33,7 +33,7 @@ from asrstar.lexicon.dictionary import LEXICON_FILE
 from asrstar.settings import defaults
 from asrstar.storage import cache
 
-_FILES, _LIVE = Windowing(9, 0.6, 0.6, 18), Windowing(1.2, 2, 0.5, 0)
+_FILES, _LIVE = Windowing(9, 0.6, 0.6, 18), Windowing(0.9, 2, 0.5, 0)
 _PAUSE_WEIGHT = 0.1  # enough to place the ends of words, too little to choose among them
 _BLANK_BONUS = -0.4  # CTC is too ready to hear nothing
 _LEAST_SCORE = -25.0
