@@ -84,5 +84,8 @@ class AligningDecoder:
     def _keeping(self, blocks: Iterator[Floats]) -> Iterator[Floats]:
         for block in blocks:
             self._frames += len(block)
-            self._kept = [*self._kept, block] if self._frames <= _MOST_KEPT_FRAMES else []
+            if self._frames <= _MOST_KEPT_FRAMES:
+                self._kept.append(block)
+            else:
+                self._kept.clear()
             yield block
