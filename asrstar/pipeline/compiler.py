@@ -27,7 +27,7 @@ from asrstar.storage import cache
 from asrstar.storage.paths import PathLike
 
 _FEW_WORDS = 1000  # so small a lexicon was more likely meant to add to the default one
-_MOST_VARIANTS = 8  # pronunciations of a hot phrase
+_MOST_VARIANTS = 8  # pronunciations of a phrase
 
 
 @dataclass(frozen=True)
@@ -178,17 +178,24 @@ class Compiler:
         return replace(network, branch_scores=free)
 
 
+def phrase_variants(
+    words: list[str], pronouncer: Pronouncer, most_words: int
+) -> list[tuple[tuple[str, ...], ...]]:
+    """Ways to say a phrase, as each word's phones. Empty if it is too long, or cannot be said."""
+    known = pronouncer.pronounce(words).lexicon
+    if not 0 < len(words) <= most_words or not all(word in known for word in words):
+        return []
+    return list(itertools.islice(itertools.product(*map(known.__getitem__, words)), _MOST_VARIANTS))
+
+
 def _hot_lexicon(hotwords: tuple[str, ...], pronouncer: Pronouncer) -> Lexicon:
     """A phrase is one word with spaces in it, so that only the whole is favoured."""
     lexicon: Lexicon = {}
     for phrase in hotwords:
         words = spoken_words(phrase, pronouncer)
-        known = pronouncer.pronounce(words).lexicon
-        if not 0 < len(words) <= 10 or not all(word in known for word in words):
+        variants = phrase_variants(words, pronouncer, 10)
+        if not variants:
             cure = "Give one to ten words in the model's alphabet."
             raise AsrstarError(f"The hotword {excerpt(phrase)} cannot be pronounced. {cure}")
-        variants = itertools.islice(
-            itertools.product(*map(known.__getitem__, words)), _MOST_VARIANTS
-        )
         lexicon[" ".join(words)] = [sum(variant, ()) for variant in variants]
     return lexicon

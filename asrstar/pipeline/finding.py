@@ -1,7 +1,6 @@
 """From a recording to the places where phrases are said. Its scores are kept for next time."""
 
 import functools
-import itertools
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -18,6 +17,7 @@ from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats, Ints
 from asrstar.lexicon.normalise import spoken_words
 from asrstar.pipeline.assembly import lexical_engine
+from asrstar.pipeline.compiler import phrase_variants
 from asrstar.pipeline.lexical import LexicalEngine
 from asrstar.pipeline.session import Session, Stretch
 from asrstar.results import Word
@@ -29,7 +29,6 @@ from asrstar.storage import cache
 from asrstar.storage.frame_scores import ScoreSpool, kept_scores
 
 MOST_PHRASES, MOST_WORDS = 10_000, 20
-_MOST_VARIANTS = 8  # pronunciations of a phrase
 _MOST_KEPT_STATES = 255  # a model with more is quick to run, and its scores would fill the cache
 _FRAMES_AT_ONCE, _KEPT_FRAMES_AT_ONCE = 512, 4096
 
@@ -62,14 +61,10 @@ class Finder:
 
     def _chains_of(self, phrase: str) -> list[Chain]:
         model, pronouncer = self.engine.model, self.engine.compiler.pronouncer()
-        words = spoken_words(phrase, pronouncer)
-        known = pronouncer.pronounce(words).lexicon
-        if not 0 < len(words) <= MOST_WORDS or not all(word in known for word in words):
+        variants = phrase_variants(spoken_words(phrase, pronouncer), pronouncer, MOST_WORDS)
+        if not variants:
             cure = f"Give 1 to {MOST_WORDS} words in the model's alphabet, or use --add-lexicon."
             raise AsrstarError(f"The phrase {excerpt(phrase)} cannot be pronounced. {cure}")
-        variants = itertools.islice(
-            itertools.product(*map(known.__getitem__, words)), _MOST_VARIANTS
-        )
         number = model.phones.names.index
         return [chain_of([list(map(number, said)) for said in one], model) for one in variants]
 
