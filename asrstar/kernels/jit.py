@@ -12,6 +12,7 @@ import numba
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.runtime import rtsys
 
+from asrstar.kernels.steps import StepCompiler
 from asrstar.storage import cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -114,4 +115,5 @@ def kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Compile a step into the kernels that call it. Python must not call it."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    own = {"forceinline": True, "no_cpython_wrapper": True, "pipeline_class": StepCompiler}
+    return numba.njit(**own, **_OPTIONS)(function)

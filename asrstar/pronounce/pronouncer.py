@@ -5,12 +5,14 @@ from collections.abc import Container, Iterable, Sequence
 from typing import NamedTuple, Protocol
 
 from asrstar.errors import log
-from asrstar.lexicon.dictionary import Lexicon, read_dictionary
+from asrstar.lexicon.dictionary import Lexicon, Pronunciation, read_dictionary
 from asrstar.lexicon.normalise import without_accents
 from asrstar.pronounce.rules import Rules, learn_rules
 from asrstar.storage import cache
 from asrstar.storage.arrays import Bundle, pack_words, unpack_words
 from asrstar.storage.paths import PathLike
+
+_HISSING, _VOICELESS = ("S", "Z", "SH", "ZH", "CH", "JH"), ("P", "T", "K", "F", "TH")
 
 
 class Pronounced(NamedTuple):
@@ -51,10 +53,20 @@ class DictionaryPronouncer:
                 lexicon[word] = self._own[word]
             elif entry := self._entries.get(word) or self._entries.get(without_accents(word)):
                 lexicon[word] = [tuple(said.split()) for said in entry.split("\t")]
-            elif self._entries and (said := self._rules.pronounce(word)):
+            elif self._entries and (said := self._possessive(word) or self._rules.pronounce(word)):
                 lexicon[word] = [said]
                 generated.append(word)
         return Pronounced(lexicon, generated)
+
+    def _possessive(self, word: str) -> Pronunciation:
+        """A known English word with 's. The rules would guess it afresh, and are slow to learn."""
+        entry = self._entries.get(word[:-2]) if word.endswith("'s") else None
+        if not entry or not {"IH", "S", "Z"}.issubset(self._phones or ()):
+            return ()
+        said = tuple(entry.split("\t")[0].split())
+        if said[-1] in _HISSING:
+            return (*said, "IH", "Z")
+        return (*said, "S" if said[-1] in _VOICELESS else "Z")
 
     @functools.cached_property
     def _entries(self) -> dict[str, str]:
