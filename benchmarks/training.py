@@ -18,11 +18,11 @@ from asrstar.corpus.recordings import Recording
 
 JOINED_SECONDS = 600
 MODEL = SCRATCH / "model"
-SMALL = ("--no-transform", "--gaussians", 24)  # for the comparisons, so that they take minutes
+SMALL = ("--gaussians", 24)  # for the comparisons, so that they take minutes
 RECIPES = {
     "triphones": SMALL,
     "monophones": (*SMALL, "--monophones"),
-    "fully tied": ("--no-transform", "--gaussians", 240, "--tying", "full"),
+    "fully tied": ("--gaussians", 240, "--tying", "full"),
     "variance floor": (*SMALL, "--variance", "floor"),
     "grand variance": (*SMALL, "--variance", "grand", "--variance-share", 0),
     "grand variance, with addition": (*SMALL, "--variance", "grand"),
@@ -34,8 +34,9 @@ def trial(name: str, training: Path, test: Path, *options: object) -> None:
     report(name, asrstar("train", training, "-o", MODEL, *options), test)
 
 
-def report(name: str, trained: harness.Run, test: Path) -> None:
-    errors = asrstar("decode", "--list", test, "--model", MODEL).errors(harness.recordings_of(test))
+def report(name: str, trained: harness.Run, test: Path, *options: object) -> None:
+    decoded = asrstar("decode", "--list", test, "--model", MODEL, *options)
+    errors = decoded.errors(harness.recordings_of(test))
     row(
         name,
         percent(errors.accuracy),
@@ -44,6 +45,13 @@ def report(name: str, trained: harness.Run, test: Path) -> None:
         round(trained.wall),
         round(trained.megabytes),
     )
+
+
+def many_speakers(corpus: Path) -> None:
+    trained, books = asrstar("train", corpus, "-o", MODEL), SCRATCH / "books.arpa"
+    report("many speakers", trained, harness.DEV)
+    asrstar("lm", "train", *harness.BOOKS, "-o", books)
+    report("many speakers, the books' trigram", trained, harness.DEV, "--lm", books)
 
 
 def speaker_sets(corpus: Path) -> None:
@@ -72,7 +80,7 @@ def main(*parts: str) -> None:
     heading("Training", "Accuracy", "WER", "CPU s", "Wall s", "Peak MB a process")
     for part in parts or ("sentences", "joined", "recipes"):
         if part.startswith("many="):
-            trial("many speakers", Path(part[5:]), harness.DEV)
+            many_speakers(Path(part[5:]))
             continue
         if part.startswith("speakers="):
             speaker_sets(Path(part[9:]))

@@ -28,7 +28,7 @@ def features(audio: str, output: str, plain: bool, model: str | None, channel: i
     config = mixtures.for_rate(source.form.rate).front_end
     front_end = Cepstra(config) if plain else mixtures.listen(source.form)
     blocks = Chain(Intake(source.form, config.sample_rate), front_end).run(source.chunks())
-    width = config.cepstrum_count if plain else config.dimensions
+    width = config.cepstrum_count if plain else mixtures.dimensions
     rows = [np.zeros((0, width)), *(block[:, :-1] for block in blocks)]
     with replacing(output) as file:
         np.save(file, np.concatenate(rows, dtype=np.float32))

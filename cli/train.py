@@ -32,6 +32,12 @@ _HEAD_EPOCHS = 8
     help="Of the model.",
 )
 @click.option(
+    "--network/--no-network",
+    default=True,
+    help="Given 15 minutes of speech, train a small network. Changing any of the seven choices "
+    "below trains Gaussian mixtures instead.",
+)
+@click.option(
     "--tying",
     type=click.Choice(TYINGS),
     default=TYINGS[0],
@@ -64,11 +70,6 @@ _HEAD_EPOCHS = 8
     help="Of triphones, with their diphones and monophones.",
 )
 @click.option("--triphones/--monophones", default=True, help="Or stop at Kenny's phoneme models.")
-@click.option(
-    "--transform/--no-transform",
-    default=True,
-    help="Learn features with a small network, given 15 minutes of speech. Or keep the cepstra.",
-)
 @click.option("--speaker-sets", is_flag=True, help="Keep a set of Gaussians for each speaker.")
 @options.jobs
 @options.scheduler

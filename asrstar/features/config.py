@@ -1,6 +1,8 @@
 """What a model asks of the front end."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+LOG_MEL, _LOG_MEL_FILTERS = "log-mel", 40
 
 
 @dataclass(frozen=True)
@@ -18,7 +20,8 @@ class FrontEnd:
     cepstrum_count: int = 13
     lifter: int = 22
     # "mfcc" is python_speech_features', with the log energy as coefficient 0. "sphinx" and
-    # "sphinx-legacy" have Sphinx's filters of unit area, and its two cosine transforms.
+    # "sphinx-legacy" have Sphinx's filters of unit area, and its two cosine transforms. "log-mel"
+    # is for a network: those filters' logarithms as they are, with no deltas.
     style: str = "mfcc"
     remove_noise: bool = False
     subtract_mean: bool = True
@@ -36,7 +39,8 @@ class FrontEnd:
             and 0 <= self.low_hz < self.high_hz <= self.sample_rate / 2
             and self.heard_filters in (None, *range(1, self.filter_count + 1))
             and 0 <= self.preemphasis <= 1
-            and self.style in ("mfcc", "sphinx", "sphinx-legacy")
+            and self.style in ("mfcc", "sphinx", "sphinx-legacy", LOG_MEL)
+            and (self.style != LOG_MEL or self.cepstrum_count == self.filter_count)
             and len(self.mean_prior) in (0, self.cepstrum_count)
             and all(abs(value) < 1e6 for value in self.mean_prior)
         ):
@@ -49,10 +53,23 @@ class FrontEnd:
             rate, window, round(0.01 * rate), 1 << (window - 1).bit_length(), high_hz=rate / 2
         )
 
+    def as_log_mel(self) -> "FrontEnd":
+        """The same frames, for a network."""
+        return replace(
+            self,
+            style=LOG_MEL,
+            filter_count=_LOG_MEL_FILTERS,
+            cepstrum_count=_LOG_MEL_FILTERS,
+            heard_filters=_LOG_MEL_FILTERS,
+            low_hz=60.0,
+            high_hz=min(0.4875 * self.sample_rate, 7800.0),
+            mean_prior=(),
+        )
+
     @property
     def frame_seconds(self) -> float:
         return self.step / self.sample_rate
 
     @property
     def dimensions(self) -> int:
-        return 3 * self.cepstrum_count
+        return self.cepstrum_count * (1 if self.style == LOG_MEL else 3)

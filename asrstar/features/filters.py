@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from asrstar.features.config import FrontEnd
+from asrstar.features.config import LOG_MEL, FrontEnd
 from asrstar.kernels.types import Floats
 from asrstar.storage import cache
 from asrstar.storage.arrays import Bundle
@@ -64,7 +64,7 @@ def _build(config: FrontEnd) -> Bundle:
     else:
         cosines *= np.sqrt(2 / count)
         cosines[:, 0] /= np.sqrt(2)
-    lifted = psf.lifter(cosines, config.lifter)
+    lifted = np.eye(count) if config.style == LOG_MEL else psf.lifter(cosines, config.lifter)
     return Bundle({}, {"filters": filters.T.astype(np.float32), "cosines": lifted})
 
 

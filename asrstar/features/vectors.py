@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from asrstar.audio.stages import Chain, InContext, Map, Stage
 from asrstar.features.cepstra import SILENT_LEVEL, Cepstra
-from asrstar.features.config import FrontEnd
+from asrstar.features.config import LOG_MEL, FrontEnd
 from asrstar.features.filters import loudness_direction
 from asrstar.kernels.types import Floats
 
@@ -31,7 +31,7 @@ def feature_vectors(config: FrontEnd, live: bool = False, tally: Floats | None =
         InContext(_mark_quiet, _STEADY_FRAMES, _STEADY_AFTER, first=_STEADY_FRAMES),
         Stage() if tally is None else Map(functools.partial(_tallied, tally)),
         without_mean(config, live) if config.subtract_mean else Stage(),
-        InContext(_add_deltas, _DELTA_REACH, _DELTA_REACH),
+        Stage() if config.style == LOG_MEL else InContext(_add_deltas, _DELTA_REACH, _DELTA_REACH),
         name="features",
     )
 

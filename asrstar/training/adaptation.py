@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asrstar.acoustic.mixture.model import MixtureModel
-from asrstar.kernels.types import Floats
+from asrstar.kernels.types import Floats, Ints
 from asrstar.training.statistics import Statistics
 
 
@@ -19,7 +19,7 @@ class Priors(NamedTuple):
     """N_d for each kind of parameter, in frames."""
 
     transform: float = 100.0  # no transform, against the one for all Gaussians
-    codebook: float = 400.0  # that one, against a codebook's own
+    phone: float = 400.0  # that one, against a phone's own
     mean: float = 10.0
     variance: float = 30.0
     weights: float = 20.0
@@ -54,18 +54,32 @@ def _transformed_means(model: MixtureModel, sums: Statistics, priors: Priors) ->
     means = model.means.astype(np.float64)
     inputs = np.insert(means, 0, 1, axis=-1)  # [codebook, stream, Gaussian, 1 + dimension]
     least_variances = 0.01 * np.median(model.variances, axis=(0, 2), keepdims=True)
-    precisions = 1 / np.maximum(model.variances, least_variances).swapaxes(2, 3)
-    products = (inputs[..., :, None] * inputs[..., None, :]).reshape(*inputs.shape[:3], -1)
-    square = (inputs.shape[-1],) * 2
-    normal = (precisions * sums.counts[:, :, None]) @ products
-    normal = normal.reshape(*precisions.shape[:3], *square)
-    residuals = (sums.sums - sums.counts[..., None] * means).swapaxes(2, 3)
-    target = ((precisions * residuals) @ inputs)[..., None]
+    precisions = 1 / np.maximum(model.variances, least_variances)
+    residuals = precisions * (sums.sums - sums.counts[..., None] * means)
+    groups, normal, target, a_frame = _codebooks_by_phone(model), [], [], 0.0
+    for group in groups:
+        # Each is [stream, the group's Gaussians, ...].
+        x, weights, counts, errors = (
+            np.concatenate(values[group], axis=1)
+            for values in (inputs, precisions, sums.counts[..., None], residuals)
+        )
+        products = (x[..., :, None] * x[..., None, :]).reshape(*x.shape[:2], -1)
+        shape = (len(x), -1, x.shape[-1], x.shape[-1])
+        normal.append(((weights * counts).swapaxes(1, 2) @ products).reshape(shape))
+        target.append((errors.swapaxes(1, 2) @ x)[..., None])
+        a_frame += (weights.swapaxes(1, 2) @ products).reshape(shape)
     # What one frame of any Gaussian adds to `normal`: priors are counted in such frames.
-    a_frame = (precisions @ products).mean(axis=0).reshape(normal.shape[1:]) / means.shape[2]
-    a_frame += 1e-9 * np.eye(square[0])
-    shared = np.linalg.solve(normal.sum(axis=0) + priors.transform * a_frame, target.sum(axis=0))
-    own = np.linalg.solve(
-        normal + priors.codebook * a_frame, target + priors.codebook * a_frame @ shared
-    )
-    return np.asarray(means + inputs @ own[..., 0].swapaxes(2, 3))
+    a_frame = a_frame / (len(means) * means.shape[2]) + 1e-9 * np.eye(inputs.shape[-1])
+    shared = np.linalg.solve(sum(normal) + priors.transform * a_frame, sum(target))
+    for group, own_normal, own_target in zip(groups, normal, target):
+        prior = priors.phone * a_frame
+        own = np.linalg.solve(own_normal + prior, own_target + prior @ shared)
+        means[group] += inputs[group] @ own[..., 0].swapaxes(1, 2)
+    return means
+
+
+def _codebooks_by_phone(model: MixtureModel) -> list[Ints]:
+    """A codebook that several phones share goes with one of them."""
+    phone = np.zeros(len(model.means), np.int32)
+    phone[model.codebook[model.hmms.states]] = model.hmms.phone[:, None]
+    return [np.flatnonzero(phone == one) for one in np.unique(phone)]

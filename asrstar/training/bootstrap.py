@@ -7,10 +7,9 @@ import numpy as np
 from asrstar.acoustic.mixture.model import MixtureModel
 from asrstar.acoustic.model import STATES, Hmms, Phones, no_durations
 from asrstar.features.config import FrontEnd
-from asrstar.kernels.types import IMPOSSIBLE, Floats, Ints
+from asrstar.kernels.types import IMPOSSIBLE, Floats
 
 _SPLIT_DEVIATIONS = 0.2
-_LEAST_FRAMES = 10  # of a state that starts from its own
 # So much of a state's weight goes to its neighbours' Gaussians, so that it may take them up.
 _SHARING = 0.02
 
@@ -46,17 +45,6 @@ def flat_model(
         weights,
         np.repeat(own, STATES),
     )
-
-
-def restarted(model: MixtureModel, vectors: Floats, states: Ints) -> MixtureModel:
-    """One Gaussian a state again, on new vectors. `states` is phone × STATES + state for each."""
-    moments = np.array([[(vectors.astype(float) ** power).sum(axis=0) for power in range(3)]] * 2)
-    flat = flat_model(model.front_end, model.phones, moments, STATES)
-    for state in np.flatnonzero(np.bincount(states) >= _LEAST_FRAMES):
-        own, place = vectors[states == state], (state // STATES, 0, state % STATES)
-        flat.means[place] = own.mean(axis=0)
-        flat.variances[place] = own.var(axis=0) + 0.05 * flat.variances[place]
-    return replace(flat, hmms=flat.hmms._replace(transitions=model.hmms.transitions))
 
 
 def overall_variance(moments: Floats) -> Floats:

@@ -1,7 +1,6 @@
-"""A corpus with a class for each frame: its phone and state, and if common their context."""
+"""Each frame's label: its phone and state, in their context."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,54 +8,54 @@ from asrstar.acoustic.model import STATES
 from asrstar.kernels.types import Floats, Ints
 from asrstar.training import chain as chains
 from asrstar.training.shards import Shard, Utterance
+from asrstar.training.tying import Contexts, code_shape, pooled
 
 UNLABELLED = -1
-_PIECE_FRAMES, _SAMPLE_PIECES = 1000, 300
-_MOST_IN_CONTEXT, _LEAST_FRAMES = 900, 100
+_FRAMES_AT_ONCE = 20_000
 
 
 def frame_codes(chain: chains.Chain, path: Ints, silence: int, phones: int) -> Ints:
-    """From each frame's link × STATES + state, to (phone × STATES + state) × phones + neighbour."""
+    """From each frame's link × STATES + state, to its place in an array of `code_shape`."""
     link, state = np.divmod(path, STATES)
     left, right = (side[link] for side in chains.contexts(chain, silence))
-    neighbour = np.where(chain.phone[link] == silence, silence, np.where(state == 0, left, right))
-    return (chain.phone[link] * STATES + state) * phones + neighbour
-
-
-class Piece(NamedTuple):
-    shard: Shard
-    utterance: Utterance
-    start: int
-    stop: int
+    parts = (chain.phone[link], state, chain.position[link], left, right)
+    return np.asarray(np.ravel_multi_index(parts, code_shape(phones)))
 
 
 class Labelled:
-    """Classes below phones × STATES are a phone's states, in any of their rarer contexts."""
+    """The labelled frames of a corpus, which stay on disk."""
 
-    def __init__(self, shards: Sequence[Shard], phones: int, dimensions: int) -> None:
-        self._dimensions, self.pieces = dimensions, list[Piece]()
-        counts = np.zeros(phones * STATES * phones, np.int64)
-        for shard in shards:
-            codes = shard.read_codes(0, -1)
-            counts += np.bincount(codes[codes != UNLABELLED], minlength=len(counts))
-            for whole in shard.utterances():
-                if whole.frames and codes[whole.first_frame] != UNLABELLED:
-                    edges = np.linspace(0, whole.frames, 2 + whole.frames // _PIECE_FRAMES)
-                    bare, cuts = whole._replace(slots=[]), edges.astype(int).tolist()
-                    self.pieces += (
-                        Piece(shard, bare, *cuts[at : at + 2]) for at in range(len(cuts) - 1)
-                    )
-        common = np.argsort(-counts, kind="stable")[:_MOST_IN_CONTEXT]
-        common = common[counts[common] >= _LEAST_FRAMES]
-        self._classes = np.arange(len(counts)) // phones
-        self.states = np.append(np.arange(phones * STATES), self._classes[common])  # [class]
-        self._classes[common] = phones * STATES + np.arange(len(common))
-        self.class_count, self.frames = len(self.states), int(counts.sum())
+    def __init__(self, shards: Sequence[Shard]) -> None:
+        self._parts: list[tuple[Shard, Utterance]] = [
+            (shard, whole._replace(slots=[]))
+            for shard in shards
+            for whole in shard.utterances()
+            if whole.frames and shard.read_codes(whole.first_frame, 1)[0] != UNLABELLED
+        ]
+        self._starts = np.cumsum([0, *(utterance.frames for _, utterance in self._parts)])
+        self.frames = int(self._starts[-1])
 
-    def read(self, piece: Piece) -> tuple[Floats, Ints]:
-        shard, utterance, start, stop = piece
+    def around(self, frame: int, length: int, filters: int) -> tuple[Floats, Ints]:
+        """The spectra and codes about a frame. At its recording's ends, the end repeats."""
+        at = int(np.searchsorted(self._starts, frame, "right")) - 1
+        shard, utterance = self._parts[at]
+        wanted = frame - self._starts[at] - length // 2 + np.arange(length)
+        wanted = np.clip(wanted, 0, utterance.frames - 1)
+        start, stop = int(wanted[0]), int(wanted[-1]) + 1
+        spectra = shard.read(utterance, filters, start, stop, "spectra")
         codes = shard.read_codes(utterance.first_frame + start, stop - start)
-        return shard.read(utterance, self._dimensions, start, stop), self._classes[codes]
+        return spectra[wanted - start], codes[wanted - start]
 
-    def sample(self) -> list[Piece]:
-        return self.pieces[:: -(-len(self.pieces) // _SAMPLE_PIECES)]
+    def contexts(self, dimensions: int) -> Contexts:
+        """With the moments of their cepstral vectors."""
+        found, frames = list[Contexts](), 0
+        for shard, utterance in self._parts:
+            for start in range(0, utterance.frames, _FRAMES_AT_ONCE):
+                stop = min(start + _FRAMES_AT_ONCE, utterance.frames)
+                vectors = shard.read(utterance, dimensions, start, stop).astype(float)
+                codes = shard.read_codes(utterance.first_frame + start, stop - start)
+                found.append(pooled(codes, np.stack([vectors**0, vectors, vectors**2], axis=1)))
+                frames += stop - start
+                if frames > 5 * _FRAMES_AT_ONCE:
+                    found, frames = [pooled(*map(np.concatenate, zip(*found)))], 0
+        return pooled(*map(np.concatenate, zip(*found)))

@@ -78,7 +78,7 @@ class Counter:
             else:
                 chain = chains.make_chain(utterance.slots, silence)
                 hmms = model.hmms.monophones[chain.phone]
-            read = functools.partial(shard.read, utterance, model.front_end.dimensions)
+            read = functools.partial(shard.read, utterance, model.dimensions)
             visits = summing.run(
                 chain, hmms, read, utterance.frames, self.pruning, counted.statistics
             )
@@ -117,7 +117,7 @@ def _free_score(model: MixtureModel, shard: Shard, utterance: Utterance) -> floa
     for start in range(0, utterance.frames, _FRAMES_AT_ONCE):
         vectors = shard.read(
             utterance,
-            model.front_end.dimensions,
+            model.dimensions,
             start,
             min(start + _FRAMES_AT_ONCE, utterance.frames),
         )

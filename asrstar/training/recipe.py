@@ -16,12 +16,17 @@ class Recipe:
     smoothing: bool = True
     triphones: bool = True
     speaker_sets: bool = False
-    transform: bool = True  # if there is speech enough to learn one from
+    network: bool = True
+
+    @property
+    def wants_a_network(self) -> bool:
+        """Every other choice is about Paul's mixtures, and so asks for them."""
+        return self == Recipe()
 
 
 class Pass(NamedTuple):
     stage: str
-    before: str = ""  # what is done to the model first: "tie", "split", "expand" or "transform"
+    before: str = ""  # what is done to the model first: "tie", "split" or "expand"
     sharpness: float = 1.0
     is_rough: bool = False  # the model is still small, so a sample of a large corpus will do
 
@@ -29,8 +34,8 @@ class Pass(NamedTuple):
 FLAT_START, K_MEANS, MONOPHONES, CHOICE = "flat start", "K-means", "monophones", "pronunciations"
 TRIPHONES, SPEAKERS, ADAPTATION = "triphones", "speakers", "adaptation"
 LABELS = "labels"
-_FRAMES_FOR_A_TRANSFORM = 90_000
-_GAUSSIANS_FOR_LABELS = 12
+_FRAMES_FOR_A_NETWORK = 90_000
+_GAUSSIANS_FOR_LABELS = 48
 _ROUGH_GAUSSIANS = 2000  # in all
 _FRAMES_A_GAUSSIAN = 30
 _MOST_BY_DEFAULT = {"monophone": 192, "full": 512}
@@ -46,9 +51,9 @@ def training_passes(
         else [0.1, 0.1, 0.2, 0.2, 0.5]
     )
     passes = [Pass(FLAT_START, "", value, is_rough=True) for value in (*sharpness, 1.0)]
-    if recipe.transform and frames >= _FRAMES_FOR_A_TRANSFORM:
-        passes += _growth(Recipe(gaussians=_GAUSSIANS_FOR_LABELS), phones, frames)[:-2]
-        passes += [Pass(LABELS), Pass(MONOPHONES, "transform", is_rough=True)]
+    if recipe.wants_a_network and frames >= _FRAMES_FOR_A_NETWORK:
+        small = Recipe(gaussians=_GAUSSIANS_FOR_LABELS)
+        return [*passes, *_growth(small, phones, frames)[:-1], Pass(LABELS)]
     return passes + _growth(recipe, phones, frames)
 
 

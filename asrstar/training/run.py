@@ -1,6 +1,5 @@
 """A run of passes over a corpus, which keeps its state on disk so that it can be taken up again."""
 
-import functools
 import shutil
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -10,16 +9,13 @@ import numpy as np
 from asrstar.acoustic.mixture.folder import write_model
 from asrstar.acoustic.mixture.model import MixtureModel
 from asrstar.errors import AsrstarError, log
-from asrstar.features.config import FrontEnd
-from asrstar.features.transform import Transform
-from asrstar.kernels.types import Floats
 from asrstar.pronounce.pronouncer import Pronouncer
 from asrstar.storage.arrays import Bundle, write_bundle
 from asrstar.training.forward_backward import Pruning
 from asrstar.training.job import WORK_FOLDER, Job
 from asrstar.training.passes import STATE_VERSION, Counted, Counter, read_state
 from asrstar.training.recipe import CHOICE, K_MEANS, LABELS, Pass
-from asrstar.training.shards import Shard, Summary, plan_shards, write_shard, write_transformed
+from asrstar.training.shards import Features, Shard, Summary, plan_shards, write_shard
 from asrstar.training.statistics import Statistics, make_statistics
 
 # A text is taken for the wrong one if it scores this much further below free phones, in nats a
@@ -55,12 +51,12 @@ class Run:
         return MixtureModel.from_bundle(stored)
 
     def prepare(
-        self, pronouncer: Pronouncer, phones: Sequence[str], front_end: FrontEnd, by_speaker: bool
+        self, pronouncer: Pronouncer, phones: Sequence[str], features: Features, by_speaker: bool
     ) -> Summary:
         """Compute the features, once."""
         shutil.rmtree(self._work, ignore_errors=True)
         orders = list(
-            plan_shards(self.job.recordings, pronouncer, phones, front_end, self._work, by_speaker)
+            plan_shards(self.job.recordings, pronouncer, phones, features, self._work, by_speaker)
         )
         summaries = list(self.job.each(write_shard, orders, "shards of features"))
         if not any(summary.longest for summary in summaries):
@@ -70,21 +66,13 @@ class Run:
             "left_out": [],
             "has_chosen": False,
         }
-        moments, cepstra, longest = zip(*summaries)
-        return Summary(np.sum(moments, axis=0), np.sum(cepstra, axis=0), max(longest))
+        *sums, longest = zip(*summaries)
+        moments, cepstra, spectra = (np.sum(each, axis=0) for each in sums)
+        return Summary(moments, cepstra, spectra, max(longest))
 
     def shards(self) -> list[Shard]:
-        return [
-            Shard(self._work / str(number), speaker, self.facts.get("is_transformed", False))
-            for number, speaker in enumerate(self.facts["speakers"])
-        ]
-
-    def transform(self, layers: Transform) -> Floats:
-        """From now on, passes read the frames through these layers. Returns their moments."""
-        write = functools.partial(write_transformed, layers)
-        moments = np.sum(list(self.job.each(write, self.shards(), "shards")), axis=0)
-        self.facts["is_transformed"] = True
-        return moments
+        speakers = enumerate(self.facts["speakers"])
+        return [Shard(self._work / str(number), speaker) for number, speaker in speakers]
 
     def save(self, model: MixtureModel) -> None:
         facts, arrays = model.to_bundle()

@@ -14,7 +14,7 @@ from asrstar.audio.stages import Chain
 from asrstar.corpus.recordings import Recording
 from asrstar.errors import AsrstarError, bad_file, excerpt, log
 from asrstar.features.config import FrontEnd
-from asrstar.features.transform import REACH, Transform, spliced, transformed
+from asrstar.features.network import Network, transforming
 from asrstar.features.vectors import feature_vectors
 from asrstar.kernels.types import Floats, Ints
 from asrstar.lexicon.normalise import Token
@@ -25,7 +25,6 @@ from asrstar.storage.atomic import replacing
 from asrstar.training.chain import Slot
 
 _PHONES_A_SHARD = 3000
-_FRAMES_AT_ONCE = 4000
 _QUIETEST = 0.12  # of a recording's frames: the first guess at its silence
 
 
@@ -40,7 +39,6 @@ class Utterance(NamedTuple):
 class Shard:
     path: Path  # without an ending
     speaker: str = ""
-    is_transformed: bool = False  # `read` gives what `write_transformed` wrote
 
     def __str__(self) -> str:
         return str(self.path)
@@ -55,9 +53,10 @@ class Shard:
     def utterances(self) -> list[Utterance]:
         return [Utterance(*fields) for fields in self.load("utterances")]
 
-    def read(self, utterance: Utterance, size: int, start: int, stop: int) -> Floats:
-        offset = 4 * size * (utterance.first_frame + start)
-        path = self.path.with_suffix(".transformed" if self.is_transformed else ".frames")
+    def read(
+        self, utterance: Utterance, size: int, start: int, stop: int, kind: str = "frames"
+    ) -> Floats:
+        path, offset = f"{self.path}.{kind}", 4 * size * (utterance.first_frame + start)
         return np.fromfile(path, np.float32, size * (stop - start), offset=offset).reshape(-1, size)
 
     def write_codes(self, codes: Ints) -> None:
@@ -65,14 +64,26 @@ class Shard:
             file.write(codes.astype(np.int32).tobytes())
 
     def read_codes(self, first: int, count: int) -> Ints:
-        return np.fromfile(self.path.with_suffix(".codes"), np.int32, count, offset=4 * first)
+        return np.fromfile(f"{self.path}.codes", np.int32, count, offset=4 * first)
+
+
+class Features(NamedTuple):
+    """What a shard holds of each frame."""
+
+    front_end: FrontEnd
+    network: Network | None = None  # the frames pass through it
+    with_spectra: bool = False  # their log-mel spectra too, for a network to learn from
+
+    @property
+    def dimensions(self) -> int:
+        return self.network.dimensions if self.network else self.front_end.dimensions
 
 
 class Order(NamedTuple):
     """What a worker needs to write a shard, once its scripts are there."""
 
     shard: Shard
-    front_end: FrontEnd
+    features: Features
     recordings: tuple[Recording, ...]
 
     def __str__(self) -> str:
@@ -81,7 +92,8 @@ class Order(NamedTuple):
 
 class Summary(NamedTuple):
     moments: Floats  # [(quiet frames, the rest), (count, sum, sum of squares), dimension]
-    cepstral_mean: Floats
+    cepstra: Floats  # their sum, and last their number
+    spectra: Floats  # the same
     longest: int  # frames
 
 
@@ -89,7 +101,7 @@ def plan_shards(
     recordings: Sequence[Recording],
     pronouncer: Pronouncer,
     phones: Sequence[str],
-    front_end: FrontEnd,
+    features: Features,
     folder: Path,
     by_speaker: bool,
 ) -> Iterator[Order]:
@@ -102,7 +114,7 @@ def plan_shards(
         shard = Shard(folder / str(count), held[0][0].speaker if by_speaker else "")
         shard.save("scripts", [slots for _, slots in held])
         return Order(
-            shard, front_end, tuple(recording.with_absolute_paths() for recording, _ in held)
+            shard, features, tuple(recording.with_absolute_paths() for recording, _ in held)
         )
 
     for recording in (
@@ -125,52 +137,48 @@ def plan_shards(
 
 
 def write_shard(order: Order) -> Summary:
-    size, utterances = order.front_end.dimensions, list[Utterance]()
-    moments, first_frame = np.zeros((2, 3, size)), 0
-    cepstra = np.zeros(order.front_end.cepstrum_count + 1)
-    with replacing(order.shard.path.with_suffix(".frames")) as file:
-        for recording, slots in zip(order.recordings, order.shard.load("scripts")):
-            own = np.zeros_like(moments)
+    shard, features, utterances = order.shard, order.features, list[Utterance]()
+    log_mel = Features(features.front_end.as_log_mel())
+    cepstra, spectra = (np.zeros(x.front_end.cepstrum_count + 1) for x in (features, log_mel))
+    moments, first_frame = np.zeros((2, 3, features.dimensions)), 0
+    with (
+        replacing(shard.path.with_suffix(".frames")) as file,
+        replacing(shard.path.with_suffix(".spectra")) as spectra_file,
+    ):
+        for recording, slots in zip(order.recordings, shard.load("scripts")):
+            own, is_heard = np.zeros_like(moments), [np.zeros(0, bool)]
+            file.seek(4 * features.dimensions * first_frame)
+            spectra_file.seek(4 * log_mel.dimensions * first_frame)
             try:
-                audio = open_file(recording.audio, recording.channel)
-                if recording.span:
-                    audio.trim(*recording.span)
-                intake = Intake(audio.form, order.front_end.sample_rate)
-                front_end = Chain(intake, feature_vectors(order.front_end, tally=cepstra))
-                for block in front_end.run(audio.chunks()):
-                    vectors = block[block[:, -1] == 0, :-1]
-                    file.write(vectors.tobytes())
-                    own += _moments(vectors)
-                utterances.append(
-                    Utterance(
-                        recording.audio + f" ({recording.id})" * bool(recording.span),
-                        first_frame,
-                        int(own[:, 0, 0].sum()),
-                        slots,
-                    )
-                )
-                moments += own
+                for block in _blocks(recording, features, cepstra):
+                    is_heard.append(block[:, -1] == 0)
+                    file.write(block[is_heard[-1], :-1].tobytes())
+                    own += _moments(block[is_heard[-1], :-1])
+                kept = np.concatenate(is_heard)
+                for block in _blocks(recording, log_mel, spectra) if features.with_spectra else ():
+                    spectra_file.write(block[kept[: len(block)], :-1].tobytes())
+                    kept = kept[len(block) :]
             except AsrstarError as error:
                 log.warning("Left out %s", error)
-            first_frame += int(own[:, 0, 0].sum())
-    order.shard.save("utterances", utterances)
-    return Summary(moments, cepstra, max((item.frames for item in utterances), default=0))
+                continue
+            name = recording.audio + f" ({recording.id})" * bool(recording.span)
+            utterances.append(Utterance(name, first_frame, int(own[:, 0, 0].sum()), slots))
+            moments += own
+            first_frame += utterances[-1].frames
+    shard.save("utterances", utterances)
+    return Summary(moments, cepstra, spectra, max((x.frames for x in utterances), default=0))
 
 
-def write_transformed(layers: Transform, shard: Shard) -> Floats:
-    """Returns the moments of the new frames, as in `Summary`."""
-    size, path = len(layers[-1].bias), shard.path.with_suffix(".transformed")
-    moments = np.zeros((2, 3, size))
-    with replacing(path) as file:
-        for utterance in shard.utterances():
-            file.seek(4 * size * utterance.first_frame)
-            for start in range(0, utterance.frames, _FRAMES_AT_ONCE):
-                stop, first = min(start + _FRAMES_AT_ONCE, utterance.frames), max(start - REACH, 0)
-                vectors = shard.read(utterance, size, first, min(stop + REACH, utterance.frames))
-                new = transformed(layers, spliced(vectors, start - first, stop - first))
-                file.write(new.tobytes())
-                moments += _moments(new)
-    return moments
+def _blocks(recording: Recording, features: Features, tally: Floats) -> Iterator[Floats]:
+    audio = open_file(recording.audio, recording.channel)
+    if recording.span:
+        audio.trim(*recording.span)
+    stages = Chain(
+        Intake(audio.form, features.front_end.sample_rate),
+        feature_vectors(features.front_end, tally=tally),
+        transforming(features.network),
+    )
+    return (block.astype(np.float32, copy=False) for block in stages.run(audio.chunks()))
 
 
 def _script(recording: Recording, pronouncer: Pronouncer, number: dict[str, int]) -> list[Slot]:

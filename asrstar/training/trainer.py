@@ -16,20 +16,20 @@ from asrstar.settings import defaults
 from asrstar.storage import cache
 from asrstar.training import bootstrap, triphones
 from asrstar.training.adaptation import Priors, adapted, adapted_means
-from asrstar.training.bottleneck import learn_transform
 from asrstar.training.forward_backward import WINDOW
-from asrstar.training.labels import Labelled
+from asrstar.training.hybrid import with_network
 from asrstar.training.recipe import (
     ADAPTATION,
     CHOICE,
     FLAT_START,
+    LABELS,
     SPEAKERS,
     Pass,
     Recipe,
     training_passes,
 )
 from asrstar.training.run import Job, Run
-from asrstar.training.shards import Shard
+from asrstar.training.shards import Features, Shard
 from asrstar.training.statistics import Statistics, make_statistics
 from asrstar.training.update import new_weights, updated
 
@@ -38,8 +38,6 @@ _ADAPTATION_PASSES = (Pass(CHOICE), Pass(ADAPTATION), Pass(ADAPTATION))
 # A model made for its speech tells states apart more sharply than the default one. Left so, its
 # scores would outweigh the language model and make every beam too narrow. Full tying blunts it.
 _SCORE_SCALES = {"monophone": 0.8, "full": 1.2}
-_TRANSFORM_SCALE = 0.62  # learned features tell them apart more sharply still,
-_TRANSFORM_DURATIONS = 0.2  # and already know something of how long a phone has lasted
 
 
 def train(job: Job, recipe: Recipe, front_end: FrontEnd, lexicon: Path | None) -> None:
@@ -54,11 +52,12 @@ def train(job: Job, recipe: Recipe, front_end: FrontEnd, lexicon: Path | None) -
         model = _train_once(run, _reshaped(run, model, step), step, len(passes), recipe)
         run.save(model)
     durations = duration_scores(*duration_shapes(run.arrays["durations"], model.phones))
-    hmms, scale = model.hmms._replace(durations=durations), _SCORE_SCALES[recipe.tying]
-    if model.transform:
-        scale *= _TRANSFORM_SCALE
-        hmms = hmms._replace(durations=durations * np.float32(_TRANSFORM_DURATIONS))
-    run.finish(replace(model, hmms=hmms, dictionary=dictionary, score_scale=scale))
+    model = replace(model, hmms=model.hmms._replace(durations=durations))
+    if passes[-1].stage == LABELS:
+        model = with_network(run, model)
+    else:
+        model = replace(model, score_scale=_SCORE_SCALES[recipe.tying])
+    run.finish(replace(model, dictionary=dictionary))
 
 
 def adapt(job: Job, original: MixtureModel, lexicon: Path | None) -> None:
@@ -70,9 +69,8 @@ def adapt(job: Job, original: MixtureModel, lexicon: Path | None) -> None:
         pronouncer = DictionaryPronouncer(
             original.dictionary, names, read_dictionary(lexicon, names) if lexicon else None
         )
-        run.prepare(pronouncer, names, original.front_end, by_speaker=False)
-        if original.transform:
-            run.transform(original.transform)
+        features = Features(original.front_end, original.network)
+        run.prepare(pronouncer, names, features, by_speaker=False)
         model = replace(original, speaker_means=original.speaker_means[:0])
     for step in _ADAPTATION_PASSES[run.facts["done"] :]:
         sums = run.count(model, step, len(_ADAPTATION_PASSES))
@@ -107,10 +105,11 @@ def _start(run: Run, recipe: Recipe, front_end: FrontEnd, dictionary: Path) -> M
         raise bad_file(
             dictionary, f"has {len(used)} phones, and the limit is {MOST_PHONES - 1}. Merge some."
         )
-    summary = run.prepare(
-        DictionaryPronouncer(dictionary, names), names, front_end, recipe.speaker_sets
-    )
-    run.arrays["moments"], run.facts["longest"] = summary.moments, summary.longest
+    features = Features(front_end, with_spectra=recipe.wants_a_network)
+    pronouncer = DictionaryPronouncer(dictionary, names)
+    summary = run.prepare(pronouncer, names, features, recipe.speaker_sets)
+    run.arrays |= {"moments": summary.moments, "spectra": summary.spectra}
+    run.facts["longest"] = summary.longest
     said = sum(
         len(variants[0]) + 2 * pause
         for shard in run.shards()
@@ -119,7 +118,7 @@ def _start(run: Run, recipe: Recipe, front_end: FrontEnd, dictionary: Path) -> M
     )
     front_end = replace(
         front_end,
-        mean_prior=tuple((summary.cepstral_mean[:-1] / summary.cepstral_mean[-1]).tolist()),
+        mean_prior=tuple((summary.cepstra[:-1] / summary.cepstra[-1]).tolist()),
     )
     model = bootstrap.flat_model(
         front_end,
@@ -134,21 +133,9 @@ def _start(run: Run, recipe: Recipe, front_end: FrontEnd, dictionary: Path) -> M
 def _reshaped(run: Run, model: MixtureModel, step: Pass) -> MixtureModel:
     if step.before == "expand":
         model, run.arrays["described"] = triphones.expand(model, run.arrays["triphones"])
-    elif step.before == "transform":
-        model = _with_transform(run, model)
     elif step.before:
         model = {"tie": bootstrap.fully_tied, "split": bootstrap.split}[step.before](model)
     return model
-
-
-def _with_transform(run: Run, model: MixtureModel) -> MixtureModel:
-    sizes = len(model.phones.names), model.front_end.dimensions
-    layers = learn_transform(Labelled(run.shards(), *sizes), model.front_end, run.job)
-    run.arrays["moments"] = run.transform(layers)
-    run.arrays.pop("described", None)
-    corpus = Labelled(run.shards(), *sizes)
-    vectors, classes = map(np.concatenate, zip(*map(corpus.read, corpus.sample())))
-    return replace(bootstrap.restarted(model, vectors, corpus.states[classes]), transform=layers)
 
 
 def _train_once(run: Run, model: MixtureModel, step: Pass, of: int, recipe: Recipe) -> MixtureModel:

@@ -9,6 +9,7 @@ from whistles import LEXICON, whistle
 
 from asrstar.acoustic.mixture.folder import read_model, write_model
 from asrstar.storage.arrays import Bundle, read_bundle, write_bundle
+from asrstar.training.descent import pace
 
 
 @pytest.fixture(scope="module")
@@ -127,16 +128,30 @@ def test_a_newer_or_inconsistent_model_is_refused(model, tmp_path, version, shif
     assert cause in refusal("decode", EXAMPLE, "--model", tmp_path)
 
 
-def test_a_model_with_a_learned_transform_decodes_adapts_and_has_its_own_version(
+def test_a_hybrid_model_resumes_decodes_adapts_and_has_its_own_version(
     corpus, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("asrstar.training.recipe._FRAMES_FOR_A_TRANSFORM", 1000)
-    output(*training(corpus, tmp_path / "model", "--jobs", 1, "--gaussians", 6))
+    monkeypatch.setattr("asrstar.training.recipe._FRAMES_FOR_A_NETWORK", 1000)
+    monkeypatch.setattr("asrstar.training.hybrid._PIECES_A_PART", 2)
+    monkeypatch.setattr("asrstar.training.hybrid._MOST_EPOCHS", 12)
+    output(*training(corpus, tmp_path / "model", "--jobs", 1))
+
+    def interrupting(step, steps):
+        if step == steps // 2:
+            raise KeyboardInterrupt
+        return pace(step, steps)
+
+    with monkeypatch.context() as patch:
+        patch.setattr("asrstar.training.descent.pace", interrupting)
+        assert invoke(*training(corpus, tmp_path / "again", "--jobs", 1)).exit_code == 130
+    assert "step 4 of" not in invoke(*training(corpus, tmp_path / "again", "--jobs", 2)).stderr
+    first, second = (tmp_path / name / "model.asrstar" for name in ("model", "again"))
+    assert first.read_bytes() == second.read_bytes()
     output(
         "adapt", corpus / "train" / "high", "--model", tmp_path / "model", "-o", tmp_path / "own"
     )
     for name in ("model", "own"):
-        assert len(read_model(tmp_path / name).transform) == 4
+        assert read_model(tmp_path / name).network is not None
         assert output("decode", corpus / "test.wav", "--model", tmp_path / name) == "uş aşa ñu şuña"
         assert b'"version": 2' in (tmp_path / name / "model.asrstar").read_bytes()[:99]
 

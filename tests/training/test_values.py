@@ -4,14 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.special import log_softmax
 from scipy.stats import norm
 
 from asrstar.acoustic.model import Phones
 from asrstar.features.config import FrontEnd
-from asrstar.features.transform import Layer, transforming
 from asrstar.training import bootstrap, chain
-from asrstar.training.bottleneck import bending, cross_entropy
 from asrstar.training.forward_backward import ForwardBackward, Pruning
 from asrstar.training.recipe import Recipe
 from asrstar.training.statistics import make_statistics
@@ -64,43 +61,3 @@ def test_the_speakers_set_is_the_one_under_which_the_frames_are_likeliest(model,
     ]
     chosen = replace(model, speaker_means=sets[1:]).closest_set(np.pad(frames, ((0, 0), (0, 1))))
     assert chosen == np.argmax(fits) == [0, 2, -3].index(shift)
-
-
-def test_the_transforms_gradients_are_finite_differences():
-    random = RANDOM(3)
-    layers = [Layer(random.normal(size=(4, 4)), random.normal(size=4)) for _ in range(4)]
-    inputs, labels = random.normal(size=(9, 4)) / 4, random.integers(0, 4, 9)
-
-    def loss():
-        value = inputs
-        for at, (matrix, bias) in enumerate(layers):
-            value = (value @ matrix + bias).clip(0 if at < 2 else None)
-        return -log_softmax(value, axis=1)[np.arange(9), labels].mean()
-
-    found, gradients = cross_entropy(layers, inputs, labels)
-    assert found == pytest.approx(loss())
-    for values, gradient in zip((x for layer in layers for x in layer), gradients, strict=True):
-        for place in np.ndindex(values.shape):
-            values[place] += 1e-6
-            assert gradient[place] == pytest.approx((loss() - found) / 1e-6, abs=1e-3)
-            values[place] -= 1e-6
-
-
-def test_bending_cepstra_is_reading_the_spectrum_at_other_places():
-    places, orders = (np.arange(26) + 0.5) / 26, np.arange(13)
-    lifts, cepstra = 1 + 11 * np.sin(np.pi * orders / 22), np.array([0, 3, -2, 1] + [0] * 9)
-    spectrum = np.cos(np.pi * np.outer(places + 0.03 * np.sin(np.pi * places), orders)) @ cepstra
-    expected = np.linalg.lstsq(np.cos(np.pi * np.outer(places, orders)), spectrum)[0] * lifts
-    assert (cepstra * lifts @ bending(FrontEnd(), [0.03]))[1:] == pytest.approx(
-        expected[1:], abs=1e-3
-    )
-
-
-def test_a_transform_gives_the_same_however_its_frames_arrive():
-    layers = (Layer(RANDOM(4).normal(size=(14, 2)), np.zeros(2)),)
-    rows = np.pad(RANDOM(5).normal(size=(50, 2)), ((0, 0), (0, 1)))
-    found = np.concatenate(list(transforming(layers).run(np.array_split(rows, 9))))
-    near = np.pad(rows[:, :2], ((9, 9), (0, 0)), "edge")
-    assert found[:, :2] == pytest.approx(
-        np.array([near[at : at + 19 : 3].ravel() @ layers[0].matrix for at in range(50)])
-    )

@@ -12,7 +12,7 @@ from asrstar.errors import bad_file
 from asrstar.lexicon.dictionary import LEXICON_FILE, read_dictionary, write_dictionary
 from asrstar.storage.arrays import Bundle, read_bundle, write_bundle
 
-FORMAT_VERSION = 2  # which added the transform; a model without one is still written as 1
+FORMAT_VERSION = 2  # which added the network; a model without one is still written as 1
 MODEL_FILE = "model.asrstar"
 _CURE = "Copy or train it again."
 
@@ -27,7 +27,7 @@ def write_model(model: MixtureModel, folder: Path) -> None:
     write_bundle(
         folder / MODEL_FILE,
         "model",
-        FORMAT_VERSION if model.transform else 1,
+        FORMAT_VERSION if model.network else 1,
         Bundle(facts | {"has_lexicon": has_lexicon}, arrays),
     )
 

@@ -9,7 +9,7 @@ from asrstar.acoustic.model import Listener
 from asrstar.audio.stages import Chain, Stage
 from asrstar.audio.stream import Form
 from asrstar.features.bandwidth import TELEPHONE_RATE, Bandwidth
-from asrstar.features.transform import transforming
+from asrstar.features.network import transforming
 from asrstar.features.vectors import feature_vectors
 from asrstar.kernels.types import Floats
 
@@ -59,7 +59,7 @@ class MixtureListener(Listener):
             self.model = self.model.for_rate(rate)
             self._front_end = Chain(
                 feature_vectors(self.model.front_end, self._form.live),
-                transforming(self.model.transform),
+                transforming(self.model.network, self._form.live),
             )
         held, self._samples = self._samples, []
         for samples in held:

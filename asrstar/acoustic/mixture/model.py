@@ -11,9 +11,9 @@ from asrstar.acoustic.mixture import frame_scores
 from asrstar.acoustic.mixture.listener import MixtureListener
 from asrstar.acoustic.model import MOST_PHONES, POSITIONS, SCORE_TILE, STATES, Hmms, Phones
 from asrstar.audio.stream import Form
-from asrstar.features import transform as transforms
 from asrstar.features.config import FrontEnd
 from asrstar.features.filters import filters_below, narrowing
+from asrstar.features.network import Network, network_in
 from asrstar.kernels.types import Floats, Ints
 from asrstar.settings import defaults
 from asrstar.storage import cache
@@ -35,7 +35,7 @@ class MixtureModel:
     speaker_means: Floats = field(default_factory=lambda: np.zeros(0, np.float32))
     dictionary: Path = field(default_factory=defaults.dictionary)
     score_scale: float = 1.0  # brings frame scores to the range that the settings are made for
-    transform: transforms.Transform = ()  # between the front end and the Gaussians
+    network: Network | None = None  # between the front end and the Gaussians
     is_foreign: bool = False  # read from Sphinx's files: made elsewhere, for any voice
 
     def __post_init__(self) -> None:
@@ -49,6 +49,11 @@ class MixtureModel:
     @property
     def own_vocabulary(self) -> bool:
         return self.dictionary != defaults.dictionary()
+
+    @property
+    def dimensions(self) -> int:
+        """Of the vectors that it scores."""
+        return self.network.dimensions if self.network else self.front_end.dimensions
 
     def fingerprint(self) -> str:
         facts, arrays = self.to_bundle()
@@ -135,8 +140,8 @@ class MixtureModel:
             and streams in (1, 3)
             and 0 < self.score_scale <= 10
             and all(means.shape == self.means.shape for means in self.speaker_means)
-            and streams * size == self.front_end.dimensions
-            and transforms.fits(self.transform, self.front_end.dimensions)
+            and (self.network is None or self.network.fits(self.front_end))
+            and streams * size == self.dimensions
             and self.variances.shape == self.means.shape
             and self.weights.shape == (streams, gaussians, *self.codebook.shape)
             and all(array.dtype == np.float32 and np.isfinite(array).all() for array in reals)
@@ -164,7 +169,8 @@ class MixtureModel:
             "score_scale": self.score_scale,
         }
         mixtures = {name: getattr(self, name) for name in _MIXTURE_ARRAYS}
-        return Bundle(facts, self.hmms._asdict() | mixtures | transforms.arrays_of(self.transform))
+        network = self.network.arrays() if self.network else {}
+        return Bundle(facts, self.hmms._asdict() | mixtures | network)
 
     @classmethod
     def from_bundle(cls, bundle: Bundle) -> "MixtureModel":
@@ -176,7 +182,7 @@ class MixtureModel:
             Hmms(*(bundle.arrays[name] for name in Hmms._fields)),
             **mixtures,
             score_scale=bundle.facts["score_scale"],
-            transform=transforms.layers_in(bundle.arrays),
+            network=network_in(bundle.arrays),
         )
 
 

@@ -1,0 +1,128 @@
+"""A small convolutional network between log-mel spectra and a model's Gaussians.
+
+It works in steps of three frames. Its first two layers slide along the mel axis, and the first
+keeps the stronger of two neighbouring places, so that a higher or lower voice looks much the same.
+Residual blocks then look a step further to each side. The last layer gives each frame its vector.
+"""
+
+import functools
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from asrstar.audio.stages import Blocks, Chain, InContext, Map, Stage
+from asrstar.features.config import LOG_MEL, FrontEnd
+from asrstar.kernels.types import Floats
+
+STEP = 3  # frames
+NEAR = 3  # steps, or places on the mel axis, that a layer sees at once
+PATCH, PATCH_STRIDE, POOL = 10, 2, 2  # filters, filters and places
+_SPREAD = 3.0  # of a log-mel energy about its mean, roughly
+_FRAMES_AT_ONCE, _LIVE_FRAMES_AT_ONCE = 160 * STEP, 5 * STEP
+_PADDING = -1.0  # in place of a frame's flag
+_PREFIX = "network."
+
+
+class Layer(NamedTuple):
+    matrix: Floats  # [input, output]
+    bias: Floats
+
+
+class Network(NamedTuple):
+    layers: tuple[Layer, ...]  # patches, bands, entry, two for each block, and exit
+
+    @property
+    def dimensions(self) -> int:
+        return len(self.layers[-1].bias) // STEP
+
+    @property
+    def reach(self) -> int:
+        """In frames, to each side: a step for the first layer, and one for each block."""
+        return STEP * (len(self.layers) // 2 - 1)
+
+    def run(self, spectra: Floats, trace: list[tuple[Floats, Floats]] | None = None) -> Floats:
+        """For a whole number of steps. `trace` is given each layer's input and output."""
+        layers, steps = iter(self.layers), len(spectra) // STEP
+
+        def through(inputs: Floats, rectified: bool) -> Floats:
+            matrix, bias = next(layers)
+            outputs: Floats = inputs @ matrix
+            outputs += bias
+            if trace is not None:
+                trace.append((inputs, outputs))
+            return np.maximum(outputs, 0, out=outputs) if rectified else outputs
+
+        near = with_neighbours(spectra.reshape(steps, -1) / _SPREAD).reshape(steps, NEAR * STEP, -1)
+        patches = sliding_window_view(near, PATCH, axis=2)[:, :, ::PATCH_STRIDE].swapaxes(1, 2)
+        found = through(patches.reshape(-1, NEAR * STEP * PATCH), rectified=True)
+        width = found.shape[1]
+        pooled = np.maximum(found[0::POOL], found[1::POOL]).reshape(steps, -1)
+        bands = sliding_window_view(pooled, NEAR * width, axis=1)[:, ::width]
+        found = through(bands.reshape(-1, NEAR * width), rectified=True)
+        stream = through(found.reshape(steps, -1), rectified=False)
+        for _ in range(len(self.layers) // 2 - 2):
+            hidden = through(with_neighbours(stream), rectified=True)
+            stream = stream + through(hidden, rectified=False)
+        return through(stream, rectified=False).reshape(len(spectra), -1)
+
+    def fits(self, front_end: FrontEnd) -> bool:
+        is_sound = all(
+            matrix.shape[1:] == bias.shape
+            and all(x.dtype == np.float32 and np.isfinite(x).all() for x in (matrix, bias))
+            for matrix, bias in self.layers
+        )
+        if not is_sound or front_end.style != LOG_MEL or len(self.layers) % 2:
+            return False
+        try:
+            return self.run(np.zeros((STEP, front_end.dimensions), np.float32)).size > 0
+        except (ValueError, StopIteration):
+            return False
+
+    def arrays(self) -> dict[str, Floats]:
+        named = (layer._asdict().items() for layer in self.layers)
+        return {f"{_PREFIX}{at}.{name}": x for at, parts in enumerate(named) for name, x in parts}
+
+
+def network_in(arrays: Mapping[str, Floats]) -> Network | None:
+    count = sum(name.startswith(_PREFIX) for name in arrays) // 2
+    layers = (Layer(*(arrays[f"{_PREFIX}{at}.{x}"] for x in Layer._fields)) for at in range(count))
+    return Network(tuple(layers)) if count else None
+
+
+def with_neighbours(rows: Floats) -> Floats:
+    """Each row between the one before and the one after. Beyond the ends are zeros."""
+    width = rows.shape[1]
+    wide = np.zeros((len(rows), NEAR * width), rows.dtype)
+    wide[1:, :width], wide[:, width:-width], wide[:-1, -width:] = rows[:-1], rows, rows[1:]
+    return wide
+
+
+def transforming(network: Network | None, live: bool = False) -> Stage:
+    """For the vectors of `feature_vectors`, whose flag it passes on."""
+    if network is None:
+        return Stage()
+    return Chain(
+        Blocks(_LIVE_FRAMES_AT_ONCE if live else _FRAMES_AT_ONCE),
+        Map(_in_whole_steps),
+        InContext(functools.partial(_transformed, network), network.reach, network.reach),
+        name="features",
+    )
+
+
+def _in_whole_steps(rows: Floats) -> Floats:
+    whole = np.pad(rows, ((0, -len(rows) % STEP), (0, 0)))
+    whole[len(rows) :, -1] = _PADDING
+    return whole
+
+
+def _transformed(network: Network, rows: Floats, start: int, stop: int) -> Floats:
+    """It was trained on no quiet frames, so the nearest other frame stands in for each."""
+    heard, flags, reach = np.flatnonzero(rows[:, -1] == 0), rows[start:stop, -1:], network.reach
+    vectors = np.zeros((stop - start, network.dimensions), np.float32)
+    if len(heard):
+        nearest = np.interp(np.arange(start - reach, stop + reach), heard, np.arange(len(heard)))
+        spectra = rows[heard[np.rint(nearest).astype(int)], :-1].astype(np.float32)
+        vectors = network.run(spectra)[reach:-reach]
+    return np.hstack([vectors, flags], dtype=np.float32)[flags[:, 0] != _PADDING]
