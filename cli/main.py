@@ -12,6 +12,9 @@ from typing import Any
 import click
 
 from asrstar.errors import BETTER_MODELS, AsrstarError, log
+from asrstar.storage import waiting
+
+from .progress import spinner
 
 INTERRUPTED = 130  # the exit status after Ctrl-C
 COMMANDS = (
@@ -97,5 +100,6 @@ def main() -> None:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     show_messages()
+    waiting.shown = spinner
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")

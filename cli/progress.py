@@ -1,8 +1,12 @@
 """Progress bars, which appear only on a terminal and only once the work takes a while."""
 
 import contextlib
+import itertools
 import sys
+import threading
 from collections.abc import Callable, Iterator
+
+_spinning = threading.Lock()
 
 
 @contextlib.contextmanager
@@ -17,3 +21,26 @@ def progress(
     layout = "{l_bar}{bar}| {n:.0f}/{total:.0f} {unit} [{elapsed}<{remaining}]" if total else None
     with tqdm(total=total, unit=unit, delay=1, leave=False, bar_format=layout) as bar:
         yield lambda amount: bar.update(min(amount, total - bar.n) if total else amount)
+
+
+@contextlib.contextmanager
+def spinner() -> Iterator[None]:
+    """Turns for as long as something compiles. Of several at once, only the first is shown."""
+    if not (sys.stderr.isatty() and _spinning.acquire(blocking=False)):
+        yield
+        return
+    done, shapes = threading.Event(), itertools.cycle("|/-\\")
+
+    def turn() -> None:
+        while not done.wait(0.15):
+            print(f"\rCompiling {next(shapes)}\033[K", end="", file=sys.stderr, flush=True)
+        print("\r\033[K", end="", file=sys.stderr, flush=True)
+
+    thread = threading.Thread(target=turn, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+        _spinning.release()

@@ -97,12 +97,15 @@ def train(
         with training.job(manifest, output, jobs, scheduler) as job:
             train_head(job, encoder, Path(lexicon) if lexicon else None, plan)
         return
-    training.refuse_given(["epochs", "noise"], "needs --encoder")
+    training.refuse_given(["noise"], "needs --encoder")
+    chosen = Recipe(**recipe, epochs=epochs)
+    if not chosen.wants_a_network:
+        training.refuse_given(["epochs"], "is for a network, not for Gaussian mixtures")
 
     from asrstar.features.config import FrontEnd
     from asrstar.training import trainer
 
     with training.job(manifest, output, jobs, scheduler) as job:
         trainer.train(
-            job, Recipe(**recipe), FrontEnd.at_rate(sample_rate), Path(lexicon) if lexicon else None
+            job, chosen, FrontEnd.at_rate(sample_rate), Path(lexicon) if lexicon else None
         )

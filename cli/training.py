@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 manifest = click.argument("manifest", type=FILE)
 output = click.option("-o", "--output", type=FILE, required=True, help="The model's folder.")
 epochs = click.option(
-    "--epochs", type=click.IntRange(1, 1000), metavar="N", help="Of a head: passes over the data."
+    "--epochs", type=click.IntRange(1, 1000), metavar="N", help="A network's passes over the data."
 )
 noise = click.option(
     "--noise", type=FILE, metavar="DIR", help="For a head: music or noise, with no speech in it."

@@ -9,17 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.acoustic.model import EXIT, FIRST, LAST, SCORE_TILE, STATES, AcousticModel, Scorer
+from asrstar.acoustic.model import EXIT, FIRST, LAST, STATES, AcousticModel, Scorer
+from asrstar.acoustic.scoring import BlockScorer
 from asrstar.graphs.network import Network
 from asrstar.kernels.jit import kernel
-from asrstar.kernels.lanes import aligned
 from asrstar.kernels.types import IMPOSSIBLE, POSSIBLE, Floats
 from asrstar.lm.automaton import Automaton, follow
 from asrstar.search.interface import filler_scores
 from asrstar.settings.classes import BlockSettings
 
 _REACH = 3000  # frames; in a longer recording, α is kept only so far to each side of its peak
-_FRAMES_AT_ONCE = 16 * SCORE_TILE
 
 
 class _Place(NamedTuple):
@@ -121,17 +120,9 @@ class _Trellis:
         observations: Iterable[Floats],
         near: float,
     ) -> None:
-        self._model, self._settings, parts = (
-            model,
-            settings,
-            [np.zeros((model.state_count, 0), np.float32)],
-        )
-        room = aligned((model.state_count, _FRAMES_AT_ONCE + SCORE_TILE))
-        for block in observations:
-            for first in range(0, len(block), _FRAMES_AT_ONCE):
-                rows = block[first : first + _FRAMES_AT_ONCE]
-                scorer.score(rows, room, 0)
-                parts.append(room[:, : len(rows)].copy())
+        self._model, self._settings = model, settings
+        parts = [np.zeros((model.state_count, 0), np.float32)]
+        parts += map(np.copy, BlockScorer(scorer, model.state_count).scores(observations))
         self._parts = parts
         self._starts = np.cumsum([0, *(part.shape[1] for part in parts)])
         self.frames = int(self._starts[-1])

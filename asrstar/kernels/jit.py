@@ -13,7 +13,7 @@ from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.runtime import rtsys
 
 from asrstar.kernels.steps import StepCompiler
-from asrstar.storage import cache
+from asrstar.storage import cache, waiting
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -87,6 +87,10 @@ class _Located(CompileResultCacheImpl):
 class _KernelCache(FunctionCache):
     _impl_class = _Located
 
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._compiling = contextlib.ExitStack()  # from a miss until its result is saved
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         # Numba's own version first imports all that a compiler needs: a third of our start-up.
         rtsys.initialize(context)
@@ -98,9 +102,11 @@ class _KernelCache(FunctionCache):
                 self.flush()
         if loaded is None:
             cache.announce_compiling()
+            self._compiling.enter_context(waiting.shown())
         return loaded
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
+        self._compiling.close()
         with contextlib.suppress(OSError):  # a full disk only costs the next run time
             super().save_overload(signature, compiled)
 

@@ -1,7 +1,7 @@
 """A shorter road through Numba for the steps that are only ever built into kernels.
 
 Numba would optimise each step, with all the steps inside it, and make machine code that nothing
-calls. Leaving that to the kernel halves the time that LLVM takes.
+calls. Leaving that to the kernel saves a quarter of all the compiling.
 """
 
 from typing import Any

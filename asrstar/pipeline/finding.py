@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from asrstar.acoustic.load import DEFAULT_MODEL, fetch_model
-from asrstar.acoustic.model import SCORE_TILE, Listener
+from asrstar.acoustic.model import Listener
+from asrstar.acoustic.scoring import BlockScorer
 from asrstar.audio.stream import Audio
 from asrstar.corpus.recordings import Recording
 from asrstar.errors import AsrstarError, excerpt
-from asrstar.kernels.lanes import aligned, padded
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats, Ints
 from asrstar.lexicon.normalise import spoken_words
@@ -30,7 +30,7 @@ from asrstar.storage.frame_scores import ScoreSpool, kept_scores
 
 MOST_PHRASES, MOST_WORDS = 10_000, 20
 _MOST_KEPT_STATES = 255  # a model with more is quick to run, and its scores would fill the cache
-_FRAMES_AT_ONCE, _KEPT_FRAMES_AT_ONCE = 512, 4096
+_KEPT_FRAMES_AT_ONCE = 4096
 
 
 class Finder:
@@ -75,9 +75,7 @@ class _Spotting:
     def __init__(self, finder: Finder, listener: Listener, spool: ScoreSpool | None) -> None:
         self._finder, self._listener, self._spool = finder, listener, spool
         self._spotter = finder.spotter()
-        self._scores = aligned(
-            (finder.engine.model.state_count, padded(_FRAMES_AT_ONCE + SCORE_TILE))
-        )
+        self._scorer = BlockScorer(listener, finder.engine.model.state_count)
 
     def feed(self, samples: Floats) -> Iterator[Stretch]:
         return self._spotted(self._listener.feed(samples))
@@ -90,17 +88,14 @@ class _Spotting:
         return []
 
     def _spotted(self, blocks: Iterator[Floats]) -> Iterator[Stretch]:
-        for block in blocks:
-            for first in range(0, len(block), _FRAMES_AT_ONCE):
-                part = block[first : first + _FRAMES_AT_ONCE]
-                with stage("frame scores"):
-                    self._listener.score(part, self._scores, 0)
-                    losses = losses_of(self._scores[:, : len(part)], self._finder.onsets)
-                if self._spool:
-                    self._spool.add(losses)
-                with stage("search"):
-                    hits = self._spotter.feed(losses)
-                yield Stretch(hits, 0.0)
+        for scores in self._scorer.scores(blocks):
+            with stage("frame scores"):
+                losses = losses_of(scores, self._finder.onsets)
+            if self._spool:
+                self._spool.add(losses)
+            with stage("search"):
+                hits = self._spotter.feed(losses)
+            yield Stretch(hits, 0.0)
 
 
 @dataclass(frozen=True)

@@ -46,6 +46,7 @@ class BlockSettings(StackSettings):
     duration_weight: float = _within(0, 100)
     beam_slack: float = _within(1, UNPRUNED)
     carried: int = _within(1, 2_000_000)
+    spare_endpoints: bool = _within(0, 1)
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ import platformdirs
 import xxhash
 
 from asrstar.errors import AsrstarError, bad_file, log, unreadable
+from asrstar.storage import waiting
 from asrstar.storage.arrays import Bundle, read_bundle, write_bundle
 from asrstar.storage.paths import PathLike
 
@@ -57,7 +58,7 @@ def _warn_unwritable() -> None:
 
 @functools.cache
 def announce_compiling() -> None:
-    log.info("Compiling for first use. This takes up to a minute; later runs start at once.")
+    log.info("Compiling for first use. This takes a little while; later runs start at once.")
 
 
 def content_key(*parts: Any) -> str:
@@ -107,7 +108,7 @@ def cached(kind: str, key: str, build: Callable[[], Bundle]) -> Bundle:
         return build()
     from filelock import FileLock  # slow to import, and a warm start never needs it
 
-    with FileLock(f"{path}.lock"):
+    with waiting.shown(), FileLock(f"{path}.lock"):
         with contextlib.suppress(AsrstarError):  # another process built it while this one waited
             return read_bundle(path, kind, _VERSION, "")
         bundle = build()

@@ -33,21 +33,22 @@ _MOST_STATES = 1200
 _PATCH_UNITS, _BAND_UNITS, _STREAM, _HIDDEN, _BLOCKS, _DIMENSIONS = 64, 96, 128, 384, 5, 64
 _PIECE = 64 * STEP  # frames
 _PARTS, _PIECES_A_PART = 4, 8  # of a step, each for a thread; fixed, so that no sum depends on them
-_FRAMES_SEEN, _LEAST_EPOCHS, _MOST_EPOCHS = 26_000_000, 3, 24
+_FRAMES_SEEN, _LEAST_EPOCHS, _MOST_EPOCHS = 8_000_000, 3, 12
 _REPORTS = 20
 _MEANS_PACE = 3.0
 _SCORE_SCALE = 1.2
 _DURATION_WEIGHT = 0.2  # the network already knows something of how long a phone has lasted
 
 
-def with_network(run: Run, labeller: MixtureModel) -> MixtureModel:
+def with_network(run: Run, labeller: MixtureModel, epochs: float | None) -> MixtureModel:
     corpus, phones = Labelled(run.shards()), labeller.phones
     contexts = corpus.contexts(labeller.dimensions)
     tied = tie_states(contexts, len(phones.names), phones.silence, _MOST_STATES)
     frames = 1 + np.bincount(tied.flat[contexts.codes], contexts.moments[:, 0, 0], tied.max() + 1)
     front_end, sums = labeller.front_end.as_log_mel(), run.arrays["spectra"]
     learner = _Learner(corpus, tied, frames / frames.sum(), front_end.dimensions)
-    _learn(run, labeller, learner, corpus.frames)
+    epochs = epochs or max(_LEAST_EPOCHS, min(_FRAMES_SEEN / corpus.frames, _MOST_EPOCHS))
+    _learn(run, labeller, learner, int(epochs * corpus.frames))
     hmms, means = tied_hmms(labeller.hmms, tied, contexts), learner.means[:, None, None]
     return replace(
         labeller,
@@ -63,8 +64,7 @@ def with_network(run: Run, labeller: MixtureModel) -> MixtureModel:
 
 
 def _learn(run: Run, labeller: MixtureModel, learner: "_Learner", frames: int) -> None:
-    epochs = max(_LEAST_EPOCHS, min(_FRAMES_SEEN / frames, _MOST_EPOCHS))
-    steps = -(-int(epochs * frames) // (_PARTS * _PIECES_A_PART * _PIECE))
+    steps = -(-frames // (_PARTS * _PIECES_A_PART * _PIECE))
     done, losses = run.facts.get("steps", 0), list[float]()
     for at, array in enumerate([*learner.values, *learner.moments]):
         if done:

@@ -17,11 +17,12 @@ class Recipe:
     triphones: bool = True
     speaker_sets: bool = False
     network: bool = True
+    epochs: int | None = None  # of the network; by default, more for a smaller corpus
 
     @property
     def wants_a_network(self) -> bool:
         """Every other choice is about Paul's mixtures, and so asks for them."""
-        return self == Recipe()
+        return self == Recipe(epochs=self.epochs)
 
 
 class Pass(NamedTuple):
@@ -53,7 +54,9 @@ def training_passes(
     passes = [Pass(FLAT_START, "", value, is_rough=True) for value in (*sharpness, 1.0)]
     if recipe.wants_a_network and frames >= _FRAMES_FOR_A_NETWORK:
         small = Recipe(gaussians=_GAUSSIANS_FOR_LABELS)
-        return [*passes, *_growth(small, phones, frames)[:-1], Pass(LABELS)]
+        growth = _growth(small, phones, frames)[:-1]
+        quick = (step._replace(is_rough=step.stage in (K_MEANS, MONOPHONES)) for step in growth)
+        return [*passes, *quick, Pass(LABELS)]
     return passes + _growth(recipe, phones, frames)
 
 

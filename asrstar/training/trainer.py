@@ -7,7 +7,7 @@ import numpy as np
 
 from asrstar.acoustic.mixture.model import MixtureModel
 from asrstar.acoustic.model import MOST_PHONES, Phones, duration_scores
-from asrstar.errors import bad_file
+from asrstar.errors import bad_file, log
 from asrstar.features.config import FrontEnd
 from asrstar.kernels.types import Floats
 from asrstar.lexicon.dictionary import read_dictionary
@@ -54,8 +54,10 @@ def train(job: Job, recipe: Recipe, front_end: FrontEnd, lexicon: Path | None) -
     durations = duration_scores(*duration_shapes(run.arrays["durations"], model.phones))
     model = replace(model, hmms=model.hmms._replace(durations=durations))
     if passes[-1].stage == LABELS:
-        model = with_network(run, model)
+        model = with_network(run, model, recipe.epochs)
     else:
+        if recipe.epochs:
+            log.warning("--epochs was not used: a network needs 15 minutes of speech.")
         model = replace(model, score_scale=_SCORE_SCALES[recipe.tying])
     run.finish(replace(model, dictionary=dictionary))
 

@@ -2,10 +2,12 @@ import itertools
 
 import numpy as np
 import pytest
+from helpers import written
 
 from asrstar.lm.automaton import Automaton
 from asrstar.lm.word_model import SENTENCE_END, Language
 from asrstar.pronounce import graphones
+from asrstar.pronounce.pronouncer import DictionaryPronouncer
 from asrstar.pronounce.rules import Rules, learn_rules
 
 SOUNDS = {"a": ("A",), "x": ("K", "S"), "e": (), "t": ("T",)}
@@ -60,3 +62,14 @@ def test_rules_say_unseen_words_as_their_best_graphones_and_their_language_do():
         best = max(itertools.product(*choices), key=score)
         expected = tuple(phone for label in best for phone in names[label].split()[1:])[::-1]
         assert Rules(learned).pronounce(word) == expected == regular(word)
+
+
+def test_a_known_word_with_an_apostrophe_and_s_follows_the_english_rule(tmp_path):
+    dictionary = written(tmp_path / "words.dict", "cat K AE T\ndog D AO G\nfish F IH SH\n")
+    phones = ["AE", "AO", "D", "F", "G", "IH", "K", "S", "SH", "T", "Z"]
+    said = DictionaryPronouncer(dictionary, phones).pronounce(["cat's", "dog's", "fish's"])
+    assert {word: " ".join(known[0]) for word, known in said.lexicon.items()} == {
+        "cat's": "K AE T S",
+        "dog's": "D AO G Z",
+        "fish's": "F IH SH IH Z",
+    }

@@ -6,6 +6,7 @@ from asrstar.acoustic.model import AcousticModel
 from asrstar.graphs.network import Network
 from asrstar.search.block import astar
 from asrstar.search.block.lookahead import make_bounds
+from asrstar.search.block.state import Models, State, make_work
 from asrstar.search.common import past, stack
 from asrstar.search.common.backward import Window, weighted_branches
 from asrstar.search.common.driver import StackSearch
@@ -24,9 +25,7 @@ class BlockSearch(StackSearch):
     ) -> None:
         super().__init__(model, settings, ahead)
         self._own, self._hmms = settings, model.hmms
-        self._work = astar.make_work(
-            settings.span + settings.lookahead, model.phones.class_count + 1
-        )
+        self._work = make_work(settings.span + settings.lookahead, model.phones.class_count + 1)
         self._fixed["aligning"] = aligning
         self.use(network)
 
@@ -34,7 +33,7 @@ class BlockSearch(StackSearch):
         """Search another network from the next recording on."""
         graph, settings, hmms = network.graph, self._own, self._hmms
         durations = hmms.durations if settings.duration_weight else hmms.durations[:, :1]
-        self._models = astar.Models(
+        self._models = Models(
             hmms._replace(durations=durations * np.float32(settings.duration_weight)),
             graph.nodes,
             graph.entry_word,
@@ -48,7 +47,7 @@ class BlockSearch(StackSearch):
         settings, block, results = self._own, self._block, self._results
         while True:
             parts = (self._models, window, self._stack, self._past, self._work, self._control)
-            status = astar.search_block(astar.State(*parts))
+            status = astar.search_block(State(*parts))
             if status == astar.DONE:
                 break
             if status == astar.STACK_FULL:

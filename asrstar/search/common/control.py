@@ -23,6 +23,7 @@ SETTINGS = np.dtype(
         ("filler_count", "i8"),
         ("keep_histories", "i8"),
         ("sentence_breaks", "i8"),
+        ("spare_endpoints", "i8"),
     ]
 )
 # The state of the block that is being searched.

@@ -187,6 +187,21 @@ def close(stack: Stack, index: int) -> None:
 
 
 @inline
+def close_until(stack: Stack, index: int, frame: int) -> None:
+    """Close only the endpoints up to this frame. The others may yet be the best of their time."""
+    theory = stack.theories[index]
+    theory["score"], theory["due"] = IMPOSSIBLE, NEVER_DUE
+    for slot in range(theory["count"]):
+        endpoint = stack.endpoints[index, slot]
+        if endpoint["frame"] <= frame:
+            endpoint["open"] = False
+        elif endpoint["open"]:
+            score = endpoint["score"] + endpoint["future"] + theory["lookahead"]
+            theory["score"] = max(theory["score"], score)
+            theory["due"] = min(theory["due"], endpoint["frame"])
+
+
+@inline
 def release(stack: Stack, place: int) -> None:
     """Free the theory at this place in `order`. The last one in use takes the place."""
     index = stack.order[place]

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from asrstar.acoustic.model import SCORE_TILE, AcousticModel, Hmms, Scorer
+from asrstar.acoustic.scoring import BlockScorer
 from asrstar.audio.stages import Blocks
-from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats, Ints, Records
 from asrstar.search.interface import TooLongError
 
@@ -42,10 +42,9 @@ class FrameChain:
     """Gathers a whole recording's scores."""
 
     def __init__(self, model: AcousticModel, scorer: Scorer, most_frames: int) -> None:
-        self._scorer, self._most_frames = scorer, most_frames
+        self._scorer, self._frames_left = BlockScorer(scorer, model.state_count), most_frames
         self._rows, self._blocks = monophone_hmms(model)[1], Blocks(_FRAMES_AT_ONCE)
-        self._scores = np.zeros((model.state_count, _FRAMES_AT_ONCE), np.float32)
-        self._parts = [self._scores[self._rows, :0]]
+        self._parts = [np.zeros((len(self._rows), 0), np.float32)]
 
     def add(self, observations: Floats) -> None:
         self._score(self._blocks.feed(observations))
@@ -57,9 +56,8 @@ class FrameChain:
         return Observations(frames, whole, np.zeros(0, SEGMENT), np.zeros(0, np.int64))
 
     def _score(self, blocks: Iterable[Floats]) -> None:
-        for block in blocks:
-            if (len(self._parts) - 1) * _FRAMES_AT_ONCE + len(block) > self._most_frames:
+        for scores in self._scorer.scores(blocks):
+            self._frames_left -= scores.shape[1]
+            if self._frames_left < 0:
                 raise TooLongError
-            with stage("frame scores"):
-                self._scorer.score(block, self._scores, 0)
-                self._parts.append(self._scores[self._rows, : len(block)])
+            self._parts.append(scores[self._rows])

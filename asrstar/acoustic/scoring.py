@@ -1,0 +1,24 @@
+"""Every state's score in every frame, for work that needs no window of β*."""
+
+from collections.abc import Iterable, Iterator
+
+from asrstar.acoustic.model import SCORE_TILE, Scorer
+from asrstar.kernels.lanes import aligned
+from asrstar.kernels.timing import stage
+from asrstar.kernels.types import Floats
+
+_FRAMES_AT_ONCE = 16 * SCORE_TILE
+
+
+class BlockScorer:
+    def __init__(self, scorer: Scorer, state_count: int) -> None:
+        self._scorer, self._room = scorer, aligned((state_count, _FRAMES_AT_ONCE + SCORE_TILE))
+
+    def scores(self, blocks: Iterable[Floats]) -> Iterator[Floats]:
+        """[tied state, frame] matrices. Each is valid until the next is asked for."""
+        for block in blocks:
+            for first in range(0, len(block), _FRAMES_AT_ONCE):
+                rows = block[first : first + _FRAMES_AT_ONCE]
+                with stage("frame scores"):
+                    self._scorer.score(rows, self._room, 0)
+                yield self._room[:, : len(rows)]

@@ -1,0 +1,76 @@
+"""What the block search reads and writes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from asrstar.acoustic.model import Hmms
+from asrstar.kernels import lanes
+from asrstar.kernels.jit import inline
+from asrstar.kernels.types import Floats, Ints, Records
+from asrstar.lm.automaton import Automaton
+from asrstar.search.common import heap
+from asrstar.search.common.backward import Window
+from asrstar.search.common.past import Past
+from asrstar.search.common.phone_step import (
+    Passage,
+    make_passage,
+)
+from asrstar.search.common.stack import (
+    Record,
+    Stack,
+)
+
+# One way out of the pending phone, which may become an endpoint of several successors.
+_EXIT = np.dtype(
+    [("score", "f8"), ("reach", "f4"), ("frame", "i4"), ("slot", "i4"), ("mark", "i4")]
+)
+_PARENT = np.dtype([("language", "f8"), ("mark", "i8")])
+
+
+class Models(NamedTuple):
+    hmms: Hmms
+    nodes: Records
+    entry_word: Ints
+    lm: Automaton
+    bounds: Records
+    filler_scores: Floats  # [phone]; IMPOSSIBLE for the phones of words
+
+
+class Work(NamedTuple):
+    """Scratch space for one expansion."""
+
+    passages: tuple[Passage, Passage]
+    parents: Records  # [frame]: the endpoint that enters the pending phone here
+    exits: Records
+    futures: Floats  # [h]: max over exits of α + β*(f_k, h), less the threshold
+
+
+class State(NamedTuple):
+    """All that the search of a block reads and writes."""
+
+    models: Models
+    window: Window
+    stack: Stack
+    past: Past
+    work: Work
+    control: Records  # [1]
+
+
+def make_work(frames: int, classes: int) -> Work:
+    return Work(
+        (make_passage(frames), make_passage(frames)),
+        np.zeros(frames + 1, _PARENT),
+        np.zeros(frames + 1, _EXIT),
+        lanes.aligned((lanes.padded(classes),)),
+    )
+
+
+@inline
+def enqueue(stack: Stack, block: Record, index: int) -> None:
+    theory = stack.theories[index]
+    if theory["due"] <= block["end"]:
+        if stack.heap.size[0] < len(stack.heap.keys):
+            heap.push(stack.heap, theory["score"], index)
+    else:
+        block["best"] = max(block["best"], theory["score"])
