@@ -12,7 +12,10 @@ import numpy as np
 
 from asrstar.acoustic.mixture.model import MixtureModel
 from asrstar.kernels.types import Floats, Ints
+from asrstar.training.gradients import posteriors
 from asrstar.training.statistics import Statistics
+
+_CORRECTION_RATE, _CORRECTION_PRIOR = 0.5, 50.0  # the second is in frames
 
 
 class Priors(NamedTuple):
@@ -41,6 +44,20 @@ def adapted(model: MixtureModel, sums: Statistics, priors: Priors) -> MixtureMod
         weights=weights,
         speaker_means=model.speaker_means[:0],
     )
+
+
+def corrected(model: MixtureModel, vectors: Floats, states: Ints, heard: Floats) -> MixtureModel:
+    """For a model with a network, whose means were placed to tell states apart.
+
+    Moving them to their frames' centres would undo that. Each moves towards the frames that it
+    missed, and away from those that it took from others. `heard` is each state's frames so far.
+    """
+    means, priors = model.means[:, 0, 0], (heard + 1) / (heard + 1).sum()
+    missed = -posteriors(vectors, means, np.log(priors).astype(np.float32))
+    missed[np.arange(len(states)), states] += 1
+    pull = missed.T @ vectors - missed.sum(axis=0)[:, None] * means
+    moved = means + _CORRECTION_RATE * pull / (_CORRECTION_PRIOR + heard[:, None])
+    return replace(model, means=moved.astype(np.float32)[:, None, None])
 
 
 def adapted_means(model: MixtureModel, sums: Statistics, priors: Priors) -> Floats:

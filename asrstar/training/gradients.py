@@ -2,8 +2,8 @@
 
     loss = -log P(right state | vector) + _PULL × |vector - right mean|² / 2
 
-The first term is a classifier's. The second keeps vectors near their means, so that the Gaussians
-are also fair densities, which adaptation relies on.
+The first term is a classifier's. The second keeps vectors near their means, so that a frame's
+score stays in the range of a density's.
 """
 
 from collections.abc import Sequence
@@ -22,11 +22,7 @@ def loss_and_gradients(
     """Means over the frames. The gradients are of each layer's matrix and bias, then of `means`."""
     trace: list[tuple[Floats, Floats]] = []
     vectors, count = network.run(spectra, trace), len(states)
-    errors, right = vectors @ means.T, (np.arange(count), states)
-    errors += log_priors - 0.5 * (means**2).sum(axis=1)
-    errors -= errors.max(axis=1, keepdims=True)
-    np.exp(np.maximum(errors, -30, out=errors), out=errors)  # any less is slowly subnormal
-    errors *= 1 / (count * errors.sum(axis=1, keepdims=True))
+    errors, right = posteriors(vectors, means, log_priors, 1 / count), (np.arange(count), states)
     apart = vectors - means[states]
     loss = -np.log(count * errors[right]).mean() + _PULL / 2 * (apart**2).sum() / count
     # The pull on a mean is the classifier's term again, with a larger weight on the right state.
@@ -34,6 +30,16 @@ def loss_and_gradients(
     of_means = errors.T @ vectors - errors.sum(axis=0)[:, None] * means
     of_vectors = errors @ means + _PULL / count * vectors
     return float(loss), [*_backward(network.layers, trace, of_vectors), of_means]
+
+
+def posteriors(vectors: Floats, means: Floats, log_priors: Floats, total: float = 1.0) -> Floats:
+    """[frame, state], each row summing to `total`."""
+    shares: Floats = vectors @ means.T
+    shares += log_priors - 0.5 * (means**2).sum(axis=1)
+    shares -= shares.max(axis=1, keepdims=True)
+    np.exp(np.maximum(shares, -30, out=shares), out=shares)  # any less is slowly subnormal
+    shares *= total / shares.sum(axis=1, keepdims=True)
+    return shares
 
 
 def _backward(

@@ -1,7 +1,7 @@
 """From a mixture model's labels to a hybrid model: a network, and a Gaussian for each tied state.
 
 The two are trained together, to tell the states apart. The result is still a mixture model, so
-every search, and adaptation, takes it as it is.
+every search takes it as it is.
 """
 
 import functools
@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from asrstar.acoustic.mixture.model import MixtureModel
+from asrstar.acoustic.model import POSITIONS
 from asrstar.errors import log
 from asrstar.features.network import (
     NEAR,
@@ -27,13 +28,14 @@ from asrstar.training.distortion import distorted_piece
 from asrstar.training.gradients import loss_and_gradients
 from asrstar.training.labels import Labelled
 from asrstar.training.run import Run
-from asrstar.training.tying import tie_states, tied_hmms
+from asrstar.training.tying import Contexts, tie_states, tied_hmms
 
 _MOST_STATES = 1200
 _PATCH_UNITS, _BAND_UNITS, _STREAM, _HIDDEN, _BLOCKS, _DIMENSIONS = 64, 96, 128, 384, 5, 64
 _PIECE = 64 * STEP  # frames
 _PARTS, _PIECES_A_PART = 4, 8  # of a step, each for a thread; fixed, so that no sum depends on them
 _FRAMES_SEEN, _LEAST_EPOCHS, _MOST_EPOCHS = 8_000_000, 3, 12
+_ADAPTING_EPOCHS, _MOST_ADAPTING_FRAMES, _ADAPTING_PACE = 8, 2_000_000, 0.2
 _REPORTS = 20
 _MEANS_PACE = 3.0
 _SCORE_SCALE = 1.2
@@ -44,16 +46,16 @@ def with_network(run: Run, labeller: MixtureModel, epochs: float | None) -> Mixt
     corpus, phones = Labelled(run.shards()), labeller.phones
     contexts = corpus.contexts(labeller.dimensions)
     tied = tie_states(contexts, len(phones.names), phones.silence, _MOST_STATES)
-    frames = 1 + np.bincount(tied.flat[contexts.codes], contexts.moments[:, 0, 0], tied.max() + 1)
     front_end, sums = labeller.front_end.as_log_mel(), run.arrays["spectra"]
-    learner = _Learner(corpus, tied, frames / frames.sum(), front_end.dimensions)
+    network, means = _untrained(front_end.dimensions, int(tied.max()) + 1)
+    learner = _Learner(corpus, tied, contexts, network, means, front_end.dimensions)
     epochs = epochs or max(_LEAST_EPOCHS, min(_FRAMES_SEEN / corpus.frames, _MOST_EPOCHS))
     _learn(run, labeller, learner, int(epochs * corpus.frames))
-    hmms, means = tied_hmms(labeller.hmms, tied, contexts), learner.means[:, None, None]
+    hmms, means = tied_hmms(labeller.hmms, tied, contexts), means[:, None, None]
     return replace(
         labeller,
         front_end=replace(front_end, mean_prior=tuple((sums[:-1] / sums[-1]).tolist())),
-        network=learner.network,
+        network=network,
         hmms=hmms._replace(durations=hmms.durations * np.float32(_DURATION_WEIGHT)),
         means=means,
         variances=np.ones_like(means),
@@ -63,7 +65,41 @@ def with_network(run: Run, labeller: MixtureModel, epochs: float | None) -> Mixt
     )
 
 
-def _learn(run: Run, labeller: MixtureModel, learner: "_Learner", frames: int) -> None:
+def trained_further(run: Run, model: MixtureModel, start: Network) -> MixtureModel:
+    """Adaptation: a few gentle steps on the new speech, from the model's own network."""
+    corpus, hmms = Labelled(run.shards()), model.hmms
+    allophones = np.broadcast_to(hmms.allophones, (POSITIONS, *[len(model.phones.names)] * 3))
+    tied = hmms.states[allophones].transpose(1, 4, 0, 2, 3)
+    network = Network(tuple(Layer(matrix.copy(), bias.copy()) for matrix, bias in start.layers))
+    means, contexts = model.means[:, 0, 0].copy(), corpus.contexts(model.dimensions)
+    learner = _Learner(corpus, tied, contexts, network, means, model.front_end.dimensions)
+    frames = min(_ADAPTING_EPOCHS * corpus.frames, _MOST_ADAPTING_FRAMES)
+    _learn(run, model, learner, frames, _ADAPTING_PACE)
+    return replace(model, network=network, means=means[:, None, None])
+
+
+def _untrained(filters: int, states: int) -> tuple[Network, Floats]:
+    random = np.random.default_rng(0)
+
+    def layer(inputs: int, outputs: int, gain: float = 1.0) -> Layer:
+        matrix = gain / inputs**0.5 * random.standard_normal((inputs, outputs), np.float32)
+        return Layer(matrix, np.zeros(outputs, np.float32))
+
+    bands = ((filters - PATCH) // PATCH_STRIDE + 1) // POOL - NEAR + 1
+    layers = [
+        layer(NEAR * STEP * PATCH, _PATCH_UNITS),
+        layer(NEAR * _PATCH_UNITS, _BAND_UNITS, 1.4),
+        layer(bands * _BAND_UNITS, _STREAM),
+    ]
+    for _ in range(_BLOCKS):
+        layers += layer(NEAR * _STREAM, _HIDDEN), layer(_HIDDEN, _STREAM, 0.3)
+    network = Network((*layers, layer(_STREAM, STEP * _DIMENSIONS)))
+    return network, np.ascontiguousarray(layer(_DIMENSIONS, states, 0.5).matrix.T)
+
+
+def _learn(
+    run: Run, labeller: MixtureModel, learner: "_Learner", frames: int, top_pace: float = 1.0
+) -> None:
     steps = -(-frames // (_PARTS * _PIECES_A_PART * _PIECE))
     done, losses = run.facts.get("steps", 0), list[float]()
     for at, array in enumerate([*learner.values, *learner.moments]):
@@ -75,7 +111,7 @@ def _learn(run: Run, labeller: MixtureModel, learner: "_Learner", frames: int) -
         ThreadPoolExecutor(run.job.threads) as pool,
     ):
         for step in range(done + 1, steps + 1):
-            losses.append(learner.learn(pool, step, descent.pace(step, steps)))
+            losses.append(learner.learn(pool, step, top_pace * descent.pace(step, steps)))
             advance(1)
             if step % -(-steps // _REPORTS) == 0 or step == steps:
                 run.facts["steps"] = step
@@ -85,25 +121,21 @@ def _learn(run: Run, labeller: MixtureModel, learner: "_Learner", frames: int) -
 
 
 class _Learner:
-    def __init__(self, corpus: Labelled, tied: Ints, priors: Floats, filters: int) -> None:
+    """Changes the network and the means in place."""
+
+    def __init__(
+        self,
+        corpus: Labelled,
+        tied: Ints,
+        contexts: Contexts,
+        network: Network,
+        means: Floats,
+        filters: int,
+    ) -> None:
         self._corpus, self._tied, self._filters = corpus, tied.ravel(), filters
-        self._log_priors = np.log(priors).astype(np.float32)
-        random = np.random.default_rng(0)
-
-        def layer(inputs: int, outputs: int, gain: float = 1.0) -> Layer:
-            matrix = gain / inputs**0.5 * random.standard_normal((inputs, outputs), np.float32)
-            return Layer(matrix, np.zeros(outputs, np.float32))
-
-        bands = ((filters - PATCH) // PATCH_STRIDE + 1) // POOL - NEAR + 1
-        layers = [
-            layer(NEAR * STEP * PATCH, _PATCH_UNITS),
-            layer(NEAR * _PATCH_UNITS, _BAND_UNITS, 1.4),
-            layer(bands * _BAND_UNITS, _STREAM),
-        ]
-        for _ in range(_BLOCKS):
-            layers += layer(NEAR * _STREAM, _HIDDEN), layer(_HIDDEN, _STREAM, 0.3)
-        self.network = Network((*layers, layer(_STREAM, STEP * _DIMENSIONS)))
-        self.means = np.ascontiguousarray(layer(_DIMENSIONS, len(priors), 0.5).matrix.T)
+        frames = 1 + np.bincount(self._tied[contexts.codes], contexts.moments[:, 0, 0], len(means))
+        self._log_priors = np.log(frames / frames.sum()).astype(np.float32)
+        self.network, self.means = network, means
         self.values = [*(x for one in self.network.layers for x in one), self.means]
         self.moments = [np.zeros((2, *x.shape), np.float32) for x in self.values]
 

@@ -10,10 +10,10 @@ from asrstar.acoustic.mixture.model import MixtureModel
 from asrstar.acoustic.model import Listener
 from asrstar.graphs.graph import Graph
 from asrstar.kernels.timing import stage
-from asrstar.kernels.types import Floats, Records
+from asrstar.kernels.types import Floats, Ints, Records
 from asrstar.pronounce.pronouncer import Pronouncer
 from asrstar.training import chain as chains
-from asrstar.training.adaptation import Priors, adapted
+from asrstar.training.adaptation import Priors, adapted, corrected
 from asrstar.training.forward_backward import WINDOW, ForwardBackward, Pruning
 from asrstar.training.statistics import Statistics, make_statistics
 
@@ -61,14 +61,17 @@ class AdaptingListener(Listener):
             rows, words = np.concatenate(self._vectors), np.concatenate(self._marks)["word"]
             self._vectors, self._marks, self._frame = [rows[frames:]], [], self._frame + frames
             vectors = np.ascontiguousarray(rows[:frames][rows[:frames, -1] == 0, :-1])
-            if (
-                len(vectors) <= WINDOW
-                and words.max() >= self._graph.filler_count
-                and self._count(words.tolist(), vectors)
-            ):
-                self._adapted = adapted(self._plain.model, self._sums, _PRIORS)
+            if len(vectors) > WINDOW or words.max() < self._graph.filler_count:
+                return
+            states, model = self._count(words.tolist(), vectors), self._plain.model
+            if states is not None and model.network:
+                heard = self._sums.counts[:, 0, 0]
+                self._adapted = corrected(self._adapted or model, vectors, states, heard)
+            elif states is not None:
+                self._adapted = adapted(model, self._sums, _PRIORS)
 
-    def _count(self, words: list[int], vectors: Floats) -> bool:
+    def _count(self, words: list[int], vectors: Floats) -> Ints | None:
+        """Returns each frame's tied state, or None if the words cannot be aligned."""
         model = self._adapted or self._plain.model
         silence, slots = self._graph.phones.silence, list[chains.Slot]()
         for word in words:
@@ -88,7 +91,8 @@ class AdaptingListener(Listener):
         frames = (lambda start, stop: vectors[start:stop], len(vectors))
         visits = summing.run(chain, model.hmms.monophones[chain.phone], *frames, _PRUNING)
         if visits is None:
-            return False
+            return None
         chain = chains.likeliest(chain, visits.entries)
         hmms = chains.triphones(chain, model.hmms, silence)
-        return summing.run(chain, hmms, *frames, _PRUNING, self._sums) is not None
+        visits = summing.run(chain, hmms, *frames, _PRUNING, self._sums)
+        return None if visits is None else model.hmms.states[hmms].ravel()[visits.path]

@@ -17,7 +17,7 @@ from asrstar.storage import cache
 from asrstar.training import bootstrap, triphones
 from asrstar.training.adaptation import Priors, adapted, adapted_means
 from asrstar.training.forward_backward import WINDOW
-from asrstar.training.hybrid import with_network
+from asrstar.training.hybrid import trained_further, with_network
 from asrstar.training.recipe import (
     ADAPTATION,
     CHOICE,
@@ -35,6 +35,7 @@ from asrstar.training.update import new_weights, updated
 
 _SILENCE = "SIL"
 _ADAPTATION_PASSES = (Pass(CHOICE), Pass(ADAPTATION), Pass(ADAPTATION))
+_LABELLING_PASSES = (Pass(CHOICE), Pass(LABELS))
 # A model made for its speech tells states apart more sharply than the default one. Left so, its
 # scores would outweigh the language model and make every beam too narrow. Full tying blunts it.
 _SCORE_SCALES = {"monophone": 0.8, "full": 1.2}
@@ -71,14 +72,17 @@ def adapt(job: Job, original: MixtureModel, lexicon: Path | None) -> None:
         pronouncer = DictionaryPronouncer(
             original.dictionary, names, read_dictionary(lexicon, names) if lexicon else None
         )
-        features = Features(original.front_end, original.network)
+        features = Features(original.front_end, original.network, bool(original.network))
         run.prepare(pronouncer, names, features, by_speaker=False)
         model = replace(original, speaker_means=original.speaker_means[:0])
-    for step in _ADAPTATION_PASSES[run.facts["done"] :]:
-        sums = run.count(model, step, len(_ADAPTATION_PASSES))
-        if step.stage != CHOICE:
+    passes = _LABELLING_PASSES if original.network else _ADAPTATION_PASSES
+    for step in passes[run.facts["done"] :]:
+        sums = run.count(model, step, len(passes))
+        if step.stage == ADAPTATION:
             model = adapted(original, sums, Priors())
         run.save(model)
+    if original.network:
+        model = trained_further(run, model, original.network)
     if original.is_foreign:
         model = replace(model, score_scale=_SCORE_SCALES["monophone"])
     run.finish(replace(model, dictionary=original.dictionary))

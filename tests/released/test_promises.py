@@ -21,8 +21,9 @@ from asrstar.settings.reading import load_settings
 
 RELEASE = Path(__file__).parent / "6aeb9be"
 SURFACE = json.loads((RELEASE / "surface.json").read_text())
-# Kenny's and Paul's settings that the preset `paper` had wrong.
-CORRECTED = {"sentence_breaks", "pause_frames", "endpoints", "endpoint_beam", "heuristic_weight"}
+# Where the preset `paper` was not as published, or failed Kenny's test of the scores.
+CORRECTED = {"sentence_breaks", "pause_frames", "heuristic_weight"}
+CORRECTED |= {"lookahead", "endpoints", "endpoint_beam", "max_expansions"}
 
 
 def test_stored_files_open_and_give_the_right_words(tmp_path):

@@ -11,7 +11,7 @@ import numpy as np
 
 from asrstar.graphs.tree import ROOT
 from asrstar.kernels.jit import inline, kernel
-from asrstar.kernels.types import IMPOSSIBLE, Ints, Records
+from asrstar.kernels.types import IMPOSSIBLE, Floats, Ints, Records
 from asrstar.search.common.backward import Window
 from asrstar.search.common.heap import Heap, make_heap
 from asrstar.search.common.past import NO_WORD
@@ -250,8 +250,26 @@ def cut(stack: Stack, keep: int) -> None:
     """Give up all but the best theories. The next block frees them."""
     used = stack.order[: stack.size[0]]
     if len(used) > keep:
-        losers = used[np.argpartition(-stack.theories["score"][used], keep)[keep:]]
+        losers = used[np.argpartition(-_standings(stack)[used], keep)[keep:]]
         stack.theories["due"][losers], stack.theories["latest"][losers] = NEVER_DUE, -1
+
+
+def _standings(stack: Stack) -> Floats:
+    """[theory]: how near an open endpoint of it comes to the best one that is as late, or later.
+
+    A hopeful β* flatters whatever has got least far, so S itself would favour early endpoints.
+    """
+    owners, slots = used_endpoints(stack)
+    is_open = (stack.endpoints["open"][owners, slots] > 0) & (stack.theories["latest"][owners] >= 0)
+    owners = owners[is_open]
+    endpoints = stack.endpoints[owners, slots[is_open]]
+    scores = endpoints["score"] + endpoints["future"] + stack.theories["lookahead"][owners]
+    frames_behind = endpoints["frame"].max(initial=0) - endpoints["frame"]
+    best = np.full(frames_behind.max(initial=0) + 1, IMPOSSIBLE)
+    np.maximum.at(best, frames_behind, scores)
+    standings = np.full(len(stack.order), IMPOSSIBLE)
+    np.maximum.at(standings, owners, scores - np.maximum.accumulate(best)[frames_behind])
+    return standings
 
 
 def used_endpoints(stack: Stack) -> tuple[Ints, Ints]:
