@@ -5,6 +5,7 @@ python benchmarks/training.py [sentences] [joined] [recipes] [many=FOLDER] [spea
 FOLDER is LibriSpeech's train-clean-5.
 """
 
+import shutil
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -34,8 +35,10 @@ def trial(name: str, training: Path, test: Path, *options: object) -> None:
     report(name, asrstar("train", training, "-o", MODEL, *options), test)
 
 
-def report(name: str, trained: harness.Run, test: Path, *options: object) -> None:
-    decoded = asrstar("decode", "--list", test, "--model", MODEL, *options)
+def report(
+    name: str, trained: harness.Run, test: Path, *options: object, model: Path = MODEL
+) -> None:
+    decoded = asrstar("decode", "--list", test, "--model", model, *options)
     errors = decoded.errors(harness.recordings_of(test))
     row(
         name,
@@ -52,6 +55,19 @@ def many_speakers(corpus: Path) -> None:
     report("many speakers", trained, harness.DEV)
     asrstar("lm", "train", *harness.BOOKS, "-o", books)
     report("many speakers, the books' trigram", trained, harness.DEV, "--lm", books)
+    adapting(trained)
+
+
+def adapting(trained: harness.Run) -> None:
+    """From the model of many speakers: without a text on the chapters, and with one to a voice."""
+    report("chapters", trained, harness.whole_chapters())
+    report("chapters, --adapt", trained, harness.whole_chapters(), "--adapt")
+    shared = shutil.copytree(MODEL, SCRATCH / "shared-model")
+    for voice in ARCTIC:
+        report(voice.name, trained, voice / "test.tsv", model=shared)
+        few = harness.write_manifest(harness.recordings_of(voice / "train.tsv")[:100], "few")
+        adapted = asrstar("adapt", few, "--model", shared, "-o", MODEL)
+        report(f"{voice.name}, adapted on 100 sentences", adapted, voice / "test.tsv")
 
 
 def speaker_sets(corpus: Path) -> None:
@@ -68,11 +84,12 @@ def joined(manifest: Path) -> Path:
     recordings, made = harness.recordings_of(manifest), list[Recording]()
     while recordings:
         sounds, texts = list[np.ndarray](), []
+        speaker = recordings[0].speaker
         while recordings and sum(map(len, sounds)) < JOINED_SECONDS * RATE:
             sounds.append(harness.samples_of(recordings[0].audio))
             texts.append(recordings.pop(0).transcript())
         path = harness.write_audio(f"joined-{len(made)}", np.concatenate(sounds))
-        made.append(Recording(path.stem, str(path), text=" ".join(texts)))
+        made.append(Recording(path.stem, str(path), speaker=speaker, text=" ".join(texts)))
     return harness.write_manifest(made, "joined")
 
 

@@ -46,18 +46,18 @@ def adapted(model: MixtureModel, sums: Statistics, priors: Priors) -> MixtureMod
     )
 
 
-def corrected(model: MixtureModel, vectors: Floats, states: Ints, heard: Floats) -> MixtureModel:
+def corrected_means(means: Floats, vectors: Floats, states: Ints, heard: Floats) -> Floats:
     """For a model with a network, whose means were placed to tell states apart.
 
     Moving them to their frames' centres would undo that. Each moves towards the frames that it
     missed, and away from those that it took from others. `heard` is each state's frames so far.
     """
-    means, priors = model.means[:, 0, 0], (heard + 1) / (heard + 1).sum()
+    priors = (heard + 1) / (heard + 1).sum()
     missed = -posteriors(vectors, means, np.log(priors).astype(np.float32))
     missed[np.arange(len(states)), states] += 1
     pull = missed.T @ vectors - missed.sum(axis=0)[:, None] * means
     moved = means + _CORRECTION_RATE * pull / (_CORRECTION_PRIOR + heard[:, None])
-    return replace(model, means=moved.astype(np.float32)[:, None, None])
+    return np.asarray(moved, np.float32)
 
 
 def adapted_means(model: MixtureModel, sums: Statistics, priors: Priors) -> Floats:
@@ -73,7 +73,7 @@ def _transformed_means(model: MixtureModel, sums: Statistics, priors: Priors) ->
     least_variances = 0.01 * np.median(model.variances, axis=(0, 2), keepdims=True)
     precisions = 1 / np.maximum(model.variances, least_variances)
     residuals = precisions * (sums.sums - sums.counts[..., None] * means)
-    groups, normal, target, a_frame = _codebooks_by_phone(model), [], [], 0.0
+    groups, normal, target, a_frame = _codebooks_by_phone(model), [], [], np.zeros(())
     for group in groups:
         # Each is [stream, the group's Gaussians, ...].
         x, weights, counts, errors = (
@@ -84,7 +84,7 @@ def _transformed_means(model: MixtureModel, sums: Statistics, priors: Priors) ->
         shape = (len(x), -1, x.shape[-1], x.shape[-1])
         normal.append(((weights * counts).swapaxes(1, 2) @ products).reshape(shape))
         target.append((errors.swapaxes(1, 2) @ x)[..., None])
-        a_frame += (weights.swapaxes(1, 2) @ products).reshape(shape)
+        a_frame = a_frame + (weights.swapaxes(1, 2) @ products).reshape(shape)
     # What one frame of any Gaussian adds to `normal`: priors are counted in such frames.
     a_frame = a_frame / (len(means) * means.shape[2]) + 1e-9 * np.eye(inputs.shape[-1])
     shared = np.linalg.solve(sum(normal) + priors.transform * a_frame, sum(target))

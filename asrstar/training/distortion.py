@@ -2,6 +2,8 @@
 from, a network that hears only these must rely on what voices share.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.random import Generator
 
@@ -9,30 +11,41 @@ from asrstar.kernels.types import Floats, Ints
 from asrstar.training.labels import Labelled
 
 _TEMPO = 0.12  # the logarithm of the most that speed changes
-_SHIFTS = (1.1, 0.5, 0.3)  # in filters, the deviations of a vocal tract's length and of two bends
-_CONTRAST, _COLOUR, _JITTER = 0.1, 0.4, 0.15  # deviations, in nats
+_CONTRAST, _JITTER = 0.1, 0.15  # deviations, in nats
 _COLOUR_WAVES = 6
-_NOISY_SHARE, _VOICE_DEPTHS, _HISS_DEPTHS = 0.25, (4.0, 8.0), (1.0, 5.0)  # depths are in nats
-_MASKED_FILTERS, _MASKED_FRAMES = 7, 10  # at most
+_VOICE_DEPTHS, _HISS_DEPTHS = (4.0, 8.0), (1.0, 5.0)  # in nats
+
+
+class Distortion(NamedTuple):
+    shifts: tuple[float, ...]  # in filters, the deviations of a vocal tract's length and two bends
+    colour: float  # a deviation, in nats
+    noisy_share: float
+    masked_filters: int  # at most
+    masked_frames: int
+
+
+FOR_ANY_VOICE = Distortion((1.1, 0.5, 0.3), 0.4, 0.25, 7, 10)
+# What a network learns of other voices is lost to the one that it is made for.
+FOR_ONE_VOICE = Distortion((0.3, 0.15, 0.1), 0.2, 0.1, 4, 6)
 
 
 def distorted_piece(
-    corpus: Labelled, frames: int, filters: int, random: Generator
+    corpus: Labelled, frames: int, filters: int, most: Distortion, random: Generator
 ) -> tuple[Floats, Ints]:
     """So many frames from anywhere in the corpus, and their codes."""
     times = np.arange(frames) * np.exp(random.uniform(-_TEMPO, _TEMPO)) + random.random()
     spectra, codes = corpus.around(int(random.integers(corpus.frames)), int(times[-1]) + 2, filters)
     before, share = times.astype(int), (times % 1).astype(np.float32)[:, None]
     spectra = spectra[before] * (1 - share) + spectra[before + 1] * share
-    spectra = spectra @ warping(filters, random.normal(0, _SHIFTS))
-    if random.random() < _NOISY_SHARE:
+    spectra = spectra @ warping(filters, random.normal(0, most.shifts))
+    if random.random() < most.noisy_share:
         spectra = np.logaddexp(spectra, _background(corpus, frames, filters, random))
     waves = np.cos(np.pi * np.outer(np.arange(_COLOUR_WAVES), _places(filters)))
     spectra *= np.exp(random.normal(0, _CONTRAST))
-    spectra += random.normal(0, _COLOUR, _COLOUR_WAVES) @ waves
+    spectra += random.normal(0, most.colour, _COLOUR_WAVES) @ waves
     spectra += _JITTER * random.standard_normal(spectra.shape, np.float32)
-    for rows, most in ((spectra.T, _MASKED_FILTERS),) * 2 + ((spectra, _MASKED_FRAMES),):
-        width = random.integers(most + 1)
+    for rows, widest in ((spectra.T, most.masked_filters),) * 2 + ((spectra, most.masked_frames),):
+        width = random.integers(widest + 1)
         rows[random.integers(len(rows) - width + 1) :][:width] = 0
     return spectra, codes[np.rint(times).astype(int)]
 

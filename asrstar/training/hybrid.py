@@ -24,7 +24,7 @@ from asrstar.features.network import (
 )
 from asrstar.kernels.types import Floats, Ints
 from asrstar.training import descent
-from asrstar.training.distortion import distorted_piece
+from asrstar.training.distortion import FOR_ANY_VOICE, FOR_ONE_VOICE, Distortion, distorted_piece
 from asrstar.training.gradients import loss_and_gradients
 from asrstar.training.labels import Labelled
 from asrstar.training.run import Run
@@ -34,7 +34,7 @@ _MOST_STATES = 1200
 _PATCH_UNITS, _BAND_UNITS, _STREAM, _HIDDEN, _BLOCKS, _DIMENSIONS = 64, 96, 128, 384, 5, 64
 _PIECE = 64 * STEP  # frames
 _PARTS, _PIECES_A_PART = 4, 8  # of a step, each for a thread; fixed, so that no sum depends on them
-_FRAMES_SEEN, _LEAST_EPOCHS, _MOST_EPOCHS = 8_000_000, 3, 12
+_FRAMES_SEEN, _LEAST_EPOCHS, _MOST_EPOCHS = 8_000_000, 3, 16
 _ADAPTING_EPOCHS, _MOST_ADAPTING_FRAMES, _ADAPTING_PACE = 8, 2_000_000, 0.2
 _REPORTS = 20
 _MEANS_PACE = 3.0
@@ -101,7 +101,7 @@ def _learn(
     run: Run, labeller: MixtureModel, learner: "_Learner", frames: int, top_pace: float = 1.0
 ) -> None:
     steps = -(-frames // (_PARTS * _PIECES_A_PART * _PIECE))
-    done, losses = run.facts.get("steps", 0), list[float]()
+    done, losses, distortion = run.facts.get("steps", 0), list[float](), _distortion(run)
     for at, array in enumerate([*learner.values, *learner.moments]):
         if done:
             array[...] = run.arrays[f"learner.{at}"]
@@ -111,13 +111,22 @@ def _learn(
         ThreadPoolExecutor(run.job.threads) as pool,
     ):
         for step in range(done + 1, steps + 1):
-            losses.append(learner.learn(pool, step, top_pace * descent.pace(step, steps)))
+            pace = top_pace * descent.pace(step, steps)
+            losses.append(learner.learn(pool, step, pace, distortion))
             advance(1)
             if step % -(-steps // _REPORTS) == 0 or step == steps:
                 run.facts["steps"] = step
                 run.save(labeller)
                 log.info("Network, step %d of %d: loss %.3f", step, steps, np.mean(losses))
                 losses = []
+
+
+def _distortion(run: Run) -> Distortion:
+    speakers = {recording.speaker for recording in run.job.recordings}
+    if len(speakers) > 1 or speakers == {""}:
+        return FOR_ANY_VOICE
+    log.info("All recordings have one speaker, so the network is fitted to that voice.")
+    return FOR_ONE_VOICE
 
 
 class _Learner:
@@ -139,9 +148,9 @@ class _Learner:
         self.values = [*(x for one in self.network.layers for x in one), self.means]
         self.moments = [np.zeros((2, *x.shape), np.float32) for x in self.values]
 
-    def learn(self, pool: ThreadPoolExecutor, step: int, pace: float) -> float:
+    def learn(self, pool: ThreadPoolExecutor, step: int, pace: float, most: Distortion) -> float:
         """One step. Returns the loss before it."""
-        parts = list(pool.map(functools.partial(self._part, step), range(_PARTS)))
+        parts = list(pool.map(functools.partial(self._part, most, step), range(_PARTS)))
 
         def move(values: Floats, moments: Floats, *gradients: Floats) -> None:
             gradient = functools.reduce(np.add, gradients) / _PARTS
@@ -155,10 +164,10 @@ class _Learner:
         list(pool.map(move, self.values, self.moments, *(gradients for _, gradients in parts)))
         return sum(loss for loss, _ in parts) / _PARTS
 
-    def _part(self, step: int, part: int) -> tuple[float, list[Floats]]:
+    def _part(self, most: Distortion, step: int, part: int) -> tuple[float, list[Floats]]:
         random = np.random.default_rng([step, part])  # the same after a kill
         pieces = (
-            distorted_piece(self._corpus, _PIECE, self._filters, random)
+            distorted_piece(self._corpus, _PIECE, self._filters, most, random)
             for _ in range(_PIECES_A_PART)
         )
         spectra, codes = map(np.concatenate, zip(*pieces))

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats, Ints, Records
 from asrstar.pronounce.pronouncer import Pronouncer
 from asrstar.training import chain as chains
-from asrstar.training.adaptation import Priors, adapted, corrected
+from asrstar.training.adaptation import Priors, adapted, corrected_means
 from asrstar.training.forward_backward import WINDOW, ForwardBackward, Pruning
 from asrstar.training.statistics import Statistics, make_statistics
 
@@ -65,8 +66,9 @@ class AdaptingListener(Listener):
                 return
             states, model = self._count(words.tolist(), vectors), self._plain.model
             if states is not None and model.network:
-                heard = self._sums.counts[:, 0, 0]
-                self._adapted = corrected(self._adapted or model, vectors, states, heard)
+                means, heard = (self._adapted or model).means[:, 0, 0], self._sums.counts[:, 0, 0]
+                means = corrected_means(means, vectors, states, heard)
+                self._adapted = replace(model, means=means[:, None, None])
             elif states is not None:
                 self._adapted = adapted(model, self._sums, _PRIORS)
 

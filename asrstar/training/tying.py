@@ -68,8 +68,8 @@ def tied_hmms(hmms: Hmms, tied: Ints, contexts: Contexts) -> Hmms:
     rows = tied.reshape(count, STATES, -1)
     commonest = np.take_along_axis(rows, frames[rows].argmax(axis=2)[..., None], 2)[..., 0]
     every = np.concatenate([commonest, tied.transpose(2, 0, 3, 4, 1).reshape(-1, STATES)])
-    states, hmm_of = np.unique(every, axis=0, return_inverse=True)
-    hmm_of = hmm_of.astype(np.int32).ravel()
+    states, places = np.unique(every, axis=0, return_inverse=True)
+    hmm_of = places.astype(np.int32).ravel()
     phone = (np.searchsorted(rows[:, 0].min(axis=1), states[:, 0], "right") - 1).astype(np.int32)
     return hmms._replace(
         allophones=hmm_of[count:].reshape(POSITIONS, count, count, count),
@@ -140,6 +140,6 @@ class _Tree:
             losses = self._fit(own)[:, None] + self._fit(own) - self._fit(own[:, None] + own)
             np.fill_diagonal(losses, np.inf)
             pair = list(np.unravel_index(losses.argmin(), losses.shape))
-            sets.append(groups[pair].any(axis=0))
+            sets.append(groups[pair[0]] | groups[pair[1]])
             groups = np.vstack([np.delete(groups, pair, axis=0), sets[-1]])
         return np.array(sets)

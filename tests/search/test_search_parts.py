@@ -7,10 +7,11 @@ from hypothesis import strategies as st
 from toy import toy_problem
 
 from asrstar.kernels.jit import kernel
+from asrstar.kernels.types import IMPOSSIBLE
 from asrstar.lattice import builder
 from asrstar.lm.automaton import follow
 from asrstar.search.block.lookahead import look_ahead, make_bounds
-from asrstar.search.common import heap, past
+from asrstar.search.common import heap, past, stack
 
 
 @kernel
@@ -77,3 +78,51 @@ def test_a_word_graph_keeps_the_links_that_lead_to_its_end(pairs):
         reached |= {source for source, target in pairs if target in reached}
     kept, _ = builder._leading_to(9, links, links[:0])
     assert kept[["source", "target"]].tolist() == [pair for pair in pairs if pair[1] in reached]
+
+
+ENDPOINTS = st.lists(
+    st.tuples(st.integers(0, 6), st.integers(-50, 0), st.booleans()), min_size=1, max_size=3
+)
+
+
+def stack_of(theories):
+    """Each theory is a list of endpoints: (frame, score, whether it is open)."""
+    made = stack.make_stack(len(theories), 3)
+    made.theories[:], made.endpoints[:], made.size[0] = 0, 0, len(theories)
+    for index, endpoints in enumerate(theories):
+        made.theories["count"][index] = len(endpoints)
+        for name, values in zip(("frame", "score", "open"), zip(*endpoints)):
+            made.endpoints[name][index, : len(values)] = values
+    return made
+
+
+@given(st.lists(ENDPOINTS, min_size=2, max_size=9), st.integers(1, 8))
+def test_a_cut_judges_an_endpoint_only_against_those_that_got_as_far(theories, keep):
+    rivals = [(frame, score) for own in theories for frame, score, is_open in own if is_open]
+
+    def standing(endpoints):
+        leads = [
+            score - max(other for later, other in rivals if later >= frame)
+            for frame, score, is_open in endpoints
+            if is_open
+        ]
+        return max(leads, default=-np.inf)
+
+    stack.cut(full := stack_of(theories), keep)
+    kept = itertools.compress(theories, full.theories["latest"] >= 0)
+    assert sorted(map(standing, kept)) == sorted(map(standing, theories))[-keep:]
+
+
+@kernel
+def close_first(full, frame):
+    stack.close_until(full, 0, frame)
+
+
+@given(ENDPOINTS, st.integers(0, 6))
+def test_a_theory_closed_up_to_a_frame_lives_on_in_its_later_endpoints(endpoints, last):
+    close_first(full := stack_of([endpoints]), last)
+    spared = [is_open and frame > last for frame, _, is_open in endpoints]
+    left = list(itertools.compress(endpoints, spared))
+    assert full.endpoints["open"][0, : len(spared)].tolist() == spared
+    assert full.theories["due"][0] == min((x[0] for x in left), default=stack.NEVER_DUE)
+    assert full.theories["score"][0] == max((x[1] for x in left), default=IMPOSSIBLE)

@@ -8,6 +8,7 @@ from asrstar.acoustic.model import Phones
 from asrstar.features.config import FrontEnd
 from asrstar.features.network import Layer, Network, transforming
 from asrstar.training import bootstrap, descent, tying
+from asrstar.training.adaptation import corrected_means
 from asrstar.training.distortion import warping
 from asrstar.training.gradients import loss_and_gradients
 
@@ -124,3 +125,18 @@ def test_the_tree_finds_the_context_that_matters_and_serves_unheard_ones():
     assert np.array_equal(hmms.states[hmms.allophones], tied.transpose(2, 0, 3, 4, 1))
     assert hmms.phone[hmms.allophones[1, :, 2, 3]].tolist() == list(range(6))
     assert hmms.states[hmms.monophones[0], 0] == tied[0, 0, 0, 0, 0]
+
+
+def test_a_correction_climbs_the_log_probability_of_the_right_states():
+    random, heard = RANDOM(5), np.array([0.0, 10, 150])
+    means, vectors = random.normal(size=(3, 2)), random.normal(size=(20, 2))
+    states = random.integers(0, 3, 20)
+
+    def height(places):
+        halves = ((vectors[:, None] - places) ** 2).sum(axis=2) / 2
+        return log_softmax(np.log(heard + 1) - halves, axis=1)[range(20), states].sum()
+
+    nudges = 1e-6 * np.eye(6).reshape(6, 3, 2)
+    slopes = np.reshape([(height(means + x) - height(means)) / 1e-6 for x in nudges], (3, 2))
+    moved = corrected_means(means, vectors, states, heard)
+    assert moved == pytest.approx(means + 0.5 * slopes / (50 + heard[:, None]), abs=1e-5)

@@ -134,7 +134,8 @@ def test_a_hybrid_model_resumes_decodes_adapts_and_has_its_own_version(
     monkeypatch.setattr("asrstar.training.recipe._FRAMES_FOR_A_NETWORK", 1000)
     monkeypatch.setattr("asrstar.training.hybrid._PIECES_A_PART", 2)
     monkeypatch.setattr("asrstar.training.hybrid._MOST_EPOCHS", 12)
-    output(*training(corpus, tmp_path / "model", "--jobs", 1))
+    monkeypatch.setattr("asrstar.training.online._FIRST_UPDATE", 50)
+    assert "one speaker" not in invoke(*training(corpus, tmp_path / "model", "--jobs", 1)).stderr
 
     def interrupting(step, steps):
         if step == steps // 2:
@@ -147,13 +148,23 @@ def test_a_hybrid_model_resumes_decodes_adapts_and_has_its_own_version(
     assert "step 4 of" not in invoke(*training(corpus, tmp_path / "again", "--jobs", 2)).stderr
     first, second = (tmp_path / name / "model.asrstar" for name in ("model", "again"))
     assert first.read_bytes() == second.read_bytes()
-    output(
-        "adapt", corpus / "train" / "high", "--model", tmp_path / "model", "-o", tmp_path / "own"
-    )
+    options = ("--model", tmp_path / "model", "-o", tmp_path / "own")
+    assert "one speaker" in invoke("adapt", corpus / "train" / "high", *options).stderr
     for name in ("model", "own"):
         assert read_model(tmp_path / name).network is not None
         assert output("decode", corpus / "test.wav", "--model", tmp_path / name) == "uş aşa ñu şuña"
         assert b'"version": 2' in (tmp_path / name / "model.asrstar").read_bytes()[:99]
+    before, after = (read_model(tmp_path / name).network.layers for name in ("model", "own"))
+    assert np.corrcoef(before[0].matrix.ravel(), after[0].matrix.ravel())[0, 1] > 0.9
+    assert not np.array_equal(before[0].matrix, after[0].matrix)
+    words = ["uş", "aşa", "ñu", "şuña"] * 6
+    soundfile.write(tmp_path / "long.wav", whistle(words, np.random.default_rng(1), 1.05), 8000)
+    plain, adapting = (
+        result_of("decode", tmp_path / "long.wav", "--model", tmp_path / "model", *options)
+        for options in ((), ("--adapt",))
+    )
+    assert adapting["text"] == " ".join(words)
+    assert adapting["score"] != plain["score"]
 
 
 def test_adapting_keeps_a_trained_models_scale_even_if_it_is_one(corpus, model, tmp_path):
