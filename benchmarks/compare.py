@@ -51,6 +51,16 @@ def speed_and_errors(listing: Path, every_setting: bool) -> dict[str, tuple[floa
     return points
 
 
+def first_run() -> None:
+    """The README's example with an empty cache, on all cores and on one."""
+    example = harness.HERE.parent / "examples" / "example.flac"
+    heading("The very first run", "Wall s", "CPU s")
+    for name, options in (("all cores", ()), ("one job", ("--jobs", 1))):
+        start = ("env", f"ASRSTAR_CACHE={SCRATCH / name}", sys.executable)
+        run = harness.measure(*start, harness.HERE / "staged.py", "decode", example, *options)
+        row(name, run.wall, run.cpu)
+
+
 def start_up(listing: Path) -> None:
     longer = (
         item for item in harness.recordings_of(listing) if soundfile.info(item.audio).duration >= 5
@@ -61,18 +71,9 @@ def start_up(listing: Path) -> None:
     soundfile.write(SCRATCH / "clip.wav", samples[: 5 * rate], rate)
     clip = harness.find_recordings([SCRATCH / "clip.wav"])
     command = ("decode", clip[0].audio, "--jobs", 1)
-    cold = harness.measure(
-        "env",
-        f"ASRSTAR_CACHE={SCRATCH / 'cold'}",
-        sys.executable,
-        harness.HERE / "staged.py",
-        *command,
-    )
     turns = [(harness.asrstar(*command).wall, harness.pocketsphinx(clip).wall) for _ in range(7)]
-    heading(
-        "A 5-second clip", "asrstar, first run", "asrstar, median of 7", "pocketsphinx, median of 7"
-    )
-    row("Wall s", cold.wall, *map(statistics.median, zip(*turns)))
+    heading("A 5-second clip, median of 7", "asrstar", "pocketsphinx")
+    row("Wall s", *map(statistics.median, zip(*turns)))
 
 
 def two_cores() -> None:
@@ -101,6 +102,7 @@ if __name__ == "__main__":
     )
     parser.add_argument("--plot", type=Path)
     given = parser.parse_args()
+    first_run()
     if given.all and given.listing == DEV:
         two_cores()
     if hasattr(os, "sched_setaffinity"):

@@ -17,6 +17,7 @@ from asrstar.pipeline.job import Report, Task
 
 from .checking import report_checks
 from .destination import Destination
+from .first_use import compiling_ahead
 from .main import INTERRUPTED
 from .options import refuse_overwriting
 from .progress import progress
@@ -38,11 +39,9 @@ def run(
         )
         refuse_overwriting(to.path, [*sources, *task.options.files()])
     if len(recordings) == 1 and not (to.is_folder or scheduler or task.check):
-        _stream(
-            replace(task, options=replace(task.options, cores=min(jobs, all_cores()))),
-            recordings[0],
-            to,
-        )
+        options = replace(task.options, cores=min(jobs, all_cores()))
+        with contextlib.nullcontext() if task.aligning else compiling_ahead(options):
+            _stream(replace(task, options=options), recordings[0], to)
         return
     if scheduler:
         task = replace(task, options=task.options.with_absolute_paths())

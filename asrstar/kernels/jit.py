@@ -55,22 +55,26 @@ def dependency_key(path: Path) -> str:
     return cache.content_key(numba.__version__, llvmlite.__version__, *digests)
 
 
+def folder_of(path: Path) -> Path:
+    """Where the kernels of this source file are cached."""
+    return cache.subfolder(f"kernels-{dependency_key(path)}")
+
+
 class _Locator:
     """Where a kernel is kept. Numba's own locators refuse a folder that cannot be written."""
 
     def __init__(self, function: Any, path: str) -> None:
         self._py_file, self._line = path, function.__code__.co_firstlineno
-        self._key = dependency_key(Path(path))
 
     @classmethod
     def from_function(cls, function: Any, path: str) -> "_Locator":
         return cls(function, path)
 
     def get_cache_path(self) -> str:
-        return str(cache.subfolder(f"kernels-{self._key}"))
+        return str(folder_of(Path(self._py_file)))
 
     def get_source_stamp(self) -> str:
-        return self._key
+        return dependency_key(Path(self._py_file))
 
     def get_disambiguator(self) -> str:
         return str(self._line)

@@ -3,6 +3,9 @@ import subprocess
 import sys
 
 import pytest
+from asrstar.cli import first_use
+
+from asrstar.settings.options import Options
 
 PROGRAM = """
 import time
@@ -37,3 +40,30 @@ def test_a_pipe_gets_no_spinner(tmp_path):
     environment = os.environ | {"ASRSTAR_CACHE": str(tmp_path)}
     command = [sys.executable, "-c", PROGRAM]
     assert b"\r" not in subprocess.run(command, capture_output=True, env=environment).stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "helpers"),
+    [(Options(cores=2), 1), (Options(cores=1), 0), (Options(cores=2, model="en-neural"), 0)],
+)
+def test_a_first_run_uses_a_spare_core_and_leaves_no_process(
+    options, helpers, tmp_path, monkeypatch
+):
+    started, start = [], subprocess.Popen
+
+    def noted(*arguments, **keywords):
+        started.append(start(*arguments, **keywords))
+        return started[-1]
+
+    monkeypatch.setenv("ASRSTAR_CACHE", str(tmp_path))
+    monkeypatch.setattr(subprocess, "Popen", noted)
+    with first_use.compiling_ahead(options):
+        assert [helper.poll() for helper in started] == [None] * helpers
+    assert all(helper.poll() is not None for helper in started)
+
+
+def test_once_the_rehearsal_has_run_no_helper_is_started(tmp_path, monkeypatch):
+    subprocess.run([*first_use._REHEARSAL, tmp_path], check=True)
+    monkeypatch.setattr(subprocess, "Popen", lambda *_, **__: pytest.fail("it was started"))
+    with first_use.compiling_ahead(Options(cores=2)):
+        pass
