@@ -48,7 +48,9 @@ def with_network(run: Run, labeller: MixtureModel, epochs: float | None) -> Mixt
     tied = tie_states(contexts, len(phones.names), phones.silence, _MOST_STATES)
     front_end, sums = labeller.front_end.as_log_mel(), run.arrays["spectra"]
     network, means = _untrained(front_end.dimensions, int(tied.max()) + 1)
-    learner = _Learner(corpus, tied, contexts, network, means, front_end.dimensions)
+    learner = _Learner(
+        corpus, tied, contexts, network, means, front_end.dimensions, _distortion(run)
+    )
     epochs = epochs or max(_LEAST_EPOCHS, min(_FRAMES_SEEN / corpus.frames, _MOST_EPOCHS))
     _learn(run, labeller, learner, int(epochs * corpus.frames))
     hmms, means = tied_hmms(labeller.hmms, tied, contexts), means[:, None, None]
@@ -72,7 +74,9 @@ def trained_further(run: Run, model: MixtureModel, start: Network) -> MixtureMod
     tied = hmms.states[allophones].transpose(1, 4, 0, 2, 3)
     network = Network(tuple(Layer(matrix.copy(), bias.copy()) for matrix, bias in start.layers))
     means, contexts = model.means[:, 0, 0].copy(), corpus.contexts(model.dimensions)
-    learner = _Learner(corpus, tied, contexts, network, means, model.front_end.dimensions)
+    learner = _Learner(
+        corpus, tied, contexts, network, means, model.front_end.dimensions, _distortion(run)
+    )
     frames = min(_ADAPTING_EPOCHS * corpus.frames, _MOST_ADAPTING_FRAMES)
     _learn(run, model, learner, frames, _ADAPTING_PACE)
     return replace(model, network=network, means=means[:, None, None])
@@ -101,7 +105,7 @@ def _learn(
     run: Run, labeller: MixtureModel, learner: "_Learner", frames: int, top_pace: float = 1.0
 ) -> None:
     steps = -(-frames // (_PARTS * _PIECES_A_PART * _PIECE))
-    done, losses, distortion = run.facts.get("steps", 0), list[float](), _distortion(run)
+    done, losses = run.facts.get("steps", 0), list[float]()
     for at, array in enumerate([*learner.values, *learner.moments]):
         if done:
             array[...] = run.arrays[f"learner.{at}"]
@@ -111,8 +115,7 @@ def _learn(
         ThreadPoolExecutor(run.job.threads) as pool,
     ):
         for step in range(done + 1, steps + 1):
-            pace = top_pace * descent.pace(step, steps)
-            losses.append(learner.learn(pool, step, pace, distortion))
+            losses.append(learner.learn(pool, step, top_pace * descent.pace(step, steps)))
             advance(1)
             if step % -(-steps // _REPORTS) == 0 or step == steps:
                 run.facts["steps"] = step
@@ -140,17 +143,19 @@ class _Learner:
         network: Network,
         means: Floats,
         filters: int,
+        distortion: Distortion,
     ) -> None:
         self._corpus, self._tied, self._filters = corpus, tied.ravel(), filters
+        self._distortion = distortion
         frames = 1 + np.bincount(self._tied[contexts.codes], contexts.moments[:, 0, 0], len(means))
         self._log_priors = np.log(frames / frames.sum()).astype(np.float32)
         self.network, self.means = network, means
         self.values = [*(x for one in self.network.layers for x in one), self.means]
         self.moments = [np.zeros((2, *x.shape), np.float32) for x in self.values]
 
-    def learn(self, pool: ThreadPoolExecutor, step: int, pace: float, most: Distortion) -> float:
+    def learn(self, pool: ThreadPoolExecutor, step: int, pace: float) -> float:
         """One step. Returns the loss before it."""
-        parts = list(pool.map(functools.partial(self._part, most, step), range(_PARTS)))
+        parts = list(pool.map(functools.partial(self._part, step), range(_PARTS)))
 
         def move(values: Floats, moments: Floats, *gradients: Floats) -> None:
             gradient = functools.reduce(np.add, gradients) / _PARTS
@@ -164,10 +169,10 @@ class _Learner:
         list(pool.map(move, self.values, self.moments, *(gradients for _, gradients in parts)))
         return sum(loss for loss, _ in parts) / _PARTS
 
-    def _part(self, most: Distortion, step: int, part: int) -> tuple[float, list[Floats]]:
+    def _part(self, step: int, part: int) -> tuple[float, list[Floats]]:
         random = np.random.default_rng([step, part])  # the same after a kill
         pieces = (
-            distorted_piece(self._corpus, _PIECE, self._filters, most, random)
+            distorted_piece(self._corpus, _PIECE, self._filters, self._distortion, random)
             for _ in range(_PIECES_A_PART)
         )
         spectra, codes = map(np.concatenate, zip(*pieces))

@@ -34,11 +34,12 @@ def test_the_plain_block_search_finds_viterbis_best(seed):
     assert block_search(network, advance=10, delta=20, beam=20)[0] == pytest.approx(best)
 
 
-@pytest.mark.parametrize("as_in_paper", [False, True])
+@pytest.mark.parametrize("spare_endpoints", [False, True])
+@pytest.mark.parametrize("point_scores", [False, True])
 @pytest.mark.parametrize("seed", SEEDS)
-def test_the_block_search_finds_viterbis_best_across_windows(seed, as_in_paper):
+def test_the_block_search_finds_viterbis_best_across_windows(seed, point_scores, spare_endpoints):
     problem, _, best, words = solved(seed)
-    settings = WINDOWS.changed(point_scores=as_in_paper, spare_endpoints=as_in_paper)
+    settings = WINDOWS.changed(point_scores=point_scores, spare_endpoints=spare_endpoints)
     result = searched(problem, settings)
     assert result.score == pytest.approx(best, abs=1e-2)
     assert result.text.replace("y", "v") == " ".join(words).replace("y", "v")  # they sound alike

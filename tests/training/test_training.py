@@ -135,7 +135,9 @@ def test_a_hybrid_model_resumes_decodes_adapts_and_has_its_own_version(
     monkeypatch.setattr("asrstar.training.hybrid._PIECES_A_PART", 2)
     monkeypatch.setattr("asrstar.training.hybrid._MOST_EPOCHS", 12)
     monkeypatch.setattr("asrstar.training.online._FIRST_UPDATE", 50)
-    assert "one speaker" not in invoke(*training(corpus, tmp_path / "model", "--jobs", 1)).stderr
+    trained = invoke(*training(corpus, tmp_path / "model", "--jobs", 1))
+    assert trained.exit_code == 0
+    assert "one speaker" not in trained.stderr
 
     def interrupting(step, steps):
         if step == steps // 2:
@@ -149,7 +151,9 @@ def test_a_hybrid_model_resumes_decodes_adapts_and_has_its_own_version(
     first, second = (tmp_path / name / "model.asrstar" for name in ("model", "again"))
     assert first.read_bytes() == second.read_bytes()
     options = ("--model", tmp_path / "model", "-o", tmp_path / "own")
-    assert "one speaker" in invoke("adapt", corpus / "train" / "high", *options).stderr
+    adapted = invoke("adapt", corpus / "train" / "high", *options)
+    assert adapted.exit_code == 0
+    assert "one speaker" in adapted.stderr
     for name in ("model", "own"):
         assert read_model(tmp_path / name).network is not None
         assert output("decode", corpus / "test.wav", "--model", tmp_path / name) == "uş aşa ñu şuña"
