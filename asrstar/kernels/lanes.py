@@ -37,10 +37,12 @@ def padded(count: int, multiple: int = WIDTH) -> int:
     return -(-count // multiple) * multiple
 
 
-def aligned(shape: tuple[int, ...], fill: float = 0.0) -> Floats:
+def aligned(shape: tuple[int, ...], fill: float | None = 0.0) -> Floats:
     """A float32 array that starts on a cache line, so that no vector straddles two."""
     size = math.prod(shape)
-    spare = np.full(size + _CACHE_LINE, fill, np.float32)
+    spare = np.empty(size + _CACHE_LINE, np.float32)
+    if fill is not None:
+        spare.fill(fill)
     skip = -spare.ctypes.data // spare.itemsize % _CACHE_LINE
     return spare[skip : skip + size].reshape(shape)
 

@@ -94,7 +94,7 @@ def source_key() -> str:
     package = Path(__file__).parent.parent
     makers = ("features", "acoustic", "lexicon", "lm", "pronounce", "graphs")
     sources = [path for name in makers for path in sorted((package / name).rglob("*.py"))]
-    sources.append(package / "kernels" / "panels.py")
+    sources += [package / "kernels" / name for name in ("panels.py", "byte_blocks.py")]
     return content_key(*(path.read_bytes() for path in sources))
 
 

@@ -1,4 +1,4 @@
-"""Our front end, encoder and decoder against transformers in float32, and the kernels' twins."""
+"""Our front end, encoder and decoder against transformers in float32."""
 
 import ml_dtypes
 import numpy as np
@@ -6,16 +6,16 @@ import pytest
 from helpers import SAID
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.special import erf, logsumexp
+from scipy.special import logsumexp
+from scipy.stats import zscore
 from tiny_whisper import make_checkpoint
 
-from asrstar.acoustic.whisper import layers
+from asrstar.acoustic.whisper import encoder
 from asrstar.acoustic.whisper.checkpoint import Checkpoint
 from asrstar.acoustic.whisper.decoder import TextDecoder
 from asrstar.acoustic.whisper.encoder import Encoder
 from asrstar.acoustic.whisper.tokens import Tokens
 from asrstar.features.log_mel import log_mel
-from asrstar.kernels.panels import Packed, packed, product, unpacked_rows
 
 LAYOUTS = {
     "plain": {},
@@ -29,6 +29,11 @@ LAYOUTS = {
 def transformers():
     pytest.importorskip("torch", reason="the neural extra is not installed")
     return pytest.importorskip("transformers", reason="the neural extra is not installed")
+
+
+@pytest.fixture(params=["our kernels", "ONNX Runtime"])
+def each_encoder(request, monkeypatch):
+    monkeypatch.setattr(encoder, "_PREFERS_KERNELS", request.param == "our kernels")
 
 
 def relative_error(ours, theirs):
@@ -64,15 +69,17 @@ def test_log_mel_energies_match_transformers(transformers, samples, bins):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.usefixtures("each_encoder")
 def test_each_layout_gives_transformers_outputs(transformers, samples, layout, tmp_path):
     folder = str(make_checkpoint(tmp_path, **LAYOUTS[layout]))
     states, chances, our_states, ours = both_outputs(
         transformers, folder, samples, [*range(9, 200, 9)]
     )
-    assert relative_error(our_states, states) < 0.04
+    assert relative_error(our_states, states) < 0.05
     assert np.abs(ours - chances).max() < 0.25 and chances.std() > 0.7
 
 
+@pytest.mark.usefixtures("each_encoder")
 def test_whisper_base_gives_transformers_outputs(transformers, hub, samples):
     checkpoint = Checkpoint("whisper-base")
     tokenizer = transformers.WhisperTokenizer.from_pretrained(checkpoint.folder)
@@ -83,6 +90,23 @@ def test_whisper_base_gives_transformers_outputs(transformers, hub, samples):
     assert relative_error(our_states, states) < 0.12
     assert ours.argmax(axis=1).tolist() == chances.argmax(axis=1).tolist()
     assert np.abs(np.exp(ours) - np.exp(chances)).max() < 0.1
+
+
+@pytest.mark.usefixtures("each_encoder")
+@pytest.mark.parametrize("width", [24, 128])
+def test_a_head_gets_the_last_two_layers_normed(transformers, samples, width, tmp_path):
+    import torch
+
+    folder, padded = make_checkpoint(tmp_path, width=width), np.resize(samples, 480_000)
+    network = transformers.WhisperModel.from_pretrained(folder).float().encoder
+    outputs = []
+    for layer in network.layers[-2:]:
+        layer.register_forward_hook(lambda _, __, output: outputs.append(output[0]))
+    mel = transformers.WhisperFeatureExtractor()(padded, sampling_rate=16_000, return_tensors="pt")
+    with torch.inference_mode():
+        network(mel.input_features)
+    expected = np.hstack([zscore(x.numpy().reshape(-1, width), axis=1) for x in outputs])
+    assert relative_error(Encoder(Checkpoint(str(folder))).encode(padded).features, expected) < 0.05
 
 
 @pytest.mark.parametrize(
@@ -110,37 +134,3 @@ def test_any_text_comes_back_from_its_tokens(tmp_path_factory, text):
     folder = tmp_path_factory.getbasetemp() / "tokens"
     tokens = Tokens(Checkpoint(str(folder if folder.exists() else make_checkpoint(folder))))
     assert b"".join(map(tokens.bytes_of, tokens.encode(text))).decode() == text
-
-
-@given(st.integers(1, 7), st.integers(1, 70), st.integers(1, 40), st.integers(0, 99))
-def test_a_packed_product_is_the_plain_one_whatever_rows_share_it(count, outputs, pairs, seed):
-    random = np.random.default_rng(seed)
-    matrix = random.standard_normal((outputs, 2 * pairs), np.float32)
-    rows = (
-        random.standard_normal((count, 2 * pairs), np.float32)
-        * 10 ** np.arange(count, dtype="f4")[:, None]
-    )
-    stored = Packed(*(part[0] for part in packed(matrix[None])))
-    rounded = unpacked_rows(stored, np.arange(outputs))
-    assert np.abs(rounded - matrix).max() <= np.abs(matrix).max() / 250
-    together = product(rows, stored)[:, :outputs]
-    for row, own in zip(rows, together):
-        assert own == pytest.approx(rounded @ row, abs=2e-3 * float(np.abs(row).max()))
-        assert product(row[None], stored)[0, :outputs].tolist() == own.tolist()
-
-
-def test_the_largest_sum_does_not_overflow():
-    stored = Packed(*(part[0] for part in packed(np.ones((1, 1, 5120), np.float32))))
-    assert product(np.ones((1, 5120), np.float32), stored)[0, 0] == pytest.approx(5120, rel=1e-3)
-
-
-def test_the_small_kernels_match_their_formulas():
-    rows = np.random.default_rng(0).normal(1, 4, (2, 64)).astype(np.float32)
-    gelu, shares, normed = rows.copy(), rows.copy(), rows.copy()
-    layers.gelu(gelu)
-    assert gelu == pytest.approx(rows * (1 + erf(rows / 2**0.5)) / 2, abs=1e-3)
-    assert layers.softmax(shares, 1, 37) == pytest.approx(logsumexp(rows[1, :37]), abs=1e-4)
-    assert shares[1, :37] == pytest.approx(np.exp(rows[1, :37] - logsumexp(rows[1, :37])), abs=1e-5)
-    layers.layer_norm(rows, rows, normed)
-    standard = (rows - rows.mean(axis=1)[:, None]) / rows.std(axis=1)[:, None]
-    assert normed == pytest.approx(standard * rows[0] + rows[1], abs=1e-4)

@@ -109,5 +109,13 @@ class Checkpoint:
             return rows, np.zeros(outputs, np.float32)
         return rows, self.tensor(f"{name}.bias", outputs)
 
+    def convolution(self, number: int) -> tuple[Floats, Floats]:
+        """[output, tap, input] weights of the encoder's first or second, and its bias."""
+        name, width = f"encoder.conv{number}", self.shape.d_model
+        taps = self.tensor(
+            f"{name}.weight", width, self.shape.num_mel_bins if number == 1 else width, 3
+        )
+        return taps.transpose(0, 2, 1), self.tensor(f"{name}.bias", width)
+
     def _lacks(self, name: str, shape: tuple[int, ...]) -> AsrstarError:
         return bad_file(self.name, f"has no weights {excerpt(name, 80)} of shape {shape}. {_CURE}")

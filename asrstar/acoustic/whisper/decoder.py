@@ -1,7 +1,7 @@
 """Whisper's decoder, for many strings of tokens at once that share their beginnings.
 
-Keys and values of the sound come from ONNX Runtime. A step is ours: it is bound by memory, and
-these kernels read a quarter of the bytes of float32 keys and values, and copy no cache.
+A step is bound by memory. It reads a quarter of the bytes of float32 weights, keys and values,
+and copies no cache.
 """
 
 from collections.abc import Sequence
@@ -10,14 +10,11 @@ import numpy as np
 
 from asrstar.acoustic.whisper import layers
 from asrstar.acoustic.whisper.checkpoint import Checkpoint
-from asrstar.acoustic.whisper.decoder_weights import (
-    head_width,
-    load_decoder_weights,
-    write_projections,
-)
-from asrstar.acoustic.whisper.onnx_graph import load_graph
+from asrstar.acoustic.whisper.decoder_weights import load_decoder_weights
+from asrstar.acoustic.whisper.matrices import whole_blocks
+from asrstar.acoustic.whisper.sound import Sound
 from asrstar.kernels.lanes import padded
-from asrstar.kernels.panels import PANEL, Packed, packed, product, unpacked_rows, workspace
+from asrstar.kernels.panels import PANEL, product, unpacked_rows
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats, Ints
 
@@ -28,35 +25,22 @@ _FIRST_SLOTS = 256
 class TextDecoder:
     """Threads may share it. Each stretch of sound gets a `Reading`."""
 
-    def __init__(self, checkpoint: Checkpoint, device: str = "cpu") -> None:
-        self.shape, self.head_width = checkpoint.shape, head_width(checkpoint)
-        self.weights = load_decoder_weights(checkpoint)
-        self._projections, _ = load_graph("projections", checkpoint, write_projections, device)
+    def __init__(self, checkpoint: Checkpoint) -> None:
+        self.shape, self.weights = checkpoint.shape, load_decoder_weights(checkpoint)
         self.timing_heads = _timing_heads(checkpoint)
 
     def reading(self, states: Floats, keeps_attention: bool = False) -> "Reading":
         with stage("keys and values"):
-            sound = []
-            projected = self._projections.run(None, {"states": states})
-            for keys, values in zip(projected[::2], projected[1::2]):
-                keys -= keys.mean(axis=0)  # attention ignores it, and it would take up the bits
-                sound.append((packed(keys.transpose(1, 0, 2)), packed(values.transpose(1, 2, 0))))
-        return Reading(self, sound, len(states), keeps_attention)
+            rows, heads = whole_blocks(states), self.shape.decoder_attention_heads
+            sounds = [Sound(layer.sound(rows), heads) for layer in self.weights.layers]
+        return Reading(self, sounds, keeps_attention)
 
 
 class Reading:
-    def __init__(
-        self,
-        decoder: TextDecoder,
-        sound: list[tuple[Packed, Packed]],
-        frames: int,
-        keeps_attention: bool,
-    ) -> None:
-        self._decoder, self._sound, self._frames = decoder, sound, frames
-        self._keeps_attention, self._heads = keeps_attention, decoder.shape.decoder_attention_heads
-        self._inner = self._heads * decoder.head_width
-        self._caches = [np.empty((_FIRST_SLOTS, 2 * self._inner), np.float32) for _ in sound]
-        self._levels = workspace(max(padded(frames, PANEL), decoder.head_width))
+    def __init__(self, decoder: TextDecoder, sounds: list[Sound], keeps_attention: bool) -> None:
+        self._decoder, self._sounds, self._keeps_attention = decoder, sounds, keeps_attention
+        self._inner = len(decoder.weights.layers[0].sound_in.bias)
+        self._caches = [np.empty((_FIRST_SLOTS, 2 * self._inner), np.float32) for _ in sounds]
         self._used = 0
         self.attention: dict[int, Floats] = {}  # by slot: where it looked, on its way to a token
 
@@ -73,8 +57,8 @@ class Reading:
         """Each past with one more token, and [past, token] logits of the next, with padding."""
         with stage("decoder"):
             longer = [(*past, slot) for past, slot in zip(pasts, self._new_slots(len(pasts)))]
-            weights = self._decoder.weights
-            rows = _normed(self._through(longer, tokens), weights.norm)
+            weights, width = self._decoder.weights, self._decoder.shape.d_model
+            rows = layers.normed(self._through(longer, tokens), weights.norm, width)
             return longer, product(rows, weights.output)
 
     def _new_slots(self, count: int) -> Past:
@@ -91,38 +75,29 @@ class Reading:
         slots = np.zeros((len(pasts), padded(lengths.max(), PANEL)), np.int32)
         for row, past in enumerate(pasts):
             slots[row, : len(past)] = past
-        value = np.zeros((len(pasts), padded(width, PANEL)), np.float32)
-        value[:, :width] = unpacked_rows(weights.embeddings, np.array(tokens))[:, :width]
-        value[:, :width] += weights.places[lengths - 1]
+        value = unpacked_rows(weights.embeddings, np.array(tokens)) + weights.places[lengths - 1]
         mixed = np.empty((len(pasts), self._inner), np.float32)
-        to_text = np.empty((self._heads, slots.shape[1]), np.float32)
-        to_sound = np.empty((self._heads, len(pasts), padded(self._frames, PANEL)), np.float32)
+        to_text = np.empty(
+            (self._decoder.shape.decoder_attention_heads, slots.shape[1]), np.float32
+        )
         looks = []
-        for at, (layer, (keys, values)) in enumerate(zip(weights.layers, self._sound)):
-            projected = layer.text_in(_normed(value, layer.norms[0]))
+        for at, (layer, sound) in enumerate(zip(weights.layers, self._sounds)):
+            projected = layer.text_in(layers.normed(value, layer.norms[0], width))
             layers.attend_to_text(projected, slots, lengths, self._caches[at], to_text, mixed)
-            value += layer.text_out(mixed)
-            queries = layer.sound_in(_normed(value, layer.norms[1]))
-            layers.attend_to_sound(
-                queries, *keys, *values, self._frames, to_sound, self._levels, mixed
-            )
-            value += layer.sound_out(mixed)
-            wide = layer.up(_normed(value, layer.norms[2]))
-            layers.gelu(wide)
-            value += layer.down(wide)
+            layer.text_out(mixed, onto=value)
+            queries = layer.sound_in(layers.normed(value, layer.norms[1], width))
             if self._keeps_attention:
-                looks.append(
-                    to_sound[self._decoder.timing_heads[at], :, : self._frames].sum(axis=0)
-                )
+                heard, shares = sound.attend_and_show(queries)
+                looks.append(shares[self._decoder.timing_heads[at]].sum(axis=0))
+            else:
+                heard = sound.attend(queries)
+            layer.sound_out(heard, onto=value)
+            wide = layer.up(layers.normed(value, layer.norms[2], width))
+            layers.gelu(wide)
+            layer.down(wide, onto=value)
         if looks:
             self.attention.update(zip((past[-1] for past in pasts), np.sum(looks, axis=0)))
         return value
-
-
-def _normed(rows: Floats, gain_and_bias: Floats) -> Floats:
-    out = np.zeros(rows.shape, np.float32)
-    layers.layer_norm(rows, gain_and_bias, out)
-    return out
 
 
 def _timing_heads(checkpoint: Checkpoint) -> list[Ints]:

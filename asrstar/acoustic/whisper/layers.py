@@ -1,29 +1,36 @@
-"""The kernels of a decoder step, besides its products. A head's width is whole panels."""
+"""The network's kernels, besides its products. Every width is whole blocks."""
 
 import numpy as np
 
 from asrstar.kernels import lanes
 from asrstar.kernels.jit import inline, kernel
 from asrstar.kernels.lanes import WIDTH, load, splat, store
-from asrstar.kernels.panels import multiply
 from asrstar.kernels.types import IMPOSSIBLE, Floats, Ints
 
 _GELU_SLOPE, _GELU_CUBE = 1.5957691, 0.044715  # of its tanh form, written as a sigmoid
+_FAINTEST = 30.0  # nats. Any more, and later products would be subnormal numbers, which are slow
+
+
+def normed(rows: Floats, gain_and_bias: Floats, width: int) -> Floats:
+    """A layer norm over `width` values. Beyond them, all three arrays hold zeros."""
+    out = np.empty(rows.shape, np.float32)
+    _layer_norm(rows, gain_and_bias, width, out)
+    return out
 
 
 @kernel
-def layer_norm(rows: Floats, gain_and_bias: Floats, out: Floats) -> None:
-    width = gain_and_bias.shape[1]
+def _layer_norm(rows: Floats, gain_and_bias: Floats, width: int, out: Floats) -> None:
     for row in range(len(rows)):
-        total = squares = 0.0
-        for at in range(width):
-            total += rows[row, at]
-            squares += rows[row, at] * rows[row, at]
-        mean = total / width
-        scale = np.float32(1 / np.sqrt(max(squares / width - mean * mean, 0) + 1e-5))
-        for at in range(width):
-            normed = (rows[row, at] - np.float32(mean)) * scale
-            out[row, at] = normed * gain_and_bias[0, at] + gain_and_bias[1, at]
+        sums = squares = splat(0.0)
+        for at in range(0, rows.shape[1], WIDTH):
+            value = load(rows, (row, at))
+            sums, squares = sums + value, squares + value * value
+        mean = lanes.total(sums) / width
+        scale = splat(1 / np.sqrt(max(lanes.total(squares) / width - mean * mean, 0) + 1e-5))
+        for at in range(0, rows.shape[1], WIDTH):
+            value = (load(rows, (row, at)) - splat(mean)) * scale
+            value = value * load(gain_and_bias, (0, at)) + load(gain_and_bias, (1, at))
+            store(out, (row, at), value)
 
 
 @kernel
@@ -32,7 +39,7 @@ def gelu(rows: Floats) -> None:
         for at in range(0, rows.shape[1], WIDTH):
             value = load(rows, (row, at))
             inner = value * splat(-_GELU_SLOPE) * (splat(1.0) + splat(_GELU_CUBE) * value * value)
-            gate = splat(1.0) + lanes.exp(lanes.minimum(inner, splat(80.0)))
+            gate = splat(1.0) + lanes.exp(lanes.minimum(inner, splat(_FAINTEST)))
             store(rows, (row, at), value / gate)
 
 
@@ -47,8 +54,7 @@ def softmax(rows: Floats, row: int, count: int) -> float:
         peaks = lanes.maximum(peaks, load(rows, (row, at)))
     peak, sums = lanes.largest(peaks), splat(0.0)
     for at in range(0, stop, WIDTH):
-        # Any lower, and later products would be subnormal numbers, which are slow.
-        shares = lanes.exp(lanes.maximum(load(rows, (row, at)) - splat(peak), splat(-40.0)))
+        shares = lanes.exp(lanes.maximum(load(rows, (row, at)) - splat(peak), splat(-_FAINTEST)))
         sums = sums + shares
         store(rows, (row, at), shares)
     total = lanes.total(sums)
@@ -93,25 +99,3 @@ def _dot(queries: Floats, row: int, cache: Floats, slot: int, head: int, size: i
     for at in range(head * size, (head + 1) * size, WIDTH):
         sums = sums + load(queries, (row, at)) * load(cache, (slot, at))
     return lanes.total(sums)
-
-
-@kernel
-def attend_to_sound(
-    queries: Floats,
-    key_panels: Ints,
-    key_scales: Floats,
-    value_panels: Ints,
-    value_scales: Floats,
-    frames: int,
-    weights: Floats,
-    levels: Ints,
-    out: Floats,
-) -> None:
-    """Cross-attention. It leaves each head's weights in `weights`: [head, row, frame]."""
-    size = value_scales.shape[1]
-    for head in range(len(weights)):
-        own = weights[head]
-        multiply(queries, head * size, key_panels[head], key_scales[head], own, 0, levels)
-        for row in range(len(queries)):
-            softmax(own, row, frames)
-        multiply(own, 0, value_panels[head], value_scales[head], out, head * size, levels)

@@ -65,7 +65,7 @@ class GraphWriter:
 
     def feed_forward(self, value: str, layer: str) -> str:
         width = self.checkpoint.shape.d_model
-        inner = self.checkpoint.config.get(f"{layer.split('.')[0]}_ffn_dim", 4 * width)
+        inner = self.checkpoint.config.get("encoder_ffn_dim", 4 * width)
         normed = self.norm(value, f"{layer}.final_layer_norm")
         wide = self.node(
             "FastGelu", self.product(normed, *self.checkpoint.linear(f"{layer}.fc1", inner, width))
@@ -111,8 +111,8 @@ class GraphWriter:
 
 def load_graph(
     kind: str, checkpoint: Checkpoint, write: Callable[[GraphWriter], Bundle], device: str
-) -> tuple[Any, dict[str, Any]]:
-    """A session of ONNX Runtime, and the bundle's facts. With no threads, it survives a fork."""
+) -> Any:
+    """A session of ONNX Runtime. With no threads, it survives a fork."""
     os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
     import onnxruntime
 
@@ -122,7 +122,7 @@ def load_graph(
         cache.announce_compiling()
         return write(GraphWriter(checkpoint))
 
-    facts, arrays = cache.cached(kind, checkpoint.key, build)
+    arrays = cache.cached(kind, checkpoint.key, build).arrays
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = 4
@@ -130,7 +130,7 @@ def load_graph(
     names = [name for name in arrays if name != "graph"]
     values = [onnxruntime.OrtValue.ortvalue_from_numpy(arrays[name]) for name in names]
     options.add_external_initializers(names, values)
-    return onnxruntime.InferenceSession(arrays["graph"].tobytes(), options, providers), facts
+    return onnxruntime.InferenceSession(arrays["graph"].tobytes(), options, providers)
 
 
 def _providers(device: str, available: list[str]) -> list[Any]:

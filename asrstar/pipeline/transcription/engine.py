@@ -46,7 +46,7 @@ class WhisperEngine(Engine):
         self._scout = scout = self._scout_for(encoder)
         self._model = Whisper(
             encoder,
-            TextDecoder(checkpoint, options.device),
+            TextDecoder(checkpoint),
             tokens,
             scout is not None and scout.encoder is encoder,
             Speller(scout.head.letters) if scout else None,

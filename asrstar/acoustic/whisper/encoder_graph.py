@@ -1,0 +1,61 @@
+"""The encoder on ONNX Runtime."""
+
+import numpy as np
+
+from asrstar.acoustic.whisper.checkpoint import Checkpoint
+from asrstar.acoustic.whisper.onnx_graph import GraphWriter, load_graph
+from asrstar.kernels.types import Floats
+from asrstar.storage.arrays import Bundle
+
+
+class GraphEncoder:
+    def __init__(self, checkpoint: Checkpoint, device: str = "cpu") -> None:
+        self._session = load_graph("encoder", checkpoint, _write, device)
+
+    def __call__(self, mel: Floats) -> tuple[Floats, Floats]:
+        inputs = {"mel": mel, "places": np.arange(len(mel) // 2)}
+        states, features = self._session.run(["states", "features"], inputs)
+        return states, features
+
+
+def _write(graph: GraphWriter) -> Bundle:
+    checkpoint, shape = graph.checkpoint, graph.checkpoint.shape
+    width = shape.d_model
+    places = checkpoint.tensor("encoder.embed_positions.weight", shape.max_source_positions, width)
+    value = graph.node("Add", _convolutions(graph), graph.node("Gather", places, "places"))
+    layers = [value]
+    for number in range(shape.encoder_layers):
+        layer = f"encoder.layers.{number}"
+        normed = graph.node("Unsqueeze", graph.norm(value, f"{layer}.self_attn_layer_norm"), [0])
+        parts = (graph.linear(normed, f"{layer}.self_attn.{part}_proj") for part in "qkv")
+        mixed = graph.node("MultiHeadAttention", *parts, num_heads=shape.encoder_attention_heads)
+        mixed = graph.linear(graph.node("Squeeze", mixed, [0]), f"{layer}.self_attn.out_proj")
+        value = graph.feed_forward(graph.node("Add", value, mixed), layer)
+        layers.append(value)
+    ones = np.ones(width, np.float32)
+    heard = (graph.node("LayerNormalization", x, ones) for x in layers[-2:])
+    outputs = {
+        "states": graph.norm(value, "encoder.layer_norm"),
+        "features": graph.node("Concat", *heard, axis=1),
+    }
+    return graph.bundle({"mel": np.float32, "places": np.int64}, outputs)
+
+
+def _convolutions(graph: GraphWriter) -> str:
+    """Each is a product with three neighbouring frames, side by side."""
+    value = "mel"
+    for stride in (1, 2):
+        taps, bias = graph.checkpoint.convolution(stride)
+        rows = taps.reshape(len(taps), -1)
+        padded = graph.node("Pad", value, [1, 0, 1, 0])
+        shifted = (
+            graph.node("Slice", padded, [start], [stop], [0], [stride])
+            for start, stop in ((0, -2), (1, -1), (2, 1 << 30))
+        )
+        value = graph.node("Concat", *shifted, axis=1)
+        if stride == 1:  # it is small, and every error in it is passed on
+            value = graph.node("Gemm", value, rows.T, bias)
+        else:
+            value = graph.product(value, rows, bias)
+        value = graph.node("FastGelu", value)
+    return value
