@@ -12,7 +12,7 @@ from tiny_whisper import make_checkpoint
 
 from asrstar.acoustic.whisper import encoder
 from asrstar.acoustic.whisper.checkpoint import Checkpoint
-from asrstar.acoustic.whisper.decoder import TextDecoder
+from asrstar.acoustic.whisper.decoder import Reading, TextDecoder
 from asrstar.acoustic.whisper.encoder import Encoder
 from asrstar.acoustic.whisper.tokens import Tokens
 from asrstar.features.log_mel import log_mel
@@ -107,6 +107,19 @@ def test_a_head_gets_the_last_two_layers_normed(transformers, samples, width, tm
         network(mel.input_features)
     expected = np.hstack([zscore(x.numpy().reshape(-1, width), axis=1) for x in outputs])
     assert relative_error(Encoder(Checkpoint(str(folder))).encode(padded).features, expected) < 0.05
+
+
+def test_readings_that_share_a_step_do_not_change_each_other(samples, tmp_path):
+    checkpoint = Checkpoint(str(make_checkpoint(tmp_path)))
+    decoder, encode = TextDecoder(checkpoint), Encoder(checkpoint).encode
+
+    def steps():
+        for rows in (1, 4, 2):
+            reading = decoder.reading(encode(samples[: 9000 * rows]).states, rows == 2)
+            yield reading, [reading.read((), range(rows))] * rows, range(7, 7 + rows)
+
+    alone = [reading.step(pasts, tokens)[1].tolist() for reading, pasts, tokens in steps()]
+    assert [logits.tolist() for _, logits in Reading.step_together(list(steps()))] == alone
 
 
 @pytest.mark.parametrize(

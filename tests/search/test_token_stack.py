@@ -11,7 +11,7 @@ from asrstar.lm.counts import make_corpus
 from asrstar.lm.estimate import estimate
 from asrstar.search.token_stack.biases import Hotwords, NgramFusion
 from asrstar.search.token_stack.guide import LetterGuide, NoGuide, Speller
-from asrstar.search.token_stack.search import Problem, TokenStack
+from asrstar.search.token_stack.search import Problem, TokenStack, search_together
 from asrstar.search.token_stack.times import spans_of
 from asrstar.settings.classes import TokenSettings
 from asrstar.settings.reading import load_settings
@@ -36,6 +36,10 @@ class ToyDecoder:
     def step(self, pasts, tokens):
         longer = [(*past, token) for past, token in zip(pasts, tokens)]
         return longer, np.array([self.logits(past[1:]) for past in longer])
+
+    @staticmethod
+    def step_together(steps):
+        return [decoder.step(pasts, tokens) for decoder, pasts, tokens in steps]
 
     def score(self, tokens):
         steps = enumerate((*tokens, END))
@@ -73,11 +77,25 @@ def classes_of(tokens):
     return classes
 
 
-def search(seed, guide, count=1, own=None, **extras):
+def stack_for(seed, guide, count=1, own=None, **extras):
     problem = Problem(
         ToyDecoder(seed), (), 0, END, BARRED, TEXTS.__getitem__, guide, LONGEST, **extras
     )
-    return TokenStack(problem, own or settings(), count).search()
+    return TokenStack(problem, own or settings(), count)
+
+
+def search(*given, **named):
+    stack = stack_for(*given, **named)
+    search_together([stack])
+    return stack.best_ended()
+
+
+def test_searches_that_run_together_end_as_they_would_alone():
+    stacks = [stack_for(seed, toy_guide(seed), 1, settings(theories=2)) for seed in range(9)]
+    search_together(stacks)
+    alone = [search(seed, toy_guide(seed), 1, settings(theories=2))[0] for seed in range(9)]
+    assert [stack.best_ended()[0][:3] for stack in stacks] == [best[:3] for best in alone]
+    assert len({len(best.tokens) for best in alone}) > 1
 
 
 @pytest.mark.parametrize("seed", range(6))

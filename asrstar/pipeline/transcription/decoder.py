@@ -1,52 +1,35 @@
-"""A recording's windows, read in order or on several threads. The words are the same either way."""
+"""A recording's windows: each is heard by itself, and a few are then read together.
+
+The words are the same however the windows are grouped, and on any number of threads.
+"""
 
 import copy
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from asrstar.acoustic.whisper.encoder import FRAME_SECONDS
 from asrstar.kernels.types import Floats
 from asrstar.pipeline.session import Stretch
 from asrstar.pipeline.transcription.cutting import Cutter, Window
-from asrstar.pipeline.transcription.reader import PassageReader, Request
+from asrstar.pipeline.transcription.language import Language
+from asrstar.pipeline.transcription.reader import PassageReader, Request, read_together
 from asrstar.pipeline.transcription.scout import Passage, best_cut
 from asrstar.results import Word
 
-_ENOUGH_LETTERS = 80  # to know a recording's language by
-_TRIED, _NEAR, _TEXT_WEIGHT = 3, 2.75, 0.8  # languages, within so many nats of the likeliest
 _GUESS_EVERY = 25  # frames
 
+_Heard = Future[tuple[Passage, int]]  # a whole window, and the frame at which its text ends
 
-class Language:
-    """A recording's language: as given, or by the first passages that had words."""
 
-    def __init__(self, codes: list[str], given: str | None) -> None:
-        self._codes, self.settled = codes, given
-        self._scores, self._letters = np.zeros(len(codes)), 0.0
+class _Unread(NamedTuple):
+    earlier: _Heard | None
+    own: _Heard
 
-    def read(
-        self, reader: PassageReader, letters: float, request: Request, until: float
-    ) -> Stretch:
-        if self.settled:
-            return reader.read(self.settled, request, until)
-        own = reader.language_scores()
-        scores = self._scores + own
-        # Whisper often takes a short clip for a neighbouring language, whose text then fits worse.
-        near = [at for at in np.argsort(-scores)[:_TRIED] if scores[at] > scores.max() - _NEAR]
-        read = {at: reader.read(self._codes[at], request, until) for at in near}
-        fits = {at: scores[at] + _TEXT_WEIGHT * one.score for at, one in read.items() if one.words}
-        best = max(fits, key=fits.__getitem__, default=near[0])
-        stretch = read[best]
-        if stretch.words:
-            own[best] = own.max()
-            self._scores = self._scores + own * min(letters / _ENOUGH_LETTERS, 1)
-            self._letters += letters
-            if self._letters >= _ENOUGH_LETTERS:
-                self.settled = stretch.language
-        return stretch
+    def passage(self) -> Passage:
+        first = self.earlier.result()[1] if self.earlier else 0
+        whole, cut = self.own.result()
+        return whole.between(first - whole.start, cut - whole.start)
 
 
 class WindowDecoder:
@@ -58,24 +41,33 @@ class WindowDecoder:
         request: Request,
         language: Language,
         threads: int,
+        together: int,
     ) -> None:
         self._cutter, self._hear, self._reader_of = cutter, hear, reader_of
-        self._request, self._language, self._threads = request, language, threads
+        self._request, self._language = request, language
+        self._threads, self._together = threads, together
         self._pool = ThreadPoolExecutor(threads) if threads > 1 else None
-        self._pending: deque[Future[Stretch]] = deque()
-        self._cut: Future[int] = Future()  # where the last window's text ends
-        self._cut.set_result(0)
+        self._last: _Heard | None = None
+        self._unread: deque[_Unread] = deque()
+        self._pending: deque[Future[list[Stretch]]] = deque()
         self._guess: tuple[int, list[Word]] = -1, []
 
     def feed(self, samples: Floats) -> Iterator[Stretch]:
+        # A reading starts behind a few newer windows, or its thread would wait for its own.
+        newer = self._threads if self._pool else 0
         for window in self._cutter.feed(samples):
-            yield from self._take(window)
+            self._take(window)
+            while len(self._unread) >= self._most_together() + newer:
+                yield from self._start_reading(self._most_together())
 
     def finish(self, seconds: float) -> Iterator[Stretch]:
         for window in self._cutter.finish():
-            yield from self._take(window)
+            self._take(window)
+        while self._unread:
+            share = -(-len(self._unread) // self._threads)  # so that the threads end together
+            yield from self._start_reading(min(share, self._most_together()))
         while self._pending:
-            yield self._pending.popleft().result()
+            yield from self._pending.popleft().result()
         if self._pool:
             self._pool.shutdown()
 
@@ -84,31 +76,45 @@ class WindowDecoder:
         window = self._cutter.unfinished()
         moment = window.start + (window.cuts[0] - window.start) // _GUESS_EVERY * _GUESS_EVERY
         if self._guess[0] != moment:
-            stretch = self._read(window, self._cut, Future(), copy.copy(self._language))
-            self._guess = moment, list(stretch.words)
+            unread = _Unread(self._last, self._submit(self._hear_and_cut, window))
+            self._guess = moment, list(self._read([unread], copy.copy(self._language))[0].words)
         return self._guess[1]
 
-    def _take(self, window: Window) -> Iterator[Stretch]:
-        earlier, self._cut, self._guess = self._cut, Future(), (-1, [])
-        work = (window, earlier, self._cut, self._language)
-        if self._pool is None or not self._language.settled:
-            yield self._read(*work)
-            return
-        self._pending.append(self._pool.submit(self._read, *work))
-        while len(self._pending) > 2 * self._threads or (self._pending and self._pending[0].done()):
-            yield self._pending.popleft().result()
+    def _most_together(self) -> int:
+        return self._together if self._language.settled else 1
 
-    def _read(
-        self, window: Window, earlier: Future[int], own: Future[int], language: Language
-    ) -> Stretch:
-        cut = window.cuts[0]
-        try:
-            whole = self._hear(window)
-            cut = best_cut(whole, window.cuts)
-        finally:
-            own.set_result(cut)  # the next window waits for it
-        passage = whole.between(earlier.result() - window.start, cut - window.start)
-        until = cut * FRAME_SECONDS
-        if not passage.has_speech():
-            return Stretch((), until)
-        return language.read(self._reader_of(passage), passage.letter_count(), self._request, until)
+    def _take(self, window: Window) -> None:
+        heard = self._submit(self._hear_and_cut, window)
+        self._unread.append(_Unread(self._last, heard))
+        self._last, self._guess = heard, (-1, [])
+
+    def _start_reading(self, count: int) -> Iterator[Stretch]:
+        """Until the language is settled, each reading needs the one before it."""
+        most_pending = self._threads if self._language.settled else 0
+        group = [self._unread.popleft() for _ in range(count)]
+        self._pending.append(self._submit(self._read, group, self._language))
+        while len(self._pending) > most_pending or (self._pending and self._pending[0].done()):
+            yield from self._pending.popleft().result()
+
+    def _submit(self, work: Callable[..., Any], *given: Any) -> Future[Any]:
+        if self._pool:
+            return self._pool.submit(work, *given)
+        done: Future[Any] = Future()
+        done.set_result(work(*given))
+        return done
+
+    def _hear_and_cut(self, window: Window) -> tuple[Passage, int]:
+        whole = self._hear(window)
+        return whole, best_cut(whole, window.cuts)
+
+    def _read(self, group: list[_Unread], language: Language) -> list[Stretch]:
+        passages = [unread.passage() for unread in group]
+        spoken = {at: passage for at, passage in enumerate(passages) if passage.has_speech()}
+        readers = [self._reader_of(passage) for passage in spoken.values()]
+        if language.settled:
+            read = read_together(readers, language.settled, self._request)
+        else:
+            letters = (passage.letter_count() for passage in spoken.values())
+            read = [language.find(*pair, self._request) for pair in zip(readers, letters)]
+        found = dict(zip(spoken, read))
+        return [found.get(at, Stretch((), one.end_seconds)) for at, one in enumerate(passages)]

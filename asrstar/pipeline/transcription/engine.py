@@ -19,8 +19,9 @@ from asrstar.lm.load import lm_path, load_ngrams
 from asrstar.pipeline.engine import Engine
 from asrstar.pipeline.session import Decoder
 from asrstar.pipeline.transcription.cutting import Cutter, Window
-from asrstar.pipeline.transcription.decoder import Language, WindowDecoder
-from asrstar.pipeline.transcription.reader import PassageReader, Request, Whisper
+from asrstar.pipeline.transcription.decoder import WindowDecoder
+from asrstar.pipeline.transcription.language import Language
+from asrstar.pipeline.transcription.reader import PassageReader, Request, Whisper, read_together
 from asrstar.pipeline.transcription.scout import Scout, unheard_passage
 from asrstar.search.token_stack.biases import Fusion, Hotwords, NgramFusion, NoFusion
 from asrstar.search.token_stack.guide import Speller
@@ -30,6 +31,7 @@ from asrstar.settings.reading import load_settings
 from asrstar.storage import cache
 
 _TURBO_LAYERS = 32, 4
+_WINDOWS_TOGETHER = 4  # with more, a decoder step is bound by its sums, no longer by memory
 
 
 class WhisperEngine(Engine):
@@ -72,7 +74,9 @@ class WhisperEngine(Engine):
         window = Window(np.sin(np.arange(RATE // 5, dtype=np.float32)), 0, range(10, 11))
         passage = self._scout.hear(window) if self._scout else unheard_passage(window)
         request = Request(False, [], None, NoFusion(), None)
-        PassageReader(self._model, self._settings[False], passage).read(ENGLISH, request, 0.0)
+        read_together(
+            [PassageReader(self._model, self._settings[False], passage)], ENGLISH, request
+        )
 
     def decoder(self, form: Form, wanted: Wanted) -> Decoder:
         if wanted.graph or wanted.phrases:
@@ -97,6 +101,7 @@ class WhisperEngine(Engine):
             request,
             Language(list(model.tokens.languages), self._language_for(wanted)),
             1 if form.live else options.cores,
+            1 if form.live else _WINDOWS_TOGETHER,
         )
 
     def _language_for(self, wanted: Wanted) -> str | None:

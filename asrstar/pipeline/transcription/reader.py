@@ -17,7 +17,7 @@ from asrstar.pipeline.transcription.scout import Passage
 from asrstar.results import Hypothesis
 from asrstar.search.token_stack.biases import Fusion, Hotwords
 from asrstar.search.token_stack.guide import LetterGuide, NoGuide, Speller
-from asrstar.search.token_stack.search import Problem, Theory, TokenStack
+from asrstar.search.token_stack.search import Problem, Theory, TokenStack, search_together
 from asrstar.settings.classes import TokenSettings
 
 _SURELY_ENGLISH = 2.3  # its lead in nats, in a passage without its padding
@@ -46,6 +46,14 @@ class Request(NamedTuple):
     nbest: int | None
 
 
+def read_together(readers: list["PassageReader"], language: str, request: Request) -> list[Stretch]:
+    """Each passage gets the words that it would get alone."""
+    searches = [reader.search_for(language, request) for reader in readers]
+    with stage("search"):
+        search_together(searches)
+        return [x.stretch_of(search, language, request) for x, search in zip(readers, searches)]
+
+
 class PassageReader:
     """Finding the language and finding the words share the passage's keys and values."""
 
@@ -53,40 +61,48 @@ class PassageReader:
         self._model, self._settings, self._whole = model, settings, passage
         self._readings: dict[bool, Reading] = {}
 
+    def scores_if_english(self) -> Floats | None:
+        """A cheap stand-in for `language_scores`, where English leads by far without padding."""
+        if self._whole.heard is None:
+            return None
+        look = self._language_look(guided=True)
+        if look[0] - look[1:].max(initial=-np.inf) <= _SURELY_ENGLISH:
+            return None
+        return np.append(0, np.minimum(look[1:] - look[0], -_SURE_LEAD))
+
     def language_scores(self) -> Floats:
         """Log probabilities, in the order of the checkpoint's languages. English is the first."""
-        numbers = list(self._model.tokens.languages.values())
-        is_english, looks = np.arange(len(numbers)) == 0, []
-        prior = _ENGLISH_PRIOR * is_english - _RARITY * np.log(np.arange(len(numbers)) + 2)
-        for guided in (True, False) if self._whole.heard is not None else (False,):
-            looks.append(log_softmax(self._first_logits(guided)[:, numbers])[0] + prior)
-            leads = looks[0][0] - looks[0]
-            if guided and leads[1:].min(initial=np.inf) > _SURELY_ENGLISH:
-                return np.where(is_english, 0, -np.maximum(leads, _SURE_LEAD))
-        return np.asarray(np.mean(looks, axis=0))
+        ways = (False,) if self._whole.heard is None else (True, False)
+        return np.asarray(np.mean([self._language_look(guided) for guided in ways], axis=0))
 
-    def read(self, language: str, request: Request, until: float) -> Stretch:
+    def _language_look(self, guided: bool) -> Floats:
+        numbers = list(self._model.tokens.languages.values())
+        places = np.arange(len(numbers))
+        prior = _ENGLISH_PRIOR * (places == 0) - _RARITY * np.log(places + 2)
+        return np.asarray(log_softmax(self._first_logits(guided)[:, numbers])[0] + prior)
+
+    def search_for(self, language: str, request: Request) -> TokenStack:
         guide = self._guide() if language == ENGLISH else None
-        passage = self._passage(guide is not None)
-        problem = self._problem(passage, guide, language, request)
+        problem = self._problem(self._passage(guide is not None), guide, language, request)
         count, settings = min(request.nbest or 1, _MOST_ALTERNATIVES), self._settings
-        if count > 1:
-            settings = settings.widened(count)
-        with stage("search"):
-            theories = TokenStack(problem, settings, count).search()
-            best = theories[0]
-            tokens = _without_loop(best.tokens, problem.most_tokens)
-            pieces = wording.pieces_of(tokens, problem.bytes_of)
-            if not pieces or self._is_made_up(best, guide):
-                return Stretch((), until)
-            if guide:
-                timing = wording.timed_by_letters(pieces, guide)
-            else:
-                looks = [
-                    self._reading(False).attention[at] for at in best.past[-len(best.tokens) - 1 :]
-                ]
-                timing = wording.timed_by_attention(pieces, np.stack(looks), passage)
-            words = wording.words_of(pieces, timing, best.chances, passage)
+        return TokenStack(problem, settings.widened(count) if count > 1 else settings, count)
+
+    def stretch_of(self, search: TokenStack, language: str, request: Request) -> Stretch:
+        problem, theories, until = search.problem, search.best_ended(), self._whole.end_seconds
+        guide = problem.guide if isinstance(problem.guide, LetterGuide) else None
+        passage, best = self._passage(guide is not None), theories[0]
+        tokens = _without_loop(best.tokens, problem.most_tokens)
+        pieces = wording.pieces_of(tokens, problem.bytes_of)
+        if not pieces or self._is_made_up(best, guide):
+            return Stretch((), until)
+        if guide:
+            timing = wording.timed_by_letters(pieces, guide)
+        else:
+            looks = [
+                self._reading(False).attention[at] for at in best.past[-len(best.tokens) - 1 :]
+            ]
+            timing = wording.timed_by_attention(pieces, np.stack(looks), passage)
+        words = wording.words_of(pieces, timing, best.chances, passage)
         texts = {_text(pieces): 0.0}
         for theory in theories[1:]:
             other = wording.pieces_of(theory.tokens, problem.bytes_of)

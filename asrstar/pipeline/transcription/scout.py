@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.acoustic.whisper.encoder import FRAME, Encoder
+from asrstar.acoustic.whisper.encoder import FRAME, FRAME_SECONDS, Encoder
 from asrstar.acoustic.whisper.head import BLANK, Head, Heard
 from asrstar.kernels.types import Floats
 from asrstar.pipeline.transcription.cutting import Window
@@ -26,6 +26,10 @@ class Passage(NamedTuple):
     @property
     def frames(self) -> int:
         return -(-len(self.samples) // FRAME)
+
+    @property
+    def end_seconds(self) -> float:
+        return (self.start + self.frames) * FRAME_SECONDS
 
     def between(self, first: int, stop: int) -> "Passage":
         """Its own frames."""

@@ -23,9 +23,12 @@ _HOTWORD_THEORIES = 2  # have places of their own, so that a false start ousts n
 _MARKS = b".,;:!?-\"'"
 
 
+Step = tuple[Any, Sequence[Any], Sequence[int]]  # a scorer, some pasts, and a token for each
+
+
 class Scorer(Protocol):
-    def step(self, pasts: Sequence[Any], tokens: Sequence[int]) -> tuple[list[Any], Floats]:
-        """Each past with its token, and the [past, token] logits of the next."""
+    def step_together(self, steps: Sequence[Step]) -> list[tuple[list[Any], Floats]]:
+        """For each step, its pasts with their tokens, and the [past, token] logits of the next."""
 
 
 class Problem(NamedTuple):
@@ -65,35 +68,44 @@ class _Offer(NamedTuple):
     hotword: tuple[int, ...] = ()  # that begins with the token
 
 
+def search_together(searches: Sequence["TokenStack"]) -> None:
+    """Runs them to their ends, a token at a time, so that they share each step of the decoder."""
+    while going := [search for search in searches if search.stack]:
+        steps = going[0].problem.scorer.step_together([search.next_step() for search in going])
+        for search, (pasts, logits) in zip(going, steps):
+            search.advance(pasts, logits)
+
+
 class TokenStack:
     def __init__(self, problem: Problem, settings: TokenSettings, count: int = 1) -> None:
-        self._problem, self._settings, self._count = problem, settings, count
+        self.problem, self._settings, self._count = problem, settings, count
         self._ended: dict[bytes, Theory] = {}
-
-    def search(self) -> list[Theory]:
-        """Up to `count` different texts, the best first."""
-        problem = self._problem
         fit, words = problem.guide.start(), problem.fusion.start()
-        stack = [Theory(0.0, 0.0, (), (), problem.past, fit, words)]
-        for length in range(problem.most_tokens + 1):
-            last = [theory.tokens[-1] if theory.tokens else problem.opening for theory in stack]
-            pasts, logits = problem.scorer.step([theory.past for theory in stack], last)
-            offers: list[_Offer] = []
-            for theory, past, row in zip(stack, pasts, logits):
-                offers += self._offers(theory._replace(past=past), row + problem.barred)
-            offers.sort(key=lambda offer: -offer.hope)
-            is_last = length == problem.most_tokens
-            stack = [] if is_last else self._push(offers)
-            for offer in offers:
-                if offer.token == problem.end:
-                    self._end(offer, stack)
-            stack = [theory for theory in stack if theory.rank > self._rank_to_beat()]
-            if not stack:
-                break
-        return self._best_ended()
+        self.stack = [Theory(0.0, 0.0, (), (), problem.past, fit, words)]
+
+    def next_step(self) -> Step:
+        problem, stack = self.problem, self.stack
+        last = [theory.tokens[-1] if theory.tokens else problem.opening for theory in stack]
+        return problem.scorer, [theory.past for theory in stack], last
+
+    def advance(self, pasts: list[Any], logits: Floats) -> None:
+        problem, offers = self.problem, list[_Offer]()
+        for theory, past, row in zip(self.stack, pasts, logits):
+            offers += self._offers(theory._replace(past=past), row + problem.barred)
+        offers.sort(key=lambda offer: -offer.hope)
+        is_last = len(self.stack[0].tokens) == problem.most_tokens
+        stack = [] if is_last else self._push(offers)
+        for offer in offers:
+            if offer.token == problem.end:
+                self._end(offer, stack)
+        self.stack = [theory for theory in stack if theory.rank > self._rank_to_beat()]
+
+    def best_ended(self) -> list[Theory]:
+        """Up to `count` different texts, the best first."""
+        return _best(self._ended, self._count)
 
     def _offers(self, theory: Theory, logits: Floats) -> Iterator[_Offer]:
-        problem, settings = self._problem, self._settings
+        problem, settings = self.problem, self._settings
         likeliest = np.empty(settings.candidates, np.int64)
         _likeliest(logits, likeliest)
         total = softmax(logits[None].copy(), 0, len(logits))
@@ -126,7 +138,7 @@ class TokenStack:
             is_biased = bool(offer.hotword or offer.parent.owed)
             stack, places = (biased, _HOTWORD_THEORIES) if is_biased else (plain, settings.theories)
             ranks = sorted((theory.rank for theory in stack.values()), reverse=True)
-            if offer.token == self._problem.end or offer.hope <= min(
+            if offer.token == self.problem.end or offer.hope <= min(
                 ranks[places - 1 : places], default=IMPOSSIBLE
             ):
                 continue
@@ -140,7 +152,7 @@ class TokenStack:
         return [theory for theory in kept if theory.rank >= cutoff]
 
     def _extended(self, offer: _Offer) -> Theory:
-        problem, parent, text = self._problem, offer.parent, self._problem.bytes_of(offer.token)
+        problem, parent, text = self.problem, offer.parent, self.problem.bytes_of(offer.token)
         fit, owed, credit = parent.fit, parent.owed[1:], parent.credit
         if offer.hotword:
             fit = problem.guide.extend(fit, b"".join(map(problem.bytes_of, offer.hotword)))
@@ -163,7 +175,7 @@ class TokenStack:
         )
 
     def _end(self, offer: _Offer, rivals: list[Theory]) -> None:
-        problem, theory = self._problem, offer.parent
+        problem, theory = self.problem, offer.parent
         score = theory.score + offer.chance + problem.fusion.finish(theory.words)
         rank = score + self._settings.guide_weight * theory.fit.whole
         if problem.must_want_to_end and rivals and rank < min(rival.rank for rival in rivals):
@@ -172,11 +184,8 @@ class TokenStack:
         if text not in self._ended or rank > self._ended[text].rank:
             self._ended[text] = theory._replace(rank=rank, score=score)
 
-    def _best_ended(self) -> list[Theory]:
-        return _best(self._ended, self._count)
-
     def _rank_to_beat(self) -> float:
-        best = self._best_ended()
+        best = self.best_ended()
         return best[-1].rank if len(best) == self._count else POSSIBLE * 1e-3
 
 
