@@ -23,14 +23,14 @@ def trained(torch, tmp_path_factory):
     rows = "".join(f"{at}\t{EXAMPLE}\t{SAID}\n" for at in range(20))
     manifest = written(home / "list.tsv", f"id\taudio\ttext\n{rows}")
     encoder = make_checkpoint(home / "encoder", width=64)
-    command = ("train", manifest, "--encoder", encoder, "--epochs", 16, "-j", 1)
+    command = ("train", manifest, "--encoder", encoder, "--epochs", 24, "-j", 1)
     output(*command, "-o", home / "model")
     return home, command
 
 
 def test_a_trained_head_decodes_what_it_learned(trained):
     heard = output("decode", EXAMPLE, "--model", trained[0] / "model")
-    assert count_errors([(SAID, heard)]).wer <= 0.5
+    assert count_errors([(SAID, heard)]).wer <= 0.2
 
 
 def test_training_that_was_stopped_resumes_to_the_same_head(trained, monkeypatch):
