@@ -8,6 +8,7 @@ import statistics
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import everyday
@@ -20,10 +21,16 @@ from whisper_peers import peer
 
 from asrstar.acoustic.whisper.checkpoint import Checkpoint
 from asrstar.acoustic.whisper.decoder import TextDecoder
-from asrstar.acoustic.whisper.encoder import Encoder
+from asrstar.acoustic.whisper.encoder import FRAME, Encoder
+from asrstar.acoustic.whisper.encoder_graph import GraphEncoder
+from asrstar.acoustic.whisper.encoder_kernels import KernelEncoder
 from asrstar.acoustic.whisper.onnx_graph import GraphWriter, load_graph
+from asrstar.features.log_mel import log_mel
+from asrstar.kernels.byte_blocks import RECORD, SCALE
+from asrstar.kernels.panels import packed, product
 from asrstar.storage.arrays import Bundle
 
+FRAMES = 800  # of a usual window
 STAGES = ("loading", "audio", "features", "encoder", "head", "keys and values", "decoder", "search")
 PEERS = {
     "faster-whisper, defaults": "defaults",
@@ -71,9 +78,10 @@ def cores() -> None:
     command = ("transcribe", harness.write_audio("long", harness.samples_of(CHAPTERS[0])))
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, range(os.cpu_count() or 1))
-    one, two = (asrstar(*command, "--format", "json", "-j", jobs) for jobs in (1, 2))
-    heading("One chapter", "One core", "Two cores", "Ratio", "Same JSON")
-    row("Wall s", one.wall, two.wall, one.wall / two.wall, one.output == two.output)
+    runs = [asrstar(*command, "--format", "json", "-j", jobs) for jobs in (1, 2) * 3]
+    one, two = (statistics.median(run.wall for run in runs[first::2]) for first in (0, 1))
+    heading("One chapter, median of 3", "One core", "Two cores", "Ratio", "Same JSON")
+    row("Wall s", one, two, f"{one / two:.2f}", len({run.output for run in runs}) == 1)
     everyday.use_one_core()
 
 
@@ -86,38 +94,54 @@ def best_seconds(work: Callable[[], object], times: int = 9) -> float:
     return min(once() for _ in range(times))
 
 
-def limits() -> None:
-    """The encoder against a bare int8 product, and a decoder step against a read of its bytes."""
-    checkpoint, frames, random = Checkpoint("whisper-base"), 800, np.random.default_rng(0)
-    shape, encoder, decoder = checkpoint.shape, Encoder(checkpoint), TextDecoder(checkpoint)
-    width, samples = shape.d_model, harness.samples_of(CHAPTERS[0])[: frames * 320]
-    weights = 14 * width**2 * shape.decoder_layers + width * shape.vocab_size
+def bare_products(checkpoint: Checkpoint, outputs: int, rows: int) -> tuple[float, float]:
+    """Seconds for one int8 product of the network's width: in our kernel, and in ONNX Runtime."""
+    random, width = np.random.default_rng(0), checkpoint.shape.d_model
+    matrix, given = (random.standard_normal((n, width), np.float32) for n in (outputs, rows))
 
-    def one_product(outputs: int, rows: int) -> float:
-        def write(graph: GraphWriter) -> Bundle:
-            out = graph.product("rows", random.standard_normal((outputs, width), np.float32))
-            return graph.bundle({"rows": np.float32}, {"out": out})
+    def write(graph: GraphWriter) -> Bundle:
+        return graph.bundle({"rows": np.float32}, {"out": graph.product("rows", matrix)})
 
-        session = load_graph(f"product-{outputs}", checkpoint, write, "cpu")[0]
-        given = {"rows": random.standard_normal((rows, width), np.float32)}
-        return best_seconds(lambda: session.run(None, given))
-
-    products = frames * (shape.encoder_layers * (12 * width + 2 * frames) + 3 * width) * width
-    heading("Billions a second", "Ours", "The limit")
-    peak = frames * 4 * width**2 / one_product(4 * width, frames)
-    row(
-        "encoder, multiply-adds",
-        products / best_seconds(lambda: encoder.encode(samples)) / 1e9,
-        peak / 1e9,
+    session = load_graph(f"product-{outputs}", checkpoint, write, "cpu")
+    panels = packed(matrix[None])[0]
+    return (
+        best_seconds(lambda: product(given, panels)),
+        best_seconds(lambda: session.run(None, {"rows": given})),
     )
-    reading = decoder.reading(encoder.encode(samples).states)
-    size = weights + 2 * frames * width * shape.decoder_layers
-    block = np.ones(size // 8, np.int64)
-    steps = [best_seconds(lambda n=rows: reading.step([()] * n, [0] * n), 30) for rows in (1, 3)]  # type: ignore[misc]
-    row("decoder step, bytes", size / steps[0] / 1e9, size / best_seconds(block.max) / 1e9)
-    heading("Milliseconds", "Our whole step", "ONNX Runtime on as many weights")
-    for rows, step in zip((1, 3), steps):
-        row(f"{rows} theories", 1e3 * step, 1e3 * one_product(weights // width, rows))
+
+
+def encoder_limit() -> None:
+    """The whole encoder against a bare int8 product."""
+    checkpoint = Checkpoint("whisper-base")
+    shape, width = checkpoint.shape, checkpoint.shape.d_model
+    mel = log_mel(harness.samples_of(CHAPTERS[0])[: FRAMES * FRAME], shape.num_mel_bins)
+    whole = FRAMES * (shape.encoder_layers * (12 * width + 2 * FRAMES) + 3 * width) * width
+    encoders = KernelEncoder(checkpoint), GraphEncoder(checkpoint)
+    heading("Billions of multiply-adds a second", "Our kernels", "ONNX Runtime")
+    row("The encoder", *(whole / best_seconds(partial(x, mel)) / 1e9 for x in encoders))
+    bare = bare_products(checkpoint, 4 * width, FRAMES)
+    row("A bare product", *(FRAMES * 4 * width**2 / seconds / 1e9 for seconds in bare))
+
+
+def decoder_limit() -> None:
+    """A decoder step against a plain read of as many bytes."""
+    checkpoint = Checkpoint("whisper-base")
+    shape, width = checkpoint.shape, checkpoint.shape.d_model
+    states = Encoder(checkpoint).encode(harness.samples_of(CHAPTERS[0])[: FRAMES * FRAME]).states
+    reading = TextDecoder(checkpoint).reading(states)
+    weights = 14 * width**2 * shape.decoder_layers + width * shape.vocab_size
+    size = (weights + 2 * FRAMES * width * shape.decoder_layers) * RECORD // SCALE
+    read = best_seconds(np.ones(size // 8, np.int64).max)
+    heading("Milliseconds", "Our whole step", "ONNX Runtime, weights alone", "A plain read")
+    for rows in (1, 3, 12):
+        step = best_seconds(partial(reading.step, [()] * rows, [0] * rows), 30)
+        theirs = bare_products(checkpoint, weights // width, rows)[1]
+        row(f"{rows} theories, {size / 1e6:.0f} MB", 1e3 * step, 1e3 * theirs, 1e3 * read)
+
+
+def limits() -> None:
+    encoder_limit()
+    decoder_limit()
 
 
 def sizes(plot: str = "") -> None:
