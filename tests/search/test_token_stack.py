@@ -147,3 +147,17 @@ def test_times_are_the_best_alignments(seed):
     for unit, (first, stop) in zip(units, spans_of(scores, np.array(units))):
         taken[first:stop] = scores[unit, first:stop]
     assert taken.sum() == pytest.approx(max(every_path(scores, units)), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("number", "words"), [(b" 7", 1), (b"777", 3), (b" 1984", 3), (b" 2000", 1), (b" 0", 1)]
+)
+def test_a_number_needs_a_beginning_for_each_word_that_it_must_be_said_with(number, words):
+    def fit_with(beginnings):
+        heard = [0] + [2, 3, 3, 0, 0, 0] * beginnings + [0] * 8
+        letters = np.full((len(heard), 5), -30, np.float32)
+        letters[np.arange(len(heard)), heard] = 0
+        guide = LetterGuide(letters, Speller("ab"), 10)
+        return guide.extend(guide.start(), number).whole
+
+    assert fit_with(words) > -10 > fit_with(words - 1)

@@ -15,6 +15,7 @@ from asrstar.kernels.types import IMPOSSIBLE, Floats, Ints
 
 _SAID_SYMBOLS = set("%&@#")  # Unicode calls them punctuation
 _BOUNDARY_COST = 2.5  # of a word that begins where the head hears none begin, or the reverse
+_OPENING_WEIGHT = 3.0  # its beginning is all that can be checked of a digit
 _WILDCARD_COST = 0.5  # of each letter that a digit or symbol stands for
 _WILDCARD_FRAMES = 40  # that it may last
 
@@ -49,6 +50,7 @@ class Speller:
     """Marks spell nothing. A digit, a symbol or a foreign letter is the wildcard.
 
     A word that opens with one must begin where some word does, or it could be said twice for free.
+    So must a digit, as each is a word of its own: all but a zero, and the second of "13".
     """
 
     def __init__(self, letters: str) -> None:
@@ -61,13 +63,15 @@ class Speller:
         key = text, space
         if key in self._known:
             return self._known[key]
-        classes = []
-        for sign in text.decode(errors="ignore").lower():
+        classes, signs = [], text.decode(errors="ignore").lower()
+        for before, sign in zip(f" {signs}", signs):
             units = [self._letters.find(letter) for letter in spelling_of(sign)]
             if units and min(units) >= 0:
                 classes += [class_of(unit, space and not at) for at, unit in enumerate(units)]
             elif unicodedata.category(sign)[0] in "LNS" or sign in _SAID_SYMBOLS:
-                classes += [self._any_opening] * (text[:1] == b" " and not classes)
+                is_word = sign in "123456789" and before != "1"
+                if is_word or (text[:1] == b" " and not classes):
+                    classes.append(self._any_opening)
                 classes.append(self.wildcard)
             else:
                 space = space or sign not in "'’"
@@ -92,7 +96,7 @@ class LetterGuide:
         inside, initial = scores[1:-2:2].copy(), scores[2:-2:2].copy()
         scores[1:-2:2] = np.maximum(inside, initial - _BOUNDARY_COST)
         scores[2:-2:2] = np.maximum(initial, inside - _BOUNDARY_COST)
-        scores[-2] = initial.max(axis=0)
+        scores[-2] = best - _OPENING_WEIGHT * (best - initial.max(axis=0))
         scores[-1] = np.maximum(scores[BLANK], best - _WILDCARD_COST)
         scores[BLANK] -= skip * (letters[:, BLANK] < best)
         self._beta = np.empty(len(letters) + 1, np.float32)
