@@ -4,6 +4,13 @@ import pytest
 import soundfile
 from helpers import EXAMPLE, SAID, output
 
+# A word is marked for a moment, which a busy machine's polling would miss.
+RECORD_MARKED_WORDS = """() => {
+    window.marked = [];
+    new MutationObserver(() => marked.push(document.querySelector("span.now")?.innerText))
+        .observe(document.querySelector("main"), {attributes: true, subtree: true});
+}"""
+
 
 @pytest.fixture
 def page(address, samples, tmp_path):
@@ -33,8 +40,10 @@ def test_a_chosen_file_gives_words_that_play_and_subtitles(page):
     page.set_input_files("#file", EXAMPLE)
     page.get_by_text("Click a word").wait_for()
     assert page.locator("main span").all_inner_texts() == SAID.split()
+    page.evaluate(RECORD_MARKED_WORDS)
     page.get_by_text("garden").click()
-    page.locator("span.now", has_text="until").wait_for()
+    page.wait_for_function("() => marked.some(word => ['until', 'sun', 'down'].includes(word))")
+    assert "children" not in page.evaluate("marked")
     with page.expect_download() as saved:
         page.click("#srt")
     assert saved.value.suggested_filename == "example.srt"
