@@ -2,10 +2,8 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from asrstar.acoustic.whisper.checkpoint import Checkpoint
-from asrstar.acoustic.whisper.matrices import Converter, Linear, whole_blocks
+from asrstar.acoustic.whisper.matrices import Converter, Linear
 from asrstar.kernels.panels import packed
 from asrstar.kernels.types import Floats, Ints
 from asrstar.storage import cache
@@ -46,16 +44,14 @@ def _converted(checkpoint: Checkpoint) -> Bundle:
     shape, width = checkpoint.shape, checkpoint.shape.d_model
     converter = Converter(checkpoint, "decoder")
     arrays = converter.arrays
-    places = checkpoint.tensor("decoder.embed_positions.weight", shape.max_target_positions, width)
-    arrays |= {"places": whole_blocks(places), "norm": converter.norm("layer_norm")}
+    converter.add_places_and_last_norm(shape.max_target_positions)
     tables = {"embeddings": "decoder.embed_tokens.weight"}
     if not checkpoint.config.get("tie_word_embeddings", True):
         tables["output"] = "proj_out.weight"
     for name, source in tables.items():
         arrays[name] = packed(checkpoint.tensor(source, shape.vocab_size, width)[None])[0]
     for at in range(shape.decoder_layers):
-        norms = (f"layers.{at}.{x}_layer_norm" for x in ("self_attn", "encoder_attn", "final"))
-        arrays[f"{at}.norms"] = np.stack([converter.norm(name) for name in norms])
+        converter.add_norms(at, "self_attn", "encoder_attn", "final")
         converter.add(f"{at}.text_in", *converter.into_heads(at, "self_attn", "qkv"))
         converter.add(f"{at}.text_out", converter.out_of_heads(at, "self_attn"))
         converter.add(f"{at}.sound_in", *converter.into_heads(at, "encoder_attn", "q"))

@@ -78,8 +78,7 @@ def _converted(checkpoint: Checkpoint) -> Bundle:
     shape, width = checkpoint.shape, checkpoint.shape.d_model
     converter = Converter(checkpoint, "encoder")
     arrays = converter.arrays
-    places = checkpoint.tensor("encoder.embed_positions.weight", shape.max_source_positions, width)
-    arrays |= {"places": whole_blocks(places), "norm": converter.norm("layer_norm")}
+    converter.add_places_and_last_norm(shape.max_source_positions)
     arrays["plain norm"] = np.zeros((2, padded(width, BLOCK)), np.float32)
     arrays["plain norm"][0, :width] = 1
     # The first convolution stays in floats: it is small, and every error in it is passed on.
@@ -89,8 +88,7 @@ def _converted(checkpoint: Checkpoint) -> Bundle:
     taps, bias = checkpoint.convolution(2)
     converter.add("conv2", (whole_blocks(taps).reshape(width, -1), bias))
     for at in range(shape.encoder_layers):
-        norms = (f"layers.{at}.{x}_layer_norm" for x in ("self_attn", "final"))
-        arrays[f"{at}.norms"] = np.stack([converter.norm(name) for name in norms])
+        converter.add_norms(at, "self_attn", "final")
         converter.add(f"{at}.queries", *converter.into_heads(at, "self_attn", "q"))
         converter.add(f"{at}.sound", *converter.into_heads(at, "self_attn", "kv"))
         converter.add(f"{at}.out", converter.out_of_heads(at, "self_attn"))

@@ -41,6 +41,14 @@ class Converter:
         rows, bias = (np.concatenate([whole_blocks(x, 0) for x in own]) for own in zip(*parts))
         self.arrays |= {name: packed(rows[None])[0], f"{name}.bias": bias}
 
+    def add_places_and_last_norm(self, count: int) -> None:
+        places = self._checkpoint.tensor(f"{self._side}.embed_positions.weight", count, self._width)
+        self.arrays |= {"places": whole_blocks(places), "norm": self._norm("layer_norm")}
+
+    def add_norms(self, layer: int, *kinds: str) -> None:
+        norms = [self._norm(f"layers.{layer}.{kind}_layer_norm") for kind in kinds]
+        self.arrays[f"{layer}.norms"] = np.stack(norms)
+
     def add_feed_forward(self, layer: int) -> None:
         inner = self._checkpoint.config.get(f"{self._side}_ffn_dim", 4 * self._width)
         self.add(f"{layer}.up", self._linear(layer, "fc1", inner, self._width))
@@ -59,7 +67,7 @@ class Converter:
         rows, bias = self._linear(layer, f"{attention}.out_proj", self._width, self._width)
         return self._by_heads(rows.T).T, bias
 
-    def norm(self, name: str) -> Floats:
+    def _norm(self, name: str) -> Floats:
         """[gain or bias, width]"""
         names = (f"{self._side}.{name}.{part}" for part in ("weight", "bias"))
         return whole_blocks(np.stack([self._checkpoint.tensor(x, self._width) for x in names]))
