@@ -42,7 +42,7 @@ def test_a_chosen_file_gives_words_that_play_and_subtitles(page):
     assert page.locator("main span").all_inner_texts() == SAID.split()
     page.evaluate(RECORD_MARKED_WORDS)
     page.get_by_text("garden").click()
-    page.wait_for_function("() => marked.some(word => ['until', 'sun', 'down'].includes(word))")
+    page.wait_for_function("() => marked.includes('until')")
     assert "children" not in page.evaluate("marked")
     with page.expect_download() as saved:
         page.click("#srt")
