@@ -13,6 +13,9 @@ from asrstar.settings.options import Wanted
 class Engine(ABC):
     """Safe to share between threads: each session has a search of its own."""
 
+    # What `Wanted` may ask of it, out of "phrases", "graph", "prompt" and "languages".
+    abilities: frozenset[str] = frozenset()
+
     def __init__(self, inputs: Inputs, sample_rate: int) -> None:
         self.inputs, self.sample_rate = inputs, sample_rate
 

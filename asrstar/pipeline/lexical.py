@@ -10,6 +10,7 @@ from asrstar.acoustic.model import AcousticModel, Listener
 from asrstar.audio.inputs import Inputs
 from asrstar.audio.stages import Chain
 from asrstar.audio.stream import Audio, Form
+from asrstar.errors import AsrstarError
 from asrstar.graphs.network import Network
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats
@@ -69,6 +70,7 @@ class LexicalEngine(Engine):
         super().__init__(acoustics.inputs, acoustics.model.sample_rate)
         self.model, self._options = acoustics.model, options
         self._acoustics, self._searches = acoustics, searches
+        self.abilities = searches.abilities
         self.settings = functools.cache(self._settings)
         self.compiler = Compiler(options, self.model, self.settings().of(VocabularySettings))
         self._compiling = threading.Lock()
@@ -179,7 +181,8 @@ class LexicalEngine(Engine):
     def _compile(self, hotwords: tuple[str, ...], phrases: tuple[str, ...]) -> Vocabulary:
         with stage("loading"):
             if phrases:
-                self._searches.check_takes_phrases()
+                if "phrases" not in self.abilities:
+                    raise AsrstarError("Phrases need the block search or the two-pass search.")
                 return Vocabulary(self.compiler.phrase_network(phrases), is_closed=True)
             # A server's clients could fill the disk with networks for their own hotwords.
             compiler = self.compiler.favouring(hotwords)

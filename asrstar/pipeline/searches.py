@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING, NamedTuple
 
 from asrstar.acoustic.model import AcousticModel
-from asrstar.errors import AsrstarError
 from asrstar.graphs.network import Network
 from asrstar.lm.ngrams import NgramModel
 from asrstar.lm.word_model import WordModel
@@ -32,6 +31,7 @@ class SearchMaker:
     """By itself, it makes the block search."""
 
     name = "block"  # of its table in the settings
+    abilities = frozenset({"phrases", "graph"})  # of an engine with this search
 
     def __init__(self, options: Options, model: AcousticModel) -> None:
         self._options, self._model = options, model
@@ -45,9 +45,6 @@ class SearchMaker:
     def unigrams(self) -> NgramModel | None:
         """Those of a language model that is not in a file."""
         return None
-
-    def check_takes_phrases(self) -> None:
-        pass
 
     def _ahead(self, live: bool) -> bool:
         """A model that adapts must know one window's words before it scores the next."""
@@ -67,6 +64,7 @@ class TwoPassMaker(SearchMaker):
 
 class WordStackMaker(SearchMaker):
     name = "word-stack"
+    abilities = frozenset({"graph"})
 
     def __init__(self, options: Options, model: AcousticModel) -> None:
         super().__init__(options, model)
@@ -90,9 +88,6 @@ class WordStackMaker(SearchMaker):
         program = self._program()
         self._started.append(program)
         return ask_unigrams(program)
-
-    def check_takes_phrases(self) -> None:
-        raise AsrstarError("Phrases need the block search or the two-pass search.")
 
     def _program(self) -> "Program":
         from asrstar.lm.program import Program
