@@ -3,12 +3,12 @@
 from typing import TYPE_CHECKING, Any
 
 from asrstar.errors import AsrstarError
-from asrstar.results import Result, Word
+from asrstar.results import Result, Segment, Word
 
 if TYPE_CHECKING:
     from asrstar.recognizer import Recognizer
 
-__all__ = ["AsrstarError", "Recognizer", "Result", "Word"]
+__all__ = ["AsrstarError", "Recognizer", "Result", "Segment", "Word"]
 
 
 def __getattr__(name: str) -> Any:

@@ -49,6 +49,7 @@ class Recognizer:
         language: str | None = None,
         translate: bool = False,
         prompt: str | None = None,
+        recheck: PathLike | None = None,
     ) -> None:
         is_file = isinstance(tokens, str | os.PathLike | None)
         options = Options(
@@ -71,6 +72,7 @@ class Recognizer:
             language=language,
             translate=translate,
             prompt=prompt,
+            recheck=_name(recheck),
         )
         self._engine = load_engine(options)
         self._recipe = options.with_absolute_paths(), os.urandom(8).hex()
@@ -102,7 +104,7 @@ class Recognizer:
             or not isinstance(chunks, Iterable)
         ):
             arrays = [inputs.chunk(chunks)]
-        session = self._engine.session(inputs.form(sample_rate, True), Wanted())
+        session = self._engine.session(inputs.form(sample_rate, True), Wanted(settles=True))
         return _or_failure(session, session.run(map(inputs.chunk, arrays)))
 
     def session(
@@ -130,8 +132,9 @@ class Recognizer:
             phrases=_texts(phrases, "phrases"),
             pause=pause,
             language=language,
-            translate=translate,
+            translate=translate or None,
             prompt=prompt,
+            settles=True,
         )
         return Session(self._engine, sample_rate, wanted)
 

@@ -1,7 +1,9 @@
 """What recognition and alignment return. Times are seconds; scores are natural logarithms."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,19 +22,42 @@ class Word:
     end: float | None
     confidence: float | None = None
     phones: tuple[Phone, ...] | None = None  # alignment only
-    speaker: str | None = None  # its channel's number, where each channel is heard by itself
+    speaker: str | None = None  # a number or a name, where voices or channels are told apart
     # What stands around it in running text: the space before it, if any, and lone marks.
     before: str = field(default=" ", repr=False, compare=False)
     after: str = field(default="", repr=False, compare=False)
+    channel: int | None = None  # from 1, where each channel is heard by itself
+    language: str | None = None  # the code of the one that is spoken; only Whisper's models tell it
 
 
 def running_text(words: Iterable[Word]) -> str:
     return "".join(word.before + word.word + word.after for word in words).strip()
 
 
+def main_language(words: Iterable[Word]) -> str | None:
+    """The one that is spoken longest."""
+    seconds: dict[str, float] = defaultdict(float)
+    for word in words:
+        if word.language:
+            seconds[word.language] += (word.end or 0) - (word.start or 0)
+    return max(seconds, key=seconds.__getitem__, default=None)
+
+
+@dataclass(frozen=True, slots=True)
+class Segment:
+    """A sentence, or a part of a long one, of one speaker in one language."""
+
+    start: float
+    end: float
+    text: str
+    words: tuple[Word, ...] = field(repr=False)
+    language: str | None = None
+    speaker: str | None = None
+
+
 @dataclass(frozen=True, slots=True)
 class Gap:
-    """Speech that an aligned transcript lacks."""
+    """Speech that the words lack."""
 
     start: float
     end: float
@@ -44,15 +69,21 @@ class Hypothesis:
     score: float
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Result:
     words: tuple[Word, ...]
     duration: float
     score: float
     nbest: tuple[Hypothesis, ...] | None = None
-    gaps: tuple[Gap, ...] | None = None  # alignment only
-    language: str | None = None  # its code, such as "de"; only Whisper's models tell it
+    gaps: tuple[Gap, ...] | None = None  # only alignment and Whisper's models look for them
+    language: str | None = None  # the code of the one that is spoken longest, such as "de"
 
     @property
     def text(self) -> str:
         return running_text(self.words)
+
+    @cached_property
+    def segments(self) -> tuple[Segment, ...]:
+        from asrstar.output.segments import segments_of
+
+        return tuple(segments_of(self.words))

@@ -41,7 +41,9 @@ nbest = click.option(
     "--nbest", type=click.IntRange(1, MOST_HYPOTHESES), metavar="N", help="List alternatives."
 )
 language = click.option(
-    "--language", metavar="CODE", help="Whisper: such as en or de. Default: detected."
+    "--language",
+    metavar="CODE[,CODE]",
+    help="Whisper: such as de, or those that occur: de,en. Default: detected.",
 )
 translate = click.option("--translate", is_flag=True, help="Whisper: write it in English.")
 prompt = click.option(

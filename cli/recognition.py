@@ -19,6 +19,7 @@ def recognise(given: dict[str, Any]) -> None:
     jobs, scheduler, channel = (given.pop(name) for name in ("jobs", "scheduler", "channel"))
     run_options = {name: given.pop(name) for name in ("nbest", "track", "rate")}
     check, hotword_file = given.pop("check", False), given.pop("hotword_file")
+    live = given.pop("live", False)
     if not audio and listing is None:
         raise click.UsageError("Name a recording, a folder, - or a --list.")
     several = len(audio) != 1 or listing is not None or os.path.isdir(audio[0])
@@ -47,6 +48,7 @@ def recognise(given: dict[str, Any]) -> None:
         channel=None if channel == EACH else channel,
         each_channel=channel == EACH,
         check=check,
+        live=live,
         **run_options,
     )
     recordings = find_recordings(audio, listing, emissions=bool(options.tokens))

@@ -23,6 +23,11 @@ from .recognition import recognise
     show_default=True,
     help="Also whisper-small, or any Whisper checkpoint on Hugging Face or in a folder.",
 )
+@click.option(
+    "--recheck",
+    metavar="NAME|DIR",
+    help="A larger model, such as whisper-small, reads the doubtful parts again.",
+)
 @options.language
 @options.translate
 @options.prompt
@@ -35,6 +40,7 @@ from .recognition import recognise
 @options.channels
 @options.track
 @options.rate
+@click.option("--live", is_flag=True, help="Words from a pipe settle as they are spoken.")
 @options.device
 @options.jobs
 @options.scheduler

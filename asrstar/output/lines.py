@@ -54,7 +54,7 @@ def write_ctm(document: Document) -> Iterator[str]:
     name = re.sub(r"\s|^;", "_", document.id)  # ";;" would begin a comment
     for start, end, word in document.timed_words():
         confidence = "" if word.confidence is None else f" {word.confidence:.3f}"
-        channel = word.speaker or document.channel or 1
+        channel = word.channel or document.channel or 1
         yield f"{name} {channel} {start:.3f} {end - start:.3f} {word.word}{confidence}\n"
 
 

@@ -16,7 +16,7 @@ def write_textgrid(document: Document) -> Iterator[str]:
             name = f"Speaker {word.speaker} - words" if word.speaker else "words"
             tiers.setdefault(name, []).append((word.start, word.end, word.word))
     tiers = dict(sorted(tiers.items())) or {"words": []}
-    if result.gaps is not None:
+    if any(word.phones is not None for word in result.words):
         phones = (phone for word in result.words for phone in word.phones or ())
         tiers["phones"] = [(phone.start, phone.end, phone.phone) for phone in phones]
     length = max(round(result.duration, 3), 0.001)  # Praat refuses a grid of no length

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 from asrstar.errors import AsrstarError
 from asrstar.kernels.types import Floats
+from asrstar.pipeline.gaps import merged, warn_of_gaps
 from asrstar.pipeline.session import Session
-from asrstar.results import Result, Word
+from asrstar.results import Result, Word, main_language
 
 
 class EachChannel:
@@ -14,8 +15,8 @@ class EachChannel:
 
     graphs = None
 
-    def __init__(self, session_for: Callable[[int], Session]) -> None:
-        self._session_for = session_for
+    def __init__(self, session_for: Callable[[int], Session], name: str = "") -> None:
+        self._session_for, self._name = session_for, name
         self._sessions: list[Session] = []
         self._held: list[Word] = []
 
@@ -27,25 +28,31 @@ class EachChannel:
         for chunk in chunks:
             if not self._sessions:
                 self._sessions = [self._session_for(at + 1) for at in range(chunk.shape[1])]
+                for session in self._sessions:
+                    session.warns_of_gaps = False
             self._hold(session.feed(chunk) for session in self._sessions)
             if self.failure:
                 break
             yield from self._release(min(session.settled_seconds for session in self._sessions))
         self._hold(session.finish() for session in self._sessions)
         yield from self._release(float("inf"))
+        warn_of_gaps(self._name, self.result(()).gaps)
 
     def result(self, words: Iterable[Word]) -> Result:
         parts = [session.result(()) for session in self._sessions]
-        language = next((part.language for part in parts if part.language), None)
+        words, languages = tuple(words), (part.language for part in parts if part.language)
+        language = main_language(words) or next(languages, None)
+        found = [part.gaps for part in parts if part.gaps is not None]
+        gaps = merged(gap for own in found for gap in own) if found else None
         duration = max((part.duration for part in parts), default=0.0)
-        return Result(tuple(words), duration, sum(part.score for part in parts), language=language)
+        return Result(words, duration, sum(part.score for part in parts), None, gaps, language)
 
     def _hold(self, sides: Iterable[Iterator[Word]]) -> None:
         for number, words in enumerate(sides, 1):
-            self._held += (replace(word, speaker=str(number)) for word in words)
+            self._held += (replace(word, speaker=str(number), channel=number) for word in words)
 
     def _release(self, until: float) -> list[Word]:
-        self._held.sort(key=lambda word: (word.start, word.speaker))
+        self._held.sort(key=lambda word: (word.start, word.channel))
         count = sum((word.start or 0) < until for word in self._held)
         released, self._held = self._held[:count], self._held[count:]
         return released

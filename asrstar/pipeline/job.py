@@ -44,6 +44,7 @@ class Task:
     track: int | None = None
     rate: int | None = None
     check: bool = False
+    live: bool = False
     # A cluster's worker outlives a run, and the files may have changed since.
     run: str = field(default_factory=lambda: os.urandom(8).hex(), repr=False)
 
@@ -78,12 +79,14 @@ class Task:
         engine, output, form = self.engine, FORMATS[self.format], audio.form
         sound = Sound(form, engine.sample_rate) if output.sound else None
         chunks = sound.copying(audio.chunks()) if sound else audio.chunks()
-        wanted = Wanted(output.confidence, self.nbest, output.graph)
+        wanted = Wanted(output.confidence, self.nbest, output.graph, settles=self.live)
         session: Session | EachChannel
         if self.aligning:
             session = engine.alignment(form, recording.transcript())
         elif self.each_channel:
-            session = EachChannel(lambda side: engine.session(form._replace(channel=side), wanted))
+            session = EachChannel(
+                lambda side: engine.session(form._replace(channel=side), wanted), form.name
+            )
         else:
             session = engine.session(form, wanted)
         words = session.run(chunks)

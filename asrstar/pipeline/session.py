@@ -11,7 +11,8 @@ from asrstar.kernels.types import Floats
 from asrstar.lattice import nbest
 from asrstar.lattice.graph import WordGraph
 from asrstar.lattice.spool import GraphSpool
-from asrstar.results import Gap, Hypothesis, Result, Word
+from asrstar.pipeline.gaps import merged, warn_of_gaps
+from asrstar.results import Gap, Hypothesis, Result, Word, main_language
 from asrstar.settings.options import Wanted
 
 
@@ -23,8 +24,8 @@ class Stretch(NamedTuple):
     score: float = 0.0  # what it adds to the whole
     alternatives: Sequence[Hypothesis] = ()  # its own words first; the scores count from theirs
     graph: WordGraph | None = None
-    gaps: tuple[Gap, ...] | None = None
-    language: str | None = None
+    gaps: tuple[Gap, ...] | None = None  # its own; None if the decoder does not look for them
+    language: str | None = None  # of its words
     failure: AsrstarError | None = None  # why the words end before the recording does
 
 
@@ -44,7 +45,11 @@ class Session:
     """`feed` and `finish` do their work as their words are taken."""
 
     def __init__(
-        self, form: Form, wanted: Wanted, begin: Callable[[], tuple[Stage, Decoder]]
+        self,
+        form: Form,
+        wanted: Wanted,
+        begin: Callable[[], tuple[Stage, Decoder]],
+        warns_of_gaps: bool = True,
     ) -> None:
         """`begin` makes an intake, which gives the decoder its samples, and the decoder."""
         self._form, self._wanted, self._begin = form, wanted, begin
@@ -55,8 +60,11 @@ class Session:
         self._is_over = False
         self._utterance: list[Word] = []
         self._score, self._alternatives = 0.0, [Hypothesis("", 0.0)]
-        self._gaps: tuple[Gap, ...] | None = None
-        self.language: str | None = None
+        self._told_until = 0.0  # gaps that end by this time have been warned of
+        self._utterance_from = 0.0
+        self.warns_of_gaps = warns_of_gaps
+        self.gaps: tuple[Gap, ...] | None = None  # all so far
+        self.language: str | None = None  # the latest
         self.seconds = 0.0
         self.settled_seconds = 0.0
         self.utterances: list[Result] = []  # that have ended; whoever reads them may take them
@@ -88,6 +96,9 @@ class Session:
         if not self.failure:
             yield from self._settle(self._decoder.finish(self.seconds - self._origin))
         self._end_utterance()
+        if self.warns_of_gaps:
+            warn_of_gaps(self._form.name, self._gaps_after(self._told_until))
+        self._told_until = self.seconds
 
     def reset(self) -> None:
         """After `finish`: go on as with a new recording, but on the same clock."""
@@ -101,9 +112,12 @@ class Session:
         """Of these words, which are all since the last utterance ended."""
         listed = (Hypothesis(one.text, self._score + one.score) for one in self._alternatives)
         alternatives = None if self._wanted.nbest is None else tuple(listed)
-        return Result(
-            tuple(words), self.seconds, self._score, alternatives, self._gaps, self.language
-        )
+        words = tuple(words)
+        language = main_language(words) or self.language
+        return Result(words, self.seconds, self._score, alternatives, self.gaps, language)
+
+    def _gaps_after(self, seconds: float) -> tuple[Gap, ...] | None:
+        return self.gaps and tuple(gap for gap in self.gaps if gap.end > seconds)
 
     def _decoded(self, blocks: Iterator[Floats]) -> Iterator[Stretch]:
         return (stretch for block in blocks for stretch in self._decoder.feed(block))
@@ -115,6 +129,8 @@ class Session:
                 self.seconds = self.settled_seconds * bool(stretch.words)
             self.language = stretch.language or self.language
             for word in map(self._on_the_clock, stretch.words):
+                if stretch.language and not word.language:
+                    word = replace(word, language=stretch.language)
                 if self._wanted.pause is not None:
                     # Alternatives are of whole stretches, so with them none may be split.
                     if self._has_paused(word.start or 0) and not stretch.alternatives:
@@ -130,7 +146,11 @@ class Session:
 
     def _take_in(self, stretch: Stretch) -> None:
         self._score += stretch.score
-        self._gaps = stretch.gaps
+        if stretch.gaps:
+            new = (Gap(*map(self._clock_time, (gap.start, gap.end))) for gap in stretch.gaps)
+            self.gaps = merged([*(self.gaps or ()), *new])
+        elif self.gaps is None:
+            self.gaps = stretch.gaps
         if self._wanted.nbest and stretch.alternatives:
             later = list(stretch.alternatives)
             self._alternatives = nbest.joined(self._alternatives, later, self._wanted.nbest)
@@ -144,14 +164,18 @@ class Session:
 
     def _end_utterance(self) -> None:
         if self._utterance:
-            result = self.result(self._utterance)
-            self.utterances.append(replace(result, duration=self._utterance[-1].end or 0))
+            result, end = self.result(self._utterance), self._utterance[-1].end or 0
+            gaps, self._utterance_from = self._gaps_after(self._utterance_from), end
+            self.utterances.append(replace(result, duration=end, gaps=gaps))
             self._utterance, self._score, self._alternatives = [], 0.0, [Hypothesis("", 0.0)]
 
     def _on_the_clock(self, word: Word) -> Word:
-        """A model's last frame may reach past the recording's end."""
-        latest = int(self.seconds * 1000) / 1000
-        if word.start is None or word.end is None or (not self._origin and word.end <= latest):
+        if word.start is None or word.end is None:
             return word
-        start, end = (min(round(self._origin + time, 3), latest) for time in (word.start, word.end))
-        return replace(word, start=start, end=end)
+        start, end = self._clock_time(word.start), self._clock_time(word.end)
+        is_same = (start, end) == (word.start, word.end)
+        return word if is_same else replace(word, start=start, end=end)
+
+    def _clock_time(self, seconds: float) -> float:
+        """A model's last frame may reach past the recording's end."""
+        return min(round(self._origin + seconds, 3), int(self.seconds * 1000) / 1000)

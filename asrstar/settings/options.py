@@ -16,6 +16,7 @@ DEFAULT_WHISPER = "whisper-base"
 _NOT_FOREIGN = ("en", "english", "auto")
 _PATHS = (
     "model",
+    "recheck",
     "lexicon",
     "add_lexicon",
     "graph",
@@ -59,9 +60,10 @@ class Options:
     tokens: str | tuple[str, ...] | None = None
     device: str = "cpu"
     cores: int = 1  # that one recording may use; no result depends on it
-    language: str | None = None
+    language: str | None = None  # a code, or those that may occur: "de,en"
     translate: bool = False
     prompt: str | None = None
+    recheck: str | None = None  # a larger Whisper model, which reads doubtful windows again
 
     def __post_init__(self) -> None:
         if self.search not in SEARCHES:
@@ -99,6 +101,8 @@ class Options:
 
     def check_fits_a_lexicon(self) -> None:
         check_needs_no_whisper(self.language, self.translate, self.prompt)
+        if self.recheck:
+            raise AsrstarError("--recheck needs a Whisper model. Use --model whisper-base.")
 
     def files(self) -> list[str]:
         return [value for name in _PATHS if isinstance(value := getattr(self, name), str)]
@@ -129,9 +133,12 @@ class Wanted:
     hotwords: tuple[str, ...] = ()  # besides the recognizer's own
     phrases: tuple[str, ...] = ()  # nothing else is said
     pause: float | None = None  # seconds that end an utterance; None: the recording is one
-    language: str | None = None  # these three, in place of the recognizer's own
-    translate: bool = False
+    language: str | None = None  # these four, unless None, in place of the recognizer's own
+    translate: bool | None = None
     prompt: str | None = None
+    jobs: int | None = None  # cores
+    settles: bool = False  # words are to settle while one speaks
+    may_lag: bool = False  # under load, the steps by which they settle may lengthen
 
     def __post_init__(self) -> None:
         _check_texts(self.language, self.prompt)
@@ -143,6 +150,8 @@ class Wanted:
             isinstance(self.pause, Real) and 0.1 <= self.pause < 1e6
         ):
             raise AsrstarError("pause must be a number of seconds, from 0.1 up.")
+        if self.jobs is not None and not (isinstance(self.jobs, Integral) and self.jobs >= 1):
+            raise AsrstarError("jobs must be a number of cores, from 1 up.")
         if self.hotwords and self.phrases:
             raise AsrstarError("hotwords do not go with phrases. Give one of them.")
 
@@ -151,7 +160,9 @@ class Wanted:
         return bool(self.confidence or self.nbest or self.graph)
 
 
-def check_needs_no_whisper(language: str | None, translate: bool, prompt: str | None) -> None:
+def check_needs_no_whisper(
+    language: str | None, translate: bool | None, prompt: str | None
+) -> None:
     is_foreign = (language or "en").lower().replace("_", "-").split("-")[0] not in _NOT_FOREIGN
     for name, given in (("language", is_foreign), ("translate", translate), ("prompt", prompt)):
         if given:
