@@ -2,7 +2,8 @@
 
 import itertools
 import os
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, closing
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ _LONGEST_OGG_PAGE = 65_307
 _SILENCE_AT_ONCE = 1 << 16  # samples
 
 
-def read_container(file: Any, name: str, track: int | None = None) -> Source:
+def read_container(file: Any, name: str, opened: ExitStack, track: int | None = None) -> Source:
     import av
 
     cure = "Convert it to WAV or FLAC; raw 16-bit PCM goes to standard input, with --rate."
@@ -39,11 +40,11 @@ def read_container(file: Any, name: str, track: int | None = None) -> Source:
         options = {"format_whitelist": kind or _FORMATS, "protocol_whitelist": "none"}
         # PyAV 19 has no such argument, and does not need it.
         lenient = {"metadata_errors": "ignore"} if av.__version__.startswith("18.") else {}
-        container = av.open(_Nameless(file), "r", kind, options, **lenient)
+        container = opened.enter_context(av.open(_Nameless(file), "r", kind, options, **lenient))
     except (av.FFmpegError, OSError, ValueError):
         raise unreadable from None
     reader = _Reader(container, _chosen_stream(container, name, track), name, is_cut_ogg)
-    frames = reader.frames()
+    frames = opened.enter_context(closing(reader.frames()))
     if (first := next(frames, None)) is None:
         raise unreadable
     seconds = container.duration / av.time_base if container.duration else None
@@ -74,7 +75,7 @@ class _Reader:
         self._follows_damage = False
         self._damage: list[float] = []  # where good sound came again
 
-    def frames(self) -> Iterator[Any]:
+    def frames(self) -> Generator[Any, None, None]:
         """Every frame that can be decoded."""
         import av
 
@@ -94,20 +95,19 @@ class _Reader:
         import av
 
         rate, width = first.sample_rate, first.layout.nb_channels
-        with self._container:
-            for _, alike in itertools.groupby(itertools.chain([first], later), _form_of):
-                converter = av.AudioResampler("flt", first.layout, rate)
-                for frame in itertools.chain(alike, [None]):
-                    if frame is not None:
-                        yield from _silence(round(self._hole_before(frame) * rate), width)
-                        self._seconds += frame.samples / frame.sample_rate
-                    try:
-                        for converted in converter.resample(frame):
-                            yield converted.to_ndarray().reshape(-1, width)
-                    except (av.FFmpegError, ValueError):
-                        problem = f"its channels change at {self._seconds:.1f} s, to ones unknown."
-                        raise bad_file(self._name, f"{problem} Convert it to WAV.") from None
-            self._report()
+        for _, alike in itertools.groupby(itertools.chain([first], later), _form_of):
+            converter = av.AudioResampler("flt", first.layout, rate)
+            for frame in itertools.chain(alike, [None]):
+                if frame is not None:
+                    yield from _silence(round(self._hole_before(frame) * rate), width)
+                    self._seconds += frame.samples / frame.sample_rate
+                try:
+                    for converted in converter.resample(frame):
+                        yield converted.to_ndarray().reshape(-1, width)
+                except (av.FFmpegError, ValueError):
+                    problem = f"its channels change at {self._seconds:.1f} s, to ones unknown."
+                    raise bad_file(self._name, f"{problem} Convert it to WAV.") from None
+        self._report()
 
     def _hole_before(self, frame: Any) -> float:
         """The seconds of silence that a player would give before this frame."""

@@ -2,8 +2,9 @@
 
 import os
 import re
-from collections.abc import Iterator
-from typing import BinaryIO
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack
+from typing import BinaryIO, TypeAlias
 
 import numpy as np
 import soundfile
@@ -11,12 +12,16 @@ import soundfile
 from asrstar.audio.containers import read_container
 from asrstar.audio.intake import Intake
 from asrstar.audio.pipe import read_pipe
+from asrstar.audio.stored import StoredFile, can_seek
 from asrstar.audio.stream import Audio, Source, between, broke_off, check_track
 from asrstar.errors import AsrstarError, bad_file, log, unheard, unreadable
 from asrstar.kernels.types import Floats
 from asrstar.storage.paths import PathLike
 
+FileLike: TypeAlias = PathLike | BinaryIO
+
 _CHUNK = 8192
+_SIGNATURES = (b"RIFF", b"RF64", b"FORM", b"fLaC", b"OggS", b"NIST", b"caff", b"\x1aE\xdf\xa3")
 _UNKNOWN_LENGTH = 0x7FFF0000  # and above: what a program writing to a pipe puts in its header
 _SHORTFALL = re.compile(r"(?:data|SSND)\s*: (\d+) \(should be (\d+)\)")
 _LONGEST_TRAILER = 1 << 14  # bytes after a WAV file's end that are not worth a word
@@ -29,41 +34,79 @@ class _Sequential(soundfile.SoundFile):
 
 
 def open_file(
-    path: PathLike,
+    path: FileLike,
     channel: int | None = None,
     raw_rate: int | None = None,
     track: int | None = None,
 ) -> Audio:
-    """A file, or live input from a pipe or "-". `raw_rate` is for PCM with no header."""
-    name = "standard input" if path == "-" else str(path)
-    try:
-        file = open(0 if path == "-" else path, "rb", closefd=path != "-")  # noqa: SIM115
-        live = path == "-" or not file.seekable()
-        source = (read_pipe if live else _read_file)(file, name, raw_rate, track)
-    except OSError as error:
-        raise unreadable(name, error) from None
-    if live:
-        source = source._replace(hang_up=lambda: _hang_up(file))
-    return Audio(name, source._replace(chunks=_closing(file, source)), channel=channel, live=live)
+    """A file, or live input from a pipe; "-" is standard input. A caller's open file stays open.
+
+    `raw_rate` is for PCM with no header.
+    """
+    name = _name_of(path)
+    is_named = isinstance(path, str | os.PathLike)
+    with ExitStack() as opened:
+        try:
+            file = _own(path, opened) if isinstance(path, str | os.PathLike) else _lent(path, name)
+            if can_seek(file):
+                has_ending = is_named and path != "-"
+                is_raw = name.lower().endswith((".raw", ".pcm")) or not has_ending
+                stored = StoredFile(file, is_ours=is_named)
+                source = _read_file(stored, name, opened, raw_rate if is_raw else None, track)
+            else:
+                source = read_pipe(file, name, opened, raw_rate, track)
+        except OSError as error:
+            raise unreadable(name, error) from None
+        live = is_named and not can_seek(file)
+        if live:
+            source = source._replace(hang_up=lambda: _hang_up(file))
+        if isinstance(source.chunks, Generator):
+            opened.callback(source.chunks.close)
+        source = source._replace(close=opened.pop_all().close)
+    return Audio(name, source, channel=channel, live=live)
 
 
 def read_samples(
-    path: PathLike, rate: int, span: tuple[float, float] | None = None, channel: int | None = None
+    path: FileLike, rate: int, span: tuple[float, float] | None = None, channel: int | None = None
 ) -> Floats:
     """A whole recording, or the part between two times, in mono."""
-    audio = open_file(path, channel)
-    if span:
-        audio.trim(*span)
-    return np.concatenate([np.zeros(0, np.float32), *Intake(audio.form, rate).run(audio.chunks())])
+    with open_file(path, channel) as audio:
+        if span:
+            audio.trim(*span)
+        blocks = Intake(audio.form, rate).run(audio.chunks())
+        return np.concatenate([np.zeros(0, np.float32), *blocks])
 
 
 def has_sound(path: PathLike) -> bool:
     """Whether this file would be read if it were named."""
+    if not os.path.isfile(path):
+        return False
     try:
-        with unheard():
-            return os.path.isfile(path) and next(open_file(path).chunks(), None) is not None
+        with unheard(), open_file(path) as audio:
+            return next(audio.chunks(), None) is not None
     except AsrstarError:
         return False
+
+
+def _name_of(path: FileLike) -> str:
+    if isinstance(path, str | os.PathLike):
+        return "standard input" if path == "-" else str(path)
+    name = getattr(path, "name", None)
+    return name if isinstance(name, str) and name else "the open file"
+
+
+def _own(path: PathLike, opened: ExitStack) -> BinaryIO:
+    return opened.enter_context(open(0 if path == "-" else path, "rb", closefd=path != "-"))
+
+
+def _lent(file: BinaryIO, name: str) -> BinaryIO:
+    try:
+        is_binary = isinstance(file.read(0), bytes)
+    except (OSError, ValueError):
+        is_binary = False
+    if not is_binary:
+        raise bad_file(name, 'is not open for reading bytes. Open it with the mode "rb".')
+    return file
 
 
 def _hang_up(file: BinaryIO) -> None:
@@ -76,81 +119,63 @@ def _hang_up(file: BinaryIO) -> None:
             os.dup2(nothing.fileno(), file.fileno())
 
 
-def _closing(file: BinaryIO, source: Source) -> Iterator[Floats]:
-    with file:
-        yield from source.chunks
-
-
-def _read_file(file: BinaryIO, name: str, raw_rate: int | None, track: int | None) -> Source:
+def _read_file(
+    file: StoredFile, name: str, opened: ExitStack, raw_rate: int | None, track: int | None
+) -> Source:
     """libsndfile is quicker to start, but stops at the first flaw in a compressed stream."""
-    size = os.fstat(file.fileno()).st_size
-    if size == 0:
+    if file.size == 0:
         raise bad_file(name, "is empty (0 bytes). Record or copy it again.")
-    if name.lower().endswith((".raw", ".pcm")) and raw_rate:
-        return read_pipe(file, name, raw_rate, track)
-    start = os.read(file.fileno(), 12)
-    sound = None if start.startswith((b"ID3", b"\xff", b"OggS")) else _opened(_rewound(file))
+    start = file.at(0, 12)
+    if raw_rate and not start.startswith(_SIGNATURES):
+        return read_pipe(file.rewound(), name, opened, raw_rate, track)
+    sound = None if start.startswith((b"ID3", b"\xff", b"OggS")) else _opened(file, opened)
     if sound is None:
         try:
-            return read_container(_rewound(file), name, track)
+            return read_container(file.rewound(), name, opened, track)
         except AsrstarError:
             # FFmpeg refuses an Ogg file for a flaw in its tags, which libsndfile overlooks.
-            if file.closed or (sound := _opened(_rewound(file))) is None:
+            if (sound := _opened(file, opened)) is None:
                 raise
     if sound.frames == 0 and sound.format in ("WAV", "WAVEX"):  # perhaps saved from a pipe
-        sound.close()
-        return read_pipe(_rewound(file), name, None, track)
+        return read_pipe(file.rewound(), name, opened, None, track)
     check_track(name, track, 1)
-    beyond = size - 8 - int.from_bytes(start[4:8], "little")
-    if start.startswith(b"RIFF") and min(beyond, size - sound.frames) > _LONGEST_TRAILER:
-        _warn_of_the_rest(file, name, size - beyond, beyond)
+    beyond = file.size - 8 - int.from_bytes(start[4:8], "little")
+    if start.startswith(b"RIFF") and min(beyond, file.size - sound.frames) > _LONGEST_TRAILER:
+        _warn_of_the_rest(file, name, file.size - beyond, beyond)
     seconds = sound.frames / sound.samplerate if sound.frames < 1 << 40 else None
-    return Source(sound.samplerate, _chunks(sound, file, name), seconds)
+    return Source(sound.samplerate, _chunks(sound, file, name, opened), seconds)
 
 
-def _rewound(file: BinaryIO) -> BinaryIO:
-    """Nothing has been read through its buffer yet."""
-    os.lseek(file.fileno(), 0, os.SEEK_SET)
-    return file
-
-
-def _opened(file: BinaryIO) -> soundfile.SoundFile | None:
+def _opened(file: StoredFile, opened: ExitStack) -> soundfile.SoundFile | None:
     try:
-        sound = _Sequential(os.dup(file.fileno()))
+        sound = opened.enter_context(_Sequential(file.for_libsndfile()))
     except soundfile.SoundFileError:
         return None
-    if sound.subtype.startswith("MPEG"):
-        sound.close()
-        return None
-    return sound
+    return None if sound.subtype.startswith("MPEG") else sound
 
 
-def _warn_of_the_rest(file: BinaryIO, name: str, end: int, count: int) -> None:
-    place = os.lseek(file.fileno(), 0, os.SEEK_CUR)
-    os.lseek(file.fileno(), end, os.SEEK_SET)
-    is_tag = b"ID3" in os.read(file.fileno(), 12).upper()
-    os.lseek(file.fileno(), place, os.SEEK_SET)
-    if not is_tag:
+def _warn_of_the_rest(file: StoredFile, name: str, end: int, count: int) -> None:
+    if b"ID3" not in file.at(end, 12).upper():
         problem = "its header leaves out its last %s bytes, which players do not play"
         log.warning(f"%s: {problem}. If WAV files were joined, use sox.", name, f"{count:,}")
 
 
-def _chunks(sound: soundfile.SoundFile, file: BinaryIO, name: str) -> Iterator[Floats]:
+def _chunks(
+    sound: soundfile.SoundFile, file: StoredFile, name: str, opened: ExitStack
+) -> Iterator[Floats]:
     count = 0
-    with sound:
-        try:
-            while len(chunk := sound.read(_CHUNK, dtype="float32", always_2d=True)):
-                count += len(chunk)
-                yield chunk
-            whole = not _is_cut_off(sound, count)
-        except soundfile.SoundFileError:
-            whole = False
-        has_more = os.lseek(file.fileno(), 0, os.SEEK_CUR) < os.fstat(file.fileno()).st_size
-        if sound.format == "FLAC" and count and (has_more or not whole):
-            # FFmpeg gets past a damaged frame, and reads on where files were joined.
-            yield from between(read_container(_rewound(file), name).chunks, count, 1 << 62)
-        elif not whole:
-            broke_off(name, count / sound.samplerate)
+    try:
+        while len(chunk := sound.read(_CHUNK, dtype="float32", always_2d=True)):
+            count += len(chunk)
+            yield chunk
+        whole = not _is_cut_off(sound, count)
+    except soundfile.SoundFileError:
+        whole = False
+    if sound.format == "FLAC" and count and (file.tell() < file.size or not whole):
+        # FFmpeg gets past a damaged frame, and reads on where files were joined.
+        yield from between(read_container(file.rewound(), name, opened).chunks, count, 1 << 62)
+    elif not whole:
+        broke_off(name, count / sound.samplerate)
 
 
 def _is_cut_off(sound: soundfile.SoundFile, count: int) -> bool:

@@ -3,7 +3,7 @@
 from numbers import Real
 from typing import Any, Protocol
 
-from asrstar.audio.files import open_file
+from asrstar.audio.files import FileLike, open_file
 from asrstar.audio.intake import Intake
 from asrstar.audio.stages import Stage
 from asrstar.audio.stream import Audio, Form, as_chunk
@@ -15,7 +15,7 @@ _NAME = "the samples"
 
 class Inputs(Protocol):
     def open(
-        self, path: str, channel: int | None, raw_rate: int | None, track: int | None
+        self, path: FileLike, channel: int | None, raw_rate: int | None, track: int | None
     ) -> Audio: ...
 
     def form(self, rate: Any, live: bool) -> Form:
@@ -33,7 +33,7 @@ class Sounds:
         self._rate = model_rate
 
     def open(
-        self, path: str, channel: int | None, raw_rate: int | None, track: int | None
+        self, path: FileLike, channel: int | None, raw_rate: int | None, track: int | None
     ) -> Audio:
         return open_file(path, channel, raw_rate, track)
 

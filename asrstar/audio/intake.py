@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from asrstar.audio.scale import FullScale
 from asrstar.audio.stages import Blocks, Chain, Stage
 from asrstar.audio.stream import Form
 from asrstar.errors import bad_file
@@ -28,6 +29,7 @@ class Intake(Chain):
         seconds = _LIVE_BLOCK_SECONDS if form.live else _FILE_BLOCK_SECONDS
         super().__init__(
             Blocks(min(int(seconds * form.rate), _LARGEST_BLOCK)),
+            FullScale(form),
             _Mixer(form),
             _WithoutOffset(),
             Stage() if rate == form.rate else _Resampler(form.rate, rate),
@@ -43,8 +45,6 @@ class _Mixer(Stage):
         self._covariance: Any = 0.0
 
     def feed(self, block: Floats) -> Iterator[Floats]:
-        if not np.all(np.abs(block) < 1e10):
-            raise bad_file(self._name, "has NaN or infinite samples. Export the audio again.")
         if self._channel is None and block.shape[1] > 1:
             yield self._mixed(block)
         elif 1 <= (self._channel or 1) <= block.shape[1]:

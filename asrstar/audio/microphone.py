@@ -36,7 +36,9 @@ def open_microphone(name: str | None, rate: int) -> Audio:
         stream = sounddevice.InputStream(rate, size, device, 1, "float32", callback=take)
     except (ValueError, OverflowError, sounddevice.PortAudioError):
         raise _no_device(name, sounddevice.query_devices()) from None
-    source = Source(rate, _chunks(stream, blocks), hang_up=lambda: blocks.put(None))
+    source = Source(
+        rate, _chunks(stream, blocks), hang_up=lambda: blocks.put(None), close=stream.close
+    )
     return Audio("the microphone", source, live=True)
 
 

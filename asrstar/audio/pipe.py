@@ -5,6 +5,7 @@ import shutil
 import struct
 import tempfile
 from collections.abc import Iterator
+from contextlib import ExitStack
 from typing import Any
 
 import soundfile
@@ -28,12 +29,12 @@ class _Pipe:
     """A stream whose next bytes can be put back."""
 
     def __init__(self, file: Any) -> None:
-        self._file, self.held = file, b""
+        self._read, self.held = getattr(file, "read1", file.read), b""
 
     def read(self, size: int = _READ) -> bytes:
         """What has arrived, up to `size` bytes. It waits only if nothing has."""
         data, self.held = self.held[:size], self.held[size:]
-        return data or self._file.read1(size)
+        return data or self._read(size) or b""
 
     def read_fully(self, size: int) -> bytes:
         data = bytearray()
@@ -47,19 +48,21 @@ class _Pipe:
         return data
 
 
-def read_pipe(file: Any, name: str, raw_rate: int | None, track: int | None = None) -> Source:
+def read_pipe(
+    file: Any, name: str, opened: ExitStack, raw_rate: int | None, track: int | None
+) -> Source:
     pipe = _Pipe(file)
     start = pipe.peek(12)
     if start[:4] in (b"RIFF", b"RF64") and start[8:] == b"WAVE":
         check_track(name, track, 1)
-        return _read_wav(pipe, name)
+        return _read_wav(pipe, name, opened)
     if start[4:8] in (b"ftyp", b"moov", b"mdat", b"wide") and not _is_in_fragments(pipe):
-        return read_container(_spooled(pipe, name), name, track)
+        return read_container(_spooled(pipe, name, opened), name, opened, track)
     if raw_rate:
         return Source(raw_rate, _samples(pipe, "PCM_16", 1, 2, -1))
     if not start:
         raise bad_file(name, "is empty (0 bytes). Check the program that should write to it.")
-    return read_container(pipe, name, track)
+    return read_container(pipe, name, opened, track)
 
 
 def _is_in_fragments(pipe: _Pipe) -> bool:
@@ -75,9 +78,9 @@ def _is_in_fragments(pipe: _Pipe) -> bool:
     return False
 
 
-def _spooled(pipe: _Pipe, name: str) -> Any:
+def _spooled(pipe: _Pipe, name: str, opened: ExitStack) -> Any:
     try:
-        file = tempfile.TemporaryFile()  # noqa: SIM115
+        file = opened.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         shutil.copyfileobj(pipe, file)
         file.seek(0)
     except OSError:
@@ -86,7 +89,7 @@ def _spooled(pipe: _Pipe, name: str) -> Any:
     return file
 
 
-def _read_wav(pipe: _Pipe, name: str) -> Source:
+def _read_wav(pipe: _Pipe, name: str, opened: ExitStack) -> Source:
     layout, header = b"", bytearray(pipe.read_fully(12))
     try:
         while True:
@@ -106,7 +109,7 @@ def _read_wav(pipe: _Pipe, name: str) -> Source:
         ) from None
     if (code, bits) not in _SUBTYPES or not 0 < channels <= 256:
         pipe.held = bytes(header) + pipe.held
-        return read_container(pipe, name)
+        return read_container(pipe, name, opened)
     return Source(rate, _samples(pipe, _SUBTYPES[code, bits], channels, bits // 8, size))
 
 

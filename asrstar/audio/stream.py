@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -16,6 +16,7 @@ class Source(NamedTuple):
     chunks: Iterable[Floats]  # [sample, channel], from -1 to 1
     expected_seconds: float | None = None
     hang_up: Callable[[], None] = lambda: None  # ends a wait for the next chunk
+    close: Callable[[], None] = lambda: None  # frees all that was opened; may be called again
 
 
 class Form(NamedTuple):
@@ -28,19 +29,30 @@ class Form(NamedTuple):
 
 
 class Audio:
-    """A recording that can be read once."""
+    """A recording that can be read once. Whoever opens it closes it, as a `with` block does."""
 
     def __init__(
         self, name: str, source: Source, *, channel: int | None = None, live: bool = False
     ) -> None:
         self.form = Form(name, source.rate, live, channel)
-        _, self._chunks, self.expected_seconds, self._hang_up = source
+        self.expected_seconds = source.expected_seconds
         self.interrupted = False
+        self._source, self._chunks = source, source.chunks
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._chunks = ()
+        self._source.close()
 
     def interrupt(self) -> None:
         """End the recording here. For a signal handler: it also ends a wait for live input."""
         self.interrupted = True
-        self._hang_up()
+        self._source.hang_up()
 
     def trim(self, start: float, end: float) -> None:
         """Keep only the part between these times."""
@@ -60,8 +72,9 @@ class Audio:
 
     def chunks(self) -> Iterator[Floats]:
         chunks = staged("audio", self._chunks)
-        while not self.interrupted and (chunk := next(chunks, None)) is not None:
-            yield chunk
+        with self:
+            while not self.interrupted and (chunk := next(chunks, None)) is not None:
+                yield chunk
 
 
 def broke_off(name: str, seconds: float) -> None:

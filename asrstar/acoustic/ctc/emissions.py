@@ -1,11 +1,13 @@
 """Emissions that a user's own network has made, from `.npy` files or arrays."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from asrstar.audio.files import FileLike
 from asrstar.audio.stages import Blocks, Stage
 from asrstar.audio.stream import Audio, Form, Source, as_array
 from asrstar.errors import bad_file, unreadable
@@ -27,7 +29,10 @@ class GivenEmissions:
     def sample_rate(self) -> int:
         return round(1 / self.frame_seconds)
 
-    def open(self, path: str, *_: int | None) -> Audio:
+    def open(self, path: FileLike, *_: int | None) -> Audio:
+        if not isinstance(path, str | os.PathLike):
+            raise bad_file(_NAME, "are an open file. Pass its path, or numpy.load(file).")
+        path = os.fspath(path)
         try:
             array = np.lib.format.open_memmap(path, mode="r")
         except OSError as error:
