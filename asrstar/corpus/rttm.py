@@ -1,0 +1,91 @@
+"""Who spoke when, as turns: made from a result's words, or read from NIST's RTTM files."""
+
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from asrstar.errors import bad_file, excerpt
+from asrstar.results import Word
+from asrstar.storage.paths import PathLike
+from asrstar.storage.text import read_lines
+
+_LONGEST_PAUSE = 1.0  # seconds, inside one turn
+_LATEST = 1e9  # seconds
+_OTHER_RECORDS = {
+    *("SEGMENT", "NOSCORE", "NO_RT_METADATA", "LEXEME", "NON-LEX", "NON-SPEECH", "FILLER"),
+    *("EDIT", "IP", "SU", "CB", "A/P", "SPKR-INFO"),
+}
+_SHAPE = "SPEAKER recording 1 start duration <NA> <NA> speaker <NA> <NA>"
+
+
+class Turn(NamedTuple):
+    start: float
+    end: float
+    speaker: str
+    channel: int | None = None
+
+
+def turns_of(words: Iterable[Word]) -> list[Turn]:
+    """In order of time. A word with no speaker is speaker 1's."""
+    turns: list[Turn] = []
+    latest: dict[int | None, int] = {}  # each channel's last turn
+    for word in words:
+        if word.start is None or word.end is None:
+            continue
+        speaker = word.speaker or "1"
+        last = turns[latest[word.channel]] if word.channel in latest else None
+        if last and last.speaker == speaker and word.start - last.end <= _LONGEST_PAUSE:
+            turns[latest[word.channel]] = last._replace(end=max(last.end, word.end))
+        else:
+            latest[word.channel] = len(turns)
+            turns.append(Turn(word.start, word.end, speaker, word.channel))
+    return [turn for turn in turns if turn.end > turn.start]
+
+
+def read_rttm(path: PathLike) -> dict[str, list[Turn]]:
+    """Each recording's turns, by the name that the lines give it."""
+    recordings: dict[str, list[Turn]] = {}
+    for number, line in read_lines(path):
+        fields = line.split()
+        if not fields or fields[0].startswith((";", "#")) or fields[0].upper() in _OTHER_RECORDS:
+            continue
+        if fields[0].upper() != "SPEAKER" or len(fields) < 8:
+            raise bad_file(path, f"{excerpt(line)} is not a line of RTTM. Write {_SHAPE}.", number)
+        start, duration = (_seconds(field, path, number) for field in fields[3:5])
+        # Some programs write a name with its spaces, which pushes the last two fields along.
+        speaker = " ".join(fields[7 : max(8, len(fields) - 2)])
+        recordings.setdefault(fields[1], []).append(Turn(start, start + duration, speaker))
+    return recordings
+
+
+def read_rttms(path: PathLike) -> dict[str, list[Turn]]:
+    """Of one file, or of all the .rttm files under a folder."""
+    if not Path(path).is_dir():
+        return read_rttm(path)
+    files = sorted(
+        file
+        for file in Path(path).rglob("*")
+        if file.suffix.lower() == ".rttm" and not file.name.startswith(".")
+    )
+    if not files:
+        raise bad_file(path, "has no .rttm files. Write them with `transcribe --format rttm`.")
+    recordings: dict[str, list[Turn]] = {}
+    homes: dict[str, Path] = {}
+    for file in files:
+        for name, turns in read_rttm(file).items():
+            if homes.setdefault(name, file) != file:
+                problem = f"has the recording {excerpt(name)}, and so has {homes[name]}."
+                raise bad_file(file, f"{problem} Rename one, or score them apart.")
+            recordings[name] = turns
+    return recordings
+
+
+def _seconds(field: str, path: PathLike, number: int) -> float:
+    try:
+        seconds = float(field.replace(",", "."))
+    except ValueError:
+        seconds = math.nan
+    if not 0 <= seconds < _LATEST:
+        raise bad_file(path, f"{excerpt(field)} is not a time in seconds. Write {_SHAPE}.", number)
+    return seconds

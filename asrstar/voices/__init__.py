@@ -1,0 +1,1 @@
+"""Telling voices apart: from samples to vectors, and from vectors to speakers."""
