@@ -1,5 +1,6 @@
 """A recording's chunks, as mono samples at the rate that a model wants."""
 
+import weakref
 from collections.abc import Iterator
 from typing import Any
 
@@ -78,10 +79,12 @@ class _Resampler(Stage):
     def __init__(self, source_rate: float, rate: int) -> None:
         import soxr
 
-        self._resampler = soxr.ResampleStream(source_rate, rate, 1, dtype="float32")
+        self._alive = [soxr.ResampleStream(source_rate, rate, 1, dtype="float32")]
+        # An error's traceback may keep this stage until the exit, where soxr would report a leak.
+        weakref.finalize(self, self._alive.clear)
 
     def feed(self, block: Floats) -> Iterator[Floats]:
-        yield self._resampler.resample_chunk(np.ascontiguousarray(block))
+        yield self._alive[0].resample_chunk(np.ascontiguousarray(block))
 
     def finish(self) -> Iterator[Floats]:
-        yield self._resampler.resample_chunk(np.zeros(0, np.float32), last=True)
+        yield self._alive[0].resample_chunk(np.zeros(0, np.float32), last=True)

@@ -10,7 +10,7 @@ import zipfile
 import numpy as np
 import pytest
 import soundfile
-from helpers import EXAMPLE, SAID, output, written
+from helpers import EXAMPLE, SAID, output, start, written
 
 from asrstar.audio.files import open_file, read_samples
 from asrstar.audio.intake import Intake
@@ -99,3 +99,9 @@ def test_no_file_stays_open_however_reading_ends(kind, samples, tmp_path):
         with pytest.raises(AsrstarError):
             refused()
     assert len(os.listdir("/proc/self/fd")) == before and not list(unread.chunks())
+
+
+def test_an_error_while_resampling_is_the_last_thing_said(samples, tmp_path):
+    soundfile.write(tmp_path / "a.mp3", samples, 22_050)
+    with start("decode", tmp_path / "a.mp3", "--channel", 3) as child:
+        assert b"has no channel 3" in child.communicate()[1].splitlines()[-1]
