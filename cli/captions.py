@@ -1,9 +1,9 @@
 """Live text. On a terminal, unsettled words are dimmed and rewritten in place."""
 
 import shutil
-import unicodedata
 from typing import TextIO
 
+from asrstar.output.breaks import columns
 from asrstar.results import Word, running_text
 
 _CLEAR_LINE, _DIM, _PLAIN = "\r\033[K", "\033[2m", "\033[0m"
@@ -23,7 +23,7 @@ class Captions:
         for word in settled:
             text = word.before + word.word + word.after
             # Only one row can be rewritten, so the unsettled words must find room in it.
-            if self.is_terminal and _width(self._line + text) > room * 3 // 4:
+            if self.is_terminal and columns(self._line + text) > room * 3 // 4:
                 self._end_line()
             text = text if self._line else text.lstrip()
             self._line, self._last = self._line + text, word
@@ -33,7 +33,7 @@ class Captions:
                 self._end_line()
         if self.is_terminal:
             guess = running_text(unsettled)
-            while guess and _width(f"{self._line} {guess}") > room:
+            while guess and columns(f"{self._line} {guess}") > room:
                 guess = guess[1:]
             space = " " if self._line and guess else ""
             dimmed = f"{space}{_DIM}{guess}{_PLAIN}" if guess else ""
@@ -44,7 +44,3 @@ class Captions:
         if self._line:
             self._stream.write(f"{_CLEAR_LINE}{self._line}\n" if self.is_terminal else "\n")
         self._line = ""
-
-
-def _width(text: str) -> int:
-    return sum(1 + (unicodedata.east_asian_width(sign) in "WF") for sign in text)

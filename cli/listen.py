@@ -60,10 +60,10 @@ def listen(device_name: str | None, output: str | None, form: str | None, **give
     hotword_file, is_chosen = given.pop("hotword_file"), bool(given["model"])
     chosen = recognizer_options(given | {"model": given["model"] or NEURAL_MODEL}, hotword_file)
     options.refuse_overwriting(to.path or "", [hotword_file, *chosen.files()])
-    audio = open_microphone(device_name, 16_000)
-    engine = load_engine(chosen) if is_chosen else engine_or_offline(chosen)[1]
-    session = engine.session(audio.form, Wanted(pause=_PAUSE))
     with contextlib.ExitStack() as stack:
+        audio = stack.enter_context(open_microphone(device_name, 16_000))
+        engine = load_engine(chosen) if is_chosen else engine_or_offline(chosen)[1]
+        session = engine.session(audio.form, Wanted(pause=_PAUSE, settles=True, may_lag=True))
         file = sys.stdout
         if to.path:  # not atomic: what has been said must outlive a crash
             Path(to.path).parent.mkdir(parents=True, exist_ok=True)

@@ -2,10 +2,12 @@
 
 from abc import ABC, abstractmethod
 
+from asrstar.audio.files import FileLike
 from asrstar.audio.inputs import Inputs
 from asrstar.audio.stream import Audio, Form
 from asrstar.corpus.recordings import Recording
 from asrstar.errors import AsrstarError
+from asrstar.kernels.types import Floats
 from asrstar.pipeline.session import Decoder, Session
 from asrstar.settings.options import Wanted
 
@@ -15,6 +17,7 @@ class Engine(ABC):
 
     # What `Wanted` may ask of it, out of "phrases", "graph", "prompt" and "languages".
     abilities: frozenset[str] = frozenset()
+    languages: tuple[str, ...] = ("en",)  # the codes of those that it knows
 
     def __init__(self, inputs: Inputs, sample_rate: int) -> None:
         self.inputs, self.sample_rate = inputs, sample_rate
@@ -33,9 +36,13 @@ class Engine(ABC):
         """What the search's objective gives this word string, if it could have said it."""
         raise AsrstarError("--check does not go with this model. Use --model en-neural or en-us.")
 
+    def language_probabilities(self, samples: Floats) -> dict[str, float]:
+        """Of up to 30 s of mono samples at its own rate. Empty if it hears no speech in them."""
+        return {"en": 1.0}
+
     def open(
         self,
-        path: str,
+        path: FileLike,
         channel: int | None = None,
         rate: int | None = None,
         track: int | None = None,
@@ -58,4 +65,9 @@ class Engine(ABC):
         return Session(form, wanted, lambda: (self.inputs.intake(form), self.decoder(form, wanted)))
 
     def alignment(self, form: Form, text: str) -> Session:
-        return Session(form, Wanted(), lambda: (self.inputs.intake(form), self.aligner(form, text)))
+        return Session(
+            form,
+            Wanted(),
+            lambda: (self.inputs.intake(form), self.aligner(form, text)),
+            warns_of_gaps=False,  # the aligner does
+        )

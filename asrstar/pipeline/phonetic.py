@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import cast
 
 from asrstar.acoustic.model import Listener, Scorer
+from asrstar.audio.files import FileLike
 from asrstar.audio.stream import Audio, Form, Source
 from asrstar.corpus.recordings import LATTICE_SUFFIXES
 from asrstar.lattice.phonetic import phonetic_graph
@@ -21,12 +22,12 @@ from asrstar.settings.options import Wanted
 class TwoPassEngine(LexicalEngine):
     def open(
         self,
-        path: str,
+        path: FileLike,
         channel: int | None = None,
         rate: int | None = None,
         track: int | None = None,
     ) -> Audio:
-        if _is_lattice(path):
+        if isinstance(path, str) and _is_lattice(path):
             return Audio(path, Source(self.sample_rate, ()))
         return super().open(path, channel, rate, track)
 

@@ -2,7 +2,6 @@
 
 import math
 import zlib
-from collections.abc import Iterator, Sequence
 from typing import Any
 
 from starlette.responses import JSONResponse, Response
@@ -11,12 +10,10 @@ from asrstar.acoustic.whisper.languages import ENGLISH, NAMES
 from asrstar.errors import excerpt
 from asrstar.output.document import Document
 from asrstar.output.formats import FORMATS
-from asrstar.output.subtitles import ends_sentence
-from asrstar.results import Result, Word, running_text
+from asrstar.results import Result, Segment, Word
 from asrstar.server.policy import Refusal
 
 _KINDS = ("json", "text", "srt", "vtt", "verbose_json", "diarized_json")
-_SEGMENT_PAUSE, _SEGMENT_SECONDS = 0.7, 20.0
 
 
 def check_asked(kind: str, parts: list[str]) -> None:
@@ -38,7 +35,7 @@ def reply(result: Result, kind: str, parts: list[str], translated: bool = False)
     if kind == "json":
         return JSONResponse(body)
     body |= {"task": "translate" if translated else "transcribe", "duration": result.duration}
-    segments = [_segment(at, words) for at, words in enumerate(_sentences(result.words))]
+    segments = [_segment(at, segment) for at, segment in enumerate(result.segments)]
     if kind == "diarized_json":  # voices are not told apart
         same = {"type": "transcript.text.segment", "speaker": "A"}
         kept = ({key: one[key] for key in ("start", "end", "text")} for one in segments)
@@ -56,24 +53,9 @@ def timed(word: Word) -> dict[str, Any]:
     return {"word": word.word, "start": word.start, "end": word.end}
 
 
-def _sentences(words: Sequence[Word]) -> Iterator[list[Word]]:
-    held: list[Word] = []
-    for word in words:
-        if held and (
-            ends_sentence(held[-1].word + held[-1].after)
-            or (word.start or 0) - (held[-1].end or 0) > _SEGMENT_PAUSE
-            or (word.end or 0) - (held[0].start or 0) > _SEGMENT_SECONDS
-        ):
-            yield held
-            held = []
-        held.append(word)
-    if held:
-        yield held
-
-
-def _segment(number: int, words: list[Word]) -> dict[str, Any]:
+def _segment(number: int, segment: Segment) -> dict[str, Any]:
     """Clients filter on `avg_logprob`, so it is made from the words' confidences."""
-    text = running_text(words)
+    text, words = segment.text, segment.words
     logs = [math.log(max(word.confidence or 0, 1e-3)) for word in words]
     return {
         "id": number,
