@@ -139,6 +139,7 @@ class Wanted:
     jobs: int | None = None  # cores
     settles: bool = False  # words are to settle while one speaks
     may_lag: bool = False  # under load, the steps by which they settle may lengthen
+    lenient: bool = False  # as in Vosk: `phrases` are words in any order; other speech is "[unk]"
 
     def __post_init__(self) -> None:
         _check_texts(self.language, self.prompt)
