@@ -47,6 +47,13 @@ def hub():
         pytest.skip("whisper-base is not on this machine, and the hub cannot be reached")
 
 
+@pytest.fixture(scope="session")
+def whisper(hub):
+    from asrstar import Recognizer
+
+    return Recognizer("whisper-base")
+
+
 @pytest.fixture
 def offline(monkeypatch, tmp_path):
     """No model is on disk, and none can be fetched."""

@@ -1,107 +1,121 @@
 """What scripts and stored files of a released version rely on.
 
 Each folder beside this file is named after a release, and was written by that release's own code.
+A config key keeps its name, range and meaning. The value that a preset gives it may be retuned.
 """
 
-import inspect
 import json
 import shutil
 from pathlib import Path
 
-import click
 import numpy as np
 import pytest
 import soundfile
-from asrstar.cli.main import main
+import surface
 from helpers import EXAMPLE, SAID, output, result_of, written
+from server.conftest import address, serving  # noqa: F401
 from whistles import whistle
 
-import asrstar
 from asrstar.settings.reading import load_settings
 
-RELEASE = Path(__file__).parent / "6aeb9be"
-SURFACE = json.loads((RELEASE / "surface.json").read_text())
-# Where the preset `paper` was not as published, or failed Kenny's test of the scores.
-CORRECTED = {"sentence_breaks", "pause_frames", "heuristic_weight"}
-CORRECTED |= {"lookahead", "endpoints", "endpoint_beam", "max_expansions"}
+HERE = Path(__file__).parent
+SURFACES = {x.parent.name: json.loads(x.read_text()) for x in sorted(HERE.glob("*/surface.json"))}
+every_release = pytest.mark.parametrize("release", SURFACES)
 
 
-def test_stored_files_open_and_give_the_right_words(tmp_path):
-    own = ("--graph", RELEASE / "words.graph", "--lm", RELEASE / "text.arpa")
-    assert output("decode", EXAMPLE, *own) == output("rescore", RELEASE / "example.slf") == SAID
+def every(part):
+    pairs = [(release, name) for release, own in SURFACES.items() for name in own.get(part, ())]
+    return pytest.mark.parametrize(("release", "name"), pairs)
+
+
+def every_file(pattern):
+    paths = sorted(HERE.glob(f"*/{pattern}"))
+    return pytest.mark.parametrize("path", paths, ids=lambda path: str(path.relative_to(HERE)))
+
+
+def own_words(release):
+    return "--graph", HERE / release / "words.graph", "--lm", HERE / release / "text.arpa"
+
+
+@every_release
+def test_stored_graphs_and_language_models_give_the_right_words(release):
+    assert output("decode", EXAMPLE, *own_words(release)) == SAID
+    assert output("rescore", HERE / release / "example.slf") == SAID
+
+
+@every_file("whistles*")
+def test_a_stored_model_gives_the_right_words(path, tmp_path):
     words = ["ñu", "şuña", "uş", "aşa"]
     soundfile.write(tmp_path / "a.wav", whistle(words, np.random.default_rng(7)), 8000)
-    assert output("decode", tmp_path / "a.wav", "--model", RELEASE / "whistles").split() == words
+    assert output("decode", tmp_path / "a.wav", "--model", path).split() == words
 
 
-def test_a_result_with_the_releases_stamp_is_replaced(tmp_path):
-    results = shutil.copytree(RELEASE / "results", tmp_path / "results")
-    output(
-        "decode",
-        EXAMPLE,
-        "-o",
-        results,
-        "--grammar",
-        written(tmp_path / "g", SAID.replace("sun", "son")),
-    )
+@every_file("silent-head")
+def test_a_stored_head_still_fits_its_encoder_and_is_what_listens(path, hub):
+    assert output("decode", EXAMPLE, "--model", path) == ""
+
+
+@every_release
+def test_a_result_with_the_releases_stamp_is_replaced(release, tmp_path):
+    results = shutil.copytree(HERE / release / "results", tmp_path / "results")
+    grammar = written(tmp_path / "g", SAID.replace("sun", "son"))
+    output("decode", EXAMPLE, "-o", results, "--grammar", grammar)
+    assert [path.name for path in results.glob("*.txt")] == ["example.txt"]
     assert "son went" in (results / "example.txt").read_text()
 
 
-@pytest.mark.parametrize("name", SURFACE["commands"])
-def test_each_command_keeps_its_flags_and_their_choices(name):
-    command = main
-    for part in name.split():
-        command = command.get_command(click.Context(command), part)
-    now = {
-        flag if flag.startswith("-") else "argument": getattr(option.type, "choices", ())
-        for option in command.params
-        for flag in (*option.opts, *option.secondary_opts)
-    }
-    for flag, choices in SURFACE["commands"][name].items():
+@every("commands")
+def test_each_command_keeps_its_flags_and_their_choices(release, name):
+    now = surface.flags_of(name)
+    for flag, choices in SURFACES[release]["commands"][name].items():
         assert set(choices) <= set(now[flag])
 
 
-@pytest.mark.parametrize("preset", SURFACE["settings"])
-def test_each_preset_keeps_its_values_in_every_mode(preset):
-    for modes, changes in SURFACE["settings"][preset].items():
-        values = load_settings(preset, None, modes.split()).values
-        expected = SURFACE["defaults"] | changes
-        differing = {key for key in expected if values[key] != expected[key]}
-        assert differing <= (CORRECTED if preset == "paper" else set()), modes
+@every_release
+def test_every_config_key_is_taken_in_every_table_and_wins_over_the_preset(release):
+    recorded = SURFACES[release]["config"]
+    defaults, tables = recorded["defaults"], recorded["tables"]
+    assert defaults.items() <= load_settings("fast", defaults, tables).values.items()
+    for table in tables:
+        assert defaults.items() <= load_settings("fast", {table: defaults}, [table]).values.items()
+    for key, ends in recorded.get("ranges", {}).items():
+        assert [load_settings(config={key: end}).values[key] for end in ends] == ends
 
 
-def test_every_config_key_is_still_taken_in_every_table():
-    tables = {mode for modes in SURFACE["settings"]["default"] for mode in modes.split()}
-    config = SURFACE["defaults"] | dict.fromkeys(tables, SURFACE["defaults"])
-    assert (
-        SURFACE["defaults"].items() <= load_settings("fast", config, sorted(tables)).values.items()
-    )
+@pytest.mark.parametrize("release", [x for x in SURFACES if "scores" in SURFACES[x]["config"]])
+def test_the_keys_of_the_objective_move_the_score_as_they_did(release, tmp_path):
+    recorded, changes = SURFACES[release]["config"], []
+    for key, (value, then) in recorded["scores"].items():
+        config = written(tmp_path / "a.toml", surface.as_toml(recorded["defaults"] | {key: value}))
+        now = result_of("decode", EXAMPLE, *own_words(release), "--config", config)["score"]
+        changes.append(now - then)
+    assert max(changes) - min(changes) < 0.5
 
 
-def test_json_keeps_its_fields(tmp_path):
-    reference = written(tmp_path / "a.tsv", "x\tyes\n")
-    results = {
-        "decode": result_of("decode", EXAMPLE, "--nbest", 2),
-        "align": result_of("align", EXAMPLE, EXAMPLE.with_suffix(".txt")),
-        "score": json.loads(output("score", reference, reference, "--json")),
-    }
-    for name, paths in SURFACE["json"].items():
-        for path in paths:
-            value = results[name]
-            for key in path.split("."):
-                value = value[0] if isinstance(value, list) else value
-                assert key in value, path
-                value = value[key]
+@every("json")
+def test_json_keeps_its_fields(release, name, tmp_path, request):
+    if name == "transcribe":
+        request.getfixturevalue("hub")
+    now = surface.fields_of(surface.json_output(name, tmp_path))
+    assert set(SURFACES[release]["json"][name]) <= now
 
 
-@pytest.mark.parametrize("name", SURFACE["python"])
-def test_each_python_call_keeps_its_arguments_places_and_defaults(name):
-    target = asrstar
-    for part in name.split("."):
-        target = getattr(target, part)
-    now = list(inspect.signature(target).parameters.values())
-    described = {
-        x.name: [x.name, x.kind == x.KEYWORD_ONLY or at, repr(x.default)]
-        for at, x in enumerate(now)
-    }
-    assert [described[old[0]] for old in SURFACE["python"][name]] == SURFACE["python"][name]
+@every("python")
+def test_each_python_call_keeps_its_arguments_places_and_defaults(release, name):
+    now = {argument[0]: argument for argument in surface.arguments_of(name)}
+    then = SURFACES[release]["python"][name]
+    assert [now[argument[0]] for argument in then] == then
+    added = now.keys() - {argument[0] for argument in then}
+    assert not [name for name in added if "empty" in now[name][2]], "a new argument needs a default"
+
+
+@pytest.fixture(scope="module")
+def replies(address):  # noqa: F811
+    return surface.server_replies(address)
+
+
+@every("server")
+def test_each_of_the_servers_replies_keeps_its_status_kind_and_fields(release, name, replies):
+    *then, fields = SURFACES[release]["server"][name]
+    assert replies[name][:2] == then
+    assert set(fields) <= set(replies[name][2])
