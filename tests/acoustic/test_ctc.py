@@ -159,3 +159,12 @@ def test_bad_emissions_are_refused(lm, tmp_path):
     assert "not a whole .npy" in refusal(
         "decode", tmp_path / "pickled.npy", "--tokens", tokens, "--lm", lm
     )
+
+
+@pytest.mark.parametrize("blank_is_unlisted", [False, True])
+def test_a_hyphen_is_the_blank_only_if_no_column_is_left_for_one(lm, blank_is_unlisted):
+    tokens = [" ", *string.ascii_lowercase, "-"]
+    blank = len(tokens) - 1 + blank_is_unlisted
+    frames = [column for letter in "the doll" for column in (tokens.index(letter), blank)]
+    emissions = 12 * np.eye(blank + 1, dtype=np.float32)[frames]
+    assert Recognizer(tokens=tokens, lm=lm).transcribe(emissions).text == "the doll"

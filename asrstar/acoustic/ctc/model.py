@@ -72,6 +72,7 @@ class CtcModel:
         columns = column_names(emitter.tokens, emitter.name)
         names = (BLANK, *dict.fromkeys(name for name in columns if name != BLANK), WILDCARD)
         self._fewest_columns = fewest_columns(emitter.tokens)
+        self._listed = max(len(emitter.tokens), self._fewest_columns)
         self.sample_rate = emitter.sample_rate
         self.phones = Phones(names, _PAUSE)
         self.hmms = _hmms(len(names))
@@ -119,7 +120,7 @@ class CtcModel:
     def _log_probabilities(self, block: Floats, name: str) -> Floats:
         lacking = len(self._by_phone) - block.shape[1]
         if lacking < 0 or block.shape[1] < self._fewest_columns:
-            tokens = f"{len(self._by_phone)} tokens with the blank"
+            tokens = f"{self._listed} tokens with the blank"
             problem = f"has {block.shape[1]} columns, but there are {tokens}."
             raise bad_file(
                 name, f"{problem} Give [frame, token] emissions and their own token list."

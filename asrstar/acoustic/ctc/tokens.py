@@ -15,7 +15,8 @@ from asrstar.storage.text import read_text
 
 MOST_TOKENS = 4096
 BLANK = "<blank>"
-_BLANKS = ("<blank>", "<blk>", "<pad>", "[pad]", "<eps>", "<ctc_blank>", "", "_", "-", "ε")
+_SURE_BLANKS = ("<blank>", "<blk>", "<pad>", "[pad]", "<eps>", "<ctc_blank>")
+_BLANKS = (*_SURE_BLANKS, "", "_", "-", "ε")  # the others may be letters of the network's
 _FAIRSEQ_OPENING = (BLANK, "<pad>", "</s>", "<unk>")  # which its dictionaries leave out
 _NUMBERED = re.compile(r"(.*)[ \t](-?\d{1,12}(?:\.\d+(?:e-\d+)?)?)")
 _SPECIAL = re.compile(r"<.+>|\[.+\]|#\d+")
@@ -90,7 +91,7 @@ def fewest_columns(tokens: Sequence[str]) -> int:
 def column_names(tokens: Sequence[str], source: PathLike) -> list[str]:
     """The phone of each column. Case is dropped, and what spells nothing counts as the blank.
 
-    If the list names no blank, the blank is one more column after it.
+    Unless the list surely names its blank, there may be one more column after it that is.
     """
     folded = [
         fold(token).replace("ġ", WORD_START) if token[:1] == "Ġ" else fold(token)
@@ -111,7 +112,7 @@ def column_names(tokens: Sequence[str], source: PathLike) -> list[str]:
         raise bad_file(
             source, f"must have 1 to {MOST_TOKENS:,} tokens that spell words. Use another model."
         )
-    return names if any(token in _BLANKS for token in folded) else [*names, BLANK]
+    return names if any(token in _SURE_BLANKS for token in folded) else [*names, BLANK]
 
 
 def _spells(letter: str) -> bool:
