@@ -1,36 +1,28 @@
 """Recordings on disk, known by their content and not by their names."""
 
 import os
-import re
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack
 from typing import BinaryIO, TypeAlias
 
 import numpy as np
-import soundfile
 
 from asrstar.audio.containers import read_container
+from asrstar.audio.damage import Damage
+from asrstar.audio.headers import has_unstated_sound, stated_end
 from asrstar.audio.intake import Intake
 from asrstar.audio.pipe import read_pipe
-from asrstar.audio.stored import StoredFile, can_seek
-from asrstar.audio.stream import Audio, Source, between, broke_off, check_track
+from asrstar.audio.plain import open_sound, read_sound
+from asrstar.audio.stored import Cursor, StoredFile, can_seek
+from asrstar.audio.stream import Audio, Source, check_track
 from asrstar.errors import AsrstarError, bad_file, log, unheard, unreadable
 from asrstar.kernels.types import Floats
 from asrstar.storage.paths import PathLike
 
 FileLike: TypeAlias = PathLike | BinaryIO
 
-_CHUNK = 8192
 _SIGNATURES = (b"RIFF", b"RF64", b"FORM", b"fLaC", b"OggS", b"NIST", b"caff", b"\x1aE\xdf\xa3")
-_UNKNOWN_LENGTH = 0x7FFF0000  # and above: what a program writing to a pipe puts in its header
-_SHORTFALL = re.compile(r"(?:data|SSND)\s*: (\d+) \(should be (\d+)\)")
-_LONGEST_TRAILER = 1 << 14  # bytes after a WAV file's end that are not worth a word
-
-
-class _Sequential(soundfile.SoundFile):
-    def seekable(self) -> bool:
-        """soundfile seeks after every read if it can, which slows FLAC."""
-        return False
+_PADDING = 8  # bytes that a header may count and its writer leave out
 
 
 def open_file(
@@ -122,66 +114,61 @@ def _hang_up(file: BinaryIO) -> None:
 def _read_file(
     file: StoredFile, name: str, opened: ExitStack, raw_rate: int | None, track: int | None
 ) -> Source:
-    """libsndfile is quicker to start, but stops at the first flaw in a compressed stream."""
     if file.size == 0:
         raise bad_file(name, "is empty (0 bytes). Record or copy it again.")
     start = file.at(0, 12)
     if raw_rate and not start.startswith(_SIGNATURES):
-        return read_pipe(file.rewound(), name, opened, raw_rate, track)
-    sound = None if start.startswith((b"ID3", b"\xff", b"OggS")) else _opened(file, opened)
+        return read_pipe(Cursor(file), name, opened, raw_rate, track)
+    end = stated_end(file)
+    is_wav = start[:4] in (b"RIFF", b"RF64") and start[8:] == b"WAVE"
+    if end is not None and has_unstated_sound(file, end):
+        problem = f"its header leaves out its last {file.size - end:,} bytes"
+        if is_wav:  # as a recorder leaves it that was stopped short
+            log.warning("%s: %s. They were read as sound too.", name, problem)
+            return read_pipe(Cursor(file), name, opened, None, track)
+        log.warning("%s: %s, which may be sound that is lost. Export it again.", name, problem)
+    elif is_wav and end is not None and _is_joined(file, start):
+        problem = "its header leaves out the WAV file that follows, which players do not play"
+        log.warning("%s: %s. Join them with sox.", name, problem)
+    source = _decoded(file, name, opened, track)
+    if end is not None and end > file.size + _PADDING:
+        return _cut_off(source, name)
+    return source
+
+
+def _decoded(file: StoredFile, name: str, opened: ExitStack, track: int | None) -> Source:
+    """libsndfile is quicker to start, but stops at the first flaw in a compressed stream."""
+    is_compressed = file.at(0, 4).startswith((b"ID3", b"\xff", b"OggS"))
+    sound = None if is_compressed else open_sound(file, opened)
     if sound is None:
         try:
-            return read_container(file.rewound(), name, opened, track)
+            return read_container(file, name, opened, track)
         except AsrstarError:
             # FFmpeg refuses an Ogg file for a flaw in its tags, which libsndfile overlooks.
-            if (sound := _opened(file, opened)) is None:
+            if (sound := open_sound(file, opened)) is None:
                 raise
-    if sound.frames == 0 and sound.format in ("WAV", "WAVEX"):  # perhaps saved from a pipe
-        return read_pipe(file.rewound(), name, opened, None, track)
+    if sound.frames == 0 and sound.format in ("WAV", "WAVEX", "RF64"):  # saved from a pipe?
+        return read_pipe(Cursor(file), name, opened, None, track)
     check_track(name, track, 1)
-    beyond = file.size - 8 - int.from_bytes(start[4:8], "little")
-    if start.startswith(b"RIFF") and min(beyond, file.size - sound.frames) > _LONGEST_TRAILER:
-        _warn_of_the_rest(file, name, file.size - beyond, beyond)
-    seconds = sound.frames / sound.samplerate if sound.frames < 1 << 40 else None
-    return Source(sound.samplerate, _chunks(sound, file, name, opened), seconds)
+    return read_sound(sound, file, name, opened)
 
 
-def _opened(file: StoredFile, opened: ExitStack) -> soundfile.SoundFile | None:
-    try:
-        sound = opened.enter_context(_Sequential(file.for_libsndfile()))
-    except soundfile.SoundFileError:
-        return None
-    return None if sound.subtype.startswith("MPEG") else sound
+def _is_joined(file: StoredFile, start: bytes) -> bool:
+    return file.at(8 + int.from_bytes(start[4:8], "little"), 4) == b"RIFF"
 
 
-def _warn_of_the_rest(file: StoredFile, name: str, end: int, count: int) -> None:
-    if b"ID3" not in file.at(end, 12).upper():
-        problem = "its header leaves out its last %s bytes, which players do not play"
-        log.warning(f"%s: {problem}. If WAV files were joined, use sox.", name, f"{count:,}")
+def _cut_off(source: Source, name: str) -> Source:
+    """The file is shorter than its header says. Its readers take it to end where it does."""
+    damage = source.damage or Damage(name)
 
-
-def _chunks(
-    sound: soundfile.SoundFile, file: StoredFile, name: str, opened: ExitStack
-) -> Iterator[Floats]:
-    count = 0
-    try:
-        while len(chunk := sound.read(_CHUNK, dtype="float32", always_2d=True)):
+    def noted(chunks: Iterable[Floats], count: int) -> Iterator[Floats]:
+        for chunk in chunks:
             count += len(chunk)
             yield chunk
-        whole = not _is_cut_off(sound, count)
-    except soundfile.SoundFileError:
-        whole = False
-    if sound.format == "FLAC" and count and (file.tell() < file.size or not whole):
-        # FFmpeg gets past a damaged frame, and reads on where files were joined.
-        yield from between(read_container(file.rewound(), name, opened).chunks, count, 1 << 62)
-    elif not whole:
-        broke_off(name, count / sound.samplerate)
+        damage.break_off(count / source.rate, has_own_clock=False)
 
+    def seek(sample: int) -> Iterator[Floats] | None:
+        chunks = source.seek(sample)
+        return None if chunks is None else noted(chunks, sample)
 
-def _is_cut_off(sound: soundfile.SoundFile, count: int) -> bool:
-    if shortfall := _SHORTFALL.search(sound.extra_info):
-        return int(shortfall[2]) + 8 < int(shortfall[1]) < _UNKNOWN_LENGTH
-    # libsndfile also says so of a codec's last block, where that is not full.
-    if "truncated" in sound.extra_info and sound.subtype.startswith("PCM"):
-        return True
-    return bool(count < sound.frames < 1 << 40)
+    return source._replace(chunks=noted(source.chunks, 0), seek=seek, damage=damage)

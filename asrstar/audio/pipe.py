@@ -11,6 +11,7 @@ from typing import Any
 import soundfile
 
 from asrstar.audio.containers import read_container
+from asrstar.audio.stored import StoredFile
 from asrstar.audio.stream import Source, check_track
 from asrstar.errors import bad_file
 from asrstar.kernels.types import Floats
@@ -78,15 +79,15 @@ def _is_in_fragments(pipe: _Pipe) -> bool:
     return False
 
 
-def _spooled(pipe: _Pipe, name: str, opened: ExitStack) -> Any:
+def _spooled(pipe: _Pipe, name: str, opened: ExitStack) -> StoredFile:
     try:
         file = opened.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         shutil.copyfileobj(pipe, file)
-        file.seek(0)
+        file.flush()
     except OSError:
         problem = "an MP4 from a pipe needs a temporary file, which cannot be written."
         raise bad_file(name, f"{problem} Name the file, or set TMPDIR.") from None
-    return file
+    return StoredFile(file, is_ours=False)
 
 
 def _read_wav(pipe: _Pipe, name: str, opened: ExitStack) -> Source:

@@ -3,15 +3,19 @@
 import io
 import os
 import stat
-from typing import Any, BinaryIO, Self
+from collections.abc import Iterator
+from typing import Any, BinaryIO
+
+_BLOCK = 1 << 18
 
 
 def can_seek(file: BinaryIO) -> bool:
     """A device may say that it can, and yet have no end to seek."""
     if not (hasattr(file, "seekable") and file.seekable()):
         return False
-    descriptor = _descriptor(file)
-    return descriptor is None or stat.S_ISREG(os.fstat(descriptor).st_mode)
+    # Asking a spooled file for its descriptor would move it to disk.
+    has_descriptor = isinstance(getattr(file, "raw", file), io.FileIO)
+    return not has_descriptor or stat.S_ISREG(os.fstat(file.fileno()).st_mode)
 
 
 class StoredFile:
@@ -25,43 +29,61 @@ class StoredFile:
         file.seek(0, os.SEEK_END)
         self.size = max(file.tell() - self._start, 0)
         # libsndfile moves the descriptor itself, which a buffer above it would not know.
-        self._is_direct = is_ours and not self._start and isinstance(file, io.BufferedReader)
-        self._file: Any = getattr(file, "raw") if self._is_direct else file  # noqa: B009
-
-    def read(self, size: int = -1) -> bytes:
-        return bytes(self._file.read(size))
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        """-1 if there is no such place, as the C libraries that call this expect."""
-        place = offset + {os.SEEK_CUR: self.tell(), os.SEEK_END: self.size}.get(whence, 0)
-        try:
-            if place >= 0:
-                self._file.seek(self._start + place)
-                return place
-        except (OSError, ValueError, OverflowError):
-            pass
-        return -1
-
-    def tell(self) -> int:
-        return int(self._file.tell()) - self._start
+        self._is_direct = is_ours and not self._start
+        self._file: Any = getattr(file, "raw", file) if self._is_direct else file
 
     def at(self, place: int, size: int) -> bytes:
-        """Some bytes, without disturbing whoever is reading."""
-        before = self.tell()
-        data = self.read(size) if 0 <= place < self.size and self.seek(place) == place else b""
-        self.seek(before)
+        """So many bytes, or fewer at the end. It disturbs no other reader."""
+        if not 0 <= place < self.size:
+            return b""
+        before = self._file.tell()
+        self._file.seek(self._start + place)
+        data = bytes(self._file.read(min(size, self.size - place)))
+        if self._is_direct:
+            self._file.seek(before)
         return data
 
-    def rewound(self) -> Self:
-        self.seek(0)
-        return self
+    def blocks(self, start: int, stop: int, overlap: int = 0) -> Iterator[tuple[int, bytes]]:
+        """The bytes between two places, a part at a time, each with its own place."""
+        for place in range(start, min(stop, self.size), _BLOCK):
+            yield place, self.at(place, min(_BLOCK + overlap, stop - place))
+
+    def find(self, wanted: bytes, start: int, stop: int) -> int | None:
+        for place, block in self.blocks(start, stop, len(wanted)):
+            if (offset := block.find(wanted)) >= 0:
+                return place + offset
+        return None
 
     def for_libsndfile(self) -> Any:
         """It reads a descriptor without calling back into Python, and closes it."""
-        self.seek(0)
-        return os.dup(self._file.fileno()) if self._is_direct else self
+        if not self._is_direct:
+            return Cursor(self)
+        self._file.seek(0)
+        return os.dup(self._file.fileno())
+
+    def reached(self) -> int:
+        """How far libsndfile has read."""
+        return int(self._file.tell()) - self._start
 
 
-def _descriptor(file: BinaryIO) -> int | None:
-    """Asking a spooled file for its descriptor would move it to disk."""
-    return file.fileno() if isinstance(getattr(file, "raw", file), io.FileIO) else None
+class Cursor:
+    """A file for one reader. It has no name, whose ending might sway a guess at its format."""
+
+    def __init__(self, file: StoredFile) -> None:
+        self._file, self._place = file, 0
+
+    def read(self, size: int) -> bytes:
+        data = self._file.at(self._place, size)
+        self._place += len(data)
+        return data
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        """-1 if there is no such place, as the C libraries that call this expect."""
+        place = offset + {os.SEEK_CUR: self._place, os.SEEK_END: self._file.size}.get(whence, 0)
+        if not 0 <= place < 1 << 62:
+            return -1
+        self._place = place
+        return place
+
+    def tell(self) -> int:
+        return self._place

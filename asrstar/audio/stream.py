@@ -1,14 +1,18 @@
 """A recording as it comes: chunks of samples at its own rate, with its own channels."""
 
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from asrstar.errors import bad_file, log
+from asrstar.audio.damage import Damage
+from asrstar.errors import bad_file
 from asrstar.kernels.timing import staged
 from asrstar.kernels.types import Floats
+
+_SHORTEST_SEEK = 5.0  # seconds; less is sooner read
 
 
 class Source(NamedTuple):
@@ -17,6 +21,9 @@ class Source(NamedTuple):
     expected_seconds: float | None = None
     hang_up: Callable[[], None] = lambda: None  # ends a wait for the next chunk
     close: Callable[[], None] = lambda: None  # frees all that was opened; may be called again
+    # In place of `chunks`, those from a sample on; None if they cannot be found exactly.
+    seek: Callable[[int], Iterable[Floats] | None] = lambda _: None
+    damage: Damage | None = None  # grows as the chunks are read
 
 
 class Form(NamedTuple):
@@ -38,6 +45,8 @@ class Audio:
         self.expected_seconds = source.expected_seconds
         self.interrupted = False
         self._source, self._chunks = source, source.chunks
+        self._start, self._end = 0.0, math.inf
+        self._watchers: list[Callable[[float], object]] = []
 
     def __enter__(self) -> Self:
         return self
@@ -46,7 +55,7 @@ class Audio:
         self.close()
 
     def close(self) -> None:
-        self._chunks = ()
+        self._chunks, self._start, self._end = (), 0.0, math.inf
         self._source.close()
 
     def interrupt(self) -> None:
@@ -54,34 +63,44 @@ class Audio:
         self.interrupted = True
         self._source.hang_up()
 
-    def trim(self, start: float, end: float) -> None:
-        """Keep only the part between these times."""
-        rate = self.form.rate
-        self._chunks = between(self._chunks, round(start * rate), round(end * rate))
-        self.expected_seconds = min(end, self.expected_seconds or end) - start
+    def trim(self, start: float, end: float = math.inf) -> None:
+        """Keep only the part between these times, which count from any earlier part's start."""
+        self._start, self._end = self._start + start, min(self._start + end, self._end)
+        last = min(end, self.expected_seconds or math.inf)
+        self.expected_seconds = max(last - start, 0.0) if last < math.inf else None
 
     def watch(self, advance: Callable[[float], object]) -> None:
         """`advance` is told the seconds of each chunk, once that has been dealt with."""
-
-        def watched(chunks: Iterable[Floats]) -> Iterator[Floats]:
-            for chunk in chunks:
-                yield chunk
-                advance(len(chunk) / self.form.rate)
-
-        self._chunks = watched(self._chunks)
+        self._watchers.append(advance)
 
     def chunks(self) -> Iterator[Floats]:
-        chunks = staged("audio", self._chunks)
+        chunks = staged("audio", self._part())
         with self:
             while not self.interrupted and (chunk := next(chunks, None)) is not None:
                 yield chunk
+                for advance in self._watchers:
+                    advance(len(chunk) / self.form.rate)
+            if self._source.damage:
+                self._source.damage.tell(self._start, self._end)
 
+    def _part(self) -> Iterator[Floats]:
+        rate, start, end = self.form.rate, self._start, self._end
+        if (start, end) == (0, math.inf):
+            return iter(self._chunks)
+        first = round(min(start * rate, 2.0**62))
+        count = round(end * rate) - first if end * rate < 2.0**62 else None
+        sought = self._source.seek(first) if start >= _SHORTEST_SEEK else None
+        chunks = between(self._chunks, first, None) if sought is None else sought
+        return between(self._unless_past_the_end(chunks), 0, count)
 
-def broke_off(name: str, seconds: float) -> None:
-    """Report a file that ends before it should. It is an error only if nothing could be read."""
-    if not seconds:
-        raise bad_file(name, "the audio is damaged or cut off at its start. Copy it again.")
-    log.warning("%s is cut off or damaged at %.1f s. The result ends there.", name, seconds)
+    def _unless_past_the_end(self, chunks: Iterable[Floats]) -> Iterator[Floats]:
+        is_empty = True
+        for chunk in chunks:
+            is_empty = False
+            yield chunk
+        if is_empty and self._start and not self.interrupted:
+            problem = f"ends before {self._start:g} s, where the part should start."
+            raise bad_file(self.form.name, f"{problem} Give an earlier time.")
 
 
 def check_track(name: str, track: int | None, count: int) -> None:
@@ -89,12 +108,13 @@ def check_track(name: str, track: int | None, count: int) -> None:
         raise bad_file(name, f"has no sound track {track}. Choose 1 to {count}.")
 
 
-def between(chunks: Iterable[Floats], start: int, stop: int) -> Iterator[Floats]:
+def between(chunks: Iterable[Floats], start: int, stop: int | None) -> Iterator[Floats]:
+    end = 1 << 62 if stop is None else max(stop, 0)
     for chunk in chunks:
-        if start < len(chunk):
-            yield chunk[max(start, 0) : stop]
-        start, stop = start - len(chunk), stop - len(chunk)
-        if stop <= 0:
+        if start < min(len(chunk), end):
+            yield chunk[max(start, 0) : end]
+        start, end = start - len(chunk), end - len(chunk)
+        if end <= 0:
             return
 
 
