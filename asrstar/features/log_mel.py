@@ -1,31 +1,118 @@
 """Whisper's front end: log energies in Slaney's mel filters, 100 frames a second."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from asrstar.kernels.types import Floats
+from asrstar.kernels.jit import strict_inline, strict_kernel
+from asrstar.kernels.lanes import aligned, maximum, padded, store
+from asrstar.kernels.types import Floats, Ints
+from asrstar.kernels.vectors import LANES, fma, load, log2, splat, turn
 
 RATE = 16_000
 STEP = 160  # samples
 _WINDOW = 400
-_TAPER = np.hanning(_WINDOW + 1)[:-1].astype(np.float32)
+_SIDE = 20  # a transform of _WINDOW points is two rounds of transforms of so many
+_FOLDED = _SIDE // 2 + 1  # outputs of the first round, whose others mirror these
+_LEAST_ENERGY = 1e-10
+_LOG10_2 = 0.3010299956639812
 _RANGE = 8.0  # powers of ten that are kept below the loudest energy
 _LINEAR_MELS, _LINEAR_HZ = 15, 1000.0  # the scale is linear up to here, and then logarithmic
 _LOG_STEP = np.log(6.4) / 27
 
 
+class _Tables(NamedTuple):
+    """Sample _SIDE × i + j of a frame is the i-th of its phase j."""
+
+    first_round: Floats  # [phase, output, i, real or imaginary], with the taper
+    second_round: Floats  # [FFT bin, phase, real or imaginary]
+    filters: Floats  # [filter, FFT bin]
+    spans: Ints  # [filter, first bin or stop]
+
+
+class _Room(NamedTuple):
+    """For LANES frames, which lie along the last axis."""
+
+    samples: Floats
+    phases: Floats  # [output of the first round, phase, real or imaginary]
+    power: Floats
+
+
 def log_mel(samples: Floats, bins: int) -> Floats:
     """[frame, bin], a frame for each whole STEP. There must be more than 200 samples."""
-    padded = np.pad(samples.astype(np.float32, copy=False), _WINDOW // 2, mode="reflect")
-    frames = sliding_window_view(padded, _WINDOW)[::STEP][: len(samples) // STEP]
-    spectrum = np.fft.rfft(frames * _TAPER)
-    power = np.square(spectrum.real) + np.square(spectrum.imag)
-    # In double precision, the way that BLAS splits the sum leaves no trace for int8 to enlarge.
-    sums = (power.astype(np.float64) @ mel_filters(bins)).astype(np.float32)
-    energies = np.log10(np.maximum(sums, 1e-10))
-    return (np.maximum(energies, energies.max() - _RANGE) + 4) / 4
+    frames, edge = len(samples) // STEP, _WINDOW // 2
+    steps = np.zeros((padded(frames, LANES) + 3, STEP), np.float32)
+    edged = steps.reshape(-1)
+    edged[:edge], edged[edge : edge + len(samples)] = samples[edge:0:-1], samples
+    after = edged[edge + len(samples) :][:edge]
+    after[:] = samples[-2 : -2 - edge : -1][: len(after)]
+    room = _Room(
+        aligned((3 * STEP, LANES), None),
+        aligned((_FOLDED, _SIDE, 2, LANES), None),
+        aligned((edge + 1, LANES), None),
+    )
+    whole = aligned((bins, len(steps) - 3), None)
+    _log_energies(steps, _tables(bins), room, whole)
+    energies = whole[:, :frames]
+    return ((np.maximum(energies, energies.max() - _RANGE) + 4) / 4).T
+
+
+@strict_kernel
+def _log_energies(steps: Floats, tables: _Tables, room: _Room, out: Floats) -> None:
+    """From [step, sample] to [filter, frame] powers of ten. No library orders the sums."""
+    for frame in range(0, out.shape[1], LANES):
+        for sample in range(0, _WINDOW, LANES):
+            turn(steps, frame + sample // STEP, sample % STEP, room.samples, sample, 0)
+        _transform_phases(room.samples, tables.first_round, room.phases)
+        _join_phases(room.phases, tables.second_round, room.power)
+        for band in range(len(out)):
+            energy = splat(0.0)
+            for at in range(tables.spans[band, 0], tables.spans[band, 1]):
+                energy = fma(load(room.power, (at, 0)), tables.filters[band, at], energy)
+            store(out, (band, frame), log2(maximum(energy, _LEAST_ENERGY)) * _LOG10_2)
+
+
+@strict_inline
+def _transform_phases(samples: Floats, factors: Floats, phases: Floats) -> None:
+    for phase in range(_SIDE):
+        for output in range(_FOLDED):
+            real = imaginary = splat(0.0)
+            for at in range(_SIDE):
+                sample = load(samples, (_SIDE * at + phase, 0))
+                real = fma(sample, factors[phase, output, at, 0], real)
+                imaginary = fma(sample, factors[phase, output, at, 1], imaginary)
+            store(phases, (output, phase, 0, 0), real)
+            store(phases, (output, phase, 1, 0), imaginary)
+
+
+@strict_inline
+def _join_phases(phases: Floats, factors: Floats, power: Floats) -> None:
+    for at in range(len(power)):
+        output = min(at % _SIDE, -at % _SIDE)
+        real = imaginary = splat(0.0)
+        for phase in range(_SIDE):
+            x, y = load(phases, (output, phase, 0, 0)), load(phases, (output, phase, 1, 0))
+            cosine, sine = factors[at, phase, 0], factors[at, phase, 1]
+            real = fma(y, -sine, fma(x, cosine, real))
+            imaginary = fma(y, cosine, fma(x, sine, imaginary))
+        store(power, (at, 0), fma(real, real, imaginary * imaginary))
+
+
+@functools.cache
+def _tables(bins: int) -> _Tables:
+    side, hertz = np.arange(_SIDE), np.arange(_WINDOW // 2 + 1)
+    taper = np.hanning(_WINDOW + 1)[:-1].reshape(_SIDE, _SIDE).T
+    first = taper[:, None] * np.exp(-2j * np.pi / _SIDE * np.outer(side[:_FOLDED], side))
+    # A mirrored output is the conjugate of one that is kept, and conjugates have the same power.
+    signs = np.where(hertz % _SIDE < _FOLDED, -1, 1)
+    second = np.exp(2j * np.pi / _WINDOW * np.outer(signs * hertz, side))
+    filters = mel_filters(bins).T.copy()
+    used = filters > 0
+    spans = np.column_stack([used.argmax(axis=1), len(hertz) - used[:, ::-1].argmax(axis=1)])
+    # Rounding first keeps the last bits of each library's cosine out of the tables.
+    rounds = (np.stack([x.real, x.imag], axis=-1).round(10) for x in (first, second))
+    return _Tables(*(np.ascontiguousarray(x, np.float32) for x in rounds), filters, spans)
 
 
 @functools.cache

@@ -1,8 +1,6 @@
 """How kernels are compiled and cached."""
 
 import contextlib
-import functools
-import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,7 +11,7 @@ from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.runtime import rtsys
 
 from asrstar.kernels.steps import StepCompiler
-from asrstar.storage import cache, waiting
+from asrstar.storage import cache, sources, waiting
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,40 +22,17 @@ _OPTIONS = {
     "fastmath": {"nnan", "nsz", "contract"},
     "no_cfunc_wrapper": True,
 }
-_ROOT = Path(__file__).parents[2]
-_IMPORT = re.compile(
-    r"^(?:from (asrstar[\w.]*) import (\([^)]*\)|.*)|import (asrstar[\w.]*))", re.M
-)
-
-
-@functools.cache
-def _source(path: Path) -> tuple[str, tuple[Path, ...]]:
-    """A file's digest, and the files of ours that it imports at its top level."""
-    text, modules = path.read_text(encoding="utf-8"), []
-    for package, names, plain in _IMPORT.findall(text):
-        modules += [
-            package or plain,
-            *(f"{package}.{name}" for name in re.findall(r"\b[a-z]\w*", names)),
-        ]
-    files = (_ROOT / f"{module.replace('.', '/')}.py" for module in modules)
-    return cache.content_key(text), tuple(filter(Path.is_file, files))
-
-
-@functools.cache
-def dependency_key(path: Path) -> str:
-    """Numba notices a change only in a kernel's own file, but builds in the steps, constants and
-    record types of others. This changes with every file that it could have them from.
-    """
-    files = [path]
-    for file in files:  # grows as it goes
-        files += [other for other in dict.fromkeys(_source(file)[1]) if other not in files]
-    digests = (_source(file)[0] for file in files)
-    return cache.content_key(numba.__version__, llvmlite.__version__, *digests)
+_STRICT = _OPTIONS | {"fastmath": False}
+_COMPILER = f"numba-{numba.__version__}-{llvmlite.__version__}"
 
 
 def folder_of(path: Path) -> Path:
-    """Where the kernels of this source file are cached."""
-    return cache.subfolder(f"kernels-{dependency_key(path)}")
+    """Where the kernels of this source file are cached.
+
+    Numba notices a change only in a kernel's own file, but builds in the steps, constants and
+    record types of others. The folder changes with every file that it could have them from.
+    """
+    return cache.subfolder(f"kernels-{sources.key_of(path)}") / _COMPILER
 
 
 class _Locator:
@@ -74,7 +49,7 @@ class _Locator:
         return str(folder_of(Path(self._py_file)))
 
     def get_source_stamp(self) -> str:
-        return dependency_key(Path(self._py_file))
+        return sources.key_of(Path(self._py_file))
 
     def get_disambiguator(self) -> str:
         return str(self._line)
@@ -98,6 +73,7 @@ class _KernelCache(FunctionCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
         # Numba's own version first imports all that a compiler needs: a third of our start-up.
         rtsys.initialize(context)
+        cache.note_use(Path(self._cache_path).parent)
         try:
             loaded = self._load_overload(signature, context)
         except Exception:  # a damaged file can raise anything
@@ -117,13 +93,31 @@ class _KernelCache(FunctionCache):
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL, and its code is cached."""
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    return _cached(function, _OPTIONS)
+
+
+def inline(function: Function) -> Function:
+    """Compile a step into the kernels that call it. Python must not call it."""
+    return _built_in(function, _OPTIONS)
+
+
+def strict_kernel(function: Function) -> Function:
+    """A `kernel` whose floats are rounded just as written, and so alike on every CPU."""
+    return _cached(function, _STRICT)
+
+
+def strict_inline(function: Function) -> Function:
+    """A step of a `strict_kernel`."""
+    return _built_in(function, _STRICT)
+
+
+def _cached(function: Function, options: dict[str, Any]) -> Function:
+    compiled = numba.njit(nogil=True, **options)(function)
     if not numba.config.DISABLE_JIT:
         compiled._cache = _KernelCache(function)
     return compiled
 
 
-def inline(function: Function) -> Function:
-    """Compile a step into the kernels that call it. Python must not call it."""
+def _built_in(function: Function, options: dict[str, Any]) -> Function:
     own = {"forceinline": True, "no_cpython_wrapper": True, "pipeline_class": StepCompiler}
-    return numba.njit(**own, **_OPTIONS)(function)
+    return numba.njit(**own, **options)(function)

@@ -1,20 +1,21 @@
-"""A vector of float32 values for kernels, which LLVM maps to whatever SIMD the CPU has.
+"""Vectors of float32 values for kernels, which LLVM maps to whatever SIMD the CPU has.
 
 The hot loops are short, and keep several running values in registers. Numba's own vectoriser
-handles neither well, so they say what they mean with this type. `load` and `store` check no
-bounds: a row must have room for WIDTH values from the index on, which `padded` provides.
+handles neither well, so they say what they mean with this type. `load` and `splat` give vectors of
+the CPU's own WIDTH; `vectors.py` has those of a fixed one. `load` and `store` check no bounds: a
+row must have room for a whole vector from the index on, which `padded` provides.
 """
 
 import math
 import operator
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import binding, ir
 from numba import config, float32, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
 
 from asrstar.kernels.jit import inline
 from asrstar.kernels.types import Floats
@@ -28,7 +29,7 @@ WIDTH = 16 if "+avx512f" in FEATURES else 8  # any wider, and the hot loops run 
 _CACHE_LINE = 16  # values
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(32), WIDTH)
-_FLAGS = ("nnan", "nsz", "contract")
+_ORDERED = ("nnan", "nsz")  # lets a comparison and a choice be one instruction
 
 Lanes = Any  # for annotations
 
@@ -47,122 +48,166 @@ def aligned(shape: tuple[int, ...], fill: float | None = 0.0) -> Floats:
     return spare[skip : skip + size].reshape(shape)
 
 
-class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
+class LanesType(types.Type):
+    def __init__(self, width: int) -> None:
+        super().__init__(name=f"Lanes{width}")
+        self.width = width
 
 
-_lanes = _LanesType()
+_lanes = LanesType(WIDTH)
 
 
-@register_model(_LanesType)
+@register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _FLOATS)
+    def __init__(self, manager: Any, kind: LanesType) -> None:
+        super().__init__(manager, kind, ir.VectorType(ir.FloatType(), kind.width))
 
 
-def _address(context: Any, builder: Any, kinds: Any, arguments: Any) -> Any:
+def address_of(context: Any, builder: Any, kinds: Any, arguments: Any, item: Any = _FLOATS) -> Any:
+    """The first two arguments are an array and an index tuple."""
     array_type, index_type = kinds[:2]
     array = context.make_array(array_type)(context, builder, arguments[0])
     index = [
         context.cast(builder, value, kind, types.intp)
         for value, kind in zip(cgutils.unpack_tuple(builder, arguments[1]), index_type)
     ]
-    item = cgutils.get_item_pointer(context, builder, array_type, array, index)
-    return builder.bitcast(item, _FLOATS.as_pointer())
+    start = cgutils.get_item_pointer(context, builder, array_type, array, index)
+    return builder.bitcast(start, item.as_pointer())
 
 
-def _repeat(builder: Any, value: Any, vector: Any) -> Any:
-    first = builder.insert_element(vector(ir.Undefined), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, _INTEGERS([0] * WIDTH))
+def repeated(builder: Any, value: Any, count: int = WIDTH) -> Any:
+    empty = ir.VectorType(value.type, count)(ir.Undefined)
+    first = builder.insert_element(empty, value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), count)(None))
 
 
-def _is_float_rows(array: Any) -> bool:
-    return array.dtype == float32 and array.layout == "C"
+def halves(builder: Any, vector: Any) -> list[Any]:
+    count = vector.type.count // 2
+    places = ir.VectorType(ir.IntType(32), count)
+    return [
+        builder.shuffle_vector(vector, vector, places([*range(at, at + count)]))
+        for at in (0, count)
+    ]
 
 
-@intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
-    """The WIDTH values of a float32 array that start at an index tuple."""
+def call(builder: Any, name: str, result: Any, *values: Any) -> Any:
+    """One of LLVM's own functions."""
+    kind = ir.FunctionType(result, [value.type for value in values])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}")
+    return builder.call(function, values)
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(
-            _address(context, builder, signature.args, arguments), align=4, typ=_FLOATS
-        )
 
-    return (_lanes(array, index), emit) if _is_float_rows(array) else None
+def as_vectors(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    """The arguments as vectors like the result. A number stands in every lane."""
+    width = signature.return_type.width
+    return [
+        value
+        if isinstance(kind, LanesType)
+        else repeated(builder, context.cast(builder, value, kind, float32), width)
+        for value, kind in zip(arguments, signature.args)
+    ]
+
+
+def _is_rows(array: Any) -> bool:
+    """In an array of integers, a vector is only so many bits."""
+    return array.dtype in (float32, types.int32) and array.layout == "C"
+
+
+def loader(kind: LanesType) -> Any:
+    @intrinsic
+    def load(_: Any, array: Any, index: Any) -> Any:
+        """The values of an array that start at an index tuple."""
+
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            vector = context.get_value_type(kind)
+            address = address_of(context, builder, signature.args, arguments, vector)
+            return builder.load(address, align=4, typ=vector)
+
+        return (kind(array, index), emit) if _is_rows(array) else None
+
+    return load
+
+
+def splatter(kind: LanesType) -> Any:
+    @intrinsic
+    def splat(_: Any, value: Any) -> Any:
+        """One number in every lane."""
+        return kind(float32), lambda *given: as_vectors(*given)[0]
+
+    return splat
+
+
+load, splat = loader(_lanes), splatter(_lanes)
 
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, values: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, signature.args, arguments), align=4)
+        address = address_of(context, builder, signature.args, arguments, arguments[2].type)
+        builder.store(arguments[2], address, align=4)
 
-    return (types.none(array, index, _lanes), emit) if _is_float_rows(array) else None
-
-
-@intrinsic
-def splat(_: Any, value: Any) -> Any:
-    """One number in every lane."""
-    return _lanes(float32), lambda _, builder, __, values: _repeat(builder, values[0], _FLOATS)
+    return (types.none(array, index, values), emit) if _is_rows(array) else None
 
 
-def _binary(instruction: Callable[[Any, Any, Any], Any]) -> Any:
-    @intrinsic
-    def lane_by_lane(_: Any, left: Any, right: Any) -> Any:
-        return _lanes(_lanes, _lanes), lambda _, builder, __, pair: instruction(builder, *pair)
+def _define_operator(symbol: Any, instruction: str) -> None:
+    """Its rounding is as strict as the kernel that uses it. The right side may be a number."""
 
-    return lane_by_lane
+    @infer_global(symbol)
+    class _Typing(AbstractTemplate):
+        def generic(self, kinds: Any, _: Any) -> Any:
+            left, right = kinds
+            fits = isinstance(left, LanesType) and (right == left or right in types.number_domain)
+            return left(left, right) if fits else None
+
+    @lower_builtin(symbol, LanesType, types.Any)
+    def _(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*as_vectors(context, builder, signature, arguments))
+
+
+def _chosen(builder: Any, comparison: str, left: Any, right: Any) -> Any:
+    is_left = builder.fcmp_ordered(comparison, left, right, flags=_ORDERED)
+    return builder.select(is_left, left, right)
 
 
 def _chooser(comparison: str) -> Any:
-    return _binary(
-        lambda builder, a, b: builder.select(
-            builder.fcmp_ordered(comparison, a, b, flags=_FLAGS[:2]), a, b
-        )
-    )
+    @intrinsic
+    def choose(_: Any, left: Any, right: Any) -> Any:
+        def emit(context: Any, builder: Any, *given: Any) -> Any:
+            return _chosen(builder, comparison, *as_vectors(context, builder, *given))
+
+        return left(left, right), emit
+
+    return choose
 
 
-def _define_operator(symbol: Any, name: str) -> None:
-    apply = _binary(lambda builder, a, b: getattr(builder, name)(a, b, flags=_FLAGS))
+def _reducer(combine: Any) -> Any:
+    """Halves are combined until one value is left, so the order never varies."""
 
-    @overload(symbol, jit_options={"forceinline": True, "_nrt": False})
-    def _(a, b):  # type: ignore[no-untyped-def]
-        return (lambda a, b: apply(a, b)) if a == _lanes and b == _lanes else None
+    @intrinsic
+    def reduce(_: Any, values: Any) -> Any:
+        def emit(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+            vector = arguments[0]
+            while vector.type.count > 1:
+                vector = combine(builder, *halves(builder, vector))
+            return builder.extract_element(vector, ir.IntType(32)(0))
+
+        return float32(values), emit
+
+    return reduce
 
 
 maximum = _chooser(">")
 minimum = _chooser("<")
+largest = _reducer(lambda builder, left, right: _chosen(builder, ">", left, right))
+total = _reducer(lambda builder, left, right: builder.fadd(left, right))
 _define_operator(operator.add, "fadd")
 _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
 _define_operator(operator.truediv, "fdiv")
 
 
-@intrinsic
-def largest(_: Any, values: Any) -> Any:
-    """The maximum over the lanes."""
-
-    def emit(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(ir.FloatType(), [_FLOATS])
-        name = f"llvm.vector.reduce.fmax.v{WIDTH}f32"
-        reduce = cgutils.get_or_insert_function(builder.module, kind, name)
-        return builder.call(reduce, arguments, fastmath=_FLAGS[:2])
-
-    return float32(_lanes), emit
-
-
-@intrinsic
-def total(_: Any, values: Any) -> Any:
-    """The sum over the lanes."""
-
-    def emit(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(ir.FloatType(), [ir.FloatType(), _FLOATS])
-        name = f"llvm.vector.reduce.fadd.v{WIDTH}f32"
-        reduce = cgutils.get_or_insert_function(builder.module, kind, name)
-        return builder.call(reduce, [ir.FloatType()(0), *arguments], fastmath=("reassoc",))
-
-    return float32(_lanes), emit
+def _integers_like(vector: Any) -> Any:
+    return ir.VectorType(ir.IntType(32), vector.type.count)
 
 
 @intrinsic
@@ -170,22 +215,24 @@ def with_bits(_: Any, values: Any, mask: Any, bits: Any) -> Any:
     """Each lane with the bits under `mask` replaced by `bits`."""
 
     def emit(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        mask, bits = (_repeat(builder, value, _INTEGERS) for value in arguments[1:])
-        kept = builder.and_(builder.bitcast(arguments[0], _INTEGERS), builder.not_(mask))
-        return builder.bitcast(builder.or_(kept, bits), _FLOATS)
+        vector = arguments[0]
+        mask, bits = (repeated(builder, value, vector.type.count) for value in arguments[1:])
+        kept = builder.and_(builder.bitcast(vector, _integers_like(vector)), builder.not_(mask))
+        return builder.bitcast(builder.or_(kept, bits), vector.type)
 
-    return _lanes(_lanes, types.int32, types.int32), emit
+    return values(values, types.int32, types.int32), emit
 
 
 @intrinsic
-def _exponent(_: Any, values: Any) -> Any:
+def exponent(_: Any, values: Any) -> Any:
     """floor(log2(x)) of positive numbers."""
 
     def emit(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        biased = builder.lshr(builder.bitcast(arguments[0], _INTEGERS), _INTEGERS([23] * WIDTH))
-        return builder.sitofp(builder.sub(biased, _INTEGERS([127] * WIDTH)), _FLOATS)
+        integers = _integers_like(arguments[0])
+        biased = builder.lshr(builder.bitcast(arguments[0], integers), integers(23))
+        return builder.sitofp(builder.sub(biased, integers(127)), arguments[0].type)
 
-    return _lanes(_lanes), emit
+    return values(values), emit
 
 
 @intrinsic
@@ -207,7 +254,7 @@ def log(values: Lanes) -> Lanes:
     ratio = (mantissa - root_two) / (mantissa + root_two)
     square = ratio * ratio
     series = ratio * (splat(2.0) + square * (splat(2 / 3) + square * splat(2 / 5)))
-    return series + (_exponent(values) + splat(0.5)) * splat(0.6931471805599453)
+    return series + (exponent(values) + splat(0.5)) * splat(0.6931471805599453)
 
 
 @inline
@@ -215,7 +262,7 @@ def exp(values: Lanes) -> Lanes:
     """The exponential, to about 1e-5 of itself. Anything below -80 counts as -80."""
     values = maximum(values, splat(-80.0))
     power = _power_of_two(values * splat(1.4426950408889634) + splat(0.5))
-    rest = values - _exponent(power) * splat(0.6931471805599453)
+    rest = values - exponent(power) * splat(0.6931471805599453)
     series = splat(1 / 6) + rest * (splat(1 / 24) + rest * splat(1 / 120))
     return power * (splat(1.0) + rest * (splat(1.0) + rest * (splat(0.5) + rest * series)))
 
@@ -226,7 +273,7 @@ def transpose(_: Any, source: Any, origin: Any, target: Any, to: Any, rows: Any)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         def row_addresses(at: int) -> list[Any]:
-            first = _address(context, builder, signature.args[at:], arguments[at:])
+            first = address_of(context, builder, signature.args[at:], arguments[at:])
             matrix = context.make_array(signature.args[at])(context, builder, arguments[at])
             stride = cgutils.unpack_tuple(builder, matrix.strides)[-2]
             offsets = (builder.mul(stride, stride.type(row)) for row in range(WIDTH))
@@ -245,5 +292,5 @@ def transpose(_: Any, source: Any, origin: Any, target: Any, to: Any, rows: Any)
             with builder.if_then(builder.icmp_signed(">", arguments[4], arguments[4].type(row))):
                 builder.store(square[row], address, align=4)
 
-    fits = _is_float_rows(source) and _is_float_rows(target)
+    fits = _is_rows(source) and _is_rows(target)
     return (types.none(source, origin, target, to, types.intp), emit) if fits else None

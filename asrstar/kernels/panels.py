@@ -1,31 +1,55 @@
-"""Products of float rows with an int8 matrix.
+"""Products with int8 matrices, which are stored as panels: [panel, block, word, lane].
 
-The matrix is cut into panels of PANEL outputs, each stored in the order in which it is read. Every
-BLOCK values of a row have their own scale, so rows that share a product do not change each other.
+A panel holds PANEL outputs, in the order in which they are read. Inputs come in two ways:
+
+- as a *strip*, a panel of PANEL frames. Norms, rounding and softmax then work on all of its frames
+  at once, a frame in each lane. The encoder works so.
+- as *records*, [block, row, word], for any number of rows. The decoder works so.
 """
 
+from typing import Any
+
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
-from asrstar.kernels import byte_blocks
-from asrstar.kernels.byte_blocks import BLOCK, PANEL, RECORD, SCALE
-from asrstar.kernels.jit import kernel
-from asrstar.kernels.lanes import WIDTH, aligned, load, padded, splat, store
+from asrstar.kernels import lanes, tiles
+from asrstar.kernels.forms import chosen_form
+from asrstar.kernels.jit import strict_inline, strict_kernel
+from asrstar.kernels.lanes import aligned, padded
+from asrstar.kernels.rounding import round_inputs, round_row, round_weights
+from asrstar.kernels.tiles import BLOCK, RECORD, SCALE
 from asrstar.kernels.types import Floats, Ints
+from asrstar.kernels.vectors import LANES, turn
 
-ROWS_AT_ONCE = 96  # they stay in the cache while every panel passes
-_WORD_BYTES = 4 * RECORD * PANEL // SCALE  # of a panel, for each word of a row
-NO_BIAS = np.zeros(0, np.float32)
+PANEL = LANES
 
 
-def packed(matrices: Floats) -> Ints:
-    """From [matrix, output, input] to [matrix, panel, block, word, output in the panel].
+def empty_panels(*shape: int) -> Ints:
+    return aligned((*shape, RECORD, PANEL), None).view(np.int32)
 
-    Outputs are padded to whole panels, and inputs to whole blocks.
-    """
-    count, outputs, inputs = matrices.shape
-    shape = count, padded(outputs, PANEL) // PANEL, padded(inputs, BLOCK) // BLOCK, RECORD, PANEL
-    panels = aligned(shape, None).view(np.int32)
-    _pack(matrices, np.empty((PANEL, BLOCK), np.float32), workspace(1, BLOCK), panels)
+
+def empty_records(rows: int, inputs: int) -> Ints:
+    return np.empty((-(-inputs // BLOCK), rows, RECORD), np.int32)
+
+
+def padded_to(values: Floats, *multiples: int) -> Floats:
+    """Contiguous float32, with zeros added until the last axes are multiples of these."""
+    kept = values.shape[: values.ndim - len(multiples)]
+    shape = (*kept, *map(padded, values.shape[len(kept) :], multiples))
+    if shape == values.shape:
+        return np.require(values, np.float32, ("C", "W"))
+    whole = np.zeros(shape, np.float32)
+    whole[tuple(map(slice, values.shape))] = values
+    return whole
+
+
+def packed(matrix: Floats, as_inputs: bool = False) -> Ints:
+    """The panels of an [output, input] matrix, or the strips of [frame, input] inputs."""
+    matrix = padded_to(matrix, PANEL, BLOCK)
+    panels = empty_panels(len(matrix) // PANEL, matrix.shape[1] // BLOCK)
+    _pack(matrix, as_inputs, aligned((BLOCK, PANEL), None), panels)
     return panels
 
 
@@ -36,87 +60,87 @@ def unpacked_rows(panels: Ints, outputs: Ints) -> Floats:
     return (levels * records.view(np.float32)[:, :, SCALE, None, None]).reshape(len(outputs), -1)
 
 
-def product(
-    rows: Floats, panels: Ints, bias: Floats = NO_BIAS, onto: Floats | None = None
-) -> Floats:
-    """rows × matrixᵀ + bias, added in place to `onto` if that is given. Rows are whole blocks."""
-    out = np.empty((len(rows), len(panels) * PANEL), np.float32) if onto is None else onto
-    records = workspace(len(rows), rows.shape[1])
-    multiply(rows, 0, panels, bias, out, 0, onto is not None, records)
-    return out
+@strict_kernel
+def _pack(matrix: Floats, as_inputs: bool, tile: Floats, panels: Ints) -> None:
+    for panel in range(len(panels)):
+        for block in range(panels.shape[1]):
+            for part in range(0, BLOCK, LANES):
+                turn(matrix, panel * PANEL, block * BLOCK + part, tile, part, 0)
+            if as_inputs:
+                round_inputs(tile, panels[panel, block])
+            else:
+                round_weights(tile, panels[panel, block])
 
 
-def workspace(rows: int, inputs: int) -> Ints:
-    return np.empty((min(rows, ROWS_AT_ONCE), -(-inputs // BLOCK), RECORD), np.int32)
+def _address(context: Any, builder: Any, signature: Any, given: Any, at: int) -> Any:
+    return lanes.address_of(context, builder, signature.args[at:], given[at:], ir.IntType(32))
 
 
-@kernel
-def _pack(matrices: Floats, tile: Floats, record: Ints, panels: Ints) -> None:
-    for matrix in range(len(panels)):
-        for panel in range(panels.shape[1]):
-            for block in range(panels.shape[2]):
-                part = matrices[matrix, panel * PANEL :, block * BLOCK :]
-                outputs, inputs = min(len(part), PANEL), min(part.shape[1], BLOCK)
-                if outputs < PANEL or inputs < BLOCK:
-                    for output in range(PANEL):
-                        for at in range(BLOCK):
-                            tile[output, at] = 0
-                if part.strides[0] < part.strides[1]:  # read in the order of memory
-                    for at in range(inputs):
-                        for output in range(outputs):
-                            tile[output, at] = part[output, at]
-                else:
-                    for output in range(outputs):
-                        for at in range(inputs):
-                            tile[output, at] = part[output, at]
-                for output in range(PANEL):
-                    byte_blocks.round_for_matrix(tile, output, 0, record, 0, 0)
-                    for word in range(RECORD):
-                        panels[matrix, panel, block, word, output] = record[0, 0, word]
+def _tile(count: int, rows_are_weights: bool = False) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> None:
+        rows, columns, out = (_address(context, builder, signature, given, at) for at in (0, 2, 4))
+        shape = context.make_array(signature.args[4])(context, builder, given[4]).shape
+        stride = ir.IntType(64)(LANES) if rows_are_weights else builder.extract_value(shape, 1)
+        tile = tiles.Tile(rows, columns, out, stride, given[6], count, rows_are_weights)
+        tiles.write_tile(builder, chosen_form(), tile)
+
+    @intrinsic
+    def multiply(_, rows, row, columns, column, out, to, adds):  # type: ignore[no-untyped-def]
+        """Each array is followed by the index tuple at which the tile starts in it."""
+        return types.none(rows, row, columns, column, out, to, types.boolean), emit
+
+    return multiply
 
 
-@kernel
-def multiply(
-    rows: Floats,
-    source: int,
-    panels: Ints,
-    bias: Floats,
-    out: Floats,
-    target: int,
-    adds: bool,
-    records: Ints,
+_strip_tile = _tile(PANEL, rows_are_weights=True)
+_eight_rows, _four_rows, _two_rows, _one_row = map(_tile, (8, 4, 2, 1))
+
+
+@intrinsic
+def _fetch_ahead(_: Any, panels: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> None:
+        panel = _address(context, builder, signature, given, 0)
+        tiles.fetch_ahead(builder, panel, ir.IntType(64)(0))
+
+    return types.none(panels, index), emit
+
+
+@strict_kernel
+def multiply_strip(panel: Ints, strip: Ints, out: Floats, row: int, adds: bool) -> None:
+    """Sets PANEL rows of [output, frame] values from `row` on, or adds to them."""
+    for block in range(len(panel)):
+        start = block, 0, 0
+        _strip_tile(panel, start, strip, start, out, (row, 0), adds or block > 0)
+
+
+@strict_inline
+def round_rows(rows: Floats, first: int, count: int, column: int, blocks: int, out: Ints) -> None:
+    """The records of so many rows and blocks, from rows[first, column] on."""
+    for row in range(count):
+        for block in range(blocks):
+            round_row(rows, first + row, column + block * BLOCK, out, block, row)
+
+
+@strict_kernel
+def multiply_rows(
+    records: Ints, count: int, panels: Ints, out: Floats, first: int, column: int, adds: bool
 ) -> None:
-    """Reads `rows` from column `source` on, and writes whole panels from column `target` on."""
-    blocks = panels.shape[1]
-    for first in range(0, len(rows), len(records)):
-        count = min(len(records), len(rows) - first)
-        for row in range(count):
-            for block in range(blocks):
-                at = source + block * BLOCK
-                byte_blocks.round_for_row(rows, first + row, at, records, row, block)
-        # Each pass over a panel fetches its share of the next one.
-        stride = -(-_WORD_BYTES // (count // 6 + count % 6 // 3 + count % 3))
-        for panel in range(len(panels)):
-            column, row, ahead = target + panel * PANEL, 0, panels.strides[0]
-            while row < count:
-                to, left = first + row, count - row
-                taken = 6 if left >= 6 else 3 if left >= 3 else 1
-                for part in range(0, PANEL, WIDTH):
-                    start = load(bias, (panel * PANEL + part,)) if len(bias) else splat(0.0)
-                    for own in range(to, to + taken):
-                        place = (own, column + part)
-                        store(out, place, start + load(out, place) if adds else start)
-                if taken == 6:
-                    byte_blocks.add_six_rows(
-                        records, row, panels, panel, out, to, column, ahead, stride
-                    )
-                elif taken == 3:
-                    byte_blocks.add_three_rows(
-                        records, row, panels, panel, out, to, column, ahead, stride
-                    )
+    """Sets `count` rows of [row, output] values from out[first, column] on, or adds to them."""
+    for panel in range(len(panels)):
+        row = 0
+        while row < count:
+            left, to = count - row, (first + row, column + panel * PANEL)
+            taken = 8 if left >= 8 else 4 if left >= 4 else min(left, 2)
+            for block in range(panels.shape[1]):
+                start, weights, onto = (block, row, 0), (panel, block, 0, 0), adds or block > 0
+                if row == 0:
+                    _fetch_ahead(panels, weights)
+                if taken == 8:
+                    _eight_rows(records, start, panels, weights, out, to, onto)
+                elif taken == 4:
+                    _four_rows(records, start, panels, weights, out, to, onto)
+                elif taken == 2:
+                    _two_rows(records, start, panels, weights, out, to, onto)
                 else:
-                    byte_blocks.add_one_row(
-                        records, row, panels, panel, out, to, column, ahead, stride
-                    )
-                row += taken
-                ahead += stride * SCALE * blocks
+                    _one_row(records, start, panels, weights, out, to, onto)
+            row += taken

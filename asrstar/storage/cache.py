@@ -3,7 +3,9 @@
 import contextlib
 import functools
 import os
+import re
 import shutil
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -12,11 +14,15 @@ import platformdirs
 import xxhash
 
 from asrstar.errors import AsrstarError, bad_file, log, unreadable
-from asrstar.storage import waiting
+from asrstar.storage import sources, waiting
 from asrstar.storage.arrays import Bundle, read_bundle, write_bundle
 from asrstar.storage.paths import PathLike
 
 _VERSION = 1
+_DAY = 86_400  # seconds
+_UNUSED_DAYS = 30  # after which another release's folders are deleted
+_KEYED = re.compile(r"(?:kernels|compiled)-([0-9a-f]+)")
+_MAKERS = ("features", "acoustic", "lexicon", "lm", "pronounce", "graphs")  # of what is cached
 
 
 def folder() -> Path:
@@ -45,6 +51,36 @@ def subfolders() -> list[Path]:
 def clear() -> None:
     for path in subfolders():
         shutil.rmtree(path, ignore_errors=True)
+
+
+@functools.cache
+def note_use(path: Path) -> None:
+    """Keeps another release, which may share the cache, from deleting this subfolder."""
+    with contextlib.suppress(OSError):
+        if time.time() - path.stat().st_mtime > _DAY:
+            os.utime(path)
+    _prune_once(path.parent)
+
+
+@functools.cache
+def _prune_once(home: Path) -> None:
+    with contextlib.suppress(OSError):
+        prune(home)
+
+
+def prune(home: Path) -> None:
+    """Deletes what other releases compiled, once it has long been unused."""
+    oldest = time.time() - _UNUSED_DAYS * _DAY
+    for path in home.iterdir():
+        keyed = _KEYED.fullmatch(path.name)
+        if not keyed or path.is_symlink() or path.stat().st_mtime > oldest:
+            continue
+        # Some releases note no use, but the file system knows when they last read a file.
+        reads = (file.stat().st_atime for file in path.rglob("*") if file.is_file())
+        if keyed[1] == source_key() or keyed[1] in sources.every_key():
+            os.utime(path)
+        elif max(reads, default=0) < oldest:
+            shutil.rmtree(path, ignore_errors=True)
 
 
 @functools.cache
@@ -91,16 +127,18 @@ def file_key(path: PathLike) -> str:
 @functools.cache
 def source_key() -> str:
     """What was compiled by other source code may mean something else, so it is not reused."""
-    package = Path(__file__).parent.parent
-    makers = ("features", "acoustic", "lexicon", "lm", "pronounce", "graphs")
-    sources = [path for name in makers for path in sorted((package / name).rglob("*.py"))]
-    sources += [package / "kernels" / name for name in ("panels.py", "byte_blocks.py")]
-    return content_key(*(path.read_bytes() for path in sources))
+    makers = (path for name in _MAKERS for path in sorted((sources.PACKAGE / name).rglob("*.py")))
+    return sources.key_of(*makers)
 
 
-def cached(kind: str, key: str, build: Callable[[], Bundle]) -> Bundle:
-    """The bundle stored under this key, built first if it is missing or damaged."""
-    home = subfolder(f"compiled-{source_key()}")
+def cached(kind: str, key: str, build: Callable[[], Bundle], maker: str | None = None) -> Bundle:
+    """The bundle stored under this key, built first if it is missing or damaged.
+
+    `maker` is a source file that, with what it imports, is all the code that `build` runs. The
+    bundle then outlasts changes to the rest.
+    """
+    home = subfolder(f"compiled-{sources.key_of(Path(maker)) if maker else source_key()}")
+    note_use(home)
     path = home / f"{kind}-{key}"
     with contextlib.suppress(AsrstarError):
         return read_bundle(path, kind, _VERSION, "")

@@ -1,9 +1,5 @@
 """The network's kernels against their naive twins."""
 
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,89 +7,132 @@ from hypothesis import strategies as st
 from scipy.special import erf, logsumexp, softmax
 from scipy.stats import zscore
 
-from asrstar.acoustic.whisper import layers
-from asrstar.acoustic.whisper.matrices import whole_blocks
-from asrstar.acoustic.whisper.sound import Sound
-from asrstar.kernels.panels import packed, product, unpacked_rows
+from asrstar.acoustic.whisper import attention, encoder_layers, layers
+from asrstar.acoustic.whisper.attention import KeysAndValues
+from asrstar.features.log_mel import log_mel, mel_filters
+from asrstar.kernels.forms import chosen_form
+from asrstar.kernels.linear import Linear
+from asrstar.kernels.panels import empty_panels, empty_records, packed, padded_to, unpacked_rows
 
 seeds = st.integers(0, 99)
+layouts = st.sampled_from([(1, 64), (3, 64), (2, 128)])  # heads, and the size of each
 
 
-def assert_near_the_plain_product(rows, matrix):
-    """Rounding moves a product by a small share of its two vectors' lengths."""
-    ours = product(whole_blocks(rows), packed(matrix[None])[0])[:, : len(matrix)]
-    lengths = np.outer(np.linalg.norm(rows, axis=1), np.linalg.norm(matrix, axis=1))
-    assert np.all(np.abs(ours - rows @ matrix.T) <= 0.035 * lengths + 1e-12)
+def tile():
+    return np.empty((64, 32), np.float32)
 
 
-@given(st.integers(1, 110), st.integers(1, 70), st.integers(1, 200), seeds)
-def test_a_packed_product_is_the_plain_one_whatever_rows_share_it(count, outputs, inputs, seed):
+def strips_of(rows):
+    rows = padded_to(rows, 32, 64)
+    return rows.reshape(-1, 32, rows.shape[1]).swapaxes(1, 2).copy()
+
+
+def rows_of(strips, count):
+    """From rounded inputs."""
+    signed = strips.copy()
+    signed[:, :, :16].view(np.uint8)[:] -= chosen_form().offset
+    return unpacked_rows(signed, np.arange(count))
+
+
+def gelu(values):
+    return values * (1 + erf(values / 2**0.5)) / 2
+
+
+def random_layer(random, outputs, inputs, bias=0.0):
+    matrix = random.normal(0, inputs**-0.5, (outputs, inputs))
+    bias = random.normal(bias, 1, outputs).astype(np.float32)
+    return Linear.of(matrix, bias), lambda rows: rows @ matrix.T + bias
+
+
+def attention_case(frames, layout, random):
+    """Inputs, their keys and values, and plain attention to them."""
+    width = np.prod(layout)
+    inputs = random.standard_normal((frames, 64), np.float32)
+    layer, plain = random_layer(random, 2 * width, 64, bias=20)  # which must cost no precision
+    memory = KeysAndValues.empty(frames, layout[0], width)
+    attention.fill_keys_and_values(layer, packed(inputs, as_inputs=True), frames, memory)
+    keys, values = plain(inputs).reshape(frames, 2, *layout).swapaxes(0, 1)
+
+    def attend(queries):
+        shares = softmax(np.einsum("qhd,fhd->hqf", queries.reshape(-1, *layout), keys), axis=2)
+        return np.einsum("hqf,fhd->qhd", shares, values).reshape(queries.shape), shares
+
+    return inputs, memory, attend
+
+
+@given(st.integers(1, 20), st.integers(1, 150), layouts, seeds)
+def test_cross_attention_is_the_plain_one(count, frames, layout, seed):
     random = np.random.default_rng(seed)
-    matrix = random.standard_normal((outputs, inputs), np.float32)
-    sizes = 10 ** random.uniform(-4, 4, (count, 1)).astype(np.float32)
-    rows = random.standard_normal((count, inputs), np.float32) * sizes
-    assert_near_the_plain_product(rows, matrix)
-    rows, panels = whole_blocks(rows), packed(matrix[None])[0]
-    alone = [product(row[None], panels)[0].tolist() for row in rows]
-    assert product(rows, panels).tolist() == alone
+    _, memory, attend = attention_case(frames, layout, random)
+    queries = random.standard_normal((count, np.prod(layout)), np.float32) / 8
+    expected, shares = attend(queries)
+    mixed, shown = np.empty_like(queries), np.zeros((count, 192), np.float32)
+    is_shown = np.arange(layout[0]) % 2 ^ 1
+    room = np.full((8, 192), 1e9, np.float32), empty_records(8, 192)
+    attention.attend_rows(queries, frames, memory, is_shown, *room, mixed, shown)
+    assert np.abs(mixed - expected).max() < 0.15
+    assert np.abs(shown[:, :frames] - shares[::2].sum(axis=0)).max() < 0.04
 
 
-@pytest.mark.parametrize("width", [64, 5120])
-def test_no_sum_overflows(width):
-    """The largest sums are of a vector with itself, or with its opposite."""
-    random, places = np.random.default_rng(0), np.arange(width)
-    shapes = [places % step < kept for step in (1, 2, 16, 32, 64) for kept in (1, 2, 3, 17)]
-    vectors = np.array([*shapes, *random.choice([-1, 1], (9, width)), places * 0], np.float32)
-    assert_near_the_plain_product(np.vstack([vectors, -vectors]), np.vstack([vectors, -vectors]))
+@given(st.integers(1, 150), layouts, seeds)
+def test_self_attention_is_the_plain_one(frames, layout, seed):
+    random, width = np.random.default_rng(seed), np.prod(layout)
+    inputs, memory, attend = attention_case(frames, layout, random)
+    memory.means[:] -= 20  # or rounding the output would hide all else
+    matrix = random.normal(0, 1 / 64, (width, 64))
+    strips = packed(inputs, as_inputs=True)
+    out = empty_panels(len(strips), width // 64)
+    attention.attend_strips(Linear.of(matrix), strips, frames, memory, out)
+    assert np.abs(rows_of(out, frames) + 20 - attend(inputs @ matrix.T)[0]).max() < 0.2
 
 
-def test_the_products_hold_on_a_cpu_without_avx2(tmp_path):
-    plain = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "ASRSTAR_CACHE": str(tmp_path)}
-    command = [sys.executable, "-m", "pytest", "-q", f"{__file__}::test_no_sum_overflows"]
-    done = subprocess.run(
-        command, env=os.environ | plain, capture_output=True, text=True, check=False
-    )
-    assert "2 passed" in done.stdout, done.stdout
-
-
-@given(st.integers(1, 40), st.integers(1, 140), seeds)
-def test_a_matrix_comes_back_from_its_panels_however_it_lay_in_memory(outputs, inputs, seed):
-    matrix = np.random.default_rng(seed).standard_normal((outputs, inputs), np.float32)
-    for stored in (matrix, np.asfortranarray(matrix)):
-        rounded = unpacked_rows(packed(stored[None])[0], np.arange(outputs))
-        assert rounded == pytest.approx(whole_blocks(matrix), abs=float(np.abs(matrix).max()) / 60)
-
-
-def test_a_product_takes_a_bias_and_adds_in_place():
+def test_the_feed_forward_kernels_match_their_formulas():
     random = np.random.default_rng(0)
-    rows, matrix, before = (random.standard_normal((n, 64), np.float32) for n in (10, 64, 10))
-    bias, out = np.arange(64, dtype=np.float32), 9 * before
-    product(rows, packed(matrix[None])[0], bias, onto=out)
-    assert out == pytest.approx(9 * before + rows @ matrix.T + bias, abs=0.5)
+    rows, norm = random.normal(1, 4, (40, 100)), random.normal(1, 0.2, (2, 100))
+    (up, plain_up), (down, plain_down) = (
+        random_layer(random, 192, 100),
+        random_layer(random, 128, 192),
+    )
+    normed, values, norm_rows = (
+        zscore(rows, axis=1) * norm[0] + norm[1],
+        strips_of(rows),
+        padded_to(norm, 64),
+    )
+
+    turned = np.zeros((64, 130), np.float32)
+    encoder_layers.norm_into_rows(values, norm_rows, 100, tile(), turned, 2)
+    assert turned[:40, 2:102] == pytest.approx(normed, abs=1e-4)
+
+    rounded, wide = empty_panels(2, 2), empty_panels(2, 3)
+    encoder_layers.norm_and_round(values, norm_rows, 100, tile(), rounded)
+    encoder_layers.widen(up, rounded, tile(), wide)
+    assert rows_of(wide, 40) == pytest.approx(gelu(plain_up(normed)), abs=0.12)
+    encoder_layers.add_projection(down, wide, values)
+    expected = padded_to(rows, 64) + plain_down(gelu(plain_up(normed)))
+    assert np.hstack(values).T[:40] == pytest.approx(expected, abs=0.15)
 
 
-@given(
-    st.integers(1, 60), st.integers(1, 150), st.sampled_from([(1, 64), (3, 64), (2, 128)]), seeds
-)
-def test_attention_to_sound_is_the_plain_one(count, frames, layout, seed):
-    random = np.random.default_rng(seed)
-    queries = random.standard_normal((count, *layout), np.float32) / 8
-    projected = random.standard_normal((frames, 2, *layout), np.float32)
-    projected[:, 0] += 20  # what all keys share must cost no precision
-    shares = softmax(np.einsum("qhd,fhd->hqf", queries, projected[:, 0]), axis=2)
-    expected = np.einsum("hqf,fhd->qhd", shares, projected[:, 1]).reshape(count, -1)
-    sound = Sound(projected.reshape(frames, -1), layout[0])
-    mixed, shown = sound.attend_and_show(queries.reshape(count, -1))
-    assert np.abs(shown - shares).max() < 0.03 and np.abs(mixed - expected).max() < 0.15
-    assert sound.attend(queries.reshape(count, -1)).tolist() == mixed.tolist()
+def test_the_first_convolution_and_gelu_match_their_formulas():
+    random = np.random.default_rng(0)
+    mel, taps, bias = (random.standard_normal(x, np.float32) for x in ((20, 32), (64, 15), 64))
+    out = np.empty((2, 64, 32), np.float32)
+    encoder_layers.convolve_mel(mel, taps, bias, out)
+    expected = gelu(np.stack([taps @ mel[:15], taps @ mel[5:]]) + bias[:, None])
+    assert out == pytest.approx(expected, abs=2e-4)
 
 
-def test_the_small_kernels_match_their_formulas():
+def test_softmax_matches_its_formula():
     rows = np.random.default_rng(0).normal(1, 4, (2, 64)).astype(np.float32)
-    gelu, shares, narrow = rows.copy(), rows.copy(), whole_blocks(rows[:, :50])
-    layers.gelu(gelu)
-    assert gelu == pytest.approx(rows * (1 + erf(rows / 2**0.5)) / 2, abs=1e-3)
-    assert layers.softmax(shares, 1, 37) == pytest.approx(logsumexp(rows[1, :37]), abs=1e-4)
+    shares = rows.copy()
+    assert layers.softmax(shares, 1, 37) == pytest.approx(logsumexp(rows[1, :37]), abs=1e-5)
     assert shares[1, :37] == pytest.approx(softmax(rows[1, :37]), abs=1e-5)
-    expected = whole_blocks(zscore(rows[:, :50], axis=1)) * narrow[0] + narrow[1]
-    assert layers.normed(narrow, narrow, 50) == pytest.approx(expected, abs=1e-4)
+
+
+@given(st.integers(201, 12_000), st.sampled_from([80, 128]), seeds)
+def test_log_mel_energies_are_those_of_a_plain_transform(count, bins, seed):
+    samples = np.random.default_rng(seed).normal(0, 0.1, count).astype(np.float32)
+    edged, taper = np.pad(samples, 200, mode="reflect"), np.hanning(401)[:-1]
+    frames = [edged[160 * at :][:400] * taper for at in range(count // 160)]
+    powers = np.log10(np.maximum(np.abs(np.fft.rfft(frames)) ** 2 @ mel_filters(bins), 1e-10))
+    expected = (np.maximum(powers, powers.max() - 8) + 4) / 4
+    assert np.abs(log_mel(samples, bins) - expected).max() < 1e-3

@@ -83,7 +83,9 @@ class Checkpoint:
         def digest() -> Bundle:
             return Bundle({"key": cache.content_key(*map(cache.file_key, self._files))}, {})
 
-        weights = cache.cached("digest", cache.content_key(repr(stamps)), digest).facts["key"]
+        weights = cache.cached("digest", cache.content_key(repr(stamps)), digest, __file__).facts[
+            "key"
+        ]
         return cache.content_key(weights, repr(self.shape))
 
     def tensor(self, name: str, *shape: int) -> Floats:

@@ -1,142 +1,191 @@
 """Whisper's decoder, for many strings of tokens at once that share their beginnings.
 
-A step is bound by memory. It reads a quarter of the bytes of float32 weights, keys and values,
-and copies no cache.
+A pass is bound by memory, so rows that share one cost far less than each alone. They never change
+each other: a token gets the same numbers, to the bit, whatever else is in its pass.
 """
 
+import threading
 from collections.abc import Sequence
 
 import numpy as np
 
-from asrstar.acoustic.whisper import layers
+from asrstar.acoustic.whisper.attention import KeysAndValues, fill_keys_and_values
 from asrstar.acoustic.whisper.checkpoint import Checkpoint
+from asrstar.acoustic.whisper.decoder_kernels import RUN, Room, Rows, run_layers
 from asrstar.acoustic.whisper.decoder_weights import load_decoder_weights
-from asrstar.acoustic.whisper.matrices import whole_blocks
-from asrstar.acoustic.whisper.sound import Sound
-from asrstar.kernels.lanes import padded
-from asrstar.kernels.panels import PANEL, product, unpacked_rows
+from asrstar.kernels.lanes import aligned, padded
+from asrstar.kernels.linear import ROWS_AT_ONCE, Linear
+from asrstar.kernels.panels import PANEL, empty_records, packed, unpacked_rows
+from asrstar.kernels.tiles import BLOCK
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats, Ints
 
 Past = tuple[int, ...]  # for each token so far, the slot that holds its keys and values
-_FIRST_SLOTS = 256
+Text = tuple["Reading", Past, Sequence[int]]  # tokens that follow a past
+_FIRST_SLOTS = 128
+_QUERIES_AT_ONCE = 8
 
 
 class TextDecoder:
-    """Threads may share it. Each stretch of sound gets a `Reading`."""
+    """Threads may share it. Each window gets a `Reading`, which one thread uses at a time."""
 
     def __init__(self, checkpoint: Checkpoint) -> None:
         self.shape, self.weights = checkpoint.shape, load_decoder_weights(checkpoint)
-        self.attention_width = len(self.weights.layers[0].sound_in.bias)
-        self.timing_heads = _timing_heads(checkpoint)
+        self.attention_width = self.weights.layers.cross_queries.bias.shape[1]
+        self._is_timing_head = _timing_heads(checkpoint)
+        output = self.weights.output
+        self._output = Linear(output, np.zeros(len(output) * PANEL, np.float32))
+        self._thread = threading.local()
 
     def reading(self, states: Floats, keeps_attention: bool = False) -> "Reading":
+        """`states` are the encoder's, or any run of them. Keeping attention costs only memory."""
         with stage("keys and values"):
-            rows, heads = whole_blocks(states), self.shape.decoder_attention_heads
-            sounds = [Sound(layer.sound(rows), heads) for layer in self.weights.layers]
-        return Reading(self, sounds, keeps_attention)
+            shape, frames, strips = self.shape, len(states), packed(states, as_inputs=True)
+            memory = KeysAndValues.empty(
+                frames, shape.decoder_attention_heads, self.attention_width, shape.decoder_layers
+            )
+            for layer, *own in zip(self.weights.cross_keys_and_values, *memory):
+                fill_keys_and_values(layer, strips, frames, KeysAndValues(*own))
+        return Reading(self, frames, memory, keeps_attention)
+
+    def read(self, texts: Sequence[Text]) -> list[Past]:
+        """Each past with its tokens, in one pass. Texts of one reading should be neighbours."""
+        with stage("decoder"):
+            pasts = [past + reading._new_slots(len(tokens)) for reading, past, tokens in texts]
+            tokens = np.array([token for _, _, own in texts for token in own], np.int64)
+            if len(tokens):
+                outputs, attention = self._run(tokens, _rows_of(texts, pasts))
+                slots = (
+                    (x, at) for (x, old, _), new in zip(texts, pasts) for at in new[len(old) :]
+                )
+                for row, (reading, slot) in enumerate(slots):
+                    reading.outputs[slot] = outputs[row]
+                    if reading.keeps_attention:
+                        reading.attention[slot] = attention[row, : reading.frames]
+            return pasts
+
+    def logits(self, outputs: Sequence[Floats]) -> Floats:
+        """[output, token], with padding: of what follows tokens that have these `outputs`."""
+        with stage("decoder"):
+            return self._output(np.array(outputs))
+
+    def _run(self, tokens: Ints, rows: Rows) -> tuple[Floats, Floats]:
+        weights = self.weights
+        values = unpacked_rows(weights.embeddings, tokens)
+        values += weights.positions[rows.lengths - 1]
+        attention = np.zeros(
+            (len(tokens), padded(self.shape.max_source_positions, PANEL)), np.float32
+        )
+        room = self._room(len(tokens))
+        run_layers(
+            weights.layers,
+            weights.norm,
+            self._is_timing_head,
+            self.shape.d_model,
+            rows,
+            values,
+            room,
+            attention,
+        )
+        return room.normed[: len(tokens)].copy(), attention
+
+    def _room(self, rows: int) -> Room:
+        """Each thread keeps its own, with at least so many rows."""
+        room: Room | None = getattr(self._thread, "room", None)
+        if room is None or len(room.normed) < rows:
+            shape, layers = self.shape, self.weights.layers
+            sources = (
+                layers.down,
+                layers.self_in,
+                layers.cross_queries,
+                layers.cross_queries,
+                layers.up,
+            )
+            widths = [linear.bias.shape[1] for linear in sources]
+            frames = padded(shape.max_source_positions, BLOCK)
+            room = self._thread.room = Room(
+                *(aligned((rows, width)) for width in widths),
+                empty_records(ROWS_AT_ONCE, max(*widths, frames)),
+                aligned((shape.decoder_attention_heads, padded(shape.max_target_positions, PANEL))),
+                aligned((_QUERIES_AT_ONCE, frames + PANEL)),
+            )
+        return Room(*(array[:rows] for array in room[:5]), *room[5:])
 
 
 class Reading:
-    def __init__(self, decoder: TextDecoder, sounds: list[Sound], keeps_attention: bool) -> None:
-        self._decoder, self._sounds, self._keeps_attention = decoder, sounds, keeps_attention
-        shape = _FIRST_SLOTS, 2 * decoder.attention_width
-        self._caches = [np.empty(shape, np.float32) for _ in sounds]
-        self._used = 0
-        self.attention: dict[int, Floats] = {}  # by slot: where it looked, on its way to a token
+    """The decoder's memory of one window, and of every token that it has read there."""
+
+    def __init__(
+        self, decoder: TextDecoder, frames: int, memory: KeysAndValues, keeps_attention: bool
+    ) -> None:
+        self.decoder, self.frames, self.keeps_attention = decoder, frames, keeps_attention
+        self.outputs: dict[int, Floats] = {}  # by slot: what the next token's logits come from
+        self.attention: dict[int, Floats] = {}  # by slot: the timing heads' summed weights
+        self._memory, self._used = memory, 0
+        self._grow(_FIRST_SLOTS)
 
     def read(self, past: Past, tokens: Sequence[int]) -> Past:
         """Take in tokens that are already chosen, all in one pass."""
-        if not tokens:
-            return past
-        with stage("decoder"):
-            whole = past + self._new_slots(len(tokens))
-            pasts = [whole[: len(past) + at + 1] for at in range(len(tokens))]
-            _through(self._decoder, [_Rows(self, pasts, 0)], tokens)
-        return whole
+        return self.decoder.read([(self, past, tokens)])[0]
+
+    def logits(self, slots: Sequence[int]) -> Floats:
+        """[slot, token], with padding: of the token after each of these."""
+        return self.decoder.logits([self.outputs[slot] for slot in slots])
 
     def step(self, pasts: Sequence[Past], tokens: Sequence[int]) -> tuple[list[Past], Floats]:
-        """Each past with one more token, and [past, token] logits of the next, with padding."""
+        """Each past with one more token, and the logits of the next."""
         return self.step_together([(self, pasts, tokens)])[0]
 
     @staticmethod
     def step_together(
         steps: Sequence[tuple["Reading", Sequence[Past], Sequence[int]]],
     ) -> list[tuple[list[Past], Floats]]:
-        """A `step` of each reading, in one pass over the weights. They do not change each other."""
-        with stage("decoder"):
-            decoder, parts, tokens = steps[0][0]._decoder, [], list[int]()
-            for reading, pasts, own in steps:
-                longer = [(*past, slot) for past, slot in zip(pasts, reading._new_slots(len(own)))]
-                parts.append(_Rows(reading, longer, len(tokens)))
-                tokens += own
-            value = _through(decoder, parts, tokens)
-            rows = layers.normed(value, decoder.weights.norm, decoder.shape.d_model)
-            logits = product(rows, decoder.weights.output)
-            return [(part.pasts, logits[part.span]) for part in parts]
+        """A `step` of each reading, in one pass over the weights."""
+        decoder = steps[0][0].decoder
+        texts = [(x, past, [token]) for x, *own in steps for past, token in zip(*own)]
+        pasts = decoder.read(texts)
+        logits = decoder.logits([text[0].outputs[past[-1]] for text, past in zip(texts, pasts)])
+        stops = np.cumsum([len(tokens) for _, _, tokens in steps]).tolist()
+        return [(pasts[first:stop], logits[first:stop]) for first, stop in zip([0, *stops], stops)]
 
     def _new_slots(self, count: int) -> Past:
-        first, self._used = self._used, self._used + count
-        for at, old in enumerate(self._caches):
-            if len(old) < self._used:
-                self._caches[at] = np.empty((2 * self._used, old.shape[1]), np.float32)
-                self._caches[at][:first] = old[:first]
-        return tuple(range(first, self._used))
+        if self._used + count > len(self._cache):
+            self._grow(2 * (self._used + count))
+        self._used += count
+        return tuple(range(self._used - count, self._used))
+
+    def _grow(self, slots: int) -> None:
+        decoder = self.decoder
+        cache = aligned((slots, decoder.shape.decoder_layers, 2 * decoder.attention_width), None)
+        if self._used:
+            cache[: self._used] = self._cache[: self._used]
+        self._cache: Floats = cache
+        self._addresses = [array.ctypes.data for array in (*self._memory, cache)]
 
 
-class _Rows:
-    """One reading's rows of a pass, and what they attend to."""
-
-    def __init__(self, reading: Reading, pasts: list[Past], first: int) -> None:
-        self._reading, self.pasts, self.span = reading, pasts, slice(first, first + len(pasts))
-        self.lengths = np.array([len(past) for past in pasts])
-        self._slots = np.zeros((len(pasts), padded(max(map(len, pasts)), PANEL)), np.int32)
-        for row, past in enumerate(pasts):
-            self._slots[row, : len(past)] = past
-        heads = reading._decoder.shape.decoder_attention_heads
-        self._shares = np.empty((heads, self._slots.shape[1]), np.float32)
-
-    def attend_to_text(self, layer: int, projected: Floats, mixed: Floats) -> None:
-        cache, span = self._reading._caches[layer], self.span
-        layers.attend_to_text(
-            projected[span], self._slots, self.lengths, cache, self._shares, mixed[span]
-        )
-
-    def attend_to_sound(self, layer: int, queries: Floats, mixed: Floats) -> None:
-        reading, span = self._reading, self.span
-        if not reading._keeps_attention:
-            mixed[span] = reading._sounds[layer].attend(queries[span])
-            return
-        mixed[span], shares = reading._sounds[layer].attend_and_show(queries[span])
-        for past, look in zip(self.pasts, shares[reading._decoder.timing_heads[layer]].sum(axis=0)):
-            reading.attention[past[-1]] = reading.attention.get(past[-1], 0) + look
+def _rows_of(texts: Sequence[Text], pasts: Sequence[Past]) -> Rows:
+    """`pasts` are those of the texts, with their tokens."""
+    runs: list[list[int]] = []
+    starts, lengths, slots, last = list[int](), list[int](), list[int](), None
+    for (reading, before, tokens), past in zip(texts, pasts):
+        if reading is not last:
+            runs.append([len(starts), len(starts), reading.frames, *reading._addresses])
+        runs[-1][1] += len(tokens)
+        starts += [len(slots)] * len(tokens)
+        lengths += range(len(before) + 1, len(past) + 1)
+        slots += past
+        last = reading
+    table = np.array(runs, np.int64).view(RUN)[:, 0]
+    return Rows(
+        np.ascontiguousarray(table), *(np.array(x, np.int64) for x in (starts, lengths, slots))
+    )
 
 
-def _through(decoder: TextDecoder, parts: list[_Rows], tokens: Sequence[int]) -> Floats:
-    weights, width = decoder.weights, decoder.shape.d_model
-    value = unpacked_rows(weights.embeddings, np.array(tokens))
-    value += weights.places[np.concatenate([part.lengths for part in parts]) - 1]
-    mixed = np.empty((len(value), decoder.attention_width), np.float32)
-    for at, layer in enumerate(weights.layers):
-        projected = layer.text_in(layers.normed(value, layer.norms[0], width))
-        for part in parts:
-            part.attend_to_text(at, projected, mixed)
-        layer.text_out(mixed, onto=value)
-        queries = layer.sound_in(layers.normed(value, layer.norms[1], width))
-        for part in parts:
-            part.attend_to_sound(at, queries, mixed)
-        layer.sound_out(mixed, onto=value)
-        wide = layer.up(layers.normed(value, layer.norms[2], width))
-        layers.gelu(wide)
-        layer.down(wide, onto=value)
-    return value
-
-
-def _timing_heads(checkpoint: Checkpoint) -> list[Ints]:
-    """For each layer, the heads that follow the sound: those named, or all in the last half."""
+def _timing_heads(checkpoint: Checkpoint) -> Ints:
+    """[layer, head]: 1 for those that follow the sound: those named, or all in the last half."""
     count, heads = checkpoint.shape.decoder_layers, checkpoint.shape.decoder_attention_heads
     every = [[layer, head] for layer in range(count) for head in range(heads)]
     named = checkpoint.generation.get("alignment_heads")
     if not (isinstance(named, list) and named and all(pair in every for pair in named)):
         named = every[count // 2 * heads :]
-    return [np.array([head for layer, head in named if layer == at], int) for at in range(count)]
+    return np.array([pair in named for pair in every], np.int64).reshape(count, heads)

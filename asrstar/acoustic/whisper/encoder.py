@@ -16,8 +16,8 @@ from asrstar.storage.arrays import Bundle
 
 FRAME = 2 * STEP  # samples
 FRAME_SECONDS = FRAME / RATE
-# Ours are the faster on AVX2. ONNX Runtime also has kernels for VNNI's and ARM's dot products.
-_PREFERS_KERNELS = "+avx2" in FEATURES and not ("+avxvnni" in FEATURES or "+avx512vnni" in FEATURES)
+# Only there have ours been timed against ONNX Runtime's.
+_PREFERS_KERNELS = "+avx2" in FEATURES
 
 
 class Encoded(NamedTuple):
@@ -34,7 +34,9 @@ class Encoder:
         )
         is_ours = device == "cpu" and _PREFERS_KERNELS
         self._network = KernelEncoder(checkpoint) if is_ours else GraphEncoder(checkpoint, device)
-        facts = cache.cached("encoder-digest", checkpoint.key, lambda: _digest(checkpoint)).facts
+        facts = cache.cached(
+            "encoder-digest", checkpoint.key, lambda: _digest(checkpoint), __file__
+        ).facts
         self.digest: str = facts["digest"]
 
     def encode(self, samples: Floats) -> Encoded:

@@ -4,93 +4,138 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.acoustic.whisper import layers
+from asrstar.acoustic.whisper import encoder_layers as kernels
+from asrstar.acoustic.whisper.attention import KeysAndValues, attend_strips, fill_keys_and_values
 from asrstar.acoustic.whisper.checkpoint import Checkpoint
-from asrstar.acoustic.whisper.matrices import Converter, Linear, whole_blocks
-from asrstar.acoustic.whisper.sound import Sound
-from asrstar.kernels.lanes import padded
-from asrstar.kernels.panels import BLOCK, ROWS_AT_ONCE
-from asrstar.kernels.types import Floats
-from asrstar.storage import cache
+from asrstar.acoustic.whisper.matrices import Converter, converted, stored_linear
+from asrstar.kernels.lanes import aligned, padded
+from asrstar.kernels.linear import Linear
+from asrstar.kernels.panels import PANEL, empty_panels, packed, padded_to
+from asrstar.kernels.tiles import BLOCK
+from asrstar.kernels.types import Floats, Ints
 from asrstar.storage.arrays import Bundle
+
+_STRIPS_AT_ONCE = 4  # share each read of a matrix
 
 
 class _Layer(NamedTuple):
     norms: Floats  # [before attention or feed-forward; gain or bias; width]
     queries: Linear
-    sound: Linear  # keys and values
+    keys_and_values: Linear
     out: Linear
     up: Linear
     down: Linear
 
 
+class _Room(NamedTuple):
+    """What a pass over one window works in."""
+
+    frames: int
+    tile: Floats
+    normed: Ints
+    memory: KeysAndValues
+    mixed: Ints  # attention's output
+    wide: Ints  # the feed-forward layer's inside, for a few strips
+
+
 class KernelEncoder:
     def __init__(self, checkpoint: Checkpoint) -> None:
         self._shape = checkpoint.shape
-        self._arrays = arrays = cache.cached(
-            "encoder-panels", checkpoint.key, lambda: _converted(checkpoint)
-        ).arrays
-        self._layers = []
-        for at in range(self._shape.encoder_layers):
-            linears = (Linear.stored(arrays, f"{at}.{part}") for part in _Layer._fields[1:])
-            self._layers.append(_Layer(arrays[f"{at}.norms"], *linears))
+        self._arrays = arrays = converted("encoder-panels", checkpoint, _convert, __file__)
+        self._layers = [
+            _Layer(norms, *(stored_linear(arrays, part, at) for part in _Layer._fields[1:]))
+            for at, norms in enumerate(arrays["norms"])
+        ]
 
     def __call__(self, mel: Floats) -> tuple[Floats, Floats]:
-        width, value = self._shape.d_model, self._convolved(mel)
+        """The states and the features of an even number of frames."""
+        frames, width, arrays = len(mel) // 2, self._shape.d_model, self._arrays
+        if frames > self._shape.max_source_positions:
+            raise ValueError(f"{frames} frames are more than a window holds")
+        room = self._room(frames)
+        values = self._convolved(mel, room.tile)
+        states = aligned((len(values) * PANEL, values.shape[1]), None)
+        features = aligned((len(states), width + values.shape[1]), None)
+
+        def norm_into(out: Floats, norm: str, column: int = 0) -> None:
+            kernels.norm_into_rows(values, arrays[norm], width, room.tile, out, column)
+
         for layer in self._layers[:-1]:
-            self._add_layer(layer, value)
-        earlier = layers.normed(value, self._arrays["plain norm"], width)
-        self._add_layer(self._layers[-1], value)
-        last = layers.normed(value, self._arrays["plain norm"], width)
-        states = layers.normed(value, self._arrays["norm"], width)
-        return states[:, :width], np.hstack([earlier[:, :width], last[:, :width]])
+            self._add_layer(layer, values, room)
+        norm_into(features, "plain norm")
+        self._add_layer(self._layers[-1], values, room)
+        norm_into(features, "plain norm", width)
+        norm_into(states, "norm")
+        return states[:frames, :width], features[:frames, : 2 * width]
 
-    def _convolved(self, mel: Floats) -> Floats:
-        arrays = self._arrays
-        first = _with_neighbours(mel, 1) @ arrays["conv1"]
-        first += arrays["conv1.bias"]
-        layers.gelu(first)
-        value = Linear.stored(arrays, "conv2")(_with_neighbours(first, 2))
-        layers.gelu(value)
-        value += arrays["places"][: len(value)]
-        return value
+    def _room(self, frames: int) -> _Room:
+        layer, strips = self._layers[0], -(-frames // PANEL)
+        heads = self._shape.encoder_attention_heads
+        return _Room(
+            frames,
+            aligned((BLOCK, PANEL), None),
+            empty_panels(strips, layer.up.panels.shape[1]),
+            KeysAndValues.empty(frames, heads, len(layer.queries.bias)),
+            empty_panels(strips, layer.out.panels.shape[1]),
+            empty_panels(_STRIPS_AT_ONCE, layer.down.panels.shape[1]),
+        )
 
-    def _add_layer(self, layer: _Layer, value: Floats) -> None:
-        width = self._shape.d_model
-        normed = layers.normed(value, layer.norms[0], width)
-        sound = Sound(layer.sound(normed), self._shape.encoder_attention_heads)
-        layer.out(sound.attend(layer.queries(normed)), onto=value)
-        for first in range(0, len(value), ROWS_AT_ONCE):  # the wide rows stay in the cache
-            rows = value[first : first + ROWS_AT_ONCE]
-            wide = layer.up(layers.normed(rows, layer.norms[1], width))
-            layers.gelu(wide)
-            layer.down(wide, onto=rows)
+    def _convolved(self, mel: Floats, tile: Floats) -> Floats:
+        arrays, second = self._arrays, stored_linear(self._arrays, "conv2", 0)
+        around, width = _around_pairs(mel), len(second.bias)
+        values = aligned((len(around), width, PANEL), None)
+        pairs, strip = aligned((2, width, PANEL), None), empty_panels(3 * width // BLOCK)
+        strip[:] = 0  # a scale of 0: nothing comes before the first frame
+        by_blocks = pairs.reshape(2, -1, BLOCK, PANEL)
+        for own, positions, out in zip(around, arrays["positions"], values):
+            kernels.convolve_mel(own, arrays["conv1"], arrays["conv1.bias"], pairs)
+            kernels.convolve_pairs(by_blocks, strip, second, positions, tile, out)
+        return values
+
+    def _add_layer(self, layer: _Layer, values: Floats, room: _Room) -> None:
+        width, tile = self._shape.d_model, room.tile
+        kernels.norm_and_round(values, layer.norms[0], width, tile, room.normed)
+        fill_keys_and_values(layer.keys_and_values, room.normed, room.frames, room.memory)
+        attend_strips(layer.queries, room.normed, room.frames, room.memory, room.mixed)
+        for first in range(0, len(values), _STRIPS_AT_ONCE):  # the wide values stay in the cache
+            some = values[first : first + _STRIPS_AT_ONCE]
+            normed = room.normed[: len(some)]
+            kernels.add_projection(layer.out, room.mixed[first:], some)
+            kernels.norm_and_round(some, layer.norms[1], width, tile, normed)
+            kernels.widen(layer.up, normed, tile, room.wide)
+            kernels.add_projection(layer.down, room.wide, some)
 
 
-def _with_neighbours(frames: Floats, stride: int) -> Floats:
-    """A convolution is a product with three neighbouring frames, side by side."""
-    edged = np.pad(frames, ((1, 1), (0, 0)))
-    return np.hstack([edged[at : at + len(frames) : stride] for at in range(3)])
+def _around_pairs(mel: Floats) -> Floats:
+    """[strip, 4 × bin, pair]: each pair of frames, with the one before it and the one after."""
+    pairs = padded(len(mel) // 2, PANEL)
+    edged = np.zeros((mel.shape[1], 2 * pairs + 2), np.float32)
+    edged[:, 1 : 1 + len(mel)] = mel.T
+    around = aligned((pairs // PANEL, 4, len(edged), PANEL), None)
+    for at in range(4):
+        every_other = edged[:, at : at + 2 * pairs : 2]
+        around[:, at] = every_other.reshape(len(edged), -1, PANEL).swapaxes(0, 1)
+    return around.reshape(len(around), -1, PANEL)
 
 
-def _converted(checkpoint: Checkpoint) -> Bundle:
-    cache.announce_compiling()
+def _convert(checkpoint: Checkpoint) -> Bundle:
     shape, width = checkpoint.shape, checkpoint.shape.d_model
     converter = Converter(checkpoint, "encoder")
     arrays = converter.arrays
-    converter.add_places_and_last_norm(shape.max_source_positions)
-    arrays["plain norm"] = np.zeros((2, padded(width, BLOCK)), np.float32)
-    arrays["plain norm"][0, :width] = 1
-    # The first convolution stays in floats: it is small, and every error in it is passed on.
+    converter.add_positions_and_last_norm(shape.max_source_positions)
+    positions = padded_to(arrays["positions"], PANEL, BLOCK)
+    arrays["positions"] = positions.reshape(-1, PANEL, positions.shape[1]).swapaxes(1, 2).copy()
+    arrays["plain norm"] = padded_to(np.stack([np.ones(width), np.zeros(width)]), BLOCK)
     taps, bias = checkpoint.convolution(1)
-    arrays["conv1"] = np.ascontiguousarray(whole_blocks(taps.reshape(width, -1).T))
-    arrays["conv1.bias"] = whole_blocks(bias)
+    arrays["conv1"] = padded_to(taps.reshape(width, -1), BLOCK, 1)
+    arrays["conv1.bias"] = padded_to(bias, BLOCK)
     taps, bias = checkpoint.convolution(2)
-    converter.add("conv2", (whole_blocks(taps).reshape(width, -1), bias))
+    arrays["conv2"] = packed(padded_to(taps, BLOCK, 1, BLOCK).reshape(len(positions.T), -1))[None]
+    arrays["conv2.bias"] = padded_to(bias, BLOCK)[None]
     for at in range(shape.encoder_layers):
         converter.add_norms(at, "self_attn", "final")
-        converter.add(f"{at}.queries", *converter.into_heads(at, "self_attn", "q"))
-        converter.add(f"{at}.sound", *converter.into_heads(at, "self_attn", "kv"))
-        converter.add(f"{at}.out", converter.out_of_heads(at, "self_attn"))
+        converter.add(at, "queries", *converter.into_heads(at, "self_attn", "q"))
+        converter.add(at, "keys_and_values", *converter.into_heads(at, "self_attn", "kv"))
+        converter.add(at, "out", converter.out_of_heads(at, "self_attn"))
         converter.add_feed_forward(at)
     return Bundle({}, arrays)

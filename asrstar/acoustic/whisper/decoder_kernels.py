@@ -1,0 +1,156 @@
+"""One pass through all the decoder's layers, for rows of any number of windows, in one kernel."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from asrstar.acoustic.whisper.attention import KeysAndValues, attend_rows
+from asrstar.acoustic.whisper.decoder_weights import Layers
+from asrstar.acoustic.whisper.layers import gelu, norm_of, softmax
+from asrstar.kernels.addresses import array_at
+from asrstar.kernels.jit import strict_inline, strict_kernel
+from asrstar.kernels.lanes import store, total
+from asrstar.kernels.linear import Linear, project
+from asrstar.kernels.panels import PANEL
+from asrstar.kernels.tiles import BLOCK, RECORD
+from asrstar.kernels.types import Floats, Ints, Records
+from asrstar.kernels.vectors import LANES, fma, load, splat
+
+# A run of rows that belong to one reading. The last four fields are addresses of its arrays.
+RUN = np.dtype(
+    [(name, np.int64) for name in ("first", "stop", "frames", "keys", "values", "means", "cache")]
+)
+
+
+class Rows(NamedTuple):
+    """A row is a token. slots[start : start + length] are those of its text, its own last."""
+
+    runs: Records
+    starts: Ints
+    lengths: Ints
+    slots: Ints
+
+
+class Room(NamedTuple):
+    """What a pass works in. The first five have a row for each of the pass's."""
+
+    normed: Floats
+    projected: Floats  # queries, keys and values of self-attention
+    queries: Floats  # of cross-attention
+    mixed: Floats  # attention's output
+    wide: Floats
+    records: Ints
+    text_weights: Floats  # [head, position]
+    frame_weights: Floats  # [a few rows, frame]
+
+
+@strict_kernel
+def run_layers(
+    layers: Layers,
+    last_norm: Floats,
+    is_timing_head: Ints,
+    width: int,
+    rows: Rows,
+    values: Floats,
+    room: Room,
+    attention: Floats,
+) -> None:
+    """From embedded tokens in `values` to the output matrix's inputs in `room.normed`.
+
+    The weights of the timing heads are added to the [row, frame] `attention`.
+    """
+    count, records = len(layers.norms), room.records
+    for layer in range(count):
+        _norm(values, layers.norms[layer, 0], width, room.normed)
+        _project(room.normed, layers.self_in, layer, records, room.projected, False)
+        for run in rows.runs:
+            for row in range(run["first"], run["stop"]):
+                slots = rows.slots[rows.starts[row] : rows.starts[row] + rows.lengths[row]]
+                shape = slots[-1] + 1, count, 2 * room.mixed.shape[1]  # its own is its newest
+                cache = array_at(run["cache"], shape, np.float32)
+                _attend_to_text(
+                    room.projected[row], slots, cache, layer, room.text_weights, room.mixed[row]
+                )
+        _project(room.mixed, layers.self_out, layer, records, values, True)
+
+        _norm(values, layers.norms[layer, 1], width, room.normed)
+        _project(room.normed, layers.cross_queries, layer, records, room.queries, False)
+        for run in rows.runs:
+            own = slice(run["first"], run["stop"])
+            attend_rows(
+                room.queries[own],
+                run["frames"],
+                _keys_and_values(run, layer, is_timing_head.shape[1], room.mixed.shape[1]),
+                is_timing_head[layer],
+                room.frame_weights,
+                records,
+                room.mixed[own],
+                attention[own],
+            )
+        _project(room.mixed, layers.cross_out, layer, records, values, True)
+
+        _norm(values, layers.norms[layer, 2], width, room.normed)
+        _project(room.normed, layers.up, layer, records, room.wide, False)
+        for row in range(len(values)):
+            for at in range(0, room.wide.shape[1], LANES):
+                store(room.wide, (row, at), gelu(load(room.wide, (row, at))))
+        _project(room.wide, layers.down, layer, records, values, True)
+    _norm(values, last_norm, width, room.normed)
+
+
+@strict_inline
+def _project(
+    rows: Floats, linears: Linear, layer: int, records: Ints, out: Floats, adds: bool
+) -> None:
+    project(rows, linears.panels[layer], linears.bias[layer], records, out, adds)
+
+
+@strict_inline
+def _keys_and_values(run: Records, layer: int, heads: int, width: int) -> KeysAndValues:
+    size, frames = width // heads, run["frames"]
+    keys = layer + 1, heads, -(-frames // PANEL), size // BLOCK, RECORD, PANEL
+    values = layer + 1, heads, size // PANEL, -(-frames // BLOCK), RECORD, PANEL
+    return KeysAndValues(
+        array_at(run["keys"], keys, np.int32)[layer],
+        array_at(run["values"], values, np.int32)[layer],
+        array_at(run["means"], (layer + 1, width), np.float32)[layer],
+    )
+
+
+@strict_kernel
+def _norm(rows: Floats, norm: Floats, width: int, out: Floats) -> None:
+    """A layer norm over `width` values. Beyond them, all three arrays hold zeros."""
+    for row in range(len(rows)):
+        sums = squares = splat(0.0)
+        for at in range(0, rows.shape[1], LANES):
+            value = load(rows, (row, at))
+            sums, squares = sums + value, fma(value, value, squares)
+        factor, shift = norm_of(splat(total(sums)), splat(total(squares)), width)
+        for at in range(0, rows.shape[1], LANES):
+            value = fma(load(rows, (row, at)), factor, shift)
+            store(out, (row, at), fma(value, load(norm, (0, at)), load(norm, (1, at))))
+
+
+@strict_kernel
+def _attend_to_text(
+    projected: Floats, slots: Ints, cache: Floats, layer: int, weights: Floats, out: Floats
+) -> None:
+    """Self-attention of one token. `cache` is [slot, layer, keys and then values]."""
+    width, size = len(out), len(out) // len(weights)
+    for at in range(0, 2 * width, LANES):
+        store(cache, (slots[-1], layer, at), load(projected, (width + at,)))
+    for position, slot in enumerate(slots):
+        for head in range(len(weights)):
+            sums = splat(0.0)
+            for at in range(head * size, (head + 1) * size, LANES):
+                sums = fma(load(projected, (at,)), load(cache, (slot, layer, at)), sums)
+            weights[head, position] = total(sums)
+    for head in range(len(weights)):
+        softmax(weights, head, len(slots))
+    for at in range(0, width, LANES):
+        store(out, (at,), splat(0.0))
+    for position, slot in enumerate(slots):
+        for head in range(len(weights)):
+            for at in range(head * size, (head + 1) * size, LANES):
+                value = load(cache, (slot, layer, width + at))
+                store(out, (at,), fma(value, weights[head, position], load(out, (at,))))

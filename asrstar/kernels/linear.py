@@ -1,0 +1,56 @@
+"""A layer of any network, in int8: rows × matrixᵀ + bias, the same on every CPU."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from asrstar.kernels.jit import strict_kernel
+from asrstar.kernels.lanes import aligned, store
+from asrstar.kernels.panels import (
+    PANEL,
+    empty_records,
+    multiply_rows,
+    packed,
+    padded_to,
+    round_rows,
+)
+from asrstar.kernels.tiles import BLOCK
+from asrstar.kernels.types import Floats, Ints
+from asrstar.kernels.vectors import LANES, load, splat
+
+ROWS_AT_ONCE = 64  # they stay in the cache while every panel passes
+
+
+class Linear(NamedTuple):
+    panels: Ints  # for this CPU alone: a cache's key must name `chosen_form()`
+    bias: Floats  # [output]
+
+    @classmethod
+    def of(cls, matrix: Floats, bias: Floats | None = None) -> "Linear":
+        """From an [output, input] matrix of any size."""
+        return cls(packed(matrix), np.zeros(len(matrix), np.float32) if bias is None else bias)
+
+    def __call__(self, rows: Floats) -> Floats:
+        """From [row, input] to [row, output]. No row changes another."""
+        rows, bias = padded_to(rows, BLOCK), padded_to(self.bias, PANEL)
+        if rows.shape[1] != self.panels.shape[1] * BLOCK:
+            raise ValueError(f"rows of {rows.shape[1]} values do not fit this layer")
+        out = aligned((len(rows), len(bias)), None)
+        records = empty_records(ROWS_AT_ONCE, rows.shape[1])
+        project(rows, self.panels, bias, records, out, False)
+        return out[:, : len(self.bias)]
+
+
+@strict_kernel
+def project(
+    rows: Floats, panels: Ints, bias: Floats, records: Ints, out: Floats, adds: bool
+) -> None:
+    """Sets `out`, or adds to it. `records` is room for some of the rows at a time."""
+    for first in range(0, len(rows), records.shape[1]):
+        count = min(records.shape[1], len(rows) - first)
+        round_rows(rows, first, count, 0, panels.shape[1], records)
+        for row in range(first, first + count):
+            for at in range(0, len(bias), LANES):
+                before = load(out, (row, at)) if adds else splat(0.0)
+                store(out, (row, at), before + load(bias, (at,)))
+        multiply_rows(records, count, panels, out, first, 0, True)

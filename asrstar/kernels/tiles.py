@@ -1,0 +1,139 @@
+"""The machine code of int8 products: some rows times LANES columns, over one block of inputs.
+
+A rounded block of BLOCK values is RECORD words of 32 bits. Word j holds values j, 16 + j, 32 + j
+and 48 + j. Word SCALE is the float that one level stands for, and the weights' word START is what
+their sums start from. A *panel* holds LANES such blocks side by side: [word, lane].
+
+A tile's columns are always a panel. Its rows are a panel too, or lie one after another.
+"""
+
+from typing import Any, NamedTuple
+
+from llvmlite import ir
+from numba.core import cgutils
+
+from asrstar.kernels import dot_products
+from asrstar.kernels.dot_products import Form
+from asrstar.kernels.lanes import call, repeated
+from asrstar.kernels.vectors import LANES
+
+BLOCK = 64
+SCALE, START, RECORD = 16, 17, 18
+_LINE = 16  # words in a cache line
+_PANEL_LINES = RECORD * LANES // _LINE
+_AHEAD = 3 * RECORD * LANES  # words: weights are asked for so long before their turn
+_INT, _LONG, _FLOAT = ir.IntType(32), ir.IntType(64), ir.FloatType()
+
+
+class Tile(NamedTuple):
+    """out[row, lane] = or += rows[row] · columns[lane]. Addresses are of 32-bit words."""
+
+    rows: Any
+    columns: Any
+    out: Any
+    out_stride: Any  # words
+    adds: Any  # whether to what `out` holds
+    count: int  # of rows
+    rows_are_weights: bool  # and a panel. Otherwise they are inputs, [row, word]
+
+
+def write_tile(builder: Any, form: Form, tile: Tile) -> None:
+    """Takes as many rows and columns at a time as the registers hold."""
+    row_groups = _row_groups(form, tile.count)
+    registers = min(LANES // form.words, 1 << (form.sums // row_groups[0][0]).bit_length() - 1)
+    first, lanes = 0, registers * form.words
+    for count, times in row_groups:
+        with cgutils.for_range(builder, _LONG(times)) as group:
+            row = builder.add(_LONG(first), builder.mul(group.index, _LONG(count)))
+            if tile.rows_are_weights:
+                fetch_ahead(builder, tile.rows, row, count)
+            with cgutils.for_range(builder, _LONG(LANES // lanes)) as part:
+                lane = builder.mul(part.index, _LONG(lanes))
+                _Pass(builder, form, tile, row, lane).write(count, registers)
+        first += count * times
+
+
+def fetch_ahead(builder: Any, panel: Any, row: Any, count: int = LANES) -> None:
+    """Asks memory for a later panel: for the share of it that falls to `count` rows from `row`."""
+    share = builder.sdiv(builder.mul(row, _LONG(_PANEL_LINES)), _LONG(LANES))
+    first = _after(builder, panel, builder.mul(share, _LONG(_LINE)), _AHEAD)
+    for line in range(-(-count * _PANEL_LINES // LANES)):
+        address = builder.bitcast(_after(builder, first, line * _LINE), cgutils.voidptr_t)
+        call(builder, "prefetch.p0", ir.VoidType(), address, _INT(0), _INT(3), _INT(1))
+
+
+def _row_groups(form: Form, count: int) -> list[tuple[int, int]]:
+    """Each size of group, and how many there are of it. They are as even as can be."""
+    groups = -(-count // (form.sums // 2))
+    size, larger = divmod(count, groups)
+    return [pair for pair in ((size + 1, larger), (size, groups - larger)) if pair[1]]
+
+
+def _after(builder: Any, start: Any, *steps: Any) -> Any:
+    for step in steps:
+        start = builder.gep(start, [_LONG(step) if isinstance(step, int) else step])
+    return start
+
+
+class _Pass:
+    """The part of a tile whose sums stay in registers."""
+
+    def __init__(self, builder: Any, form: Form, tile: Tile, row: Any, lane: Any) -> None:
+        self._builder, self._form, self._tile = builder, form, tile
+        self._row_stride, self._word_stride = (1, LANES) if tile.rows_are_weights else (RECORD, 1)
+        self._rows = _after(builder, tile.rows, builder.mul(row, _LONG(self._row_stride)))
+        self._columns = _after(builder, tile.columns, lane)
+        self._out = _after(builder, tile.out, builder.mul(row, tile.out_stride), lane)
+        self._ints = ir.VectorType(_INT, form.words)
+        self._floats = ir.VectorType(_FLOAT, form.words)
+
+    def write(self, count: int, registers: int) -> None:
+        builder, rows_are_weights = self._builder, self._tile.rows_are_weights
+        cells = [(row, register) for row in range(count) for register in range(registers)]
+        sums = {cell: cgutils.alloca_once(builder, self._ints) for cell in cells}
+        for (row, register), held in sums.items():
+            word = _LONG(START)
+            start = self._row(row, word) if rows_are_weights else self._column(register, word)
+            builder.store(start, held)
+        with cgutils.for_range(builder, _LONG(SCALE)) as word:
+            for (row, register), held in sums.items():
+                sides = self._column(register, word.index), self._row(row, word.index)
+                inputs, weights = sides if rows_are_weights else sides[::-1]
+                more = self._form.add_products(builder, builder.load(held), inputs, weights)
+                builder.store(more, held)
+        with builder.if_else(self._tile.adds) as branches:
+            for branch, adds in zip(branches, (True, False)):
+                with branch:
+                    self._finish(sums, adds)
+
+    def _finish(self, sums: dict[tuple[int, int], Any], adds: bool) -> None:
+        builder, floats, word = self._builder, self._floats, _LONG(SCALE)
+        column_scales = {at: self._column(at, word, floats) for _, at in sums}
+        for (row, register), held in sums.items():
+            whole = dot_products.widened(builder, self._form, builder.load(held))
+            value = builder.fmul(builder.sitofp(whole, floats), column_scales[register])
+            if register == 0:
+                row_scale = self._row(row, word, _FLOAT)
+            down = builder.mul(self._tile.out_stride, _LONG(row))
+            place = _after(builder, self._out, down, register * self._form.words)
+            if adds:
+                name = f"fmuladd.v{floats.count}f32"
+                value = call(builder, name, floats, value, row_scale, self._load(floats, place))
+            else:
+                value = builder.fmul(value, row_scale)
+            builder.store(value, builder.bitcast(place, floats.as_pointer()), align=4)
+
+    def _row(self, row: int, word: Any, kind: Any = _INT) -> Any:
+        """One word of a row, in every lane."""
+        builder = self._builder
+        along = builder.mul(word, _LONG(self._word_stride))
+        value = self._load(kind, _after(builder, self._rows, along, row * self._row_stride))
+        return repeated(builder, value, self._form.words)
+
+    def _column(self, register: int, word: Any, kind: Any = None) -> Any:
+        steps = self._builder.mul(word, _LONG(LANES)), register * self._form.words
+        return self._load(kind or self._ints, _after(self._builder, self._columns, *steps))
+
+    def _load(self, kind: Any, address: Any) -> Any:
+        typed = self._builder.bitcast(address, kind.as_pointer())
+        return self._builder.load(typed, align=4, typ=kind)
