@@ -67,7 +67,7 @@ def test_a_matrix_comes_back_from_its_panels_however_it_lay_in_memory(outputs, i
     matrix = np.random.default_rng(seed).standard_normal((outputs, inputs), np.float32)
     for stored in (matrix, np.asfortranarray(matrix)):
         rounded = unpacked_rows(packed(stored), np.arange(outputs))
-        assert rounded == pytest.approx(padded_to(matrix, 64), abs=np.abs(matrix).max() / 60)
+        assert rounded == pytest.approx(padded_to(matrix, 64), abs=float(abs(matrix).max()) / 60)
 
 
 def test_a_layer_adds_its_bias_and_refuses_rows_of_another_width():
