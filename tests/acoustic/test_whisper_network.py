@@ -122,6 +122,22 @@ def test_readings_that_share_a_step_do_not_change_each_other(samples, tmp_path):
     assert [logits.tolist() for _, logits in Reading.step_together(list(steps()))] == alone
 
 
+def test_tokens_read_in_one_pass_get_what_they_get_one_by_one(samples, tmp_path):
+    checkpoint = Checkpoint(str(make_checkpoint(tmp_path)))
+    decoder, barred = TextDecoder(checkpoint), Tokens(checkpoint).barred
+    reading = decoder.reading(Encoder(checkpoint).encode(samples).states, keeps_attention=True)
+    tokens, past = [*range(60, 105)], ()
+    for token in tokens:
+        past = reading.read(past, [token])
+    whole = decoder.read([(reading, (), tokens)] * 3)[-1]  # more slots than a reading starts with
+    assert reading.logits(whole).tolist() == reading.logits(past).tolist()
+    assert all(np.array_equal(*map(reading.attention.get, pair)) for pair in zip(whole, past))
+    assert reading.attention[past[-1]].sum() == pytest.approx(2, abs=1e-3)  # the last layer's heads
+    found = decoder.likeliest([(reading, slot) for slot in whole], barred, 1)
+    for best, row in zip(found, reading.logits(whole) + barred):
+        assert best.log_probabilities[0] == pytest.approx(row.max() - logsumexp(row), abs=0.1)
+
+
 @pytest.mark.parametrize(
     ("size", "end", "transcribe", "no_timestamps", "languages"),
     [

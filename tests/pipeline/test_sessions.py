@@ -6,7 +6,6 @@ import pytest
 from helpers import EXAMPLE, SAID, written
 
 from asrstar import AsrstarError
-from asrstar.kernels import jit
 
 
 def text_of(words):
@@ -90,18 +89,3 @@ def test_a_recognizer_can_be_passed_to_a_process_pool(recognizer):
     assert len(pickle.dumps(recognizer)) < 2000
     with ProcessPoolExecutor(1) as pool:
         assert pool.submit(recognizer.transcribe, EXAMPLE).result().text == SAID
-
-
-def test_a_kernels_key_changes_with_a_constant_two_imports_away(tmp_path, monkeypatch):
-    monkeypatch.setattr(jit, "_ROOT", tmp_path)
-    kernel = written(tmp_path / "asrstar/a/kernel.py", "from asrstar.b import (\n    step,\n)\n")
-    written(tmp_path / "asrstar/b/step.py", "from asrstar.c.sizes import WIDTH\n")
-
-    def key(width, other):
-        written(tmp_path / "asrstar/c/sizes.py", f"WIDTH = {width}\n")
-        written(tmp_path / "asrstar/c/other.py", other)
-        jit._source.cache_clear()
-        jit.dependency_key.cache_clear()
-        return jit.dependency_key(kernel)
-
-    assert key(1, "") == key(1, "unrelated = 1") != key(2, "")

@@ -4,6 +4,7 @@ A pass is bound by memory, so rows that share one cost far less than each alone.
 each other: a token gets the same numbers, to the bit, whatever else is in its pass.
 """
 
+import functools
 import threading
 from collections.abc import Sequence
 
@@ -12,16 +13,18 @@ import numpy as np
 from asrstar.acoustic.whisper.attention import KeysAndValues, fill_keys_and_values
 from asrstar.acoustic.whisper.checkpoint import Checkpoint
 from asrstar.acoustic.whisper.decoder_kernels import RUN, Room, Rows, run_layers
-from asrstar.acoustic.whisper.decoder_weights import load_decoder_weights
+from asrstar.acoustic.whisper.decoder_weights import load_decoder_weights, load_output_layer
+from asrstar.acoustic.whisper.shortlist import Likeliest, Shortlister
 from asrstar.kernels.lanes import aligned, padded
 from asrstar.kernels.linear import ROWS_AT_ONCE, Linear
-from asrstar.kernels.panels import PANEL, empty_records, packed, unpacked_rows
+from asrstar.kernels.panels import PANEL, empty_records, packed
 from asrstar.kernels.tiles import BLOCK
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats, Ints
 
 Past = tuple[int, ...]  # for each token so far, the slot that holds its keys and values
 Text = tuple["Reading", Past, Sequence[int]]  # tokens that follow a past
+Place = tuple["Reading", int]  # a slot of a reading
 _FIRST_SLOTS = 128
 _QUERIES_AT_ONCE = 8
 
@@ -33,9 +36,7 @@ class TextDecoder:
         self.shape, self.weights = checkpoint.shape, load_decoder_weights(checkpoint)
         self.attention_width = self.weights.layers.cross_queries.bias.shape[1]
         self._is_timing_head = _timing_heads(checkpoint)
-        output = self.weights.output
-        self._output = Linear(output, np.zeros(len(output) * PANEL, np.float32))
-        self._thread = threading.local()
+        self._checkpoint, self._thread = checkpoint, threading.local()
 
     def reading(self, states: Floats, keeps_attention: bool = False) -> "Reading":
         """`states` are the encoder's, or any run of them. Keeping attention costs only memory."""
@@ -64,14 +65,41 @@ class TextDecoder:
                         reading.attention[slot] = attention[row, : reading.frames]
             return pasts
 
-    def logits(self, outputs: Sequence[Floats]) -> Floats:
-        """[output, token], with padding: of what follows tokens that have these `outputs`."""
+    def likeliest(
+        self,
+        places: Sequence[Place],
+        barred: Floats,
+        count: int,
+        asked: Sequence[Sequence[int]] | None = None,
+    ) -> list[Likeliest]:
+        """Up to `count` next tokens after each reading's slot, and how likely `asked` ones are.
+
+        `barred` is added to the logits, and padded as they are. Where it leaves only a few hundred
+        tokens, such as the languages, nothing is estimated.
+        """
         with stage("decoder"):
-            return self._output(np.array(outputs))
+            if not hasattr(self._thread, "shortlister"):
+                self._thread.shortlister = Shortlister(self.weights.output, self.weights.sketch)
+            shortlister: Shortlister = self._thread.shortlister
+            asked = [()] * len(places) if asked is None else asked
+            return shortlister.likeliest(self._outputs(places), barred, count, asked)
+
+    def logits(self, places: Sequence[Place]) -> Floats:
+        """[place, token], with padding. They cost several times what `likeliest` does."""
+        with stage("decoder"):
+            return self._output_layer(self._outputs(places) * self.weights.output.spreads)
+
+    def _outputs(self, places: Sequence[Place]) -> Floats:
+        outputs = np.array([reading.outputs[slot] for reading, slot in places], np.float32)
+        return outputs.reshape(len(places), len(self.weights.output.spreads))
+
+    @functools.cached_property
+    def _output_layer(self) -> Linear:
+        return load_output_layer(self._checkpoint, self.weights.output)
 
     def _run(self, tokens: Ints, rows: Rows) -> tuple[Floats, Floats]:
         weights = self.weights
-        values = unpacked_rows(weights.embeddings, tokens)
+        values = weights.embeddings.rows(tokens)
         values += weights.positions[rows.lengths - 1]
         attention = np.zeros(
             (len(tokens), padded(self.shape.max_source_positions, PANEL)), np.float32
@@ -130,7 +158,7 @@ class Reading:
 
     def logits(self, slots: Sequence[int]) -> Floats:
         """[slot, token], with padding: of the token after each of these."""
-        return self.decoder.logits([self.outputs[slot] for slot in slots])
+        return self.decoder.logits([(self, slot) for slot in slots])
 
     def step(self, pasts: Sequence[Past], tokens: Sequence[int]) -> tuple[list[Past], Floats]:
         """Each past with one more token, and the logits of the next."""
@@ -144,7 +172,7 @@ class Reading:
         decoder = steps[0][0].decoder
         texts = [(x, past, [token]) for x, *own in steps for past, token in zip(*own)]
         pasts = decoder.read(texts)
-        logits = decoder.logits([text[0].outputs[past[-1]] for text, past in zip(texts, pasts)])
+        logits = decoder.logits([(text[0], past[-1]) for text, past in zip(texts, pasts)])
         stops = np.cumsum([len(tokens) for _, _, tokens in steps]).tolist()
         return [(pasts[first:stop], logits[first:stop]) for first, stop in zip([0, *stops], stops)]
 

@@ -1,12 +1,16 @@
 """The decoder's weights."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from asrstar.acoustic.whisper.checkpoint import Checkpoint
 from asrstar.acoustic.whisper.matrices import Converter, converted, stored_linear
+from asrstar.acoustic.whisper.token_table import Sketch, TokenTable
+from asrstar.kernels.lanes import padded
 from asrstar.kernels.linear import Linear
-from asrstar.kernels.panels import packed
-from asrstar.kernels.types import Floats, Ints
+from asrstar.kernels.panels import PANEL, packed
+from asrstar.kernels.types import Floats
 from asrstar.storage.arrays import Bundle
 
 
@@ -23,8 +27,9 @@ class Layers(NamedTuple):
 
 
 class DecoderWeights(NamedTuple):
-    embeddings: Ints
-    output: Ints
+    embeddings: TokenTable
+    output: TokenTable
+    sketch: Sketch  # of the output
     positions: Floats
     layers: Layers
     cross_keys_and_values: list[Linear]  # of the encoder's states, for each layer
@@ -33,14 +38,30 @@ class DecoderWeights(NamedTuple):
 
 def load_decoder_weights(checkpoint: Checkpoint) -> DecoderWeights:
     arrays = converted("decoder", checkpoint, _convert, __file__)
+
+    def fields(name: str, kind: Any) -> Any:
+        return kind(*(arrays[f"{name}.{field}"] for field in kind._fields))
+
     return DecoderWeights(
-        arrays["embeddings"],
-        arrays.get("output", arrays["embeddings"]),
+        fields("embeddings", TokenTable),
+        fields("output" if "output.levels" in arrays else "embeddings", TokenTable),
+        fields("sketch", Sketch),
         arrays["positions"],
         Layers(arrays["norms"], *(stored_linear(arrays, part) for part in Layers._fields[1:])),
         [stored_linear(arrays, "cross_keys_and_values", at) for at in range(len(arrays["norms"]))],
         arrays["norm"],
     )
+
+
+def load_output_layer(checkpoint: Checkpoint, table: TokenTable) -> Linear:
+    """The whole table, for inputs that are multiplied by its spreads."""
+
+    def convert(_: Checkpoint) -> Bundle:
+        count = padded(checkpoint.shape.vocab_size, PANEL)
+        return Bundle({}, {"panels": packed(table.levels[:count] * table.scales[:count, None])})
+
+    panels = converted("output", checkpoint, convert, __file__)["panels"]
+    return Linear(panels, np.zeros(len(panels) * PANEL, np.float32))
 
 
 def _convert(checkpoint: Checkpoint) -> Bundle:
@@ -52,7 +73,10 @@ def _convert(checkpoint: Checkpoint) -> Bundle:
     if not checkpoint.config.get("tie_word_embeddings", True):
         tables["output"] = "proj_out.weight"
     for name, source in tables.items():
-        arrays[name] = packed(checkpoint.tensor(source, shape.vocab_size, width))
+        table = TokenTable.of(checkpoint.tensor(source, shape.vocab_size, width))
+        arrays |= {f"{name}.{field}": values for field, values in table._asdict().items()}
+    sketch = Sketch.of(table, arrays["norm"][1])  # the last norm's bias is about the inputs' mean
+    arrays |= {f"sketch.{field}": values for field, values in sketch._asdict().items()}
     for at in range(shape.decoder_layers):
         converter.add_norms(at, "self_attn", "encoder_attn", "final")
         converter.add(at, "self_in", *converter.into_heads(at, "self_attn", "qkv"))
