@@ -1,13 +1,14 @@
 """Times for each word and phone of a transcript."""
 
-import bisect
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from asrstar.alignment.anchors import longest_rising
+from asrstar.alignment.differences import unrelated
 from asrstar.alignment.script import Script
-from asrstar.errors import bad_file, excerpt, log
+from asrstar.errors import bad_file, log
 from asrstar.kernels.types import Bools, Floats, Ints, Records
 from asrstar.lm.transcript import FREE, ON_A_DETOUR
 from asrstar.pronounce.speller import DELIMITER
@@ -21,6 +22,8 @@ _LEAST_MATCH = 0.3  # of the text or of the speech; below it, the two are unrela
 _SHORTEST_GAP = 0.15  # seconds
 _LOST, _REGAINED, _ALONE = 0.7, 0.9, 0.75  # shares of a text's words
 _LOOSEST = 4.0  # nats a frame below free phones
+_MOST_OF_A_TEXT, _A_PASSAGE = 0.7, 30  # a share, and words: either is no chance match
+_STRICTER = 0.75  # a part is chosen for its fit, so it must fit better
 _PAUSE = -2  # in place of a word's place
 
 
@@ -33,26 +36,21 @@ class Reading(NamedTuple):
 
 
 def alignment_of(
-    script: Script, pieces: list[Settled], frame_seconds: float, seconds: float, name: str
+    script: Script,
+    pieces: list[Settled],
+    frame_seconds: float,
+    seconds: float,
+    worst_fit: float,
+    name: str,
 ) -> Result:
     """From the path that a search took through the script, over so many seconds."""
     path = _reading(script, np.concatenate([piece.marks for piece in pieces]))
     ends = np.round(path.marks["frame"] * frame_seconds, 3)
     times = np.append(0, np.minimum(ends, np.floor(seconds * 1000) / 1000))
     _check_related(script, path, np.diff(times[path.first_mark]), name)
+    _check_fit(script, path, pieces, worst_fit, name)
     words = _words(script, path, times)
-    result = Result(words, seconds, pieces[-1].score or 0.0, gaps=_gaps(path, times))
-    _report_differences(script, result, name)
-    return result
-
-
-def check_fit(pieces: list[Settled], fillers: tuple[int, ...], worst: float, name: str) -> None:
-    """A head's scores are posteriors, so a text's loss against free phones says if it is wrong."""
-    marks = np.concatenate([piece.marks for piece in pieces])
-    free = sum(float(x.loop_scores.sum(dtype=float)) for x in pieces if x.loop_scores is not None)
-    phones = np.isin(marks["phone"], fillers, invert=True).sum()
-    if len(marks) and free - marks["acoustic"][-1] > worst * phones:
-        raise bad_file(name, "the transcript does not match the audio. Check the pairing.")
+    return Result(words, seconds, pieces[-1].score or 0.0, gaps=_gaps(path, times))
 
 
 def with_second_try(
@@ -123,17 +121,8 @@ def _with_detours(place: Ints) -> Ints:
 
 def _in_order(place: Ints, is_fixed: Bools) -> Ints:
     """Free the words that were read twice or out of order, and those that matched by chance."""
-    lowest: list[int] = []  # for each length, the lowest last place of a rising sequence
-    tails: list[int] = []
-    before = np.full(len(place), -1)
-    for unit in np.flatnonzero(place >= 0).tolist():
-        length = bisect.bisect_left(lowest, place[unit])
-        before[unit] = tails[length - 1] if length else -1
-        lowest[length : length + 1], tails[length : length + 1] = [place[unit]], [unit]
-    rising = tails[-1:]
-    while rising and before[rising[-1]] >= 0:
-        rising.append(before[rising[-1]])
-    units = np.array(rising[::-1], int)
+    timed = np.flatnonzero(place >= 0)
+    units = timed[longest_rising(place[timed].tolist())]
     free_so_far = np.cumsum(place == FREE)[units]
     rank = np.cumsum(is_fixed)  # a word that a reader may go around makes no distance
     apart = (np.diff(rank[place[units]]) > _NEAR) | (np.diff(free_so_far) > 4 * _NEAR)
@@ -167,9 +156,27 @@ def _check_related(script: Script, path: Reading, lengths: Floats, name: str) ->
         raise bad_file(name, "has no speech to align. Check the recording.")
     if max(len(matched) / max(script.is_fixed.sum(), 1), matched.sum() / speech) < _LEAST_MATCH:
         found = f"only {len(matched)} of its {len(script.owner)} words were found"
-        raise bad_file(
-            name, f"the transcript does not match the audio: {found}. Check the pairing."
-        )
+        raise unrelated(name, found)
+
+
+def _check_fit(
+    script: Script, path: Reading, pieces: list[Settled], worst: float, name: str
+) -> None:
+    """A head's scores are posteriors, so a text's loss against free phones says if it is wrong.
+
+    Speech that the text lacks loses much as well, so a text of a part is judged by that part.
+    """
+    loops = [x.loop_scores for x in pieces if x.loop_scores is not None]
+    free = np.cumsum(np.concatenate([[0.0], *loops]))
+    frames, own = (np.append(0, path.marks[x])[path.first_mark] for x in ("frame", "acoustic"))
+    loss = np.diff(free[np.minimum(frames, len(free) - 1)] - own)
+    phones, is_word = np.diff(path.first_mark), path.place >= 0
+    fits_as_a_whole = loss.sum() <= worst * max(phones[path.place != _PAUSE].sum(), 1)
+    is_enough = is_word.sum() >= min(_MOST_OF_A_TEXT * script.is_fixed.sum(), _A_PASSAGE)
+    if not fits_as_a_whole and not (
+        is_enough and loss[is_word].sum() <= _STRICTER * worst * phones[is_word].sum()
+    ):
+        raise unrelated(name)
 
 
 def _gaps(path: Reading, times: Floats) -> tuple[Gap, ...]:
@@ -177,18 +184,3 @@ def _gaps(path: Reading, times: Floats) -> tuple[Gap, ...]:
     runs = np.split(free, np.flatnonzero(np.diff(np.cumsum(path.place >= 0)[free])) + 1)
     gaps = (Gap(edges[run[0]], edges[run[-1] + 1]) for run in runs if len(run))
     return tuple(gap for gap in gaps if gap.end - gap.start >= _SHORTEST_GAP)
-
-
-def _report_differences(script: Script, result: Result, name: str) -> None:
-    pairs = zip(result.words, script.written)
-    unspoken = np.flatnonzero([x.start is None and written.doubt is None for x, written in pairs])
-    for run in np.split(unspoken, np.flatnonzero(np.diff(unspoken) > 1) + 1):
-        if len(run):
-            text = excerpt(" ".join(result.words[at].word for at in run))
-            log.warning(
-                "%s: words %d to %d were not spoken: %s", name, run[0] + 1, run[-1] + 1, text
-            )
-    for gap in result.gaps or ():
-        log.warning(
-            "%s: the speech from %.2f to %.2f s is not in the text", name, gap.start, gap.end
-        )

@@ -6,14 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from asrstar.acoustic.model import Phones
-from asrstar.errors import bad_file
+from asrstar.errors import bad_file, log
 from asrstar.graphs.graph import build_graph
 from asrstar.graphs.network import Network, bind
 from asrstar.kernels.types import Bools, Ints
+from asrstar.lexicon.normalise import without_accents
+from asrstar.lexicon.text_language import is_not_english, language_of
 from asrstar.lexicon.transcript import Written, written_words
 from asrstar.lm.transcript import Detour, transcript_automaton
-from asrstar.pronounce.pronouncer import Pronouncer
+from asrstar.pronounce.pronouncer import DictionaryPronouncer, Pronouncer
 from asrstar.pronounce.speller import WILDCARD
+
+_FOREIGN, _DOUBTFUL = 0.1, 0.5  # shares of a text's words that an English dictionary lacks
+_FEWEST_TO_DOUBT = 4  # words
 
 
 class Script(NamedTuple):
@@ -29,6 +34,7 @@ class Script(NamedTuple):
 
 def prepare_script(text: str, name: str, pronouncer: Pronouncer, phones: Phones) -> Script:
     written = written_words(text, pronouncer)
+    _check_is_english(text, written, pronouncer, name)
     pronounced = pronouncer.pronounce(
         x for word in written if word.doubt is None for x in word.spoken
     )
@@ -54,6 +60,20 @@ def prepare_script(text: str, name: str, pronouncer: Pronouncer, phones: Phones)
         lengths[first:stop] *= bool(said)
     network = bind(build_graph(lexicon, phones), lm, list(lexicon))
     return Script(written, owner, lengths, is_fixed, place, network)
+
+
+def _check_is_english(text: str, written: list[Written], known: Pronouncer, name: str) -> None:
+    """If the dictionary is. Its rules would give any word English sounds."""
+    words = [x for word in written if word.doubt is None for x in word.spoken]
+    if not (words and isinstance(known, DictionaryPronouncer) and "through" in known):
+        return
+    unknown = sum(x not in known and without_accents(x) not in known for x in words) / len(words)
+    cure = "If the speech is in the text's language, use --model whisper-base"
+    if unknown > _FOREIGN and is_not_english(text):
+        problem = "its text is not English, which is the only language that this model knows."
+        raise bad_file(name, f"{problem} {cure}; a translation cannot be aligned.")
+    if unknown >= _DOUBTFUL and language_of(text) is None and len(words) >= _FEWEST_TO_DOUBT:
+        log.warning("%s: its text may not be English, as this model is. %s.", name, cure)
 
 
 def _detours(written: list[Written], owner: Ints, number: dict[str, int]) -> list[Detour]:

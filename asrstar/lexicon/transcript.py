@@ -20,6 +20,7 @@ class Written:
     before: str = " "  # the space and marks that lead up to it
     after: str = ""  # marks that follow it, with their spaces
     others: list[Reading] = field(default_factory=list)
+    opens_line: bool = False
 
 
 def written_words(text: str, known: Container[str]) -> list[Written]:
@@ -28,6 +29,7 @@ def written_words(text: str, known: Container[str]) -> list[Written]:
     for line, is_spaced, word in _pieces(text, known):
         space = " " * is_spaced
         if word.spoken or any(map(str.isalnum, word.text)):
+            word.opens_line = line != last_line
             word.before, leading, last_line = leading + space, "", line
             words.append(word)
         elif line == last_line and not leading and not _OPENS.match(word.text):

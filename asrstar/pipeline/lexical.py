@@ -110,7 +110,8 @@ class LexicalEngine(Engine):
         return LexicalDecoder(form.name, listener, prepared.search, reader, release)
 
     def aligner(self, form: Form, text: str) -> Decoder:
-        from asrstar.alignment.aligner import alignment_of, check_fit, with_second_try
+        from asrstar.alignment.aligner import alignment_of, with_second_try
+        from asrstar.alignment.differences import report_differences
         from asrstar.alignment.script import prepare_script
 
         script = prepare_script(text, form.name, self.compiler.pronouncer(), self.model.phones)
@@ -134,8 +135,11 @@ class LexicalEngine(Engine):
             if observations:
                 pieces = with_second_try(script, pieces, lambda: insist(observations), form.name)
             worst = self._align_settings.of(AlignmentSettings).worst_fit
-            check_fit(pieces, self.model.phones.fillers, worst, form.name)
-            return alignment_of(script, pieces, self.model.frame_seconds, seconds, form.name)
+            frame_seconds = self.model.frame_seconds
+            result = alignment_of(script, pieces, frame_seconds, seconds, worst, form.name)
+            is_default = self._options.model in (None, "en-us") and not self._options.tokens
+            report_differences(script.written, result, form.name, "en-neural" * is_default)
+            return result
 
         listener = self.model.listen(form)
         search.begin(listener)

@@ -1,7 +1,11 @@
 import numpy as np
 import pytest
+import soundfile
 from helpers import EXAMPLE, invoke, refusal, result_of, written
 
+from asrstar import AsrstarError, Recognizer
+from asrstar.corpus.recordings import find_recordings
+from asrstar.errors import unheard
 from asrstar.lexicon.normalise import spoken_words
 
 
@@ -50,3 +54,29 @@ def test_an_unrelated_text_is_refused(tmp_path):
 )
 def test_text_is_normalised_to_what_a_reader_says(text, said):
     assert " ".join(spoken_words(text)) == said
+
+
+def test_a_right_text_for_a_part_of_the_recording_is_taken(hub, data):
+    talk, rate = soundfile.read(data / "talks" / "nasa-podcast.flac", frames=15 * 16_000)
+    neural = Recognizer("en-neural")
+    result = neural.align(talk, "Thank you so much for having me.", rate)
+    assert all(4 < word.start < 7 for word in result.words) and len(result.gaps) == 2
+    with pytest.raises(AsrstarError, match="does not match"):
+        neural.align(talk, "It is a truth that he was in the house", rate)
+
+
+def test_many_differences_get_one_warning_that_names_the_better_model(recognizer, data):
+    talk, rate = soundfile.read(data / "talks" / "nasa-podcast.flac", frames=30 * 16_000)
+    listed = find_recordings([], data / "talks" / "manifest.tsv")
+    text = next(item.text for item in listed if "nasa" in item.id).split()
+    with unheard() as messages:
+        recognizer.align(talk, " ".join(text[:100]), rate)
+    (warning,) = (text for _, text in messages if "pronunciations" not in text)
+    assert "of 100 words were not spoken" in warning and "--model en-neural" in warning
+
+
+@pytest.mark.parametrize(
+    "text", ["Дети играли в саду.", "Los niños jugaron en el jardín hasta que se puso el sol."]
+)
+def test_an_english_model_names_the_cure_for_a_text_in_another_language(text, tmp_path):
+    assert "--model whisper-base" in refusal("align", EXAMPLE, written(tmp_path / "t", text))

@@ -1,0 +1,52 @@
+"""Where a text and its recording part ways, in a few lines however often they do."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from asrstar.errors import AsrstarError, bad_file, excerpt, log
+from asrstar.lexicon.transcript import Written
+from asrstar.results import Result
+
+_MOST_LISTED = 3
+
+
+def unrelated(name: str, found: str = "") -> AsrstarError:
+    problem = f"the transcript does not match the audio{found and ': '}{found}."
+    return bad_file(name, f"{problem} Check the pairing, and that both are in one language.")
+
+
+def report_differences(
+    written: Sequence[Written], result: Result, name: str, better_model: str = ""
+) -> None:
+    is_lost = [
+        word.start is None and text.doubt is None and bool(text.spoken)
+        for word, text in zip(result.words, written)
+    ]
+    lost = np.flatnonzero(is_lost)
+    runs = [run for run in np.split(lost, np.flatnonzero(np.diff(lost) > 1) + 1) if len(run)]
+    gaps = result.gaps or ()
+
+    def quoted(run: np.ndarray) -> str:
+        return excerpt(" ".join(result.words[at].word for at in run[:40]))
+
+    if len(runs) + len(gaps) <= _MOST_LISTED:
+        for run in runs:
+            message = "%s: words %d to %d were not spoken: %s"
+            log.warning(message, name, run[0] + 1, run[-1] + 1, quoted(run))
+        for gap in gaps:
+            message = "%s: the speech from %.2f to %.2f s is not in the text"
+            log.warning(message, name, gap.start, gap.end)
+        return
+    parts = []
+    if runs:
+        run = max(runs, key=len)
+        longest = f"the most in a row from word {run[0] + 1}, {quoted(run)}"
+        parts.append(f"{len(lost)} of {len(is_lost)} words were not spoken ({longest})")
+    if gaps:
+        gap = max(gaps, key=lambda gap: gap.end - gap.start)
+        seconds = sum(gap.end - gap.start for gap in gaps)
+        longest = f"the longest from {gap.start:.2f} to {gap.end:.2f} s"
+        parts.append(f"{seconds:.1f} s of speech is not in the text ({longest})")
+    cure = f" If the text is right, --model {better_model} will do better." * bool(better_model)
+    log.warning("%s: %s. --format json has each place.%s", name, ", and ".join(parts), cure)

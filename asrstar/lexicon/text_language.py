@@ -1,0 +1,73 @@
+"""A text's language, by its script and its commonest words."""
+
+import re
+import unicodedata
+from collections import Counter
+
+_SAMPLE = 20_000  # characters
+_SCRIPTS = {
+    **{"HIRAGANA": "ja", "KATAKANA": "ja", "CJK": "zh", "HANGUL": "ko", "THAI": "th"},
+    **{"GREEK": "el", "HEBREW": "he", "ARMENIAN": "hy", "GEORGIAN": "ka", "TAMIL": "ta"},
+    **{"TELUGU": "te", "KANNADA": "kn", "MALAYALAM": "ml", "GUJARATI": "gu", "KHMER": "km"},
+}
+_COMMONEST = """
+en the and of to is that it you was for with this have are not what we they he she be in a i
+de der die das und ist nicht ich sie ein eine zu den mit auf sich von es auch wir für dem im in
+es el la los las de que y en un una es no por con para se del su lo como más pero está a
+fr le la les de des et est un une que qui pas je vous il dans pour du au ce nous sur à en a
+it il la di che e è un una non per con del della sono si gli le ma più nel ha anche in a i
+pt o a os as de que e é um uma não do da em para com se por mais você no na dos
+nl de het een en van is dat niet ik je op te zijn met voor maar ook wat er we in
+pl i w nie na się z że to jest do jak ale co tak po od dla czy jego tym o a
+tr bir ve bu da de için ne ile çok ama daha var mı mi ben olarak gibi değil o
+sv och att det som en är på jag inte för med har av till den om vi ett i
+cs a je se na to že v s z do jsem ale jak co tak pro by jako není
+ro și de în la nu că este un o cu pe să mai din care ce pentru a
+id yang dan di ini itu tidak dengan untuk saya dari ke ada akan kita
+ru и в не на что я с он как это по но из у она так его вы мы был
+uk і в не на що я з він як це та але до у вона так його ви ми є
+"""
+_WORDS = {code: set(words) for code, *words in map(str.split, _COMMONEST.strip().splitlines())}
+_LEAST_SHARE, _LEAST_LEAD = 0.15, 2  # of the words; and how many more than any other language has
+
+
+def _script_of(text: str) -> str:
+    """The first word of the Unicode names of most of its letters, such as LATIN."""
+    scripts = _scripts(text)
+    return scripts.most_common(1)[0][0] if scripts else "LATIN"
+
+
+def language_of(text: str) -> str | None:
+    """Its code; None for a text that is too short to tell, or in a language not listed here."""
+    script, scripts = _script_of(text), _scripts(text)
+    if script == "CJK" and scripts["HIRAGANA"] + scripts["KATAKANA"] > 0.05 * scripts["CJK"]:
+        return "ja"
+    if script in _SCRIPTS:
+        return _SCRIPTS[script]
+    counts = _common_words(text)
+    (best, most), (_, next_most) = counts.most_common(2)
+    return best if _leads(most, next_most) else None
+
+
+def is_not_english(text: str) -> bool:
+    """Surely so, though it may not be clear which language it is in."""
+    counts = _common_words(text)
+    return _script_of(text) != "LATIN" or _leads(max(counts.values()), counts["en"])
+
+
+def _common_words(text: str) -> Counter[str]:
+    """How many of each language's it has; 0 where they are too few for running text."""
+    words = re.findall(r"[^\W\d_]+", text[:_SAMPLE].lower())
+    counts = {code: sum(word in known for word in words) for code, known in _WORDS.items()}
+    return Counter({code: n * (n >= _LEAST_SHARE * len(words)) for code, n in counts.items()})
+
+
+def _leads(count: int, other: int) -> bool:
+    return count >= max(1.1 * other, other + _LEAST_LEAD)
+
+
+def _scripts(text: str) -> Counter[str]:
+    scripts = Counter[str]()
+    for letter, count in Counter(filter(str.isalpha, text[:_SAMPLE])).items():
+        scripts[re.split("[ -]", unicodedata.name(letter, ""))[0]] += count
+    return scripts
