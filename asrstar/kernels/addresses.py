@@ -1,15 +1,39 @@
-"""Arrays by their addresses. Without reference counts, a kernel can take a list in no other way."""
+"""What kernels do with addresses."""
 
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from asrstar.kernels.lanes import address_of, call
+
+CACHE_LINE = 16  # floats
+
+
+def write_prefetch(builder: Any, address: Any) -> None:
+    for_reading, for_every_level, as_data = map(ir.IntType(32), (0, 3, 1))
+    address = builder.bitcast(address, cgutils.voidptr_t)
+    call(builder, "prefetch.p0", ir.VoidType(), address, for_reading, for_every_level, as_data)
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Asks memory for an item's cache line. The index may lie outside the array."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> None:
+        write_prefetch(builder, address_of(context, builder, signature.args, given))
+
+    return types.none(array, index), emit
+
 
 @intrinsic
 def array_at(_: Any, address: Any, shape: Any, dtype: Any) -> Any:
-    """The contiguous array that lies there. Python must keep it alive."""
+    """The contiguous array that lies there. Python must keep it alive.
+
+    Without reference counts, a kernel can be given a list of arrays in no other way.
+    """
     kind = types.Array(dtype.dtype, len(shape), "C")
 
     def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:

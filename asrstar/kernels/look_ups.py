@@ -123,14 +123,3 @@ def load_levels(_: Any, levels: Any, index: Any) -> Any:
         )
 
     return VECTOR(levels, index), emit
-
-
-@intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Asks memory for an item's cache line. The index may lie outside the array."""
-
-    def emit(context: Any, builder: Any, signature: Any, given: Any) -> None:
-        address = lanes.address_of(context, builder, signature.args, given, _BYTE)
-        call(builder, "prefetch.p0", ir.VoidType(), address, _INT(0), _INT(3), _INT(1))
-
-    return types.none(array, index), emit

@@ -13,14 +13,14 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from asrstar.kernels import dot_products
+from asrstar.kernels.addresses import CACHE_LINE, write_prefetch
 from asrstar.kernels.dot_products import Form
 from asrstar.kernels.lanes import call, repeated
 from asrstar.kernels.vectors import LANES
 
 BLOCK = 64
 SCALE, START, RECORD = 16, 17, 18
-_LINE = 16  # words in a cache line
-_PANEL_LINES = RECORD * LANES // _LINE
+_PANEL_LINES = RECORD * LANES // CACHE_LINE
 _AHEAD = 3 * RECORD * LANES  # words: weights are asked for so long before their turn
 _INT, _LONG, _FLOAT = ir.IntType(32), ir.IntType(64), ir.FloatType()
 
@@ -56,10 +56,9 @@ def write_tile(builder: Any, form: Form, tile: Tile) -> None:
 def fetch_ahead(builder: Any, panel: Any, row: Any, count: int = LANES) -> None:
     """Asks memory for a later panel: for the share of it that falls to `count` rows from `row`."""
     share = builder.sdiv(builder.mul(row, _LONG(_PANEL_LINES)), _LONG(LANES))
-    first = _after(builder, panel, builder.mul(share, _LONG(_LINE)), _AHEAD)
+    first = _after(builder, panel, builder.mul(share, _LONG(CACHE_LINE)), _AHEAD)
     for line in range(-(-count * _PANEL_LINES // LANES)):
-        address = builder.bitcast(_after(builder, first, line * _LINE), cgutils.voidptr_t)
-        call(builder, "prefetch.p0", ir.VoidType(), address, _INT(0), _INT(3), _INT(1))
+        write_prefetch(builder, _after(builder, first, line * CACHE_LINE))
 
 
 def _row_groups(form: Form, count: int) -> list[tuple[int, int]]:

@@ -7,14 +7,14 @@ import numpy as np
 from asrstar.acoustic.whisper.attention import KeysAndValues, attend_rows
 from asrstar.acoustic.whisper.decoder_weights import Layers
 from asrstar.acoustic.whisper.layers import gelu, norm_of, softmax
-from asrstar.kernels.addresses import array_at
+from asrstar.kernels.addresses import CACHE_LINE, array_at, prefetch
 from asrstar.kernels.jit import strict_inline, strict_kernel
 from asrstar.kernels.lanes import store, total
 from asrstar.kernels.linear import Linear, project
 from asrstar.kernels.panels import PANEL
 from asrstar.kernels.tiles import BLOCK, RECORD
 from asrstar.kernels.types import Floats, Ints, Records
-from asrstar.kernels.vectors import LANES, fma, load, splat
+from asrstar.kernels.vectors import LANES, Vector, fma, load, splat
 
 # A run of rows that belong to one reading. The last four fields are addresses of its arrays.
 RUN = np.dtype(
@@ -140,17 +140,27 @@ def _attend_to_text(
     for at in range(0, 2 * width, LANES):
         store(cache, (slots[-1], layer, at), load(projected, (width + at,)))
     for position, slot in enumerate(slots):
+        later = slots[min(position + 1, len(slots) - 1)]
+        for at in range(0, 2 * width, CACHE_LINE):
+            prefetch(cache, (later, layer, at))
         for head in range(len(weights)):
-            sums = splat(0.0)
-            for at in range(head * size, (head + 1) * size, LANES):
-                sums = fma(load(projected, (at,)), load(cache, (slot, layer, at)), sums)
+            sums = _block_products(projected, cache[slot, layer], head * size)
+            for at in range(head * size + BLOCK, (head + 1) * size, BLOCK):
+                sums = sums + _block_products(projected, cache[slot, layer], at)
             weights[head, position] = total(sums)
     for head in range(len(weights)):
         softmax(weights, head, len(slots))
-    for at in range(0, width, LANES):
-        store(out, (at,), splat(0.0))
-    for position, slot in enumerate(slots):
-        for head in range(len(weights)):
-            for at in range(head * size, (head + 1) * size, LANES):
-                value = load(cache, (slot, layer, width + at))
-                store(out, (at,), fma(value, weights[head, position], load(out, (at,))))
+        for at in range(head * size, (head + 1) * size, BLOCK):
+            low = high = splat(0.0)
+            for position, slot in enumerate(slots):
+                weight = weights[head, position]
+                low = fma(load(cache, (slot, layer, width + at)), weight, low)
+                high = fma(load(cache, (slot, layer, width + at + LANES)), weight, high)
+            store(out, (at,), low)
+            store(out, (at + LANES,), high)
+
+
+@strict_inline
+def _block_products(left: Floats, right: Floats, at: int) -> Vector:
+    low = load(left, (at,)) * load(right, (at,))
+    return fma(load(left, (at + LANES,)), load(right, (at + LANES,)), low)

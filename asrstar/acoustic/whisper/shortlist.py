@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asrstar.acoustic.whisper.token_table import DIRECTIONS, Sketch, TokenTable
+from asrstar.kernels.addresses import CACHE_LINE, prefetch
 from asrstar.kernels.jit import strict_inline, strict_kernel
 from asrstar.kernels.lanes import aligned, largest, maximum, minimum, store, total
 from asrstar.kernels.look_ups import (
@@ -22,7 +23,6 @@ from asrstar.kernels.look_ups import (
     GROUP,
     LARGEST_ENTRY,
     load_levels,
-    prefetch,
     sum_entries,
 )
 from asrstar.kernels.types import IMPOSSIBLE, POSSIBLE, Floats, Ints
@@ -36,7 +36,7 @@ _WIDEST_GAP = 64.0  # nats below the best estimate, at which a list ends however
 # Gaussian weights has π / 2 − 1 times the variance that they keep.
 _HALF_VARIANCE = (np.pi / 2 - 1) / 2
 _ROWS_AT_ONCE = 8
-_LINE, _TOKENS_AHEAD, _GROUPS_AHEAD = 64, 4, 2  # bytes; and how early memory is asked
+_TOKENS_AHEAD, _GROUPS_AHEAD = 4, 2  # how early memory is asked
 _SIGNS = np.array([[1 if at >> bit & 1 else -1 for at in range(ENTRIES)] for bit in range(4)], "f")
 
 
@@ -187,7 +187,7 @@ def _estimate(sketch: Sketch, barred: Floats, rows: int, room: _Room) -> None:
     for group in range(len(terms)):
         for byte in range(sketch.signs.shape[1]):
             prefetch(sketch.signs, (group + _GROUPS_AHEAD, byte, 0))
-        for at in range(0, terms.shape[1] * GROUP, _LINE // 4):
+        for at in range(0, terms.shape[1] * GROUP, CACHE_LINE):
             prefetch(terms, (group + _GROUPS_AHEAD, 0, at))
         for row in range(rows):
             sums = sum_entries(sketch.signs, (group, 0, 0), room.tables, (row, 0, 0))
@@ -222,7 +222,7 @@ def _refine(
     for buckets in (_SHORT, _LONG):
         first, count = count, _list_above(logits, _threshold(room.peaks, buckets), room, count)
         for place in range(first, count):
-            for at in range(0, len(scaled), _LINE):
+            for at in range(0, len(scaled), 4 * CACHE_LINE):
                 prefetch(table.levels, (room.listed[place + _TOKENS_AHEAD], at))
             logits[room.listed[place]] = IMPOSSIBLE
             room.true[place] = _logit(table, scaled, barred, room.listed[place])
