@@ -1,6 +1,5 @@
 """An acoustic model from what `--model` names."""
 
-import os
 from pathlib import Path
 
 from asrstar.acoustic.mixture import folder as own
@@ -23,13 +22,15 @@ def kind_of(name: str | None) -> str:
     """A name on the hub is looked up there, unless that model is on disk."""
     if name is None or name == DEFAULT_MODEL or (Path(name) / own.MODEL_FILE).exists():
         return MIXTURE
-    if (Path(name) / "config.json").is_file():
+    if hub.is_model_folder(name):
         return WHISPER if is_whisper(Path(name)) else CTC
     if name == NEURAL_MODEL or (Path(name) / HEAD_FILE).exists():
         return HEAD
+    if (Path(name) / "mdef").exists():
+        return MIXTURE
     if name in SHORT_NAMES or name in SHORT_NAMES.values():
         return WHISPER
-    if name in CTC_NAMES:
+    if name in CTC_NAMES or (Path(name) / "config.json").is_file():
         return CTC
     if hub.is_hub_name(name):
         return WHISPER if is_whisper(hub.fetch_description(name)) else CTC
@@ -47,12 +48,18 @@ def fetch_model(name: str) -> Path:
         load_mixture_model(name)
         return defaults.acoustic_model() if name == DEFAULT_MODEL else Path(name)
     if kind == CTC:
-        return Path(name) if os.path.isdir(name) else hub.fetch(CTC_NAMES.get(name, name))
+        source = _ctc_source(name)
+        return hub.fetch(source) if hub.is_hub_name(source) else Path(source)
     if kind == HEAD:
         return Checkpoint(read_head(head_folder(name)).encoder).folder
-    folder = Checkpoint(name).folder
+    checkpoint = Checkpoint(name)
     fetch_model(NEURAL_MODEL)  # the guide
-    return folder
+    _ = checkpoint.tokenizer_folder  # which may be another model's
+    return checkpoint.folder
+
+
+def _ctc_source(name: str) -> str:
+    return name if hub.is_model_folder(name) else CTC_NAMES.get(name, name)
 
 
 def load_model(name: str | None = None, device: str = "cpu", threads: int = 1) -> AcousticModel:
@@ -69,9 +76,7 @@ def load_model(name: str | None = None, device: str = "cpu", threads: int = 1) -
     from asrstar.acoustic.ctc.checkpoint import Network
     from asrstar.acoustic.ctc.model import CtcModel
 
-    return CtcModel(
-        Network(name if os.path.isdir(name) else CTC_NAMES.get(name, name), device, threads)
-    )
+    return CtcModel(Network(_ctc_source(name), device, threads))
 
 
 def load_mixture_model(name: str | None = None) -> MixtureModel:

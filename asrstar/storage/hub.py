@@ -1,23 +1,40 @@
 """Published models from Hugging Face. Once one is on disk, nothing contacts the network."""
 
+import contextlib
 import json
 import os
 import re
 import sys
 from pathlib import Path
 
-from asrstar.errors import bad_file, excerpt, log
+from asrstar.errors import AsrstarError, bad_file, excerpt, log
+from asrstar.storage import cache
+from asrstar.storage.arrays import Bundle
 
 _HUB_NAME = re.compile(r"(\w[\w.-]*)/\w[\w.-]*")
 WEIGHTS, SHARD_INDEX = "model.safetensors", "model.safetensors.index.json"
 _SMALL_FILES = ["*.json", "merges.txt"]
 _CONVERTER = "SFconvertbot"  # the hub's own; anyone else's proposal could hold any weights
-_SHARDS = "model-*-of-*.safetensors"
+_WEIGHT_FILES = [WEIGHTS, SHARD_INDEX, "model-*-of-*.safetensors"]
+_PUBLISHERS = ("openai", "distil-whisper", "facebook")  # of the models that have short names
 
 
 def is_hub_name(name: str) -> bool:
+    """Where there is a folder of its owner's name, an unknown name is taken for a path."""
     match = _HUB_NAME.fullmatch(name)
-    return bool(match and not os.path.exists(name) and not os.path.isdir(match[1]))
+    if not match or os.path.isfile(name) or is_model_folder(name):
+        return False
+    return not os.path.isdir(match[1]) or match[1] in _PUBLISHERS or on_disk(name) is not None
+
+
+def is_model_folder(name: str) -> bool:
+    """Of one in the hub's layout. Any other folder, such as one of results, hides no model."""
+    try:
+        return "model_type" in json.loads((Path(name) / "config.json").read_bytes())
+    except OSError:
+        return False
+    except (ValueError, TypeError, RecursionError):
+        return True  # whoever loads it says that it is damaged
 
 
 def weight_files(folder: Path) -> list[Path]:
@@ -50,12 +67,7 @@ def converted_revision(name: str, online: bool) -> str | None:
     None is ever asked for: that would have an outside service convert the model.
     """
     if not online:
-        folder = on_disk(name)
-        proposals = sorted(folder.parent.parent.glob("refs/pr/*")) if folder else []
-        for ref in proposals:
-            if weight_files(ref.parents[2] / "snapshots" / ref.read_text().strip()):
-                return f"refs/pr/{ref.name}"
-        return None
+        return next(iter(_proposals_on_disk(name)), None)
     import huggingface_hub
 
     found = huggingface_hub.get_repo_discussions(
@@ -64,29 +76,77 @@ def converted_revision(name: str, online: bool) -> str | None:
     return next((discussion.git_reference for discussion in found), None)
 
 
+def _proposals_on_disk(name: str) -> dict[str, list[Path]]:
+    """The weights of each proposed revision that has them all."""
+    folder, found = on_disk(name), {}
+    for ref in sorted(folder.parents[1].glob("refs/**/pr/*")) if folder else ():
+        if folder and (files := weight_files(folder.parent / ref.read_text().strip())):
+            found[f"refs/pr/{ref.name}"] = files
+    return found
+
+
+def weights_on_disk(name: str) -> list[Path]:
+    """A model's own safetensors, or else those that the hub has converted for it."""
+    folder = on_disk(name)
+    own = weight_files(folder) if folder else []
+    return own or next(iter(_proposals_on_disk(name).values()), [])
+
+
 def fetch_description(name: str) -> Path:
     """A model's folder, with at least its config.json."""
     return on_disk(name) or _download(name, _SMALL_FILES)
 
 
-def fetch(name: str) -> Path:
-    """A model's folder, whole. The hub's library locks each file, and keeps none cut off."""
+def fetch_vocabulary(name: str) -> Path:
+    """A model's folder, with at least its tokenizer."""
     folder = on_disk(name)
-    if folder and weight_files(folder) and _has_vocabulary(folder):
+    return folder if folder and has_vocabulary(folder) else _download(name, _SMALL_FILES)
+
+
+def fetch(name: str) -> Path:
+    """A model's folder, once it has `weights_on_disk`.
+
+    The hub's library locks each file, and keeps none cut off.
+    """
+    folder = on_disk(name)
+    if folder and weights_on_disk(name):
+        if not has_vocabulary(folder):
+            _complete_once(name, folder)
         return folder
     _download(name, _SMALL_FILES)  # the weights come last, so that they vouch for the rest
     log.info("Downloading %s. This happens once.", name)
-    folder = _download(name, [WEIGHTS, _SHARDS], shows_bar=sys.stderr.isatty())
-    if not weight_files(folder):
+    folder = _download(name, _WEIGHT_FILES, shows_bar=sys.stderr.isatty())
+    if weight_files(folder):
+        return folder
+    try:
+        revision = converted_revision(name, online=True)
+    except Exception:  # with no network, the library has handed back whatever part it had
+        raise _cannot_download(name, f"no {WEIGHTS} came") from None
+    if not revision or not weight_files(
+        _download(name, _WEIGHT_FILES, sys.stderr.isatty(), revision)
+    ):
         raise bad_file(name, f"has no {WEIGHTS}. Choose a checkpoint in the safetensors format.")
     return folder
 
 
-def _has_vocabulary(folder: Path) -> bool:
+def has_vocabulary(folder: Path) -> bool:
     return (folder / "tokenizer.json").is_file() or (folder / "vocab.json").is_file()
 
 
-def _download(name: str, patterns: list[str], shows_bar: bool = False) -> Path:
+def _complete_once(name: str, folder: Path) -> None:
+    """Another program may have fetched the weights alone, or the model may have no tokenizer."""
+
+    def complete() -> Bundle:
+        _download(name, _SMALL_FILES)
+        return Bundle({}, {})
+
+    with contextlib.suppress(AsrstarError):
+        cache.cached("asked-hub", cache.content_key(str(folder)), complete, __file__)
+
+
+def _download(
+    name: str, patterns: list[str], shows_bar: bool = False, revision: str | None = None
+) -> Path:
     import huggingface_hub
     from huggingface_hub import utils
 
@@ -96,13 +156,13 @@ def _download(name: str, patterns: list[str], shows_bar: bool = False) -> Path:
     else:
         utils.disable_progress_bars()
     try:
-        folder = Path(huggingface_hub.snapshot_download(name, allow_patterns=patterns))
+        return Path(
+            huggingface_hub.snapshot_download(name, revision=revision, allow_patterns=patterns)
+        )
     except Exception as error:  # the hub, the network and the disk each have their own
-        cause = excerpt(str(error).strip().split("\n")[0], 80)
-    else:
-        # With no network, the library hands back whatever part it has.
-        if _SHARDS not in patterns or weight_files(folder):
-            return folder
-        cause = f"no {WEIGHTS} came"
+        raise _cannot_download(name, excerpt(str(error).strip().split("\n")[0], 80)) from None
+
+
+def _cannot_download(name: str, cause: str) -> AsrstarError:
     cure = f"Check the name, or run `asrstar download {name}` while online, or give its folder."
-    raise bad_file(name, f"is not on this machine, and cannot be downloaded: {cause}. {cure}")
+    return bad_file(name, f"is not on this machine, and cannot be downloaded: {cause}. {cure}")

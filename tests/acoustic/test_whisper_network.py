@@ -10,10 +10,11 @@ from scipy.special import logsumexp
 from scipy.stats import zscore
 from tiny_whisper import make_checkpoint
 
-from asrstar.acoustic.whisper import encoder
+from asrstar import AsrstarError
 from asrstar.acoustic.whisper.checkpoint import Checkpoint
 from asrstar.acoustic.whisper.decoder import Reading, TextDecoder
 from asrstar.acoustic.whisper.encoder import Encoder
+from asrstar.acoustic.whisper.encoder_graph import GraphEncoder
 from asrstar.acoustic.whisper.tokens import Tokens
 from asrstar.features.log_mel import log_mel
 
@@ -31,9 +32,9 @@ def transformers():
     return pytest.importorskip("transformers", reason="the neural extra is not installed")
 
 
-@pytest.fixture(params=["our kernels", "ONNX Runtime"])
+@pytest.fixture(params=["kernels", "onnx"])
 def each_encoder(request, monkeypatch):
-    monkeypatch.setattr(encoder, "_PREFERS_KERNELS", request.param == "our kernels")
+    monkeypatch.setenv("ASRSTAR_ENCODER", request.param)
 
 
 def relative_error(ours, theirs):
@@ -107,6 +108,30 @@ def test_a_head_gets_the_last_two_layers_normed(transformers, samples, width, tm
         network(mel.input_features)
     expected = np.hstack([zscore(x.numpy().reshape(-1, width), axis=1) for x in outputs])
     assert relative_error(Encoder(Checkpoint(str(folder))).encode(padded).features, expected) < 0.05
+
+
+def test_the_graph_for_a_gpu_is_in_floats_and_gives_transformers_states(
+    transformers, samples, tmp_path
+):
+    import torch
+
+    folder, mel = make_checkpoint(tmp_path), log_mel(np.resize(samples, 480_000), 80)
+    network = transformers.WhisperModel.from_pretrained(folder).float().encoder
+    with torch.inference_mode():
+        expected = network(torch.tensor(mel.T[None])).last_hidden_state[0].numpy()
+    states, _ = GraphEncoder(Checkpoint(str(folder)), "cpu", in_floats=True)(mel)
+    assert relative_error(states, expected) < 1e-3  # int8 leaves twenty times that
+
+
+@pytest.mark.filterwarnings("ignore:Specified provider")
+def test_a_gpu_that_does_not_start_is_not_silently_replaced(tmp_path, monkeypatch):
+    import onnxruntime
+
+    if "CUDAExecutionProvider" in onnxruntime.get_available_providers():
+        pytest.skip("this machine may have a GPU")
+    monkeypatch.setattr(onnxruntime, "get_available_providers", lambda: ["CUDAExecutionProvider"])
+    with pytest.raises(AsrstarError, match="cannot start --device cuda:1"):
+        Encoder(Checkpoint(str(make_checkpoint(tmp_path))), "cuda:1")
 
 
 def test_readings_that_share_a_step_do_not_change_each_other(samples, tmp_path):

@@ -3,20 +3,36 @@
 import functools
 import json
 import os
+import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from asrstar.acoustic.whisper.languages import ENGLISH, NAMES
 from asrstar.errors import AsrstarError, bad_file, excerpt
 from asrstar.kernels.types import Floats
 from asrstar.storage import cache, hub
 from asrstar.storage.arrays import Bundle
 
-SIZES = ("tiny", "base", "small", "medium")
+_SIZES = ("tiny", "base", "small", "medium")
+_OPENAI = {
+    **{size: size for size in (*_SIZES, *(f"{size}.en" for size in _SIZES))},
+    **{"large-v1": "large", "large-v2": "large-v2", "large-v3": "large-v3", "large": "large-v3"},
+    **dict.fromkeys(("large-v3-turbo", "turbo"), "large-v3-turbo"),
+}
+_DISTILLED = ("small.en", "medium.en", "large-v2", "large-v3", "large-v3.5")
 SHORT_NAMES = {
-    f"whisper-{size}": f"openai/whisper-{size}"
-    for size in (*SIZES, *(f"{size}.en" for size in SIZES), "large-v3", "large-v3-turbo")
+    prefix + short: f"openai/whisper-{size}"
+    for prefix in ("whisper-", "")
+    for short, size in _OPENAI.items()
+} | {f"distil-{size}": f"distil-whisper/distil-{size}" for size in _DISTILLED}
+_ENGLISH_DISTIL = re.compile(r"(^|/)distil-whisper/|distil-large-v[\d.]+/?$")
+_FIRST_LANGUAGE = 50259  # its token, in every multilingual vocabulary
+_USUAL_VOCABULARIES = {  # by their size. Text has the same tokens in both multilingual ones
+    51864: "openai/whisper-tiny.en",
+    51865: "openai/whisper-base",
+    51866: "openai/whisper-base",
 }
 _CURE = "Copy or download the checkpoint again."
 
@@ -43,6 +59,13 @@ def read_json(path: Path) -> dict[str, Any]:
         raise bad_file(path, f"is not a JSON object that can be read. {_CURE}") from None
 
 
+def _forced_language(settings: dict[str, Any]) -> str | None:
+    """`forced_decoder_ids` pairs a position with a token, and the language's position is 1."""
+    forced = settings.get("forced_decoder_ids")
+    pairs = forced if isinstance(forced, list) else []
+    return next((code for at, code in enumerate(NAMES) if [1, _FIRST_LANGUAGE + at] in pairs), None)
+
+
 def is_whisper(folder: Path) -> bool:
     return read_json(folder / "config.json").get("model_type") == "whisper"
 
@@ -51,10 +74,13 @@ class Checkpoint:
     def __init__(self, name: str) -> None:
         """`name` is a folder, a short name or a name on the hub."""
         self.name = name
-        published = SHORT_NAMES.get(name, name)
-        if not os.path.isdir(name) and not hub.is_hub_name(published):
+        self._source = name if hub.is_model_folder(name) else SHORT_NAMES.get(name, name)
+        if hub.is_hub_name(self._source):
+            self.folder, self._files = hub.fetch(self._source), hub.weights_on_disk(self._source)
+        elif os.path.isdir(self._source):
+            self.folder, self._files = Path(self._source), hub.weight_files(Path(self._source))
+        else:
             raise bad_file(name, "is no Whisper checkpoint. Give its folder, or whisper-base.")
-        self.folder = Path(name) if os.path.isdir(name) else hub.fetch(published)
         self.config = read_json(self.folder / "config.json")
         sizes: list[Any] = [self.config.get(key) for key in Shape._fields]
         if not all(isinstance(size, int) and 0 < size < 1 << 20 for size in sizes):
@@ -67,9 +93,41 @@ class Checkpoint:
         ):
             raise bad_file(name, f"config.json has heads that do not divide its width. {_CURE}")
         self.generation = read_json(self.folder / "generation_config.json")
-        self._files = hub.weight_files(self.folder)
         if not self._files:
             raise bad_file(name, f"has no {hub.WEIGHTS}, or lacks a shard of it. {_CURE}")
+
+    @property
+    def language(self) -> str | None:
+        """The one that a fine-tune is for, by its code or any of its names."""
+        named = self.generation.get("language")
+        if isinstance(named, str):
+            return named
+        if forced := _forced_language(self.generation):
+            return forced
+        # OpenAI's own config.json forces English, and generation_config.json overrides it.
+        forced = None if self.generation else _forced_language(self.config)
+        if forced and forced != ENGLISH:
+            return forced
+        return ENGLISH if self.is_distilled_for_english else None
+
+    @property
+    def is_distilled_for_english(self) -> bool:
+        """Distil-Whisper's large models keep the tokens of languages that they no longer know."""
+        if any(
+            _ENGLISH_DISTIL.search(str(x)) for x in (self._source, self.config.get("_name_or_path"))
+        ):
+            named = self.generation.get("language") or _forced_language(self.generation)
+            return named in (None, ENGLISH, "<|en|>", "english")
+        is_distilled = self.shape.decoder_layers == 2 < self.shape.encoder_layers
+        return is_distilled and self.generation.get("language") == "<|en|>"
+
+    @functools.cached_property
+    def tokenizer_folder(self) -> Path:
+        """A fine-tune that has no tokenizer borrows the one that its vocabulary's size implies."""
+        usual = _USUAL_VOCABULARIES.get(self.shape.vocab_size)
+        if usual is None or hub.has_vocabulary(self.folder):
+            return self.folder
+        return hub.fetch_vocabulary(usual)
 
     @functools.cached_property
     def key(self) -> str:

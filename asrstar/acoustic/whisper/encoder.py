@@ -1,14 +1,19 @@
 """Whisper's encoder, on a window of any length up to its 30 s."""
 
+import functools
+import os
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import xxhash
 
 from asrstar.acoustic.whisper.checkpoint import Checkpoint
 from asrstar.acoustic.whisper.encoder_graph import GraphEncoder
 from asrstar.acoustic.whisper.encoder_kernels import KernelEncoder
+from asrstar.errors import AsrstarError, excerpt
 from asrstar.features.log_mel import RATE, STEP, log_mel
-from asrstar.kernels.lanes import FEATURES
+from asrstar.kernels.forms import chosen_form
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats
 from asrstar.storage import cache
@@ -16,8 +21,8 @@ from asrstar.storage.arrays import Bundle
 
 FRAME = 2 * STEP  # samples
 FRAME_SECONDS = FRAME / RATE
-# Only there have ours been timed against ONNX Runtime's.
-_PREFERS_KERNELS = "+avx2" in FEATURES
+# These forms of our dot product have not been timed as fast as ONNX Runtime's encoder.
+_UNPROVEN_FORMS = ("ARM sdot", "plain")
 
 
 class Encoded(NamedTuple):
@@ -32,12 +37,15 @@ class Encoder:
             checkpoint.shape.d_model,
             checkpoint.shape.max_source_positions,
         )
-        is_ours = device == "cpu" and _PREFERS_KERNELS
-        self._network = KernelEncoder(checkpoint) if is_ours else GraphEncoder(checkpoint, device)
-        facts = cache.cached(
-            "encoder-digest", checkpoint.key, lambda: _digest(checkpoint), __file__
-        ).facts
-        self.digest: str = facts["digest"]
+        self._checkpoint, self._network = checkpoint, _network_for(checkpoint, device)
+
+    @functools.cached_property
+    def digest(self) -> str:
+        """Names the encoder that a head fits."""
+        build = functools.partial(_digest, self._checkpoint)
+        return str(
+            cache.cached("encoder-digest", self._checkpoint.key, build, __file__).facts["digest"]
+        )
 
     def encode(self, samples: Floats) -> Encoded:
         """A frame for each FRAME samples, or part of them."""
@@ -48,12 +56,23 @@ class Encoder:
             return Encoded(*self._network(mel))
 
 
+def _network_for(checkpoint: Checkpoint, device: str) -> Callable[[Floats], tuple[Floats, Floats]]:
+    if device != "cpu":
+        return GraphEncoder(checkpoint, device, in_floats=True)
+    usual = "onnx" if chosen_form().name in _UNPROVEN_FORMS else "kernels"
+    wanted = os.environ.get("ASRSTAR_ENCODER") or usual
+    if wanted not in ("kernels", "onnx"):
+        raise AsrstarError(f"ASRSTAR_ENCODER is {excerpt(wanted)}. Set it to kernels or onnx.")
+    return KernelEncoder(checkpoint) if wanted == "kernels" else GraphEncoder(checkpoint)
+
+
 def _digest(checkpoint: Checkpoint) -> Bundle:
-    """Names the encoder that a head fits. It is of half precision, which some copies have."""
-    width = checkpoint.shape.d_model
-    matrices = (
-        checkpoint.tensor(f"encoder.layers.{number}.self_attn.{part}_proj.weight", width, width)
-        for number in range(checkpoint.shape.encoder_layers)
-        for part in ("q", "k", "v", "out")
-    )
-    return Bundle({"digest": cache.content_key(*(x.astype("<f2") for x in matrices))}, {})
+    """It is of half precision, which some copies have. One matrix is in memory at a time."""
+    width, digest = checkpoint.shape.d_model, xxhash.xxh3_128()
+    for number in range(checkpoint.shape.encoder_layers):
+        for part in ("q", "k", "v", "out"):
+            name = f"encoder.layers.{number}.self_attn.{part}_proj.weight"
+            digest.update(
+                xxhash.xxh3_128_digest(checkpoint.tensor(name, width, width).astype("<f2").data)
+            )
+    return Bundle({"digest": digest.hexdigest()}, {})

@@ -1,4 +1,4 @@
-"""The encoder on ONNX Runtime."""
+"""The encoder on ONNX Runtime: for a GPU, and for CPUs on which our kernels are unproven."""
 
 import numpy as np
 
@@ -9,11 +9,13 @@ from asrstar.storage.arrays import Bundle
 
 
 class GraphEncoder:
-    def __init__(self, checkpoint: Checkpoint, device: str = "cpu") -> None:
-        self._session = load_graph("encoder", checkpoint, _write, device)
+    def __init__(
+        self, checkpoint: Checkpoint, device: str = "cpu", in_floats: bool = False
+    ) -> None:
+        self._session = load_graph(GraphWriter(checkpoint, in_floats), _write, device, __file__)
 
     def __call__(self, mel: Floats) -> tuple[Floats, Floats]:
-        inputs = {"mel": mel, "places": np.arange(len(mel) // 2)}
+        inputs = {"mel": mel, "positions": np.arange(len(mel) // 2)}
         states, features = self._session.run(["states", "features"], inputs)
         return states, features
 
@@ -21,8 +23,10 @@ class GraphEncoder:
 def _write(graph: GraphWriter) -> Bundle:
     checkpoint, shape = graph.checkpoint, graph.checkpoint.shape
     width = shape.d_model
-    places = checkpoint.tensor("encoder.embed_positions.weight", shape.max_source_positions, width)
-    value = graph.node("Add", _convolutions(graph), graph.node("Gather", places, "places"))
+    positions = checkpoint.tensor(
+        "encoder.embed_positions.weight", shape.max_source_positions, width
+    )
+    value = graph.node("Add", _convolutions(graph), graph.node("Gather", positions, "positions"))
     layers = [value]
     for number in range(shape.encoder_layers):
         layer = f"encoder.layers.{number}"
@@ -38,7 +42,7 @@ def _write(graph: GraphWriter) -> Bundle:
         "states": graph.norm(value, "encoder.layer_norm"),
         "features": graph.node("Concat", *heard, axis=1),
     }
-    return graph.bundle({"mel": np.float32, "places": np.int64}, outputs)
+    return graph.bundle({"mel": np.float32, "positions": np.int64}, outputs)
 
 
 def _convolutions(graph: GraphWriter) -> str:

@@ -1,4 +1,4 @@
-"""Writing a network as an ONNX graph with int8 matrices, once, and running it from the cache."""
+"""Writing a network as an ONNX graph, once, and running it from the cache."""
 
 import os
 from collections.abc import Callable
@@ -15,6 +15,7 @@ from asrstar.storage.arrays import Bundle
 # AVX2 adds two products of a byte and a weight in 16 bits, which larger weights would overflow.
 _LARGEST_WEIGHT = 63
 _FUSED = {"DynamicQuantizeMatMul", "MultiHeadAttention", "FastGelu"}
+_CUDA = "CUDAExecutionProvider"
 _INSIDE_BYTES = 1024  # shapes and the like stay in the graph, where its optimiser can read them
 
 
@@ -25,10 +26,14 @@ def quantised(rows: Floats) -> tuple[Ints, Floats]:
 
 
 class GraphWriter:
-    """A value is known by its name. An array in its place becomes a constant."""
+    """A value is known by its name. An array in its place becomes a constant.
 
-    def __init__(self, checkpoint: Checkpoint) -> None:
-        self.checkpoint = checkpoint
+    Matrices are int8 unless it writes `in_floats`. The CUDA provider has no int8 product of this
+    kind, and would leave them all to one thread of the CPU.
+    """
+
+    def __init__(self, checkpoint: Checkpoint, in_floats: bool) -> None:
+        self.checkpoint, self.in_floats = checkpoint, in_floats
         self._nodes: list[Any] = []
         self._constants: dict[str, np.ndarray] = {}
 
@@ -48,11 +53,12 @@ class GraphWriter:
         self._constants[name] = np.asarray(values, order="C")
         return name
 
-    def product(self, value: str, rows: Floats, bias: Floats | None = None) -> str:
-        """value × rowsᵀ + bias, in int8."""
+    def product(self, value: str, rows: Floats, bias: Floats) -> str:
+        """value × rowsᵀ + bias."""
+        if self.in_floats:
+            return str(self.node("Add", self.node("MatMul", value, rows.T), bias))
         integers, scales = quantised(rows)
-        rest = () if bias is None else ("", bias)
-        return str(self.node("DynamicQuantizeMatMul", value, integers.T, scales, *rest))
+        return str(self.node("DynamicQuantizeMatMul", value, integers.T, scales, "", bias))
 
     def linear(self, value: str, name: str) -> str:
         width = self.checkpoint.shape.d_model
@@ -70,11 +76,13 @@ class GraphWriter:
         wide = self.node(
             "FastGelu", self.product(normed, *self.checkpoint.linear(f"{layer}.fc1", inner, width))
         )
+        rows, bias = self.checkpoint.linear(f"{layer}.fc2", width, inner)
+        if self.in_floats:
+            return str(self.node("Add", value, self.product(wide, rows, bias)))
         # A few rows are a hundred times the rest, and would leave those next to no bits.
         peaks = self.node("Max", self.node("ReduceMax", wide, [-1]), np.float32(1))
-        rows, bias = self.checkpoint.linear(f"{layer}.fc2", width, inner)
-        narrow = self.node("Mul", self.product(self.node("Div", wide, peaks), rows), peaks)
-        return str(self.node("Add", value, self.node("Add", narrow, bias)))
+        narrow = self.product(self.node("Div", wide, peaks), rows, np.zeros_like(bias))
+        return str(self.node("Add", value, self.node("Add", self.node("Mul", narrow, peaks), bias)))
 
     def bundle(self, inputs: dict[str, Any], outputs: dict[str, str]) -> Bundle:
         """`inputs` gives each one's type. The large constants stay beside the graph."""
@@ -110,9 +118,12 @@ class GraphWriter:
 
 
 def load_graph(
-    kind: str, checkpoint: Checkpoint, write: Callable[[GraphWriter], Bundle], device: str
+    writer: GraphWriter, write: Callable[[GraphWriter], Bundle], device: str, maker: str
 ) -> Any:
-    """A session of ONNX Runtime. With no threads, it survives a fork."""
+    """A session of ONNX Runtime. With no threads, it survives a fork.
+
+    `maker` is the source file of `write`.
+    """
     os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
     import onnxruntime
 
@@ -120,9 +131,10 @@ def load_graph(
 
     def build() -> Bundle:
         cache.announce_compiling()
-        return write(GraphWriter(checkpoint))
+        return write(writer)
 
-    arrays = cache.cached(kind, checkpoint.key, build).arrays
+    kind = "float-graph" if writer.in_floats else "int8-graph"
+    arrays = cache.cached(kind, writer.checkpoint.key, build, maker).arrays
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = 4
@@ -130,7 +142,11 @@ def load_graph(
     names = [name for name in arrays if name != "graph"]
     values = [onnxruntime.OrtValue.ortvalue_from_numpy(arrays[name]) for name in names]
     options.add_external_initializers(names, values)
-    return onnxruntime.InferenceSession(arrays["graph"].tobytes(), options, providers)
+    session = onnxruntime.InferenceSession(arrays["graph"].tobytes(), options, providers)
+    if device != "cpu" and _CUDA not in session.get_providers():  # it falls back by itself
+        cure = "Check the number of the GPU, and that CUDA and cuDNN fit onnxruntime-gpu."
+        raise AsrstarError(f"ONNX Runtime cannot start --device {device}. {cure}")
+    return session
 
 
 def _providers(device: str, available: list[str]) -> list[Any]:
@@ -139,7 +155,7 @@ def _providers(device: str, available: list[str]) -> list[Any]:
         return ["CPUExecutionProvider"]
     if kind != "cuda" or not (number or "0").isdecimal():
         raise AsrstarError(f"There is no device {excerpt(device)}. Use cpu, cuda or cuda:N.")
-    if "CUDAExecutionProvider" not in available:
+    if _CUDA not in available:
         cure = "Run `pip uninstall onnxruntime && pip install onnxruntime-gpu`."
         raise AsrstarError(f"--device {device} needs ONNX Runtime's CUDA provider. {cure}")
-    return [("CUDAExecutionProvider", {"device_id": int(number or 0)}), "CPUExecutionProvider"]
+    return [(_CUDA, {"device_id": int(number or 0)}), "CPUExecutionProvider"]
