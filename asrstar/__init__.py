@@ -1,20 +1,23 @@
 """Offline speech recognition by A* search. The names in `__all__` are the whole public API."""
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
 from asrstar.errors import AsrstarError
 from asrstar.results import Result, Segment, Word
 
 if TYPE_CHECKING:
-    from asrstar.recognizer import Recognizer
+    from asrstar.recognizer import Recognizer, Session
 
-__all__ = ["AsrstarError", "Recognizer", "Result", "Segment", "Word"]
+    __version__: str
+
+__all__ = ["AsrstarError", "Recognizer", "Result", "Segment", "Session", "Word", "__version__"]
 
 
 def __getattr__(name: str) -> Any:
     """`Recognizer` brings in Numba, which `asrstar --help` should not wait for."""
-    if name != "Recognizer":
-        raise AttributeError(f"module 'asrstar' has no attribute {name!r}")
-    from asrstar.recognizer import Recognizer
-
-    return Recognizer
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("asrstar")
+    if name in ("Recognizer", "Session"):
+        return getattr(importlib.import_module("asrstar.recognizer"), name)
+    raise AttributeError(f"module 'asrstar' has no attribute {name!r}")

@@ -37,6 +37,23 @@ def unheard() -> Iterator[list[Message]]:
         _held.reset(before)
 
 
+@contextlib.contextmanager
+def overheard() -> Iterator[list[Message]]:
+    """Gather every warning that is shown."""
+    shown: list[Message] = []
+
+    def note(record: logging.LogRecord) -> bool:
+        if record.levelno > logging.INFO:
+            shown.append((record.levelno, record.getMessage()))
+        return True
+
+    log.addFilter(note)
+    try:
+        yield shown
+    finally:
+        log.removeFilter(note)
+
+
 class AsrstarError(Exception):
     """Input that asrstar cannot use. The message is one line: the file, the cause and the cure."""
 

@@ -1,30 +1,37 @@
 """The Python interface."""
 
+import itertools
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from numbers import Real
-from typing import Any
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import IO, TYPE_CHECKING, Any, Literal
 
 from numpy.typing import ArrayLike
 
-from asrstar.audio.stream import Audio, Source
 from asrstar.errors import AsrstarError
 from asrstar.lexicon.cues import without_cues
 from asrstar.pipeline import session as inner
 from asrstar.pipeline.assembly import load_engine, shared_engine
+from asrstar.pipeline.call import Call, Part, Progress
 from asrstar.pipeline.engine import Engine
-from asrstar.results import Result, Word
-from asrstar.settings.options import Options, Wanted
+from asrstar.results import Result, Segment, Word
+from asrstar.settings.options import MOST_PHRASES, Options, Span, Wanted
 from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_text
+
+if TYPE_CHECKING:
+    from asrstar.pipeline.speakers import Speakers
+
+AudioLike = PathLike | IO[bytes] | ArrayLike | tuple[Any, Any]
 
 
 class Recognizer:
     """Transcribes and aligns speech. The arguments are the options of `asrstar decode`.
 
-    Audio is a path, or samples as [sample] or [sample, channel]: floats from -1 to 1, or 16- or
-    32-bit integers. With `tokens`, it is a CTC network's output as [frame, token]. Bad input
-    raises `AsrstarError`. Threads may share a recognizer, and a process pool may be passed one.
+    Audio is a path, an open binary file, or samples as [sample] or [sample, channel]: floats from
+    -1 to 1, or 16- or 32-bit integers. With `tokens`, it is a CTC network's output as
+    [frame, token]. Bad input raises `AsrstarError`. Threads may share a recognizer, and a process
+    pool may be passed one.
     """
 
     def __init__(
@@ -50,6 +57,9 @@ class Recognizer:
         translate: bool = False,
         prompt: str | None = None,
         recheck: PathLike | None = None,
+        speakers: int | Literal["auto"] | None = None,
+        voices: Mapping[str, PathLike] | None = None,
+        voice_model: PathLike | None = None,
     ) -> None:
         is_file = isinstance(tokens, str | os.PathLike | None)
         options = Options(
@@ -74,23 +84,73 @@ class Recognizer:
             prompt=prompt,
             recheck=_name(recheck),
         )
+        self._speakers: Speakers | None = None
+        if speakers is not None or voices or voice_model:
+            count = "auto" if speakers is None else speakers
+            self._speakers = _speakers(count, voices or {}, _name(voice_model))
         self._engine = load_engine(options)
         self._recipe = options.with_absolute_paths(), os.urandom(8).hex()
 
-    def __getstate__(self) -> tuple[Options, str]:
+    def __getstate__(self) -> tuple[Any, ...]:
         """Another process is sent the options, and loads the models once for all its tasks."""
-        return self._recipe
+        return self._recipe, self._speakers
 
-    def __setstate__(self, recipe: tuple[Options, str]) -> None:
-        self._recipe, self._engine = recipe, shared_engine(*recipe)
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self._recipe, self._speakers = state
+        self._engine = shared_engine(*self._recipe)
 
     def transcribe(
-        self, audio: PathLike | ArrayLike, sample_rate: int = 16_000, *, nbest: int | None = None
+        self,
+        audio: AudioLike,
+        sample_rate: int = 16_000,
+        *,
+        nbest: int | None = None,
+        language: str | None = None,
+        prompt: str | None = None,
+        translate: bool | None = None,
+        hotwords: Iterable[str] | None = None,
+        speakers: int | Literal["auto"] | None = None,
+        channel: int | Literal["each"] | None = None,
+        track: int | None = None,
+        start: float | None = None,
+        end: float | None = None,
+        jobs: int | None = None,
+        progress: Progress | None = None,
     ) -> Result:
-        """The words of a recording, with times and confidences. A file gives its own rate."""
-        source = self._open(audio, sample_rate)
-        session = self._engine.session(source.form, Wanted(confidence=True, nbest=nbest))
-        return session.result(tuple(_or_failure(session, session.run(source.chunks()))))
+        """The words of a recording, with times and confidences. A file gives its own rate.
+
+        The keywords are for this call alone, and None is the recognizer's own value. `hotwords`
+        add to its own. `progress` is called with the seconds done and the total, if that is known;
+        an exception from it stops the work.
+        """
+        wanted = _wanted(language, prompt, translate, hotwords, jobs, nbest)
+        part = Part(audio, sample_rate, channel, track, Span.of(start, end), progress)
+        return Call(self._engine, part).recognising(wanted, self._speakers_for(speakers)).result()
+
+    def segments(
+        self,
+        audio: AudioLike,
+        sample_rate: int = 16_000,
+        *,
+        language: str | None = None,
+        prompt: str | None = None,
+        translate: bool | None = None,
+        hotwords: Iterable[str] | None = None,
+        speakers: int | Literal["auto"] | None = None,
+        channel: int | Literal["each"] | None = None,
+        track: int | None = None,
+        start: float | None = None,
+        end: float | None = None,
+        jobs: int | None = None,
+        progress: Progress | None = None,
+    ) -> Generator[Segment, None, None]:
+        """As `transcribe`, but each segment as it is ready: with `speakers`, all at the end.
+
+        Leaving the loop early stops the work.
+        """
+        wanted = _wanted(language, prompt, translate, hotwords, jobs, None)
+        part = Part(audio, sample_rate, channel, track, Span.of(start, end), progress)
+        return Call(self._engine, part).recognising(wanted, self._speakers_for(speakers)).segments()
 
     def stream(self, chunks: Iterable[ArrayLike], sample_rate: int = 16_000) -> Iterator[Word]:
         """The words of live audio, each as soon as it is settled."""
@@ -139,7 +199,16 @@ class Recognizer:
         return Session(self._engine, sample_rate, wanted)
 
     def align(
-        self, audio: PathLike | ArrayLike, text: str | os.PathLike[str], sample_rate: int = 16_000
+        self,
+        audio: AudioLike,
+        text: str | os.PathLike[str],
+        sample_rate: int = 16_000,
+        *,
+        channel: int | None = None,
+        track: int | None = None,
+        start: float | None = None,
+        end: float | None = None,
+        progress: Progress | None = None,
     ) -> Result:
         """Each word of `text`, or of the file that it names, with its times and phones."""
         if not isinstance(text, str | os.PathLike):
@@ -147,20 +216,15 @@ class Recognizer:
         name: PathLike = "the text"
         if not isinstance(text, str) or (os.path.splitext(text)[1] and os.path.isfile(text)):
             name, text = text, read_text(text)
-        source = self._open(audio, sample_rate)
-        session = self._engine.alignment(source.form, without_cues(text, name))
-        return session.result(tuple(session.run(source.chunks())))
+        part = Part(audio, sample_rate, channel, track, Span.of(start, end), progress)
+        return Call(self._engine, part).aligning(without_cues(text, name)).result()
 
-    def _open(self, audio: Any, sample_rate: Any) -> Audio:
-        if isinstance(audio, str | os.PathLike):
-            return self._engine.open(os.fsdecode(audio))
-        if isinstance(audio, tuple | list) and len(audio) == 2:  # as soundfile and SciPy give them
-            rates = [part for part in audio if isinstance(part, Real)]
-            if len(rates) == 1:
-                sample_rate, audio = rates[0], audio[isinstance(audio[0], Real)]
-        inputs = self._engine.inputs
-        form = inputs.form(sample_rate, False)
-        return Audio(form.name, Source(form.rate, [inputs.chunk(audio)]))
+    def _speakers_for(self, count: int | str | None) -> "Speakers | None":
+        if count is None:
+            return self._speakers
+        own = self._speakers
+        asked = _speakers(count, {}, own.model if own else None)
+        return replace(own, count=asked.count) if own else asked
 
 
 class Session:
@@ -198,6 +262,29 @@ class Session:
         return list(_or_failure(self._session, words))
 
 
+def _wanted(
+    language: Any, prompt: Any, translate: Any, hotwords: Any, jobs: Any, nbest: int | None
+) -> Wanted:
+    listed = () if hotwords is None else _texts(hotwords, "hotwords")
+    return Wanted(
+        True,
+        nbest,
+        hotwords=listed,
+        language=language,
+        translate=translate,
+        prompt=prompt,
+        jobs=jobs,
+    )
+
+
+def _speakers(count: int | str, voices: Any, model: str | None) -> "Speakers":
+    from asrstar.pipeline.speakers import MOST_SPEAKERS, Speakers
+
+    if not isinstance(voices, Mapping) or len(voices) > MOST_SPEAKERS:
+        raise AsrstarError(f"voices must map at most {MOST_SPEAKERS} names to their recordings.")
+    return Speakers.of(count, {name: _name(path) or "" for name, path in voices.items()}, model)
+
+
 def _or_failure(session: inner.Session, words: Iterator[Word]) -> Iterator[Word]:
     yield from words
     if session.failure:
@@ -216,9 +303,8 @@ def _name(path: Any) -> str | None:
 
 
 def _texts(texts: Any, name: str) -> tuple[str, ...]:
-    listed = (
-        tuple(texts) if isinstance(texts, Iterable) and not isinstance(texts, str) else (texts,)
-    )
+    is_list = isinstance(texts, Iterable) and not isinstance(texts, str)
+    listed = tuple(itertools.islice(texts, MOST_PHRASES + 1)) if is_list else (texts,)
     if not all(isinstance(text, str) for text in listed):
         raise AsrstarError(f"{name} must be a string, or a list of strings.")
     return listed

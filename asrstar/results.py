@@ -1,5 +1,6 @@
 """What recognition and alignment return. Times are seconds; scores are natural logarithms."""
 
+import os
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -77,6 +78,8 @@ class Result:
     nbest: tuple[Hypothesis, ...] | None = None
     gaps: tuple[Gap, ...] | None = None  # only alignment and Whisper's models look for them
     language: str | None = None  # the code of the one that is spoken longest, such as "de"
+    audio: str | None = field(default=None, repr=False, compare=False)  # the recording's path
+    channel: int | None = field(default=None, repr=False, compare=False)  # if not the mix
 
     @property
     def text(self) -> str:
@@ -87,3 +90,20 @@ class Result:
         from asrstar.output.segments import segments_of
 
         return tuple(segments_of(self.words))
+
+    def write(
+        self,
+        path: str | os.PathLike[str],
+        format: str | None = None,
+        *,
+        max_line_width: int = 42,
+        max_line_count: int = 2,
+        highlight_words: bool = False,
+        paragraphs: bool = False,
+    ) -> None:
+        """Save it in any format that needs no sound: by default, the one of the path's ending."""
+        from asrstar.output.layout import Layout
+        from asrstar.output.saving import save
+
+        layout = Layout(max_line_width, max_line_count, highlight_words, paragraphs)
+        save(self, path, format, layout)

@@ -14,8 +14,13 @@ from .recognition import recognise
 @click.command(epilog="Example:  asrstar decode talk.mp3 -o talk.srt")
 @click.argument("audio", nargs=-1, type=FILE)
 @options.listing
-@options.form
+@options.form_with_graphs
 @options.output
+@options.tree
+@options.beside
+@options.paragraphs
+@options.cue_shape
+@options.report
 @options.model
 @options.lexicon
 @options.add_lexicon
@@ -40,6 +45,8 @@ from .recognition import recognise
 @click.option(
     "--check", is_flag=True, help="Count search errors, by aligning results and references."
 )
+@options.start
+@options.end
 @options.channels
 @options.track
 @options.rate

@@ -20,15 +20,16 @@ def features(audio: str, output: str, plain: bool, model: str | None, channel: i
     from asrstar.audio.intake import Intake
     from asrstar.audio.stages import Chain
     from asrstar.features.cepstra import Cepstra
-    from asrstar.storage.atomic import replacing
+    from asrstar.storage.atomic import check_writable, replacing
 
     options.refuse_overwriting(output, [audio])
-    source = open_file(audio, channel)
-    mixtures = load_mixture_model(model)
-    config = mixtures.for_rate(source.form.rate).front_end
-    front_end = Cepstra(config) if plain else mixtures.listen(source.form)
-    blocks = Chain(Intake(source.form, config.sample_rate), front_end).run(source.chunks())
-    width = config.cepstrum_count if plain else mixtures.dimensions
-    rows = [np.zeros((0, width)), *(block[:, :-1] for block in blocks)]
+    check_writable(output)
+    with open_file(audio, channel) as source:
+        mixtures = load_mixture_model(model)
+        config = mixtures.for_rate(source.form.rate).front_end
+        front_end = Cepstra(config) if plain else mixtures.listen(source.form)
+        blocks = Chain(Intake(source.form, config.sample_rate), front_end).run(source.chunks())
+        width = config.cepstrum_count if plain else mixtures.dimensions
+        rows = [np.zeros((0, width)), *(block[:, :-1] for block in blocks)]
     with replacing(output) as file:
         np.save(file, np.concatenate(rows, dtype=np.float32))

@@ -8,12 +8,13 @@ import click
 
 from asrstar.errors import bad_file, log
 from asrstar.results import Word
-from asrstar.settings.options import Options
+from asrstar.settings.options import Options, Span
 
 from . import options
 from .options import FILE
 from .progress import progress
 from .recognition import listed_phrases
+from .values import last_given
 
 if TYPE_CHECKING:
     from asrstar.corpus.recordings import Recording
@@ -35,7 +36,16 @@ _THRESHOLD = 0.15  # about nine hits in ten of a long word are then right
     show_default=True,
     help="The least confidence of a hit. Lower finds more, and more that is wrong.",
 )
-@click.option("--format", "form", type=click.Choice(["txt", "json"]), default="txt")
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["txt", "json"]),
+    multiple=True,
+    callback=last_given,
+    help="Default: txt.",
+)
+@options.start
+@options.end
 @options.add_lexicon
 @options.config
 @options.channel
@@ -46,25 +56,30 @@ def find(
     arguments: tuple[str, ...],
     phrases: str | None,
     listing: str | None,
-    form: str,
+    form: str | None,
+    start: float | None,
+    end: float | None,
     jobs: int | None,
     **given: Any,
 ) -> None:
     """Find where a phrase is said, by its sound: in files, folders, or - for standard input."""
     from asrstar.batch.workers import all_cores, workers
     from asrstar.corpus.recordings import find_recordings
-    from asrstar.pipeline.finding import Finding
+    from asrstar.pipeline.finding import MOST_PHRASES, Finding
 
     paths = arguments if phrases else arguments[1:]
     if not (phrases or arguments) or not (paths or listing):
         raise click.UsageError("Give a phrase or --phrases, and a recording, a folder or a --list.")
     wanted = tuple(
-        " ".join(x.split()) for x in (listed_phrases(phrases) if phrases else arguments[:1])
+        " ".join(x.split())
+        for x in (listed_phrases(phrases, MOST_PHRASES) if phrases else arguments[:1])
     )
     if not wanted:
         raise bad_file(phrases or "", "has no phrases. Write one on each line.")
     model = Options(**{name: given.pop(name) for name in ("model", "add_lexicon", "config")})
-    finding = Finding(model, wanted, **given)
+    with options.as_wrong_usage():
+        span = Span.of(start, end)
+    finding = Finding(model, wanted, span=span, **given)
     recordings = find_recordings(paths, listing)
     finding.prepare()
     if any(item.audio == "-" for item in recordings):
@@ -87,14 +102,16 @@ def find(
         sys.exit(1)
 
 
-def _show(recording: "Recording", hits: Iterable[Word], form: str) -> None:
-    from asrstar.output.lines import dumped
-    from asrstar.output.subtitles import clock
+def _show(recording: "Recording", hits: Iterable[Word], form: str | None) -> None:
+    from asrstar.output.clock import clock
+    from asrstar.output.json_writer import dumped
 
     for hit in hits:
         if form == "json":
             fields = {"start": hit.start, "end": hit.end, "confidence": hit.confidence}
-            click.echo(dumped({"id": recording.id, "phrase": hit.word, **fields}))
+            click.echo(
+                dumped({"id": recording.id, "audio": recording.audio, "phrase": hit.word, **fields})
+            )
             continue
         name = "".join(sign if sign.isprintable() else "?" for sign in recording.audio)
         start = (hit.start or 0) + (recording.span[0] if recording.span else 0)

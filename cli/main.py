@@ -1,6 +1,7 @@
 """`asrstar`: finds the command, and turns bad input into one line and an exit status."""
 
 import atexit
+import contextlib
 import gc
 import importlib
 import io
@@ -14,6 +15,7 @@ import click
 from asrstar.errors import BETTER_MODELS, AsrstarError, log
 from asrstar.storage import waiting
 
+from .process import cleaning_up_when_ended, stand_in_for_closed_streams
 from .progress import spinner
 
 INTERRUPTED = 130  # the exit status after Ctrl-C
@@ -21,6 +23,7 @@ COMMANDS = (
     "transcribe",
     "decode",
     "align",
+    "convert",
     "find",
     "listen",
     "serve",
@@ -50,9 +53,20 @@ class _Commands(click.Group):
         command: click.Command = getattr(importlib.import_module(f".{name}", __package__), name)
         return command
 
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """Each with its whole first sentence, which Click would cut to one line."""
+        commands = ((name, self.get_command(ctx, name)) for name in COMMANDS)
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, x.get_short_help_str(1000)) for name, x in commands if x])
+
+    def main(self, *given: Any, **named: Any) -> Any:
+        stand_in_for_closed_streams()
+        return super().main(*given, **named)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with cleaning_up_when_ended():
+                return super().invoke(ctx)
         except AsrstarError as error:
             raise click.ClickException(str(error)) from None
         except KeyboardInterrupt:
@@ -62,12 +76,19 @@ class _Commands(click.Group):
                 "Out of memory. Use smaller inputs or fewer --jobs."
             ) from None
         except BrokenPipeError:
-            # Python flushes once more as it exits, and would complain of the same pipe.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            _drop_output()
             return None
         except OSError as error:
             place = error.filename or "standard output"
+            if not error.filename:
+                _drop_output()
             raise click.ClickException(f"{place}: {error.strerror or error}.") from None
+
+
+def _drop_output() -> None:
+    """Python flushes once more as it exits, and would complain of the same fault."""
+    with contextlib.suppress(OSError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 class _Messages(logging.Handler):

@@ -1,14 +1,22 @@
 """Options that several commands share."""
 
+import contextlib
+import dataclasses
+import functools
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 import click
 
-from asrstar.errors import bad_file
+from asrstar.errors import AsrstarError, bad_file
 from asrstar.output.formats import FORMATS
+from asrstar.output.layout import MOST_COLUMNS, MOST_LINES, Layout
 from asrstar.settings.options import MOST_HYPOTHESES, PRESETS
 
+from .values import Formats, Time, last_given
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 FILE = click.Path()  # the library says what is wrong with a file, in one line
 
 EACH = "each"
@@ -17,7 +25,7 @@ EACH = "each"
 def _number_or_each(_: click.Context, __: click.Parameter, given: str | None) -> int | str | None:
     if given is None or given.lower() == EACH:
         return given and EACH
-    if not given.isdecimal() or int(given) < 1:
+    if not given.isdecimal() or len(given) > 9 or int(given) < 1:
         raise click.BadParameter(f"Give a number from 1, or {EACH}.")
     return int(given)
 
@@ -84,15 +92,68 @@ jobs = click.option(
     "--jobs", "-j", type=click.IntRange(1, 1024), metavar="N", help="Default: all cores."
 )
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
-output = click.option(
-    "-o", "--output", type=FILE, help="A file, or a folder for one file a recording."
+start = click.option("--start", type=Time(), help="Begin here: seconds, or [H:]MM:SS[.mmm].")
+end = click.option("--end", type=Time(), help="End here. Times stay the recording's own.")
+report = click.option(
+    "--report", type=FILE, help="A table of the recordings, the most doubtful first: .csv or .tsv."
 )
-form = click.option(
-    "--format",
-    "form",
-    type=click.Choice(list(FORMATS), case_sensitive=False),
-    help="Default: by the ending of -o.",
+
+
+def output_option(help: str) -> Decorator:
+    return click.option("-o", "--output", type=FILE, multiple=True, callback=last_given, help=help)
+
+
+def format_option(offered: Iterable[str], several: bool = True) -> Decorator:
+    """The command gets one string, such as "srt,md"."""
+    help = "Default: by the ending of -o." + " Several, as srt,md, go into a folder." * several
+    kind = Formats(tuple(offered), several)
+    return click.option(
+        "--format", "form", type=kind, multiple=True, callback=last_given, help=help
+    )
+
+
+output = output_option("A file, or a folder for one file a recording.")
+form = format_option(name for name, kind in FORMATS.items() if not kind.graph)
+form_with_graphs = format_option(FORMATS)
+tree = click.option("--tree", is_flag=True, help="Keep the inputs' folders under -o DIR/.")
+beside = click.option("--beside", is_flag=True, help="Put each result beside its recording.")
+paragraphs = click.option(
+    "--paragraphs", is_flag=True, help="Break txt at long pauses, as it is on a terminal."
 )
+
+
+def cue_shape(command: Callable[..., Any]) -> Callable[..., Any]:
+    """The command gets these as one `layout`, with --paragraphs if it takes that."""
+
+    @click.option(
+        "--max-line-width",
+        type=click.IntRange(1, MOST_COLUMNS),
+        default=Layout.max_line_width,
+        metavar="N",
+        help=f"Of subtitles, in columns. Default: {Layout.max_line_width}.",
+    )
+    @click.option(
+        "--max-line-count",
+        type=click.IntRange(1, MOST_LINES),
+        default=Layout.max_line_count,
+        metavar="N",
+        help=f"Lines of a subtitle. Default: {Layout.max_line_count}.",
+    )
+    @click.option("--highlight-words", is_flag=True, help="Underline each word as it is spoken.")
+    @functools.wraps(command)
+    def with_layout(**given: Any) -> Any:
+        names = {field.name for field in dataclasses.fields(Layout)} & given.keys()
+        return command(layout=Layout(**{name: given.pop(name) for name in names}), **given)
+
+    return with_layout
+
+
+@contextlib.contextmanager
+def as_wrong_usage() -> Iterator[None]:
+    try:
+        yield
+    except AsrstarError as error:
+        raise click.UsageError(str(error)) from None
 
 
 def refuse_overwriting(output: str | os.PathLike[str], inputs: Iterable[str | None]) -> None:

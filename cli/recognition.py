@@ -1,39 +1,42 @@
 """What `decode` and `transcribe` share, from their options to a finished run."""
 
+import itertools
 import os
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from asrstar.errors import AsrstarError
+from asrstar.errors import bad_file, excerpt, log
 from asrstar.output.formats import FORMATS
-from asrstar.settings.options import Options
+from asrstar.settings.options import LONGEST_PHRASE, MOST_PHRASES, Options, Span
 
 from .destination import Destination
-from .options import EACH, refuse_overwriting
+from .options import EACH, as_wrong_usage, refuse_overwriting
+
+if TYPE_CHECKING:
+    from asrstar.pipeline.speakers import Speakers
 
 
 def recognise(given: dict[str, Any]) -> None:
     """What is left of `given`, once the run's own values are taken, is the recognizer's."""
     audio, listing, output = (given.pop(name) for name in ("audio", "listing", "output"))
     jobs, scheduler, channel = (given.pop(name) for name in ("jobs", "scheduler", "channel"))
-    run_options = {name: given.pop(name) for name in ("nbest", "track", "rate")}
-    check, hotword_file = given.pop("check", False), given.pop("hotword_file")
-    live = given.pop("live", False)
+    own = {name: given.pop(name) for name in ("nbest", "track", "rate")}
+    own |= {name: given.pop(name, False) for name in ("check", "live")}
+    count, voices, voice_model = (given.pop(x, None) for x in ("speakers", "voices", "voice_model"))
+    has_speakers = count is not None or bool(voices or voice_model)
+    hotword_file, report = given.pop("hotword_file"), given.pop("report")
     if not audio and listing is None:
         raise click.UsageError("Name a recording, a folder, - or a --list.")
     several = len(audio) != 1 or listing is not None or os.path.isdir(audio[0])
-    destination = Destination.choose(output, given.pop("form"), several)
-    form = FORMATS[destination.format]
-    if run_options["nbest"] and not form.nbest:
-        raise click.UsageError("--nbest needs --format txt, tsv or json.")
-    if given.get("tokens") and form.sound:
-        raise click.UsageError("A page needs the audio, and --tokens gives only emissions.")
-    if "-" in audio and (check or scheduler):
+    shape = {name: given.pop(name) for name in ("tree", "beside", "layout")}
+    to = Destination.choose(output, given.pop("form"), several, **shape)
+    _check_usage(to, own | given, channel == EACH, has_speakers)
+    if "-" in audio and (own["check"] or scheduler):
         raise click.UsageError("--check and --scheduler need files, not standard input.")
-    if channel == EACH and (run_options["nbest"] or check or form.graph or given.get("tokens")):
-        problem = "--channel each does not go with --nbest, --check, --tokens or a word graph."
-        raise click.UsageError(f"{problem} Choose one channel.")
+    with as_wrong_usage():
+        span = Span.of(given.pop("start"), given.pop("end"))
+    named = [_name_and_file(voice) for voice in voices or ()]
 
     from asrstar.corpus.recordings import find_recordings
     from asrstar.pipeline.job import Task
@@ -41,30 +44,78 @@ def recognise(given: dict[str, Any]) -> None:
     from .running import run
 
     options = recognizer_options(given, hotword_file)
-    refuse_overwriting(output or "", [listing, hotword_file])
+    for path in filter(None, (output, report)):
+        refuse_overwriting(path, [listing, hotword_file, voice_model, *(x for _, x in named)])
     task = Task(
         options,
-        destination.format,
         channel=None if channel == EACH else channel,
         each_channel=channel == EACH,
-        check=check,
-        live=live,
-        **run_options,
+        span=span,
+        speakers=_speakers(count, named, voice_model) if has_speakers else None,
+        **own,
     )
     recordings = find_recordings(audio, listing, emissions=bool(options.tokens))
-    run(task, recordings, destination, jobs, scheduler)
+    run(task, recordings, to, jobs, scheduler, report)
+
+
+def _check_usage(
+    to: Destination, given: dict[str, Any], each_channel: bool, has_speakers: bool
+) -> None:
+    forms = [FORMATS[name] for name in to.formats]
+    has_alternatives = given["nbest"] or any(form.graph for form in forms)
+    if given["nbest"] and not any(form.nbest for form in forms):
+        raise click.UsageError("--nbest needs --format txt, tsv or json.")
+    if given.get("tokens") and any(form.sound for form in forms):
+        raise click.UsageError("A page needs the audio, and --tokens gives only emissions.")
+    if each_channel and (has_alternatives or given["check"] or given.get("tokens")):
+        problem = "--channel each does not go with --nbest, --check, --tokens or a word graph."
+        raise click.UsageError(f"{problem} Choose one channel.")
+    if has_speakers and has_alternatives:
+        raise click.UsageError(
+            "--speakers does not go with --nbest or a word graph. Leave one out."
+        )
+    if has_speakers and given["live"]:
+        raise click.UsageError("--speakers waits for the end, and --live does not. Leave one out.")
+    if "rttm" in to.formats and not (has_speakers or each_channel):
+        log.warning("In the RTTM, all is said by one speaker. Use `transcribe --speakers auto`.")
+
+
+def _name_and_file(voice: str) -> tuple[str, str]:
+    name, _, file = voice.partition("=")
+    if not (name.strip() and file):
+        raise click.UsageError(f"--voice needs NAME=FILE, as Anna=anna.wav, not {excerpt(voice)}.")
+    return name, os.path.expanduser(file)  # a shell leaves the ~ after = as it is
+
+
+def _speakers(count: str | None, named: list[tuple[str, str]], model: str | None) -> "Speakers":
+    from asrstar.pipeline.speakers import MOST_SPEAKERS, Speakers
+
+    count = "auto" if count is None else count.strip().lower()
+    if count != "auto" and count not in map(str, range(1, MOST_SPEAKERS + 1)):
+        raise click.UsageError(f"--speakers takes auto, or a number from 1 to {MOST_SPEAKERS}.")
+    if len(named) > MOST_SPEAKERS:
+        raise click.UsageError(f"--voice is given over {MOST_SPEAKERS} times. Name fewer.")
+    return Speakers.of(count, named, model)
 
 
 def recognizer_options(given: dict[str, Any], hotword_file: str | None) -> Options:
     hotwords = given["hotwords"] + (listed_phrases(hotword_file) if hotword_file else ())
-    try:
+    with as_wrong_usage():
         return Options(**given | {"hotwords": hotwords})
-    except AsrstarError as error:
-        raise click.UsageError(str(error)) from None
 
 
-def listed_phrases(path: str) -> tuple[str, ...]:
-    from asrstar.corpus.transcripts import filled_lines
+def listed_phrases(path: str, most: int = MOST_PHRASES) -> tuple[str, ...]:
+    """A file of something else, given by mistake, is refused before all of it is read."""
+    from asrstar.storage.text import read_lines
 
-    lines = (line.strip() for _, line in filled_lines(path))
-    return tuple(line for line in lines if not line.startswith("#"))
+    lines = ((number, line.strip()) for number, line in read_lines(path))
+    listed = ((number, line) for number, line in lines if line and not line.startswith("#"))
+    phrases = []
+    for number, line in itertools.islice(listed, most + 1):
+        if len(line) > LONGEST_PHRASE:
+            problem = f"has over {LONGEST_PHRASE:,} characters. Write one phrase on each line."
+            raise bad_file(path, problem, number)
+        phrases.append(line)
+    if len(phrases) > most:
+        raise bad_file(path, f"has over {most:,} lines. Keep the phrases that matter.")
+    return tuple(phrases)

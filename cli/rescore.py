@@ -2,12 +2,13 @@
 
 import os
 import sys
-from pathlib import Path
+from dataclasses import replace
 
 import click
 
 from asrstar.errors import AsrstarError, log
 from asrstar.output.formats import FORMATS, suffix_of
+from asrstar.output.layout import Layout
 from asrstar.settings.options import MOST_HYPOTHESES
 
 from . import options
@@ -22,8 +23,9 @@ from .destination import Destination
 @click.option(
     "--nbest", type=click.IntRange(1, MOST_HYPOTHESES), metavar="N", help="List alternatives."
 )
-@options.form
+@options.format_option((name for name in FORMATS if name != "html"), several=False)
 @options.output
+@options.cue_shape
 @options.config
 def rescore(
     lattices: tuple[str, ...],
@@ -32,30 +34,30 @@ def rescore(
     form: str | None,
     output: str | None,
     config: str | None,
+    layout: Layout,
 ) -> None:
     """Apply another language model to word graphs in HTK's SLF: files, or folders of them."""
-    to = Destination.choose(output, form, len(lattices) > 1 or os.path.isdir(lattices[0]))
+    several = len(lattices) > 1 or os.path.isdir(lattices[0])
+    to = Destination.choose(output, form, several, layout=layout)
     if nbest and not FORMATS[to.format].nbest:
         raise click.UsageError("--nbest needs --format txt, tsv or json.")
 
-    from asrstar.batch.folder import ResultFolder
     from asrstar.corpus.recordings import find_lattices
     from asrstar.pipeline.rescoring import Rescorer
     from asrstar.settings.options import Wanted
 
-    found, rescorer = find_lattices(lattices), Rescorer(lm, config)
-    folder = ResultFolder(Path(to.path or ""), suffix_of(to.format), "")
+    to.check_writable()
+    found, rescorer, ending = find_lattices(lattices), Rescorer(lm, config), suffix_of(to.format)
     wanted, failed = Wanted(True, nbest, FORMATS[to.format].graph), False
     options.refuse_overwriting(output or "", [lm, *(item.audio for item in found)])
     with to.writer() as write:
-        for item in found:
+        for item, slot in to.slots(found) if to.is_folder else [(x, None) for x in found]:
             try:
-                text = "".join(
-                    FORMATS[to.format].write(rescorer.document(item.id, item.audio, wanted))
-                )
-                if to.is_folder:
-                    options.refuse_overwriting(folder.path_of(item), [item.audio])
-                    folder.write(item, text)
+                document = replace(rescorer.document(item.id, item.audio, wanted), layout=to.layout)
+                text = "".join(FORMATS[to.format].write(document))
+                if slot:
+                    options.refuse_overwriting(slot.path(ending), [item.audio])
+                    slot.write(ending, text)
                 else:
                     write(text)
             except AsrstarError as error:

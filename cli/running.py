@@ -1,21 +1,23 @@
 """What `decode` and `align` share: a task run over recordings, and its results written."""
 
 import contextlib
+import os
 import signal
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 from asrstar.audio.stream import Audio
-from asrstar.batch.folder import ResultFolder
-from asrstar.batch.workers import all_cores, result_of, workers
+from asrstar.batch.workers import all_cores
 from asrstar.corpus.recordings import Recording
-from asrstar.errors import AsrstarError, log
-from asrstar.output.formats import FORMATS, suffix_of
-from asrstar.pipeline.job import Report, Task
+from asrstar.errors import AsrstarError, bad_file, overheard
+from asrstar.output.formats import FORMATS
+from asrstar.output.report import Summary, write_report
+from asrstar.pipeline.doubt import Tally
+from asrstar.pipeline.job import Task
+from asrstar.storage.atomic import check_writable
 
-from .checking import report_checks
+from .batches import Batch
 from .destination import Destination
 from .first_use import compiling_ahead
 from .main import INTERRUPTED
@@ -29,110 +31,81 @@ def run(
     to: Destination,
     jobs: int | None,
     scheduler: str | None,
+    report: str | None = None,
 ) -> None:
+    """The task is given the destination's formats and layout."""
     jobs = jobs or all_cores()
-    if to.path and not to.is_folder:
-        sources = (
-            name
-            for item in recordings
-            for name in (item.audio, item.text_file if task.aligning else None)
-        )
-        refuse_overwriting(to.path, [*sources, *task.options.files()])
+    task = replace(task, formats=to.formats, layout=to.layout, reports=report is not None)
+    _check_outputs(task, recordings, to, report)
     if len(recordings) == 1 and not (to.is_folder or scheduler or task.check):
         options = replace(task.options, cores=min(jobs, all_cores()))
         with contextlib.nullcontext() if task.aligning else compiling_ahead(options):
-            _stream(replace(task, options=options), recordings[0], to)
+            _stream_and_report(replace(task, options=options), recordings[0], to, report)
         return
-    if scheduler:
-        task = replace(task, options=task.options.with_absolute_paths())
-        recordings = [item.with_absolute_paths() for item in recordings]
-    with contextlib.ExitStack() as stack:
-        alone = task.options.device != "cpu" or any(item.audio == "-" for item in recordings)
-        runner = stack.enter_context(workers(1 if alone else min(jobs, len(recordings)), scheduler))
-
-        def ask(question: Callable[[Task], Any]) -> Any:
-            """Forked workers share this process's model; a cluster's client needs none."""
-            return result_of(runner, question, task) if scheduler else question(task)
-
-        failed, total, checks = list[str](), len(recordings), {}
-        if to.is_folder:
-            folder = ResultFolder(to.path or "", suffix_of(to.format), ask(Task.key))
-            recordings, failed = _still_to_do(task, recordings, folder)
-            write = folder.write
-        else:
-            write_text = stack.enter_context(to.writer())
-            write = lambda _, text, __: write_text(text)  # type: ignore[assignment,misc]  # noqa: E731
-        if recordings:
-            ask(Task.warm_up)  # so a bad model fails once
-        advance = stack.enter_context(
-            progress(len(recordings), "recordings", bool(to.path) or not sys.stdout.isatty())
-        )
-        for recording, outcome in zip(recordings, runner(task, recordings)):
-            outcome.show_messages()
-            report: Report = outcome.value
-            if error := outcome.error or report.failure:
-                log.error("%s", error)
-                failed.append(recording.id)
-            if report:
-                write(recording, report.text, not error)
-                if report.check:
-                    checks[recording.id] = report.check
-            advance(1)
-    if task.check:
-        report_checks(checks)
-    if total > 1 and failed:
-        log.info("%d of %d recordings failed: %s", len(failed), total, ", ".join(failed))
-    if failed:
+    batch = Batch(task, recordings, to)
+    batch.run(jobs, scheduler)
+    if report:
+        write_report(report, batch.rows())
+    if batch.failed:
         sys.exit(1)
 
 
-def _still_to_do(
-    task: Task, recordings: list[Recording], folder: ResultFolder
-) -> tuple[list[Recording], list[str]]:
-    """Also the ids of those whose result would replace a file that must be kept."""
-    left = [item for item in recordings if not folder.is_done(item)]
-    if done := len(recordings) - len(left):
-        log.info("Skipping %d of %d recordings, already done.", done, len(recordings))
-    allowed, refused = [], []
-    for item in left:
-        sources = [item.audio, item.text_file if task.aligning else None]
-        refuse_overwriting(folder.path_of(item), sources)
+def _check_outputs(
+    task: Task, recordings: list[Recording], to: Destination, report: str | None
+) -> None:
+    for path in filter(None, (None if to.is_folder else to.path, report)):
+        texts = (item.text_file for item in recordings if task.aligning)
+        sources = [*(item.audio for item in recordings), *texts, *task.options.files()]
+        refuse_overwriting(path, sources)
+    if report:
+        if to.path and os.path.realpath(report) == os.path.realpath(to.path):
+            raise bad_file(report, "is given to both -o and --report. Choose another for one.")
+        check_writable(report)
+    to.check_writable()
+
+
+def _stream_and_report(
+    task: Task, recording: Recording, to: Destination, report: str | None
+) -> None:
+    summary, failure = Summary(), None
+    with overheard() as warnings:
         try:
-            folder.check_replaceable(item)
-            allowed.append(item)
+            summary, failure = _stream(task, recording, to)
         except AsrstarError as error:
-            log.error("%s", error)
-            refused.append(item.id)
-    return allowed, refused
-
-
-def _stream(task: Task, recording: Recording, to: Destination) -> None:
-    """One recording, written as its words settle."""
-    audio = task.open(recording)
-    shows_bar = not audio.form.live and (
-        bool(to.path) or task.format == "json" or not sys.stdout.isatty()
-    )
-    with (
-        ended_by_ctrl_c(audio),
-        to.writer() as write,
-        progress(audio.expected_seconds, "s", shows_bar) as advance,
-    ):
-        audio.watch(advance)
-        text = ""
-        try:
-            document = task.document(recording, audio)
-            for text in FORMATS[task.format].write(document):
-                write(text)
-        finally:
-            if not text.endswith("\n") and text:
-                write("\n")
-        if audio.interrupted and not audio.form.live and to.path:
-            sys.exit(INTERRUPTED)  # part of a file's result must not pass for the whole
-        write("")
-    if failure := document.failure():
+            failure = str(error)
+    if report:
+        told = [text for _, text in warnings] + ([failure] if failure else [])
+        write_report(report, [(recording.audio, summary.warned(told))])
+    if failure:
         raise AsrstarError(failure)
-    if audio.interrupted:
+
+
+def _stream(task: Task, recording: Recording, to: Destination) -> tuple[Summary, str | None]:
+    """One recording, written as its words settle. Also gives why they ended early, if they did."""
+    tally, waits = Tally(), task.speakers is not None or to.format in ("json", "md", "textgrid")
+    with task.open(recording) as audio:
+        is_hidden = audio.form.live and task.speakers is None
+        shows_bar = not is_hidden and (bool(to.path) or waits or not sys.stdout.isatty())
+        with (
+            ended_by_ctrl_c(audio),
+            to.writer() as write,
+            progress(audio.expected_seconds, "s", shows_bar) as advance,
+        ):
+            audio.watch(advance)
+            text = ""
+            try:
+                document = task.document(recording, audio, tally)
+                for text in FORMATS[to.format].write(document):
+                    write(text)
+            finally:
+                if not text.endswith("\n") and text:
+                    write("\n")
+            if audio.interrupted and not audio.form.live and to.path:
+                sys.exit(INTERRUPTED)  # part of a file's result must not pass for the whole
+            write("")
+    if audio.interrupted and not document.failure():
         sys.exit(INTERRUPTED)
+    return tally.summary(document.finish(()), task.span.start), document.failure()
 
 
 @contextlib.contextmanager

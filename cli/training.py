@@ -9,11 +9,14 @@ from typing import TYPE_CHECKING
 import click
 
 from asrstar.errors import bad_file, log
+from asrstar.storage.atomic import check_writable
+from asrstar.storage.stamps import is_our_own
 
 from .options import FILE
 from .progress import progress
 
 if TYPE_CHECKING:
+    from asrstar.corpus.recordings import Recording
     from asrstar.training.head.run import Plan
     from asrstar.training.job import Job
 
@@ -59,7 +62,21 @@ def job(source: str, folder: str, jobs: int | None, scheduler: str | None) -> It
 
     if os.path.exists(folder) and not os.path.isdir(folder):
         raise bad_file(folder, "is a file. Give a folder for the model.")
-    threads = jobs or all_cores()
+    check_writable(folder, is_folder=True)
+    threads, recordings = jobs or all_cores(), find_recordings([], source)
+    _warn_of_our_own(recordings)
     with workers(threads, scheduler) as runner:
-        yield Job(source, find_recordings([], source), Path(folder), runner, progress, threads)
+        yield Job(source, recordings, Path(folder), runner, progress, threads)
     log.info("Wrote %s. Use it with --model.", folder)
+
+
+def _warn_of_our_own(recordings: list["Recording"]) -> None:
+    ours = [file for item in recordings if (file := item.transcript_file()) and is_our_own(file)]
+    if ours:
+        log.warning(
+            "%d of %d texts, such as %s, are results of asrstar that nobody has corrected. "
+            "A model learns their errors too: correct them first.",
+            len(ours),
+            len(recordings),
+            ours[0],
+        )

@@ -16,6 +16,11 @@ from .recognition import recognise
 @options.listing
 @options.form
 @options.output
+@options.tree
+@options.beside
+@options.paragraphs
+@options.cue_shape
+@options.report
 @click.option(
     "--model",
     metavar="NAME|DIR",
@@ -37,6 +42,21 @@ from .recognition import recognise
 @options.nbest
 @options.preset
 @options.config
+@click.option("--speakers", metavar="auto|N", help="Tell voices apart: all that there are, or N.")
+@click.option(
+    "--voice",
+    "voices",
+    multiple=True,
+    metavar="NAME=FILE",
+    help="Name a speaker, from a few seconds of their voice; repeatable.",
+)
+@click.option(
+    "--voice-model",
+    metavar="FILE|HUB/NAME",
+    help="An ONNX network for voices, as WeSpeaker and 3D-Speaker publish them.",
+)
+@options.start
+@options.end
 @options.channels
 @options.track
 @options.rate

@@ -62,3 +62,26 @@ def first_of(manifest, count, path, step=1):
 def score(manifest, *options):
     heard = written(manifest.with_suffix(".heard"), output("decode", "--list", manifest, *options))
     return json.loads(output("score", manifest, heard, "--json"))
+
+
+def spoken(text, start=0.0, **fields):
+    """Words of 0.3 s each, with no pause between them."""
+    from asrstar import Word
+
+    times = [round(start + 0.3 * at, 2) for at in range(len(text.split()) + 1)]
+    return [Word(*timed, **fields) for timed in zip(text.split(), times, times[1:])]
+
+
+def rendered(form, words, name="a", gaps=None, **layout):
+    """What a writer makes of these words."""
+    from asrstar.output.document import Document
+    from asrstar.output.formats import FORMATS
+    from asrstar.output.layout import Layout
+    from asrstar.results import Result, main_language
+
+    end = max((word.end or 0 for word in words), default=0.0)
+
+    def finish(said):
+        return Result(said, end, 0.0, gaps=gaps, language=main_language(words))
+
+    return "".join(FORMATS[form].write(Document(name, words, finish, layout=Layout(**layout))))

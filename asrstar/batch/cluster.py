@@ -2,9 +2,9 @@
 
 import contextlib
 import itertools
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
+from dataclasses import replace
 from typing import Any
 
 from asrstar.batch.outcome import DEAD_WORKER, Outcome, attempt
@@ -35,24 +35,29 @@ def connect(address: str) -> Iterator[Any]:
 
 
 def run_on_cluster(
-    client: Any, function: Callable[[Any], Any], items: Sequence[Any]
+    client: Any, function: Callable[[Any], Any], items: Sequence[Any], in_order: bool
 ) -> Iterator[Outcome]:
     """Dask gives a dead worker's items to another worker."""
-    from distributed import KilledWorker
+    from distributed import KilledWorker, wait
 
-    waiting = iter(items)
-    under_way: deque[Any] = deque()
+    waiting = enumerate(items)
+    under_way: dict[int, Any] = {}
     lead = _LEAD * max(sum(client.nthreads().values()), 2)
-    for item in items:
-        for later in itertools.islice(waiting, lead - len(under_way)):
-            under_way.append(client.submit(_sealed(function, later), key=None, pure=False))
+    for _ in items:
+        for at, later in itertools.islice(waiting, lead - len(under_way)):
+            under_way[at] = client.submit(_sealed(function, later), key=None, pure=False)
+        index = min(under_way)
         try:
-            yield under_way.popleft().result()
+            if not in_order:
+                with client.as_current():
+                    wait(list(under_way.values()), return_when="FIRST_COMPLETED")
+                index = next((at for at, one in under_way.items() if one.done()), index)
+            yield replace(under_way.pop(index).result(), index=index)
         except KilledWorker:
-            yield Outcome(error=f"{item}: {DEAD_WORKER}")
+            yield Outcome(error=f"{items[index]}: {DEAD_WORKER}", index=index)
         except (CancelledError, OSError, ImportError):
             cure = "Check the scheduler, and that its workers have this version of asrstar."
-            raise AsrstarError(f"The cluster gave up on {item}. {cure}") from None
+            raise AsrstarError(f"The cluster gave up on {items[index]}. {cure}") from None
 
 
 def _sealed(function: Callable[[Any], Any], item: Any) -> Callable[[], Outcome]:

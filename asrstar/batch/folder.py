@@ -1,109 +1,148 @@
-"""A folder with one result a recording, which a rerun can take up where a kill left it.
+"""Results in folders, one for each recording and format, which a rerun takes up after a kill.
 
-Each result has a stamp in `.asrstar/`, which says whose result it is, what we wrote, and from
-what. Only a file that still is what we wrote for the same recording is ever replaced.
+Only a file that still is what we wrote for the same recording is ever replaced.
 """
 
-import json
+import contextlib
 import os
-import re
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from asrstar.batch.owners import Names, Owner
 from asrstar.corpus.recordings import Recording
-from asrstar.errors import AsrstarError, bad_file
-from asrstar.storage import cache
+from asrstar.errors import AsrstarError, bad_file, log
+from asrstar.storage import cache, stamps
 from asrstar.storage.atomic import replacing
-from asrstar.storage.paths import PathLike
+from asrstar.storage.stamps import Stamp, read_stamp
 
-_STAMP_VERSION = 2  # version 1 is a bare digest, which says only that the file was ours
-_LONGEST_NAME = 200  # bytes
-_SAMPLE = 1 << 18  # bytes of a recording by which it is known after a move
 _CURE = "Move or delete it, or choose another -o."
 
 
-class ResultFolder:
-    def __init__(self, path: PathLike, suffix: str, settings_key: str) -> None:
-        self._path, self._suffix, self._key = Path(path), suffix, settings_key
+@dataclass(frozen=True)
+class Slot:
+    """Where one recording's results go. Each method takes the ending of a format, such as .srt."""
 
-    def path_of(self, recording: Recording) -> Path:
-        name = re.sub(r"^\.|[/\\\0-\x1f]", "_", recording.id)
-        if name != recording.id or len(os.fsencode(name)) > _LONGEST_NAME:
-            name = f"{name[: _LONGEST_NAME // 4]}-{cache.content_key(recording.id)[:8]}"
-        return self._path / f"{name}{self._suffix}"
+    owner: Owner
+    folder: Path
+    name: str
+    all_endings: Collection[str]  # of every format that there is
 
-    def is_done(self, recording: Recording) -> bool:
+    def path(self, ending: str) -> Path:
+        return self.folder / (self.name + ending)
+
+    def stamp_if_done(self, ending: str, key: str) -> Stamp | None:
+        """`key` stands for the settings, and for any text that the result was made from."""
+        stamp = read_stamp(self.path(ending))
         try:
-            stamp = self._read_stamp(recording) or {}
-            digest = cache.file_key(self.path_of(recording))
-            return stamp.get("made") == self._made(recording, digest) and self._is_of(
-                stamp, recording
-            )
+            made = self._made(key, cache.file_key(self.path(ending)))
         except (OSError, AsrstarError):
-            return False
+            return None
+        return stamp if stamp and stamp.made == made and self.owner.owns(stamp) else None
 
-    def check_replaceable(self, recording: Recording) -> None:
-        path = self.path_of(recording)
+    def last_summary(self) -> dict[str, Any] | None:
+        """Of a result in any format, which may have been edited since."""
+        own = (stamp for _, stamp in self._present(self.all_endings) if self.owner.owns(stamp))
+        return next((stamp.summary for stamp in own if stamp.summary), None)
+
+    def check_replaceable(self, ending: str, is_corrected: bool = False) -> None:
+        path = self.path(ending)
+        with stamps.locked(self.folder) if path.is_file() else contextlib.nullcontext():
+            self._check_replaceable(path, is_corrected)
+        self._check_name()
+
+    def write(
+        self,
+        ending: str,
+        text: str,
+        key: str | None = None,
+        summary: dict[str, Any] | None = None,
+        is_corrected: bool = False,
+    ) -> None:
+        """With no `key`, a rerun does it again."""
+        path, data = self.path(ending), text.encode(errors="surrogateescape")
+        digest, owner = cache.bytes_key(data), self.owner
+        with stamps.locked(self.folder):
+            self._check_replaceable(path, is_corrected)
+            self._check_name()
+            # The stamp goes first, and covers the old result too: a kill may leave either.
+            old = (cache.file_key(path),) if path.is_file() else ()
+            made = None if key is None else self._made(key, digest)
+            stamp = Stamp(owner.digests(), (digest, *old), made, owner.place, summary, is_corrected)
+            stamps.write_stamp(path, stamp)
+            if old != (digest,):
+                with replacing(path, drafts=self.folder / stamps.STAMPS) as file:
+                    file.write(data)
+
+    def warn_of_older(self, written: Iterable[str]) -> None:
+        """Of results in other formats that were made before the recording was replaced."""
+        for path, stamp in self._present(set(self.all_endings).difference(written)):
+            if stamp.made and self.owner.content not in stamp.recording:
+                audio = self.owner.recording.audio
+                log.warning("%s was made before %s changed. Make it again.", path, audio)
+
+    def _present(self, endings: Iterable[str]) -> list[tuple[Path, Stamp]]:
+        paths = filter(os.path.isfile, map(self.path, sorted(endings)))
+        return [(path, stamp) for path in paths if (stamp := read_stamp(path))]
+
+    def _check_replaceable(self, path: Path, is_corrected: bool) -> None:
+        if path.is_dir():
+            raise bad_file(path, f"is a folder. {_CURE}")
         if not path.is_file():
             return
-        stamp = self._read_stamp(recording)
+        stamp = read_stamp(path)
         if stamp is None:
             raise bad_file(path, f"was not written by asrstar, and is kept. {_CURE}")
-        if stamp and cache.file_key(path) not in stamp["results"]:
+        if not stamp.vouches_for(path):
             raise bad_file(path, f"was edited after asrstar wrote it, and is kept. {_CURE}")
-        if stamp and not self._is_of(stamp, recording):
-            raise bad_file(path, f"is the result of another recording, and is kept. {_CURE}")
+        if stamp.is_corrected and not is_corrected:
+            raise bad_file(path, f"may hold corrections, from `convert`, and is kept. {_CURE}")
 
-    def write(self, recording: Recording, text: str, is_whole: bool = True) -> None:
-        """The stamp goes first, and covers the old result too: a kill may leave either."""
-        self.check_replaceable(recording)
-        path, data = self.path_of(recording), text.encode(errors="surrogateescape")
-        digest = cache.bytes_key(data)
-        stamp = {
-            "version": _STAMP_VERSION,
-            "recording": self._names(recording),
-            "results": [digest, cache.file_key(path)] if path.is_file() else [digest],
-            "made": self._made(recording, digest) if is_whole else None,
-        }
-        with replacing(self._stamp_of(recording), "w") as file:
-            json.dump(stamp, file)
-        with replacing(path, drafts=self._path / ".asrstar") as file:
-            file.write(data)
+    def _check_name(self) -> None:
+        """In every format. Another batch may also have given it away since this one began."""
+        for path, stamp in self._present(self.all_endings):
+            if not self.owner.owns(stamp):
+                raise bad_file(path, f"is the result of another recording, and is kept. {_CURE}")
 
-    def _stamp_of(self, recording: Recording) -> Path:
-        return self._path / ".asrstar" / f"{self.path_of(recording).name}.done"
-
-    def _read_stamp(self, recording: Recording) -> dict[str, Any] | None:
-        """Empty for version 1; None if there is none that can be trusted."""
-        try:
-            data = self._stamp_of(recording).read_bytes()
-            if len(data) in (0, 16, 32):
-                return {}
-            stamp = json.loads(data)
-            lists = {name: list(map(str, stamp[name])) for name in ("recording", "results")}
-            return lists | {"made": stamp["made"]}
-        except (OSError, ValueError, KeyError, TypeError, RecursionError):
-            return None
-
-    def _is_of(self, stamp: dict[str, Any], recording: Recording) -> bool:
-        return not set(stamp["recording"]).isdisjoint(self._names(recording))
-
-    def _names(self, recording: Recording) -> list[str]:
-        """It is the same recording if it is in the same place, or has the same content."""
-        if not os.path.isfile(recording.audio):
-            return ["a pipe"]
-        path = os.path.realpath(recording.audio)
-        with open(path, "rb") as file:
-            size = file.seek(0, os.SEEK_END)
-            file.seek(max(size - _SAMPLE, 0) // 2)
-            content = cache.content_key(str(size), file.read(_SAMPLE))
-        relative = os.path.relpath(path, self._path.resolve())
-        return [cache.content_key(path), cache.content_key(relative), content]
-
-    def _made(self, recording: Recording, result: str) -> str:
+    def _made(self, key: str, result: str) -> str:
+        recording = self.owner.recording
         if not os.path.isfile(recording.audio):
             return os.urandom(16).hex()  # a pipe is never the same twice
         status = os.stat(recording.audio)
-        text = cache.file_key(recording.text_file) if recording.text_file else recording.text
-        source = (status.st_size, status.st_mtime_ns, recording.span, recording.channel, text)
-        return cache.content_key(self._key, repr(source), result)
+        source = (status.st_size, status.st_mtime_ns, recording.span, recording.channel)
+        return cache.content_key(key, repr(source), result)
+
+
+def slots_of(
+    recordings: Sequence[Recording],
+    folders: Sequence[Path],
+    wishes: Sequence[str],
+    all_endings: Collection[str],
+    aliases: Mapping[str, Sequence[str]] | None = None,
+    may_rename: bool = True,
+) -> list[Slot]:
+    """For each recording, its folder and the name that it would like there.
+
+    `aliases` has, by a recording's id, more digests by which stamps may know it. Unless
+    `may_rename`, a name that is another's is kept, and writing to it is refused.
+    """
+    spellings = {folder: folder.resolve() for folder in set(folders)}
+    sharing: dict[Path, list[int]] = defaultdict(list)
+    for at, folder in enumerate(folders):
+        sharing[spellings[folder]].append(at)
+    slots: dict[int, Slot] = {}
+    for real, members in sharing.items():
+        folder, own = folders[members[0]], [recordings[at] for at in members]
+        owners = [Owner(one, real, (aliases or {}).get(one.id, ())) for one in own]
+        with (
+            stamps.locked(folder)
+            if os.path.isdir(folder / stamps.STAMPS)
+            else contextlib.nullcontext()
+        ):
+            stamps.clear_drafts(folder)
+            names = Names(folder).of(owners, [wishes[at] for at in members], may_rename)
+        for at, owner, name in zip(members, owners, names):
+            slots[at] = Slot(owner, folder, name, all_endings)
+    return [slots[at] for at in range(len(recordings))]

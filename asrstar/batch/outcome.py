@@ -13,7 +13,8 @@ DEAD_WORKER = "its worker died, perhaps for want of memory. Run it again, with f
 class Outcome:
     value: Any = None
     error: str | None = None
-    messages: tuple[Message, ...] = ()  # logged on the way, to be shown in input order
+    messages: tuple[Message, ...] = ()  # logged on the way, to be shown with its result
+    index: int = 0  # of its item, where outcomes come in any order
 
     def show_messages(self) -> None:
         for level, message in self.messages:

@@ -3,9 +3,12 @@
 import contextlib
 import gc
 import multiprocessing
+import os
 import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
@@ -19,16 +22,16 @@ _CONTEXT: Any = multiprocessing.get_context("fork" if _FORKS else "spawn")
 
 
 def run_locally(
-    function: Callable[[Any], Any], items: Sequence[Any], jobs: int
+    function: Callable[[Any], Any], items: Sequence[Any], jobs: int, in_order: bool
 ) -> Iterator[Outcome]:
     processes: dict[Connection, Any] = {}
     busy: dict[Connection, int] = {}
     finished: dict[int, Outcome] = {}
     given = 0
     try:
-        for wanted in range(len(items)):
-            while wanted not in finished:
-                while len(busy) < jobs and given < min(len(items), wanted + _LEAD * jobs):
+        for taken in range(len(items)):
+            while not (taken in finished if in_order else finished):
+                while len(busy) < jobs and given < min(len(items), taken + _LEAD * jobs):
                     busy[_hand_over(function, items[given], processes, busy)] = given
                     given += 1
                 pipe: Any
@@ -39,7 +42,8 @@ def run_locally(
                     except (EOFError, OSError):
                         finished[index] = Outcome(error=f"{items[index]}: {DEAD_WORKER}")
                         processes.pop(pipe).join()
-            yield finished.pop(wanted)
+            index = min(finished)
+            yield replace(finished.pop(index), index=index)
     finally:
         for pipe, process in processes.items():
             pipe.close()
@@ -73,9 +77,20 @@ def _hand_over(
 
 def _serve(function: Callable[[Any], Any], pipe: Connection, inherited: list[Connection]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for name in ("SIGTERM", "SIGHUP"):  # the parent's handlers would clean up the parent's files
+        if hasattr(signal, name) and callable(signal.getsignal(getattr(signal, name))):
+            signal.signal(getattr(signal, name), signal.SIG_DFL)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     gc.freeze()  # the parent's garbage may have finalisers that wait for the parent's threads
     for other in inherited:  # or this worker would not notice that its parent was killed
         other.close()
     with contextlib.suppress(EOFError, ConnectionError):
         while True:
             pipe.send(attempt(function, pipe.recv()))
+
+
+def _end_with_parent() -> None:
+    """A parent that was killed outright cannot end its workers, and their items may take hours."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)

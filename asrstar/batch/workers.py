@@ -4,6 +4,7 @@ import contextlib
 import functools
 import os
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from asrstar.batch import cluster
 from asrstar.batch.outcome import Outcome, attempt
 from asrstar.errors import AsrstarError
 
-Runner = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Outcome]]  # keeps the order
+Runner = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Outcome]]
 
 
 _CGROUPS = Path("/sys/fs/cgroup")
@@ -37,16 +38,21 @@ def _quotas() -> Iterator[int]:
 
 
 @contextlib.contextmanager
-def workers(jobs: int, scheduler: str | None = None) -> Iterator[Runner]:
+def workers(jobs: int, scheduler: str | None = None, in_order: bool = True) -> Iterator[Runner]:
+    """Unless `in_order`, each outcome comes as soon as it is there, and says whose it is."""
     if scheduler is not None:
         with cluster.connect(scheduler) as client:
-            yield functools.partial(cluster.run_on_cluster, client)
+            yield functools.partial(cluster.run_on_cluster, client, in_order=in_order)
     elif jobs > 1:
         from asrstar.batch.pool import run_locally
 
-        yield functools.partial(run_locally, jobs=jobs)
+        yield functools.partial(run_locally, jobs=jobs, in_order=in_order)
     else:
-        yield lambda function, items: (attempt(function, item) for item in items)
+        yield _run_here
+
+
+def _run_here(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Outcome]:
+    return (replace(attempt(function, item), index=at) for at, item in enumerate(items))
 
 
 def result_of(runner: Runner, function: Callable[[Any], Any], item: Any) -> Any:

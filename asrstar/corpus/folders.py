@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from asrstar.errors import log
+from asrstar.storage.stamps import STAMPS
 
 # Files that stand beside recordings, and are not worth opening or naming.
 _DOCUMENTS = {
@@ -13,6 +14,7 @@ _DOCUMENTS = {
     *(".srt", ".vtt", ".ass", ".textgrid", ".ctm", ".stm", ".trn", ".slf", ".lat", ".dot", ".eaf"),
     *(".jpg", ".jpeg", ".png", ".gif", ".toml", ".yaml", ".dict", ".arpa", ".gram", ".log", ".py"),
     *(".npy", ".cue", ".m3u", ".nfo", ".ini", ".db", ".doc", ".docx", ".phn", ".wrd", ".sh"),
+    ".rttm",
 }
 _MOST_NAMED = 10
 
@@ -21,6 +23,7 @@ class Kind(NamedTuple):
     """Which files are wanted."""
 
     suffixes: Collection[str]
+    name: str = "recordings"
     opens: Callable[[Path], bool] | None = None  # judges a file with another ending
 
 
@@ -64,7 +67,7 @@ def _files(folder: Path, skipped: list[Path]) -> Iterator[tuple[Path, bool]]:
                 folders.clear()
                 continue
             entered.add(real)
-            folders.sort()
+            folders[:] = sorted(name for name in folders if name != STAMPS)
             roots += filter(Path.is_symlink, (Path(home, name) for name in folders))
             yield from ((Path(home, name), root is folder) for name in names)
 

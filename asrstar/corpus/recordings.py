@@ -36,21 +36,28 @@ class Recording:
     text_file: str | None = None
     span: tuple[float, float] | None = None  # seconds; a Kaldi segment of a longer file
     channel: int | None = None  # from 1; that segment's
+    stem: str | None = None  # its id before any were told apart; None if a list gave the id
+    root: str | None = None  # the folder that the user gave, if it was found in one
+    given: str | None = None  # `audio` as the user gave it, once that has been made absolute
 
     def __str__(self) -> str:
         return self.audio
 
     def with_absolute_paths(self) -> "Recording":
         text_file = self.text_file and os.path.abspath(self.text_file)
-        return replace(self, audio=os.path.abspath(self.audio), text_file=text_file)
+        audio, given = os.path.abspath(self.audio), self.given or self.audio
+        return replace(self, audio=audio, text_file=text_file, given=given)
+
+    def transcript_file(self) -> str | None:
+        if self.text_file is not None or self.text is not None:
+            return self.text_file
+        beside = (os.path.splitext(self.audio)[0] + suffix for suffix in _CUE_SUFFIXES)
+        return next(filter(os.path.isfile, beside), None)
 
     def transcript(self) -> str:
-        if self.text_file is not None:
-            return without_cues(read_text(self.text_file), self.text_file)
+        if (file := self.transcript_file()) is not None:
+            return without_cues(read_text(file), file)
         if self.text is None:
-            beside = (os.path.splitext(self.audio)[0] + suffix for suffix in _CUE_SUFFIXES)
-            if cues := next(filter(os.path.isfile, beside), None):
-                return replace(self, text_file=cues).transcript()
             cure = 'Put a .txt file beside it, or a column "text" in the manifest.'
             raise bad_file(self.audio, f"has no transcript. {cure}")
         return self.text
@@ -66,7 +73,7 @@ def find_recordings(
     paths: Iterable[PathLike], listing: PathLike | None = None, emissions: bool = False
 ) -> list[Recording]:
     """Files and folders, then those of a list. Ids that would collide are told apart."""
-    kind = Kind({".npy"}) if emissions else Kind(AUDIO_SUFFIXES, _has_sound)
+    kind = Kind({".npy"}) if emissions else Kind(AUDIO_SUFFIXES, opens=_has_sound)
     found = _at_paths(paths, kind)
     if listing is not None:
         found += _in_folder(Path(listing), kind) if os.path.isdir(listing) else _in_list(listing)
@@ -76,6 +83,11 @@ def find_recordings(
 def find_lattices(paths: Iterable[str]) -> list[Recording]:
     """Word graphs, named as recordings are."""
     return _named(_at_paths(paths, Kind(LATTICE_SUFFIXES)))
+
+
+def find_results(paths: Iterable[str]) -> list[Recording]:
+    """Files of JSON, named as recordings are."""
+    return _named(_at_paths(paths, Kind({".json", ".jsonl"}, "results in JSON")))
 
 
 def _has_sound(path: Path) -> bool:
@@ -96,11 +108,12 @@ def _at_paths(paths: Iterable[PathLike], kind: Kind) -> list[_Found]:
 def _of_file(path: str) -> Recording:
     beside = (os.path.splitext(path)[0] + suffix for suffix in _TEXT_SUFFIXES)
     text_file = next((name for name in beside if os.path.isfile(name)), None)
-    return Recording("stdin" if path == "-" else Path(path).stem, path, text_file=text_file)
+    stem = "stdin" if path == "-" else Path(path).stem
+    return Recording(stem, path, text_file=text_file, stem=stem)
 
 
 def _in_folder(folder: Path, kind: Kind) -> list[_Found]:
-    if (folder / "wav.scp").is_file():
+    if (folder / "wav.scp").is_file() and ".json" not in kind.suffixes:
         return _in_list(folder / "wav.scp")
     chapter_texts = functools.cache(
         lambda home: {
@@ -109,12 +122,12 @@ def _in_folder(folder: Path, kind: Kind) -> list[_Found]:
     )
     found = []
     for path, is_plain in entries_in(folder, kind):
-        recording = replace(_of_file(str(path)), speaker=path.parent.name)
+        recording = replace(_of_file(str(path)), speaker=path.parent.name, root=str(folder))
         if transcript := chapter_texts(path.parent).get(path.stem):  # LibriSpeech
             recording = replace(recording, text=transcript.text, speaker=path.stem.split("-")[0])
         found.append(_Found(recording, True, is_plain))
     if not found:
-        raise bad_file(folder, "has no recordings that can be read. Check the path.")
+        raise bad_file(folder, f"has no {kind.name} that can be read. Check the path.")
     return found
 
 
@@ -128,9 +141,8 @@ def _in_list(path: PathLike) -> list[_Found]:
             if not row.get("audio"):
                 raise bad_file(path, 'names no recording. Fill in the column "audio".', number)
             plain = _of_file(_located(row["audio"], home))
-            found.append(
-                replace(plain, id=row.get("id") or plain.id, speaker=row.get("speaker", ""))
-            )
+            plain = replace(plain, id=row["id"], stem=None) if row.get("id") else plain
+            found.append(replace(plain, speaker=row.get("speaker", "")))
             if "text" in row:
                 found[-1] = replace(found[-1], text=row["text"], text_file=None)
     else:
@@ -186,7 +198,7 @@ def _located(name: str, home: Path) -> str:
 
 def _named(found: list[_Found]) -> list[Recording]:
     """With distinct ids, and without what a folder reaches a second time."""
-    plain = iter(_told_apart([item.recording for item in found if item.is_plain]))
+    plain = iter(told_apart([item.recording for item in found if item.is_plain]))
     found = [item._replace(recording=next(plain)) if item.is_plain else item for item in found]
     found = _each_once(found)
     taken = {item.recording.id for item in found if item.is_plain}
@@ -224,7 +236,7 @@ def _each_once(found: list[_Found]) -> list[_Found]:
     return [item for at, item in enumerate(found) if at not in again]
 
 
-def _told_apart(recordings: list[Recording]) -> list[Recording]:
+def told_apart(recordings: list[Recording]) -> list[Recording]:
     """Colliding ids get their folder's name, then their file's ending, then a number."""
     for rename in (
         lambda item: f"{Path(item.audio).absolute().parent.name}-{item.id}",

@@ -18,7 +18,7 @@ _LANGUAGES_WITH_DOTTED_ORDINALS = {"de", "da", "no", "nn", "fi", "cs", "sk", "hu
 # These lean on the word after them, in English, German, French, Spanish, Italian and Portuguese.
 _LEANING = frozenset(
     "a an the of to in on at by for from with into and or but nor that which who whose if as than "
-    "because when while my your his its our their i mr. mrs. ms. dr. "
+    "because when while my your his its our their i we he she they mr. mrs. ms. dr. "
     "der die das den dem des ein eine einen einem einer und oder aber dass von zu zum zur mit im "
     "für auf le la les un une du de et ou mais que qui à au aux dans pour avec "
     "el los las una del y en con por para il lo gli di che e o os um uma da em".split()
@@ -65,7 +65,7 @@ def _by_text(word: Word, following: Word) -> float:
     if not following.before:
         return _without_a_space(word.word[-1:], following.word[:1])
     if word.word.lower() in _LEANING:
-        return -0.6
+        return -1.0
     if word.word.istitle() and following.word.istitle():  # a name
         return -0.3
     return 0.3 if following.word in _OPENING else 0.0

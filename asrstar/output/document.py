@@ -1,9 +1,10 @@
 """What a writer is given."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from asrstar.output.layout import Layout
 from asrstar.results import Result, Word
 
 if TYPE_CHECKING:
@@ -23,6 +24,9 @@ class Document:
     sound: "Sound | None" = None  # the same
     failure: Callable[[], str | None] = lambda: None  # the same: why the words ended early
     channel: int | None = None  # the one that was read, if not the mix
+    audio: str | None = None  # the recording's path, as it was given
+    start: float = 0.0  # the time at which `sound` begins
+    layout: Layout = field(default_factory=Layout)
 
     @classmethod
     def of(cls, result: Result) -> "Document":

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from asrstar.output import lattices, lines, page, subtitles, textgrid
+from asrstar.output import json_writer, lattices, lines, page, paragraphs, subtitles, textgrid
 from asrstar.output.document import Document
 
 
@@ -14,13 +14,16 @@ class Format(NamedTuple):
     graph: bool = False
     nbest: bool = False
     sound: bool = False
+    by_its_ending: bool = True  # `-o` alone selects it; scripts count on plain text in notes.md
 
 
 FORMATS = {
     "txt": Format(lines.write_txt, shares_a_file=True, nbest=True),
     "tsv": Format(lines.write_tsv, shares_a_file=True, nbest=True),
-    "json": Format(lines.write_json, shares_a_file=True, confidence=True, nbest=True),
+    "json": Format(json_writer.write_json, shares_a_file=True, confidence=True, nbest=True),
     "ctm": Format(lines.write_ctm, shares_a_file=True, confidence=True),
+    "md": Format(paragraphs.write_markdown, shares_a_file=True, by_its_ending=False),
+    "rttm": Format(lines.write_rttm, shares_a_file=True, by_its_ending=False),
     "srt": Format(subtitles.write_srt),
     "vtt": Format(subtitles.write_vtt),
     "textgrid": Format(textgrid.write_textgrid),
@@ -28,6 +31,7 @@ FORMATS = {
     "slf": Format(lattices.write_slf, graph=True),
     "dot": Format(lattices.write_dot, graph=True),
 }
+WORDS_ALONE = tuple(name for name, form in FORMATS.items() if not (form.sound or form.graph))
 
 
 def suffix_of(name: str) -> str:

@@ -1,4 +1,4 @@
-"""Words into segments: sentences with times. Cues and paragraphs are made from these."""
+"""Words into segments: sentences with times. Cues are made from these."""
 
 from collections.abc import Iterable, Iterator
 
@@ -8,6 +8,7 @@ from asrstar.results import Segment, Word, running_text
 _PAUSE = 0.7  # seconds that end a segment of text without punctuation
 _PAUSE_IN_A_SENTENCE = 2.0  # and of text with it, which says itself where its sentences end
 _LONGEST = 20.0  # seconds
+_MOST_WORDS = 200  # whatever their times
 _MOST_UNSPOKEN = 50  # words; more in a row are a part of an aligned text that was not recorded
 
 
@@ -31,7 +32,7 @@ class Segmenter:
             ended.append(_segment(self._held + coming[:cut]))
             self._held, coming = [], coming[cut:]
         self._held += coming
-        while len(timed := _timed_places(self._held)) > 1 and _seconds(self._held) > _LONGEST:
+        while _is_too_long(self._held) and len(timed := _timed_places(self._held)) > 1:
             cut = max(timed[1:], key=self._as_a_cut)
             ended.append(_segment(self._held[:cut]))
             self._held = self._held[cut:]
@@ -83,8 +84,9 @@ def _timed_places(words: list[Word]) -> list[int]:
     return [at for at, word in enumerate(words) if word.start is not None and word.end is not None]
 
 
-def _seconds(words: list[Word]) -> float:
-    return (words[-1].end or 0) - (words[_timed_places(words)[0]].start or 0)
+def _is_too_long(words: list[Word]) -> bool:
+    start = next(word.start for word in words if word.start is not None)
+    return (words[-1].end or 0) - start > _LONGEST or len(words) > _MOST_WORDS
 
 
 def _segment(words: list[Word]) -> Segment:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from asrstar.output.document import Document
+from asrstar.output.layout import speaker_label
 
 Interval = tuple[float, float, str]
 
@@ -13,7 +14,7 @@ def write_textgrid(document: Document) -> Iterator[str]:
     for word in result.words:
         if word.start is not None and word.end is not None:
             # The Montreal Forced Aligner names a speaker's tiers so.
-            name = f"Speaker {word.speaker} - words" if word.speaker else "words"
+            name = f"{speaker_label(word.speaker)} - words" if word.speaker else "words"
             tiers.setdefault(name, []).append((word.start, word.end, word.word))
     tiers = dict(sorted(tiers.items())) or {"words": []}
     if any(word.phones is not None for word in result.words):
@@ -24,18 +25,22 @@ def write_textgrid(document: Document) -> Iterator[str]:
     yield f"tiers? <exists>\nsize = {len(tiers)}\nitem []:\n"
     for tier, (name, labelled) in enumerate(tiers.items(), 1):
         intervals = list(_without_holes(labelled, length))
-        yield f'    item [{tier}]:\n        class = "IntervalTier"\n        name = "{name}"\n'
-        yield f"        xmin = 0\n        xmax = {length}\n"
+        yield f'    item [{tier}]:\n        class = "IntervalTier"\n'
+        yield f"        name = {_quoted(name)}\n        xmin = 0\n        xmax = {length}\n"
         yield f"        intervals: size = {len(intervals)}\n"
         for number, (start, end, text) in enumerate(intervals, 1):
-            quoted = text.replace('"', '""')
             yield f"        intervals [{number}]:\n            xmin = {start}\n"
-            yield f'            xmax = {end}\n            text = "{quoted}"\n'
+            yield f"            xmax = {end}\n            text = {_quoted(text)}\n"
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"'
 
 
 def _without_holes(intervals: list[Interval], length: float) -> Iterator[Interval]:
     reached = 0.0
     for start, end, text in intervals:
+        start = max(start, reached)  # a tier's intervals may not overlap
         if end > start:
             if start > reached:
                 yield reached, start, ""

@@ -3,11 +3,13 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
-from asrstar.errors import AsrstarError
+from asrstar.errors import AsrstarError, bad_file
 from asrstar.kernels.types import Floats
 from asrstar.pipeline.gaps import merged, warn_of_gaps
 from asrstar.pipeline.session import Session
 from asrstar.results import Result, Word, main_language
+
+MOST_CHANNELS = 64
 
 
 class EachChannel:
@@ -25,7 +27,19 @@ class EachChannel:
         return next((session.failure for session in self._sessions if session.failure), None)
 
     def run(self, chunks: Iterable[Floats]) -> Iterator[Word]:
+        try:
+            yield from self._words(chunks)
+        finally:
+            for session in self._sessions:
+                session.close()
+
+    def _words(self, chunks: Iterable[Floats]) -> Iterator[Word]:
         for chunk in chunks:
+            if chunk.shape[1] > MOST_CHANNELS:
+                problem = (
+                    f"has {chunk.shape[1]} channels, and {MOST_CHANNELS} can be heard at once."
+                )
+                raise bad_file(self._name, f"{problem} Choose one, or leave them mixed.")
             if not self._sessions:
                 self._sessions = [self._session_for(at + 1) for at in range(chunk.shape[1])]
                 for session in self._sessions:

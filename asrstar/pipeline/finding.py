@@ -3,7 +3,7 @@
 import functools
 import os
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,13 +18,14 @@ from asrstar.kernels.types import Floats, Ints
 from asrstar.lexicon.normalise import spoken_words
 from asrstar.pipeline.assembly import lexical_engine
 from asrstar.pipeline.compiler import phrase_variants
+from asrstar.pipeline.hearing import keep_only
 from asrstar.pipeline.lexical import LexicalEngine
 from asrstar.pipeline.session import Session, Stretch
 from asrstar.results import Word
 from asrstar.search.spotting.chains import Chain, chain_of, onset_states
 from asrstar.search.spotting.spotter import Spotter, losses_of
 from asrstar.settings.classes import SpottingSettings
-from asrstar.settings.options import Options, Wanted
+from asrstar.settings.options import Options, Span, Wanted
 from asrstar.storage import cache
 from asrstar.storage.frame_scores import ScoreSpool, kept_scores
 
@@ -108,6 +109,7 @@ class Finding:
     channel: int | None = None
     track: int | None = None
     rate: int | None = None
+    span: Span = field(default_factory=Span)
     run: str = field(default_factory=lambda: os.urandom(8).hex())
 
     @property
@@ -123,14 +125,21 @@ class Finding:
         return sorted(self.hits(recording), key=lambda hit: (hit.start, hit.word))
 
     def open(self, recording: Recording) -> Audio:
-        return self.finder.engine.open_recording(recording, self.channel, self.rate, self.track)
+        audio = self.finder.engine.open_recording(recording, self.channel, self.rate, self.track)
+        keep_only(self.span, audio)
+        return audio
 
     def hits(self, recording: Recording) -> Iterator[Word]:
+        for hit in self._hits_in_the_part(recording):
+            start, end = (round(self.span.start + (time or 0), 3) for time in (hit.start, hit.end))
+            yield replace(hit, start=start, end=end)
+
+    def _hits_in_the_part(self, recording: Recording) -> Iterator[Word]:
         finder, states = self.finder, self.finder.engine.model.state_count + 1
         if states > _MOST_KEPT_STATES or not os.path.isfile(recording.audio):
             yield from finder.hits(self.open(recording))
             return
-        part = (self.channel or recording.channel, self.track, self.rate, recording.span)
+        part = (self.channel or recording.channel, self.track, self.rate, recording.span, self.span)
         key = cache.content_key(cache.file_key(recording.audio), finder.fingerprint, repr(part))
         if (losses := kept_scores(key)) is None:
             spool = ScoreSpool(key, states)

@@ -1,21 +1,29 @@
-"""From one recording to the text of its result. Workers are sent a task and a recording."""
+"""From one recording to the texts of its result. Workers are sent a task and a recording."""
 
 import os
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from asrstar.audio.stream import Audio
 from asrstar.corpus.recordings import Recording
 from asrstar.corpus.scoring import comparable_words
 from asrstar.output.document import Document
 from asrstar.output.formats import FORMATS
+from asrstar.output.layout import Layout
+from asrstar.output.report import Summary
 from asrstar.output.sound import Sound
 from asrstar.pipeline.assembly import shared_engine
-from asrstar.pipeline.channels import EachChannel
+from asrstar.pipeline.doubt import Tally
 from asrstar.pipeline.engine import Engine
-from asrstar.pipeline.session import Session
-from asrstar.settings.options import Options, Wanted
+from asrstar.pipeline.fingerprint import fingerprint
+from asrstar.pipeline.hearing import Hearing, hearing, keep_only
+from asrstar.results import Word
+from asrstar.settings.options import Options, Span, Wanted
 from asrstar.storage import cache
+
+if TYPE_CHECKING:
+    from asrstar.pipeline.speakers import Speakers
 
 
 class Check(NamedTuple):
@@ -27,8 +35,9 @@ class Check(NamedTuple):
     is_right: bool | None  # None if there is no reference
 
 
-class Report(NamedTuple):
-    text: str
+class Product(NamedTuple):
+    texts: dict[str, str]  # by format
+    summary: Summary
     check: Check | None
     failure: str | None  # why the text ends before the recording does
 
@@ -36,7 +45,7 @@ class Report(NamedTuple):
 @dataclass(frozen=True)
 class Task:
     options: Options
-    format: str
+    formats: tuple[str, ...] = ()
     aligning: bool = False
     nbest: int | None = None
     channel: int | None = None
@@ -45,6 +54,10 @@ class Task:
     rate: int | None = None
     check: bool = False
     live: bool = False
+    span: Span = field(default_factory=Span)
+    layout: Layout = field(default_factory=Layout)
+    speakers: "Speakers | None" = field(default=None, repr=False)
+    reports: bool = field(default=False, repr=False)  # its summaries need confidences
     # A cluster's worker outlives a run, and the files may have changed since.
     run: str = field(default_factory=lambda: os.urandom(8).hex(), repr=False)
 
@@ -55,60 +68,92 @@ class Task:
     def __str__(self) -> str:
         return "loading the model"
 
-    def key(self) -> str:
-        """Changes whenever the results might."""
-        plain = replace(self, options=replace(self.options, cores=1))
-        return cache.content_key(repr(plain), self.engine.key(self.aligning))
+    def keys(self) -> dict[str, str]:
+        """For each format, a digest that changes whenever its results might. No model is loaded."""
+        shared = fingerprint(self.options), self.speakers.key() if self.speakers else ""
+        alone = {
+            name: replace(self, options=Options(), formats=(name,), layout=self.layout.of(name))
+            for name in self.formats
+        }
+        return {name: cache.content_key(repr(task), *shared) for name, task in alone.items()}
+
+    def text_key(self, recording: Recording) -> str:
+        """Of the recording's transcript, if that is used."""
+        if not (self.aligning or self.check):
+            return ""
+        file = recording.transcript_file()
+        return cache.file_key(file) if file and os.path.exists(file) else recording.text or ""
 
     def warm_up(self) -> None:
         self.engine.warm_up(self.aligning)
 
     def open(self, recording: Recording) -> Audio:
-        return self.engine.open_recording(recording, self.channel, self.rate, self.track)
+        audio = self.engine.open_recording(recording, self.channel, self.rate, self.track)
+        keep_only(self.span, audio)
+        return audio
 
-    def __call__(self, recording: Recording) -> Report:
-        document = self.document(recording, self.open(recording))
-        check = None
-        if self.check:
-            document.words = tuple(document.words)
-            check = self._check(recording, document)
-        text, failure = "".join(FORMATS[self.format].write(document)), document.failure()
-        return Report(text, check, failure and f"{recording.audio}: {failure}")
+    def __call__(
+        self, recording: Recording, watch: Callable[[Audio], object] = lambda _: None
+    ) -> Product:
+        tally = Tally()
+        with self.open(recording) as audio:
+            watch(audio)
+            document = self.document(recording, audio, tally)
+            if self.check or len(self.formats) > 1:
+                document.words = tuple(document.words)
+            texts = {name: "".join(FORMATS[name].write(document)) for name in self.formats}
+        summary, failure = tally.summary(document.finish(()), self.span.start), document.failure()
+        check = self._check(recording, document) if self.check else None
+        return Product(texts, summary, check, failure and f"{recording.audio}: {failure}")
 
-    def document(self, recording: Recording, audio: Audio) -> Document:
-        engine, output, form = self.engine, FORMATS[self.format], audio.form
-        sound = Sound(form, engine.sample_rate) if output.sound else None
+    def document(self, recording: Recording, audio: Audio, tally: Tally) -> Document:
+        engine, form, start = self.engine, audio.form, self.span.start
+        outputs = [FORMATS[name] for name in self.formats]
+        sound = Sound(form, engine.sample_rate) if any(x.sound for x in outputs) else None
         chunks = sound.copying(audio.chunks()) if sound else audio.chunks()
-        wanted = Wanted(output.confidence, self.nbest, output.graph, settles=self.live)
-        session: Session | EachChannel
+        session: Hearing
         if self.aligning:
-            session = engine.alignment(form, recording.transcript())
-        elif self.each_channel:
-            session = EachChannel(
-                lambda side: engine.session(form._replace(channel=side), wanted), form.name
-            )
+            session = engine.alignment(form, recording.transcript()).starting_at(start)
         else:
-            session = engine.session(form, wanted)
-        words = session.run(chunks)
+            confidence = self.reports or any(x.confidence for x in outputs)
+            wanted = Wanted(
+                confidence, self.nbest, any(x.graph for x in outputs), settles=self.live
+            )
+            session = hearing(engine, form, wanted, start, self.each_channel, self.speakers)
+
+        def words() -> Iterator[Word]:
+            yield from tally.counting(session.run(chunks))
+            if not self.aligning:
+                tally.warn_if_doubtful(form.name, session.result(()), bool(self.options.recheck))
+
         return Document(
             recording.id,
-            tuple(words) if self.aligning else words,  # a text that does not match writes nothing
+            tuple(words())
+            if self.aligning
+            else words(),  # a text that does not match writes nothing
             session.result,
             self.nbest is not None,
             session.graphs,
             sound,
             lambda: str(session.failure) if session.failure else None,
             form.channel,
+            recording.given or recording.audio,
+            start,
+            self.layout,
         )
 
     def _check(self, recording: Recording, document: Document) -> Check:
         result = document.result()
         heard = result.text.split()
-        aligned = self.engine.score_words(self.open(recording), heard, result.score)
+        aligned = self._score(recording, heard, result.score)
         if recording.text is None and recording.text_file is None:
             return Check(result.score, aligned, None, None)
         said = comparable_words(recording.transcript())
         if said == comparable_words(result.text):
             return Check(result.score, aligned, aligned, True)
-        reference = self.engine.score_words(self.open(recording), said, result.score)
+        reference = self._score(recording, said, result.score)
         return Check(result.score, aligned, reference, False)
+
+    def _score(self, recording: Recording, words: list[str], near: float) -> float | None:
+        with self.open(recording) as audio:
+            return self.engine.score_words(audio, words, near)

@@ -1,8 +1,9 @@
 """One recording's way to its words. A file, a pipe, a microphone and a socket all drive this."""
 
+import contextlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 from asrstar.audio.stages import Stage
 from asrstar.audio.stream import Form
@@ -12,7 +13,7 @@ from asrstar.lattice import nbest
 from asrstar.lattice.graph import WordGraph
 from asrstar.lattice.spool import GraphSpool
 from asrstar.pipeline.gaps import merged, warn_of_gaps
-from asrstar.results import Gap, Hypothesis, Result, Word, main_language
+from asrstar.results import Gap, Hypothesis, Phone, Result, Word, main_language
 from asrstar.settings.options import Wanted
 
 
@@ -56,7 +57,8 @@ class Session:
         self._intake, self._decoder = begin()
         self._width: int | None = None
         self._fed = 0  # samples
-        self._origin = 0.0  # the time of the decoder's first sample
+        self._start = 0.0  # the time of the first sample
+        self._origin = 0.0  # and of the decoder's first
         self._is_over = False
         self._utterance: list[Word] = []
         self._score, self._alternatives = 0.0, [Hypothesis("", 0.0)]
@@ -71,12 +73,24 @@ class Session:
         self.graphs = GraphSpool() if wanted.graph else None
         self.failure: AsrstarError | None = None
 
+    def starting_at(self, seconds: float) -> Self:
+        """Before any audio: it is a part of a recording, and its times are to be the whole's."""
+        self._start = self._origin = self.seconds = self.settled_seconds = seconds
+        return self
+
     def run(self, chunks: Iterable[Floats]) -> Iterator[Word]:
-        for chunk in chunks:
-            yield from self.feed(chunk)
-            if self.failure:
-                return
-        yield from self.finish()
+        with contextlib.closing(self):
+            for chunk in chunks:
+                yield from self.feed(chunk)
+                if self.failure:
+                    return
+            yield from self.finish()
+
+    def close(self) -> None:
+        """Give up what is still under way. A decoder with threads of its own has a `close`."""
+        self._is_over = True
+        if close := getattr(self._decoder, "close", None):
+            close()
 
     def feed(self, chunk: Floats) -> Iterator[Word]:
         if self._is_over:
@@ -85,7 +99,7 @@ class Session:
             problem = f"had {self._width} channels or columns, and now has {chunk.shape[1]}."
             raise bad_file(self._form.name, f"{problem} Keep to one shape.")
         self._width, self._fed = chunk.shape[1], self._fed + len(chunk)
-        self.seconds = self._fed / self._form.rate
+        self.seconds = self._start + self._fed / self._form.rate
         return self._settle(self._decoded(self._intake.feed(chunk)))
 
     def finish(self) -> Iterator[Word]:
@@ -155,7 +169,7 @@ class Session:
             later = list(stretch.alternatives)
             self._alternatives = nbest.joined(self._alternatives, later, self._wanted.nbest)
         if self.graphs is not None and stretch.graph is not None:
-            self.graphs.append(stretch.graph)
+            self.graphs.append(replace(stretch.graph, times=stretch.graph.times + self._start))
 
     def _has_paused(self, until: float) -> bool:
         if not self._utterance or self._wanted.pause is None:
@@ -173,6 +187,10 @@ class Session:
         if word.start is None or word.end is None:
             return word
         start, end = self._clock_time(word.start), self._clock_time(word.end)
+        if word.phones and self._origin:
+            spans = (map(self._clock_time, (one.start, one.end)) for one in word.phones)
+            phones = (Phone(one.phone, *span) for one, span in zip(word.phones, spans))
+            word = replace(word, phones=tuple(phones))
         is_same = (start, end) == (word.start, word.end)
         return word if is_same else replace(word, start=start, end=end)
 

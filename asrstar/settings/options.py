@@ -1,5 +1,6 @@
 """What a recognizer is made of, and what is asked of it. Plain values that workers can be sent."""
 
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -12,6 +13,9 @@ SEARCHES = ("block", "two-pass", "word-stack")
 PRESETS = ("default", "fast", "accurate", "paper")
 LM_METHODS = ("kneser-ney", "good-turing", "fixed-discount", "interpolated", "bucketed")
 MOST_HYPOTHESES = 10_000
+MOST_PHRASES = 100_000  # and hotwords
+LONGEST_PHRASE = 1000  # characters
+_LONGEST_LANGUAGES, _LONGEST_PROMPT = 2000, 1_000_000  # characters
 DEFAULT_WHISPER = "whisper-base"
 _NOT_FOREIGN = ("en", "english", "auto")
 _PATHS = (
@@ -71,6 +75,7 @@ class Options:
                 f"There is no search {excerpt(self.search)}. Use {', '.join(SEARCHES)}."
             )
         _check_texts(self.language, self.prompt)
+        _check_list(self.hotwords, "hotwords")
         closed = ("lm", "lm_command", "hotwords", "isolated")
         for name, others in (
             ("lexicon", ("graph",)),
@@ -143,6 +148,8 @@ class Wanted:
 
     def __post_init__(self) -> None:
         _check_texts(self.language, self.prompt)
+        _check_list(self.hotwords, "hotwords")
+        _check_list(self.phrases, "phrases")
         if self.nbest is not None and not (
             isinstance(self.nbest, Integral) and 1 <= self.nbest <= MOST_HYPOTHESES
         ):
@@ -161,6 +168,24 @@ class Wanted:
         return bool(self.confidence or self.nbest or self.graph)
 
 
+@dataclass(frozen=True)
+class Span:
+    """The part of a recording that is to be heard, in seconds."""
+
+    start: float = 0.0
+    end: float = math.inf
+
+    @classmethod
+    def of(cls, start: Any, end: Any) -> "Span":
+        """None is the recording's own start or end."""
+        start, end = 0.0 if start is None else start, math.inf if end is None else end
+        if not (isinstance(start, Real) and isinstance(end, Real) and 0 <= float(start) < 1e9):
+            raise AsrstarError("start and end must be numbers of seconds, from 0 up.")
+        if not float(end) > float(start):
+            raise AsrstarError(f"The end, at {end} s, must come after the start, at {start} s.")
+        return cls(float(start), float(end) if float(end) < 1e9 else math.inf)
+
+
 def check_needs_no_whisper(
     language: str | None, translate: bool | None, prompt: str | None
 ) -> None:
@@ -173,6 +198,20 @@ def check_needs_no_whisper(
 def _check_texts(language: Any, prompt: Any) -> None:
     if not isinstance(language, str | None) or not isinstance(prompt, str | None):
         raise AsrstarError('language and prompt must be strings, such as language="de".')
+    for name, text, longest in (
+        ("language", language, _LONGEST_LANGUAGES),
+        ("prompt", prompt, _LONGEST_PROMPT),
+    ):
+        if len(text or "") > longest:
+            raise AsrstarError(f"The {name} has over {longest:,} characters. Shorten it.")
+
+
+def _check_list(texts: tuple[str, ...], name: str) -> None:
+    if len(texts) > MOST_PHRASES:
+        raise AsrstarError(f"There are over {MOST_PHRASES:,} {name}. Keep those that matter.")
+    if len(longest := max(texts, key=len, default="")) > LONGEST_PHRASE:
+        problem = f"{excerpt(longest)} has over {LONGEST_PHRASE:,} characters."
+        raise AsrstarError(f"{problem} Give the {name} one by one.")
 
 
 def _flag(name: str) -> str:

@@ -1,13 +1,15 @@
 """Writing a file so that a reader sees all of it or none."""
 
 import contextlib
+import errno
 import os
 import shutil
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from asrstar.errors import bad_file
+from asrstar.errors import AsrstarError, bad_file
 from asrstar.storage.paths import PathLike
 
 
@@ -39,8 +41,27 @@ def replacing(path: PathLike, mode: str = "wb", drafts: Path | None = None) -> I
     except BrokenPipeError:
         raise
     except OSError as error:
-        cause = (error.strerror or str(error)).lower()
-        raise bad_file(path, f"cannot be written: {cause}. Choose another place.") from None
+        raise _unwritable(path, error) from None
+
+
+def check_writable(path: PathLike, is_folder: bool = False) -> None:
+    """Before the work, in place of after it. It leaves nothing behind."""
+    target = Path(path)
+    try:
+        if target.is_dir() and not is_folder:
+            raise IsADirectoryError(errno.EISDIR, "it is a folder")
+        if target.exists() and not (target.is_file() or is_folder):  # a device or a pipe
+            return
+        target = target.resolve()
+        homes = [target, *target.parents] if is_folder else target.parents
+        tempfile.TemporaryFile(dir=next(filter(os.path.lexists, homes))).close()
+    except OSError as error:
+        raise _unwritable(path, error) from None
+
+
+def _unwritable(path: PathLike, error: OSError) -> AsrstarError:
+    cause = (error.strerror or str(error)).lower()
+    return bad_file(path, f"cannot be written: {cause}. Choose another place.")
 
 
 def _copy_permissions(old: Path, new: Path) -> None:

@@ -64,27 +64,49 @@ def read_lines(path: PathLike, invisible: bool = False) -> Iterator[tuple[int, s
 
     Characters of no width are dropped, unless `invisible` keeps them.
     """
+    with _decoded(path) as text:
+        warned = False
+        for number, line in enumerate(iter(lambda: text.readline(LONGEST_LINE + 1), ""), 1):
+            if len(line) > LONGEST_LINE:
+                problem = f"is longer than {LONGEST_LINE:,} characters. Break it into lines."
+                raise bad_file(path, problem, number)
+            if "\0" in line:
+                raise bad_file(path, "is not text. Save it as plain UTF-8 text.", number)
+            if "\x1b" in line:  # copied from a terminal
+                line = _COLOUR_CODE.sub("", line)
+            if not line.isascii():
+                line, repairs = _UNDECODED.subn(_from_windows_1252, line)
+                if repairs and not warned:
+                    _warn_guess(path, "Windows-1252")
+                    warned = True
+                line = line.lstrip("\ufeff") if invisible else visible(line)
+                line = unicodedata.normalize("NFC", line)
+            yield number, line.rstrip("\n\x1a")
+
+
+def read_verbatim(path: PathLike, limit: int) -> str:
+    """A whole file of at most `limit` characters, with each as it is and lines of any length."""
+    pieces, size = [], 0
+    with _decoded(path) as text:
+        while piece := text.read(1 << 20):
+            size += len(piece)
+            if size > limit:
+                raise bad_file(path, f"is longer than {limit:,} characters. Split or shorten it.")
+            if "\0" in piece:
+                raise bad_file(path, "is not text. Save it as plain UTF-8 text.")
+            pieces.append(piece)
+    whole, repairs = _UNDECODED.subn(_from_windows_1252, "".join(pieces))
+    if repairs:
+        _warn_guess(path, "Windows-1252")
+    return whole
+
+
+@contextlib.contextmanager
+def _decoded(path: PathLike) -> Iterator[io.TextIOWrapper]:
     try:
         with _open(path) as raw:
             encoding = _encoding(raw.peek(_SAMPLE)[:_SAMPLE], path)
-            text = io.TextIOWrapper(raw, encoding, errors="surrogateescape")
-            warned = False
-            for number, line in enumerate(iter(lambda: text.readline(LONGEST_LINE + 1), ""), 1):
-                if len(line) > LONGEST_LINE:
-                    problem = f"is longer than {LONGEST_LINE:,} characters. Break it into lines."
-                    raise bad_file(path, problem, number)
-                if "\0" in line:
-                    raise bad_file(path, "is not text. Save it as plain UTF-8 text.", number)
-                if "\x1b" in line:  # copied from a terminal
-                    line = _COLOUR_CODE.sub("", line)
-                if not line.isascii():
-                    line, repairs = _UNDECODED.subn(_from_windows_1252, line)
-                    if repairs and not warned:
-                        _warn_guess(path, "Windows-1252")
-                        warned = True
-                    line = line.lstrip("\ufeff") if invisible else visible(line)
-                    line = unicodedata.normalize("NFC", line)
-                yield number, line.rstrip("\n\x1a")
+            yield io.TextIOWrapper(raw, encoding, errors="surrogateescape")
     except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile):
         raise bad_file(path, "the compressed data is cut off or damaged. Copy it again.") from None
     except UnicodeError:

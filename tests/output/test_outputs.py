@@ -5,48 +5,13 @@ import shutil
 import subprocess
 
 import pytest
-from helpers import EXAMPLE, SAID, output, written
-from hypothesis import given
-from hypothesis import strategies as st
+from helpers import EXAMPLE, SAID, output, rendered, written
 from praatio import textgrid
 
-from asrstar.output.document import Document
-from asrstar.output.formats import FORMATS
-from asrstar.results import Result, Word
+from asrstar.results import Word
 
 HOSTILE = '</script><b>"x"&-->'
 JOBS = {"decode": ("decode", EXAMPLE), "align": ("align", EXAMPLE, EXAMPLE.with_suffix(".txt"))}
-
-
-def rendered(form, words, name="a"):
-    return "".join(
-        FORMATS[form].write(Document(name, words, lambda said: Result(said, words[-1].end, 0.0)))
-    )
-
-
-@given(
-    st.lists(
-        st.tuples(st.text("ab.", min_size=1, max_size=20), st.floats(0, 2), st.floats(0.05, 3)),
-        min_size=1,
-        max_size=60,
-    )
-)
-def test_cues_keep_every_word_within_two_short_lines_and_seven_seconds(timed):
-    words, now = [], 0.0
-    for text, pause, length in timed:
-        words.append(Word(text, round(now + pause, 2), now := round(now + pause + length, 2)))
-    cues = [cue.splitlines()[1:] for cue in rendered("srt", words).strip().split("\n\n")]
-    assert [word for _, *lines in cues for word in " ".join(lines).split()] == [
-        word.word for word in words
-    ]
-    for times, *lines in cues:
-        start, end = (
-            60 * int(m) + float(s.replace(",", "."))
-            for m, s in re.findall(r"(\d+):(\d+,\d+)", times)
-        )
-        assert 0 < end - start <= 7.001
-        assert len(lines) <= 2
-        assert max(map(len, lines)) <= 42
 
 
 def test_words_and_names_stay_text(tmp_path):

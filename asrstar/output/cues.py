@@ -1,0 +1,206 @@
+"""Segments into cues: what is on the screen at one time, and in which lines.
+
+A segment is cut where the sum of its cues' costs, less the quality of the breaks, is least. Only
+whole sentences share a cue, so the end of one never stands at the head of the next.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from asrstar.output.breaks import break_quality, columns, ends_sentence, written
+from asrstar.output.layout import Layout, speaker_label
+from asrstar.results import Segment, Word
+
+CUE_SECONDS = 7.0
+_LONGEST = CUE_SECONDS - 0.01  # still under it once both times are rounded
+_SHORTEST = 1.0  # seconds, where the pause after it allows
+_READING_SPEED = 17  # columns a second
+_SHORT_SENTENCE = 20  # columns; one so short shares its cue with the next
+_SHARED_PAUSE = 0.6  # seconds; but not across this
+# In the units of `break_quality`, where a comma is worth 1.
+_CUE_COST = 1.5
+_EMPTINESS_COST = 1.0  # times the square of the share of a cue that is left empty
+_CRAMMING_COST = 0.4  # of lines so full that there is no choice of where to break them
+_SCRAP_COST = 4.0  # of a sentence's last word or two by themselves; half of it for its first
+_UNEVENNESS_COST = 4.0  # times the sum of the squares of the lines' fullness
+
+
+class Shown(NamedTuple):
+    """A word of a cue, or the name of its speaker."""
+
+    start: float
+    end: float
+    text: str  # with the space before it, if it has one
+    word: Word | None
+
+
+class Cue(NamedTuple):
+    start: float
+    end: float
+    lines: list[list[Shown]]
+    speaker: str | None
+
+
+def cues_of(
+    segments: Iterable[Segment], layout: Layout, names_speakers: bool, end: Callable[[], float]
+) -> Iterator[Cue]:
+    """`end` gives the time at which the recording ends, once its segments have been read."""
+    cues = _Cutter(layout, names_speakers).cues(segments)
+    for cue, following in itertools.pairwise(itertools.chain(cues, [None])):
+        assert cue is not None
+        width = sum(columns(one.text) for line in cue.lines for one in line)
+        wanted = min(max(_SHORTEST, width / _READING_SPEED), _LONGEST)
+        limit = following.start if following else end()
+        yield cue._replace(end=max(cue.end, min(cue.start + wanted, limit)))
+
+
+class _Cutter:
+    def __init__(self, layout: Layout, names_speakers: bool) -> None:
+        self._width, self._count = layout.max_line_width, layout.max_line_count
+        self._room, self._names_speakers = self._width * self._count, names_speakers
+
+    def cues(self, segments: Iterable[Segment]) -> Iterator[Cue]:
+        held: list[Shown] = []  # whole short sentences, which may yet get company
+        last: Segment | None = None
+        for segment in segments:
+            words, same_speaker = _timed(segment), last and last.speaker == segment.speaker
+            if held and last:
+                if self._may_share(held, last, segment) and self._fits(held + words):
+                    held += words
+                    words = []
+                if words or not _is_short(held):
+                    yield self._cue(held, last.speaker)
+                    held = []
+            parts = self._parts(words, segment, not same_speaker) if words else []
+            starts_sentence = last is None or ends_sentence(last.words[-1]) or not same_speaker
+            if len(parts) == 1 and starts_sentence and _is_short(parts[0]):
+                held = parts.pop()
+            yield from (self._cue(part, segment.speaker) for part in parts)
+            last = segment
+        if held and last:
+            yield self._cue(held, last.speaker)
+
+    def _may_share(self, held: list[Shown], last: Segment, segment: Segment) -> bool:
+        return (
+            (last.speaker, last.language) == (segment.speaker, segment.language)
+            and segment.start - held[-1].end < _SHARED_PAUSE
+            and ends_sentence(last.words[-1])
+            and ends_sentence(segment.words[-1])
+        )
+
+    def _fits(self, words: list[Shown]) -> bool:
+        is_brief = words[-1].end - words[0].start <= _LONGEST
+        return is_brief and max(self._line_counts(words)) <= self._count
+
+    def _line_counts(self, words: Iterable[Shown]) -> Iterator[int]:
+        """The fewest lines that the words up to each can be put in."""
+        lines, used = 0, 0
+        for shown in words:
+            used += columns(shown.text)
+            if not lines or used > self._width:
+                lines, used = lines + 1, columns(shown.text.lstrip())
+            yield lines
+
+    def _parts(self, words: list[Shown], segment: Segment, begins_turn: bool) -> list[list[Shown]]:
+        """The cheapest way to cut one segment."""
+        name = speaker_label(segment.speaker) + ":" if segment.speaker else ""
+        is_always_named = 3 * columns(name) <= self._room
+
+        def label(first: int) -> list[Shown]:
+            if not (name and self._names_speakers and (is_always_named or (begins_turn > first))):
+                return []
+            return [Shown(words[first].start, words[first].start, name, None)]
+
+        def part(first: int, stop: int | None = None) -> list[Shown]:
+            spaced = words[first]._replace(text=" " + words[first].text.lstrip())
+            return [*label(first), spaced, *words[first + 1 : stop]]
+
+        gains = [*itertools.starmap(_as_a_break, itertools.pairwise(words)), 0.0]
+        widths = [0, *itertools.accumulate(columns(shown.text) for shown in words)]
+        best = [(0.0, 0), *[(math.inf, 0)] * len(words)]  # up to each: the cost, the last cut
+        for first in range(len(words)):
+            counts = itertools.islice(self._line_counts(part(first)), len(label(first)), None)
+            for stop, lines in enumerate(counts, first + 1):
+                is_long = words[stop - 1].end - words[first].start > _LONGEST
+                if stop > first + 1 and (lines > self._count or is_long):
+                    break
+                cost = self._cost(widths[stop] - widths[first], first, stop, len(words))
+                best[stop] = min(best[stop], (best[first][0] + cost - gains[stop - 1], first))
+        cuts = [len(words)]
+        while cuts[0]:
+            cuts.insert(0, best[cuts[0]][1])
+        return list(itertools.starmap(part, itertools.pairwise(cuts)))
+
+    def _cost(self, width: int, first: int, stop: int, total: int) -> float:
+        """Of a cue with the words from `first` to `stop`, of a segment of `total`."""
+        fullness = min(width / self._room, 1)
+        cost = _CUE_COST + _EMPTINESS_COST * (1 - fullness) ** 2
+        cost *= 0.5 + 0.5 * min(self._room / 84, 1)  # one more small cue matters less
+        cost += _CRAMMING_COST * (self._count > 1 and fullness > 0.92)
+        # Where a line holds only two or three words, they are no scrap.
+        is_scrap = (stop - first <= 2 or width <= 10) and (fullness < 0.6 or self._room > 30)
+        if is_scrap and (stop - first) < total:
+            cost += _SCRAP_COST * (1 if stop == total else 0.5) * min(self._room / 42, 1)
+        return cost
+
+    def _cue(self, words: list[Shown], speaker: str | None) -> Cue:
+        start, end = words[0].start, max(shown.end for shown in words)
+        return Cue(start, min(end, start + _LONGEST), self._lines(words), speaker)
+
+    def _lines(self, words: list[Shown]) -> list[list[Shown]]:
+        """As few as will do, and as even as good breaks allow."""
+        count = max(self._line_counts(words))
+        if count == 1 or count > self._count:  # a name and one long word
+            return [words]
+
+        @functools.cache
+        def rest(first: int, lines: int) -> tuple[float, tuple[int, ...]]:
+            if first == len(words) or not lines:
+                return (0.0 if first == len(words) else math.inf), ()
+            choices, width = [], columns(words[first].text.lstrip()) - columns(words[first].text)
+            for stop in range(first + 1, len(words) + 1):
+                width += columns(words[stop - 1].text)
+                if width > self._width and stop > first + 1:
+                    break
+                later, stops = rest(stop, lines - 1)
+                gain = min(_as_a_break(*words[stop - 1 : stop + 1]), 2) if stops else 0
+                cost = _UNEVENNESS_COST * (width / self._width) ** 2 - gain
+                choices.append((cost + later, (stop, *stops)))
+            return min(choices)
+
+        return [words[a:b] for a, b in itertools.pairwise((0, *rest(0, count)[1]))]
+
+
+def _is_short(words: Sequence[Shown]) -> bool:
+    return sum(columns(shown.text) for shown in words if shown.word) <= _SHORT_SENTENCE
+
+
+def _as_a_break(earlier: Shown, later: Shown) -> float:
+    return break_quality(earlier.word, later.word) if earlier.word and later.word else 0.0
+
+
+def _timed(segment: Segment) -> list[Shown]:
+    """A word without times shares those of the next one, or at the end those of the last."""
+    groups: list[list[Word]] = [[]]
+    spans = []
+    for word in segment.words:
+        groups[-1].append(word)
+        if word.start is not None and word.end is not None:
+            spans.append((word.start, word.end))
+            groups.append([])
+    trailing = groups.pop()
+    groups[-1] += trailing
+    shown = []
+    for (start, end), words in zip(spans, groups):
+        share = (end - start) / len(words)
+        for at, word in enumerate(words):
+            text = " " * written(word)[:1].isspace() + _on_one_line(written(word))
+            shown.append(Shown(start + at * share, start + (at + 1) * share, text, word))
+    return shown
+
+
+def _on_one_line(text: str) -> str:
+    return " ".join(text.strip().splitlines())

@@ -1,0 +1,82 @@
+"""A result as one line of JSON. It holds all that any other format needs, but for the sound."""
+
+import json
+import re
+import zlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+from asrstar.output.document import Document
+from asrstar.results import Segment, Word
+
+VERSION = 2  # the first had no "version", and no segments
+
+
+class Digests(NamedTuple):
+    """The text stands three times in a result. These tell which of them someone has corrected."""
+
+    text: str
+    segments: str
+    words: str
+    turns: str  # the words' times and speakers
+
+    @classmethod
+    def of(cls, text: str, segments: Iterable[str], words: Sequence[Word]) -> "Digests":
+        turns = [[word.start or 0, word.end or 0, word.speaker] for word in words]
+        rows = (f"{start:.3f} {end:.3f} {speaker}" for start, end, speaker in turns)
+        parts = ([text], segments, (word.word for word in words), rows)
+        joined = ("\n".join(part).encode(errors="surrogatepass") for part in parts)
+        return cls(*(f"{zlib.crc32(part):08x}" for part in joined))
+
+
+def write_json(document: Document) -> Iterator[str]:
+    result = document.result()
+    head = {
+        "id": document.id,
+        "audio": document.audio,
+        "channel": document.channel,
+        "text": result.text,
+        "duration": round(result.duration, 3),
+        "score": round(result.score, 3),
+        "language": result.language,
+    }
+    yield dumped(_known(head))[:-1] + ', "words": ['
+    for at, word in enumerate(result.words):  # one at a time: a book has many phones
+        yield ", " * bool(at) + dumped(_word_fields(word, result.language))
+    yield f'], "segments": {dumped(list(map(_segment_fields, result.segments)))}'
+    if result.nbest is not None:
+        listed = [{"text": entry.text, "score": round(entry.score, 3)} for entry in result.nbest]
+        yield f', "nbest": {dumped(listed)}'
+    if result.gaps is not None:
+        yield f', "gaps": {dumped([asdict(gap) for gap in result.gaps])}'
+    digests = Digests.of(result.text, (one.text for one in result.segments), result.words)
+    yield f', "version": {VERSION}, "digests": "{" ".join(digests)}"}}\n'
+
+
+def _word_fields(word: Word, main_language: str | None) -> dict[str, Any]:
+    fields = {name: getattr(word, name) for name in ("word", "start", "end", "confidence")}
+    unusual = {
+        "phones": None if word.phones is None else list(map(asdict, word.phones)),
+        "speaker": word.speaker,
+        "channel": word.channel,
+        "language": None if word.language == main_language else word.language,
+        "before": None if word.before == " " else word.before,
+        "after": word.after or None,
+    }
+    return fields | _known(unusual)
+
+
+def _segment_fields(segment: Segment) -> dict[str, Any]:
+    names = ("start", "end", "text", "language", "speaker")
+    return _known({name: getattr(segment, name) for name in names})
+
+
+def _known(fields: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def dumped(value: Any) -> str:
+    """Letters stay readable. Escaped are a file name's stray bytes, and what may end a line."""
+    text = json.dumps(value, ensure_ascii=False)
+    return re.sub("[\x85\u2028\u2029\ud800-\udfff]", lambda match: f"\\u{ord(match[0]):04x}", text)

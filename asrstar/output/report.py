@@ -1,0 +1,66 @@
+"""The table of a batch: a row for each recording, the most doubtful first."""
+
+import csv
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from asrstar.storage.atomic import replacing
+
+_COLUMNS = ("audio", "seconds", "language", "words", "expected_errors", "gap_seconds", "warnings")
+# What a spreadsheet would take for a formula, a number, a date or a truth value.
+_NOT_TEXT = re.compile(r"[\s=+\-@'\"＝＋－＠]|[\d\W]+$|\d+e\d+$|(true|false)$", re.IGNORECASE)
+_LONGEST_CELL = 30_000  # characters; spreadsheets take 32,767
+
+
+class Summary(NamedTuple):
+    """A recording that gave no result has the defaults: all of its words are missing."""
+
+    seconds: float | None = None
+    language: str | None = None
+    words: int | None = None
+    expected_errors: float | None = 1.0  # a share; None if the words have no confidences
+    gap_seconds: float | None = None
+    warnings: Sequence[str] = ()
+
+    @classmethod
+    def stored(cls, fields: dict[str, Any] | None) -> "Summary | None":
+        """From a stamp, if it has one with the share of errors."""
+        try:
+            summary = cls(**fields or {"expected_errors": None})
+            share, warnings = summary.expected_errors, tuple(map(str, summary.warnings))
+            return summary._replace(expected_errors=float(share), warnings=warnings)  # type: ignore[arg-type]
+        except (TypeError, ValueError):
+            return None
+
+    def warned(self, warnings: Iterable[str]) -> "Summary":
+        return self._replace(warnings=(*self.warnings, *warnings))
+
+
+def write_report(path: str, rows: Iterable[tuple[str, Summary]]) -> None:
+    """Each row is a recording's path and its summary."""
+    ranked = sorted(
+        rows, key=lambda row: (row[1].words is not None, -(row[1].expected_errors or 0))
+    )
+    table = [_COLUMNS, *(_cells(audio, summary) for audio, summary in ranked)]
+    with replacing(path, "w") as file:
+        if not all(str(cell).isascii() for row in table for cell in row):
+            file.write("\ufeff")  # without it, Excel reads a code page
+        separator = "\t" if path.lower().endswith((".tsv", ".tab")) else ","
+        csv.writer(file, delimiter=separator).writerows(table)
+
+
+def _cells(audio: str, summary: Summary) -> tuple[Any, ...]:
+    own = [re.sub(rf"^{re.escape(audio)}:? ", "", warning) for warning in summary.warnings]
+    warnings = " | ".join(own + ["No words were heard."] * (summary.words == 0))
+    warnings = " ".join(warnings.split())[:_LONGEST_CELL]
+    name = "standard input" if audio == "-" else audio
+    # With ./ before it, a path is text to a spreadsheet and still the same path to a script.
+    name = "./" + name if _NOT_TEXT.match(name) and name[0] != "/" else name
+    warnings = "'" + warnings if _NOT_TEXT.match(warnings) else warnings
+    return (_readable(name), *summary[:-1], _readable(warnings))
+
+
+def _readable(text: str) -> str:
+    """A file's name may have bytes that are no UTF-8."""
+    return text.encode(errors="backslashreplace").decode()

@@ -1,0 +1,39 @@
+"""A finished result into a file, for `Result.write`."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from asrstar.errors import AsrstarError, bad_file, excerpt
+from asrstar.output.document import Document
+from asrstar.output.formats import FORMATS, WORDS_ALONE, format_of
+from asrstar.output.layout import Layout
+from asrstar.results import Result
+from asrstar.storage.atomic import replacing
+
+
+def save(result: Result, path: Any, name: Any, layout: Layout) -> None:
+    if not isinstance(path, str | os.PathLike) or not isinstance(name, str | None):
+        raise AsrstarError('Give a path and perhaps a format, as in write("talk.srt").')
+    ending = Path(path).suffix
+    chosen = format_of(name or ending or "txt")
+    if chosen not in WORDS_ALONE:
+        problem = f"{excerpt(name or ending)} is no format that can be made from a result."
+        raise bad_file(path, f"{problem} Give one of {', '.join(WORDS_ALONE)} as `format`.")
+    if (
+        result.audio
+        and os.path.exists(path)
+        and Path(result.audio).resolve() == Path(path).resolve()
+    ):
+        raise bad_file(path, "is the recording, and would be lost. Choose another path.")
+    document = Document(
+        Path(result.audio or path).stem,
+        result.words,
+        lambda _: result,
+        lists_alternatives=result.nbest is not None,
+        channel=result.channel,
+        audio=result.audio,
+        layout=layout,
+    )
+    with replacing(path, "w") as file:
+        file.writelines(FORMATS[chosen].write(document))

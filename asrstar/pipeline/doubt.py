@@ -1,0 +1,49 @@
+"""How many of a recording's words are likely to be wrong, counted while they pass."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from asrstar.errors import log
+from asrstar.output.report import Summary
+from asrstar.results import Result, Word
+
+_WORDS_A_SECOND = 2.5  # that a gap is taken to have held
+_VERY_DOUBTFUL = 0.35  # of the words
+_LEAST_WRONG = 1.0  # words; one doubtful word by itself is not worth a warning
+
+
+class Tally:
+    def __init__(self) -> None:
+        self._words, self._rated, self._wrong = 0, 0, 0.0
+        self._seconds: Counter[str] = Counter()
+
+    def counting(self, words: Iterable[Word]) -> Iterator[Word]:
+        for word in words:
+            self._words += 1
+            if word.confidence is not None:
+                self._rated += 1
+                self._wrong += 1 - word.confidence
+            if word.language:
+                self._seconds[word.language] += round(1000 * ((word.end or 0) - (word.start or 0)))
+            yield word
+
+    def summary(self, result: Result, start: float) -> Summary:
+        """Once the words have passed. `result` need not have them."""
+        gap_seconds = sum(gap.end - gap.start for gap in result.gaps or ())
+        lost = gap_seconds * _WORDS_A_SECOND
+        share = (self._wrong + lost) / max(self._rated + lost, 1e-9)
+        return Summary(
+            round(result.duration - start, 3),
+            max(self._seconds, key=self._seconds.__getitem__, default=result.language),
+            self._words,
+            round(share, 4) if self._rated or not self._words else None,
+            round(gap_seconds, 3),
+        )
+
+    def warn_if_doubtful(self, name: str, result: Result, is_rechecked: bool) -> None:
+        """Only Whisper's models look for gaps. The others have an advice of their own."""
+        share = self.summary(result, 0).expected_errors or 0
+        if result.gaps is not None and share >= _VERY_DOUBTFUL and self._wrong >= _LEAST_WRONG:
+            cure = "a larger model for --recheck" if is_rechecked else "--recheck whisper-small"
+            message = "%s: about %.0f %% of the words may be wrong. Listen to it, or try %s."
+            log.warning(message, name, 100 * share, cure)

@@ -1,0 +1,57 @@
+"""One recording heard as it was asked for: a part of it, each channel by itself, by voices."""
+
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Protocol
+
+from asrstar.audio.stream import Audio, Form
+from asrstar.errors import AsrstarError
+from asrstar.kernels.types import Floats
+from asrstar.lattice.spool import GraphSpool
+from asrstar.pipeline.channels import EachChannel
+from asrstar.pipeline.engine import Engine
+from asrstar.pipeline.session import Session
+from asrstar.results import Result, Word
+from asrstar.settings.options import Span, Wanted
+
+if TYPE_CHECKING:
+    from asrstar.pipeline.speakers import Speakers
+
+
+class Hearing(Protocol):
+    """A session, or several as one."""
+
+    @property
+    def failure(self) -> AsrstarError | None: ...
+
+    @property
+    def graphs(self) -> GraphSpool | None: ...
+
+    def run(self, chunks: Iterable[Floats]) -> Iterator[Word]: ...
+
+    def result(self, words: Iterable[Word]) -> Result: ...
+
+
+def keep_only(span: Span, audio: Audio) -> None:
+    if span != Span():
+        audio.trim(span.start, span.end)
+
+
+def hearing(
+    engine: Engine,
+    form: Form,
+    wanted: Wanted,
+    start: float,
+    each_channel: bool,
+    speakers: "Speakers | None",
+) -> Hearing:
+    """`start` is the time of its first chunk."""
+
+    def session_for(channel: int | None) -> Session:
+        return engine.session(form._replace(channel=channel), wanted).starting_at(start)
+
+    heard = EachChannel(session_for, form.name) if each_channel else session_for(form.channel)
+    if speakers is None:
+        return heard
+    from asrstar.pipeline.speakers import WithSpeakers
+
+    return WithSpeakers(heard, form, speakers, each_channel, start)

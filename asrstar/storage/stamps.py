@@ -1,0 +1,99 @@
+"""A result's stamp, in `.asrstar/` beside it: whose it is, what we wrote, and from what."""
+
+import contextlib
+import json
+import os
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from asrstar.errors import AsrstarError
+from asrstar.storage import cache
+from asrstar.storage.atomic import replacing
+from asrstar.storage.paths import PathLike
+
+STAMPS = ".asrstar"
+_VERSION = 3  # 1 is a bare digest, which says only that the file was ours; 2 ends with `made`
+_ENDING = ".done"
+
+
+@dataclass(frozen=True)
+class Stamp:
+    recording: tuple[str, ...] = ()  # digests of its absolute path, its relative one, its content
+    results: tuple[str, ...] = ()  # digests of what we wrote; none in version 1
+    made: str | None = None  # a digest of the settings and the sources; None if it is to be redone
+    place: str | None = None  # the recording's path, from the result's folder
+    summary: dict[str, Any] | None = None  # for the report
+    is_corrected: bool = False  # it was converted from JSON that someone had edited
+
+    def vouches_for(self, result: PathLike) -> bool:
+        return not self.results or cache.file_key(result) in self.results
+
+
+def stamp_path(result: Path) -> Path:
+    return result.parent / STAMPS / (result.name + _ENDING)
+
+
+def stamped_files(folder: Path) -> list[Path]:
+    """Those that have a stamp. They may have been deleted since."""
+    with contextlib.suppress(OSError):
+        names = sorted(os.listdir(folder / STAMPS))
+        return [folder / name.removesuffix(_ENDING) for name in names if name.endswith(_ENDING)]
+    return []
+
+
+def read_stamp(result: Path) -> Stamp | None:
+    """None if there is none that can be trusted."""
+    try:
+        data = stamp_path(result).read_bytes()
+        if len(data) in (0, 16, 32):
+            return Stamp()
+        fields = json.loads(data)
+        place, summary = fields.get("place"), fields.get("summary")
+        return Stamp(
+            tuple(map(str, fields["recording"])),
+            tuple(map(str, fields["results"])) or ("none",),
+            fields["made"],
+            place if isinstance(place, str) else None,
+            summary if isinstance(summary, dict) else None,
+            bool(fields.get("is_corrected")),
+        )
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        return None
+
+
+def write_stamp(result: Path, stamp: Stamp) -> None:
+    with replacing(stamp_path(result), "w") as file:
+        json.dump({"version": _VERSION, **asdict(stamp)}, file)
+
+
+def is_our_own(path: PathLike) -> bool:
+    """Whether a file is a result of ours that nobody has corrected."""
+    stamp = read_stamp(Path(path))
+    with contextlib.suppress(AsrstarError):
+        return stamp is not None and not stamp.is_corrected and stamp.vouches_for(path)
+    return False
+
+
+@contextlib.contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """A result and its stamp change together, as another batch sees them.
+
+    A folder that cannot be written to, or that has no locks, goes without.
+    """
+    from filelock import FileLock  # slow to import
+
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError, NotImplementedError):
+            (folder / STAMPS).mkdir(parents=True, exist_ok=True)
+            stack.enter_context(FileLock(folder / STAMPS / "lock", mode=0o666))
+        yield
+
+
+def clear_drafts(folder: Path) -> None:
+    """Those that a killed batch left. Hold the lock, so that no living one has any."""
+    with contextlib.suppress(OSError):
+        for name in os.listdir(folder / STAMPS):
+            if name.endswith(".part"):
+                (folder / STAMPS / name).unlink()
