@@ -10,13 +10,13 @@ import numpy as np
 import pytest
 import soundfile
 import surface
+from asrstar.cli.main import COMMANDS, main
 from helpers import EXAMPLE, SAID, invoke, output, refusal, result_of, spoken, written
 
 import asrstar
 from asrstar import AsrstarError, Result
 from asrstar.audio.stages import Stage
 from asrstar.audio.stream import Form
-from asrstar.cli.main import COMMANDS, main
 from asrstar.errors import unheard
 from asrstar.output.formats import WORDS_ALONE, suffix_of
 from asrstar.pipeline.channels import EachChannel
