@@ -128,7 +128,7 @@ PARSERS = {
         "a 1 b 0.0 1.5 <o> c { d / @ }\na 1 b 1.5 2.0 e\n",
         lambda path: [
             pairing.reference_words(one.text, ["c"], pairing.splitter(None))
-            for one in pairing.read_pair(path, path, False)[0].by_id.values()
+            for one in pairing.paired(*[pairing.file_texts(path, False)] * 2)[0].by_id.values()
         ],
     ),
 }

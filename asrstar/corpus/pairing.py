@@ -1,6 +1,7 @@
 """A file of references and one of hypotheses, as pairs of word lists that are fair to compare."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -30,11 +31,13 @@ class Texts(NamedTuple):
     by_id: dict[str, Transcript]
 
 
-def read_pair(reference: PathLike, hypothesis: PathLike, plain: bool) -> tuple[Texts, Texts]:
-    said, heard = (
-        Texts(path, _plain(path) if plain else read_transcripts(path))
-        for path in (reference, hypothesis)
-    )
+def file_texts(path: PathLike, plain: bool) -> Texts:
+    if plain:
+        return Texts(path, {PLAIN_ID: Transcript(plain_text(read_text(path), path))})
+    return Texts(path, read_transcripts(path))
+
+
+def paired(said: Texts, heard: Texts) -> tuple[Texts, Texts]:
     _check_ids(said, heard)
     _check_ids(heard, said)
     heard = heard._replace(by_id={name: _scored_part(name, said, heard) for name in heard.by_id})
@@ -51,6 +54,17 @@ def splitter(normaliser: str | None) -> Splitter:
         from whisper_normalizer.english import EnglishTextNormalizer as Normaliser
     normalise = Normaliser()
     return lambda text: str(normalise(text.replace("’", "'"))).split()
+
+
+def by_character(split: Splitter) -> Splitter:
+    """Spaces do not count, and a full-width letter or digit equals the plain one."""
+    return lambda text: list("".join(split(unicodedata.normalize("NFKC", text))))
+
+
+def warn_of_unpaired(names: list[str], path: PathLike, kind: str) -> None:
+    if names:
+        shown = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
+        log.warning("%s: %d ids are missing, and count as %s: %s", path, len(names), kind, shown)
 
 
 def warn_of_digits(*sides: Texts) -> None:
@@ -93,9 +107,9 @@ def _edits(row: Ints, words: list[str], heard: np.ndarray) -> Ints:
     return row
 
 
-def _plain(path: PathLike) -> dict[str, Transcript]:
-    lines = unbroken(without_cues(read_text(path), path).splitlines(), EnglishWords())
-    return {PLAIN_ID: Transcript("\n".join(STAMP.sub(" ", line) for line in lines))}
+def plain_text(text: str, path: PathLike) -> str:
+    lines = unbroken(without_cues(text, path).splitlines(), EnglishWords())
+    return "\n".join(STAMP.sub(" ", line) for line in lines)
 
 
 def _check_ids(own: Texts, other: Texts) -> None:

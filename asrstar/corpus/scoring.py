@@ -11,6 +11,7 @@ from asrstar.lexicon.dictionary import fold
 
 Pair = tuple[str | None, str | None]  # a reference word and the hypothesis word aligned with it
 _MARKERS = {"<s>", "</s>", "<sil>"}
+_DIRECTION_MARKS = dict.fromkeys([0x61C, 0x200E, 0x200F, *range(0x202A, 0x202F)])
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Errors:
 def comparable_words(text: str) -> list[str]:
     """Words without case or punctuation. A hyphen parts words; an inner apostrophe stays."""
     text = " ".join(word for word in fold(text).split() if word not in _MARKERS)
+    text = text.translate(_DIRECTION_MARKS)
     letters = (
         " " if unicodedata.category(letter)[0] == "P" and letter != "'" else letter
         for letter in text

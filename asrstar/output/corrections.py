@@ -15,7 +15,7 @@ from rapidfuzz.distance import Levenshtein
 from asrstar.errors import excerpt, log
 from asrstar.output.breaks import written
 from asrstar.output.json_writer import Digests
-from asrstar.output.scripts import UNSPACED
+from asrstar.output.scripts import UNSPACED, has_no_spaces
 from asrstar.output.segments import segments_of
 from asrstar.results import Word, running_text
 from asrstar.storage.paths import PathLike
@@ -95,7 +95,7 @@ def _spaced_as(words: tuple[Word, ...], text: str) -> tuple[Word, ...]:
         at = text.find(word.word, reached, reached + len(word.word) + 20)
         between = text[reached:at]
         if at < 0 or any(map(str.isalnum, between)):  # it was corrected, so the text cannot say
-            if _has_no_spaces(text):
+            if has_no_spaces(text):
                 return tuple(replace(x, before=" " * (not UNSPACED.search(x.word))) for x in words)
             return words
         after = between.rstrip() if spaced else ""
@@ -106,10 +106,6 @@ def _spaced_as(words: tuple[Word, ...], text: str) -> tuple[Word, ...]:
     if spaced and not any(map(str.isalnum, text[reached:])):
         spaced[-1] = replace(spaced[-1], after=text[reached:])
     return tuple(spaced)
-
-
-def _has_no_spaces(text: str) -> bool:
-    return len(UNSPACED.findall(text)) > text.count(" ")
 
 
 def _differ(sentences: Sequence[Sentence], words: Sequence[Word]) -> bool:

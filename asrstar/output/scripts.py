@@ -9,6 +9,10 @@ UNSPACED = re.compile(
 )
 
 
+def has_no_spaces(text: str) -> bool:
+    return len(UNSPACED.findall(text)) > text.count(" ")
+
+
 def is_right_to_left(text: str) -> bool:
     """Whether most of its letters are."""
     if text.isascii():

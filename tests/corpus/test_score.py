@@ -2,11 +2,12 @@ import json
 
 import jiwer
 import pytest
-from helpers import invoke, output, written
+from helpers import EXAMPLE, SAID, invoke, output, refusal, rendered, spoken, written
 from hypothesis import given
 from hypothesis import strategies as st
 
 from asrstar.corpus.scoring import count_errors
+from asrstar.output.formats import suffix_of
 
 SENTENCES = st.lists(st.sampled_from(["a", "b", "c", "d"]), min_size=1, max_size=9).map(" ".join)
 
@@ -53,3 +54,51 @@ def test_a_missing_id_is_reported_and_counted(tmp_path):
     )
     assert "WER 50.00 %" in result.stdout
     assert "count as deletions: b" in result.stderr
+
+
+@pytest.mark.parametrize("speakers", [(None, None), ("1", "2"), ("Ann Lee", "Bo")])
+@pytest.mark.parametrize(
+    "form", ["txt", "tsv", "json", "ctm", "md", "srt", "vtt", "textgrid", "html"]
+)
+def test_folders_are_paired_by_path_in_any_of_our_formats(form, speakers, tmp_path):
+    if form == "tsv" and speakers[1] == "Bo":
+        speakers = ("Ann Lee", "1")  # on its one line, a later name cannot be told from a word
+    words = spoken("Yes. R&D is one_two.", speaker=speakers[0], confidence=1.0)
+    words += spoken("Yes.", start=4, speaker=speakers[1]) + spoken(
+        "Yes.", start=5, speaker=speakers[1]
+    )
+    for year, said in (
+        ("1970", "yes R&D is one two yes yes"),
+        ("1980", "no R&D is one two yes yes"),
+    ):
+        written(tmp_path / "said" / year / "a.b.txt", said)
+        text = rendered(form, words, highlight_words=year == "1970", paragraphs=year == "1970")
+        written(tmp_path / "heard" / year / f"a.b{suffix_of(form)}", text)
+    written(tmp_path / "said" / "README.md", "# Tapes\n\nFrom the attic.\n")
+    written(tmp_path / "said" / "manifest.tsv", "id\taudio\ttext\na\ta.wav\tyes\n")
+    report = json.loads(output("score", tmp_path / "said", tmp_path / "heard", "--json"))
+    assert (report["wer"], report["words"], report["missing"]) == (1 / 16, 16, [])
+
+
+def test_a_file_with_ids_scores_a_folder_of_word_graphs(tmp_path):
+    output("decode", EXAMPLE, "--format", "slf", "-o", f"{tmp_path}/heard/")
+    said = written(tmp_path / "said.tsv", f"example\t{SAID}\n")
+    assert output("score", said, tmp_path / "heard").startswith("WER 0.00 %")
+
+
+def test_errors_by_character_match_jiwers_and_text_without_spaces_is_told_of_them(tmp_path):
+    said = written(tmp_path / "said", "a\t今日は、いい天気です。ＯＫ\n")
+    heard = written(tmp_path / "heard", "a\t今日は いい転機で ok\n")
+    report = json.loads(output("score", said, heard, "--characters", "--json"))
+    assert report["cer"] == pytest.approx(jiwer.cer("今日はいい天気ですok", "今日はいい転機でok"))
+    assert "Use --characters" in invoke("score", said, heard).stderr
+
+
+def test_rttm_gives_the_share_of_time_with_the_wrong_speaker(tmp_path):
+    line = "SPEAKER {} 1 {} {} <NA> <NA> {} <NA> <NA>\n".format
+    true = written(tmp_path / "true" / "a.rttm", line("a", 0, 6, "x") + line("a", 6, 4, "y"))
+    found = written(tmp_path / "found" / "a.rttm", line("b", 0, 7, 1) + line("b", 7, 3, 2))
+    assert output("score", "--rttm", true, found, "--collar", 0).startswith("DER 10.00 %")
+    report = json.loads(output("score", "--rttm", true.parent, found.parent, "--json"))
+    assert report["der"] == pytest.approx(0.75 / 9)
+    refusal("score", true, found, "--collar", 0, status=2)
