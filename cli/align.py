@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from asrstar.output.formats import FORMATS
+from asrstar.output.layout import Layout
 from asrstar.settings.options import Options
 
 from . import options
@@ -19,6 +20,10 @@ from .destination import Destination
 @options.listing
 @options.form
 @options.output
+@options.tree
+@options.beside
+@options.paragraphs
+@options.cue_shape
 @options.model
 @options.lexicon
 @options.add_lexicon
@@ -37,6 +42,9 @@ def align(
     listing: str | None,
     form: str | None,
     output: str | None,
+    tree: bool,
+    beside: bool,
+    layout: Layout,
     channel: int | None,
     track: int | None,
     rate: int | None,
@@ -51,8 +59,10 @@ def align(
     several = listing is not None or os.path.isdir(audio or "")
     if (audio is None and listing is None) or (transcript is not None and several):
         raise click.UsageError("Give AUDIO and TRANSCRIPT, or a folder, or a --list.")
-    destination = Destination.choose(output, form, several, default="json")
-    if FORMATS[destination.format].graph:
+    destination = Destination.choose(
+        output, form, several, default="json", tree=tree, beside=beside, layout=layout
+    )
+    if any(FORMATS[name].graph for name in destination.formats):
         raise click.UsageError("An alignment has no word graph. Choose another --format.")
 
     from asrstar.corpus.recordings import find_recordings
@@ -66,12 +76,5 @@ def align(
     )
     if transcript is not None:
         recordings = [replace(recordings[0], text_file=transcript)]
-    task = Task(
-        Options(**chosen),
-        destination.format,
-        aligning=True,
-        channel=channel,
-        track=track,
-        rate=rate,
-    )
+    task = Task(Options(**chosen), aligning=True, channel=channel, track=track, rate=rate)
     run(task, recordings, destination, jobs, scheduler)
