@@ -71,12 +71,6 @@ FORMS = (  # the fastest first
 )
 
 
-def forms_for(features: str) -> list[Form]:
-    """Those that a CPU can run, from LLVM's list of its features."""
-    present = features.split(",")
-    return [form for form in FORMS if all(f"+{name}" in present for name in form.features)]
-
-
 def starts(builder: Any, form: Form, low: Any, high: Any) -> Any:
     """What sums start from, given the totals of the weights in each half of a block."""
     words = low.type

@@ -11,7 +11,7 @@ from numba import config
 
 from asrstar.errors import log
 from asrstar.kernels import dot_products
-from asrstar.kernels.dot_products import PLAIN, Form
+from asrstar.kernels.dot_products import FORMS, PLAIN, Form
 from asrstar.kernels.lanes import FEATURES
 from asrstar.kernels.tiles import BLOCK, RECORD, SCALE, START, Tile, write_tile
 from asrstar.kernels.types import Floats, Ints
@@ -20,18 +20,45 @@ from asrstar.storage import cache
 from asrstar.storage.arrays import Bundle
 
 _CPU = binding.get_host_cpu_name() if config.CPU_NAME is None else config.CPU_NAME
+_PLAIN_WORDS = """
+declare i32 @llvm.vector.reduce.add.v16i32(<16 x i32>)
+define i32 @product(<16 x i8> %left, <16 x i8> %right) {
+  %wide_left = sext <16 x i8> %left to <16 x i32>
+  %wide_right = sext <16 x i8> %right to <16 x i32>
+  %products = mul <16 x i32> %wide_left, %wide_right
+  %sum = call i32 @llvm.vector.reduce.add.v16i32(<16 x i32> %products)
+  ret i32 %sum
+}
+"""
 
 
 @functools.cache
 def chosen_form() -> Form:
     """The check is made once for each kind of CPU, and its result is cached."""
-    forms = dot_products.forms_for(FEATURES)
 
     def check() -> Bundle:
-        return Bundle({"name": first_sound(forms).name}, {})
+        return Bundle({"name": first_sound(available_forms()).name}, {})
 
     name = cache.cached("form", cache.content_key(_CPU, FEATURES), check, __file__).facts["name"]
-    return next(form for form in forms if form.name == name)
+    return next(form for form in FORMS if form.name == name)
+
+
+def available_forms() -> list[Form]:
+    """LLVM lists few of an ARM CPU's features, and knows the rest from its name.
+
+    So it is given a dot product in plain words, to see whether it uses the instruction.
+    """
+    present = FEATURES.split(",")
+    if "sdot" in _machine().emit_assembly(binding.parse_assembly(_PLAIN_WORDS)):
+        present.append("+dotprod")
+    return [form for form in FORMS if all(f"+{name}" in present for name in form.features)]
+
+
+def _machine() -> Any:
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    target = binding.Target.from_triple(binding.get_process_triple())
+    return target.create_target_machine(_CPU, FEATURES, jit=True)
 
 
 def first_sound(forms: Sequence[Form]) -> Form:
@@ -53,11 +80,7 @@ def first_sound(forms: Sequence[Form]) -> Form:
 
 def sums_by(form: Form, weights: Ints, inputs: Ints) -> Floats:
     """[weight, input] dot products of LANES blocks of each, which are rounded already."""
-    binding.initialize_native_target()
-    binding.initialize_native_asmprinter()
-    target = binding.Target.from_triple(binding.get_process_triple())
-    machine = target.create_target_machine(_CPU, FEATURES, jit=True)
-    with binding.create_mcjit_compiler(lone_tile(form), machine) as engine:
+    with binding.create_mcjit_compiler(lone_tile(form), _machine()) as engine:
         engine.finalize_object()
         run = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)(engine.get_function_address("tile"))
         totals = np.ascontiguousarray(weights.reshape(LANES, 2, -1).sum(axis=2).T, np.int32)

@@ -11,20 +11,17 @@ import operator
 from typing import Any
 
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import config, float32, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 from asrstar.kernels.jit import inline
 from asrstar.kernels.types import Floats
 
-FEATURES = (
-    binding.get_host_cpu_features().flatten()
-    if config.CPU_FEATURES is None
-    else config.CPU_FEATURES
-)
+FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 WIDTH = 16 if "+avx512f" in FEATURES else 8  # any wider, and the hot loops run out of registers
 _CACHE_LINE = 16  # values
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)

@@ -7,7 +7,7 @@ register. The sums are small integers, so every CPU gives the same.
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -25,9 +25,10 @@ _SHUFFLES = (  # a feature, the bytes in a register, and the instruction
     ("+avx512bw", 64, "x86.avx512.pshuf.b.512"),
     ("+avx2", 32, "x86.avx2.pshuf.b"),
     ("+ssse3", 16, "x86.ssse3.pshuf.b.128"),
-    ("+neon", 16, "aarch64.neon.tbl1.v16i8"),
 )
 _SIZE, _SHUFFLE = next((x[1:] for x in _SHUFFLES if x[0] in FEATURES.split(",")), (16, None))
+if binding.get_process_triple().startswith(("aarch64", "arm64")):  # all of which have it
+    _SIZE, _SHUFFLE = 16, "aarch64.neon.tbl1.v16i8"
 
 
 def packed_signs(is_positive: Bools) -> Ints:

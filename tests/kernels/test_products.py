@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 from llvmlite import binding
 
 from asrstar.kernels import forms
-from asrstar.kernels.dot_products import FORMS, PLAIN, forms_for
-from asrstar.kernels.lanes import FEATURES
+from asrstar.kernels.dot_products import FORMS, PLAIN
 from asrstar.kernels.linear import Linear
 from asrstar.kernels.panels import PANEL, multiply_strip, packed, padded_to, unpacked_rows
 
@@ -78,7 +77,7 @@ def test_a_layer_adds_its_bias_and_refuses_rows_of_another_width():
         Linear.of(matrix)(rows[:, :60])
 
 
-@pytest.mark.parametrize("form", forms_for(FEATURES), ids=lambda form: form.name)
+@pytest.mark.parametrize("form", forms.available_forms(), ids=lambda form: form.name)
 def test_each_form_that_this_cpu_has_gives_the_exact_integers(form):
     weights, inputs = np.random.default_rng(1).integers(-31, 32, (2, 32, 64))
     weights[:2], inputs[:2] = [[31], [-31]], 31
@@ -102,7 +101,7 @@ def test_a_form_that_sums_wrongly_is_passed_over_with_a_warning(caplog):
     def lazy(builder, sums, inputs, weights):
         return sums
 
-    best, broken = forms_for(FEATURES)[0], PLAIN._replace(name="lazy", add_products=lazy)
+    best, broken = forms.available_forms()[0], PLAIN._replace(name="lazy", add_products=lazy)
     with caplog.at_level(logging.WARNING, "asrstar"):
         assert forms.first_sound([broken, best]) == best
     assert "The lazy kernels fail their check" in caplog.text

@@ -1,0 +1,32 @@
+"""Prints the form of the kernels, and a digest of every number that they give for one recording.
+
+python tests/fingerprint.py MODEL AUDIO
+
+The digest must be the same on every CPU that has a fused multiply-add.
+"""
+
+import sys
+
+import soundfile
+
+from asrstar.acoustic.whisper.checkpoint import Checkpoint
+from asrstar.acoustic.whisper.decoder import TextDecoder
+from asrstar.acoustic.whisper.encoder import Encoder
+from asrstar.acoustic.whisper.tokens import Tokens
+from asrstar.kernels.forms import chosen_form
+from asrstar.storage.cache import content_key
+
+
+def fingerprint(model, audio):
+    checkpoint = Checkpoint(model)
+    encoded = Encoder(checkpoint).encode(soundfile.read(audio, dtype="float32")[0])
+    decoder = TextDecoder(checkpoint)
+    reading = decoder.reading(encoded.states, keeps_attention=True)
+    past = reading.read((), range(100, 115))  # which takes every size of tile
+    found = decoder.likeliest([(reading, slot) for slot in past], Tokens(checkpoint).barred, 5)
+    arrays = (*encoded, *reading.attention.values())
+    return content_key(repr(found), *(array.tobytes() for array in arrays))
+
+
+if __name__ == "__main__":
+    print(f"{chosen_form().name}\t{fingerprint(*sys.argv[1:])}")
