@@ -46,6 +46,14 @@ def read_results(path: PathLike) -> list[Document]:
     return documents
 
 
+def document_of(value: dict[str, Any], name: str) -> Document:
+    """Of one result that has been parsed already."""
+    try:
+        return _document(value, name)
+    except _Fault as error:
+        raise bad_file(name, error.problem) from None
+
+
 def _values(text: str, path: PathLike) -> Iterator[tuple[int, int, Any]]:
     decoder, stop = json.JSONDecoder(strict=False), 0
     while (start := _skipped(text, stop)) < len(text):

@@ -43,7 +43,7 @@ def write_json(document: Document) -> Iterator[str]:
     }
     yield dumped(_known(head))[:-1] + ', "words": ['
     for at, word in enumerate(result.words):  # one at a time: a book has many phones
-        yield ", " * bool(at) + dumped(_word_fields(word, result.language))
+        yield ", " * bool(at) + dumped(word_fields(word, result.language))
     yield f'], "segments": {dumped(list(map(_segment_fields, result.segments)))}'
     if result.nbest is not None:
         listed = [{"text": entry.text, "score": round(entry.score, 3)} for entry in result.nbest]
@@ -54,7 +54,7 @@ def write_json(document: Document) -> Iterator[str]:
     yield f', "version": {VERSION}, "digests": "{" ".join(digests)}"}}\n'
 
 
-def _word_fields(word: Word, main_language: str | None) -> dict[str, Any]:
+def word_fields(word: Word, main_language: str | None) -> dict[str, Any]:
     fields = {name: getattr(word, name) for name in ("word", "start", "end", "confidence")}
     unusual = {
         "phones": None if word.phones is None else list(map(asdict, word.phones)),
