@@ -1,6 +1,6 @@
-"""The manifest that en-neural's head is trained on. docs/en-neural.md credits its parts.
+"""The English that our heads are trained on. docs/en-neural.md credits its parts.
 
-python benchmarks/head_corpus.py TRAIN_CLEAN_5 CV_VALID_DEV.csv CV_13/validated.tsv SPEECHOCEAN OUT
+python benchmarks/head_corpus.py TRAIN_CLEAN_5 COMMON_VOICE_TABLE... SPEECHOCEAN OUT
 """
 
 import csv
@@ -34,7 +34,7 @@ def speechocean(home: Path) -> Iterator[Recording]:
 
 
 if __name__ == "__main__":
-    books, old, new, learners, manifest = map(Path, sys.argv[1:])
+    books, *tables, learners, manifest = map(Path, sys.argv[1:])
     tests = [
         item
         for name in ("common-voice", "learners")
@@ -44,8 +44,7 @@ if __name__ == "__main__":
     sentences = {tuple(comparable_words(item.transcript())) for item in tests}
     found = [
         *harness.recordings_of(books),
-        *common_voice(old, speakers),
-        *common_voice(new, speakers),
+        *(item for table in tables for item in common_voice(table, speakers)),
         *speechocean(learners),
     ]
     kept = [

@@ -1,6 +1,6 @@
 """`transcribe` beside faster-whisper on the same weights: what each gets right.
 
-python benchmarks/transcription.py [errors] [hard] [languages] [silence] [times] [hotwords]
+python benchmarks/transcription.py [errors] [silence] [times] [hotwords]
 """
 
 import sys
@@ -10,7 +10,7 @@ import everyday
 import harness
 import numpy as np
 from everyday import SETS, manifest, wer
-from harness import CHAPTERS, DEV, RATE, Run, heading, percent, row
+from harness import DEV, RATE, Run, heading, percent, row
 from whisper_peers import peer
 
 from asrstar.audio.files import read_samples
@@ -19,7 +19,6 @@ from asrstar.corpus.scoring import comparable_words
 from asrstar.storage.text import read_text
 from asrstar.training.head.augment import at_level
 
-HARD_SECONDS = 70  # of each long recording
 RARE = 15_000  # words are rare beyond this rank
 
 
@@ -35,40 +34,6 @@ def errors() -> None:
         row(name, *(percent(wer(x, listing)) for x in (run, peer("defaults", listing))), bands)
 
 
-def chapter_openings(seconds: float) -> list[Recording]:
-    openings = []
-    for chapter in CHAPTERS:
-        spans = [span for span in harness.utterances(chapter) if span[1] <= seconds]
-        samples = read_samples(chapter, RATE, (0, spans[-1][1]))
-        path = harness.write_audio(f"opening-{chapter.stem}", samples)
-        openings.append(Recording(chapter.stem, str(path), text=" ".join(x[2] for x in spans)))
-    return openings
-
-
-def hard() -> None:
-    heading("WER", "asrstar", "faster-whisper")
-    sets = {
-        "talks": harness.recordings_of(manifest("talks")),
-        "chapters": chapter_openings(HARD_SECONDS),
-    }
-    for name, recordings in sets.items():
-        for change in (everyday.noisy, everyday.reverberant, everyday.through_gsm):
-            listing = everyday.changed(recordings, change)
-            runs = ours(listing), peer("defaults", listing)
-            row(f"{name}, {change.__name__}", *(percent(wer(run, listing)) for run in runs))
-
-
-def languages() -> None:
-    heading("WER", "asrstar, not told", "Detected rightly", "faster-whisper, told")
-    for name, code in (("german", "de"), ("spanish", "es")):
-        listing = manifest(name)
-        run, theirs = ours(listing), peer("defaults", listing, language=code)
-        right = sum(result.get("language") == code for result in run.results())
-        row(
-            name, percent(wer(run, listing, "basic")), right, percent(wer(theirs, listing, "basic"))
-        )
-
-
 def made(name: str, text: str, *parts: np.ndarray) -> Path:
     path = harness.write_audio(name, np.concatenate(parts))
     return harness.write_manifest([Recording(name, str(path), text=text)], name)
@@ -76,15 +41,6 @@ def made(name: str, text: str, *parts: np.ndarray) -> Path:
 
 def silence() -> None:
     sounds = [at_level(read_samples(path, RATE), -24) for path in everyday.NO_SPEECH]
-    hiss = everyday.noisy(np.full(600 * RATE, 0.03, np.float32), 0) - 0.03
-    heading("No speech", "Words")
-    files = [Recording(path.stem, str(path), text="") for path in everyday.NO_SPEECH]
-    for name, listing in (
-        ("no-speech", harness.write_manifest(files, "none")),
-        ("ten minutes of silence", made("silence", "", 0 * hiss)),
-        ("ten minutes of noise", made("noise", "", hiss)),
-    ):
-        row(name, sum(len(result["words"]) for result in ours(listing).results()))
     spoken = harness.recordings_of(DEV)[::20]
     clips, text = (
         [at_level(read_samples(x.audio, RATE), -20) for x in spoken],
@@ -131,6 +87,6 @@ def hotwords() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (errors, hard, languages, silence, times, hotwords)}
+    parts = {part.__name__: part for part in (errors, silence, times, hotwords)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

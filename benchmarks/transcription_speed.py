@@ -14,6 +14,7 @@ from pathlib import Path
 import everyday
 import harness
 import numpy as np
+from asrstar.kernels.byte_blocks import RECORD, SCALE
 from everyday import manifest, wer
 from harness import CHAPTERS, RATE, asrstar, heading, percent, row
 from transcription import made, ours
@@ -26,7 +27,6 @@ from asrstar.acoustic.whisper.encoder_graph import GraphEncoder
 from asrstar.acoustic.whisper.encoder_kernels import KernelEncoder
 from asrstar.acoustic.whisper.onnx_graph import GraphWriter, load_graph
 from asrstar.features.log_mel import log_mel
-from asrstar.kernels.byte_blocks import RECORD, SCALE
 from asrstar.kernels.panels import packed, product
 from asrstar.storage.arrays import Bundle
 

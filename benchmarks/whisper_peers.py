@@ -1,7 +1,9 @@
 """The Whisper peers, each run on the publisher's own weights converted to its format."""
 
+import importlib.metadata
 import struct
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 import harness
@@ -9,7 +11,9 @@ import numpy as np
 
 from asrstar.acoustic.whisper.checkpoint import Checkpoint
 from asrstar.acoustic.whisper.tokens import Tokens
+from asrstar.corpus.recordings import Recording
 from asrstar.features.log_mel import mel_filters
+from asrstar.storage import cache
 
 CONVERTED = harness.HERE.parent / "build" / "peers"
 # From the names of transformers to OpenAI's, which whisper.cpp keeps. The order matters.
@@ -44,6 +48,20 @@ def peer(
     return harness.measure(
         "env", "OMP_NUM_THREADS=1", sys.executable, script, kind, weights, language, paths
     )
+
+
+def peer_texts(
+    recordings: Sequence[Recording], language: str = "en", model: str = "whisper-base"
+) -> dict[str, str]:
+    """Of faster-whisper's defaults. They take long, so each is kept until its recording changes."""
+    folder = CONVERTED / f"texts-{importlib.metadata.version('faster-whisper')}"
+    paths = {x.id: folder / f"{model}-{language}-{cache.file_key(x.audio)}" for x in recordings}
+    if missing := [item for item in recordings if not paths[item.id].exists()]:
+        run = peer("defaults", harness.write_manifest(missing, "missing"), model, language)
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, text in run.texts().items():
+            paths[name].write_text(text, "utf-8")
+    return {name: path.read_text("utf-8") for name, path in paths.items()}
 
 
 def _for_faster_whisper(model: str) -> Path:

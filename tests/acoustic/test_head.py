@@ -69,7 +69,7 @@ def test_a_head_on_other_weights_is_refused(trained):
 
 
 def test_the_shipped_head_is_small_and_runs_as_it_was_trained(torch):
-    from asrstar.training.head.fitting import outputs_of
+    from asrstar.training.head.descent import outputs_of
 
     head = read_head(SHIPPED)
     standard = np.random.default_rng(0).standard_normal((50, 1024), np.float32)

@@ -5,14 +5,11 @@ import numpy as np
 import pytest
 import soundfile
 from helpers import EXAMPLE, SAID, first_of, invoke, output, refusal, result_of, score
-from hypothesis import given
-from hypothesis import strategies as st
 from tiny_whisper import make_checkpoint
 
 from asrstar import Recognizer
 from asrstar.corpus.scoring import comparable_words
-from asrstar.pipeline.transcription.cutting import Cutter
-from asrstar.pipeline.transcription.words import pieces_of
+from asrstar.pipeline.transcription.words import words_in
 
 WRITTEN = "The children played in the garden until the sun went down."
 
@@ -20,23 +17,6 @@ WRITTEN = "The children played in the garden until the sun went down."
 @pytest.fixture(scope="module")
 def whisper(hub):
     return Recognizer("whisper-base")
-
-
-@given(st.integers(0, 99), st.integers(0, 900_000), st.booleans())
-def test_windows_cover_a_recording_and_hold_their_cuts(seed, length, live):
-    random = np.random.default_rng(seed)
-    levels = np.repeat(10 ** random.uniform(-3 * (seed % 2), 0, length // 8000 + 1), 8000)[:length]
-    samples = (random.standard_normal(length) * levels).astype(np.float32)
-    windows = list(Cutter(400, live).run(np.array_split(samples, 7)))
-    reached = range(1)
-    for window in windows:
-        assert (
-            window.samples.tolist() == samples[320 * window.start :][: len(window.samples)].tolist()
-        )
-        assert window.start <= reached[0] and reached[-1] <= window.cuts[0]
-        assert 320 * (window.cuts[-1] - window.start - 1) < len(window.samples) <= 320 * 440
-        reached = window.cuts
-    assert reached[0] == -(-length // 320)
 
 
 @pytest.mark.parametrize(
@@ -53,7 +33,7 @@ def test_windows_cover_a_recording_and_hold_their_cuts(seed, length, live):
 )
 def test_words_keep_their_marks_and_the_models_spacing(tokens, words):
     texts = [x if isinstance(x, bytes) else x.encode() for x in tokens]
-    pieces = pieces_of(range(len(texts)), texts.__getitem__)
+    pieces = words_in(range(len(texts)), texts.__getitem__)
     assert [piece.text for piece in pieces] == words
     assert "".join(x.before + x.text + x.after for x in pieces) == b"".join(texts).decode()
 

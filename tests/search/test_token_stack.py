@@ -1,49 +1,57 @@
 """The search over tokens against enumeration, with a toy decoder and a toy head."""
 
+import functools
 import itertools
 import zlib
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.special import log_softmax
 
+from asrstar.acoustic.whisper.decoder import Likeliest
 from asrstar.lm.counts import make_corpus
 from asrstar.lm.estimate import estimate
+from asrstar.pipeline.transcription.guides import unit_scores
+from asrstar.search.token_stack import spelling
 from asrstar.search.token_stack.biases import Hotwords, NgramFusion
-from asrstar.search.token_stack.guide import LetterGuide, NoGuide, Speller
-from asrstar.search.token_stack.search import Problem, TokenStack, search_together
+from asrstar.search.token_stack.guide import Guide, UnitScores
+from asrstar.search.token_stack.placing import places_of
+from asrstar.search.token_stack.search import Problem, TokenStack, step_together
+from asrstar.search.token_stack.spelling import SpellingState, TextSpeller
 from asrstar.search.token_stack.times import spans_of
 from asrstar.settings.classes import TokenSettings
 from asrstar.settings.reading import load_settings
 
 TEXTS = [b" a", b"b", b" ab", b",", b" 7"]
 END, LONGEST, FRAMES = len(TEXTS), 4, 7
-BARRED = np.where(np.arange(32) <= END, 0, -1e30).astype(np.float32)
-CLASSES = {b" a": [2], b"b": [3], b" ab": [2, 3], b",": [], b" 7": [5, 6]}
+DIGIT = (spelling.ANY_OPENING, spelling.WILDCARD)
+UNITS = {b" a": (2,), b"b": (3,), b" ab": (2, 3), b",": (), b" 7": DIGIT}
 
 
 class ToyDecoder:
-    def __init__(self, seed):
-        self.seed = seed
-
-    def logits(self, tokens):
-        return (
-            np.random.default_rng(zlib.crc32(bytes([self.seed, *tokens])))
-            .normal(0, 2, 32)
-            .astype("f4")
-        )
-
-    def step(self, pasts, tokens):
-        longer = [(*past, token) for past, token in zip(pasts, tokens)]
-        return longer, np.array([self.logits(past[1:]) for past in longer])
+    """A reading is a seed, and a slot is the text so far."""
 
     @staticmethod
-    def step_together(steps):
-        return [decoder.step(pasts, tokens) for decoder, pasts, tokens in steps]
+    def scores(seed, tokens):
+        random = np.random.default_rng(zlib.crc32(bytes([seed, *tokens])))
+        return log_softmax(random.normal(0, 2, END + 1))
 
-    def score(self, tokens):
-        steps = enumerate((*tokens, END))
-        return sum(log_softmax(self.logits(tokens[:at])[: END + 1])[token] for at, token in steps)
+    def read(self, texts):
+        return [((*past[-1], *tokens),) for _, past, tokens in texts]
+
+    def likeliest(self, places, barred, count, asked):
+        rows = (self.scores(seed, text[1:]) for seed, text in places)
+        return [
+            Likeliest(order, row[order].tolist(), row[wanted].tolist())
+            for row, wanted in zip(rows, asked)
+            for order in [np.argsort(-row)[:count].tolist()]
+        ]
+
+    @classmethod
+    def score(cls, seed, tokens):
+        return sum(cls.scores(seed, tokens[:at])[x] for at, x in enumerate((*tokens, END)))
 
 
 def settings(**changes):
@@ -51,37 +59,61 @@ def settings(**changes):
     return load_settings().changed(**exact | changes).of(TokenSettings)
 
 
-def toy_guide(seed):
-    letters = log_softmax(np.random.default_rng(seed).normal(0, 2, (FRAMES, 5)), axis=1)
-    return LetterGuide(letters.astype(np.float32), Speller("ab"), 10)
+def toy_guide(seed, spread=2):
+    values = (
+        np.random.default_rng(seed).normal(0, spread, (spelling.UNITS + 1, FRAMES)).astype("f4")
+    )
+    return Guide(UnitScores(values[1:], values[0], 1, 3), TextSpeller(False))
 
 
-def every_path(scores, classes, frame=0, last=None):
-    """The score of each way to lay these classes over the frames. Class 6 is the wildcard."""
-    if frame == scores.shape[1]:
-        yield from [] if classes else [0.0]
-        return
-    yield from (scores[0, frame] + x for x in every_path(scores, classes, frame + 1))
-    if last:
-        yield from (scores[last, frame] + x for x in every_path(scores, classes, frame + 1, last))
-    if classes and (classes[0] != last or last == 6):
-        rest = every_path(scores, classes[1:], frame + 1, classes[0])
-        yield from (scores[classes[0], frame] + x for x in rest)
+def guide_hearing(classes, floor=10):
+    letters = np.full((len(classes), 53), -30, np.float32)
+    letters[np.arange(len(classes)), classes] = 0
+    scores = unit_scores(letters, np.zeros(len(classes), np.float32), floor, 0)
+    return Guide(scores, TextSpeller(False))
 
 
-def classes_of(tokens):
-    classes, begins = [], True
+def best_path(scores, units, frames):
+    """The best of all ways to lay these units over the first frames."""
+
+    @functools.cache
+    def rest(at, frame):
+        ways = [0.0 if (at, frame) == (len(units), frames) else -1e30]
+        if frame < frames:
+            ways.append(scores.skipped[frame] + rest(at, frame + 1))
+        if at < len(units):
+            own = scores.taken[units[at]]
+            hold = scores.wildcard_hold if units[at] == spelling.WILDCARD else scores.hold
+            for stop in range(frame + 1, min(frame + 1 + hold, frames) + 1):
+                held = np.maximum(own, scores.taken[0])[frame + 1 : stop].sum()
+                ways.append(own[frame] + held + rest(at + 1, stop))
+            if units[at] >= spelling.MAYBE_LETTER:
+                ways.append(rest(at + 1, frame))
+        return max(ways)
+
+    return rest(0, 0)
+
+
+def free_scores(scores):
+    return np.vstack([scores.taken, scores.skipped]).max(axis=0)
+
+
+def units_of(tokens):
+    units, begins = (), True
     for text in map(TEXTS.__getitem__, tokens):
-        classes += [4] if text == b"b" and begins else CLASSES[text]
+        units += (4,) if text == b"b" and begins else UNITS[text]
         begins = text == b","
-    return classes
+    return units
 
 
 def stack_for(seed, guide, count=1, own=None, **extras):
-    problem = Problem(
-        ToyDecoder(seed), (), 0, END, BARRED, TEXTS.__getitem__, guide, LONGEST, **extras
-    )
-    return TokenStack(problem, own or settings(), count)
+    given = ToyDecoder(), seed, ((),), 0, END, None, TEXTS.__getitem__, guide, LONGEST
+    return TokenStack(Problem(*given, **extras), own or settings(), count)
+
+
+def search_together(stacks):
+    while going := [stack for stack in stacks if stack.stack]:
+        step_together(going)
 
 
 def search(*given, **named):
@@ -100,12 +132,11 @@ def test_searches_that_run_together_end_as_they_would_alone():
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_n_best_are_the_enumerations(seed):
-    guide, decoder, best = toy_guide(seed), ToyDecoder(seed), {}
-    free = guide.scores.max(axis=0).sum()
+    guide, best = toy_guide(seed), {}
     for tokens in (x for n in range(LONGEST + 1) for x in itertools.product(range(END), repeat=n)):
-        fit = max(every_path(guide.scores, classes_of(tokens)), default=-1e30) - free
+        fit = best_path(guide.scores, units_of(tokens), FRAMES) - free_scores(guide.scores).sum()
         text = b"".join(map(TEXTS.__getitem__, tokens)).strip()
-        best[text] = max(best.get(text, -np.inf), decoder.score(tokens) + 0.7 * fit)
+        best[text] = max(best.get(text, -np.inf), ToyDecoder.score(seed, tokens) + 0.7 * fit)
     found = [theory.rank for theory in search(seed, guide, 5)]
     assert found == pytest.approx(sorted(best.values(), reverse=True)[:5], abs=1e-3)
 
@@ -114,20 +145,30 @@ def test_the_n_best_are_the_enumerations(seed):
 def test_the_bound_is_the_best_of_any_split_into_text_and_free_letters(seed):
     guide = toy_guide(seed)
     fit = guide.extend(guide.extend(guide.start(), b" ab"), b"b")
-    losses = guide.scores - guide.scores.max(axis=0)
-    splits = (x for frames in range(FRAMES + 1) for x in every_path(losses[:, :frames], [2, 3, 3]))
+    free = free_scores(guide.scores)
+    splits = [best_path(guide.scores, (2, 3, 3), at) - free[:at].sum() for at in range(FRAMES + 1)]
     assert fit.bound == pytest.approx(max(splits), abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_units_are_placed_on_their_best_path(seed):
+    scores, units = toy_guide(seed).scores, (2, *DIGIT, spelling.MAYBE_OPENING, 3)
+    spans = places_of(scores, np.array(units, np.int32), np.ones(len(units), bool), 0).spans
+    path = scores.skipped.copy()
+    for unit, (first, stop) in zip(units, spans):
+        path[first:stop] = np.maximum(scores.taken[unit], scores.taken[0])[first:stop]
+        path[first : min(first + 1, stop)] = scores.taken[unit, first : min(first + 1, stop)]
+    assert spans.ravel().tolist() == sorted(spans.ravel())
+    assert path.sum() == pytest.approx(best_path(scores, units, FRAMES), abs=1e-2)
 
 
 def test_a_hotword_wins_unless_the_sound_is_against_it():
     def best_with(heard):
-        letters = np.full((3, 5), -30, np.float32)
-        letters[np.arange(3), heard] = 0
-        hotwords = Hotwords(["ab"], lambda _: [0, 1])
-        own = settings(hotword_bonus=30.0, guide_weight=3.0)
-        return search(1, LetterGuide(letters, Speller("ab"), 30), own=own, hotwords=hotwords)[
-            0
-        ].tokens
+        hotwords, own = (
+            Hotwords(["ab"], lambda _: [0, 1]),
+            settings(hotword_bonus=30.0, guide_weight=3.0),
+        )
+        return search(1, guide_hearing(heard, 30), own=own, hotwords=hotwords)[0].tokens
 
     assert (0, 1) in itertools.pairwise(best_with([2, 3, 0]))
     assert 1 not in best_with([0, 0, 0])
@@ -135,7 +176,7 @@ def test_a_hotword_wins_unless_the_sound_is_against_it():
 
 def test_a_language_model_brings_its_own_words_forward():
     fusion = NgramFusion(estimate(make_corpus([["abb"]] * 20), 2), 5.0)
-    plain, fused = (search(3, NoGuide(), 400, **extra) for extra in ({}, {"fusion": fusion}))
+    plain, fused = (search(3, toy_guide(0, 0), 400, **extra) for extra in ({}, {"fusion": fusion}))
     places = ([x.sounds for x in found].index(b" abb") for found in (plain, fused))
     assert next(places) > next(places)
 
@@ -146,18 +187,40 @@ def test_times_are_the_best_alignments(seed):
     taken = scores[0].copy()
     for unit, (first, stop) in zip(units, spans_of(scores, np.array(units))):
         taken[first:stop] = scores[unit, first:stop]
-    assert taken.sum() == pytest.approx(max(every_path(scores, units)), abs=1e-4)
+    ways = itertools.combinations_with_replacement(range(9), 6)
+    sums = (
+        sum((scores[unit] - scores[0])[a:b].sum() for unit, a, b in zip(units, x[::2], x[1::2]))
+        for x in ways
+        if all(a < b for a, b in zip(x[::2], x[1::2]))
+    )
+    assert taken.sum() == pytest.approx(scores[0].sum() + max(sums), abs=1e-4)
 
 
 @pytest.mark.parametrize(
-    ("number", "words"), [(b" 7", 1), (b"777", 3), (b" 1984", 3), (b" 2000", 1), (b" 0", 1)]
+    ("number", "words"),
+    [(b" 7", 1), (b"777", 3), (b" 1984", 3), (b" 2000", 1), (b" 0", 1), (b" 007", 3)],
 )
 def test_a_number_needs_a_beginning_for_each_word_that_it_must_be_said_with(number, words):
     def fit_with(beginnings):
-        heard = [0] + [2, 3, 3, 0, 0, 0] * beginnings + [0] * 8
-        letters = np.full((len(heard), 5), -30, np.float32)
-        letters[np.arange(len(heard)), heard] = 0
-        guide = LetterGuide(letters, Speller("ab"), 10)
+        guide = guide_hearing([0] + [2, 3, 3, 0, 0, 0] * beginnings + [0] * 8)
         return guide.extend(guide.start(), number).whole
 
     assert fit_with(words) > -10 > fit_with(words - 1)
+
+
+@given(st.text(), st.data())
+def test_a_text_is_spelled_alike_wherever_its_tokens_part_its_bytes(text, data):
+    speller, whole = TextSpeller(False), text.encode()
+    cut = data.draw(st.integers(0, len(whole)))
+    first, state = speller.spell(whole[:cut], SpellingState())
+    parts = [*first, *speller.spell(whole[cut:], state)[0]]
+    assert parts == speller.spell(whole, SpellingState())[0].tolist()
+
+
+def test_other_scripts_are_spelled_in_roman_letters():
+    def spelled(text, reads_han=False):
+        units = TextSpeller(reads_han).spell(text.encode(), SpellingState())[0]
+        return "".join(" " * (x % 2 == 0) + chr(96 + (x + 1) // 2) for x in units.tolist())
+
+    assert spelled("Привет, мир!") == " privet mir"
+    assert (spelled("さくら"), spelled("你好", True)) == (" sakura", " nihao")

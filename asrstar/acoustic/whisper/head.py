@@ -1,20 +1,20 @@
 """A small CTC network on a frozen encoder, and its file.
 
-Pairs of frames pass through residual blocks (a depthwise convolution, a layer norm, two linear
-layers). Each frame then gets three outputs: phones, letters, and whether it lies in a pause.
+Each frame gets three outputs: phones, letters, and whether it lies in a pause.
 Class 0 of phones and of letters is the blank. Unit u is class 1 + 2u inside a word, and 2 + 2u
 where it begins one.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+import functools
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from asrstar.acoustic.model import MOST_PHONES
+from asrstar.acoustic.whisper.head_network import HeadNetwork, Weights, block_count, weight_shapes
 from asrstar.errors import bad_file
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats
@@ -25,10 +25,7 @@ FORMAT_VERSION = 1
 HEAD_FILE = "head.asrstar"
 SHIPPED = Path(__file__).parent / "en-neural"
 BLANK = 0
-TAPS = 7  # of each convolution, in pairs of frames
 _CURE = "Copy or train it again."
-
-Weights = Mapping[str, Floats]
 
 
 class Heard(NamedTuple):
@@ -53,27 +50,8 @@ def spelling_of(word: str) -> str:
     return "".join(filter(str.isalpha, without_accents(word)))
 
 
-def weight_shapes(
-    features: int, width: int, blocks: int, outputs: int
-) -> dict[str, tuple[int, ...]]:
-    """A matrix is [input, output]."""
-    shapes: dict[str, tuple[int, ...]] = {"in": (features, width // 2), "in.bias": (width // 2,)}
-    for block in range(blocks):
-        shapes |= {
-            f"{block}.taps": (TAPS, width),
-            f"{block}.up": (width, 2 * width),
-            f"{block}.up.bias": (2 * width,),
-            f"{block}.down": (2 * width, width),
-        }
-    return shapes | {"out": (width, 2 * outputs), "out.bias": (2 * outputs,)}
-
-
 def output_count(phones: Sequence[str], letters: str) -> int:
     return (1 + 2 * len(phones)) + (1 + 2 * len(letters)) + 1
-
-
-def block_count(weights: Iterable[str]) -> int:
-    return sum(name.endswith(".taps") for name in weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +65,7 @@ class Head:
 
     def hear(self, features: Floats) -> Heard:
         with stage("head"):
-            outputs = self._outputs(features)
+            outputs = self._network(features)
             split, pause = 1 + 2 * len(self.phones), outputs[:, -1]
             return Heard(
                 log_softmax(outputs[:, :split]),
@@ -96,24 +74,9 @@ class Head:
                 -np.logaddexp(0, pause),
             )
 
-    def _outputs(self, features: Floats) -> Floats:
-        weights, frames = self.weights, len(features)
-        standard = (features - weights["mean"]) / weights["deviation"]
-        narrow = np.pad(standard @ weights["in"] + weights["in.bias"], ((0, frames % 2), (0, 0)))
-        value = narrow.reshape(len(narrow) // 2, -1)
-        for block in range(block_count(weights)):
-            padded = np.pad(value, ((TAPS // 2, TAPS // 2), (0, 0)))
-            near = sliding_window_view(padded, len(value), axis=0)  # [tap, channel, frame]
-            mixed = _normed(np.einsum("tcf,tc->fc", near, weights[f"{block}.taps"]))
-            wide = np.maximum(mixed @ weights[f"{block}.up"] + weights[f"{block}.up.bias"], 0)
-            value = value + wide @ weights[f"{block}.down"]
-        outputs = _normed(value) @ weights["out"] + weights["out.bias"]
-        return outputs.reshape(2 * len(value), -1)[:frames]
-
-
-def _normed(rows: Floats) -> Floats:
-    centred = rows - rows.mean(axis=1, keepdims=True)
-    return centred / np.sqrt(np.square(centred).mean(axis=1, keepdims=True) + 1e-5)
+    @functools.cached_property
+    def _network(self) -> HeadNetwork:
+        return HeadNetwork(self.weights)
 
 
 def log_softmax(logits: Floats) -> Floats:

@@ -21,7 +21,28 @@ sa sanskrit, lb luxembourgish, my myanmar, bo tibetan, tl tagalog, mg malagasy, 
 tt tatar, haw hawaiian, ln lingala, ha hausa, ba bashkir, jw javanese, su sundanese, yue cantonese
 """
 NAMES = {code: " ".join(name) for code, *name in map(str.split, _LISTED.split(","))}
-_CODES = {name: code for code, name in NAMES.items()} | {"jv": "jw", "nb": "no", "iw": "he"}
+# Of transcribed speech that Whisper was trained on: figure 11 of Radford and others (2022).
+_HOURS = """
+en 438218, zh 23446, de 13344, es 11100, ru 9761, fr 9752, pt 8573, ko 7993, ja 7054, tr 4333,
+pl 4278, it 2585, sv 2119, nl 2077, ca 1883, fi 1066, id 1014, ar 739, uk 697, vi 691, he 688,
+el 529, da 473, ms 382, hu 379, ro 356, no 266, th 226, cs 192, ta 136, ur 104, hr 91, sk 90,
+bg 86, tl 75, cy 73, lt 67, lv 65, az 47, et 41, sl 41, sr 28, fa 24, eu 21, is 16, mk 16, hy 13,
+kk 12, hi 12, bs 11
+"""
+HOURS = {code: int(hours) for code, hours in map(str.split, _HOURS.split(","))}
+LEAST_HOURS = 10  # every other language had fewer, and counts as having so many
+WITHOUT_SPACES = frozenset(["zh", "yue", "ja", "th", "lo", "km", "my", "bo"])
+# Romanised sign by sign, their words lack many of the vowels that are said.
+UNWRITTEN_VOWELS = frozenset(
+    "ar fa ur ps sd he yi hi mr ne sa bn as pa gu or ta te kn ml si th lo km my bo".split()
+)
+_OTHER_NAMES = """
+jv jw, nb no, iw he, burmese my, valencian ca, flemish nl, haitian ht, letzeburgesch lb, pushto ps,
+panjabi pa, moldavian ro, moldovan ro, sinhalese si, castilian es, mandarin zh
+"""
+_CODES = {name: code for code, name in NAMES.items()} | dict(
+    map(str.split, _OTHER_NAMES.split(","))
+)
 
 
 def language_code(given: str) -> str:

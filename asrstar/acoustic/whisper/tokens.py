@@ -28,11 +28,14 @@ _BYTES = {chr(byte): byte for byte in _PLAIN_BYTES} | {
 class Tokens:
     def __init__(self, checkpoint: Checkpoint) -> None:
         self._checkpoint, size = checkpoint, checkpoint.shape.vocab_size
-        files = (checkpoint.folder / name for name in _FILES)
+        files = (checkpoint.tokenizer_folder / name for name in _FILES)
         self.key = cache.content_key(*(cache.file_key(file) for file in files if file.is_file()))
-        facts, self._arrays = cache.cached("tokens", self.key, lambda: _read(checkpoint))
+        facts, self._arrays = cache.cached("tokens", self.key, lambda: _read(checkpoint), __file__)
         self._written = unpack_words(self._arrays["tokens"])
-        named: dict[str, int] = facts["named"]
+        self._bytes: dict[int, bytes] = {}
+        # A borrowed tokenizer's special numbers may be one off. They also follow from the size.
+        is_own = checkpoint.tokenizer_folder == checkpoint.folder
+        named: dict[str, int] = facts["named"] if is_own else {}
         self.end = named.get("<|endoftext|>", _MULTILINGUAL_END - (size < _MULTILINGUAL_SIZE))
         self.start = named.get("<|startoftranscript|>", self.end + 1)
         self.no_timestamps = last = named.get("<|notimestamps|>", size - _TIMESTAMPS - 1)
@@ -47,7 +50,9 @@ class Tokens:
         self.languages = dict(zip(NAMES, numbers))
 
     def bytes_of(self, token: int) -> bytes:
-        return bytes(_BYTES.get(letter, 32) for letter in self._written[token])
+        if token not in self._bytes:
+            self._bytes[token] = bytes(_BYTES.get(letter, 32) for letter in self._written[token])
+        return self._bytes[token]
 
     def encode(self, text: str) -> list[int]:
         """Always as text, even what looks like a special token."""
@@ -66,6 +71,12 @@ class Tokens:
         return barred
 
     @functools.cached_property
+    def unbarred(self) -> Floats:
+        """The same, for any token at all."""
+        numbers = np.arange(len(self.barred))
+        return np.where(numbers < self._checkpoint.shape.vocab_size, 0, IMPOSSIBLE).astype("f4")
+
+    @functools.cached_property
     def _tokenizer(self) -> Any:
         import tokenizers
 
@@ -78,7 +89,7 @@ class Tokens:
 
 
 def _read(checkpoint: Checkpoint) -> Bundle:
-    folder = checkpoint.folder
+    folder = checkpoint.tokenizer_folder
     try:
         if whole := read_json(folder / "tokenizer.json"):
             numbers, merges = whole["model"]["vocab"], whole["model"]["merges"]

@@ -1,40 +1,45 @@
 """The engine of a Whisper checkpoint."""
 
-import functools
+import threading
 
 import numpy as np
 
 from asrstar.acoustic.whisper.checkpoint import Checkpoint
-from asrstar.acoustic.whisper.decoder import TextDecoder
-from asrstar.acoustic.whisper.encoder import FRAME_SECONDS, Encoder
-from asrstar.acoustic.whisper.head import HEAD_FILE, SHIPPED, read_head
+from asrstar.acoustic.whisper.head import log_softmax
 from asrstar.acoustic.whisper.languages import ENGLISH, language_code
-from asrstar.acoustic.whisper.phone_model import fitting_encoder
+from asrstar.acoustic.whisper.scout_head import SHIPPED_SCOUT
 from asrstar.acoustic.whisper.tokens import Tokens
 from asrstar.audio.inputs import Sounds
 from asrstar.audio.stream import Form
 from asrstar.errors import AsrstarError, bad_file, log
 from asrstar.features.log_mel import RATE
+from asrstar.kernels.timing import stage
+from asrstar.kernels.types import Floats
 from asrstar.lm.load import lm_path, load_ngrams
 from asrstar.pipeline.engine import Engine
 from asrstar.pipeline.session import Decoder
-from asrstar.pipeline.transcription.cutting import Cutter, Window
-from asrstar.pipeline.transcription.decoder import WindowDecoder
-from asrstar.pipeline.transcription.language import Language
-from asrstar.pipeline.transcription.reader import PassageReader, Request, Whisper, read_together
-from asrstar.pipeline.transcription.scout import Scout, unheard_passage
-from asrstar.search.token_stack.biases import Fusion, Hotwords, NgramFusion, NoFusion
-from asrstar.search.token_stack.guide import Speller
+from asrstar.pipeline.transcription.attempt import Attempt, Request, read
+from asrstar.pipeline.transcription.batching import outcomes_of
+from asrstar.pipeline.transcription.cut import Cutter, Window
+from asrstar.pipeline.transcription.decoder import Pace, WindowDecoder
+from asrstar.pipeline.transcription.encode import frame_of, hear
+from asrstar.pipeline.transcription.language import log_prior
+from asrstar.pipeline.transcription.live import LiveDecoder
+from asrstar.pipeline.transcription.models import Whisper, scout_for
+from asrstar.pipeline.transcription.reader import WindowReader
+from asrstar.pipeline.transcription.tuning import TUNING
+from asrstar.search.token_stack.biases import Fusion, NgramFusion, NoFusion
 from asrstar.settings.classes import TokenSettings
 from asrstar.settings.options import Options, Wanted
 from asrstar.settings.reading import load_settings
 from asrstar.storage import cache
 
-_TURBO_LAYERS = 32, 4
-_WINDOWS_TOGETHER = 4  # with more, a decoder step is bound by its sums, no longer by memory
+_WINDOWS_TOGETHER = 6  # with more, a decoder step is bound by its sums, no longer by memory
 
 
 class WhisperEngine(Engine):
+    abilities = frozenset({"prompt", "languages"})
+
     def __init__(self, options: Options) -> None:
         super().__init__(Sounds(RATE), RATE)
         self._options = options
@@ -42,95 +47,109 @@ class WhisperEngine(Engine):
             live: load_settings(options.preset, options.config, work).of(TokenSettings)
             for live, work in ((False, []), (True, ["live"]))
         }
-        self._checkpoint = checkpoint = Checkpoint(options.model or "")
-        tokens = Tokens(checkpoint)
-        encoder = Encoder(checkpoint, options.device)
-        self._scout = scout = self._scout_for(encoder)
-        self._model = Whisper(
-            encoder,
-            TextDecoder(checkpoint),
-            tokens,
-            scout is not None and scout.encoder is encoder,
-            Speller(scout.head.letters) if scout else None,
-        )
+        checkpoint = Checkpoint(options.model or "")
+        self._larger = _LargerModel(options.recheck, options.device) if options.recheck else None
+        self._model = Whisper(checkpoint, options.device)
+        self._scout = scout_for(self._model, options.device)
+        self.languages = self._model.languages
         self._fusion: Fusion = NoFusion()
         if options.lm:
             self._fusion = NgramFusion(load_ngrams(options.lm), self._settings[False].fusion_weight)
-        self._hotwords = functools.lru_cache(4)(lambda words: Hotwords(words, tokens.encode))
-        self._language_for(Wanted())
+        self._reader(Wanted(), False)  # so that a wrong language is refused at once
 
     def key(self, aligning: bool) -> str:
-        files = [SHIPPED / HEAD_FILE] if self._scout else []
-        lm = cache.file_key(lm_path(self._options.lm)) if self._options.lm else ""
-        parts = (repr(self._settings), self._checkpoint.key, self._model.tokens.key, lm)
+        model, options = self._model, self._options
+        files = [str(SHIPPED_SCOUT)] if self._scout else []
+        files += [str(lm_path(options.lm))] if options.lm else []
         return cache.content_key(
-            *parts, repr(self._checkpoint.generation), *map(cache.file_key, files)
+            repr((self._settings, TUNING, model.checkpoint.generation)),
+            model.checkpoint.key,
+            model.tokens.key,
+            self._larger.key if self._larger else "",
+            *map(cache.file_key, files),
         )
 
     def warm_up(self, aligning: bool) -> None:
         """Silence would reach no kernel, and each forked worker would then load its own."""
         if aligning:
             self.aligner(self.inputs.form(RATE, False), "")
-        window = Window(np.sin(np.arange(RATE // 5, dtype=np.float32)), 0, range(10, 11))
-        passage = self._scout.hear(window) if self._scout else unheard_passage(window)
-        request = Request(False, [], None, NoFusion(), None)
-        read_together(
-            [PassageReader(self._model, self._settings[False], passage)], ENGLISH, request
-        )
+        request = Request(self._settings[False])
+        passage = hear(np.sin(np.arange(RATE // 5, dtype=np.float32)), 0, self._scout, 0)
+        settled = (self._model.tokens.encode("a")[0],)  # or there might be no word to time
+        outcomes_of([read(Attempt(passage, self.languages[0], self._model, 0, settled), request)])
 
     def decoder(self, form: Form, wanted: Wanted) -> Decoder:
         if wanted.graph or wanted.phrases:
             asked = "word graphs" if wanted.graph else "list of phrases"
             raise AsrstarError(f"A Whisper model has no {asked}. Use --model en-neural.")
-        options, settings, model = self._options, self._settings[form.live], self._model
-        prompt = " ".join((wanted.prompt or options.prompt or "").split())
-        most_prompt = model.decoder.shape.max_target_positions // 2 - 1
-        hotwords = options.hotwords + wanted.hotwords
+        reader = self._reader(wanted, form.live)
+        # A translation's words are not in the order of the sound, and alternatives are of windows.
+        if wanted.settles and self._scout and not (reader.request.translate or wanted.nbest):
+            return LiveDecoder(reader, wanted.pause, wanted.may_lag)
+        most_heard = min(x.encoder.most_frames for x in (self._model, self._scout) if x)
+        cutter = Cutter(frame_of(reader.request.settings.window), most_heard, form.live)
+        if form.live:
+            return WindowDecoder(cutter, reader, Pace(1, 1, looks_ahead=False))
+        threads = wanted.jobs or self._options.cores
+        return WindowDecoder(cutter, reader, Pace(threads, _WINDOWS_TOGETHER, looks_ahead=True))
+
+    def language_probabilities(self, samples: Floats) -> dict[str, float]:
+        reader = self._reader(Wanted(language="auto"), False)
+        samples = samples[: self._model.encoder.most_frames * RATE // frame_of(1)]
+        phrases = reader.hear(Window(samples, 0, frame_of(len(samples) / RATE))).phrases
+        if not phrases:
+            return {}
+        scores = log_prior(self.languages) + sum(phrase.evidence for phrase in phrases)
+        return dict(zip(self.languages, np.exp(log_softmax(scores[None])[0]).tolist()))
+
+    def _reader(self, wanted: Wanted, live: bool) -> WindowReader:
+        options, model = self._options, self._model
+        translate = options.translate if wanted.translate is None else wanted.translate
+        if translate and not model.translates:
+            cure = "Use whisper-small or whisper-large-v3."
+            raise bad_file(model.checkpoint.name, f"cannot translate. {cure}")
+        prompt = options.prompt if wanted.prompt is None else wanted.prompt
+        languages = self._languages_for(wanted)
+        if model.checkpoint.is_distilled_for_english:
+            if translate or (languages != self.languages and languages != (ENGLISH,)):
+                problem = "was distilled for English alone, and gives nonsense in other languages"
+                log.warning("%s %s. Use whisper-large-v3-turbo.", model.checkpoint.name, problem)
+            languages = (ENGLISH,) if languages == self.languages else languages
         request = Request(
-            wanted.translate or options.translate,
-            model.tokens.encode(f" {prompt}")[-most_prompt:] if prompt else [],
-            self._hotwords(hotwords) if hotwords else None,
+            self._settings[live],
+            translate,
+            " ".join((prompt or "").split()),
+            options.hotwords + wanted.hotwords,
             self._fusion,
             wanted.nbest,
         )
-        longest = min(round(settings.window / FRAME_SECONDS), model.encoder.most_frames * 9 // 10)
-        return WindowDecoder(
-            Cutter(longest, form.live),
-            self._scout.hear if self._scout else unheard_passage,
-            functools.partial(PassageReader, model, settings),
-            request,
-            Language(list(model.tokens.languages), self._language_for(wanted)),
-            1 if form.live else options.cores,
-            1 if form.live else _WINDOWS_TOGETHER,
-        )
+        larger = self._larger.loaded if self._larger else None
+        return WindowReader(model, self._scout, larger, languages, request)
 
-    def _language_for(self, wanted: Wanted) -> str | None:
-        """None if it is to be detected. A fine-tune may name the one that it was tuned for."""
-        checkpoint, known = self._checkpoint, self._model.tokens.languages
-        shape = checkpoint.shape
-        if (wanted.translate or self._options.translate) and (
-            not known or (shape.encoder_layers, shape.decoder_layers) == _TURBO_LAYERS
-        ):
-            raise bad_file(
-                checkpoint.name, "cannot translate. Use whisper-small or whisper-large-v3."
-            )
-        given = wanted.language or self._options.language or checkpoint.generation.get("language")
+    def _languages_for(self, wanted: Wanted) -> tuple[str, ...]:
+        """Those that may occur. A fine-tune may name the one that it was tuned for."""
+        checkpoint = self._model.checkpoint
+        given = wanted.language or self._options.language or checkpoint.language
         if not isinstance(given, str) or given.lower() == "auto":
-            return None if known else ENGLISH
-        if (code := language_code(given)) not in (known or [ENGLISH]):
-            raise bad_file(checkpoint.name, f'does not know "{code}". Use a model that does.')
-        return code
+            return self.languages
+        names = [name for name in given.split(",") if name.strip()] or [given]
+        codes = tuple(dict.fromkeys(map(language_code, names)))
+        for code in codes:
+            if code not in self.languages:
+                raise bad_file(checkpoint.name, f'does not know "{code}". Use a model that does.')
+        return codes
 
-    def _scout_for(self, encoder: Encoder) -> Scout | None:
-        """Any other checkpoint borrows base's encoder, which the head was trained on."""
-        head = read_head(SHIPPED)
-        padding = round(self._settings[False].padding / FRAME_SECONDS)
-        if encoder.digest == head.encoder_digest:
-            return Scout(encoder, head, padding)
-        try:
-            return Scout(fitting_encoder(head, SHIPPED, self._options.device), head, padding)
-        except AsrstarError as error:
-            log.warning(
-                "Going on without the guide, which is slower and may invent text. %s", error
-            )
-            return None
+
+class _LargerModel:
+    """For --recheck. It is found at once, and loaded only when a window first needs it."""
+
+    def __init__(self, name: str, device: str) -> None:
+        self._checkpoint, self._device = Checkpoint(name), device
+        self.key = cache.content_key(self._checkpoint.key, Tokens(self._checkpoint).key)
+        self._loading = threading.Lock()
+        self._model: Whisper | None = None
+
+    def loaded(self) -> Whisper:
+        with self._loading, stage("loading"):
+            self._model = self._model or Whisper(self._checkpoint, self._device)
+            return self._model

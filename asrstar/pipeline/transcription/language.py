@@ -1,41 +1,140 @@
-"""A recording's language: as given, or by the first passages that had words."""
+"""Which language each phrase of a recording is in.
 
-import functools
+A phrase is the speech between two pauses. Each gives evidence of every language, and a change of
+language has a cost, so that an accent, a name or a short reply changes nothing. The best path is
+settled a window behind the newest.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from asrstar.acoustic.whisper.languages import ENGLISH, HOURS, LEAST_HOURS
 from asrstar.kernels.types import Floats
-from asrstar.pipeline.session import Stretch
-from asrstar.pipeline.transcription.reader import PassageReader, Request, read_together
+from asrstar.pipeline.transcription.detect import Span, glance, is_speech, spans_where
+from asrstar.pipeline.transcription.encode import Passage
+from asrstar.pipeline.transcription.guides import WHOLE_WINDOW
+from asrstar.pipeline.transcription.models import Whisper
+from asrstar.pipeline.transcription.tuning import TUNING
 
-_ENOUGH_LETTERS = 80  # to know a recording's language by
-_TRIED, _NEAR, _TEXT_WEIGHT = 3, 2.75, 0.8  # languages, within so many nats of the likeliest
-_POOR_FIT, _SPARE_LETTERS = -0.4, 5  # nats a letter; few English passages score less
+
+class Phrase(NamedTuple):
+    span: Span
+    evidence: Floats  # for each of the languages that may occur; at most 0
 
 
-class Language:
-    def __init__(self, codes: list[str], given: str | None) -> None:
-        self._codes, self.settled = codes, given
-        self._scores, self._letters = np.zeros(len(codes)), 0.0
+class Spoken(NamedTuple):
+    """A part of a window that is in one language."""
 
-    def find(self, reader: PassageReader, letters: float, request: Request) -> Stretch:
-        """Reads a passage in its likeliest language, which may settle the recording's."""
-        read = functools.cache(lambda at: read_together([reader], self._codes[at], request)[0])
-        own: Floats | None = reader.scores_if_english()
-        if own is None or read(0).score < _POOR_FIT * (letters + _SPARE_LETTERS):
-            own = reader.language_scores()
-        scores = self._scores + own
-        # Whisper often takes a short clip for a neighbouring language, whose text then fits worse.
-        near = [
-            at for at in np.argsort(-scores)[:_TRIED].tolist() if scores[at] > scores.max() - _NEAR
+    first: int  # the recording's frame
+    stop: int
+    languages: dict[str, float]  # the likeliest at 0, and any that the evidence leaves in doubt
+
+
+def log_prior(codes: Sequence[str]) -> Floats:
+    """By the hours of each language that Whisper was trained on."""
+    logs = TUNING.prior_strength * np.log([HOURS.get(code, LEAST_HOURS) for code in codes])
+    return logs - logs.max()
+
+
+def phrases_of(
+    passage: Passage, cut: int, model: Whisper, codes: Sequence[str], padding: int
+) -> list[Phrase]:
+    """Those that begin before the frame `cut`, or else all of the passage as one."""
+    spans = _phrase_spans(passage, cut)
+    if len(codes) == 1:
+        return [Phrase(span, np.zeros(1)) for span in spans]
+    is_english = np.array([code == ENGLISH for code in codes])
+    places = [model.languages.index(code) for code in codes]
+    phrases = []
+    for span in spans:
+        odds = english_odds(passage, span)
+        if odds > TUNING.sure_english and is_english.any():
+            scores = -TUNING.most_evidence * ~is_english
+        else:
+            states = passage.states(model.encoder, padding if passage.hearing else WHOLE_WINDOW)
+            if len(spans) > 1:
+                first, stop = span.first - passage.start, span.stop - passage.start
+                states = np.concatenate([states[max(first - 5, 0) : stop + 5], states[-padding:]])
+            scores = glance(model, states).languages[places]
+            scores = scores + TUNING.english_weight * odds * is_english
+        evidence = np.maximum(scores - scores.max(), -TUNING.most_evidence)
+        phrases.append(Phrase(span, evidence * max(span.speech / TUNING.full_evidence, 0.5)))
+    return phrases
+
+
+def english_odds(passage: Passage, span: Span) -> float:
+    """The scout's mean log odds, over the span's speech."""
+    own = passage.between(span.first, span.stop)
+    if own.hearing is None:
+        return 0.0
+    return float(np.average(own.hearing.english.clip(-6, 6), weights=own.speech + 1e-6))
+
+
+class LanguageTracker:
+    def __init__(self, codes: Sequence[str]) -> None:
+        self._codes, self._prior = codes, log_prior(codes)
+        self._scores = self._prior  # of the best path that ends in each, up to what has settled
+
+    def settle(
+        self, phrases: list[Phrase], later: list[Phrase], first: int, stop: int
+    ) -> list[Spoken]:
+        """The parts of the window that has these phrases and frames. `later` are the next one's."""
+        if not phrases:
+            return []
+        path = self._best_path(phrases + later)
+        changes = [at for at in range(1, len(phrases)) if path[at] != path[at - 1]]
+        edges = [(phrases[at - 1].span.stop + phrases[at].span.first) // 2 for at in changes]
+        parts = [
+            Spoken(begin, end, {self._codes[path[at]]: 0.0})
+            for at, begin, end in zip([0, *changes], [first, *edges], [*edges, stop])
         ]
-        fits = {at: scores[at] + _TEXT_WEIGHT * read(at).score for at in near if read(at).words}
-        best = max(fits, key=fits.__getitem__, default=near[0])
-        stretch = read(best)
-        if stretch.words:
-            own[best] = own.max()
-            self._scores = self._scores + own * min(letters / _ENOUGH_LETTERS, 1)
-            self._letters += letters
-            if self._letters >= _ENOUGH_LETTERS:
-                self.settled = stretch.language
-        return stretch
+        if len(set(path)) == 1:
+            unchanged = self._scores + sum(phrase.evidence for phrase in phrases + later)
+            parts[0].languages.update(self._rivals(unchanged - unchanged[path[0]]))
+        for phrase in phrases:
+            self._scores = self._after(self._scores, phrase)[0]
+        return parts
+
+    def _best_path(self, phrases: list[Phrase]) -> list[int]:
+        """Each phrase's language."""
+        scores, sources = self._scores, []
+        for phrase in phrases:
+            scores, source = self._after(scores, phrase)
+            sources.append(source)
+        path = [int(scores.argmax())]
+        for source in sources[:0:-1]:
+            path.append(int(source[path[-1]]))
+        return path[::-1]
+
+    def _after(self, scores: Floats, phrase: Phrase) -> tuple[Floats, Floats]:
+        """Also the language before each, on its best path."""
+        changed = scores.max() - TUNING.change_cost + self._prior
+        sources = np.where(changed > scores, scores.argmax(), np.arange(len(scores)))
+        after = np.maximum(scores, changed) + phrase.evidence
+        return after - after.max(), sources
+
+    def _rivals(self, scores: Floats) -> dict[str, float]:
+        best = np.argsort(-scores, kind="stable")[: TUNING.rivals]
+        return {
+            self._codes[at]: float(scores[at])
+            for at in best
+            if 0 < -scores[at] < TUNING.rival_margin
+        }
+
+
+def _phrase_spans(passage: Passage, cut: int) -> list[Span]:
+    runs = spans_where(is_speech(passage), passage.start, TUNING.phrase_pause - 1)
+    while len(runs) > 1:  # across the shortest pause that has too little speech on one side
+        pauses = {
+            at: runs[at + 1].first - runs[at].stop
+            for at in range(len(runs) - 1)
+            if min(runs[at].speech, runs[at + 1].speech) < TUNING.shortest_phrase
+        }
+        if not pauses:
+            break
+        at = min(pauses, key=pauses.__getitem__)
+        speech = runs[at].speech + runs[at + 1].speech
+        runs[at : at + 2] = [Span(runs[at].first, runs[at + 1].stop, speech)]
+    return [run for run in runs if run.first < cut] or [Span(passage.start, passage.stop, 0)]

@@ -1,12 +1,12 @@
 """What a user knows of the words to expect. It changes ranks, and is never read as text."""
 
 import functools
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any, Protocol
 
 import numpy as np
 
-from asrstar.kernels.types import Floats
 from asrstar.lexicon.normalise import spoken_words
 from asrstar.lm.ngrams import BEGIN, NgramModel
 
@@ -19,16 +19,25 @@ class Hotwords:
         forms = {" ".join(phrase.split()) for phrase in phrases} - {""}
         # A list in one case says nothing of how a name is written.
         forms |= {form.title() for form in forms if form.islower() or form.isupper()}
+        forms |= {word for form in forms for word in form.split() if _is_rare_name(word, encode)}
         spaced = [f" {form}" for form in forms] + [x for x in forms if x.lower() == x.upper()]
-        self._strings = list(filter(None, (tuple(encode(form)) for form in sorted(spaced))))
-        self._firsts = np.array([string[0] for string in self._strings], int)
+        by_first = defaultdict(list)
+        for string in filter(None, (tuple(encode(form)) for form in sorted(spaced))):
+            by_first[string[0]].append(string)
+        self.first_tokens, self._strings = list(by_first), list(by_first.values())
 
-    def likeliest(self, logits: Floats) -> list[tuple[int, ...]]:
-        firsts = logits[self._firsts]
-        order = np.argsort(-firsts, kind="stable")
-        # All that share a first token are equally likely, so none of them may be left out.
-        least = firsts[order[:_TRIED]].min(initial=np.inf)
-        return [self._strings[at] for at in order[firsts[order] >= least]]
+    def likeliest(self, log_probabilities: list[float]) -> list[tuple[tuple[int, ...], float]]:
+        """By those of `first_tokens`. All that share one are as likely, so none is left out."""
+        found = list[tuple[tuple[int, ...], float]]()
+        for at in np.argsort(np.negative(log_probabilities), kind="stable")[:_TRIED].tolist():
+            if len(found) < _TRIED:
+                found += ((string, log_probabilities[at]) for string in self._strings[at])
+        return found
+
+
+def _is_rare_name(word: str, encode: Callable[[str], list[int]]) -> bool:
+    """Such a part of a full name is favoured where it stands alone, too; "New" is not."""
+    return word[0].isupper() and len(encode(f" {word}")) > 1 < len(encode(f" {word.lower()}"))
 
 
 class Fusion(Protocol):

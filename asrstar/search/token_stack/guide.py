@@ -1,159 +1,124 @@
-"""How well a text fits the sound, by a letter head: Kenny's α and β*.
+"""How well a text fits the sound, by the letters that a head hears: Kenny's α and β*.
 
-α[t] is the best score of the text's letters over the first t frames. β*[t] is the best score of
-any letters over the rest. No continuation of the text can fit better than max_t (α[t] + β*[t]).
+α[t] is the best score of the text over the first t frames. β*[t] is the best score of any letters
+over the rest. No continuation of the text can fit better than max_t (α[t] + β*[t]).
+
+A unit takes one frame, and may then hold on to a few more. A frame that no unit takes is skipped,
+which costs next to nothing in a pause, and much in speech. So a text must reach the last frame.
 """
 
-import unicodedata
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.acoustic.whisper.head import BLANK, class_of, spelling_of
-from asrstar.kernels.jit import kernel
+from asrstar.acoustic.whisper.head import BLANK
+from asrstar.kernels.jit import inline, kernel
 from asrstar.kernels.types import IMPOSSIBLE, Floats, Ints
+from asrstar.search.token_stack.spelling import (
+    MAYBE_LETTER,
+    WILDCARD,
+    SpellingState,
+    TextSpeller,
+)
 
-_SAID_SYMBOLS = set("%&@#")  # Unicode calls them punctuation
-_BOUNDARY_COST = 2.5  # of a word that begins where the head hears none begin, or the reverse
-_OPENING_WEIGHT = 3.0  # its beginning is all that can be checked of a digit
-_WILDCARD_COST = 0.5  # of each letter that a digit or symbol stands for
-_WILDCARD_FRAMES = 40  # that it may last
+_LEFT_BEHIND = 150.0  # so far below the bound, an early frame's α is no longer followed
+
+
+class UnitScores(NamedTuple):
+    taken: Floats  # [unit, frame]; row BLANK is for a frame that is held in silence
+    skipped: Floats  # [frame]
+    hold: int  # frames that a unit may keep after its first
+    wildcard_hold: int
 
 
 class Fit(NamedTuple):
     """A text, as far as a guide cares."""
 
-    alpha: Floats  # [ends in a letter or in a blank, frames taken]
-    last: int  # class
-    space: bool  # the next letter begins a word
+    alpha: Floats  # [frames taken, counted from `first`]
+    first: int
+    spelling: SpellingState
     bound: float  # max_t (α + β*), counted from β*[0]: never above 0
     whole: float  # α at the last frame, counted likewise
+    reached: int  # the frame at which the bound is found
 
 
-class Guide(Protocol):
-    def start(self) -> Fit: ...
-
-    def extend(self, fit: Fit, text: bytes) -> Fit: ...
-
-
-class NoGuide:
-    """Every text fits."""
+class Guide:
+    def __init__(self, scores: UnitScores, speller: TextSpeller) -> None:
+        self.scores, self.speller = scores, speller
+        self._beta = backward(scores)
+        self._path = np.empty(len(self._beta), np.float32)
 
     def start(self) -> Fit:
-        return Fit(np.empty((2, 0), np.float32), BLANK, True, 0.0, 0.0)
+        alpha = np.cumsum(np.append(np.float32(0), self.scores.skipped))
+        return Fit(alpha, 0, SpellingState(), 0.0, float(alpha[-1] - self._beta[0]), 0)
 
     def extend(self, fit: Fit, text: bytes) -> Fit:
-        return fit
-
-
-class Speller:
-    """Marks spell nothing. A digit, a symbol or a foreign letter is the wildcard.
-
-    A word that opens with one must begin where some word does, or it could be said twice for free.
-    So must a digit, as each is a word of its own: all but a zero, and the second of "13".
-    """
-
-    def __init__(self, letters: str) -> None:
-        self._letters, self._any_opening = letters, 1 + 2 * len(letters)
-        self.wildcard = self._any_opening + 1
-        self._known: dict[tuple[bytes, bool], tuple[Ints, bool]] = {}
-
-    def spell(self, text: bytes, space: bool) -> tuple[Ints, bool]:
-        """The classes of a text, and whether a letter after it would begin a word."""
-        key = text, space
-        if key in self._known:
-            return self._known[key]
-        classes, signs = [], text.decode(errors="ignore").lower()
-        for before, sign in zip(f" {signs}", signs):
-            units = [self._letters.find(letter) for letter in spelling_of(sign)]
-            if units and min(units) >= 0:
-                classes += [class_of(unit, space and not at) for at, unit in enumerate(units)]
-            elif unicodedata.category(sign)[0] in "LNS" or sign in _SAID_SYMBOLS:
-                is_word = sign in "123456789" and before != "1"
-                if is_word or (text[:1] == b" " and not classes):
-                    classes.append(self._any_opening)
-                classes.append(self.wildcard)
-            else:
-                space = space or sign not in "'’"
-                continue
-            space = False
-        spelled = np.array(classes, np.int32), space
-        if len(self._known) < 100_000:
-            self._known[key] = spelled
-        return spelled
-
-
-class LetterGuide:
-    def __init__(self, letters: Floats, speller: Speller, floor: float, skip: float = 0) -> None:
-        """`letters` is [frame, class]. No class counts as more than `floor` below the best.
-
-        Passing over a letter costs `skip` more. Every token costs the decoder something, so without
-        that it would pay to leave hard speech out.
-        """
-        self.speller, best = speller, letters.max(axis=1)
-        self.scores = scores = np.empty((letters.shape[1] + 2, len(letters)), np.float32)
-        scores[:-2] = np.maximum(letters.T, best - floor)
-        inside, initial = scores[1:-2:2].copy(), scores[2:-2:2].copy()
-        scores[1:-2:2] = np.maximum(inside, initial - _BOUNDARY_COST)
-        scores[2:-2:2] = np.maximum(initial, inside - _BOUNDARY_COST)
-        scores[-2] = best - _OPENING_WEIGHT * (best - initial.max(axis=0))
-        scores[-1] = np.maximum(scores[BLANK], best - _WILDCARD_COST)
-        scores[BLANK] -= skip * (letters[:, BLANK] < best)
-        self._beta = np.empty(len(letters) + 1, np.float32)
-        backward(scores, self._beta)
-
-    def start(self) -> Fit:
-        alpha = np.full((2, len(self._beta)), IMPOSSIBLE, np.float32)
-        alpha[1] = np.concatenate([[0], np.cumsum(self.scores[BLANK])])
-        return Fit(alpha, BLANK, True, 0.0, float(alpha[1, -1] - self._beta[0]))
-
-    def extend(self, fit: Fit, text: bytes) -> Fit:
-        classes, space = self.speller.spell(text, fit.space)
-        if not len(classes):
-            return fit._replace(space=space)
+        units, spelling = self.speller.spell(text, fit.spelling)
+        if not len(units):
+            return fit._replace(spelling=spelling)
         alpha = fit.alpha.copy()
-        bound, whole = forward(self.scores, self._beta, classes, fit.last, alpha)
-        return Fit(alpha, int(classes[-1]), space, bound, whole)
+        bound, whole, reached, behind = _forward(
+            *self.scores, self._beta, units, fit.first, alpha, self._path
+        )
+        return Fit(alpha[behind:], fit.first + behind, spelling, bound, whole, reached)
+
+
+def backward(scores: UnitScores) -> Floats:
+    """β*. A free path may take any unit in each frame."""
+    best = np.maximum(scores.taken.max(axis=0), scores.skipped)
+    return np.cumsum(np.append(np.float32(0), best[::-1]))[::-1].copy()
 
 
 @kernel
-def backward(scores: Floats, beta: Floats) -> None:
-    """β*. A free path may take any class in each frame."""
-    frames = scores.shape[1]
-    beta[frames] = 0
-    for frame in range(frames - 1, -1, -1):
-        best = scores[0, frame]
-        for label in range(1, len(scores)):
-            best = max(best, scores[label, frame])
-        beta[frame] = beta[frame + 1] + best
+def _forward(
+    taken: Floats,
+    skipped: Floats,
+    hold: int,
+    wildcard_hold: int,
+    beta: Floats,
+    units: Ints,
+    first: int,
+    alpha: Floats,
+    path: Floats,
+) -> tuple[float, float, int, int]:
+    """Takes α through more units, in place. Also returns how many of its frames are left behind."""
+    blank, passed, rest = taken[BLANK, first:], skipped[first:], beta[first:]
+    for unit in units:
+        most = wildcard_hold if unit == WILDCARD else hold
+        take(taken[unit, first:], blank, most, unit >= MAYBE_LETTER, alpha, path)
+        skip(passed, alpha)
+    bound, reached = np.float32(2 * IMPOSSIBLE), 0
+    for frame in range(len(alpha)):
+        if alpha[frame] + rest[frame] > bound:
+            bound, reached = alpha[frame] + rest[frame], frame
+    behind = 0
+    while alpha[behind] + rest[behind] < bound - _LEFT_BEHIND:
+        behind += 1
+    return bound - beta[0], alpha[len(alpha) - 1] - beta[0], first + reached, behind
 
 
-@kernel
-def forward(
-    scores: Floats, beta: Floats, classes: Ints, last: int, alpha: Floats
-) -> tuple[float, float]:
-    """Takes α through more classes, in place. Returns a `Fit`'s bound and its whole."""
-    frames, wildcard, never = scores.shape[1], len(scores) - 1, np.float32(IMPOSSIBLE)
-    for label in classes:
-        for taken in range(frames + 1):  # where the class may begin: a repeat needs a blank first
-            if label != last or label == wildcard:
-                alpha[1, taken] = max(alpha[1, taken], alpha[0, taken])
-        alpha[0, 0] = held = never
-        for taken in range(1, frames + 1):
-            if label == wildcard:
-                held, passed = never, np.float32(0)
-                for start in range(taken - 1, max(taken - _WILDCARD_FRAMES, 0) - 1, -1):
-                    passed += scores[label, start]
-                    held = max(held, alpha[1, start] + passed)
-            else:
-                held = max(held, alpha[1, taken - 1]) + scores[label, taken - 1]
-            alpha[0, taken] = held
-        alpha[1, 0] = held = never
-        for taken in range(1, frames + 1):
-            held = max(held, alpha[0, taken - 1]) + scores[BLANK, taken - 1]
-            alpha[1, taken] = held
-        last = label
-    bound = never
-    for taken in range(frames + 1):
-        bound = max(bound, max(alpha[0, taken], alpha[1, taken]) + beta[taken])
-    return bound - beta[0], max(alpha[0, frames], alpha[1, frames]) - beta[0]
+@inline
+def skip(skipped: Floats, alpha: Floats) -> None:
+    """Lets α go on over frames that no unit takes."""
+    later, best = alpha[1:], alpha[0]
+    for frame in range(len(skipped)):
+        best = max(best + skipped[frame], later[frame])
+        later[frame] = best
+
+
+@inline
+def take(
+    own: Floats, blank: Floats, hold: int, is_optional: bool, alpha: Floats, path: Floats
+) -> None:
+    """Takes α through one unit. path[t] is its score from frame t, as far as it has been held."""
+    for frame in range(len(own)):
+        path[frame] = alpha[frame] + own[frame]
+    if not is_optional:
+        for frame in range(len(alpha)):
+            alpha[frame] = IMPOSSIBLE
+    for held in range(1, min(hold + 1, len(own)) + 1):
+        ends, longer, silent = alpha[held:], own[held:], blank[held:]
+        for frame in range(len(ends)):
+            ends[frame] = max(ends[frame], path[frame])
+        for frame in range(len(longer)):
+            path[frame] += max(longer[frame], silent[frame])

@@ -10,11 +10,8 @@ length share a stack, and one step of the decoder; only the best few of a stack 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
-import numpy as np
-
-from asrstar.acoustic.whisper.layers import softmax
-from asrstar.kernels.jit import kernel
-from asrstar.kernels.types import IMPOSSIBLE, POSSIBLE, Floats, Ints
+from asrstar.acoustic.whisper.decoder import Likeliest, Past
+from asrstar.kernels.types import IMPOSSIBLE, POSSIBLE, Floats
 from asrstar.search.token_stack.biases import Fusion, Hotwords, NoFusion
 from asrstar.search.token_stack.guide import Fit, Guide
 from asrstar.settings.classes import TokenSettings
@@ -23,163 +20,202 @@ _HOTWORD_THEORIES = 2  # have places of their own, so that a false start ousts n
 _MARKS = b".,;:!?-\"'"
 
 
-Step = tuple[Any, Sequence[Any], Sequence[int]]  # a scorer, some pasts, and a token for each
+class TokenScorer(Protocol):
+    """A decoder. A reading is its memory of one window, and a past the slots of a text's tokens."""
 
+    def read(self, texts: Sequence[tuple[Any, Past, Sequence[int]]]) -> list[Past]:
+        """Each reading's past, with its tokens."""
 
-class Scorer(Protocol):
-    def step_together(self, steps: Sequence[Step]) -> list[tuple[list[Any], Floats]]:
-        """For each step, its pasts with their tokens, and the [past, token] logits of the next."""
+    def likeliest(
+        self, places: Sequence[tuple[Any, int]], barred: Floats, count: int, asked: list[list[int]]
+    ) -> list[Likeliest]:
+        """What may follow each reading's slot."""
 
 
 class Problem(NamedTuple):
-    scorer: Scorer
-    past: Any  # of the tokens that stand before the text, without the last
+    scorer: TokenScorer
+    reading: Any
+    past: Past  # of the tokens that stand before the text, without the last
     opening: int  # that last one
     end: int
     barred: Floats  # added to the logits
     bytes_of: Callable[[int], bytes]
     guide: Guide
     most_tokens: int
-    must_want_to_end: bool = False  # with no guide, an early end would always be the cheapest
     hotwords: Hotwords | None = None
     fusion: Fusion = NoFusion()
+    settled: tuple[int, ...] = ()  # tokens that every theory begins with; `past` holds them
 
 
 class Theory(NamedTuple):
     rank: float
     score: float  # without the guide's part
     tokens: tuple[int, ...]
-    chances: tuple[float, ...]  # each token's log probability
-    past: Any  # without the last token
+    log_probabilities: tuple[float, ...]  # of each token
+    past: Past  # without the last token
     fit: Fit
     words: Any  # the fusion's state
     sounds: bytes = b""  # its text without case and marks
-    owed: tuple[int, ...] = ()  # the rest of a hotword, which `fit` already holds
+    forced: tuple[int, ...] = ()  # the rest of a hotword, which `fit` already holds
     credit: float | None = None  # what is left of that hotword's bonus
 
 
 class _Offer(NamedTuple):
     """A theory and a next token, before the guide has been asked."""
 
-    hope: float  # the rank cannot be higher
+    upper_bound: float  # of the rank
     parent: Theory
     token: int
-    chance: float
+    log_probability: float
     hotword: tuple[int, ...] = ()  # that begins with the token
 
 
-def search_together(searches: Sequence["TokenStack"]) -> None:
-    """Runs them to their ends, a token at a time, so that they share each step of the decoder."""
-    while going := [search for search in searches if search.stack]:
-        steps = going[0].problem.scorer.step_together([search.next_step() for search in going])
-        for search, (pasts, logits) in zip(going, steps):
-            search.advance(pasts, logits)
+def step_together(searches: Sequence["TokenStack"]) -> None:
+    """Takes each a token further, in one step of their decoder."""
+    scorer, barred = searches[0].problem.scorer, searches[0].problem.barred
+    rows = [(search, theory) for search in searches for theory in search.stack]
+    pasts = scorer.read([search.text_of(theory) for search, theory in rows])
+    following = scorer.likeliest(
+        [(search.problem.reading, past[-1]) for (search, _), past in zip(rows, pasts)],
+        barred,
+        max(search.settings.candidates for search in searches),
+        [search.asked_after(theory) for search, theory in rows],
+    )
+    first = 0
+    for search in searches:
+        own = slice(first, first + len(search.stack))
+        search.advance(pasts[own], following[own])
+        first = own.stop
 
 
 class TokenStack:
     def __init__(self, problem: Problem, settings: TokenSettings, count: int = 1) -> None:
-        self.problem, self._settings, self._count = problem, settings, count
+        self.problem, self.settings, self._count = problem, settings, count
         self._ended: dict[bytes, Theory] = {}
-        fit, words = problem.guide.start(), problem.fusion.start()
-        self.stack = [Theory(0.0, 0.0, (), (), problem.past, fit, words)]
+        fit, words, tokens = problem.guide.start(), problem.fusion.start(), problem.settled
+        for text in map(problem.bytes_of, tokens):
+            fit, words = problem.guide.extend(fit, text), problem.fusion.extend(words, text)[1]
+        rank = settings.guide_weight * fit.bound
+        self.stack = [Theory(rank, 0.0, tokens, (0.0,) * len(tokens), problem.past, fit, words)]
 
-    def next_step(self) -> Step:
-        problem, stack = self.problem, self.stack
-        last = [theory.tokens[-1] if theory.tokens else problem.opening for theory in stack]
-        return problem.scorer, [theory.past for theory in stack], last
+    def text_of(self, theory: Theory) -> tuple[Any, Past, list[int]]:
+        """What the decoder has still to read of it."""
+        last = theory.tokens[-1] if theory.tokens else self.problem.opening
+        return self.problem.reading, theory.past, [last]
 
-    def advance(self, pasts: list[Any], logits: Floats) -> None:
+    def asked_after(self, theory: Theory) -> list[int]:
+        """The tokens whose log probabilities are needed, however low."""
+        if theory.forced:
+            return [theory.forced[0]]
+        hotwords = self.problem.hotwords
+        return [self.problem.end, *(hotwords.first_tokens if hotwords else ())]
+
+    def advance(self, pasts: list[Past], following: list[Likeliest]) -> None:
         problem, offers = self.problem, list[_Offer]()
-        for theory, past, row in zip(self.stack, pasts, logits):
-            offers += self._offers(theory._replace(past=past), row + problem.barred)
-        offers.sort(key=lambda offer: -offer.hope)
-        is_last = len(self.stack[0].tokens) == problem.most_tokens
+        for theory, past, likeliest in zip(self.stack, pasts, following):
+            offers += self._offers(theory._replace(past=past), likeliest)
+        offers.sort(key=lambda offer: -offer.upper_bound)
+        is_last = len(self.stack[0].tokens) >= len(problem.settled) + problem.most_tokens
         stack = [] if is_last else self._push(offers)
         for offer in offers:
             if offer.token == problem.end:
-                self._end(offer, stack)
-        self.stack = [theory for theory in stack if theory.rank > self._rank_to_beat()]
+                self._end(offer)
+        rank_to_beat = self._rank_to_beat()
+        self.stack = [theory for theory in stack if theory.rank > rank_to_beat]
 
     def best_ended(self) -> list[Theory]:
         """Up to `count` different texts, the best first."""
         return _best(self._ended, self._count)
 
-    def _offers(self, theory: Theory, logits: Floats) -> Iterator[_Offer]:
-        problem, settings = self.problem, self._settings
-        likeliest = np.empty(settings.candidates, np.int64)
-        _likeliest(logits, likeliest)
-        total = softmax(logits[None].copy(), 0, len(logits))
+    def agreed(self) -> int:
+        """How many first tokens are shared by all the theories that ended within the beam."""
+        best = self.best_ended()[0]
+        least = best.rank - self.settings.token_beam
+        return min(_shared(best.tokens, x.tokens) for x in self._ended.values() if x.rank >= least)
 
-        def offer(token: int, credit: float = 0.0, hotword: tuple[int, ...] = ()) -> _Offer:
-            chance = float(logits[token]) - total
-            return _Offer(theory.rank + min(chance + credit, 0), theory, token, chance, hotword)
+    def _offers(self, theory: Theory, likeliest: Likeliest) -> Iterator[_Offer]:
+        problem, settings = self.problem, self.settings
 
-        if theory.owed:
-            yield offer(theory.owed[0], theory.credit or 0.0)
+        def offer(
+            token: int, log_probability: float, credit: float = 0.0, hotword: tuple[int, ...] = ()
+        ) -> _Offer:
+            upper_bound = theory.rank + min(log_probability + credit, 0)
+            return _Offer(upper_bound, theory, token, log_probability, hotword)
+
+        if theory.forced:
+            yield offer(theory.forced[0], likeliest.asked[0], self._credit_for(theory))
             return
-        for token in dict.fromkeys([*likeliest.tolist(), problem.end]):
+        yield offer(problem.end, likeliest.asked[0])
+        for token, score in zip(
+            likeliest.tokens[: settings.candidates], likeliest.log_probabilities
+        ):
             # A hotword's bonus is not for a longer word that begins like it.
-            if token == problem.end or (
-                logits[token] > POSSIBLE
-                and (theory.credit is None or not problem.bytes_of(token)[:1].isalnum())
+            if token != problem.end and (
+                theory.credit is None or not problem.bytes_of(token)[:1].isalnum()
             ):
-                yield offer(token)
-        for hotword in problem.hotwords.likeliest(logits) if problem.hotwords else ():
-            yield offer(hotword[0], settings.hotword_bonus, hotword)
+                yield offer(token, score)
+        if problem.hotwords:
+            for hotword, score in problem.hotwords.likeliest(likeliest.asked[1:]):
+                yield offer(hotword[0], score, settings.hotword_bonus, hotword)
 
     def _push(self, offers: list[_Offer]) -> list[Theory]:
         """The next stack. The guide is asked only about offers that may still get a place."""
-        settings, cutoff = self._settings, self._rank_to_beat()
+        settings, cutoff = self.settings, self._rank_to_beat()
         plain: dict[Any, Theory] = {}
         biased: dict[Any, Theory] = {}
         for offer in offers:
-            if offer.hope <= cutoff:
+            if offer.upper_bound <= cutoff:
                 break
-            is_biased = bool(offer.hotword or offer.parent.owed)
+            is_biased = bool(offer.hotword or offer.parent.forced)
             stack, places = (biased, _HOTWORD_THEORIES) if is_biased else (plain, settings.theories)
             ranks = sorted((theory.rank for theory in stack.values()), reverse=True)
-            if offer.token == self.problem.end or offer.hope <= min(
+            if offer.token == self.problem.end or offer.upper_bound <= min(
                 ranks[places - 1 : places], default=IMPOSSIBLE
             ):
                 continue
             theory = self._extended(offer)
             key = (theory.sounds if settings.merge_spellings else theory.tokens, offer.token)
-            if (key, theory.owed) not in stack or theory.rank > stack[key, theory.owed].rank:
-                stack[key, theory.owed] = theory
-            if not theory.owed:
+            if (key, theory.forced) not in stack or theory.rank > stack[key, theory.forced].rank:
+                stack[key, theory.forced] = theory
+            if not theory.forced:
                 cutoff = max(cutoff, theory.rank - settings.token_beam)
         kept = _best(plain, settings.theories) + _best(biased, _HOTWORD_THEORIES)
         return [theory for theory in kept if theory.rank >= cutoff]
 
     def _extended(self, offer: _Offer) -> Theory:
         problem, parent, text = self.problem, offer.parent, self.problem.bytes_of(offer.token)
-        fit, owed, credit = parent.fit, parent.owed[1:], parent.credit
+        fit, forced, credit = parent.fit, parent.forced[1:], None
         if offer.hotword:
             fit = problem.guide.extend(fit, b"".join(map(problem.bytes_of, offer.hotword)))
-            owed, credit = offer.hotword[1:], self._settings.hotword_bonus
-        elif not parent.owed:
-            fit, credit = problem.guide.extend(fit, text), None
+            forced, credit = offer.hotword[1:], self.settings.hotword_bonus
+        elif parent.forced:
+            credit = self._credit_for(parent)
+        else:
+            fit = problem.guide.extend(fit, text)
         fused, words = problem.fusion.extend(parent.words, text)
-        score = parent.score + min(offer.chance + (credit or 0), 0) + fused
+        score = parent.score + min(offer.log_probability + (credit or 0), 0) + fused
         return Theory(
-            score + self._settings.guide_weight * fit.bound,
+            score + self.settings.guide_weight * fit.bound,
             score,
             (*parent.tokens, offer.token),
-            (*parent.chances, offer.chance),
+            (*parent.log_probabilities, offer.log_probability),
             parent.past,
             fit,
             words,
             parent.sounds + text.lower().translate(None, _MARKS),
-            owed,
-            None if credit is None else max(credit + offer.chance, 0),
+            forced,
+            None if credit is None else max(credit + offer.log_probability, 0),
         )
 
-    def _end(self, offer: _Offer, rivals: list[Theory]) -> None:
+    def _credit_for(self, theory: Theory) -> float:
+        """For the next token of a hotword. Each of its words has a bonus of its own."""
+        begins_word = self.problem.bytes_of(theory.forced[0])[:1].isspace()
+        return (theory.credit or 0.0) + self.settings.hotword_bonus * begins_word
+
+    def _end(self, offer: _Offer) -> None:
         problem, theory = self.problem, offer.parent
-        score = theory.score + offer.chance + problem.fusion.finish(theory.words)
-        rank = score + self._settings.guide_weight * theory.fit.whole
-        if problem.must_want_to_end and rivals and rank < min(rival.rank for rival in rivals):
-            return
+        score = theory.score + offer.log_probability + problem.fusion.finish(theory.words)
+        rank = score + self.settings.guide_weight * theory.fit.whole
         text = b" ".join(b"".join(map(problem.bytes_of, theory.tokens)).split())
         if text not in self._ended or rank > self._ended[text].rank:
             self._ended[text] = theory._replace(rank=rank, score=score)
@@ -189,23 +225,10 @@ class TokenStack:
         return best[-1].rank if len(best) == self._count else POSSIBLE * 1e-3
 
 
+def _shared(tokens: tuple[int, ...], others: tuple[int, ...]) -> int:
+    pairs = enumerate(zip(tokens, others))
+    return next((at for at, (a, b) in pairs if a != b), min(len(tokens), len(others)))
+
+
 def _best(theories: dict[Any, Theory], count: int) -> list[Theory]:
     return sorted(theories.values(), key=lambda theory: -theory.rank)[:count]
-
-
-@kernel
-def _likeliest(logits: Floats, tokens: Ints) -> None:
-    """Fills `tokens` with those of the highest logits, the highest first."""
-    count, least = 0, np.float32(2 * IMPOSSIBLE)
-    for token in range(len(logits)):
-        if logits[token] > least:
-            count = min(count + 1, len(tokens))
-            place = count - 1
-            while place and logits[tokens[place - 1]] < logits[token]:
-                tokens[place] = tokens[place - 1]
-                place -= 1
-            tokens[place] = token
-            if count == len(tokens):
-                least = logits[tokens[count - 1]]
-    for place in range(count, len(tokens)):
-        tokens[place] = tokens[0]

@@ -1,0 +1,81 @@
+"""A span of a recording, with what the scout hears in it and each encoder's states."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from asrstar.acoustic.whisper.encoder import FRAME, FRAME_SECONDS, Encoded, Encoder
+from asrstar.acoustic.whisper.scout_head import Hearing
+from asrstar.kernels.types import Floats
+from asrstar.pipeline.transcription.cut import frame_energies, smoothed
+from asrstar.pipeline.transcription.models import Scout
+from asrstar.pipeline.transcription.tuning import TUNING
+
+
+@dataclass(eq=False)
+class Passage:
+    samples: Floats
+    start: int  # the recording's frame
+    speech: Floats  # [frame] probabilities
+    hearing: Hearing | None  # None if there is no scout
+    _states: dict[tuple[Encoder, int], Floats] = field(default_factory=dict)
+
+    @property
+    def frames(self) -> int:
+        return len(self.speech)
+
+    @property
+    def stop(self) -> int:
+        return self.start + self.frames
+
+    def states(self, encoder: Encoder, padding: int) -> Floats:
+        """With so many frames of silence after it, if they fit. No states are made twice."""
+        if (encoder, padding) not in self._states:
+            self._states[encoder, padding] = _encoded(encoder, self.samples, padding).states
+        return self._states[encoder, padding]
+
+    def between(self, first: int, stop: int) -> "Passage":
+        """Of the recording's frames. Unless that is all of it, it will be encoded by itself."""
+        first, stop = max(first - self.start, 0), min(stop - self.start, self.frames)
+        if stop - first == self.frames:
+            return self
+        return Passage(
+            self.samples[first * FRAME : stop * FRAME],
+            self.start + first,
+            self.speech[first:stop],
+            self.hearing and self.hearing.between(first, stop),
+        )
+
+
+def hear(samples: Floats, start: int, scout: Scout | None, padding: int) -> Passage:
+    frames = -(-len(samples) // FRAME)
+    if not frames or np.ptp(samples) <= TUNING.silence:
+        return Passage(samples, start, np.zeros(frames, np.float32), None)
+    if scout is None:
+        return Passage(samples, start, _speech_by_level(samples, frames), None)
+    states, features = _encoded(scout.encoder, samples, padding)
+    hearing = scout.head.hear(features).between(0, frames)
+    return Passage(samples, start, hearing.speech, hearing, {(scout.encoder, padding): states})
+
+
+def seconds_of(frame: int) -> float:
+    return round(frame * FRAME_SECONDS, 3)
+
+
+def frame_of(seconds: float | None) -> int:
+    return round((seconds or 0) / FRAME_SECONDS)
+
+
+def _encoded(encoder: Encoder, samples: Floats, padding: int) -> Encoded:
+    frames = max(-(-len(samples) // FRAME) + padding, TUNING.shortest_encoding)
+    padded = np.pad(samples, (0, min(frames, encoder.most_frames) * FRAME - len(samples)))
+    level = np.sqrt(frame_energies(padded).max()) + 1e-9
+    return encoder.encode(padded * np.float32(max(TUNING.least_level / level, 1)))
+
+
+def _speech_by_level(samples: Floats, frames: int) -> Floats:
+    """Failing a scout: what is well above the floor, and not far below the loud parts."""
+    energies = frame_energies(np.pad(samples, (0, frames * FRAME - len(samples))))
+    decibels = 10 * np.log10(smoothed(energies, 5) + 1e-12)
+    floor, loud = np.quantile(decibels, [0.05, 0.95])
+    return np.clip(0.5 + (decibels - max(floor + 6, loud - 30)) / 6, 0, 1).astype(np.float32)

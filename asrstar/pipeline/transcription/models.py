@@ -1,0 +1,52 @@
+"""The networks that a transcription runs."""
+
+from asrstar.acoustic.whisper.checkpoint import Checkpoint
+from asrstar.acoustic.whisper.decoder import TextDecoder
+from asrstar.acoustic.whisper.encoder import Encoder
+from asrstar.acoustic.whisper.languages import ENGLISH
+from asrstar.acoustic.whisper.scout_head import ScoutHead, read_scout
+from asrstar.acoustic.whisper.tokens import Tokens
+from asrstar.errors import AsrstarError, bad_file, log
+
+_TURBO_LAYERS = 32, 4
+
+
+class Whisper:
+    """A checkpoint, ready to run."""
+
+    def __init__(self, checkpoint: Checkpoint, device: str) -> None:
+        self.checkpoint, self.tokens = checkpoint, Tokens(checkpoint)
+        self.encoder, self.decoder = Encoder(checkpoint, device), TextDecoder(checkpoint)
+        self.languages = tuple(self.tokens.languages) or (ENGLISH,)
+        layers = checkpoint.shape.encoder_layers, checkpoint.shape.decoder_layers
+        self.translates = bool(self.tokens.languages) and layers != _TURBO_LAYERS
+
+    def opening(self, prompt: str, language: str, translates: bool) -> list[int]:
+        """The tokens that stand before a text, but for the last: `no_timestamps`."""
+        tokens, most = self.tokens, self.decoder.shape.max_target_positions // 2 - 1
+        opening = [tokens.previous, *tokens.encode(f" {prompt}")[-most:]] if prompt else []
+        opening.append(tokens.start)
+        if tokens.languages:
+            task = tokens.translate if translates else tokens.transcribe
+            opening += [tokens.languages[language], task]
+        return opening
+
+
+class Scout:
+    """A head, and the encoder that it was trained on: whisper-base's."""
+
+    def __init__(self, head: ScoutHead, encoder: Encoder) -> None:
+        if encoder.digest != head.encoder_digest:
+            raise bad_file(head.encoder, "has other weights than it had. Download it again.")
+        self.head, self.encoder = head, encoder
+
+
+def scout_for(model: Whisper, device: str) -> Scout | None:
+    head = read_scout()
+    if model.encoder.digest == head.encoder_digest:
+        return Scout(head, model.encoder)
+    try:
+        return Scout(head, Encoder(Checkpoint(head.encoder), device))
+    except AsrstarError as error:
+        log.warning("Going on without the guide, which is slower and may invent text. %s", error)
+        return None

@@ -1,0 +1,78 @@
+"""From a passage to a transcript that explains all its speech, or says which it does not."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from asrstar.pipeline.transcription.attempt import Attempt, Request, Work, read
+from asrstar.pipeline.transcription.check import believable, unexplained
+from asrstar.pipeline.transcription.detect import Span
+from asrstar.pipeline.transcription.guides import WHOLE_WINDOW
+from asrstar.pipeline.transcription.join import run_together
+from asrstar.pipeline.transcription.models import Whisper
+from asrstar.pipeline.transcription.transcript import Transcript
+from asrstar.pipeline.transcription.tuning import TUNING
+
+SecondOpinion = Callable[[], Whisper]  # loads a larger model, at the first call
+
+
+def checked(attempt: Attempt, request: Request) -> Work[Transcript]:
+    transcript = yield from read(attempt, request)
+    return transcript._replace(words=believable(transcript.words))
+
+
+def completed(
+    transcript: Transcript,
+    first: Attempt,
+    until: int,
+    request: Request,
+    second_opinion: SecondOpinion | None,
+) -> Work[Transcript]:
+    """`transcript` is of the `first` attempt. Speech after the frame `until` is not its job."""
+    if second_opinion and transcript.words and transcript.confidence() < TUNING.doubtful:
+        larger = _with_model(first, second_opinion(), request)
+        again = yield from checked(larger, request)
+        if again.words:
+            transcript, first, second_opinion = again, larger, None
+    plain = replace(request, nbest=None, prompt="")
+    for retry in _retries(first, request, second_opinion):
+        spans = _open_spans(transcript, first, until, TUNING.least_retried)
+        if not spans:
+            break
+        for span in spans:
+            transcript = yield from _with_span_read(transcript, span, retry(), plain)
+    return transcript._replace(gaps=_open_spans(transcript, first, until, TUNING.least_gap))
+
+
+def _retries(
+    first: Attempt, request: Request, second_opinion: SecondOpinion | None
+) -> Iterator[Callable[[], Attempt]]:
+    """The ways to read a span again, the cheapest first."""
+    yield lambda: first._replace(settled=())  # by itself, with no text before it to mislead
+    yield lambda: first._replace(settled=(), padding=WHOLE_WINDOW)  # as Whisper was trained
+    if second_opinion:
+        yield lambda: _with_model(first._replace(settled=()), second_opinion(), request)
+
+
+def _with_model(attempt: Attempt, model: Whisper, request: Request) -> Attempt:
+    """Unless that model cannot do what is asked."""
+    can = attempt.language in model.languages and (model.translates or not request.translate)
+    return attempt._replace(model=model, settled=()) if can else attempt
+
+
+def _open_spans(transcript: Transcript, attempt: Attempt, until: int, least: int) -> list[Span]:
+    spans = unexplained(attempt.passage, transcript.words, least)
+    return [span for span in spans if span.first < until - TUNING.word_margin]
+
+
+def _with_span_read(
+    transcript: Transcript, span: Span, attempt: Attempt, request: Request
+) -> Work[Transcript]:
+    before = [word for word in transcript.words if word.first < span.first]
+    after = transcript.words[len(before) :]
+    first = max([span.first - TUNING.retry_margin, *(word.stop for word in before[-1:])])
+    stop = min([span.stop + TUNING.retry_margin, *(word.first for word in after[:1])])
+    passage = attempt.passage.between(first, stop)
+    found = yield from checked(attempt._replace(passage=passage), request)
+    if found.confidence() < TUNING.least_confidence:
+        return transcript
+    return transcript._replace(words=run_together(run_together(before, found.words), after))

@@ -1,0 +1,94 @@
+"""The tuned numbers of transcription. Those that a user would turn are in `configs/` instead.
+
+Lengths are frames of 20 ms, and scores are nats.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    # cut
+    earliest_cut: float = 0.6  # of the longest window
+    pause: int = 15  # the length over which quiet is measured
+    overlap: int = 110  # that a window hears past its cut, about
+    surroundings: int = 60  # whose loudness a live pause is measured against
+    live_pause: int = 25  # so long a quiet ends a live window
+    clear_pause: float = 0.01  # and it has less than this share of the energy before it
+    live_shortest: int = 75  # of a live window
+
+    # encode
+    silence: float = 1e-5  # samples that stay within this range are not worth encoding
+    least_level: float = 0.03  # fainter sound is raised to this, which Whisper hears better
+    shortest_encoding: int = 100  # Whisper's decoder does badly on fewer states
+
+    # detect
+    speech: float = 0.5  # a frame is speech above this probability
+    least_speech: int = 4  # with less, the scout says that a passage is without speech
+    speech_margin: int = 25  # that is kept around speech, where a long pause is cut off
+    restless: float = 3.0  # decibels that speech's level changes in 80 ms, at least
+    sure_of_speech: float = 0.1  # Whisper overrules the scout below this no-speech probability
+    sure_of_none: float = 0.6  # and above this one, where the text is also doubtful
+
+    # language
+    phrase_pause: int = 10  # a language may change at so long a pause
+    shortest_phrase: int = 75  # of speech; a shorter one shares the language of its neighbour
+    full_evidence: int = 150  # so much speech makes one whole witness of a language
+    sure_english: float = 3.0  # above these mean log odds of the scout, Whisper is not asked
+    english_weight: float = 0.7  # on those log odds, beside Whisper's
+    most_evidence: float = 7.0  # that one witness gives against a language
+    change_cost: float = 7.0
+    prior_strength: float = 0.4  # on the log of a language's hours; `language_prior.py` fits it
+    rivals: int = 3  # languages that a doubtful passage is read in
+    rival_margin: float = 3.0  # and how near to the likeliest they are
+    text_weight: float = 0.8  # on the score of each reading, beside the evidence
+
+    # guide; these count before `guide_weight`
+    hold: int = 6  # frames that a letter may keep after its own
+    wildcard_hold: int = 35  # and a digit, a symbol or a sign of unknown sound
+    unexplained_cost: float = 1.5  # of a frame of speech that no letter holds
+    boundary_cost: float = 2.5  # of a word that begins where the scout hears none, or the reverse
+    opening_weight: float = 3.0  # its beginning is all that can be checked of a digit
+    wildcard_cost: float = 0.5  # of each letter that a wildcard stands for
+    swallow_cost: float = 6.0  # and of each word
+    roman_floor: float = 0.6  # of `guide_floor`: spellings say less of the sound there
+    sound_alike: float = 0.2  # the share of a like-sounding letter's probability that counts
+    unspoken_cost: float = 3.0  # of a letter in silence, where only speech can be told
+
+    # words
+    placing_share: float = 0.25  # of `unexplained_cost`, once the text is known
+    inner_pause_cost: float = 0.8  # of each silent frame within a word
+    longest_tail: int = 20  # that a word may last beyond its last letter
+    attention_lead: int = 2  # by which attention runs behind a word's start
+
+    # check
+    word_margin: int = 5  # speech so near to a word belongs to it
+    bridged_pause: int = 35  # unexplained speech goes on across a pause of up to this
+    letter_frames: float = 4.0  # that a letter which the scout hears stands for
+    least_retried: int = 20  # of unexplained speech
+    least_gap: int = 35  # the same; less is mostly a hesitation or a laugh
+    loop_turns: int = 3  # so many turns of one phrase need the scout's word for it
+    loop_misfit: float = 2.5  # a letter; a turn that fits worse was not said
+    contradicted_words: int = 4  # so many in a row
+    worst_misfit: float = 5.5  # that fit worse than this, a letter, were not said there
+    unheard_share: float = 0.25  # a word with less speech in it than this may be made up
+    sure_word: float = -0.25  # unless its tokens' mean log probability is above this
+    least_confidence: float = 0.35  # the mean over a retry's words; below it they are dropped
+    doubtful: float = 0.85  # the mean over a window's words; below it, --recheck reads them
+
+    # retry
+    retry_margin: int = 12  # that is heard on each side of a span
+
+    # live
+    live_block: int = 5  # steps fall on multiples of this
+    live_step: int = 25
+    settle_margin: int = 30  # a word that all theories agree on settles so long after its end
+    patience: int = 75  # and any other word after so long
+    closing_pause: int = 50  # before so long a pause, all words settle
+    live_context: int = 400  # past this, settled sentences are no longer heard
+    longest_live: int = 1100  # that is heard at once
+    lag_factor: float = 2.0  # where steps may lengthen, each is so many times its own work
+    longest_step: int = 250
+
+
+TUNING = Tuning()

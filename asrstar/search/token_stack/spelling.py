@@ -1,0 +1,80 @@
+"""Text as the units that a guide listens for.
+
+The units up to the last letter's are the classes of the scout's letters.
+"""
+
+import codecs
+import re
+import unicodedata
+from typing import NamedTuple
+
+import numpy as np
+
+from asrstar.acoustic.whisper.head import class_of
+from asrstar.acoustic.whisper.scout_head import CLASSES, LETTERS, romanised
+from asrstar.kernels.types import Ints
+
+ANY_LETTER = CLASSES
+ANY_OPENING = CLASSES + 1  # the first letter of some word
+MAYBE_LETTER = CLASSES + 2  # from here on, a unit may also take no frame
+MAYBE_OPENING = CLASSES + 3
+WILDCARD = CLASSES + 4  # some letters
+UNITS = CLASSES + 5
+
+_SAID_SYMBOLS = set("%&@#")  # Unicode calls them punctuation
+_HAN = re.compile("[\u3005\u3400-\u9fff\uf900-\ufaff\U00020000-\U0003ffff]")
+_MOST_REMEMBERED = 100_000
+
+
+class SpellingState(NamedTuple):
+    begins_word: bool = True  # of the next letter
+    digits: str = ""  # the first and the last of the number that has just been spelled
+    pending: bytes = b""  # the first bytes of a sign
+
+
+class TextSpeller:
+    """Marks spell nothing. A digit, a symbol or a sign of unknown sound is a wildcard.
+
+    A wildcard needs something that the head hears, or it could be said twice for free. For a digit
+    that is a word's beginning, as each is a word of its own: all but the zeros of "200" and the
+    second of "13".
+    """
+
+    def __init__(self, reads_han: bool) -> None:
+        """Only in Chinese do its signs have the sounds that romanising gives them."""
+        self._reads_han = reads_han
+        self._known: dict[tuple[bytes, SpellingState], tuple[Ints, SpellingState]] = {}
+
+    def spell(self, text: bytes, state: SpellingState) -> tuple[Ints, SpellingState]:
+        if spelled := self._known.get((text, state)):
+            return spelled
+        data, units = state.pending + text, list[int]()
+        signs, used = codecs.utf_8_decode(data, "ignore", False)
+        begins_word, digits = state.begins_word, state.digits
+        for sign in signs:
+            own = self._units_of(sign, begins_word, digits)
+            units += own
+            if sign.isdecimal():
+                digits = (digits[:1] or sign) + sign
+            elif sign not in ",.":
+                digits = ""
+            is_silent_letter = unicodedata.category(sign)[0] in "LM" or sign in "'’"
+            begins_word = not own and (begins_word or not is_silent_letter)
+        spelled = np.array(units, np.int32), SpellingState(begins_word, digits, data[used:])
+        if len(self._known) < _MOST_REMEMBERED:
+            self._known[text, state] = spelled
+        return spelled
+
+    def _units_of(self, sign: str, begins_word: bool, digits: str) -> list[int]:
+        category = unicodedata.category(sign)[0]
+        if sign.isdecimal():
+            is_round = sign == "0" and digits[:1] not in ("", "0")
+            return [MAYBE_OPENING if is_round or digits[1:] == "1" else ANY_OPENING, WILDCARD]
+        if category in "NS" or sign in _SAID_SYMBOLS:
+            return [ANY_OPENING if begins_word else MAYBE_OPENING, WILDCARD]
+        if category not in "LM":
+            return []
+        if _HAN.match(sign) and not self._reads_han:
+            return [ANY_LETTER, MAYBE_LETTER, MAYBE_LETTER]
+        letters = enumerate(romanised(sign))
+        return [class_of(LETTERS.index(letter), begins_word and not at) for at, letter in letters]

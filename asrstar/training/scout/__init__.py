@@ -1,0 +1,1 @@
+"""Training the head that guides `transcribe`. `benchmarks/train_scout.py` runs it."""

@@ -1,0 +1,49 @@
+"""Fits `prior_strength` of `transcribe`'s tuning, on training speech that the scout did not learn.
+
+    python benchmarks/language_prior.py ENGLISH.tsv
+
+The strength is the one under which the clips' own languages are likeliest. Each language counts
+by the square root of its hours: users bring the common ones most, but not only those.
+"""
+
+import sys
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+from harness import heading, percent, row
+from train_scout import entries
+
+from asrstar.acoustic.whisper.checkpoint import Checkpoint
+from asrstar.acoustic.whisper.encoder import FRAME
+from asrstar.acoustic.whisper.head import log_softmax
+from asrstar.acoustic.whisper.languages import HOURS, LEAST_HOURS
+from asrstar.pipeline.transcription.attempt import Request
+from asrstar.pipeline.transcription.cut import Window
+from asrstar.pipeline.transcription.models import Whisper, scout_for
+from asrstar.pipeline.transcription.reader import WindowReader
+from asrstar.settings.classes import TokenSettings
+from asrstar.settings.reading import load_settings
+
+if __name__ == "__main__":
+    model = Whisper(Checkpoint("whisper-base"), "cpu")
+    request = Request(load_settings().of(TokenSettings))
+    reader = WindowReader(model, scout_for(model, "cpu"), None, model.languages, request)
+    held = [entry for entry in entries(Path(sys.argv[1]))[1] if entry.language in model.languages]
+    held = [x for at, x in enumerate(held) if x.language != "en" or at % 4 == 0]
+    evidence = np.zeros((len(held), len(model.languages)))
+    for at, entry in enumerate(held):
+        samples = entry.sentence().samples
+        for phrase in reader.hear(Window(samples, 0, len(samples) // FRAME)).phrases:
+            evidence[at] += phrase.evidence
+    hours = np.array([HOURS.get(code, LEAST_HOURS) for code in model.languages])
+    truth = np.array([model.languages.index(entry.language) for entry in held])
+    counts = Counter(truth.tolist())
+    weights = np.array([np.sqrt(hours[code]) / counts[code] for code in truth])
+    heading(f"Strength, on {len(held)} clips", "Mean log probability", "Right", "Right, unweighted")
+    for strength in np.arange(0, 0.85, 0.1):
+        scores = log_softmax(evidence + strength * np.log(hours))
+        likelihood = np.average(scores[np.arange(len(held)), truth], weights=weights)
+        right = scores.argmax(axis=1) == truth
+        shares = np.average(right, weights=weights), right.mean()
+        row(f"{strength:.1f}", f"{likelihood:.3f}", *map(percent, shares))
