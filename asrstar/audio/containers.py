@@ -13,7 +13,7 @@ from asrstar.audio.bare_frames import BARE_FORMATS, CountingClock
 from asrstar.audio.clocks import Clock, StampedClock, format_of
 from asrstar.audio.damage import Damage
 from asrstar.audio.frames import Timed, timed_frames
-from asrstar.audio.framing import is_one_ogg_stream
+from asrstar.audio.framing import bridges, is_one_ogg_stream
 from asrstar.audio.stored import Cursor, StoredFile
 from asrstar.audio.stream import Source, between, check_track
 from asrstar.errors import bad_file, log
@@ -66,7 +66,8 @@ def _container(file: Any, name: str, opened: ExitStack) -> Any:
     options = {"format_whitelist": kind or _FORMATS, "protocol_whitelist": "none"}
     # PyAV 19 has no such argument, and does not need it.
     lenient = {"metadata_errors": "ignore"} if av.__version__.startswith("18.") else {}
-    nameless = Cursor(file) if isinstance(file, StoredFile) else SimpleNamespace(read=file.read)
+    is_stored = isinstance(file, StoredFile)
+    nameless = Cursor(file, bridges(file)) if is_stored else SimpleNamespace(read=file.read)
     return opened.enter_context(av.open(nameless, "r", kind, options, **lenient))
 
 

@@ -9,6 +9,7 @@ import re
 import struct
 import zlib
 from collections.abc import Callable
+from weakref import WeakKeyDictionary
 
 from asrstar.audio.stored import StoredFile
 
@@ -27,6 +28,7 @@ _EBML_OTHERS = {
 }
 _ASF_FILE_PROPERTIES = bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365")
 _CHUNK_NAME = re.compile(rb"[\w ]{4}")
+_KNOWN_LOSSES = WeakKeyDictionary[StoredFile, list[tuple[int, int]]]()
 _TS_SIZES = (188, 192, 204)
 _ZEROS = bytes(4096)  # more than two of an MPEG program stream's packs
 
@@ -107,15 +109,41 @@ def _mov(file: StoredFile, start: int, stop: int) -> bool:
     """A plain MP4 lists every packet, so only one in fragments can lose any unseen."""
     if start and file.at(start, 16) == bytes(16):
         return False
-    place, has_fragments = 0, False
-    while place < stop and len(opening := file.at(place, 16).ljust(16, b"\0")):
-        size, name, long_size = struct.unpack(">I4sQ", opening)
+    return not any(first < stop and last > start for first, last in _lost_fragments(file))
+
+
+def bridges(file: StoredFile) -> dict[int, bytes]:
+    """Empty boxes, by their places, that lead FFmpeg past the damage in a fragmented MP4."""
+    return {
+        first: struct.pack(">I4sQ", 1, b"free", last - first)
+        for first, last in _lost_fragments(file)
+        if last < file.size
+    }
+
+
+def _lost_fragments(file: StoredFile) -> list[tuple[int, int]]:
+    """From each broken box to the next fragment, or to the end. Each pause asks, so it is kept."""
+    if file not in _KNOWN_LOSSES:
+        _KNOWN_LOSSES[file] = _broken_boxes(file)
+    return _KNOWN_LOSSES[file]
+
+
+def _broken_boxes(file: StoredFile) -> list[tuple[int, int]]:
+    if file.at(4, 4) not in (b"ftyp", b"styp"):
+        return []
+    lost, place, has_fragments = [], 0, False
+    while place < file.size:
+        size, name, long_size = struct.unpack(">I4sQ", file.at(place, 16).ljust(16, b"\0"))
         size = {0: file.size - place, 1: long_size}.get(size, size)
         has_fragments |= name == b"moof"
         if size < 8 or not _CHUNK_NAME.match(name) or place + size > file.size:
-            return not has_fragments
+            if not has_fragments:
+                break
+            header = file.find(b"\0\0\0\x10mfhd", place + 24, file.size)
+            size = (file.size if header is None else header - 8) - place
+            lost.append((place, place + size))
         place += size
-    return True
+    return lost
 
 
 def _avi(file: StoredFile, start: int, stop: int) -> bool:

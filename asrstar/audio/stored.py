@@ -69,11 +69,16 @@ class StoredFile:
 class Cursor:
     """A file for one reader. It has no name, whose ending might sway a guess at its format."""
 
-    def __init__(self, file: StoredFile) -> None:
-        self._file, self._place = file, 0
+    def __init__(self, file: StoredFile, patches: dict[int, bytes] | None = None) -> None:
+        """`patches` are read in place of the bytes at their places."""
+        self._file, self._place, self._patches = file, 0, patches or {}
 
     def read(self, size: int) -> bytes:
         data = self._file.at(self._place, size)
+        for place, patch in self._patches.items():
+            if -len(patch) < (offset := place - self._place) < len(data):
+                patched = data[: max(offset, 0)] + patch[max(-offset, 0) :]
+                data = (patched + data[len(patched) :])[: len(data)]
         self._place += len(data)
         return data
 

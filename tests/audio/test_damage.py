@@ -33,7 +33,7 @@ KINDS = {
     "a.ts": ("-c:a mp2", ALL, BOTH),
     "a.mpg": ("-ar 32000", BOTH, BOTH),
     "a.m4a": ("-movflags faststart", ALL, {"zero"}),
-    "fragments.mp4": ("-movflags empty_moov -frag_duration 2000000", ALL, NONE),
+    "fragments.mp4": ("-movflags empty_moov -frag_duration 2000000", ALL, {"zero"}),
     "a.avi": ("", ALL, NONE),
     "a.mp3": ("-q:a 5", ALL, BOTH),
     "bare.mp3": ("-write_xing 0", {"zero"}, {"zero"}),
