@@ -13,10 +13,17 @@ from asrstar.settings.options import Options
 from . import options
 from .destination import Destination
 
+_ANY_LANGUAGE = "whisper-base"
+
 
 @click.command(epilog="Example:  asrstar align chapter.mp3 chapter.txt -o chapter.TextGrid")
 @click.argument("audio", required=False, type=options.FILE)
 @click.argument("transcript", required=False, type=options.FILE)
+@click.option(
+    "--keep-cues",
+    is_flag=True,
+    help="Give the SRT or VTT file new times, and change nothing else. Uses whisper-base.",
+)
 @options.listing
 @options.form
 @options.output
@@ -25,6 +32,7 @@ from .destination import Destination
 @options.paragraphs
 @options.cue_shape
 @options.model
+@options.language
 @options.lexicon
 @options.add_lexicon
 @options.preset
@@ -39,6 +47,7 @@ from .destination import Destination
 def align(
     audio: str | None,
     transcript: str | None,
+    keep_cues: bool,
     listing: str | None,
     form: str | None,
     output: str | None,
@@ -54,11 +63,25 @@ def align(
 ) -> None:
     """Find when each word and phone of a text was said. The default format is json.
 
-    AUDIO may be a folder, whose recordings each have a .txt or .lab file beside them.
+    AUDIO may be a folder, whose recordings each have a .txt or .lab file beside them. For
+    languages other than English, use --model whisper-base.
     """
     several = listing is not None or os.path.isdir(audio or "")
     if (audio is None and listing is None) or (transcript is not None and several):
         raise click.UsageError("Give AUDIO and TRANSCRIPT, or a folder, or a --list.")
+    is_lexical = any(chosen[name] for name in ("model", "tokens", "lexicon", "add_lexicon"))
+    if (keep_cues or chosen["language"]) and not is_lexical:
+        chosen["model"] = _ANY_LANGUAGE
+    if keep_cues:
+        if audio is None or transcript is None or scheduler or tree or beside:
+            problem = "--keep-cues takes one recording and its subtitles"
+            raise click.UsageError(f"{problem}, and no --list, --tree, --beside or --scheduler.")
+        if layout != Layout():
+            raise click.UsageError("--keep-cues keeps each cue's shape. Leave out other shapes.")
+        from .retiming import retime
+
+        retime(Options(**chosen), (audio, channel, rate, track), transcript, output, form, jobs)
+        return
     destination = Destination.choose(
         output, form, several, default="json", tree=tree, beside=beside, layout=layout
     )

@@ -10,7 +10,9 @@ from asrstar.storage.paths import PathLike
 
 _OPENING = 40  # lines in which a file shows its kind
 _CLOCK = r"(?:\d+:)?\d\d?:\d\d(?:[.,:]\d+)?"
-_TIMES = re.compile(rf"\s*{_CLOCK}\s*(?:-+>|,)\s*{_CLOCK}(\s+\w+:\S+)*\s*$")  # SRT, VTT, SBV
+# SRT, VTT, SBV
+TIMES = re.compile(rf"\s*({_CLOCK})\s*(?:-+>|,)\s*({_CLOCK})(\s+[\w-]+:\S+)*\s*$")
+INNER_TIME = re.compile(rf"<({_CLOCK})>")  # VTT's, for a word of a cue
 _MARKUP = re.compile(r"</?[a-zA-Z\d][^<>]*>|\{\\[^{}]*\}")
 _ROLLING = re.compile(rf"<{_CLOCK}><c>")  # YouTube's, where each line is shown twice
 _PRAAT = re.compile(r'(File type\s*=\s*)?"ooTextFile')
@@ -29,9 +31,11 @@ def without_cues(text: str, name: PathLike) -> str:
 
 def has_cues(opening: list[str]) -> bool:
     start = "\n".join(opening).lstrip()
-    return bool(
-        _PRAAT.match(start) or start.startswith("WEBVTT") or any(map(_TIMES.match, opening))
-    )
+    return bool(_PRAAT.match(start) or start.startswith("WEBVTT") or any(map(TIMES.match, opening)))
+
+
+def is_rolling(lines: list[str]) -> bool:
+    return any(map(_ROLLING.search, lines[:_OPENING]))
 
 
 def plain_lines(lines: Iterable[str], name: PathLike) -> Iterator[str]:
@@ -45,23 +49,24 @@ def plain_lines(lines: Iterable[str], name: PathLike) -> Iterator[str]:
     if _PRAAT.match(start):
         return iter(_textgrid_lines("\n".join(lines), name))
     if has_cues(opening):
-        return _subtitle_lines(lines, rolls=bool(_ROLLING.search(start)))
+        return (text for _, text in subtitle_lines(lines, is_rolling(opening)))
     return lines
 
 
-def _subtitle_lines(lines: Iterable[str], rolls: bool) -> Iterator[str]:
+def subtitle_lines(lines: Iterable[str], rolls: bool) -> Iterator[tuple[int, str]]:
+    """Each line of the cues' text, with its place among all the lines."""
     in_cue, shown = False, ""
-    for line, following in itertools.pairwise(itertools.chain(lines, [""])):
-        if _TIMES.match(line):
+    for at, (line, following) in enumerate(itertools.pairwise(itertools.chain(lines, [""]))):
+        if TIMES.match(line):
             in_cue = True
         elif re.match(r"(NOTE|STYLE|REGION)\b", line) and not in_cue:
             continue
         elif not line.strip():
             in_cue = in_cue and not _ends_cue(following)
-        elif in_cue and not (line.strip().isdecimal() and _TIMES.match(following)):
+        elif in_cue and not (line.strip().isdecimal() and TIMES.match(following)):
             text = html.unescape(_MARKUP.sub("", line)).strip()
             if not (rolls and text == shown):
-                yield text
+                yield at, text
             shown = text
 
 

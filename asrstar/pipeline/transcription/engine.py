@@ -72,7 +72,7 @@ class WhisperEngine(Engine):
     def warm_up(self, aligning: bool) -> None:
         """Silence would reach no kernel, and each forked worker would then load its own."""
         if aligning:
-            self.aligner(self.inputs.form(RATE, False), "")
+            self.aligner(self.inputs.form(RATE, False), "a")
         request = Request(self._settings[False])
         passage = hear(np.sin(np.arange(RATE // 5, dtype=np.float32)), 0, self._scout, 0)
         settled = (self._model.tokens.encode("a")[0],)  # or there might be no word to time
@@ -92,6 +92,16 @@ class WhisperEngine(Engine):
             return WindowDecoder(cutter, reader, Pace(1, 1, looks_ahead=False))
         threads = wanted.jobs or self._options.cores
         return WindowDecoder(cutter, reader, Pace(threads, _WINDOWS_TOGETHER, looks_ahead=True))
+
+    def aligner(self, form: Form, text: str) -> Decoder:
+        from asrstar.pipeline.letter_alignment import LetterAligningDecoder
+
+        if self._scout is None:
+            raise AsrstarError("Aligning needs whisper-base. Run: asrstar download whisper-base")
+        languages = self._languages_for(Wanted())
+        named = () if languages == self.languages else languages
+        detect, threads = self.language_probabilities, self._options.cores
+        return LetterAligningDecoder(form.name, text, named, self._scout, detect, threads)
 
     def language_probabilities(self, samples: Floats) -> dict[str, float]:
         reader = self._reader(Wanted(language="auto"), False)

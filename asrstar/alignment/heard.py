@@ -1,0 +1,40 @@
+"""The letters that a CTC head heard: some 15 rows a second in place of all its frames."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from asrstar.kernels.types import Bools, Floats, Ints
+
+_LEAST_PRESENCE = 0.1
+
+
+class HeardLetters(NamedTuple):
+    frame: Ints  # [heard]
+    presence: Floats  # [heard]: the probability that it is a letter at all
+    opening: Floats  # [heard]: if so, that it begins a word
+    shares: Floats  # [heard, letter of the alphabet]: and that it is each; as float16
+    is_speech: Bools  # [frame]
+
+
+def heard_in(letters: Floats, speech: Floats, first_frame: int) -> HeardLetters:
+    """`letters` is a head's log probabilities as [frame, class]; `speech`, plain ones."""
+    classes = np.exp(letters)
+    each = classes[:, 1::2] + classes[:, 2::2]
+    presence, likeliest = 1 - classes[:, 0], each.argmax(axis=1)
+    frames = np.flatnonzero(presence > _LEAST_PRESENCE)
+    is_new = (np.diff(frames, prepend=-2) > 1) | (np.diff(likeliest[frames], prepend=-1) != 0)
+    by_run = np.lexsort((-presence[frames], np.cumsum(is_new)))
+    peaks = frames[by_run[is_new]]  # a letter may last several frames
+    totals = each[peaks].sum(axis=1)
+    return HeardLetters(
+        (first_frame + peaks).astype(np.int32),
+        presence[peaks],
+        classes[peaks, 2::2].sum(axis=1) / totals,
+        (each[peaks] / totals[:, None]).astype(np.float16),
+        speech > 0.5,
+    )
+
+
+def joined(parts: list[HeardLetters]) -> HeardLetters:
+    return HeardLetters(*map(np.concatenate, zip(*parts)))

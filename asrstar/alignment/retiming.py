@@ -1,0 +1,261 @@
+"""New times for cues, from an alignment of their words.
+
+A cue starts with its first word. The cues around it also say how the old clock maps onto the
+recording's. That places a cue with no speech, and one whose first word is changed or missing.
+"""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from asrstar.kernels.types import Floats
+from asrstar.lexicon.markup import SAID, stretches
+from asrstar.lexicon.subtitles import Cue, Span
+from asrstar.results import Gap, Result, Word
+
+_LEAST_FOUND = 0.34  # of a cue's letters
+_NEIGHBOURS = 6  # cues on each side
+_SLOPES = (0.7, 1.4)  # of the new clock against the old; outside these, the old times mean nothing
+_TIGHT = 0.12  # seconds by which the neighbours typically miss their map, for it to be believed
+_SAME = 0.12  # seconds between two starts that agree
+_REACH = 1.2  # seconds that a dropped or a changed word may account for
+_REACH_TO_A_PAUSE = 4.0  # the same, where the map points at the end of a pause
+_CLEAR_PAUSE = 0.2
+_A_LETTER = 0.065  # seconds
+_LONGEST_LINGER = 2.0  # seconds that a cue may stay after its speech, as it did before
+_SHORTEST = 0.01
+
+
+class Retimed(NamedTuple):
+    spans: list[Span]
+    unfound: list[int]  # the cues whose words were not heard
+
+
+class _Speech(NamedTuple):
+    opening: float  # with what is said before `start` in the same breath, and is no other cue's
+    start: float  # of a cue's first word that was found
+    end: float
+    lead: int  # letters before that word
+    quiet_since: float  # the end of the last speech before it
+
+
+class _Pauses:
+    """Between all speech, whether the text has it or not."""
+
+    def __init__(self, result: Result) -> None:
+        parts: tuple[Word | Gap, ...] = (*result.words, *(result.gaps or ()))
+        spans = sorted((x.start, x.end or 0.0) for x in parts if x.start is not None)
+        starts, ends = np.array([(-1.0, 0.0), *spans]).T
+        self._ends = np.sort(ends)
+        self._onsets = np.r_[-np.inf, starts[1:][starts[1:] - ends[:-1] >= _CLEAR_PAUSE], np.inf]
+
+    def quiet_since(self, time: float) -> float:
+        return float(self._ends[np.searchsorted(self._ends, time + 1e-3) - 1])
+
+    def last_end(self, time: float) -> float:
+        """Of the pauses up to this time."""
+        return float(self._onsets[np.searchsorted(self._onsets, time + 1e-3) - 1])
+
+    def ends_near(self, time: float) -> bool:
+        return bool(self._onsets[np.searchsorted(self._onsets, time - _SAME)] < time + _SAME)
+
+
+def text_to_align(cues: Sequence[Cue]) -> str:
+    """So many line ends keep a hyphen at a cue's end from joining it to the next."""
+    return "\n\n\n\n".join(cues[at].text for at in _in_time_order(cues))
+
+
+def retimed(cues: Sequence[Cue], result: Result) -> Retimed:
+    order = _in_time_order(cues)
+    listed = [cues[at] for at in order]
+    pauses = _Pauses(result)
+    speech = _speech_of(listed, result, pauses)
+    clock = _ClockMap(listed, speech)
+    spans = [
+        heard and _span(cue, heard, clock.sides(at), clock.slope, pauses)
+        for at, (cue, heard) in enumerate(zip(listed, speech))
+    ]
+    placed = _with_the_rest(listed, spans, speech, clock, result.duration)
+    unfound = [at for at, x in zip(order, speech) if not x and any(_said(cues[at].text))]
+    by_cue = dict(zip(order, _without_new_overlaps(listed, placed)))
+    return Retimed([by_cue[at] for at in range(len(cues))], sorted(unfound))
+
+
+def _in_time_order(cues: Sequence[Cue]) -> list[int]:
+    """A cue that was appended goes to its place. Joined files, whose clock restarts, stay."""
+    order = sorted(range(len(cues)), key=lambda at: cues[at].start)
+    disorder = np.count_nonzero(np.diff(order) < 0)
+    steps_back = sum(later.start < cue.start for cue, later in itertools.pairwise(cues))
+    return order if disorder <= 2 * steps_back + 1 else list(range(len(cues)))
+
+
+def _letters(text: str) -> str:
+    return "".join(filter(str.isalnum, text))
+
+
+def _said(text: str) -> list[bool]:
+    """For each letter, whether it is surely to be spoken."""
+    is_remark = text.strip()[:1] + text.strip()[-1:] in ("()", "[]", "（）", "♪♪")
+    flags = []
+    for line in text.splitlines():
+        kinds = [kind == SAID for part, kind in stretches(line) for _ in _letters(part)]
+        flags += [False] * (len(_letters(line)) - len(kinds)) + kinds
+    return [flag and not is_remark for flag in flags]
+
+
+def _speech_of(cues: Sequence[Cue], result: Result, pauses: _Pauses) -> list[_Speech | None]:
+    """The aligned words are the cues' own, in order, so their letters say which is whose."""
+    texts = [_letters(cue.text) for cue in cues]
+    whole, edges = "".join(texts), np.cumsum([0, *map(len, texts)])
+    times = np.full((len(whole), 2), np.nan)
+    place = 0
+    for word in result.words:
+        letters = _letters(word.word)
+        if (found := whole.find(letters, place, place + len(letters) + 100)) >= 0:
+            place = found + len(letters)
+            times[found:place] = (word.start, word.end) if word.start is not None else np.nan
+    speech: list[_Speech | None] = []
+    end = 0.0
+    for cue, first, stop in zip(cues, edges, edges[1:]):
+        said, timed = (
+            np.array(_said(cue.text), bool),
+            np.flatnonzero(~np.isnan(times[first:stop, 0])),
+        )
+        if len(timed) <= _LEAST_FOUND * (said.sum() or len(said)):
+            speech.append(None)
+            continue
+        start, last_end, end = times[first + timed[0], 0], end, times[first + timed[-1], 1]
+        lead = int(said[: timed[0]].sum())
+        opening = pauses.last_end(start)
+        if not max(last_end, start - _REACH) <= opening:
+            opening = max(start - _A_LETTER * lead, min(last_end, start))
+        speech.append(_Speech(opening, start, end, lead, pauses.quiet_since(start)))
+    return speech
+
+
+class _ClockMap:
+    """One slope for a drift, and an offset that may jump where a scene was cut or put in."""
+
+    def __init__(self, cues: Sequence[Cue], speech: Sequence[_Speech | None]) -> None:
+        found = [(at, heard) for at, heard in enumerate(speech) if heard]
+        self._places = np.array([at for at, _ in found])
+        self._old = np.array([cues[at].start for at, _ in found])
+        new = np.array([heard.opening for _, heard in found])
+        self.slope = _slope(self._old, new)
+        self._offsets = new - self.slope * self._old
+
+    def sides(self, at: int) -> list[tuple[float, float]]:
+        """By the cues before this one and by those after: the offset, and how far they miss it."""
+        first, stop = np.searchsorted(self._places, [at, at + 1])
+        near = (
+            self._offsets[max(first - _NEIGHBOURS, 0) : first],
+            self._offsets[stop:][:_NEIGHBOURS],
+        )
+        sides = [_middle(offsets) for offsets in near if len(offsets)]
+        if len(sides) == 2 and abs(sides[0][0] - sides[1][0]) < 3 * _TIGHT:
+            return [_middle(np.concatenate(near))]
+        return sides
+
+    def offset_of(self, at: int) -> float:
+        """Of a cue that was found."""
+        return float(self._offsets[np.searchsorted(self._places, at)])
+
+
+def _slope(old: Floats, new: Floats) -> float:
+    """The median over pairs of cues, which a jump between few of them does not sway."""
+    apart = max(min(len(old) // 5, 12), 1)
+    runs, rises = old[apart:] - old[:-apart], new[apart:] - new[:-apart]
+    slope = float(np.median(rises[runs > 0] / runs[runs > 0])) if (runs > 0).sum() > 2 else 1.0
+    return slope if _SLOPES[0] < slope < _SLOPES[1] else 1.0
+
+
+def _middle(offsets: Floats) -> tuple[float, float]:
+    middle = float(np.median(offsets))
+    return middle, float(np.median(np.abs(offsets - middle))) if len(offsets) > 2 else np.inf
+
+
+def _span(
+    cue: Cue, speech: _Speech, sides: list[tuple[float, float]], slope: float, pauses: _Pauses
+) -> Span:
+    start = speech.opening
+    mapped = [slope * cue.start + offset for offset, miss in sides if miss < _TIGHT]
+    if mapped:
+        expected = min(mapped, key=lambda time: abs(time - start))
+        is_clear = not speech.lead and speech.start - speech.quiet_since >= _CLEAR_PAUSE
+        # After a pause, a cue's own first word is believed, unless the map points at other speech.
+        is_in_the_pause = is_clear and speech.quiet_since - _SAME < expected < speech.start
+        reach = _REACH + 2 * _A_LETTER * speech.lead
+        is_near = _SAME < abs(expected - speech.start) < reach and expected < speech.end
+        is_at_an_onset = (
+            pauses.ends_near(expected) and _SAME < abs(expected - speech.start) < _REACH_TO_A_PAUSE
+        )
+        if is_at_an_onset or (is_near and not is_in_the_pause):
+            start = expected
+        elif start < speech.start and abs(expected - start) < reach:
+            start = min(expected, speech.start)
+    as_long = start + slope * (cue.end - cue.start)
+    end = max(speech.end, start)
+    return max(start, 0.0), max(end, min(as_long, end + _LONGEST_LINGER))
+
+
+def _with_the_rest(
+    cues: Sequence[Cue],
+    spans: Sequence[Span | None],
+    speech: Sequence[_Speech | None],
+    clock: _ClockMap,
+    seconds: float,
+) -> list[Span]:
+    """Cues without speech move with their neighbours. Those of a cut scene share what is left."""
+    placed = [span or (0.0, 0.0) for span in spans]
+    for is_found, members in itertools.groupby(range(len(cues)), lambda at: bool(spans[at])):
+        run = list(members)
+        if is_found:
+            continue
+        before, after = run[0] - 1, run[-1] + 1
+        earliest = placed[before][0] + _SHORTEST if before >= 0 else 0.0
+        latest = placed[after][0] if after < len(cues) else np.inf
+        times = np.array([_moved(cues, at, before, after, clock) for at in run])
+        starts = np.r_[earliest, times[:, 0], latest - _SHORTEST]
+        if (np.diff(starts) < 0).any():
+            free = heard.end if before >= 0 and (heard := speech[before]) else 0.0
+            times = _squeezed(times, earliest, free, latest if after < len(cues) else seconds)
+        placed[run[0] : after] = map(tuple, times.tolist())
+    return placed
+
+
+def _moved(cues: Sequence[Cue], at: int, before: int, after: int, clock: _ClockMap) -> Span:
+    cue, sides = cues[at], clock.sides(at)
+    if len(sides) == 1 and sides[0][1] < _REACH:
+        offset = sides[0][0]
+    else:
+        found = [x for x in (before, after) if 0 <= x < len(cues)]
+        apart = {x: max(cues[x].start - cue.end, cue.start - cues[x].end) for x in found}
+        offset = clock.offset_of(min(apart, key=apart.__getitem__)) if found else 0.0
+    return clock.slope * cue.start + offset, clock.slope * cue.end + offset
+
+
+def _squeezed(times: Floats, earliest: float, free: float, latest: float) -> Floats:
+    """Those that fit between `free` and `latest` stay. The others get a moment at either end."""
+    steps = _SHORTEST * np.arange(len(times))
+    first = max(min(free, latest - _SHORTEST * len(times)), earliest)
+    starts = np.maximum.accumulate(np.maximum(times[:, 0] - steps, first))
+    starts = np.minimum(starts, max(latest - _SHORTEST * len(times), first)) + steps
+    ends = np.clip(times[:, 1], starts + _SHORTEST, np.maximum(latest, starts + _SHORTEST))
+    return np.column_stack([starts, ends])
+
+
+def _without_new_overlaps(cues: Sequence[Cue], spans: list[Span]) -> list[Span]:
+    starts = [start for start, _ in spans]
+    for at in range(1, len(starts)):
+        is_later = cues[at].start != cues[at - 1].start
+        starts[at] = max(starts[at], starts[at - 1] + _SHORTEST * is_later)
+    limits = [
+        start if cue.end <= later.start or (later.start <= cue.start and start > own) else np.inf
+        for cue, later, own, start in zip(cues, cues[1:], starts, starts[1:])
+    ]
+    return [
+        (start, max(min(end, limit), start + _SHORTEST / 2))
+        for start, (_, end), limit in zip(starts, spans, [*limits, np.inf])
+    ]
