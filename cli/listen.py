@@ -3,6 +3,7 @@
 import contextlib
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,16 +24,15 @@ if TYPE_CHECKING:
     from asrstar.pipeline.session import Session
 
 _PAUSE = 1.0  # seconds that end a line
-_STREAMED = ("txt", "tsv", "ctm", "srt", "vtt", "json", "textgrid")
+_STREAMED = ("txt", "tsv", "ctm", "srt", "vtt", "json", "textgrid", "md")
 
 
 @click.command(epilog="Example:  asrstar listen -o notes.txt")
 @click.option("--model", metavar="NAME|DIR", help="Default: en-neural. Also whisper-base or en-us.")
 @click.option("--input", "device_name", metavar="DEVICE", help="Its number, or part of its name.")
-@click.option("-o", "--output", type=FILE, help="Save the text here as it comes.")
-@click.option(
-    "--format", "form", type=click.Choice(_STREAMED), help="Of -o. Default: by its ending."
-)
+@options.output_option("Save the text here as it comes.")
+@options.format_option(_STREAMED, several=False)
+@options.cue_shape
 @options.language
 @options.translate
 @options.prompt
@@ -47,12 +47,12 @@ def listen(device_name: str | None, output: str | None, form: str | None, **give
     from asrstar.acoustic.load import NEURAL_MODEL
     from asrstar.audio.microphone import open_microphone
     from asrstar.output.document import Document
-    from asrstar.pipeline.assembly import engine_or_offline, load_engine
+    from asrstar.pipeline.assembly import load_engine, or_offline
     from asrstar.settings.options import Wanted
 
     from .running import ended_by_ctrl_c
 
-    to = Destination.choose(output, form, several=False)
+    to = Destination.choose(output, form, False, layout=given.pop("layout"))
     if to.is_folder or to.format not in _STREAMED:
         raise click.UsageError(
             f"-o must be a file in one of these formats: {', '.join(_STREAMED)}."
@@ -62,7 +62,9 @@ def listen(device_name: str | None, output: str | None, form: str | None, **give
     options.refuse_overwriting(to.path or "", [hotword_file, *chosen.files()])
     with contextlib.ExitStack() as stack:
         audio = stack.enter_context(open_microphone(device_name, 16_000))
-        engine = load_engine(chosen) if is_chosen else engine_or_offline(chosen)[1]
+        engine = load_engine(
+            chosen if is_chosen else replace(chosen, model=or_offline(NEURAL_MODEL))
+        )
         session = engine.session(audio.form, Wanted(pause=_PAUSE, settles=True, may_lag=True))
         file = sys.stdout
         if to.path:  # not atomic: what has been said must outlive a crash
@@ -72,7 +74,8 @@ def listen(device_name: str | None, output: str | None, form: str | None, **give
         stack.enter_context(ended_by_ctrl_c(audio))
         log.info("Listening. Ctrl-C ends it.")
         words = _heard(session, audio, Captions(sys.stdout) if shows_text else None)
-        for text in FORMATS[to.format].write(Document("microphone", words, session.result)):
+        document = Document("microphone", words, session.result, layout=to.layout)
+        for text in FORMATS[to.format].write(document):
             if to.path or not shows_text:
                 file.write(text)
                 file.flush()

@@ -1,14 +1,26 @@
 """`asrstar serve`"""
 
+import contextlib
 import importlib.util
 from typing import Any
 
 import click
 
 from asrstar.errors import AsrstarError
-from asrstar.server.policy import Limits, Policy
+from asrstar.server.policy import DEFAULT_MEGABYTES, Limits, Policy
 
 from . import options
+
+_THIS_MACHINE = "127.0.0.1"
+
+
+def _address(_: click.Context, __: click.Parameter, given: str | None) -> tuple[str, int] | None:
+    if given is None:
+        return None
+    host, _colon, port = given.removeprefix("tcp://").rpartition(":")
+    if not (port.isdecimal() and len(port) <= 5 and int(port) <= 65535):
+        raise click.BadParameter("Give a port such as 10300, or 0.0.0.0:10300 for other machines.")
+    return host.strip("[]") or _THIS_MACHINE, int(port)
 
 
 def _limit(name: str, description: str) -> Any:
@@ -24,7 +36,7 @@ def _limit(name: str, description: str) -> Any:
 
 @click.command(epilog="Example:  asrstar serve --model whisper-small --model en-neural")
 @click.option("--port", type=click.IntRange(0, 65535), default=2700, show_default=True, metavar="N")
-@click.option("--host", default="127.0.0.1", show_default=True, metavar="ADDRESS")
+@click.option("--host", default=_THIS_MACHINE, show_default=True, metavar="ADDRESS")
 @click.option(
     "--model",
     "models",
@@ -32,6 +44,15 @@ def _limit(name: str, description: str) -> Any:
     metavar="NAME|DIR",
     help="Repeatable. Default: whisper-base for uploads, en-neural for sockets.",
 )
+@click.option(
+    "--wyoming",
+    callback=_address,
+    metavar="[HOST:]PORT",
+    help=f"Also serve Home Assistant, with no key. HOST is {_THIS_MACHINE} unless given here.",
+)
+@options.hotword
+@options.hotwords
+@click.option("--grammar", type=options.FILE, help="The commands that en-neural is to hear.")
 @click.option(
     "--api-key",
     envvar="ASRSTAR_API_KEY",
@@ -44,7 +65,7 @@ def _limit(name: str, description: str) -> Any:
 @click.option(
     "--allow-host", multiple=True, metavar="NAME", help="A name that this server goes by."
 )
-@_limit("max_megabytes", "Of an upload.")
+@_limit("max_megabytes", f"Of an upload. Default: {DEFAULT_MEGABYTES}, and more for /asr.")
 @_limit("max_seconds", "Of an upload's audio.")
 @_limit("max_queue", "Uploads in hand at once.")
 @_limit("max_sockets", "Open at once.")
@@ -57,25 +78,33 @@ def serve(
     port: int,
     host: str,
     models: tuple[str, ...],
+    wyoming: tuple[str, int] | None,
+    hotword_file: str | None,
+    grammar: str | None,
     api_key: str | None,
     allow_origin: tuple[str, ...],
     allow_host: tuple[str, ...],
     jobs: int | None,
     **given: Any,
 ) -> None:
-    """Serve OpenAI's audio API, Vosk's WebSocket protocol and a web page, on one port."""
-    needed = ("starlette", "uvicorn", "websockets", "python_multipart")
+    """Serve OpenAI's APIs, Vosk, Home Assistant, Bazarr and a web page."""
+    needed: tuple[str, ...] = ("starlette", "uvicorn", "websockets", "python_multipart")
+    needed += ("wyoming",) * bool(wyoming)
     if not all(map(importlib.util.find_spec, needed)):
         raise AsrstarError("The server needs more packages. Run `pip install 'asrstar[server]'`.")
     if api_key is not None and not api_key.strip():
         raise click.UsageError("--api-key is empty. Give a key, or leave the option out.")
 
     from asrstar.batch.workers import all_cores
-    from asrstar.server.app import bound_socket, run_server
     from asrstar.server.models import Models
-    from asrstar.settings.options import Options
+    from asrstar.server.running import bound_socket, run_server
 
-    shared = Options(**{name: given.pop(name) for name in ("preset", "config", "device")})
+    from .recognition import recognizer_options
+
+    own = {name: given.pop(name) for name in ("preset", "config", "device", "hotwords")}
+    shared = recognizer_options(own, hotword_file)
     policy = Policy(api_key, allow_origin, (host, *allow_host), Limits(**given))
-    with bound_socket(host, port) as listener:
-        run_server(listener, Models(models, shared), policy, jobs or all_cores())
+    with contextlib.ExitStack() as ports:
+        listener = ports.enter_context(bound_socket(host, port))
+        second = ports.enter_context(bound_socket(*wyoming, "--wyoming")) if wyoming else None
+        run_server(listener, Models(models, shared, grammar), policy, jobs or all_cores(), second)

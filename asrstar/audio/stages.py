@@ -22,6 +22,10 @@ class Stage:
         """What was held back."""
         yield from ()
 
+    def hurry(self) -> Iterator[Any]:
+        """What is held back only for the sake of more context, at a pause. The stream goes on."""
+        yield from ()
+
     def run(self, blocks: Iterable[Any]) -> Iterator[Any]:
         """A whole stream."""
         for block in blocks:
@@ -42,6 +46,10 @@ class Chain(Stage):
     def finish(self) -> Iterator[Any]:
         yield from self._passed_on(self._first.finish())
         yield from self._rest.finish()
+
+    def hurry(self) -> Iterator[Any]:
+        yield from self._passed_on(self._first.hurry())
+        yield from self._rest.hurry()
 
     def _passed_on(self, blocks: Iterator[Any]) -> Iterator[Any]:
         results = (result for block in blocks for result in self._rest.feed(block))
@@ -78,6 +86,14 @@ class Blocks(Stage):
         if self._count:
             yield np.concatenate(self._held)
 
+    def take(self, unit: int) -> np.ndarray:
+        """As many whole units of the held rows as there are."""
+        rows = np.concatenate(self._held or [np.zeros(0, np.float32)])
+        self._count %= unit
+        whole = len(rows) - self._count
+        self._held = [rows[whole:]] if self._count else []
+        return rows[:whole]
+
 
 class InContext(Stage):
     """Gives function(rows, start, stop), where rows[start:stop] are new and the rest is context.
@@ -98,11 +114,20 @@ class InContext(Stage):
         self._start = 0
 
     def feed(self, block: np.ndarray) -> Iterator[Any]:
+        return self._give(block, self._after)
+
+    def catch_up(self, block: np.ndarray) -> Iterator[Any]:
+        """As `feed`, but it gives every row. Zeros stand in for the context that is to come."""
+        return self._give(block, 0)
+
+    def _give(self, block: np.ndarray, after: int) -> Iterator[Any]:
         rows = self._rows = block if self._rows is None else np.concatenate([self._rows, block])
-        start, stop = self._start, len(rows) - self._after
+        start, stop = self._start, len(rows) - after
         if stop > start and len(rows) >= self._first:
             spent = max(0, stop - self._before)
             self._rows, self._start, self._first = rows[spent:], stop - spent, 0
+            if after < self._after:
+                rows = np.concatenate([rows, np.zeros(self._after, rows.dtype)])
             yield self._function(rows, start, stop)
 
     def finish(self) -> Iterator[Any]:
@@ -128,7 +153,18 @@ def in_windows(
     def middle(samples: np.ndarray, start: int, stop: int) -> np.ndarray:
         return network(samples)[round(start / stride) : round(stop / stride)]
 
-    return Chain(Blocks(step), InContext(middle, before, after, whole), _NotEmpty())
+    return Chain(
+        _InSteps(Blocks(step), InContext(middle, before, after, whole), stride), _NotEmpty()
+    )
+
+
+class _InSteps(Chain):
+    def __init__(self, steps: Blocks, context: InContext, stride: int) -> None:
+        super().__init__(steps, context)
+        self._steps, self._context, self._stride = steps, context, stride
+
+    def hurry(self) -> Iterator[Any]:
+        return self._context.catch_up(self._steps.take(self._stride))
 
 
 class _NotEmpty(Stage):

@@ -68,6 +68,8 @@ class GraphBuilder:
         frames = self._path["frame"] - (self._start >> _FRAME_SHIFT)
         if settled.score is not None:
             yield self._cut(len(self._path), ends=not settled.partial, last=True)
+        elif settled.paused and (self._path["word"] >= len(self._filler_scores)).any():
+            yield self._cut(len(self._path), ends=False, last=False)
         elif len(frames) > 2 and frames[-1] * self._frame_seconds > _PIECE_SECONDS:
             yield self._cut(self._meeting_place(), ends=False, last=False)
 

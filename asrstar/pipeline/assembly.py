@@ -47,14 +47,21 @@ def load_engine(options: Options) -> Engine:
     return lexical_engine(options)
 
 
-def engine_or_offline(options: Options) -> tuple[str, Engine]:
-    """For a model that nobody chose: en-us will do if it cannot be fetched. Also gives the name."""
+def or_offline(name: str) -> str:
+    """For a model that nobody chose: en-us will do if it cannot be fetched."""
     try:
-        fetch_model(options.model or DEFAULT_MODEL)
+        fetch_model(name)
     except AsrstarError as error:
         log.warning("Using %s, which makes many more errors. %s", DEFAULT_MODEL, error)
-        options = replace(options, model=DEFAULT_MODEL)
-    return options.model or DEFAULT_MODEL, load_engine(options)
+        return DEFAULT_MODEL
+    return name
+
+
+def with_grammar(options: Options, grammar: str | None) -> Options:
+    """A model that can follow the grammar takes it, in place of any hotwords."""
+    if grammar is None or kind_of(options.model) == WHISPER:
+        return options
+    return replace(options, grammar=grammar, hotwords=())
 
 
 def shared_engine(options: Options, name: str) -> Engine:

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from asrstar.acoustic.model import AcousticModel
-from asrstar.errors import AsrstarError, bad_file, excerpt, log
+from asrstar.errors import AsrstarError, bad_file, excerpt, log, unheard
 from asrstar.graphs.graph import Graph, build_graph, read_graph
 from asrstar.graphs.network import Network, bind
 from asrstar.kernels.types import IMPOSSIBLE
-from asrstar.lexicon.dictionary import Lexicon, read_dictionary
+from asrstar.lexicon.dictionary import Lexicon, Pronunciation, read_dictionary
 from asrstar.lexicon.normalise import spoken_words
 from asrstar.lm.automaton import Automaton, ngram_automaton, one_word_automaton
 from asrstar.lm.classes import read_classes
@@ -19,6 +19,7 @@ from asrstar.lm.grammar import grammar_files, phrase_loop, read_grammar
 from asrstar.lm.hotwords import favoured
 from asrstar.lm.load import lm_path, load_ngrams
 from asrstar.lm.ngrams import MARKERS, NgramModel
+from asrstar.lm.phrases import UNKNOWN, or_unknown, word_bigram
 from asrstar.pronounce.pronouncer import DictionaryPronouncer, Pronouncer
 from asrstar.pronounce.speller import WILDCARD, Speller
 from asrstar.settings.classes import VocabularySettings
@@ -28,6 +29,7 @@ from asrstar.storage.paths import PathLike
 
 _FEW_WORDS = 1000  # so small a lexicon was more likely meant to add to the default one
 _MOST_VARIANTS = 8  # pronunciations of a phrase
+_COMMON_WORDS = 3000  # whose pronunciations "[unk]" has
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,26 @@ class Compiler:
         pronouncer = self.pronouncer()
         return self._closed(*phrase_loop(phrases, pronouncer), pronouncer, "phrases")
 
+    def bigram_network(self, phrases: tuple[str, ...]) -> Network:
+        """As Vosk makes of a list. A word that cannot be said is left out, with a warning."""
+        pronouncer = self.pronouncer()
+        spoken = [_with_unknown(phrase, pronouncer) for phrase in phrases]
+        listed = dict.fromkeys(word for words in spoken for word in words if word != UNKNOWN)
+        known = {UNKNOWN, *pronouncer.pronounce(listed).lexicon}
+        if lost := [word for word in listed if word not in known]:
+            log.warning("phrases: %s cannot be pronounced, and is left out.", excerpt(lost[0]))
+        kept = [[word for word in words if word in known] for words in spoken]
+        if not any(kept):
+            raise AsrstarError("phrases: no word can be pronounced. Write them in a to z.")
+        return self._closed(*word_bigram(kept), pronouncer, "phrases")
+
+    def command_network(self, repeats: bool) -> Network:
+        """The grammar, with room for speech that is not in it."""
+        pronouncer, path = self.pronouncer(), self.options.grammar or ""
+        lm, words = or_unknown(*read_grammar(path, pronouncer), repeats)
+        with unheard():  # its guessed pronunciations were reported when it was loaded
+            return self._closed(lm, words, pronouncer, path)
+
     def pronouncer(self) -> Pronouncer:
         return self._pronouncer
 
@@ -102,6 +124,16 @@ class Compiler:
     def _added(self) -> Lexicon:
         path = self.options.add_lexicon
         return {} if path is None else read_dictionary(path, self.model.phones.names)
+
+    @functools.cached_property
+    def _common_pronunciations(self) -> list[Pronunciation]:
+        ngrams, pronouncer = load_ngrams(None), self.pronouncer()
+        commonest = (
+            ngrams.words[at] for at in np.argsort(-ngrams.tables[0].scores)[:_COMMON_WORDS]
+        )
+        is_spelled = self.model.dictionary is None
+        words = (x for x in commonest if x not in MARKERS and (is_spelled or x in pronouncer))
+        return sorted({said[0] for said in pronouncer.pronounce(words).lexicon.values()})
 
     def _warn_of_few_words(self, graph: Graph) -> None:
         options, count = self.options, len(graph.words) - graph.filler_count
@@ -164,8 +196,10 @@ class Compiler:
     def _closed(
         self, lm: Automaton, words: list[str], pronouncer: Pronouncer, path: PathLike
     ) -> Network:
-        pronounced = pronouncer.pronounce(words)
+        pronounced = pronouncer.pronounce(word for word in words if word != UNKNOWN)
         pronounced.report(str(path))
+        if UNKNOWN in words:
+            pronounced.lexicon[UNKNOWN] = self._common_pronunciations
         for word in words:
             if word not in pronounced.lexicon:
                 raise bad_file(
@@ -186,6 +220,11 @@ def phrase_variants(
     if not 0 < len(words) <= most_words or not all(word in known for word in words):
         return []
     return list(itertools.islice(itertools.product(*map(known.__getitem__, words)), _MOST_VARIANTS))
+
+
+def _with_unknown(phrase: str, pronouncer: Pronouncer) -> list[str]:
+    first, *others = (spoken_words(part, pronouncer) for part in phrase.split(UNKNOWN))
+    return first + [word for words in others for word in (UNKNOWN, *words)]
 
 
 def _hot_lexicon(hotwords: tuple[str, ...], pronouncer: Pronouncer) -> Lexicon:

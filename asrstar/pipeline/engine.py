@@ -15,16 +15,13 @@ from asrstar.settings.options import Wanted
 class Engine(ABC):
     """Safe to share between threads: each session has a search of its own."""
 
-    # What `Wanted` may ask of it, out of "phrases", "graph", "prompt" and "languages".
+    # What `Wanted` may ask of it, out of "phrases", "graph", "prompt" and "languages"; and
+    # "grammar" if it was loaded with one.
     abilities: frozenset[str] = frozenset()
     languages: tuple[str, ...] = ("en",)  # the codes of those that it knows
 
     def __init__(self, inputs: Inputs, sample_rate: int) -> None:
         self.inputs, self.sample_rate = inputs, sample_rate
-
-    @abstractmethod
-    def key(self, aligning: bool) -> str:
-        """Changes with the settings, and with the content of any file that results depend on."""
 
     @abstractmethod
     def decoder(self, form: Form, wanted: Wanted) -> Decoder: ...

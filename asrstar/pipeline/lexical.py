@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 from asrstar.acoustic.model import AcousticModel, Listener
-from asrstar.audio.inputs import Inputs
+from asrstar.audio.inputs import Inputs, Sounds
 from asrstar.audio.stages import Chain
 from asrstar.audio.stream import Audio, Form
 from asrstar.errors import AsrstarError
@@ -16,7 +16,7 @@ from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats
 from asrstar.lattice.builder import GraphBuilder
 from asrstar.pipeline.compiler import Compiler
-from asrstar.pipeline.decoders import AligningDecoder, LexicalDecoder
+from asrstar.pipeline.decoders import AligningDecoder, LexicalDecoder, PromptDecoder
 from asrstar.pipeline.engine import Engine
 from asrstar.pipeline.paths import GraphUse, PathReader
 from asrstar.pipeline.searches import Prepared, SearchMaker
@@ -34,7 +34,6 @@ from asrstar.settings.classes import (
 )
 from asrstar.settings.options import Options, Wanted, check_needs_no_whisper
 from asrstar.settings.reading import Settings, load_settings
-from asrstar.storage import cache
 
 if TYPE_CHECKING:
     from asrstar.alignment.check import StringScorer
@@ -70,20 +69,17 @@ class LexicalEngine(Engine):
         super().__init__(acoustics.inputs, acoustics.model.sample_rate)
         self.model, self._options = acoustics.model, options
         self._acoustics, self._searches = acoustics, searches
-        self.abilities = searches.abilities
+        self.abilities = searches.abilities | ({"grammar"} if options.is_closed else set())
         self.settings = functools.cache(self._settings)
         self.compiler = Compiler(options, self.model, self.settings().of(VocabularySettings))
         self._compiling = threading.Lock()
         self._own_vocabulary = functools.lru_cache(_KEPT_VOCABULARIES)(self._compile)
+        self._commands = functools.cache(self._compile_commands)
         self._aligners: list[BlockSearch] = []
 
     @functools.cached_property
     def vocabulary(self) -> Vocabulary:
-        return self._compile((), ())
-
-    def key(self, aligning: bool) -> str:
-        settings = self._align_settings if aligning else self.settings()
-        return cache.content_key(repr(settings), self.model.fingerprint(), self.compiler.key())
+        return self._compile()
 
     def warm_up(self, aligning: bool) -> None:
         if aligning:
@@ -107,7 +103,10 @@ class LexicalEngine(Engine):
             if not vocabulary.is_closed and (misfit := reader.misfit()) is not None:
                 self._acoustics.judge(misfit)
 
-        return LexicalDecoder(form.name, listener, prepared.search, reader, release)
+        parts = form.name, listener, prepared.search, reader, release
+        if form.live and wanted.pause is not None and isinstance(self.inputs, Sounds):
+            return PromptDecoder(self.model, wanted.pause, *parts)
+        return LexicalDecoder(*parts)
 
     def aligner(self, form: Form, text: str) -> Decoder:
         from asrstar.alignment.aligner import alignment_of, with_second_try
@@ -179,15 +178,24 @@ class LexicalEngine(Engine):
     def _vocabulary_for(self, wanted: Wanted) -> Vocabulary:
         with self._compiling:
             if wanted.hotwords or wanted.phrases:
-                return self._own_vocabulary(wanted.hotwords, wanted.phrases)
+                return self._own_vocabulary(wanted.hotwords, wanted.phrases, wanted.lenient)
+            if wanted.lenient and self._options.grammar:
+                return self._commands(wanted.pause is not None)
             return self.vocabulary
 
-    def _compile(self, hotwords: tuple[str, ...], phrases: tuple[str, ...]) -> Vocabulary:
+    def _compile_commands(self, repeats: bool) -> Vocabulary:
+        with stage("loading"):
+            return Vocabulary(self.compiler.command_network(repeats), is_closed=True)
+
+    def _compile(
+        self, hotwords: tuple[str, ...] = (), phrases: tuple[str, ...] = (), lenient: bool = False
+    ) -> Vocabulary:
         with stage("loading"):
             if phrases:
                 if "phrases" not in self.abilities:
                     raise AsrstarError("Phrases need the block search or the two-pass search.")
-                return Vocabulary(self.compiler.phrase_network(phrases), is_closed=True)
+                make = self.compiler.bigram_network if lenient else self.compiler.phrase_network
+                return Vocabulary(make(phrases), is_closed=True)
             # A server's clients could fill the disk with networks for their own hotwords.
             compiler = self.compiler.favouring(hotwords)
             network = compiler.network(self._searches.unigrams(), keep=not hotwords)

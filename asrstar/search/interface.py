@@ -21,6 +21,7 @@ class Settled(NamedTuple):
     partial: bool = False  # no path reached the end of the recording between two words
     loop_scores: Floats | None = None  # what a free phone loop scores on the frames just searched
     failure: AsrstarError | None = None  # why the path ends before the recording does
+    paused: bool = False  # the path is in a pause, and nothing before that is left unsettled
 
 
 class TooLongError(Exception):
@@ -35,6 +36,8 @@ class GraphSink(Protocol):
 class Search(Stage, ABC):
     """Every search over a lexicon has this life: `begin`, `feed` it blocks of observations, each of
     which gives what has `Settled`, and `finish`. Then it may begin again, with the same buffers.
+
+    Told to `hurry`, it may search all that it holds, and settle at once if that ends in a pause.
     """
 
     @abstractmethod

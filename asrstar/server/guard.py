@@ -1,18 +1,24 @@
 """What every request passes before a route sees it: its host, its origin, its key and its size."""
 
 import asyncio
+import base64
+import contextlib
 
 from starlette.requests import HTTPConnection
 from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from starlette.websockets import WebSocket
 
-from asrstar.server.policy import Policy, Refusal
+from asrstar.errors import log
+from asrstar.server.policy import FILM_ROUTES, Policy, Refusal
 
 _FORM_BYTES = 1 << 16  # what a form may have besides its file
+_KEY_PROTOCOL = "openai-insecure-api-key."
 
 
-def refusal_response(refusal: Refusal) -> Response:
+def refusal_response(refusal: Refusal, path: str = "") -> Response:
+    if path in FILM_ROUTES:  # Bazarr shows nobody what it was told
+        log.warning("A request to %s was refused. %s", path, refusal)
     headers = {"retry-after": "2"} if refusal.status == 429 else {"x-should-retry": "false"}
     return JSONResponse(refusal.body, refusal.status, headers)
 
@@ -39,22 +45,24 @@ class Guard:
             if is_socket or scope["method"] not in ("GET", "HEAD") or "/v1/" in scope["path"]:
                 self._policy.check_key(_offered_keys(connection, is_socket))
             if (length := headers.get("content-length", "")).isdecimal():
-                self._check_size(int(length))
+                self._check_size(int(length), scope["path"])
         except Refusal as refusal:
             if is_socket:
                 socket = WebSocket(scope, receive, send)
                 await socket.send_denial_response(refusal_response(refusal))
                 return
-            await refusal_response(refusal)(scope, receive, send)
+            await refusal_response(refusal, scope["path"])(scope, receive, send)
             return
-        await self._app(scope, receive if is_socket else self._metered(receive), send)
+        await self._app(
+            scope, receive if is_socket else self._metered(receive, scope["path"]), send
+        )
 
-    def _check_size(self, size: int) -> None:
-        most = self._policy.limits.max_megabytes
+    def _check_size(self, size: int, path: str) -> None:
+        most = self._policy.limits.megabytes_at(path)
         if size > most * 1_000_000 + _FORM_BYTES:
             raise Refusal(413, f"The upload is over {most} MB. Compress it, or cut it up.", "file")
 
-    def _metered(self, receive: Receive) -> Receive:
+    def _metered(self, receive: Receive, path: str) -> Receive:
         size, is_whole, patience = 0, False, self._policy.limits.idle_seconds
 
         async def metered() -> Message:
@@ -66,17 +74,24 @@ class Guard:
             except TimeoutError:
                 raise Refusal(408, f"Nothing came for {patience} s. Send it again.") from None
             size, is_whole = size + len(message.get("body", b"")), not message.get("more_body")
-            self._check_size(size)
+            self._check_size(size, path)
             return message
 
         return metered
 
 
 def _offered_keys(connection: HTTPConnection, is_socket: bool) -> list[str]:
-    """A browser cannot give a socket a header."""
+    """A browser cannot give a socket a header, and Bazarr has only an address to hold a key."""
     scheme, _, key = connection.headers.get("authorization", "").partition(" ")
     keys = [key.strip()] if scheme.lower() == "bearer" else []
-    return keys + connection.query_params.getlist("api_key")[:1] if is_socket else keys
+    if scheme.lower() == "basic":
+        with contextlib.suppress(ValueError):
+            keys.append(base64.b64decode(key).decode().partition(":")[2])
+    if is_socket:
+        offered = [x for x in connection.scope["subprotocols"] if x.startswith(_KEY_PROTOCOL)]
+        keys += [x.removeprefix(_KEY_PROTOCOL) for x in offered[:1]]
+        keys += connection.query_params.getlist("api_key")[:1]
+    return keys
 
 
 def _allowing(origin: str | None, send: Send) -> Send:

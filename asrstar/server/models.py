@@ -1,38 +1,107 @@
 """The models that the operator loaded. A request's name is only ever looked up among them."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from asrstar.acoustic.load import DEFAULT_MODEL, NEURAL_MODEL, WHISPER, kind_of
+from asrstar.acoustic.load import CTC_NAMES, DEFAULT_MODEL, NEURAL_MODEL
+from asrstar.acoustic.whisper.checkpoint import SHORT_NAMES
+from asrstar.acoustic.whisper.languages import ENGLISH, language_code
 from asrstar.errors import excerpt
-from asrstar.pipeline.assembly import engine_or_offline, load_engine
+from asrstar.pipeline.assembly import load_engine, or_offline, with_grammar
 from asrstar.pipeline.engine import Engine
 from asrstar.server.policy import Refusal
-from asrstar.settings.options import DEFAULT_WHISPER, Options
+from asrstar.settings.options import DEFAULT_WHISPER, Options, Wanted
+
+MOST_HOTWORDS = 1000  # of one request
 
 
 class Models:
-    def __init__(self, names: Sequence[str], options: Options) -> None:
-        self.engines = {name: load_engine(replace(options, model=name)) for name in names}
-        if not names:
-            self.engines.update([engine_or_offline(replace(options, model=DEFAULT_WHISPER))])
-            if DEFAULT_MODEL not in self.engines:
-                self.engines[NEURAL_MODEL] = load_engine(replace(options, model=NEURAL_MODEL))
-        for engine in self.engines.values():
-            engine.warm_up(aligning=False)
-        self.whispers = [name for name in self.engines if kind_of(name) == WHISPER]
+    def __init__(self, names: Sequence[str], options: Options, grammar: str | None = None) -> None:
+        """Each model takes those of the options that apply to it."""
+        self.engines: dict[str, Engine] = {}
+        self._options, self._grammar = options, grammar
+        for name in names or [or_offline(DEFAULT_WHISPER)]:
+            self._load(name)
+        if (grammar or not names) and self._first_with("graph") is None:
+            self._load(NEURAL_MODEL)
         self.for_uploads = next(iter(self.engines))
-        quicker = (name for name in self.engines if name not in self.whispers)
-        self.for_sockets = next(quicker, self.for_uploads)
+        self.for_sockets = self._first_with("graph") or self.for_uploads  # these are the quicker
+        self.for_commands = self.for_uploads
+        if grammar:
+            self.for_commands = NEURAL_MODEL if NEURAL_MODEL in self.engines else self.for_sockets
+        self._named = {
+            other.lower(): name for name in reversed(self.engines) for other in _names_of(name)
+        }
+
+    def find(self, asked: str) -> str | None:
+        """The name under which this model was loaded."""
+        return asked if asked in self.engines else self._named.get(asked.lower().rstrip("/"))
 
     def name_for(self, asked: str | None, default: str) -> str:
         """OpenAI's own names stand for the default."""
-        if asked in self.engines:
-            return str(asked)
+        if asked and (name := self.find(asked)):
+            return name
         if not asked or asked == "whisper-1" or asked.startswith("gpt-"):
             return default
         message = f"The model {excerpt(asked)} is not loaded. Use {', '.join(self.engines)}."
         raise Refusal(404, message, "model", "model_not_found")
 
+    def knowing(self, language: str | None, default: str) -> str:
+        """For protocols that name no model: the default, unless only another knows the language."""
+        if not language or language.lower() == "auto":
+            return default
+        code, names = language_code(language), (default, *self.engines)
+        return next((name for name in names if code in self[name].languages), default)
+
     def __getitem__(self, name: str) -> Engine:
         return self.engines[name]
+
+    def _load(self, name: str) -> None:
+        options = with_grammar(replace(self._options, model=name), self._grammar)
+        self.engines[name] = load_engine(options)
+        self.engines[name].warm_up(aligning=False)
+
+    def _first_with(self, ability: str) -> str | None:
+        return next((name for name in self.engines if ability in self[name].abilities), None)
+
+
+def fitted(wanted: Wanted, engine: Engine) -> Wanted:
+    """Clients send hints whatever the model is. Those that it cannot take are left out."""
+    can = engine.abilities
+    if "prompt" not in can:
+        wanted = replace(wanted, prompt=None)
+    if "phrases" not in can and wanted.phrases:
+        listed = (phrase for phrase in wanted.phrases if phrase != "[unk]")
+        wanted = replace(wanted, phrases=(), hotwords=hotwords_of(listed))
+    if "grammar" in can:
+        wanted = replace(wanted, hotwords=())
+    several = (wanted.language or "").split(",")
+    if "languages" not in can and len(several) > 1 and ENGLISH in map(language_code, several):
+        wanted = replace(wanted, language=None)
+    return wanted
+
+
+def hotwords_of(texts: Iterable[str]) -> tuple[str, ...]:
+    """The earlier ones count first."""
+    tidy = (well_formed(text).strip() for text in texts)
+    return tuple(dict.fromkeys(filter(None, tidy)))[:MOST_HOTWORDS]
+
+
+def well_formed(text: str) -> str:
+    """JSON can hold half of a surrogate pair, which nothing can encode."""
+    return text.encode(errors="ignore").decode()
+
+
+def _names_of(name: str) -> set[str]:
+    """Such as whisper-base, openai/whisper-base and base; or a folder's path and its own name."""
+    if os.path.isdir(name):
+        paths = {name.rstrip("/"), os.path.abspath(name), os.path.realpath(name)}
+        return paths | {os.path.basename(os.path.abspath(name))}
+    if name in (DEFAULT_MODEL, NEURAL_MODEL):
+        return {name}
+    published = SHORT_NAMES | CTC_NAMES
+    full = published.get(name, name)
+    short = {other for other, same in published.items() if same == full}
+    bare = {other.removeprefix("whisper-") for other in short}
+    return {name, full, full.rpartition("/")[2], *short, *bare}

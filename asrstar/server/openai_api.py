@@ -1,132 +1,122 @@
 """OpenAI's routes for transcription and translation."""
 
 import asyncio
+import base64
 import contextlib
 import json
 from collections.abc import AsyncIterator
-from concurrent.futures import Executor
 from typing import Any
 
-from starlette.datastructures import FormData, UploadFile
 from starlette.requests import Request
-from starlette.responses import StreamingResponse
-from starlette.types import Receive, Scope, Send
+from starlette.responses import Response, StreamingResponse
 
 from asrstar.errors import excerpt
+from asrstar.results import Result, Word
 from asrstar.server import replies
-from asrstar.server.models import Models
-from asrstar.server.policy import Limits, Refusal
-from asrstar.server.uploads import Upload
+from asrstar.server.forms import Fields
+from asrstar.server.jobs import Job
+from asrstar.server.models import fitted, hotwords_of
+from asrstar.server.orders import Transcription
+from asrstar.server.policy import Refusal, refusal_for
+from asrstar.server.replies import Asked
+from asrstar.server.uploads import Plan, UploadRoute
 from asrstar.settings.options import Wanted
 
-_MOST_FIELDS, _MOST_FIELD_BYTES = 1000, 1 << 16
+_MOST_VOICES = 4
+_LONGEST_REFERENCE = 3_000_000  # 10 s of 48 kHz stereo, in base64
 
 
-class AudioRoute:
-    """It is an ASGI app, so that a place in the queue is held until the reply's last byte."""
+class AudioRoute(UploadRoute):
+    longest_field = _LONGEST_REFERENCE
 
-    def __init__(self, models: Models, limits: Limits, pool: Executor) -> None:
-        self._models, self._limits, self._pool = models, limits, pool
-        self.in_hand = 0
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if self.in_hand >= self._limits.max_queue:
-            raise Refusal(429, "The queue is full. Try again shortly.", code="rate_limit_exceeded")
-        self.in_hand += 1
-        try:
-            reading = Request(scope, receive).form(
-                max_files=1, max_fields=_MOST_FIELDS, max_part_size=_MOST_FIELD_BYTES
-            )
-            async with reading as form:
-                answering = asyncio.ensure_future(self._answer(form, scope, send))
-                leaving = asyncio.ensure_future(_disconnection(receive))
-                try:
-                    await asyncio.wait([answering, leaving], return_when=asyncio.FIRST_COMPLETED)
-                finally:
-                    leaving.cancel()
-                    answering.cancel()
-                with contextlib.suppress(asyncio.CancelledError):
-                    await answering
-        finally:
-            self.in_hand -= 1
-
-    async def _answer(self, form: FormData, scope: Scope, send: Send) -> None:
-        translates = scope["path"].endswith("translations")
-        kind = _text(form, "response_format") or "json"
-        parts = _texts(form, "timestamp_granularities")
-        replies.check_asked(kind, parts)
-        streams = (_text(form, "stream") or "").lower() in ("true", "1")
-        upload = self._upload(form, translates, streams or kind == "verbose_json")
-        async with contextlib.aclosing(upload.words(self._pool)) as words:  # type: ignore[type-var]
-            if streams:
-                first = await anext(words, None)  # so that bad audio still gets its own status
-                events = _events(upload, first, words)
-                response = StreamingResponse(events, media_type="text/event-stream")
-                await response.stream_response(send)
-                return
-            async for _ in words:
-                pass
-        reply = await asyncio.to_thread(replies.reply, upload.result, kind, parts, translates)
-        for warning in upload.warnings[:5]:
-            reply.headers.append("x-asrstar-warning", json.dumps(warning)[1:-1])
-        await reply(scope, _never, send)
-
-    def _upload(self, form: FormData, translates: bool, is_detailed: bool) -> Upload:
-        file = form.get("file")
-        if not isinstance(file, UploadFile):
-            raise Refusal(
-                400, 'Send the recording as the field "file" of a multipart form.', "file"
-            )
-        temperature = _text(form, "temperature") or "0"
-        with contextlib.suppress(ValueError):
-            temperature = "" if 0 <= float(temperature) <= 1 else temperature
-        if temperature:
-            raise Refusal(400, f"{excerpt(temperature)} is no number from 0 to 1.", "temperature")
-        name = self._models.name_for(_text(form, "model"), self._models.for_uploads)
-        listed = ",".join(_texts(form, "keywords") + _texts(form, "hotwords")).split(",")
-        languages = _texts(form, "language") or _texts(form, "languages")
-        wanted = Wanted(
-            confidence=is_detailed,
-            hotwords=tuple(filter(None, map(str.strip, listed)))[:_MOST_FIELDS],
-            language=languages[0] if len(languages) == 1 else None,
-            translate=translates,
-            # A prompt is only a hint, and many clients always send one.
-            prompt=_text(form, "prompt") if name in self._models.whispers else None,
+    def _plan(self, request: Request, form: Fields) -> Plan:
+        asked = Asked(
+            form.text("response_format") or "json",
+            tuple(form.texts("timestamp_granularities")),
+            translated=request.url.path.endswith("translations"),
+            logprobs="logprobs" in form.texts("include"),
         )
-        return Upload(file.file, self._models[name], wanted, self._limits.max_seconds)
+        asked.check()
+        _check_temperature(form.text("temperature") or "0")
+        engine = self._models[self._models.name_for(form.text("model"), self._models.for_uploads)]
+        streams = form.flag("stream")
+        wanted = Wanted(
+            confidence=streams or asked.logprobs or asked.kind == "verbose_json",
+            hotwords=hotwords_of(
+                ",".join(form.texts("keywords") + form.texts("hotwords")).split(",")
+            ),
+            language=",".join(form.texts("language") or form.texts("languages")) or None,
+            translate=asked.translated,
+            prompt=form.text("prompt"),
+        )
+        voices = _voices(form) if asked.kind == "diarized_json" else None
+
+        async def respond(job: Job) -> Response:
+            if not streams:
+                return await asyncio.to_thread(replies.reply, await job.outcome(), asked)
+            if await anext(job.words(), None) is None:
+                await job.outcome()  # so that bad audio still gets its own status
+            events = (f"data: {json.dumps(event)}\n\n" async for event in _events(job, asked))
+            return StreamingResponse(events, media_type="text/event-stream")
+
+        return Plan(Transcription(engine, fitted(wanted, engine), voices=voices), respond)
 
 
-async def _events(upload: Upload, word: Any, later: AsyncIterator[Any]) -> AsyncIterator[str]:
-    def event(body: dict[str, Any]) -> str:
-        return f"data: {json.dumps(body)}\n\n"
+def _check_temperature(given: str) -> None:
+    with contextlib.suppress(ValueError):
+        if 0 <= float(given) <= 1:
+            return
+    raise Refusal(400, f"{excerpt(given)} is no number from 0 to 1.", "temperature")
 
+
+def _voices(form: Fields) -> tuple[tuple[str, bytes], ...]:
+    field = "known_speaker_references"
+    names, urls = form.texts("known_speaker_names"), form.texts(field, _LONGEST_REFERENCE)
+    if len(names) != len(urls) or len(names) > _MOST_VOICES:
+        cure = f"Give one reference for each of up to {_MOST_VOICES} known_speaker_names."
+        raise Refusal(400, cure, field)
+    sounds = []
+    for url in urls:
+        opening, _, content = url.partition(",")
+        try:
+            if not (opening.startswith("data:") and opening.endswith(";base64")):
+                raise ValueError
+            sounds.append(base64.b64decode(content))
+        except ValueError:
+            cure = 'Write it as "data:audio/wav;base64,...".'
+            raise Refusal(400, f"{excerpt(url)} is not a data URL. {cure}", field) from None
+    return tuple(zip(names, sounds))
+
+
+async def _events(job: Job, asked: Asked) -> AsyncIterator[dict[str, Any]]:
     try:
-        is_first = True
-        while word is not None:
-            text = word.before + word.word + word.after
-            delta = {"type": "transcript.text.delta", "delta": text.lstrip() if is_first else text}
-            yield event(delta | {"word": replies.timed(word) | {"confidence": word.confidence}})
-            word, is_first = await anext(later, None), False
-        done = {"type": "transcript.text.done", "text": upload.result.text}
-        yield event(done | {"warnings": upload.warnings})
-    except Refusal as refusal:
-        yield event(refusal.body)
+        if asked.kind == "diarized_json":  # no speaker is sure before the end
+            for event in _segment_events(await job.outcome(), asked):
+                yield event
+        else:
+            is_first = True
+            async for word in job.words():
+                yield _delta(word, is_first, asked)
+                is_first = False
+        result = await job.outcome()
+    except Exception as error:  # the status has been sent
+        yield refusal_for(error).body
+        return
+    done = {"type": "transcript.text.done", "text": result.text, "warnings": job.warnings}
+    yield done | ({"logprobs": replies.logprobs(result.words)} if asked.logprobs else {})
 
 
-async def _disconnection(receive: Receive) -> None:
-    while (await receive())["type"] != "http.disconnect":
-        pass
+def _segment_events(result: Result, asked: Asked) -> list[dict[str, Any]]:
+    events: list[dict[str, Any]] = []
+    for number, segment in enumerate(result.segments):
+        whole = replies.diarized(number, segment)
+        for word in segment.words:
+            events.append(_delta(word, not events, asked) | {"segment_id": whole["id"]})
+        events.append(whole)
+    return events
 
 
-async def _never() -> Any:
-    await asyncio.Event().wait()
-
-
-def _texts(form: FormData, name: str) -> list[str]:
-    """Hand-written clients leave out a list's brackets."""
-    values = form.getlist(f"{name}[]") + form.getlist(name)
-    return [value for value in values if isinstance(value, str) and value]
-
-
-def _text(form: FormData, name: str) -> str | None:
-    return next(iter(_texts(form, name)), None)
+def _delta(word: Word, is_first: bool, asked: Asked) -> dict[str, Any]:
+    detail = replies.timed(word) | {"confidence": word.confidence}
+    event = {"type": "transcript.text.delta", "word": detail}
+    return event | replies.delta(word, is_first, asked.logprobs)

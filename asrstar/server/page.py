@@ -50,6 +50,6 @@ def _subtitles_of(body: bytearray) -> Response:
             for x in given["words"]
         )
         result = Result(words, float(given["duration"]), 0.0)
-        return replies.reply(result, "vtt" if given["format"] == "vtt" else "srt", [])
+        return replies.reply(result, replies.Asked("vtt" if given["format"] == "vtt" else "srt"))
     except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
         raise Refusal(400, "Send JSON with format, duration and words, as the page does.") from None

@@ -2,17 +2,32 @@
 
 import hmac
 import ipaddress
+import traceback
 from dataclasses import dataclass
 from urllib.parse import urlsplit
+
+from asrstar.errors import AsrstarError, log
+
+DEFAULT_MEGABYTES = 200
+FILM_ROUTES = ("/asr", "/detect-language")
+FILM_RATE = 16_000  # of the raw PCM that those take
+_MEGABYTES_A_SECOND_OF_FILM = 1  # with its picture
 
 
 @dataclass(frozen=True)
 class Limits:
-    max_megabytes: int = 200
+    max_megabytes: int | None = None
     max_seconds: int = 4 * 3600
     max_queue: int = 32
     max_sockets: int = 32
     idle_seconds: int = 60
+
+    def megabytes_at(self, path: str = "") -> int:
+        """Unless a size is given, a film is bounded by its length."""
+        if self.max_megabytes is not None:
+            return self.max_megabytes
+        of_film = _MEGABYTES_A_SECOND_OF_FILM * self.max_seconds if path in FILM_ROUTES else 0
+        return max(DEFAULT_MEGABYTES, of_film)
 
 
 class Refusal(Exception):
@@ -23,6 +38,20 @@ class Refusal(Exception):
         self.status = status
         kind = "server_error" if status >= 500 else "invalid_request_error"
         self.body = {"error": {"message": message, "type": kind, "param": param, "code": code}}
+
+
+def refusal_for(error: Exception) -> Refusal:
+    """What a client is told. A fault that is not the client's is logged."""
+    if isinstance(error, Refusal):
+        return error
+    if isinstance(error, AsrstarError):
+        return Refusal(400, str(error))
+    log.error("A request failed.\n%s", "".join(traceback.format_exception(error)).rstrip())
+    return our_fault()
+
+
+def our_fault() -> Refusal:
+    return Refusal(500, "The server failed. Its log says why.")
 
 
 @dataclass(frozen=True)

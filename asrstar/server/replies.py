@@ -2,7 +2,8 @@
 
 import math
 import zlib
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from starlette.responses import JSONResponse, Response
 
@@ -16,56 +17,104 @@ from asrstar.server.policy import Refusal
 _KINDS = ("json", "text", "srt", "vtt", "verbose_json", "diarized_json")
 
 
-def check_asked(kind: str, parts: list[str]) -> None:
-    if kind not in _KINDS:
-        message = f"There is no format {excerpt(kind)}. Use {', '.join(_KINDS)}."
-        raise Refusal(400, message, "response_format")
-    if set(parts) - {"word", "segment"} or ("word" in parts and kind != "verbose_json"):
-        message = "Granularities are segment and word, and word needs the format verbose_json."
-        raise Refusal(400, message, "timestamp_granularities")
+class Asked(NamedTuple):
+    kind: str
+    granularities: tuple[str, ...] = ()
+    translated: bool = False
+    logprobs: bool = False
+
+    def check(self) -> None:
+        if self.kind not in _KINDS:
+            message = f"There is no format {excerpt(self.kind)}. Use {', '.join(_KINDS)}."
+            raise Refusal(400, message, "response_format")
+        parts = set(self.granularities)
+        if parts - {"word", "segment"} or ("word" in parts and self.kind != "verbose_json"):
+            message = "Granularities are segment and word, and word needs the format verbose_json."
+            raise Refusal(400, message, "timestamp_granularities")
 
 
-def reply(result: Result, kind: str, parts: list[str], translated: bool = False) -> Response:
+def reply(result: Result, asked: Asked) -> Response:
+    kind, parts = asked.kind, asked.granularities
     if kind in ("text", "srt", "vtt"):
-        text = "".join(FORMATS["txt" if kind == "text" else kind].write(Document.of(result)))
+        text = written(result, "txt" if kind == "text" else kind)
         return Response(text, media_type="text/vtt" if kind == "vtt" else "text/plain")
     body: dict[str, Any] = {"text": result.text}
-    if not translated:
+    if not asked.translated:
         body["usage"] = {"type": "duration", "seconds": math.ceil(result.duration)}
+    if asked.logprobs:
+        body["logprobs"] = logprobs(result.words)
     if kind == "json":
         return JSONResponse(body)
-    body |= {"task": "translate" if translated else "transcribe", "duration": result.duration}
-    segments = [_segment(at, segment) for at, segment in enumerate(result.segments)]
-    if kind == "diarized_json":  # voices are not told apart
-        same = {"type": "transcript.text.segment", "speaker": "A"}
-        kept = ({key: one[key] for key in ("start", "end", "text")} for one in segments)
-        body["segments"] = [one | same | {"id": f"seg_{at}"} for at, one in enumerate(kept)]
+    body |= {"task": "translate" if asked.translated else "transcribe", "duration": result.duration}
+    if result.gaps is not None:
+        body["gaps"] = [{"start": gap.start, "end": gap.end} for gap in result.gaps]
+    if kind == "diarized_json":
+        body["segments"] = [diarized(*numbered) for numbered in enumerate(result.segments)]
         return JSONResponse(body)
-    body["language"] = NAMES[ENGLISH if translated else result.language or ENGLISH]
+    body["language"] = NAMES[ENGLISH if asked.translated else result.language or ENGLISH]
     if "segment" in parts or not parts:
-        body["segments"] = segments
+        body["segments"] = [verbose(*numbered) for numbered in enumerate(result.segments)]
     if "word" in parts:
         body["words"] = list(map(timed, result.words))
     return JSONResponse(body)
+
+
+def written(result: Result, format_name: str) -> str:
+    return "".join(FORMATS[format_name].write(Document.of(result)))
 
 
 def timed(word: Word) -> dict[str, Any]:
     return {"word": word.word, "start": word.start, "end": word.end}
 
 
-def _segment(number: int, segment: Segment) -> dict[str, Any]:
+def delta(word: Word, is_first: bool, with_logprobs: bool) -> dict[str, Any]:
+    """What one more word adds to a streamed text."""
+    body: dict[str, Any] = {"delta": _token(word, is_first)}
+    return body | ({"logprobs": [_logprob(word, is_first)]} if with_logprobs else {})
+
+
+def logprobs(words: Sequence[Word]) -> list[dict[str, Any]]:
+    """A word stands for a token, and its confidence for the probability."""
+    return [_logprob(word, at == 0) for at, word in enumerate(words)]
+
+
+def diarized(number: int, segment: Segment) -> dict[str, Any]:
+    return {
+        "type": "transcript.text.segment",
+        "id": f"seg_{number}",
+        "start": segment.start,
+        "end": segment.end,
+        "text": f" {segment.text}",
+        "speaker": segment.speaker,
+    }
+
+
+def verbose(number: int, segment: Segment) -> dict[str, Any]:
     """Clients filter on `avg_logprob`, so it is made from the words' confidences."""
-    text, words = segment.text, segment.words
-    logs = [math.log(max(word.confidence or 0, 1e-3)) for word in words]
+    content, logs = segment.text.encode(), list(map(_log_confidence, segment.words))
     return {
         "id": number,
-        "seek": round(100 * (words[0].start or 0)),
-        "start": words[0].start,
-        "end": words[-1].end,
-        "text": f" {text}",
+        "seek": round(100 * segment.start),
+        "start": segment.start,
+        "end": segment.end,
+        "text": f" {segment.text}",
         "tokens": [],
         "temperature": 0.0,
         "avg_logprob": round(sum(logs) / len(logs), 4),
-        "compression_ratio": round(len(text.encode()) / len(zlib.compress(text.encode())), 4),
+        "compression_ratio": round(len(content) / len(zlib.compress(content)), 4),
         "no_speech_prob": 0.0,
     }
+
+
+def _token(word: Word, is_first: bool) -> str:
+    text = word.before + word.word + word.after
+    return text.lstrip() if is_first else text
+
+
+def _logprob(word: Word, is_first: bool) -> dict[str, Any]:
+    token = _token(word, is_first)
+    return {"token": token, "logprob": _log_confidence(word), "bytes": list(token.encode())}
+
+
+def _log_confidence(word: Word) -> float:
+    return round(math.log(max(word.confidence or 0, 1e-3)), 4)

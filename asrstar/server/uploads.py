@@ -1,73 +1,105 @@
-"""One uploaded recording, decoded on a worker thread while its client stays."""
+"""What the routes that take a recording share: the queue, the job, and the client's leaving."""
 
 import asyncio
-import shutil
-import tempfile
-import threading
-from collections.abc import AsyncIterator, Callable, Iterator
+import io
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Awaitable, Callable
 from concurrent.futures import Executor
-from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
-from asrstar.audio.stream import Audio
-from asrstar.errors import AsrstarError, unheard
-from asrstar.kernels.types import Floats
-from asrstar.pipeline.engine import Engine
-from asrstar.results import Result, Word
-from asrstar.server.policy import Refusal
-from asrstar.settings.options import Wanted
+from starlette.datastructures import UploadFile
+from starlette.requests import Request
+from starlette.responses import Response
+from starlette.types import Receive, Scope, Send
+
+from asrstar.errors import AsrstarError
+from asrstar.server.forms import Fields, form_of
+from asrstar.server.jobs import Job, Jobs
+from asrstar.server.models import Models
+from asrstar.server.orders import Order
+from asrstar.server.policy import Limits, Refusal
+
+_MOST_WARNINGS = 5
 
 
-class Upload:
-    def __init__(self, file: BinaryIO, engine: Engine, wanted: Wanted, most_seconds: int) -> None:
-        self._file, self._engine, self._wanted = file, engine, wanted
-        self._most_seconds, self._abandoned = most_seconds, threading.Event()
-        self.warnings: list[str] = []
-        self.result = Result((), 0.0, 0.0)
+class Queue:
+    def __init__(self, limits: Limits, pool: Executor) -> None:
+        self.places, self.taken = limits.max_queue, 0
+        self.jobs = Jobs(limits.max_seconds, pool)
 
-    async def words(self, pool: Executor) -> AsyncIterator[Word]:
-        """After the last, `result` is whole. Closing this early stops the work."""
-        loop, settled = asyncio.get_running_loop(), asyncio.Queue[Word | None]()
-        work = loop.run_in_executor(
-            pool, self._decode, lambda word: loop.call_soon_threadsafe(settled.put_nowait, word)
-        )
-        work.add_done_callback(lambda _: settled.put_nowait(None))
+    @property
+    def in_hand(self) -> int:
+        return self.taken + self.jobs.without_clients
+
+
+class Plan(NamedTuple):
+    order: Order
+    respond: Callable[[Job], Awaitable[Response]]
+
+
+class UploadRoute(ABC):
+    """It is an ASGI app, so that a place in the queue is held until the reply's last byte."""
+
+    file_field = "file"
+    longest_field = 1 << 16
+
+    def __init__(self, models: Models, queue: Queue) -> None:
+        self._models, self._queue = models, queue
+
+    @abstractmethod
+    def _plan(self, request: Request, form: Fields) -> Plan: ...
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        queue = self._queue
+        if queue.taken >= queue.places:
+            raise Refusal(429, "The queue is full. Try again shortly.", code="rate_limit_exceeded")
+        queue.taken += 1
         try:
-            while (word := await settled.get()) is not None:
-                yield word
-            await work
+            plan, file = await self._received(Request(scope, receive))
+            async with queue.jobs.joined(file, plan.order) as job:
+                await _while_connected(_answer(plan, job, scope, send), receive)
         finally:
-            self._abandoned.set()
-            work.cancel()
+            queue.taken -= 1
 
-    def _decode(self, give: Callable[[Word], object]) -> None:
-        with tempfile.TemporaryDirectory(prefix="asrstar-") as folder, unheard() as messages:
-            path = str(Path(folder) / "upload")
-            with open(path, "wb") as copy:
-                shutil.copyfileobj(self._file, copy)
+    async def _received(self, request: Request) -> tuple[Plan, BinaryIO]:
+        async with form_of(request, self.longest_field) as form:
+            name = self.file_field
+            if not isinstance(upload := form.values.get(name), UploadFile):
+                cure = f'Send the recording as the field "{name}" of a multipart form.'
+                raise Refusal(400, cure, name)
             try:
-                audio = self._engine.open(path)
-                self._check_length(audio.expected_seconds or 0)
-                session, words = self._engine.session(audio.form, self._wanted), []
-                for word in session.run(self._watched(audio)):
-                    words.append(word)
-                    give(word)
-                if session.failure:
-                    raise session.failure
+                plan = self._plan(request, form)
             except AsrstarError as error:
-                raise Refusal(400, str(error).replace(path, "The file")) from None
-            self.result = session.result(words)
-            self.warnings = [text.replace(path, "The file") for _, text in messages]
+                raise Refusal(400, str(error)) from None
+            file, upload.file = upload.file, io.BytesIO()  # its job may outlive this request
+        return plan, file
 
-    def _watched(self, audio: Audio) -> Iterator[Floats]:
-        count = 0
-        for chunk in audio.chunks():
-            if self._abandoned.is_set():
-                raise AsrstarError("The client has left.")
-            count += len(chunk)
-            self._check_length(count / audio.form.rate)
-            yield chunk
 
-    def _check_length(self, seconds: float) -> None:
-        if seconds > self._most_seconds:
-            raise Refusal(413, f"The audio is over {self._most_seconds} s long. Cut it up.", "file")
+async def _answer(plan: Plan, job: Job, scope: Scope, send: Send) -> None:
+    response = await plan.respond(job)
+    for warning in job.warnings[:_MOST_WARNINGS]:
+        response.headers.append("x-asrstar-warning", json.dumps(warning)[1:-1])
+    await response(scope, _never, send)
+
+
+async def _while_connected(work: Awaitable[None], receive: Receive) -> None:
+    """Raises ConnectionError if the client leaves first."""
+    working, leaving = asyncio.ensure_future(work), asyncio.ensure_future(_disconnection(receive))
+    try:
+        await asyncio.wait([working, leaving], return_when=asyncio.FIRST_COMPLETED)
+        if not working.done():
+            raise ConnectionError
+        working.result()
+    finally:
+        working.cancel()
+        leaving.cancel()
+
+
+async def _disconnection(receive: Receive) -> None:
+    while (await receive())["type"] != "http.disconnect":
+        pass
+
+
+async def _never() -> Any:
+    await asyncio.Event().wait()

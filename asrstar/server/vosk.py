@@ -1,51 +1,67 @@
 """Vosk's WebSocket protocol: every frame of audio gets exactly one reply."""
 
-import asyncio
 import contextlib
 import itertools
 import json
-from concurrent.futures import Executor
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from starlette.websockets import WebSocket, WebSocketDisconnect
 
-from asrstar.errors import AsrstarError, unheard
+from asrstar.errors import AsrstarError
 from asrstar.lattice.nbest import joined
-from asrstar.pipeline.session import Session
+from asrstar.lm.phrases import UNKNOWN
 from asrstar.results import Hypothesis, Result, Word, running_text
-from asrstar.server.guard import refusal_response
-from asrstar.server.models import Models
-from asrstar.server.policy import Limits, Refusal
+from asrstar.server.models import Models, well_formed
+from asrstar.server.policy import Refusal
 from asrstar.server.replies import timed
+from asrstar.server.sockets import MOST_FRAME_BYTES
+from asrstar.server.streams import Encoding, Stream
 from asrstar.settings.options import Wanted
 
-MOST_FRAME_BYTES = 1 << 22
 _DEFAULT_RATE = 8000
 _PAUSE = 0.5  # seconds that end an utterance
 _MOST_ALTERNATIVES, _MOST_PHRASES = 100, 5000
 _WAV_HEADER = 44
-_POLICY_VIOLATION = 1008
 
 
-class Conversation:
-    """One client's session. It does the work, so it runs on a worker thread."""
+class _Setup(NamedTuple):
+    """The part of a config that a session is made from."""
+
+    model: str
+    wanted: Wanted
+    encoding: Encoding
+
+
+class Vosk:
+    subprotocol = "ws"
 
     def __init__(self, models: Models) -> None:
         self._models, self._config = models, dict[str, Any]()
-        self._session: Session | None = None
+        self._setup = _setup_of(self._config, models)
+        self._stream: Stream | None = None
         self._settled: list[Word] = []  # of the unfinished utterance
-        self._odd_byte, self.is_over = b"", False
+        self._ended: list[Result] = []  # utterances that no reply has had yet
+        self._warnings: list[str] = []
+        self._origin = 0.0  # the time of the stream's first sample
+        self.is_over = False
 
-    def answer(self, message: bytes | str) -> str | None:
-        with unheard():
-            body = self._hear(message) if isinstance(message, bytes) else self._obey(message)
-        if body is None:
-            return None
-        return json.dumps(
-            body, indent=2, sort_keys=True, separators=(",", " : "), ensure_ascii=False
-        )
+    def greeting(self) -> Iterator[str]:
+        yield from ()
+
+    def answer(self, message: bytes | str) -> Iterator[str]:
+        if len(message) > MOST_FRAME_BYTES:
+            raise Refusal(413, f"A frame is over {MOST_FRAME_BYTES:,} bytes. Send smaller ones.")
+        body = self._hear(message) if isinstance(message, bytes) else self._obey(message)
+        if body is not None:
+            if self._warnings:
+                body["warnings"], self._warnings = self._warnings, []
+            layout: dict[str, Any] = {"indent": 2, "sort_keys": True, "separators": (",", " : ")}
+            yield json.dumps(body, ensure_ascii=False, **layout)
+
+    def farewell(self, refusal: Refusal) -> dict[str, object]:
+        return {"error": str(refusal)}
 
     def _obey(self, text: str) -> dict[str, Any] | None:
         try:
@@ -53,59 +69,56 @@ class Conversation:
         except (ValueError, RecursionError):
             command = None
         if isinstance(command, dict) and isinstance(command.get("config"), dict):
-            if self._session and self._session.seconds:
-                raise AsrstarError("A config must come before the first audio.")
-            self._config, self._session = self._config | command["config"], None
-            self._begun()
+            self._configure(command["config"])
             return None
         if not isinstance(command, dict) or not (command.get("eof") or command.get("reset")):
             raise AsrstarError('A text frame must be JSON with "config", "eof" or "reset".')
-        session, self.is_over = self._begun(), bool(command.get("eof"))
-        self._settled += session.finish()
-        final = self._final(session)
+        stream, self.is_over = self._begun(), bool(command.get("eof"))
+        self._take(stream.finish(), stream)
         if not self.is_over:
-            session.reset()
-        return final
+            stream.session.reset()
+        return self._final()
+
+    def _configure(self, config: dict[str, Any]) -> None:
+        """One that changes the session ends the utterance, and holds from there on."""
+        known = ("sample_rate", "words", "max_alternatives", "phrase_list", "model")
+        self._config |= {key: config[key] for key in known if key in config}
+        setup = _setup_of(self._config, self._models)
+        if self._stream and setup != self._setup:
+            self._take(self._stream.finish(), self._stream)
+            self._origin, self._stream = self._origin + self._stream.session.seconds, None
+        self._setup = setup
+        self._begun()
 
     def _hear(self, data: bytes) -> dict[str, Any]:
-        session = self._begun()
-        if not session.seconds and data.startswith(b"RIFF"):
+        stream = self._begun()
+        if not stream.session.seconds and data.startswith(b"RIFF"):
             data = data[_WAV_HEADER:]
-        data = self._odd_byte + data
-        self._odd_byte = data[len(data) // 2 * 2 :]
-        samples = np.frombuffer(data, "<i2", len(data) // 2).astype(np.float32) / 32768
-        self._settled += session.feed(samples[:, None])
-        if session.failure:
-            session.reset()
-        if session.utterances:
-            return self._final(session)
-        return {"partial": running_text(self._settled + session.partial())}
+        self._take(stream.hear(stream.samples(data)), stream)
+        if self._ended:
+            return self._final()
+        return {"partial": running_text(_unknown_once(self._settled + stream.session.partial()))}
 
-    def _begun(self) -> Session:
-        if self._session is None:
-            config, models = self._config, self._models
-            count, phrases = config.get("max_alternatives") or 0, config.get("phrase_list") or []
-            if not isinstance(count, int) or not 0 <= count <= _MOST_ALTERNATIVES:
-                raise AsrstarError(f"max_alternatives must be from 0 to {_MOST_ALTERNATIVES}.")
-            is_texts = isinstance(phrases, list) and all(isinstance(x, str) for x in phrases)
-            if not is_texts or sum(len(x.split()) for x in phrases) > _MOST_PHRASES:
-                raise AsrstarError(
-                    f"phrase_list must be strings, of {_MOST_PHRASES} words at most."
-                )
-            name = models.name_for(str(config.get("model") or ""), models.for_sockets)
-            listed = {"hotwords" if name in models.whispers else "phrases": tuple(phrases)}
-            wanted = replace(Wanted(True, count or None, pause=_PAUSE), **listed)  # type: ignore[arg-type]
-            form = models[name].inputs.form(config.get("sample_rate", _DEFAULT_RATE), True)
-            self._session = models[name].session(form, wanted)
-        return self._session
+    def _take(self, settled: list[Word], stream: Stream) -> None:
+        self._settled += settled
+        for utterance in stream.session.utterances:
+            del self._settled[: len(utterance.words)]
+            words = (_later(word, self._origin) for word in utterance.words)
+            self._ended.append(replace(utterance, words=tuple(words)))
+        stream.session.utterances.clear()
+        self._warnings += stream.take_warnings()
 
-    def _final(self, session: Session) -> dict[str, Any]:
+    def _begun(self) -> Stream:
+        if self._stream is None:
+            model, wanted, encoding = self._setup
+            self._stream = Stream(self._models[model], wanted, encoding)
+        return self._stream
+
+    def _final(self) -> dict[str, Any]:
         """One frame may end several utterances, and gets one reply."""
-        ended, shows_words = list(session.utterances), self._config.get("words", True)
-        session.utterances.clear()
-        words = [word for utterance in ended for word in utterance.words]
-        del self._settled[: len(words)]
-        if count := self._config.get("max_alternatives"):
+        ended, self._ended, shows_words = self._ended, [], self._config.get("words", True)
+        words = _unknown_once([word for utterance in ended for word in utterance.words])
+        if count := self._setup.wanted.nbest:
             return {"alternatives": _alternatives(ended, words if shows_words else [], count)}
         body: dict[str, Any] = {"text": running_text(words)}
         if words and shows_words:
@@ -113,17 +126,62 @@ class Conversation:
         return body
 
 
+def _setup_of(config: dict[str, Any], models: Models) -> _Setup:
+    count, phrases = _number(config, "max_alternatives", 0), config.get("phrase_list") or []
+    if count not in range(_MOST_ALTERNATIVES + 1):
+        raise AsrstarError(f"max_alternatives must be from 0 to {_MOST_ALTERNATIVES}.")
+    is_texts = isinstance(phrases, list) and all(isinstance(x, str) for x in phrases)
+    if not is_texts or sum(len(x.split()) for x in phrases) > _MOST_PHRASES:
+        raise AsrstarError(f"phrase_list must be strings, of {_MOST_PHRASES} words at most.")
+    wanted = Wanted(
+        confidence=True,
+        nbest=int(count) or None,
+        phrases=tuple(map(well_formed, phrases)),
+        pause=_PAUSE,
+        settles=True,
+        lenient=True,
+    )
+    model = models.name_for(str(config.get("model") or ""), models.for_sockets)
+    return _Setup(model, wanted, Encoding(_number(config, "sample_rate", _DEFAULT_RATE)))
+
+
+def _number(config: dict[str, Any], key: str, default: int) -> float:
+    """Vosk takes one in a string too."""
+    if config.get(key) is None:
+        return default
+    with contextlib.suppress(ValueError, TypeError, OverflowError):
+        return float(config[key])
+    raise AsrstarError(f"{key} must be a number, such as {default}.")
+
+
+def _later(word: Word, seconds: float) -> Word:
+    start, end = (round((time or 0) + seconds, 3) for time in (word.start, word.end))
+    return replace(word, start=start, end=end)
+
+
+def _unknown_once(words: list[Word]) -> list[Word]:
+    """The search gives unlisted speech word by word."""
+    kept: list[Word] = []
+    for word in words:
+        if kept and word.word == kept[-1].word == UNKNOWN:
+            kept[-1] = replace(kept[-1], end=word.end)
+        else:
+            kept.append(word)
+    return kept
+
+
 def _alternatives(ended: list[Result], words: list[Word], count: int) -> list[dict[str, Any]]:
     best = [Hypothesis("", 0.0)]
     for utterance in ended:
         best = joined(best, list(utterance.nbest or ()), count)
-    listed = []
+    listed: dict[str, dict[str, Any]] = {}
     for one in best:
-        entry: dict[str, Any] = {"confidence": round(one.score, 3), "text": one.text}
-        if words and one.text:
-            entry["result"] = _timed_like(one.text.split(), words)
-        listed.append(entry)
-    return listed
+        text = running_text(_unknown_once([Word(x, None, None) for x in one.text.split()]))
+        entry: dict[str, Any] = {"confidence": round(one.score, 3), "text": text}
+        if words and text:
+            entry["result"] = _timed_like(text.split(), words)
+        listed.setdefault(text, entry)
+    return list(listed.values())
 
 
 def _timed_like(texts: list[str], best: list[Word]) -> list[dict[str, Any]]:
@@ -142,43 +200,3 @@ def _timed_like(texts: list[str], best: list[Word]) -> list[dict[str, Any]]:
             spans = list(itertools.pairwise(edges))
         listed += [timed(Word(text, *span)) for text, span in zip(texts[own:own_stop], spans)]
     return listed
-
-
-class SocketRoute:
-    def __init__(self, models: Models, limits: Limits, pool: Executor) -> None:
-        self._models, self._limits, self._pool = models, limits, pool
-        self.open = 0
-
-    async def serve(self, socket: WebSocket) -> None:
-        if self.open >= self._limits.max_sockets:
-            refusal = Refusal(503, f"All {self.open} sockets are in use. Try again later.")
-            await socket.send_denial_response(refusal_response(refusal))
-            return
-        self.open += 1
-        try:
-            # Sending on a socket that has just closed is a RuntimeError.
-            with contextlib.suppress(WebSocketDisconnect, RuntimeError):
-                await socket.accept("ws" if "ws" in socket.scope["subprotocols"] else None)
-                try:
-                    await self._converse(socket)
-                except (AsrstarError, Refusal) as error:
-                    await socket.send_text(json.dumps({"error": str(error)}))
-                    reason = str(error).encode(errors="replace")[:120].decode(errors="ignore")
-                    await socket.close(_POLICY_VIOLATION, reason)
-        finally:
-            self.open -= 1
-
-    async def _converse(self, socket: WebSocket) -> None:
-        conversation, loop = Conversation(self._models), asyncio.get_running_loop()
-        while not conversation.is_over:
-            try:
-                message = await asyncio.wait_for(socket.receive(), self._limits.idle_seconds)
-            except TimeoutError:
-                raise Refusal(408, f"Nothing came for {self._limits.idle_seconds} s.") from None
-            if message["type"] == "websocket.disconnect":
-                return
-            content = message["text"] if message.get("bytes") is None else message["bytes"]
-            reply = await loop.run_in_executor(self._pool, conversation.answer, content)
-            if reply is not None:
-                await socket.send_text(reply)
-        await socket.close()

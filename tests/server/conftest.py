@@ -18,6 +18,8 @@ def serving():
                 child.said = ""
                 while not (found := re.search(r"Serving http://(\S+)", child.said)):
                     child.said += child.stderr.readline() or pytest.fail(child.said)
+                if second := re.search(r"Wyoming at (tcp://\S+)", child.said):
+                    child.wyoming = second[1]
                 yield found[1], child
             finally:
                 child.send_signal(signal.SIGTERM)
@@ -28,6 +30,29 @@ def serving():
 
 
 @pytest.fixture(scope="session")
-def address(serving):
-    with serving("--model", "en-us", "--allow-origin", "https://friend.test") as (own, _):
-        yield own
+def plain_server(serving):
+    options = ("--model", "en-us", "--allow-origin", "https://friend.test", "--wyoming", 0)
+    pytest.importorskip("wyoming", reason="the server extra is not installed")
+    with serving(*options) as started:
+        yield started
+
+
+@pytest.fixture(scope="session")
+def address(plain_server):
+    return plain_server[0]
+
+
+@pytest.fixture(scope="session")
+def default_server(hub, serving):
+    """whisper-base and en-neural."""
+    with serving("--wyoming", 0, "--jobs", 1) as started:
+        yield started
+
+
+@pytest.fixture(scope="session")
+def models():
+    pytest.importorskip("starlette", reason="the server extra is not installed")
+    from asrstar.server.models import Models
+    from asrstar.settings.options import Options
+
+    return Models(["en-us"], Options())

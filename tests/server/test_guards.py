@@ -2,9 +2,10 @@ import contextlib
 import http.client
 import io
 import json
-import os
 import signal
+import socket
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,13 +18,15 @@ from websockets.exceptions import InvalidStatus  # noqa: E402
 KEY = {"Authorization": "Bearer sesame"}
 
 
-def sent(address, content=None, headers=None, path="/v1/audio/transcriptions", held_back=0):
+def sent(
+    address, content=None, headers=None, path="/v1/audio/transcriptions", held_back=0, field=b"file"
+):
     connection = http.client.HTTPConnection(address, timeout=120)
     if content is None:
         connection.request("GET", path, headers=headers or {})
         return connection
     body = (
-        b'--b\r\nContent-Disposition: form-data; name="file"; filename="a"\r\n\r\n'
+        b'--b\r\nContent-Disposition: form-data; name="%s"; filename="a"\r\n\r\n' % field
         + content
         + b"\r\n--b--\r\n"
     )
@@ -76,7 +79,13 @@ def test_other_sites_and_other_names_are_refused(address):
 
 def test_the_key_guards_all_work_and_is_never_logged(serving):
     with serving("--model", "en-us", "--api-key", "sesame") as (address, child):
-        for path in ("/v1/audio/transcriptions", "/v1/audio/translations", "/subtitles"):
+        for path in (
+            "/v1/audio/transcriptions",
+            "/v1/audio/translations",
+            "/subtitles",
+            "/asr",
+            "/detect-language",
+        ):
             assert status(address, b"", {"Authorization": "Bearer sesam"}, path) == 401
         assert [status(address, path=x) for x in ("/v1/models", "/health", "/")] == [401, 200, 200]
         assert status(address, EXAMPLE.read_bytes(), KEY) == 200
@@ -86,6 +95,11 @@ def test_the_key_guards_all_work_and_is_never_logged(serving):
             101,
         ]
         assert socket_status(address, additional_headers=KEY) == 101
+        assert socket_status(address, "v1/realtime?intent=transcription") == 401
+        offered = ["realtime", "openai-insecure-api-key.sesame"]
+        assert socket_status(address, "v1/realtime?intent=x", subprotocols=offered) == 101
+        basic = {"Authorization": "Basic YW55OnNlc2FtZQ=="}  # any:sesame
+        assert status(address, None, basic, "/v1/models") == 200
     assert "sesame" not in child.said and "error" not in child.said.lower()
 
 
@@ -93,28 +107,40 @@ def test_each_limit_gets_its_refusal(serving):
     limits = ("--max-megabytes", 1, "--max-seconds", 5, "--max-queue", 1, "--max-sockets", 1)
     with serving("--model", "en-us", *limits, "--idle-seconds", 2) as (address, _):
         assert status(address, b"", held_back=2_000_000) == 413
+        assert status(address, b"", path="/asr", held_back=2_000_000) == 413
         assert status(address, flac_of(np.zeros(96_000))) == 413
         until(lambda: not in_hand(address))
         stalled = sent(address, b"", held_back=9)
         until(lambda: in_hand(address))
         assert status(address, b"") == 429
         assert stalled.getresponse().status == 408
-        with sockets.connect(f"ws://{address}") as idle:
+        silent, halting = (socket.create_connection(address.split(":"), 30) for _ in range(2))
+        halting.sendall(b"GET /health HTTP/1.1\r\n")
+        with sockets.connect(f"ws://{address}") as idle, silent, halting:
             assert socket_status(address) == 503
             assert "Nothing came" in idle.recv(30)
+            assert silent.recv(1) == halting.recv(1) == b""
 
 
-def test_a_client_that_leaves_frees_its_files_and_sigterm_lets_work_end(serving, samples, tmp_path):
-    with serving("--model", "en-us", env=os.environ | {"TMPDIR": str(tmp_path)}) as (
-        address,
-        child,
-    ):
+@pytest.mark.skipif(not Path("/proc/self/fd").exists(), reason="open files cannot be counted")
+def test_clients_that_leave_or_are_refused_free_their_files_and_sigterm_lets_work_end(
+    serving, samples
+):
+    soundfile.write(mp3 := io.BytesIO(), np.tile(samples, 3), 16_000, format="MP3")
+    with serving("--model", "en-us", "--jobs", 1) as (address, child):
+        files = Path(f"/proc/{child.pid}/fd")
+        assert status(address, mp3.getvalue()) == 200
+        count = len(list(files.iterdir()))
+        for _ in range(5):
+            path = "/asr?language=de"
+            assert status(address, mp3.getvalue(), path=path, field=b"audio_file") == 400
         leaving = sent(address, flac_of(np.tile(samples, 300)))
-        until(lambda: any(tmp_path.glob("*/upload")))
+        until(lambda: in_hand(address))
         leaving.close()
-        until(lambda: not any(tmp_path.iterdir()) and not in_hand(address))
-        staying = sent(address, flac_of(np.tile(samples, 20)))
-        until(lambda: any(tmp_path.glob("*/upload")))
+        until(lambda: not in_hand(address) and len(list(files.iterdir())) <= count)
+        staying = sent(address, flac_of(np.tile(samples, 8)))
+        until(lambda: in_hand(address))
         child.send_signal(signal.SIGTERM)
-        assert json.load(staying.getresponse())["text"].count(SAID[:19]) == 20
+        assert json.load(staying.getresponse())["text"].count(SAID[:19]) == 8
         child.wait(30)
+    assert "A request to /asr was refused" in child.said

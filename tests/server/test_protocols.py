@@ -1,5 +1,6 @@
 """The clients that people have, unchanged, against a real server."""
 
+import base64
 import json
 
 import numpy as np
@@ -112,14 +113,6 @@ def test_vosks_phrases_alternatives_and_reset(address, samples):
         assert "not loaded" in json.loads(connection.recv())["error"]
 
 
-@pytest.fixture(scope="module")
-def models():
-    from asrstar.server.models import Models
-    from asrstar.settings.options import Options
-
-    return Models(["en-us"], Options())
-
-
 VALUES = st.recursive(
     st.none() | st.floats() | st.integers() | st.text(max_size=4), st.lists, max_leaves=3
 )
@@ -130,22 +123,87 @@ CONFIGS = st.dictionaries(KEYS, VALUES, max_size=2).map(lambda x: json.dumps({"c
 @given(st.lists(CONFIGS | st.text(max_size=9) | st.binary(max_size=99), max_size=3))
 def test_any_frames_get_json_or_a_refusal(models, frames):
     from asrstar.server.policy import Refusal
-    from asrstar.server.vosk import Conversation
+    from asrstar.server.vosk import Vosk
 
-    talk = Conversation(models)
+    talk = Vosk(models)
     try:
         for frame in frames:
-            assert (talk.answer(frame) is None) == (isinstance(frame, str) and "config" in frame)
+            assert len(list(talk.answer(frame))) != (isinstance(frame, str) and "config" in frame)
     except (AsrstarError, Refusal) as error:
         assert "\n" not in str(error)
 
 
-def test_with_no_option_uploads_get_whisper_and_sockets_en_neural(hub, serving, samples):
-    with serving() as (address, _):
-        assert transcribed(address).text == f"{SAID.capitalize()}."
-        translation = client_of(address).audio.translations.create(file=EXAMPLE, model="whisper-1")
-        assert "garden" in translation.text
-        assert SAID in [reply.get("text") for reply in conversation(address, samples)]
+def test_with_no_option_uploads_get_whisper_and_sockets_en_neural(default_server, samples):
+    address, _ = default_server
+    assert transcribed(address).text == f"{SAID.capitalize()}."
+    translation = client_of(address).audio.translations.create(file=EXAMPLE, model="whisper-1")
+    assert "garden" in translation.text
+    assert SAID in [reply.get("text") for reply in conversation(address, samples)]
+
+
+@pytest.mark.parametrize("name", ["openai/whisper-base", "base", "Whisper-Base"])
+def test_a_model_may_be_named_by_any_of_its_names(default_server, name):
+    assert client_of(default_server[0]).models.retrieve(name).id == "whisper-base"
+
+
+def test_listed_languages_need_only_hold_one_that_the_model_knows(address):
+    assert transcribed(address, extra_body={"languages": ["nl", "en"]}).text == SAID
+    with pytest.raises(openai.BadRequestError, match="Whisper"):
+        transcribed(address, extra_body={"languages": ["nl", "sv"]})
+
+
+def test_logprobs_spell_the_text(address):
+    plain = transcribed(address, include=["logprobs"])
+    assert "".join(one.token for one in plain.logprobs) == SAID
+    assert b"".join(bytes(map(int, one.bytes)) for one in plain.logprobs) == SAID.encode()
+    assert all(-7 < one.logprob < 0 for one in plain.logprobs)
+    *deltas, done = transcribed(address, include=["logprobs"], stream=True)
+    assert [x.logprobs[0].logprob for x in deltas] == [x.logprob for x in done.logprobs]
+
+
+def test_a_known_speaker_is_named_and_segments_are_streamed(address):
+    url = "data:audio/flac;base64," + base64.b64encode(EXAMPLE.read_bytes()).decode()
+    known = {"known_speaker_names": ["Ann"], "known_speaker_references": [url]}
+    *_, segment, done = transcribed(address, response_format="diarized_json", stream=True, **known)
+    assert (segment.type, segment.speaker) == ("transcript.text.segment", "Ann")
+    assert segment.text.strip() == done.text == SAID
+    for references in ([], ["ann.wav"], ["data:audio/wav;base64,AAAA"]):
+        with pytest.raises(openai.BadRequestError, match=r"(?i)reference|data URL"):
+            known["known_speaker_references"] = references
+            transcribed(address, response_format="diarized_json", **known)
+
+
+def heard(replies):
+    return " ".join(filter(None, (reply.get("text") for reply in replies)))
+
+
+def test_vosks_phrase_list_takes_its_words_in_any_order(address, samples):
+    config = {"sample_rate": 16_000, "phrase_list": [" ".join(sorted(SAID.split())), "one two"]}
+    assert heard(conversation(address, samples, config, 16_000)) == SAID
+
+
+def test_vosks_unk_takes_up_unlisted_speech(default_server, samples):
+    def text(*phrases):
+        config = {"sample_rate": 16_000, "phrase_list": [*phrases, "[unk]"]}
+        return heard(conversation(default_server[0], samples, config, 16_000))
+
+    assert text("yes", "no") == "[unk]"
+    assert text("yes", "played in the garden").count("[unk] played in the garden [unk]")
+
+
+def test_a_config_may_come_again_and_hold_numbers_as_strings(address, samples):
+    sound, texts = (samples * 32767).astype("<i2").tobytes(), []
+    same, other = {"sample_rate": "16000"}, {"phrase_list": [SAID.replace("sun", "son")]}
+    with sockets.connect(f"ws://{address}") as connection:
+        for config, part in ((same, sound[:40_001]), (same, sound[40_001:]), (other, sound)):
+            connection.send(json.dumps({"config": config}))
+            connection.send(part)
+            texts.append(json.loads(connection.recv(120)))
+        connection.send('{"eof": 1}')
+        texts.append(json.loads(connection.recv(120)))
+    assert heard(texts) == f"{SAID} {SAID.replace('sun', 'son')}"
+    starts = [word["start"] for reply in texts for word in reply.get("result", ())]
+    assert starts == sorted(starts) and starts[11] > len(samples) / 16_000
 
 
 def test_without_the_hub_both_use_en_us(offline, caplog):

@@ -45,6 +45,10 @@ class MixtureListener(Listener):
     def finish(self) -> Iterator[Floats]:
         return self._with_set(self._features(ends=True), ends=True)
 
+    def hurry(self) -> Iterator[Floats]:
+        """One short word is then enough to decide the band and the set."""
+        return self._with_set(self._features(ends=False), ends=True)
+
     def score(self, observations: Floats, scores: Floats, column: int) -> None:
         self.model.score(observations, scores, column, self.speaker_set)
 

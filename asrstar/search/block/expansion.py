@@ -278,8 +278,21 @@ def _merge_endpoints(
             set_endpoint(
                 theory, endpoint, frame, (score, language, future), _mark_of(search, growth, way)
             )
+        elif _must_reopen(settings, block, theory, endpoint):
+            scores = (np.float64(endpoint["score"]), np.float64(endpoint["language"]), future)
+            set_endpoint(theory, endpoint, frame, scores, np.int64(endpoint["mark"]))
     if (theory["score"], theory["due"] <= block["end"]) != before:
         enqueue(stack, block, index)
+
+
+@inline
+def _must_reopen(settings: Record, block: Record, theory: Record, endpoint: Record) -> bool:
+    """A pause that repeats is its own successor. Near the horizon it meets only the endpoints that
+    it has just spent, and would die there.
+    """
+    is_pause = theory["phone"] == theory["next_phone"] == settings["silence"]
+    is_near = endpoint["frame"] > max(block["end"], block["horizon"] - settings["pause_frames"])
+    return bool(is_pause and is_near and not endpoint["open"])
 
 
 @inline

@@ -1,17 +1,22 @@
 """Kenny's block search. Globally it is a beam search; within a block it is A*."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from asrstar.acoustic.model import AcousticModel
 from asrstar.graphs.network import Network
+from asrstar.kernels.timing import stage
 from asrstar.search.block import astar
 from asrstar.search.block.lookahead import make_bounds
 from asrstar.search.block.state import Models, State, make_work
 from asrstar.search.common import past, stack
-from asrstar.search.common.backward import Window, weighted_branches
-from asrstar.search.common.driver import StackSearch
-from asrstar.search.interface import filler_scores
+from asrstar.search.common.backward import Window, frame_ceilings, weighted_branches
+from asrstar.search.common.driver import StackSearch, best_endpoint
+from asrstar.search.interface import Settled, filler_scores
 from asrstar.settings.classes import BlockSettings
+
+_HURRIED_LOOKAHEAD = 9  # frames
 
 
 class BlockSearch(StackSearch):
@@ -42,6 +47,54 @@ class BlockSearch(StackSearch):
             filler_scores(graph.phones, settings),
         )
         self._branches = weighted_branches(network.branch_scores, settings.heuristic_weight)
+
+    def hurry(self) -> Iterator[Settled]:
+        """So short a look-ahead spoils the stack. After a pause the search therefore starts anew,
+        in the language model's state at the pause; if it finds none, it takes everything back.
+        """
+        if self._thread:
+            return
+        window = self._windows.so_far()
+        if window.stop - window.start <= _HURRIED_LOOKAHEAD:
+            return
+        with stage("search"):
+            used = self._stack.order[: self._stack.size[0]].copy()
+            rows = self._stack.theories[used], self._stack.endpoints[used]
+            small = (self._stack.buckets, self._stack.order, self._stack.size, self._control)
+            copies, counts = [array.copy() for array in small], self._past.counts.copy()
+            self._search_span(window, _HURRIED_LOOKAHEAD)
+            if (settled := self._settle_in_pause(window)) is None:
+                self._stack.theories[used], self._stack.endpoints[used] = rows
+                for array, copy in zip((*small, self._past.counts), (*copies, counts)):
+                    array[:] = copy
+        if settled is not None:
+            yield settled
+
+    def _settle_in_pause(self, window: Window) -> Settled | None:
+        owners, slots = stack.used_endpoints(self._stack)
+        endpoints, theories = self._stack.endpoints[owners, slots], self._stack.theories[owners]
+        if not endpoints["open"].any():
+            return None
+        marks, silence = self._past.marks[endpoints["mark"]], self._fixed["silence"]
+        in_pause = (marks["phone"] == silence) & (marks["next_phone"] == silence)
+        in_pause &= (marks["frame"] >= window.stop - _HURRIED_LOOKAHEAD) & (endpoints["mark"] > 0)
+        # Only a theory that stays in the pause has not begun to pay for a word.
+        stays = in_pause & (theories["next_phone"] == silence)
+        if not (in_pause[best_endpoint(endpoints)] and stays.any()):
+            return None
+        best = np.where(stays, endpoints["score"] + endpoints["future"], -np.inf).argmax()
+        if self._sink:
+            self._sink.collect(self._past, self._collected)
+        path = past.path_to(self._past, endpoints[best]["mark"])
+        self._past.marks[0], self._past.counts[:], self._collected = path[-1], (1, 0), 1
+        endpoints["mark"][best], theories["word"][best] = 0, past.NO_WORD
+        self._results["partial"] = theories[best]
+        self._results["partial_endpoint"] = endpoints[best]
+        stack.clear(self._stack)
+        self._origin = int(path[-1]["frame"])
+        self._windows.move_to(self._origin)
+        loop_scores = frame_ceilings(window)[: self._origin - window.start]
+        return Settled(path, loop_scores=loop_scores, paused=True)
 
     def _search_block(self, window: Window) -> None:
         settings, block, results = self._own, self._block, self._results

@@ -57,6 +57,7 @@ class StackSearch(Search):
         self._past.marks[0] = (0.0, -1, 0, NO_WORD, -1, -1)
         self._past.counts[:] = 1, 0
         self._collected = 1
+        self._origin = 0  # the frame at which the search began, or began anew after a pause
         wants_mergers = sink is not None and not self._settings.keep_histories
         self._fixed["merger_beam"] = self._settings.graph_beam * wants_mergers
         self._block["beam"], self._results["final_score"] = self._settings.beam, IMPOSSIBLE
@@ -92,22 +93,24 @@ class StackSearch(Search):
 
     def _search_window(self, window: Window) -> Settled:
         with stage("search"):
-            self._search_span(window)
+            self._search_span(window, self._settings.lookahead)
             if self._sink:
                 self._sink.collect(self._past, self._collected)
             settled = self._best_path(window) if window.final else self._settle(window)
         count = window.stop - window.start if window.final else self._settings.span
         return settled._replace(loop_scores=frame_ceilings(window)[:count])
 
-    def _search_span(self, window: Window) -> None:
+    def _search_span(self, window: Window, lookahead: int) -> None:
         settings, block, results = self._settings, self._block, self._results
         stack.rescore(self._stack, window)
-        last = window.stop if window.final else window.start + settings.span
-        untrusted = 0 if window.final else settings.lookahead // _UNTRUSTED_SHARE
+        last = window.stop if window.final else window.stop - lookahead
+        untrusted = 0 if window.final else lookahead // _UNTRUSTED_SHARE
         start, block["span_end"], block["horizon"] = window.start, last, window.stop - untrusted
         while start < last:
             if not self._stack.size[0] or not results["open_count"]:
-                is_nearly_over = start and window.final and last - start < _SHORTEST_RESTART
+                is_nearly_over = (
+                    start > self._origin and window.final and last - start < _SHORTEST_RESTART
+                )
                 if results["final_score"] > POSSIBLE or is_nearly_over:
                     return
                 self._seed(window, start)

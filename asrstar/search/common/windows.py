@@ -50,27 +50,46 @@ class Windows(Stage):
         self._scorer, self._branches = scorer, branches
         self._held: list[Floats] = []
         self._count = 0  # of windows given
+        self._start = 0  # of the next window
+        self._kept = slice(0, 0)  # the last window's frames that the next one has too
 
     def feed(self, block: Floats) -> Iterator[Window]:
         self._held.append(block)
         # One more frame must have come, or this window might be the recording's last.
-        while sum(map(len, self._held)) > (size := self._span if self._count else self._length):
+        while sum(map(len, self._held)) > (size := self._length - self._kept_count):
             rows = np.concatenate(self._held) if len(self._held) > 1 else self._held[0]
             self._held = [rows[size:]]
-            yield self._filled(rows[:size], final=False)
+            window = self._filled(rows[:size], final=False)
+            self.move_to(window.start + self._span)
+            yield window
 
     def finish(self) -> Iterator[Window]:
-        yield self._filled(np.concatenate(self._held or [np.zeros(0)]), final=True)
+        yield self.so_far(final=True)
+
+    def so_far(self, final: bool = False) -> Window:
+        """A shorter window, of all that has come. The next one starts at the same frame."""
+        fresh, self._held = np.concatenate(self._held or [np.zeros(0)]), []
+        return self._filled(fresh, final)
+
+    def move_to(self, frame: int) -> None:
+        """Start the next window at this frame of the last one."""
+        self._kept = slice(self._kept.start + frame - self._start, self._kept.stop)
+        self._start = frame
+
+    @property
+    def _kept_count(self) -> int:
+        return self._kept.stop - self._kept.start
 
     def _filled(self, fresh: Floats, final: bool) -> Window:
         last, buffers = (self._buffers[(self._count + at) % len(self._buffers)] for at in (-1, 0))
-        start, kept = self._count * self._span, self._length - self._span if self._count else 0
+        start, kept = self._start, self._kept_count
         self._count += 1
         with stage("frame scores"):
             if kept:
-                buffers.scores[:, :kept] = last.scores[:, self._span : self._length]
+                buffers.scores[:, :kept] = last.scores[:, self._kept]
             if len(fresh):
                 self._scorer.score(fresh, buffers.scores, kept)
+        self._kept = slice(0, kept + len(fresh))
         window = buffers._replace(start=start, stop=start + kept + len(fresh), final=final)
         with stage("backward pass"):
             self._pass(window, self._nodes, self._branches, self._scratch)

@@ -74,12 +74,12 @@ class WordStackSearch(StackSearch):
             marks = past.path_to(self._past, endpoint["mark"])
             return Settled(marks, float(endpoint["score"]), partial=True, failure=error)
 
-    def _search_span(self, window: Window) -> None:
+    def _search_span(self, window: Window, lookahead: int) -> None:
         self._detailed.envelope[:] = IMPOSSIBLE
         if window.start:
             held = self._stack.theories["state"][self._stack.order[: self._stack.size[0]]]
             self.lm.keep(np.append(held, self._results["partial"]["state"]), window.start)
-        super()._search_span(window)
+        super()._search_span(window, lookahead)
 
     def _seed(self, window: Window, frame: int) -> None:
         self._detailed.envelope[:] = IMPOSSIBLE

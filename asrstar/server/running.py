@@ -1,0 +1,135 @@
+"""The server's life: its ports, its threads, and its end."""
+
+import asyncio
+import contextlib
+import functools
+import ipaddress
+import logging
+import signal
+import socket
+from collections.abc import AsyncIterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import uvicorn
+from uvicorn.protocols.http.h11_impl import H11Protocol
+
+from asrstar.errors import AsrstarError, log
+from asrstar.server.app import make_app
+from asrstar.server.discovery import announce
+from asrstar.server.models import Models
+from asrstar.server.policy import Policy
+from asrstar.server.realtime import MOST_EVENT_BYTES
+from asrstar.server.sockets import Connections
+from asrstar.server.uploads import Queue
+
+
+def bound_socket(host: str, port: int, flags: str = "--host or --port") -> socket.socket:
+    """Bound before the models load, so that a port in use fails at once."""
+    try:
+        family, _, _, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
+        listener = socket.create_server(address[:2], family=family, backlog=512)
+    except (OSError, UnicodeError) as error:
+        cause = str(getattr(error, "strerror", None) or error).split(" (")[0].lower()
+        cure = f"Choose another {flags}."
+        raise AsrstarError(f"{host}:{port} cannot be served: {cause}. {cure}") from None
+    # Connections inherit it. Without it, the second of two small replies waits 40 ms.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def run_server(
+    listener: socket.socket,
+    models: Models,
+    policy: Policy,
+    jobs: int,
+    wyoming: socket.socket | None = None,
+) -> None:
+    """Until SIGTERM or Ctrl-C, and then until the running requests have ended."""
+    address = listener.getsockname()[0]
+    if policy.api_key is None and not ipaddress.ip_address(address).is_loopback:
+        log.warning("Anyone who can reach %s may use this server. Give it an --api-key.", address)
+    # Connections have threads of their own, so that a long upload delays no live words.
+    queue = Queue(policy.limits, ThreadPoolExecutor(jobs))
+    connections = Connections(policy.limits, ThreadPoolExecutor(jobs + 1))
+    config = uvicorn.Config(
+        make_app(models, policy, queue, connections),
+        http=functools.partial(_ImpatientHttp, policy.limits.idle_seconds),  # type: ignore[arg-type]
+        access_log=False,  # a socket's key is in its URL, which uvicorn also logs below this level
+        log_level="error",
+        lifespan="off",
+        server_header=False,
+        ws_max_size=MOST_EVENT_BYTES,
+        ws_per_message_deflate=False,
+    )
+    logging.getLogger("python_multipart").setLevel(logging.CRITICAL)
+    # uvicorn takes a refused handshake for an error.
+    logging.getLogger("uvicorn.error").addFilter(lambda record: "handshake" not in str(record.msg))
+    server = uvicorn.Server(config)
+    # Before uvicorn listens for it, and again when it has stopped and raises it once more.
+    signal.signal(signal.SIGTERM, lambda *_: setattr(server, "should_exit", True))
+
+    async def serve() -> None:
+        async with contextlib.AsyncExitStack() as stack:
+            stack.callback(queue.jobs.stop)
+            if wyoming:
+                await stack.enter_async_context(_serving_wyoming(wyoming, models, connections))
+            uses = f"{models.for_uploads} for uploads, {models.for_sockets} for sockets"
+            log.info("Serving http://%s with %s.", _shown(listener), uses)
+            await server.serve([listener])
+
+    with contextlib.suppress(KeyboardInterrupt):
+        asyncio.run(serve())
+
+
+@contextlib.asynccontextmanager
+async def _serving_wyoming(
+    listener: socket.socket, models: Models, connections: Connections
+) -> AsyncIterator[None]:
+    from asrstar.server.wyoming_api import Wyoming
+
+    wyoming = Wyoming(models, connections)
+    server = await asyncio.start_server(wyoming.serve, sock=listener)
+    announcing = asyncio.ensure_future(announce(*listener.getsockname()[:2]))
+    line = "Serving Wyoming at tcp://%s with %s. It has no key, and is open to all who reach it."
+    log.info(line, _shown(listener), models.for_commands)
+    try:
+        yield
+    finally:
+        announcing.cancel()
+        server.close()
+        await wyoming.close_all()
+
+
+def _shown(listener: socket.socket) -> str:
+    address, port = listener.getsockname()[:2]
+    return f"[{address}]:{port}" if ":" in address else f"{address}:{port}"
+
+
+class _ImpatientHttp(H11Protocol):
+    """uvicorn would wait for ever for a request's header to begin, or to end."""
+
+    def __init__(self, patience: float, **given: Any) -> None:
+        super().__init__(**given)
+        self._patience = patience
+        self._deadline: asyncio.TimerHandle | None = None
+
+    def connection_made(self, transport: Any) -> None:
+        super().connection_made(transport)
+        self._wait_for_header(True)
+
+    def data_received(self, data: bytes) -> None:
+        super().data_received(data)
+        is_upgraded = self.transport.get_protocol() is not self
+        self._wait_for_header(not is_upgraded and (not self.cycle or self.cycle.response_complete))
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._wait_for_header(False)
+        super().connection_lost(exc)
+
+    def _wait_for_header(self, is_due: bool) -> None:
+        if is_due and self._deadline is None:
+            self._deadline = self.loop.call_later(self._patience, self.transport.close)
+        elif not is_due and self._deadline:
+            self._deadline.cancel()
+            self._deadline = None

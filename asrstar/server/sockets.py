@@ -1,0 +1,116 @@
+"""What the protocols with open connections share, and the route of all WebSockets."""
+
+import asyncio
+import contextlib
+import json
+from collections.abc import Awaitable, Callable, Iterator
+from concurrent.futures import Executor
+from typing import Protocol, TypeVar
+
+from starlette.websockets import WebSocket, WebSocketDisconnect
+
+from asrstar.server.guard import refusal_response
+from asrstar.server.policy import Limits, Refusal, refusal_for
+
+MOST_FRAME_BYTES = 1 << 22
+_CLOSE_CODES = {413: 1009, 500: 1011}
+_POLICY_VIOLATION = 1008
+
+Value = TypeVar("Value")
+
+
+class Connections:
+    """Their limits, and the threads that do their work."""
+
+    def __init__(self, limits: Limits, pool: Executor) -> None:
+        self.limits, self._pool = limits, pool
+        self.open = 0
+
+    @contextlib.contextmanager
+    def place(self) -> Iterator[None]:
+        if self.open >= self.limits.max_sockets:
+            raise Refusal(503, f"All {self.open} sockets are in use. Try again later.")
+        self.open += 1
+        try:
+            yield
+        finally:
+            self.open -= 1
+
+    async def patiently(self, waiting: Awaitable[Value]) -> Value:
+        """For a client's next message, or for it to take ours."""
+        try:
+            async with asyncio.timeout(self.limits.idle_seconds):
+                return await waiting
+        except TimeoutError:
+            raise Refusal(408, f"Nothing came for {self.limits.idle_seconds} s.") from None
+
+    async def done(self, work: Callable[[], Value]) -> Value:
+        return await asyncio.get_running_loop().run_in_executor(self._pool, work)
+
+
+class Conversation(Protocol):
+    """One WebSocket's protocol. Its replies are taken on a worker thread, which does the work."""
+
+    subprotocol: str  # accepted if the client offers it
+    is_over: bool
+
+    def greeting(self) -> Iterator[str]: ...
+
+    def answer(self, message: bytes | str) -> Iterator[str]: ...
+
+    def farewell(self, refusal: Refusal) -> dict[str, object]:
+        """The last message, after a fault that ends the conversation."""
+
+
+class SocketRoute:
+    def __init__(
+        self, connections: Connections, begin: Callable[[WebSocket], Conversation]
+    ) -> None:
+        self._connections, self._begin = connections, begin
+
+    async def serve(self, socket: WebSocket) -> None:
+        with contextlib.ExitStack() as held, contextlib.suppress(WebSocketDisconnect):
+            try:
+                held.enter_context(self._connections.place())
+                conversation = self._begin(socket)
+            except Refusal as refusal:
+                await _delivered(socket.send_denial_response(refusal_response(refusal)))
+                return
+            is_offered = conversation.subprotocol in socket.scope["subprotocols"]
+            await _delivered(socket.accept(conversation.subprotocol if is_offered else None))
+            try:
+                await self._converse(socket, conversation)
+            except WebSocketDisconnect:
+                return
+            except Exception as error:
+                await self._end(socket, conversation, refusal_for(error))
+
+    async def _converse(self, socket: WebSocket, conversation: Conversation) -> None:
+        await self._send_all(socket, conversation.greeting())
+        while not conversation.is_over:
+            message = await self._connections.patiently(socket.receive())
+            if message["type"] == "websocket.disconnect":
+                return
+            content = message["text"] if message.get("bytes") is None else message["bytes"]
+            await self._send_all(socket, conversation.answer(content))
+        await _delivered(socket.close())
+
+    async def _send_all(self, socket: WebSocket, replies: Iterator[str]) -> None:
+        while (reply := await self._connections.done(lambda: next(replies, None))) is not None:
+            await self._connections.patiently(_delivered(socket.send_text(reply)))
+
+    async def _end(self, socket: WebSocket, conversation: Conversation, refusal: Refusal) -> None:
+        reason = str(refusal).encode(errors="replace")[:120].decode(errors="ignore")
+        code = _CLOSE_CODES.get(refusal.status, _POLICY_VIOLATION)
+        with contextlib.suppress(Refusal):  # the client takes no more
+            last = json.dumps(conversation.farewell(refusal))
+            await self._connections.patiently(_delivered(socket.send_text(last)))
+            await self._connections.patiently(_delivered(socket.close(code, reason)))
+
+
+async def _delivered(sending: Awaitable[None]) -> None:
+    """The libraries have several errors for a socket that has just closed."""
+    try:
+        await sending
+    except (RuntimeError, OSError):
+        raise WebSocketDisconnect from None
