@@ -65,9 +65,9 @@ def test_no_audio_is_no_text_and_a_foreign_language_an_error(plain_server, sampl
 
 
 def test_names_are_favoured_and_never_come_out_of_silence(default_server, samples):
-    uri, asked = default_server[1].wyoming, Transcribe(language="en", transcript_names=["Gardin"])
-    assert "garden" in answer(uri, Transcribe(language="en"), *spoken(samples)).data["text"]
-    assert "Gardin" in answer(uri, asked, *spoken(samples)).data["text"]
+    uri, asked = default_server[1].wyoming, Transcribe(language="en", transcript_names=["son"])
+    assert "the sun went" in answer(uri, Transcribe(language="en"), *spoken(samples)).data["text"]
+    assert "the son went" in answer(uri, asked, *spoken(samples)).data["text"]
     hiss = np.random.default_rng(0).normal(0, 0.002, 24_000)
     assert answer(uri, asked, *spoken(hiss)).data["text"] == ""
 
