@@ -9,7 +9,9 @@ from . import options
 @click.argument("audio", type=click.Path())
 @click.option("-o", "--output", type=click.Path(), required=True, help="The .npy file to write.")
 @click.option("--cepstra", "plain", is_flag=True, help="Only cepstra: with their mean, no deltas.")
-@options.model
+@click.option(
+    "--model", metavar="NAME|DIR", help="en-us (the default), or a trained model's folder."
+)
 @options.channel
 def features(audio: str, output: str, plain: bool, model: str | None, channel: int | None) -> None:
     """Write the vectors that the model scores, as a float32 [frame, dimension] array."""
