@@ -214,6 +214,8 @@ def _required(value: dict[str, Any], key: str) -> str:
 
 def _optional(value: dict[str, Any], key: str, kind: type) -> Any:
     found = value.get(key)
+    if kind is int and type(found) is float and found.is_integer():
+        return int(found)
     if kind is float and type(found) is int and abs(found) < 1e300:
         return found
     is_right = type(found) is kind and (kind is not float or math.isfinite(found))  # type: ignore[arg-type]

@@ -90,6 +90,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(folder, alone, tm
             os.kill(cluster.workers[0].pid, signal.SIGKILL)
             assert (first + child.stdout.read()).decode().splitlines() == alone
         assert child.returncode == 0
+        output("decode", folder, "--format", "json", "-o", tmp_path / "texts", *remote)
+        assert [x.read_text().strip() for x in sorted(tmp_path.glob("texts/*.json"))] == alone
         assert output("align", folder, *remote) == output("align", folder)
         for name, options in (("local", ()), ("remote", remote)):
             output("adapt", folder, "-o", tmp_path / name, *options)

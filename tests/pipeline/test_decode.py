@@ -34,12 +34,15 @@ def test_the_example_is_transcribed():
 
 
 def test_the_public_names_are_few_and_fixed():
-    assert sorted(asrstar.__all__) == ["AsrstarError", "Recognizer", "Result", "Word"]
+    assert (
+        sorted(asrstar.__all__)
+        == "AsrstarError Recognizer Result Segment Session Word __version__".split()
+    )
 
 
 def test_json_has_the_promised_fields():
     result = result_of("decode", EXAMPLE)
-    assert list(result) == ["id", "text", "duration", "score", "words"]
+    assert list(result) == "id audio text duration score words segments version digests".split()
     assert [list(word) for word in result["words"]] == [
         ["word", "start", "end", "confidence"]
     ] * len(SAID.split())
