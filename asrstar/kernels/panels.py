@@ -19,7 +19,7 @@ from asrstar.kernels.forms import chosen_form
 from asrstar.kernels.jit import strict_inline, strict_kernel
 from asrstar.kernels.lanes import aligned, padded
 from asrstar.kernels.rounding import round_inputs, round_row, round_weights
-from asrstar.kernels.tiles import BLOCK, RECORD, SCALE
+from asrstar.kernels.tiles import BLOCK, RECORD
 from asrstar.kernels.types import Floats, Ints
 from asrstar.kernels.vectors import LANES, turn
 
@@ -51,13 +51,6 @@ def packed(matrix: Floats, as_inputs: bool = False) -> Ints:
     panels = empty_panels(len(matrix) // PANEL, matrix.shape[1] // BLOCK)
     _pack(matrix, as_inputs, aligned((BLOCK, PANEL), None), panels)
     return panels
-
-
-def unpacked_rows(panels: Ints, outputs: Ints) -> Floats:
-    """[output, padded input]"""
-    records = np.ascontiguousarray(panels[outputs // PANEL, :, :, outputs % PANEL])
-    levels = records.view(np.int8).reshape(*records.shape, 4)[:, :, :SCALE].swapaxes(2, 3)
-    return (levels * records.view(np.float32)[:, :, SCALE, None, None]).reshape(len(outputs), -1)
 
 
 @strict_kernel

@@ -4,15 +4,16 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.special import erf, logsumexp, softmax
+from plain_panels import unpacked_rows
+from scipy.special import erf, softmax
 from scipy.stats import zscore
 
-from asrstar.acoustic.whisper import attention, encoder_layers, layers
+from asrstar.acoustic.whisper import attention, decoder_kernels, encoder_layers, layers
 from asrstar.acoustic.whisper.attention import KeysAndValues
 from asrstar.features.log_mel import log_mel, mel_filters
 from asrstar.kernels.forms import chosen_form
 from asrstar.kernels.linear import Linear
-from asrstar.kernels.panels import empty_panels, empty_records, packed, padded_to, unpacked_rows
+from asrstar.kernels.panels import empty_panels, empty_records, packed, padded_to
 
 seeds = st.integers(0, 99)
 layouts = st.sampled_from([(1, 64), (3, 64), (2, 128)])  # heads, and the size of each
@@ -86,6 +87,19 @@ def test_self_attention_is_the_plain_one(frames, layout, seed):
     assert np.abs(rows_of(out, frames) + 20 - attend(inputs @ matrix.T)[0]).max() < 0.2
 
 
+@given(st.integers(1, 40), layouts, seeds)
+def test_attention_to_text_is_the_plain_one(count, layout, seed):
+    random, width = np.random.default_rng(seed), np.prod(layout)
+    projected = random.standard_normal((count, 3, *layout), np.float32)
+    projected[:, 0] /= 8
+    cache, slots = np.zeros((50, 2, width), np.int32), random.permutation(50)
+    weights, out = np.empty((layout[0], 64), np.float32), np.empty(width, np.float32)
+    for at, row in enumerate(projected):
+        decoder_kernels._attend_to_text(row.ravel(), slots[: at + 1], cache, 1, weights, out)
+    shares = softmax(np.einsum("hd,thd->ht", projected[-1, 0], projected[:, 1]), axis=1)
+    assert out == pytest.approx(np.einsum("ht,thd->hd", shares, projected[:, 2]).ravel(), abs=0.02)
+
+
 def test_the_feed_forward_kernels_match_their_formulas():
     random = np.random.default_rng(0)
     rows, norm = random.normal(1, 4, (40, 100)), random.normal(1, 0.2, (2, 100))
@@ -124,7 +138,7 @@ def test_the_first_convolution_and_gelu_match_their_formulas():
 def test_softmax_matches_its_formula():
     rows = np.random.default_rng(0).normal(1, 4, (2, 64)).astype(np.float32)
     shares = rows.copy()
-    assert layers.softmax(shares, 1, 37) == pytest.approx(logsumexp(rows[1, :37]), abs=1e-5)
+    layers.softmax(shares, 1, 37)
     assert shares[1, :37] == pytest.approx(softmax(rows[1, :37]), abs=1e-5)
 
 

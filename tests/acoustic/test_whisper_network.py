@@ -6,17 +6,17 @@ import pytest
 from helpers import SAID
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.special import logsumexp
 from scipy.stats import zscore
 from tiny_whisper import make_checkpoint
 
 from asrstar import AsrstarError
 from asrstar.acoustic.whisper.checkpoint import Checkpoint
-from asrstar.acoustic.whisper.decoder import Reading, TextDecoder
+from asrstar.acoustic.whisper.decoder import TextDecoder
 from asrstar.acoustic.whisper.encoder import Encoder
 from asrstar.acoustic.whisper.encoder_graph import GraphEncoder
 from asrstar.acoustic.whisper.tokens import Tokens
 from asrstar.features.log_mel import log_mel
+from asrstar.kernels.types import IMPOSSIBLE
 
 LAYOUTS = {
     "plain": {},
@@ -41,25 +41,39 @@ def relative_error(ours, theirs):
     return np.linalg.norm(ours - theirs) / np.linalg.norm(theirs)
 
 
+def log_probabilities(reading, slots):
+    """[slot, token], of every token."""
+    size = reading.decoder.shape.vocab_size
+    barred = np.where(np.arange(-(-size // 32) * 32) < size, 0, IMPOSSIBLE).astype(np.float32)
+    places = [(reading, slot) for slot in slots]
+    found = reading.decoder.likeliest(places, barred, 1, [range(size)] * len(places))
+    rows = np.array([row.asked for row in found])
+    assert [row.tokens[0] for row in found] == rows.argmax(axis=1).tolist()
+    return rows
+
+
 def both_outputs(transformers, name, samples, tokens):
     """Their states and log probabilities, then ours."""
     import torch
 
     checkpoint, padded = Checkpoint(name), np.pad(samples, (0, 480_000 - len(samples)))
-    size = checkpoint.shape.vocab_size
     model = transformers.WhisperForConditionalGeneration.from_pretrained(checkpoint.folder).float()
     extractor = transformers.WhisperFeatureExtractor(checkpoint.shape.num_mel_bins)
     mel = extractor(padded, sampling_rate=16_000, return_tensors="pt").input_features
     with torch.inference_mode():
         theirs = model(mel, decoder_input_ids=torch.tensor([tokens]))
     states = Encoder(checkpoint).encode(padded).states
-    reading, rows = TextDecoder(checkpoint).reading(states), []
+    reading = TextDecoder(checkpoint).reading(states)
     past = reading.read((), tokens[:3])
     for token in tokens[3:]:
-        (_, past), logits = reading.step([past, past], [0, token])
-        rows.append(logits[1, :size] - logsumexp(logits[1, :size]))
+        _, past = reading.decoder.read([(reading, past, [0]), (reading, past, [token])])
     expected = theirs.logits[0, 3:].log_softmax(-1).numpy()
-    return theirs.encoder_last_hidden_state[0].numpy(), expected, states, np.array(rows)
+    return (
+        theirs.encoder_last_hidden_state[0].numpy(),
+        expected,
+        states,
+        log_probabilities(reading, past[3:]),
+    )
 
 
 @pytest.mark.parametrize("bins", [80, 128])
@@ -138,29 +152,30 @@ def test_readings_that_share_a_step_do_not_change_each_other(samples, tmp_path):
     checkpoint = Checkpoint(str(make_checkpoint(tmp_path)))
     decoder, encode = TextDecoder(checkpoint), Encoder(checkpoint).encode
 
-    def steps():
-        for rows in (1, 4, 2):
-            reading = decoder.reading(encode(samples[: 9000 * rows]).states, rows == 2)
-            yield reading, [reading.read((), range(rows))] * rows, range(7, 7 + rows)
+    def texts():
+        for rows in (1, 4, 9):
+            reading = decoder.reading(encode(samples[: 4000 * rows]).states, rows == 4)
+            past = reading.read((), range(rows))
+            yield from ((reading, past, [token]) for token in range(7, 7 + rows))
 
-    alone = [reading.step(pasts, tokens)[1].tolist() for reading, pasts, tokens in steps()]
-    assert [logits.tolist() for _, logits in Reading.step_together(list(steps()))] == alone
+    def after(texts):
+        pasts = decoder.read(texts)
+        return [log_probabilities(x, past[-1:]).tolist() for (x, _, _), past in zip(texts, pasts)]
+
+    assert after(list(texts())) == [after([text])[0] for text in texts()]
 
 
 def test_tokens_read_in_one_pass_get_what_they_get_one_by_one(samples, tmp_path):
     checkpoint = Checkpoint(str(make_checkpoint(tmp_path)))
-    decoder, barred = TextDecoder(checkpoint), Tokens(checkpoint).barred
+    decoder = TextDecoder(checkpoint)
     reading = decoder.reading(Encoder(checkpoint).encode(samples).states, keeps_attention=True)
     tokens, past = [*range(60, 105)], ()
     for token in tokens:
         past = reading.read(past, [token])
     whole = decoder.read([(reading, (), tokens)] * 3)[-1]  # more slots than a reading starts with
-    assert reading.logits(whole).tolist() == reading.logits(past).tolist()
+    assert np.array_equal(log_probabilities(reading, whole), log_probabilities(reading, past))
     assert all(np.array_equal(*map(reading.attention.get, pair)) for pair in zip(whole, past))
     assert reading.attention[past[-1]].sum() == pytest.approx(2, abs=1e-3)  # the last layer's heads
-    found = decoder.likeliest([(reading, slot) for slot in whole], barred, 1)
-    for best, row in zip(found, reading.logits(whole) + barred):
-        assert best.log_probabilities[0] == pytest.approx(row.max() - logsumexp(row), abs=0.1)
 
 
 @pytest.mark.parametrize(

@@ -8,11 +8,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from llvmlite import binding
+from plain_panels import unpacked_rows
 
 from asrstar.kernels import forms
 from asrstar.kernels.dot_products import FORMS, PLAIN
 from asrstar.kernels.linear import Linear
-from asrstar.kernels.panels import PANEL, multiply_strip, packed, padded_to, unpacked_rows
+from asrstar.kernels.panels import PANEL, multiply_strip, packed, padded_to
 
 seeds = st.integers(0, 99)
 INSTRUCTIONS = {

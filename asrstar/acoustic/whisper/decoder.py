@@ -4,19 +4,18 @@ A pass is bound by memory, so rows that share one cost far less than each alone.
 each other: a token gets the same numbers, to the bit, whatever else is in its pass.
 """
 
-import functools
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from asrstar.acoustic.whisper.attention import KeysAndValues, fill_keys_and_values
 from asrstar.acoustic.whisper.checkpoint import Checkpoint
 from asrstar.acoustic.whisper.decoder_kernels import RUN, Room, Rows, run_layers
-from asrstar.acoustic.whisper.decoder_weights import load_decoder_weights, load_output_layer
+from asrstar.acoustic.whisper.decoder_weights import load_decoder_weights
 from asrstar.acoustic.whisper.shortlist import Likeliest, Shortlister
 from asrstar.kernels.lanes import aligned, padded
-from asrstar.kernels.linear import ROWS_AT_ONCE, Linear
+from asrstar.kernels.linear import ROWS_AT_ONCE
 from asrstar.kernels.panels import PANEL, empty_records, packed
 from asrstar.kernels.tiles import BLOCK
 from asrstar.kernels.timing import stage
@@ -36,10 +35,12 @@ class TextDecoder:
         self.shape, self.weights = checkpoint.shape, load_decoder_weights(checkpoint)
         self.attention_width = self.weights.layers.cross_queries.bias.shape[1]
         self._is_timing_head = _timing_heads(checkpoint)
-        self._checkpoint, self._thread = checkpoint, threading.local()
+        self._thread = threading.local()
 
     def reading(self, states: Floats, keeps_attention: bool = False) -> "Reading":
         """`states` are the encoder's, or any run of them. Keeping attention costs only memory."""
+        if not 0 < len(states) <= self.shape.max_source_positions:
+            raise ValueError(f"{len(states)} frames are not a window")
         with stage("keys and values"):
             shape, frames, strips = self.shape, len(states), packed(states, as_inputs=True)
             memory = KeysAndValues.empty(
@@ -56,10 +57,7 @@ class TextDecoder:
             tokens = np.array([token for _, _, own in texts for token in own], np.int64)
             if len(tokens):
                 outputs, attention = self._run(tokens, _rows_of(texts, pasts))
-                slots = (
-                    (x, at) for (x, old, _), new in zip(texts, pasts) for at in new[len(old) :]
-                )
-                for row, (reading, slot) in enumerate(slots):
+                for row, (reading, slot) in enumerate(_new_places(texts, pasts)):
                     reading.outputs[slot] = outputs[row]
                     if reading.keeps_attention:
                         reading.attention[slot] = attention[row, : reading.frames]
@@ -74,36 +72,22 @@ class TextDecoder:
     ) -> list[Likeliest]:
         """Up to `count` next tokens after each reading's slot, and how likely `asked` ones are.
 
-        `barred` is added to the logits, and padded as they are. Where it leaves only a few hundred
-        tokens, such as the languages, nothing is estimated.
+        `barred` is added to the logits, and is padded to whole panels. Where it leaves only a few
+        hundred tokens, such as the languages, nothing is estimated.
         """
         with stage("decoder"):
             if not hasattr(self._thread, "shortlister"):
                 self._thread.shortlister = Shortlister(self.weights.output, self.weights.sketch)
             shortlister: Shortlister = self._thread.shortlister
             asked = [()] * len(places) if asked is None else asked
-            return shortlister.likeliest(self._outputs(places), barred, count, asked)
-
-    def logits(self, places: Sequence[Place]) -> Floats:
-        """[place, token], with padding. They cost several times what `likeliest` does."""
-        with stage("decoder"):
-            return self._output_layer(self._outputs(places) * self.weights.output.spreads)
-
-    def _outputs(self, places: Sequence[Place]) -> Floats:
-        outputs = np.array([reading.outputs[slot] for reading, slot in places], np.float32)
-        return outputs.reshape(len(places), len(self.weights.output.spreads))
-
-    @functools.cached_property
-    def _output_layer(self) -> Linear:
-        return load_output_layer(self._checkpoint, self.weights.output)
+            outputs = np.array([reading.outputs[slot] for reading, slot in places], np.float32)
+            return shortlister.likeliest(outputs, barred, count, asked) if places else []
 
     def _run(self, tokens: Ints, rows: Rows) -> tuple[Floats, Floats]:
         weights = self.weights
         values = weights.embeddings.rows(tokens)
         values += weights.positions[rows.lengths - 1]
-        attention = np.zeros(
-            (len(tokens), padded(self.shape.max_source_positions, PANEL)), np.float32
-        )
+        attention = np.zeros((len(tokens), padded(rows.runs["frames"].max(), PANEL)), np.float32)
         room = self._room(len(tokens))
         run_layers(
             weights.layers,
@@ -122,14 +106,8 @@ class TextDecoder:
         room: Room | None = getattr(self._thread, "room", None)
         if room is None or len(room.normed) < rows:
             shape, layers = self.shape, self.weights.layers
-            sources = (
-                layers.down,
-                layers.self_in,
-                layers.cross_queries,
-                layers.cross_queries,
-                layers.up,
-            )
-            widths = [linear.bias.shape[1] for linear in sources]
+            mixed, inner = self.attention_width, layers.up.bias.shape[1]
+            widths = layers.down.bias.shape[1], 3 * mixed, mixed, mixed, inner
             frames = padded(shape.max_source_positions, BLOCK)
             room = self._thread.room = Room(
                 *(aligned((rows, width)) for width in widths),
@@ -156,26 +134,6 @@ class Reading:
         """Take in tokens that are already chosen, all in one pass."""
         return self.decoder.read([(self, past, tokens)])[0]
 
-    def logits(self, slots: Sequence[int]) -> Floats:
-        """[slot, token], with padding: of the token after each of these."""
-        return self.decoder.logits([(self, slot) for slot in slots])
-
-    def step(self, pasts: Sequence[Past], tokens: Sequence[int]) -> tuple[list[Past], Floats]:
-        """Each past with one more token, and the logits of the next."""
-        return self.step_together([(self, pasts, tokens)])[0]
-
-    @staticmethod
-    def step_together(
-        steps: Sequence[tuple["Reading", Sequence[Past], Sequence[int]]],
-    ) -> list[tuple[list[Past], Floats]]:
-        """A `step` of each reading, in one pass over the weights."""
-        decoder = steps[0][0].decoder
-        texts = [(x, past, [token]) for x, *own in steps for past, token in zip(*own)]
-        pasts = decoder.read(texts)
-        logits = decoder.logits([(text[0], past[-1]) for text, past in zip(texts, pasts)])
-        stops = np.cumsum([len(tokens) for _, _, tokens in steps]).tolist()
-        return [(pasts[first:stop], logits[first:stop]) for first, stop in zip([0, *stops], stops)]
-
     def _new_slots(self, count: int) -> Past:
         if self._used + count > len(self._cache):
             self._grow(2 * (self._used + count))
@@ -184,11 +142,16 @@ class Reading:
 
     def _grow(self, slots: int) -> None:
         decoder = self.decoder
-        cache = aligned((slots, decoder.shape.decoder_layers, 2 * decoder.attention_width), None)
+        cache = aligned((slots, decoder.shape.decoder_layers, decoder.attention_width), None)
         if self._used:
             cache[: self._used] = self._cache[: self._used]
         self._cache: Floats = cache
         self._addresses = [array.ctypes.data for array in (*self._memory, cache)]
+
+
+def _new_places(texts: Sequence[Text], pasts: Sequence[Past]) -> Iterator[Place]:
+    for (reading, before, _), past in zip(texts, pasts):
+        yield from ((reading, slot) for slot in past[len(before) :])
 
 
 def _rows_of(texts: Sequence[Text], pasts: Sequence[Past]) -> Rows:
@@ -203,10 +166,8 @@ def _rows_of(texts: Sequence[Text], pasts: Sequence[Past]) -> Rows:
         lengths += range(len(before) + 1, len(past) + 1)
         slots += past
         last = reading
-    table = np.array(runs, np.int64).view(RUN)[:, 0]
-    return Rows(
-        np.ascontiguousarray(table), *(np.array(x, np.int64) for x in (starts, lengths, slots))
-    )
+    table = np.array(runs, np.int64).ravel().view(RUN)
+    return Rows(table, *(np.array(x, np.int64) for x in (starts, lengths, slots)))
 
 
 def _timing_heads(checkpoint: Checkpoint) -> Ints:

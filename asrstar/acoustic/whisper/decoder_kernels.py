@@ -11,6 +11,7 @@ from asrstar.kernels.addresses import CACHE_LINE, array_at, prefetch
 from asrstar.kernels.jit import strict_inline, strict_kernel
 from asrstar.kernels.lanes import store, total
 from asrstar.kernels.linear import Linear, project
+from asrstar.kernels.pairs import first_of, paired, second_of
 from asrstar.kernels.panels import PANEL
 from asrstar.kernels.tiles import BLOCK, RECORD
 from asrstar.kernels.types import Floats, Ints, Records
@@ -66,8 +67,8 @@ def run_layers(
         for run in rows.runs:
             for row in range(run["first"], run["stop"]):
                 slots = rows.slots[rows.starts[row] : rows.starts[row] + rows.lengths[row]]
-                shape = slots[-1] + 1, count, 2 * room.mixed.shape[1]  # its own is its newest
-                cache = array_at(run["cache"], shape, np.float32)
+                shape = slots[-1] + 1, count, room.mixed.shape[1]  # its own is its newest
+                cache = array_at(run["cache"], shape, np.int32)
                 _attend_to_text(
                     room.projected[row], slots, cache, layer, room.text_weights, room.mixed[row]
                 )
@@ -133,15 +134,16 @@ def _norm(rows: Floats, norm: Floats, width: int, out: Floats) -> None:
 
 @strict_kernel
 def _attend_to_text(
-    projected: Floats, slots: Ints, cache: Floats, layer: int, weights: Floats, out: Floats
+    projected: Floats, slots: Ints, cache: Ints, layer: int, weights: Floats, out: Floats
 ) -> None:
-    """Self-attention of one token. `cache` is [slot, layer, keys and then values]."""
+    """Self-attention of one token. `cache` is [slot, layer, feature]: a key with a value."""
     width, size = len(out), len(out) // len(weights)
-    for at in range(0, 2 * width, LANES):
-        store(cache, (slots[-1], layer, at), load(projected, (width + at,)))
+    for at in range(0, width, LANES):
+        key, value = load(projected, (width + at,)), load(projected, (2 * width + at,))
+        store(cache, (slots[-1], layer, at), paired(key, value))
     for position, slot in enumerate(slots):
         later = slots[min(position + 1, len(slots) - 1)]
-        for at in range(0, 2 * width, CACHE_LINE):
+        for at in range(0, width, CACHE_LINE):
             prefetch(cache, (later, layer, at))
         for head in range(len(weights)):
             sums = _block_products(projected, cache[slot, layer], head * size)
@@ -154,13 +156,13 @@ def _attend_to_text(
             low = high = splat(0.0)
             for position, slot in enumerate(slots):
                 weight = weights[head, position]
-                low = fma(load(cache, (slot, layer, width + at)), weight, low)
-                high = fma(load(cache, (slot, layer, width + at + LANES)), weight, high)
+                low = fma(second_of(load(cache, (slot, layer, at))), weight, low)
+                high = fma(second_of(load(cache, (slot, layer, at + LANES))), weight, high)
             store(out, (at,), low)
             store(out, (at + LANES,), high)
 
 
 @strict_inline
-def _block_products(left: Floats, right: Floats, at: int) -> Vector:
-    low = load(left, (at,)) * load(right, (at,))
-    return fma(load(left, (at + LANES,)), load(right, (at + LANES,)), low)
+def _block_products(query: Floats, pairs: Ints, at: int) -> Vector:
+    low = load(query, (at,)) * first_of(load(pairs, (at,)))
+    return fma(load(query, (at + LANES,)), first_of(load(pairs, (at + LANES,))), low)

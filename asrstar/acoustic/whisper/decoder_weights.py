@@ -2,14 +2,10 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from asrstar.acoustic.whisper.checkpoint import Checkpoint
 from asrstar.acoustic.whisper.matrices import Converter, converted, stored_linear
 from asrstar.acoustic.whisper.token_table import Sketch, TokenTable
-from asrstar.kernels.lanes import padded
 from asrstar.kernels.linear import Linear
-from asrstar.kernels.panels import PANEL, packed
 from asrstar.kernels.types import Floats
 from asrstar.storage.arrays import Bundle
 
@@ -51,17 +47,6 @@ def load_decoder_weights(checkpoint: Checkpoint) -> DecoderWeights:
         [stored_linear(arrays, "cross_keys_and_values", at) for at in range(len(arrays["norms"]))],
         arrays["norm"],
     )
-
-
-def load_output_layer(checkpoint: Checkpoint, table: TokenTable) -> Linear:
-    """The whole table, for inputs that are multiplied by its spreads."""
-
-    def convert(_: Checkpoint) -> Bundle:
-        count = padded(checkpoint.shape.vocab_size, PANEL)
-        return Bundle({}, {"panels": packed(table.levels[:count] * table.scales[:count, None])})
-
-    panels = converted("output", checkpoint, convert, __file__)["panels"]
-    return Linear(panels, np.zeros(len(panels) * PANEL, np.float32))
 
 
 def _convert(checkpoint: Checkpoint) -> Bundle:

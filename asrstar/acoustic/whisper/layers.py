@@ -1,7 +1,5 @@
 """The steps that the encoder and the decoder share. Every width is whole blocks."""
 
-import numpy as np
-
 from asrstar.kernels.jit import strict_inline, strict_kernel
 from asrstar.kernels.lanes import largest, maximum, minimum, store, total
 from asrstar.kernels.types import IMPOSSIBLE, Floats
@@ -29,11 +27,8 @@ def norm_of(sums: Vector, squares: Vector, width: int) -> tuple[Vector, Vector]:
 
 
 @strict_kernel
-def softmax(rows: Floats, row: int, count: int) -> float:
-    """In place, over a row's first `count` values. Returns the logarithm of what it divided by.
-
-    The row must have room for whole vectors.
-    """
+def softmax(rows: Floats, row: int, count: int) -> None:
+    """In place, over a row's first `count` values. The row must have room for whole vectors."""
     stop = -(-count // LANES) * LANES
     for at in range(count, stop):
         rows[row, at] = IMPOSSIBLE
@@ -45,7 +40,6 @@ def softmax(rows: Floats, row: int, count: int) -> float:
         shares = exp2((load(rows, (row, at)) - peak) * LOG2_E)
         sums = sums + shares
         store(rows, (row, at), shares)
-    whole = np.float64(total(sums))
+    factor = splat(1.0) / total(sums)
     for at in range(0, stop, LANES):
-        store(rows, (row, at), load(rows, (row, at)) * (1 / whole))
-    return peak + np.log(whole)
+        store(rows, (row, at), load(rows, (row, at)) * factor)
