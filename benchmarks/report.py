@@ -61,7 +61,7 @@ def main() -> None:
     texts = asrstar("transcribe", *sorted(SCRATCH.glob("*.wav")), "--report", report).texts()
     with report.open() as file:
         rows = {line["audio"].rpartition("/")[2][:-4]: line for line in csv.DictReader(file)}
-    true = {}
+    true: dict[str, float] = {}
     for item, pairs in pieces.items():
         said = split(TAG.sub(" ", item.transcript()))
         for pair, words in zip(pairs, references(said, [split(texts[one]) for one, _ in pairs])):
@@ -73,11 +73,12 @@ def main() -> None:
         expected = [float(rows[name]["expected_errors"]) for name in names]
         agreement = float(spearmanr(rates, expected).statistic)
         row(title, len(names), agreement, percent(np.mean(rates)), percent(np.mean(expected)))
-    heading("True WER", "Pieces", "Told to use --recheck")
-    for low, high in ((0, 0.15), (0.15, 0.4), (0.4, np.inf)):
+    heading("True WER", "Pieces", "Least expected", "Most expected", "Told to use --recheck")
+    for low, high in ((0, 0.15), (0.15, 0.3), (0.3, 0.5), (0.5, np.inf)):
         names = [name for name, rate in true.items() if low <= rate < high]
         told = sum("--recheck" in rows[name]["warnings"] for name in names)
-        row(f"from {low:.0%}", len(names), told)
+        expected = [float(rows[name]["expected_errors"]) for name in names] or [np.nan]
+        row(f"from {low:.0%}", len(names), percent(min(expected)), percent(max(expected)), told)
 
 
 if __name__ == "__main__":

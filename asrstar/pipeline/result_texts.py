@@ -1,6 +1,7 @@
 """The words alone of a folder's transcripts, whichever of our formats each is in. For `score`."""
 
 import html
+import json
 import os
 import re
 from collections import defaultdict
@@ -12,7 +13,8 @@ from asrstar.corpus.nist import Piece
 from asrstar.corpus.pairing import Texts, plain_text
 from asrstar.corpus.transcripts import Transcript, read_transcripts
 from asrstar.errors import bad_file
-from asrstar.output.json_reader import read_results
+from asrstar.output.json_reader import document_of, read_results
+from asrstar.output.json_writer import VERSION
 from asrstar.settings.options import Wanted
 from asrstar.storage.text import read_text
 
@@ -21,7 +23,8 @@ Reader = Callable[[Path], Transcript | None]  # None: it has our ending, but is 
 _NUMBERED = re.compile(r"\bSpeaker \d+:")
 _LABEL = re.compile(r"^((?:[^\s:]+ ){0,3}[^\s:]+):(?: |$)", re.MULTILINE)
 _PARAGRAPH = re.compile(r"^\*\*\d+(?::\d\d)+(?:\\.|[^*\\])*\*\* (.*)", re.MULTILINE)
-_PAGE_WORD = re.compile(r"<span [^<>]*data-start=[^<>]*>([^<]*)</span>")
+_PAGE_CONTENT = re.compile(r'<script id="content" type="application/json">(.*?)</script>')
+_OLD_PAGE_WORD = re.compile(r"<span [^<>]*data-start=[^<>]*>([^<]*)</span>")
 _LONGEST_PAGE = 2_000_000_000  # characters, with the sound
 
 
@@ -90,7 +93,15 @@ def _markdown(path: Path) -> Transcript | None:
 def _page(path: Path) -> Transcript | None:
     with path.open(encoding="utf-8", errors="replace") as file:
         page = file.read(_LONGEST_PAGE)
-    words = map(html.unescape, _PAGE_WORD.findall(page))
+    if content := _PAGE_CONTENT.search(page):
+        try:
+            items = [item for item in json.loads(content[1])["items"] if "word" in item]
+        except (ValueError, KeyError, TypeError, RecursionError):
+            raise bad_file(path, "the page's words are damaged. Make it again.") from None
+        return Transcript(
+            document_of({"words": items, "version": VERSION}, str(path)).result().text
+        )
+    words = map(html.unescape, _OLD_PAGE_WORD.findall(page))
     return Transcript(" ".join(words)) if "<audio" in page else None
 
 

@@ -142,6 +142,7 @@ class Session:
             if not self._fed:  # a graph of phones has a length, and no samples
                 self.seconds = self.settled_seconds * bool(stretch.words)
             self.language = stretch.language or self.language
+            self._add_gaps(stretch.gaps)
             for word in map(self._on_the_clock, stretch.words):
                 if stretch.language and not word.language:
                     word = replace(word, language=stretch.language)
@@ -158,13 +159,16 @@ class Session:
                 self.failure, self._is_over = stretch.failure, True
                 return
 
-    def _take_in(self, stretch: Stretch) -> None:
-        self._score += stretch.score
-        if stretch.gaps:
-            new = (Gap(*map(self._clock_time, (gap.start, gap.end))) for gap in stretch.gaps)
+    def _add_gaps(self, gaps: tuple[Gap, ...] | None) -> None:
+        """Before their stretch's words, so that a writer can put them among those."""
+        if gaps:
+            new = (Gap(*map(self._clock_time, (gap.start, gap.end))) for gap in gaps)
             self.gaps = merged([*(self.gaps or ()), *new])
         elif self.gaps is None:
-            self.gaps = stretch.gaps
+            self.gaps = gaps
+
+    def _take_in(self, stretch: Stretch) -> None:
+        self._score += stretch.score
         if self._wanted.nbest and stretch.alternatives:
             later = list(stretch.alternatives)
             self._alternatives = nbest.joined(self._alternatives, later, self._wanted.nbest)
@@ -179,7 +183,8 @@ class Session:
     def _end_utterance(self) -> None:
         if self._utterance:
             result, end = self.result(self._utterance), self._utterance[-1].end or 0
-            gaps, self._utterance_from = self._gaps_after(self._utterance_from), end
+            later, self._utterance_from = self._gaps_after(self._utterance_from), end
+            gaps = later and tuple(gap for gap in later if gap.start < end)
             self.utterances.append(replace(result, duration=end, gaps=gaps))
             self._utterance, self._score, self._alternatives = [], 0.0, [Hypothesis("", 0.0)]
 
