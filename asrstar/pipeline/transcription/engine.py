@@ -7,7 +7,6 @@ import numpy as np
 from asrstar.acoustic.whisper.checkpoint import Checkpoint
 from asrstar.acoustic.whisper.head import log_softmax
 from asrstar.acoustic.whisper.languages import ENGLISH, language_code
-from asrstar.acoustic.whisper.scout_head import SHIPPED_SCOUT
 from asrstar.acoustic.whisper.tokens import Tokens
 from asrstar.audio.inputs import Sounds
 from asrstar.audio.stream import Form
@@ -15,7 +14,7 @@ from asrstar.errors import AsrstarError, bad_file, log
 from asrstar.features.log_mel import RATE
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats
-from asrstar.lm.load import lm_path, load_ngrams
+from asrstar.lm.load import load_ngrams
 from asrstar.pipeline.engine import Engine
 from asrstar.pipeline.session import Decoder
 from asrstar.pipeline.transcription.attempt import Attempt, Request, read
@@ -27,7 +26,6 @@ from asrstar.pipeline.transcription.language import log_prior
 from asrstar.pipeline.transcription.live import LiveDecoder
 from asrstar.pipeline.transcription.models import Whisper, scout_for
 from asrstar.pipeline.transcription.reader import WindowReader
-from asrstar.pipeline.transcription.tuning import TUNING
 from asrstar.search.token_stack.biases import Fusion, NgramFusion, NoFusion
 from asrstar.settings.classes import TokenSettings
 from asrstar.settings.options import Options, Wanted
@@ -56,18 +54,6 @@ class WhisperEngine(Engine):
         if options.lm:
             self._fusion = NgramFusion(load_ngrams(options.lm), self._settings[False].fusion_weight)
         self._reader(Wanted(), False)  # so that a wrong language is refused at once
-
-    def key(self, aligning: bool) -> str:
-        model, options = self._model, self._options
-        files = [str(SHIPPED_SCOUT)] if self._scout else []
-        files += [str(lm_path(options.lm))] if options.lm else []
-        return cache.content_key(
-            repr((self._settings, TUNING, model.checkpoint.generation)),
-            model.checkpoint.key,
-            model.tokens.key,
-            self._larger.key if self._larger else "",
-            *map(cache.file_key, files),
-        )
 
     def warm_up(self, aligning: bool) -> None:
         """Silence would reach no kernel, and each forked worker would then load its own."""
