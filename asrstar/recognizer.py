@@ -125,7 +125,7 @@ class Recognizer:
         """
         wanted = _wanted(language, prompt, translate, hotwords, jobs, nbest)
         part = Part(audio, sample_rate, channel, track, Span.of(start, end), progress)
-        return Call(self._engine, part).recognising(wanted, self._speakers_for(speakers)).result()
+        return self._recognising(part, wanted, speakers).result()
 
     def segments(
         self,
@@ -150,7 +150,7 @@ class Recognizer:
         """
         wanted = _wanted(language, prompt, translate, hotwords, jobs, None)
         part = Part(audio, sample_rate, channel, track, Span.of(start, end), progress)
-        return Call(self._engine, part).recognising(wanted, self._speakers_for(speakers)).segments()
+        return self._recognising(part, wanted, speakers).segments()
 
     def stream(self, chunks: Iterable[ArrayLike], sample_rate: int = 16_000) -> Iterator[Word]:
         """The words of live audio, each as soon as it is settled."""
@@ -218,6 +218,10 @@ class Recognizer:
             name, text = text, read_text(text)
         part = Part(audio, sample_rate, channel, track, Span.of(start, end), progress)
         return Call(self._engine, part).aligning(without_cues(text, name)).result()
+
+    def _recognising(self, part: Part, wanted: Wanted, count: int | str | None) -> Call:
+        speakers, options = self._speakers_for(count), self._recipe[0]
+        return Call(self._engine, part, bool(options.recheck)).recognising(wanted, speakers)
 
     def _speakers_for(self, count: int | str | None) -> "Speakers | None":
         if count is None:

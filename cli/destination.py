@@ -15,6 +15,8 @@ from asrstar.output.formats import FORMATS, format_of, suffix_of
 from asrstar.output.layout import Layout
 from asrstar.storage.atomic import check_writable, replacing
 
+from .progress import line_is_open
+
 if TYPE_CHECKING:
     from asrstar.batch.folder import Slot
     from asrstar.corpus.recordings import Recording
@@ -131,6 +133,10 @@ class Destination:
                 files[0].write(text)
                 if self.path is None:
                     files[0].flush()
+                    if text.endswith("\n"):
+                        line_is_open.clear()
+                    elif text and files[0].isatty():
+                        line_is_open.set()
 
             yield write
 

@@ -16,7 +16,7 @@ from asrstar.errors import BETTER_MODELS, AsrstarError, log
 from asrstar.storage import waiting
 
 from .process import cleaning_up_when_ended, stand_in_for_closed_streams
-from .progress import spinner
+from .progress import before_a_message, spinner
 
 INTERRUPTED = 130  # the exit status after Ctrl-C
 COMMANDS = (
@@ -100,8 +100,7 @@ class _Messages(logging.Handler):
                 return
             self._has_advised = True
         label = "" if record.levelno == logging.INFO else f"{record.levelname.capitalize()}: "
-        clear_bar = "\r\033[K" if sys.stderr.isatty() else ""
-        click.echo(clear_bar + label + record.getMessage(), err=True)
+        click.echo(before_a_message() + label + record.getMessage(), err=True)
 
 
 def show_messages() -> None:

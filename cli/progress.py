@@ -7,6 +7,17 @@ import threading
 from collections.abc import Callable, Iterator
 
 _spinning = threading.Lock()
+line_is_open = threading.Event()  # the terminal's last line has results, and must not be cleared
+
+
+def before_a_message() -> str:
+    """What takes a bar off the terminal, or leaves a line of results as it is."""
+    if not sys.stderr.isatty():
+        return ""
+    if line_is_open.is_set():
+        line_is_open.clear()
+        return "\n"
+    return "\r\033[K"
 
 
 @contextlib.contextmanager

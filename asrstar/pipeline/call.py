@@ -38,10 +38,10 @@ class Part(NamedTuple):
 class Call:
     """Bad arguments are refused as it is made, and not only once its words are taken."""
 
-    def __init__(self, engine: Engine, part: Part) -> None:
+    def __init__(self, engine: Engine, part: Part, is_rechecked: bool = False) -> None:
         self._engine, self._part, self._each_channel = engine, part, part.channel == "each"
         self._channel = None if self._each_channel else _number(part.channel, "channel")
-        self._is_alignment = False
+        self._is_alignment, self._is_rechecked = False, is_rechecked
         if part.progress is not None and not callable(part.progress):
             raise AsrstarError("progress must be a function of the seconds done and the total.")
         self._audio = self._open()
@@ -94,7 +94,7 @@ class Call:
         if session.failure:
             raise session.failure
         if not self._is_alignment:
-            tally.warn_if_doubtful(audio.form.name, session.result(()), is_rechecked=False)
+            tally.warn_if_doubtful(audio.form.name, session.result(()), self._is_rechecked)
         if progress:
             progress(*[done if total is None else total] * 2)
 

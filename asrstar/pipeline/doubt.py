@@ -8,7 +8,7 @@ from asrstar.output.report import Summary
 from asrstar.results import Result, Word
 
 _WORDS_A_SECOND = 2.5  # that a gap is taken to have held
-_VERY_DOUBTFUL = 0.35  # of the words
+_VERY_DOUBTFUL = 0.25  # of the words
 _LEAST_WRONG = 1.0  # words; one doubtful word by itself is not worth a warning
 
 

@@ -1,11 +1,14 @@
+import contextlib
 import html
 import json
+import os
 import re
 import shutil
 import subprocess
 
 import pytest
-from helpers import EXAMPLE, SAID, output, rendered, written
+import soundfile
+from helpers import EXAMPLE, SAID, output, rendered, start, written
 from praatio import textgrid
 
 from asrstar.results import Word
@@ -82,3 +85,22 @@ def test_the_page_plays_a_clicked_word_and_follows_playback(tmp_path):
         page.get_by_text("<>garden</>").click()
         page.wait_for_function("document.querySelector('audio').currentTime > 1.5")
         api.expect(page.locator(".now")).to_have_text(re.compile("garden|until"))
+
+
+def test_a_terminal_gets_paragraphs_and_a_warning_does_not_wipe_its_last_line(samples, tmp_path):
+    pty = pytest.importorskip("pty", reason="this system has no terminals to stand in for one")
+    soundfile.write(
+        path := tmp_path / "a.wav", [*samples, *0 * samples, *samples, *0 * samples], 16_000
+    )
+    path.write_bytes(path.read_bytes()[:-40_000])  # the warning that it is cut off comes last
+    screen, terminal = pty.openpty()
+    with start("decode", path, "-j1", stdout=terminal, stderr=terminal) as child:
+        os.close(terminal)
+        shown = b""
+        with contextlib.suppress(OSError), open(screen, "rb", buffering=0) as file:
+            while piece := file.read(4096):
+                shown += piece
+    lines = [line.rpartition("\r\033[K")[2] for line in shown.decode().split("\r\n")]
+    words = " ".join(line for line in lines if not line.startswith(("Warning", "Compiling")))
+    assert child.returncode == 0 and "Warning" in shown.decode()
+    assert words.split() == 2 * SAID.split() and lines[lines.index(SAID) + 1] == ""
