@@ -11,7 +11,7 @@ from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_lines
 
 MOST_LINES = 2_000_000
-_MEANT_AS_TIMES = re.compile(r"\s*-?[\d:.,]*\d:\d[\d:.,]*\s*-+>")
+_MEANT_AS_TIMES = re.compile(r"\s*-?[\d:.,]*\d:\d[\d:.,]*\s*(?:[-–—]+ ?>|→)")
 
 Span = tuple[float, float]
 
@@ -57,9 +57,12 @@ def read_subtitles(path: PathLike) -> Subtitles:
             raise bad_file(path, f"{excerpt(line)} are not a cue's times. {cure}", number)
     if not timed:
         raise bad_file(path, "has no cues to keep. Give SRT or VTT, or leave out --keep-cues.")
+    # In SRT, a line such as "10:30, 11:30" is text. Only SBV writes its times so.
+    timed = [cue for cue in timed if ">" in lines[cue[0]]] or timed
     places, texts = [at for at, _, _ in timed], [list[str]() for _ in timed]
     for at, text in subtitle_lines(lines, is_rolling(lines)):
-        texts[bisect.bisect(places, at) - 1].append(text)
+        if at > places[0]:
+            texts[bisect.bisect(places, at) - 1].append(text)
     cues = [Cue(start, end, "\n".join(text), at) for (at, start, end), text in zip(timed, texts)]
     return Subtitles(lines, cues)
 

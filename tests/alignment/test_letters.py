@@ -5,7 +5,6 @@ import string
 
 import numpy as np
 import pytest
-from asrstar.search.token_stack.spelling import TextSpeller
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -18,6 +17,7 @@ from asrstar.alignment.spelling import spell
 from asrstar.audio.files import read_samples
 from asrstar.corpus.recordings import find_recordings
 from asrstar.lexicon.text_language import language_of
+from asrstar.search.token_stack.spelling import TextSpeller
 
 SPELLER = TextSpeller(reads_han=False)
 

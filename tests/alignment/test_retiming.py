@@ -169,3 +169,8 @@ def test_mangled_subtitles_are_refused_or_keep_their_lines(tmp_path_factory, tex
         subtitles = read_subtitles(written(tmp_path_factory.getbasetemp() / "mangled.srt", text))
         again = subtitles.with_times([(1.0, 2.0)] * len(subtitles.cues))
         assert again.count("\n") == len(text.splitlines()) and subtitles.format
+
+
+def test_times_of_day_in_a_cue_stay_text(tmp_path):
+    subtitles = read_subtitles(written(tmp_path / "a.srt", SRT + "10:30, 11:30\n"))
+    assert subtitles.with_times([(1, 2)] * 3).endswith("down.\n10:30, 11:30\n")
