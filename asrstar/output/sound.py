@@ -37,11 +37,20 @@ class Sound:
             self._encoder = soundfile.SoundFile(self._file, "w", rate, 1, **kind)
         self._encoder.write(np.clip(samples, -1, 1))
 
-    def data_url(self) -> Iterator[str]:
+    @staticmethod
+    def media_type_at(rate: int) -> str:
+        return "audio/mpeg" if rate in _MP3_RATES else "audio/flac"
+
+    def pieces(self) -> Iterator[bytes]:
+        """The whole file, once. The size of each piece but the last is a multiple of three."""
         with self._file:
             if self._encoder is not None:
-                yield f"data:audio/{'mpeg' if self._encoder.format == 'MP3' else 'flac'};base64,"
                 self._encoder.close()
                 self._file.seek(0)
                 while piece := self._file.read(3 << 16):
-                    yield base64.b64encode(piece).decode()
+                    yield piece
+
+    def data_url(self) -> Iterator[str]:
+        yield f"data:{self.media_type_at(self._rate)};base64,"
+        for piece in self.pieces():
+            yield base64.b64encode(piece).decode()

@@ -51,9 +51,7 @@ def make_app(models: Models, policy: Policy, queue: Queue, connections: Connecti
         Route("/asr", AsrRoute(models, queue), methods=["POST"]),
         Route("/detect-language", LanguageRoute(models, queue), methods=["POST"]),
         Route("/health", health),
-        Route("/subtitles", page.subtitles, methods=["POST"]),
-        Route("/", page.page_file),
-        Route("/{name}", page.page_file),
+        *page.routes(models, queue, connections),
         WebSocketRoute("/{anything:path}", SocketRoute(connections, conversation).serve),
     ]
     kinds = (Refusal, HTTPException, ClientDisconnect, Exception)

@@ -1,64 +1,70 @@
-import shutil
+"""The page's routes, as a program sees them. tests/page/ has the page in a browser."""
+
+import json
+import urllib.error
+import urllib.request
 
 import pytest
-import soundfile
-from helpers import EXAMPLE, SAID, output
+from hypothesis import given
+from hypothesis import strategies as st
 
-# A word is marked for a moment, which a busy machine's polling would miss.
-RECORD_MARKED_WORDS = """() => {
-    window.marked = [];
-    new MutationObserver(() => marked.push(document.querySelector("span.now")?.innerText))
-        .observe(document.querySelector("main"), {attributes: true, subtree: true});
-}"""
-
-
-@pytest.fixture
-def page(address, samples, tmp_path):
-    api = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
-    if not (browser := shutil.which("chromium")):
-        pytest.skip("Chromium is not installed")
-    soundfile.write(tmp_path / "voice.wav", samples, 16_000)
-    flags = ["--use-fake-ui-for-media-stream", "--use-fake-device-for-media-stream"]
-    flags += [
-        f"--use-file-for-fake-audio-capture={tmp_path / 'voice.wav'}",
-        "--disable-background-networking",
-    ]
-    with api.sync_playwright() as driver:
-        page, faults = driver.chromium.launch(executable_path=browser, args=flags).new_page(), []
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on(
-            "request",
-            lambda x: address in x.url or x.url.startswith("data:") or faults.append(x.url),
-        )
-        page.set_default_timeout(90_000)
-        page.goto(f"http://{address}/")
-        yield page
-        assert faults == []
+RESULT = {"version": 2, "duration": 3, "words": [{"word": "Hello.", "start": 1, "end": 2}]}
+VALUES = st.recursive(
+    st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5),
+    lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.text(max_size=3), inner),
+    max_leaves=4,
+)
 
 
-def test_a_chosen_file_gives_words_that_play_and_subtitles(page):
-    page.set_input_files("#file", EXAMPLE)
-    page.get_by_text("Click a word").wait_for()
-    assert page.locator("main span").all_inner_texts() == SAID.split()
-    page.evaluate(RECORD_MARKED_WORDS)
-    page.get_by_text("garden").click()
-    page.wait_for_function("() => marked.includes('until')")
-    assert "children" not in page.evaluate("marked")
-    with page.expect_download() as saved:
-        page.click("#srt")
-    assert saved.value.suggested_filename == "example.srt"
-    assert saved.value.path().read_text().strip() == output("decode", EXAMPLE, "--format", "srt")
+def post(address, path, body):
+    content = body if isinstance(body, bytes) else json.dumps(body).encode()
+    try:
+        with urllib.request.urlopen(f"http://{address}{path}", content) as reply:
+            return reply.status, reply.read().decode()
+    except urllib.error.HTTPError as error:
+        return error.code, json.load(error)["error"]["message"]
 
 
-def test_a_file_that_is_no_sound_gets_a_message(page):
-    page.set_input_files("#file", {"name": "<b>.wav", "mimeType": "audio/wav", "buffer": b"text"})
-    assert "not audio" in page.locator("#status.failed").inner_text()
+def test_the_released_route_for_subtitles_gives_what_convert_does(address):
+    words = [{"word": "Hello.", "start": 1, "end": 2, "spaced": True}]
+    old = post(address, "/subtitles", {"format": "srt", "duration": 3, "words": words})
+    assert old == post(address, "/page/convert/srt", RESULT)
+    assert old[1].startswith("1\n00:00:01,000 --> ") and old[1].endswith("\nHello.\n\n")
 
 
-def test_speech_into_the_microphone_gives_words(page):
-    page.click("#speak")
-    page.locator("main", has_text="garden").wait_for()
-    page.click("#speak")
-    page.get_by_text("Click a word").wait_for()
-    assert page.locator("main span").count() >= 4
-    assert page.evaluate("document.querySelector('audio').play().then(() => true)")
+@pytest.mark.parametrize(
+    ("form", "body", "cause"),
+    [
+        ("html", RESULT, "no format"),
+        ("srt", b"[" * 100_000, "Send a result"),
+        ("srt", [], "Send a result"),
+        ("srt", {"words": [{"word": "a", "start": 2, "end": 1}]}, 'item 1 of "words"'),
+    ],
+    ids=["format", "nested", "list", "times"],
+)
+def test_what_cannot_be_converted_is_refused_with_its_cause(address, form, body, cause):
+    status, message = post(address, f"/page/convert/{form}", body)
+    assert status == 400 and cause in message
+
+
+@given(key=st.sampled_from(["words", "gaps", "id", "duration", "digests", "nbest"]), value=VALUES)
+def test_no_value_in_a_result_makes_the_server_fail(address, key, value):
+    assert post(address, "/page/convert/md", RESULT | {key: value})[0] in (200, 400)
+
+
+@pytest.mark.parametrize("frame", [b"\0\xff", "[]", '{"rate": 0}', '{"rate": 8000, "model": 5}'])
+def test_a_dictation_that_begins_wrongly_is_told_why(address, frame):
+    from websockets.sync.client import connect
+
+    with connect(f"ws://{address}/page/dictation", proxy=None) as socket:
+        socket.send(frame)
+        end = json.loads(socket.recv(60))["end"]
+    assert end["state"] == "cut" and ("rate" in end["cause"] or "not loaded" in end["cause"])
+
+
+def test_advice_about_flags_is_left_out_of_a_pages_messages():
+    from asrstar.server.page_endings import without_flags
+
+    tracks = "a.mkv has 2 sound tracks; reading track 1."
+    assert without_flags(f"{tracks} Choose another with --track.") == tracks
+    assert without_flags("Convert it; raw PCM goes with --rate.") == "Convert it."

@@ -1,0 +1,8 @@
+// The view of a transcript. Each of these parts takes up its own elements as it loads.
+import "./paragraphs.js"; // first: the others use what it has drawn
+import "./editing.js";
+import "./speakers.js";
+import "./following.js";
+import "./status.js";
+import "./saving.js";
+import "./keys.js";

@@ -1,0 +1,66 @@
+"""The page's socket. It takes the choices as JSON, then 16-bit samples, then a text to end."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from asrstar.errors import AsrstarError
+from asrstar.output.outline import Item, Outline, item_of
+from asrstar.results import Word
+from asrstar.server import page_endings
+from asrstar.server.models import Models, well_formed
+from asrstar.server.page_choices import chosen
+from asrstar.server.policy import Refusal
+from asrstar.server.streams import Encoding, Stream
+
+_PAUSE = 0.5  # seconds after which the words before it settle
+
+
+class Dictation:
+    subprotocol = "asrstar-page"
+
+    def __init__(self, models: Models) -> None:
+        self._models, self._outline = models, Outline()
+        self._stream: Stream | None = None
+        self._words: list[Word] = []
+        self.is_over = False
+
+    def greeting(self) -> Iterator[str]:
+        yield from ()
+
+    def answer(self, message: bytes | str) -> Iterator[str]:
+        stream, reply = self._stream, dict[str, Any]()
+        if stream is None:
+            self._stream = self._begun(message)
+        elif isinstance(message, bytes):
+            reply["items"] = self._items(stream.hear(stream.samples(message)), stream)
+            reply["draft"] = list(map(item_of, stream.session.partial()))
+        else:
+            self.is_over = True
+            reply["items"] = self._items(stream.finish(), stream)
+            reply["items"] += self._outline.finish(stream.session.gaps)
+            reply["end"] = page_endings.finished(stream.session.result(self._words), ())
+        yield json.dumps(reply)
+
+    def farewell(self, refusal: Refusal) -> dict[str, object]:
+        return {"end": page_endings.cut(refusal)}
+
+    def _begun(self, message: bytes | str) -> Stream:
+        try:
+            setup = json.loads(message)
+            rate = float(setup["rate"])
+        except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
+            raise AsrstarError(
+                'The first frame must be JSON with "rate", as the page sends.'
+            ) from None
+        engine, wanted = chosen(
+            self._models, lambda name: well_formed(str(setup.get(name) or "")) or None
+        )
+        wanted = replace(wanted, pause=_PAUSE, settles=True, may_lag=True)
+        return Stream(engine, wanted, Encoding(rate))
+
+    def _items(self, words: list[Word], stream: Stream) -> list[Item]:
+        self._words += words
+        stream.session.utterances.clear()
+        return [item for word in words for item in self._outline.feed(word, stream.session.gaps)]

@@ -1,0 +1,148 @@
+"""The page's two requests for a recording: a copy that it can play, and the transcript."""
+
+import asyncio
+import contextlib
+import json
+import queue
+from collections.abc import AsyncIterator, Callable, Iterator
+from typing import Any
+
+from starlette.requests import Request
+from starlette.responses import Response, StreamingResponse
+
+from asrstar.audio.stream import Form
+from asrstar.kernels.types import Floats
+from asrstar.output.outline import Item, Outline
+from asrstar.output.sound import Sound
+from asrstar.pipeline.engine import Engine
+from asrstar.pipeline.speakers import Speakers, WithSpeakers, Words
+from asrstar.results import Result, Word
+from asrstar.server import page_endings
+from asrstar.server.forms import Fields
+from asrstar.server.jobs import Job
+from asrstar.server.page_choices import chosen
+from asrstar.server.policy import Refusal, refusal_for
+from asrstar.server.uploads import Plan, UploadRoute
+from asrstar.settings.options import Wanted
+
+_POLL_SECONDS, _EVENT_SECONDS = 0.02, 0.25
+
+
+class _WatchedOrder:
+    """Its request looks on while a worker carries it out, so it is equal to no other order."""
+
+    raw_rate = None
+
+    def __init__(self, engine: Engine) -> None:
+        self.engine = engine
+        self.has_begun = False
+
+    def _noted(self, chunks: Iterator[Floats]) -> Iterator[Floats]:
+        for chunk in chunks:
+            self.has_begun = True
+            yield chunk
+
+
+class _Copying(_WatchedOrder):
+    def carry_out(self, form: Form, chunks: Iterator[Floats], give: Callable[[Word], Any]) -> Sound:
+        sound = Sound(form, self.engine.sample_rate)
+        for _ in sound.copying(self._noted(chunks)):
+            pass
+        return sound
+
+
+class _Outlining(_WatchedOrder):
+    def __init__(self, engine: Engine, wanted: Wanted, speakers: str | None) -> None:
+        super().__init__(engine)
+        self._wanted, self._speakers = wanted, speakers
+        self.items: queue.SimpleQueue[Item] = queue.SimpleQueue()
+        self.seconds_done: Callable[[], float] = lambda: 0.0
+
+    def carry_out(
+        self, form: Form, chunks: Iterator[Floats], give: Callable[[Word], Any]
+    ) -> Result:
+        session, outline = self.engine.session(form, self._wanted), Outline()
+        session.warns_of_gaps = False  # the page shows them in their place
+        self.seconds_done = lambda: session.settled_seconds
+        heard: Words = session
+        if self._speakers:
+            heard = WithSpeakers(session, form, Speakers.of(self._speakers))
+        words = []
+        for word in heard.run(self._noted(chunks)):
+            words.append(word)
+            for item in outline.feed(word, session.gaps):
+                self.items.put(item)
+        for item in outline.finish(session.gaps):
+            self.items.put(item)
+        if session.failure:
+            raise session.failure
+        return session.result(words)
+
+
+class SoundRoute(UploadRoute):
+    def _plan(self, request: Request, form: Fields) -> Plan:
+        order = _Copying(chosen(self._models, form.text)[0])
+
+        async def pieces(job: Job) -> AsyncIterator[bytes]:
+            with contextlib.suppress(Refusal):  # the transcript meets the same fault, and tells it
+                for piece in (await job.outcome()).pieces():
+                    yield piece
+
+        return _streamed(order, pieces, Sound.media_type_at(order.engine.sample_rate))
+
+
+class TranscriptRoute(UploadRoute):
+    def _plan(self, request: Request, form: Fields) -> Plan:
+        order = _Outlining(*chosen(self._models, form.text), form.text("speakers"))
+
+        def event(**more: Any) -> bytes:
+            items = [order.items.get() for _ in range(order.items.qsize())]
+            body = {"items": items, "seconds": round(order.seconds_done(), 1)} | more
+            return f"data: {json.dumps(body)}\n\n".encode()
+
+        async def events(job: Job) -> AsyncIterator[bytes]:
+            while not await _ends_within(job, _EVENT_SECONDS):
+                yield event()
+            try:
+                end = page_endings.finished(await job.outcome(), job.warnings)
+            except Exception as error:  # the status has been sent
+                end = page_endings.cut(refusal_for(error))
+            yield event(end=end)
+
+        return _streamed(order, events, "text/event-stream")
+
+
+def _streamed(
+    order: _Copying | _Outlining, body: Callable[[Job], AsyncIterator[bytes]], media_type: str
+) -> Plan:
+    """The reply begins once the file has proved to be sound. The job ends when the page leaves."""
+
+    async def until_left(job: Job) -> AsyncIterator[bytes]:
+        try:
+            async for piece in body(job):
+                yield piece
+        finally:
+            job.stop()
+
+    async def respond(job: Job) -> Response:
+        try:
+            while not order.has_begun:
+                if await _ends_within(job, _POLL_SECONDS):
+                    await job.outcome()
+                    break
+        except Refusal as refusal:
+            raise Refusal(refusal.status, page_endings.without_flags(str(refusal))) from None
+        except asyncio.CancelledError:
+            job.stop()
+            raise
+        return StreamingResponse(until_left(job), media_type=media_type)
+
+    return Plan(order, respond)
+
+
+async def _ends_within(job: Job, seconds: float) -> bool:
+    try:
+        await asyncio.wait_for(anext(job.words(), None), seconds)  # these orders give no words
+    except TimeoutError:
+        return False
+    return True

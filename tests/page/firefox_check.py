@@ -1,0 +1,125 @@
+"""Playback, seeking and typing in Firefox. `pytest` leaves it out unless it is given this file.
+
+Playwright drives only its own build of Firefox, so this speaks WebDriver BiDi to the system's.
+"""
+
+import itertools
+import json
+import re
+import shutil
+import subprocess
+
+import pytest
+from page_rig import SOUND_OF_A_CLICK, Scripted, noise, recording, standalone, talk, time_of
+
+SECONDS = 120
+PREFERENCES = {
+    "media.autoplay.default": 0,
+    "media.autoplay.block-webaudio": False,
+    "network.dns.disabled": True,  # the pages are local, and Firefox is to call nobody
+}
+UNTIL = """async (holds) => {
+    for (let tries = 0; !holds(); tries++) {
+        if (tries > 1200) throw new Error(`${holds} never held: ${document.querySelector("#dock")?.innerText}`);
+        await new Promise((resolve) => setTimeout(resolve, 50));
+    }
+}"""
+
+
+class Tab:
+    def __init__(self, socket):
+        self._socket, self._numbers = socket, itertools.count()
+        self._ask("session.new", capabilities={})
+        self._context = self._ask("browsingContext.getTree")["contexts"][0]["context"]
+
+    def open(self, url):
+        self._ask("browsingContext.navigate", context=self._context, url=url, wait="complete")
+
+    def value(self, expression):
+        source = f"(async () => JSON.stringify(await ({expression}) ?? null))()"
+        reply = self._evaluate(source)
+        assert reply["type"] == "success", reply["exceptionDetails"]["text"]
+        return json.loads(reply["result"]["value"])
+
+    def wait_for(self, condition):
+        self.value(f"({UNTIL})(() => {condition})")
+
+    def choose(self, path):
+        field = self._evaluate("document.querySelector('#file')")["result"]
+        element = {"sharedId": field["sharedId"]}
+        self._ask("input.setFiles", context=self._context, element=element, files=[str(path)])
+
+    def type(self, text):
+        keys = [{"type": kind, "value": key} for key in text for kind in ("keyDown", "keyUp")]
+        actions = [{"type": "key", "id": "keyboard", "actions": keys}]
+        self._ask("input.performActions", context=self._context, actions=actions)
+
+    def _evaluate(self, source):
+        target = {"context": self._context}
+        return self._ask("script.evaluate", expression=source, target=target, awaitPromise=True)
+
+    def _ask(self, method, **params):
+        number = next(self._numbers)
+        self._socket.send(json.dumps({"id": number, "method": method, "params": params}))
+        while (reply := json.loads(self._socket.recv(180))).get("id") != number:
+            pass
+        assert reply["type"] == "success", reply
+        return reply["result"]
+
+
+@pytest.fixture(scope="module")
+def tab(tmp_path_factory):
+    from websockets.sync.client import connect
+
+    program = shutil.which("firefox-esr") or shutil.which("firefox")
+    assert program, "Firefox is not installed"
+    profile = tmp_path_factory.mktemp("profile")
+    lines = (f"user_pref({json.dumps(k)}, {json.dumps(v)});\n" for k, v in PREFERENCES.items())
+    (profile / "user.js").write_text("".join(lines))
+    command = [program, "--headless", "--profile", profile, "--remote-debugging-port", "0"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as firefox:
+        try:
+            found = (re.search(r"BiDi listening on (ws://\S+)", line) for line in firefox.stderr)
+            address = next(filter(None, found))[1]
+            with connect(f"{address}/session", proxy=None, ping_interval=None) as socket:
+                yield Tab(socket)
+        finally:
+            firefox.terminate()
+
+
+def check_playback(tab, seconds, words):
+    """`words` are the numbers of those to click, of one each 10 s."""
+    tab.wait_for("document.querySelector('audio').duration > 1")
+    for number in words:
+        heard = tab.value(f"({SOUND_OF_A_CLICK})('Word{number}')")
+        error = time_of(heard, noise(seconds)) - 10 * number
+        print(f"Word{number} sounds {error:+.3f} s from its time")
+        assert abs(error) <= 0.1
+        tab.wait_for(f"document.querySelector('.now')?.textContent === 'Word{number}'")
+
+
+def test_a_saved_page_plays_and_seeks(tab, tmp_path):
+    tab.open(standalone(tmp_path / "talk.html", talk(3, 30), None, 30))
+    tab.wait_for("document.querySelector('main span')")
+    check_playback(tab, 30, (2, 1))
+
+
+def test_the_servers_page_seeks_in_a_variable_rate_mp3(tab, serve, tmp_path):
+    tab.open(serve(Scripted(talk(12, SECONDS), ())).url)
+    tab.choose(recording(tmp_path / "talk.mp3", SECONDS, bitrate_mode="VARIABLE"))
+    tab.wait_for("document.querySelector('#status').textContent === 'Finished.'")
+    check_playback(tab, SECONDS, (10, 2, 7))
+
+
+def test_a_doubtful_word_and_a_gap_are_corrected_and_held(tab, tmp_path):
+    f8, address = "\ue038", standalone(tmp_path / "meeting.html")
+    texts = "[...document.querySelectorAll('.text')].map((one) => one.textContent)"
+    tab.open(address)
+    tab.wait_for("document.querySelector('main span')")
+    tab.type(f"{f8}old garden{f8}Tell me.")
+    expected = ["We met in the old garden, at noon.", "Was it warm?", "Tell me."]
+    assert tab.value(texts)[:3] == expected
+    tab.open("about:blank")
+    tab.open(address)
+    tab.wait_for("document.querySelector('main span')")
+    assert tab.value(texts)[:3] == expected

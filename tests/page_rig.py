@@ -1,0 +1,226 @@
+"""For the page's tests: a server that says what it is told to, and ways to look at a page."""
+
+import json
+import re
+import socket
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import soundfile
+from helpers import spoken
+
+from asrstar.audio.inputs import Sounds
+from asrstar.output.document import Document
+from asrstar.output.page import write_page
+from asrstar.output.sound import Sound
+from asrstar.pipeline.engine import Engine
+from asrstar.pipeline.session import Stretch
+from asrstar.results import Gap, Result, main_language
+from asrstar.settings.options import Options
+
+RATE = 16_000
+
+
+def doubting(words, *doubtful):
+    return [replace(word, confidence=0.2 if word.word in doubtful else 0.9) for word in words]
+
+
+# Each word takes 0.3 s.
+MEETING = doubting(
+    spoken("We met in the gardn, at noon.", 1.0, speaker="1", language="en")
+    + spoken("Was it warm?", 4.0, speaker="2", language="en")
+    + spoken("It was very worm indeed.", 9.0, speaker="1", language="en"),
+    "gardn,",
+    "worm",
+)
+GAPS = (Gap(6.0, 8.0),)
+SECONDS = 12
+
+
+def talk(count, seconds):
+    """Numbered words at an even pace, in sentences of twelve."""
+    step = seconds / count
+    return [
+        replace(word, start=round(at * step, 3), end=round((at + 1) * step, 3))
+        for at, word in enumerate(
+            spoken(" ".join(f"Word{at}" + "." * (at % 12 == 11) for at in range(count)))
+        )
+    ]
+
+
+class Scripted(Engine):
+    """It gives each word once its end has been heard, and waits at `hold_at` for `go_on`."""
+
+    abilities = frozenset({"languages"})
+    languages = ("en", "de")
+
+    def __init__(self, words=MEETING, gaps=GAPS, hold_at=None):
+        super().__init__(Sounds(RATE), RATE)
+        self.words, self.gaps, self.hold_at = words, gaps, hold_at
+        self.go_on, self.asked, self.unsettled = threading.Event(), [], []
+
+    def decoder(self, form, wanted):
+        self.asked.append(wanted)
+        return _Reciting(self)
+
+
+class _Reciting:
+    def __init__(self, script):
+        self._script, self._heard, self._said = script, 0.0, -1.0
+
+    def feed(self, samples):
+        self._heard += len(samples) / RATE
+        hold_at = self._script.hold_at
+        if hold_at is not None and self._said < hold_at <= self._heard:
+            yield self._until(hold_at)
+            self._script.go_on.wait(120)
+        yield self._until(self._heard)
+
+    def finish(self, seconds):
+        yield self._until(seconds)
+
+    def guess(self):
+        return self._script.unsettled
+
+    def _until(self, time):
+        words, gaps = (
+            tuple(one for one in listed if self._said < one.end <= time)
+            for listed in (self._script.words, self._script.gaps)
+        )
+        self._said = time
+        return Stretch(words, time, gaps=gaps)
+
+
+class Server:
+    """The product's own app, on a thread. `engines` maps names to scripts, or lists real models."""
+
+    def __init__(self, engines, **policy):
+        import uvicorn
+
+        from asrstar.server.app import make_app
+        from asrstar.server.models import Models
+        from asrstar.server.policy import Policy
+        from asrstar.server.sockets import Connections
+        from asrstar.server.uploads import Queue
+
+        class Scripts(Models):
+            def _load(self, name):
+                self.engines[name] = engines[name]
+
+        models = (Scripts if isinstance(engines, dict) else Models)(list(engines), Options())
+        self._scripts = list(engines.values()) if isinstance(engines, dict) else []
+        rules = Policy(**policy)
+        queue = Queue(rules.limits, ThreadPoolExecutor(1))
+        app = make_app(models, rules, queue, Connections(rules.limits, ThreadPoolExecutor(1)))
+        self._uvicorn = uvicorn.Server(uvicorn.Config(app, log_config=None, lifespan="off"))
+        listener = socket.create_server(("127.0.0.1", 0))
+        self.url = f"http://127.0.0.1:{listener.getsockname()[1]}/"
+        self._thread = threading.Thread(target=self._uvicorn.run, args=([listener],), daemon=True)
+        self._thread.start()
+
+    def kill(self):
+        """As a browser sees a process die: every connection breaks, with no last word."""
+        if not self._thread.is_alive():
+            return
+        broken = threading.Event()
+
+        def break_all():
+            for connection in list(self._uvicorn.server_state.connections):
+                connection.transport.abort()
+            self._uvicorn.should_exit = True
+            broken.set()
+
+        self._uvicorn.servers[0].get_loop().call_soon_threadsafe(break_all)
+        broken.wait(30)
+        for script in self._scripts:
+            script.go_on.set()
+        self._thread.join(30)
+
+
+def noise(seconds):
+    """No two moments are alike. The first half is duller, so a variable rate packs it tighter."""
+    count, random = int(seconds * RATE), np.random.default_rng(0)
+    samples = np.convolve(random.normal(0, 0.2, count), np.ones(4) / 4, "same")
+    samples[: count // 2] = np.convolve(samples[: count // 2], np.hanning(32) / 8, "same")
+    return samples.astype(np.float32)
+
+
+def recording(path, seconds=SECONDS, **kind):
+    soundfile.write(path, noise(seconds), RATE, **kind)
+    return path
+
+
+def standalone(path, words=MEETING, gaps=GAPS, seconds=SECONDS, name="meeting", **more):
+    """What `--format html` writes for these words. The sound is no longer than half a minute."""
+    sound = Sound(Sounds(RATE).form(RATE, False), RATE)
+    list(sound.copying([noise(min(seconds, 30))[:, None]]))
+    result = Result(tuple(words), seconds, 0.0, gaps=gaps, language=main_language(words))
+    document = Document(name, words, lambda _: result, sound=sound, **more)
+    path.write_text("".join(write_page(document)), encoding="utf-8")
+    return path.as_uri()
+
+
+# Clicks a word, and gives the first half second of sound that then leaves the player.
+SOUND_OF_A_CLICK = """async (text) => {
+    const audio = document.querySelector("audio");
+    if (!window.tap) {
+        const context = new AudioContext({ sampleRate: 16000 });
+        window.tap = context.createScriptProcessor(4096, 1, 1);
+        context.createMediaElementSource(audio).connect(tap).connect(context.destination);
+    }
+    const until = (take) => new Promise((resolve) => {
+        tap.onaudioprocess = (event) => take([...event.inputBuffer.getChannelData(0)]) && resolve();
+    });
+    const samples = [];
+    audio.pause();
+    await until((block) => block.every((sample) => sample === 0));
+    [...document.querySelectorAll("main span")].find((word) => word.textContent === text).click();
+    await until((block) => {
+        for (const sample of block)
+            if (samples.length || Math.abs(sample) > 1e-4) samples.push(sample);
+        return samples.length > 8000;
+    });
+    return samples;
+}"""
+
+
+def time_of(heard, whole):
+    """Where in the whole these samples begin. Playback may fade in, or stall later on."""
+    from scipy.signal import correlate
+
+    part = np.array(heard[400:2400])
+    energy = np.sqrt(np.convolve(whole**2, np.ones(len(part)), "valid") * (part @ part))
+    likeness = correlate(whole, part, "valid") / energy
+    assert likeness.max() > 0.6, "this is not the recording's sound"
+    return (likeness.argmax() - 400) / RATE
+
+
+def texts(page):
+    return page.locator(".text").all_text_contents()
+
+
+def word(page, text):
+    return page.locator("main span", has_text=re.compile(f"^{re.escape(text)}$"))
+
+
+def saved(page, ending):
+    """The file's name and its text."""
+    page.select_option("#format", ending)
+    with page.expect_download() as download:
+        page.click("#save")
+    return download.value.suggested_filename, download.value.path().read_text(encoding="utf-8")
+
+
+def saved_result(page):
+    return json.loads(saved(page, "json")[1])
+
+
+def is_in_view(locator):
+    return locator.evaluate(
+        """(element) => {
+            const { x, y, width, height } = element.getClientRects()[0];
+            return element.contains(document.elementFromPoint(x + width / 2, y + height / 2));
+        }"""
+    )
