@@ -20,7 +20,7 @@ PREFERENCES = {
 }
 UNTIL = """async (holds) => {
     for (let tries = 0; !holds(); tries++) {
-        if (tries > 1200) throw new Error(`${holds} never held: ${document.querySelector("#dock")?.innerText}`);
+        if (tries > 1200) throw new Error(`${holds} never held: ${document.body.innerText}`);
         await new Promise((resolve) => setTimeout(resolve, 50));
     }
 }"""
