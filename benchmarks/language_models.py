@@ -12,16 +12,17 @@ from harness import BOOKS, DEV, SCRATCH, asrstar, heading, percent, row
 
 from asrstar.corpus.scoring import comparable_words
 from asrstar.lm.arpa_writer import write_arpa
+from asrstar.lm.backed_off import BackedOffModel, write_backed_off
 from asrstar.lm.counts import make_corpus
 from asrstar.lm.estimate import estimate
 from asrstar.lm.evaluate import perplexity
 from asrstar.lm.load import load_ngrams
 from asrstar.lm.ngrams import NgramModel
 from asrstar.lm.sentences import read_sentences
-from asrstar.settings.options import LM_METHODS
+from asrstar.settings.options import LM_METHODS, PAULS_LM_METHODS
 from asrstar.storage.text import read_lines
 
-LM = SCRATCH / "trial.arpa"
+LM = SCRATCH / "trial.lm"
 
 
 def quality(lm: object, model: NgramModel | None = None, listing: Path = DEV) -> tuple[str, str]:
@@ -44,10 +45,14 @@ def building() -> None:
 def methods() -> None:
     heading("Method", "Perplexity, full", "WER, full", "Perplexity, compact", "WER, compact")
     corpus = make_corpus(read_sentences(BOOKS))
-    for method in LM_METHODS:
+    for method in LM_METHODS + PAULS_LM_METHODS:
         cells: list[str] = []
         for cutoff in (0, 1):
-            write_arpa(model := estimate(corpus, 3, method, cutoff), LM)
+            model = estimate(corpus, 3, method, cutoff)
+            if isinstance(model, BackedOffModel):
+                write_backed_off(model, LM)
+            else:
+                write_arpa(model, LM)
             cells += quality(LM, model, harness.part_of_dev(2))
         row(method, *cells)
 

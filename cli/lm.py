@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from asrstar.errors import bad_file, log
-from asrstar.settings.options import LM_METHODS
+from asrstar.settings.options import LM_METHODS, PAULS_LM_METHODS
 
 from . import options
 from .options import FILE
@@ -27,7 +27,12 @@ def lm() -> None:
 @click.argument("text", nargs=-1, required=True, type=FILE)
 @_output
 @click.option("--order", type=click.IntRange(1, 5), default=3, show_default=True)
-@click.option("--method", type=click.Choice(LM_METHODS), default=LM_METHODS[0], show_default=True)
+@click.option(
+    "--method",
+    type=click.Choice(LM_METHODS + PAULS_LM_METHODS),
+    default=LM_METHODS[0],
+    show_default=True,
+)
 @click.option("--compact", is_flag=True, help="The same as --cutoff 1.")
 @click.option(
     "--cutoff",
@@ -50,11 +55,17 @@ def train(
 ) -> None:
     """Make an n-gram model from raw text: plain, gz or xz files, or - for standard input."""
     from asrstar.lm.arpa_writer import write_arpa
+    from asrstar.lm.backed_off import BackedOffModel, write_backed_off
     from asrstar.lm.estimate import estimate
 
+    if method in PAULS_LM_METHODS and output.lower().endswith((".arpa", ".gz", ".xz")):
+        raise click.UsageError(f"ARPA cannot hold --method {method}. Give -o NAME.asrstar.")
     options.refuse_overwriting(output, text)
     model = estimate(_corpus(text, vocabulary), order, method, max(cutoff, compact))
-    write_arpa(model, output)
+    if isinstance(model, BackedOffModel):
+        write_backed_off(model, output)
+    else:
+        write_arpa(model, output)
     sizes = (f"{len(table.keys):,} {n}-grams" for n, table in enumerate(model.tables, 1))
     log.info("Wrote %s: %s.", output, ", ".join(sizes))
 

@@ -61,6 +61,9 @@ def _read_header(path: PathLike, lines: Lines) -> tuple[list[int], str]:
     counts: list[int] = []
     for number, line in lines:
         line = line.strip().lower()
+        if line in ("iarpa", "qarpa") or line.startswith("qarpa "):
+            problem = f"is in IRSTLM's own format, {line[0]}ARPA, whose scores are not ARPA's."
+            raise bad_file(path, f"{problem} Convert it with `compile-lm --text=yes`.", number)
         if match := _COUNT.fullmatch(line):
             if int(match[1]) > HIGHEST_ORDER:
                 problem = f"has order {match[1]}. Use a model of order {HIGHEST_ORDER} or less."

@@ -10,6 +10,7 @@ import numpy as np
 
 from asrstar.kernels.jit import inline
 from asrstar.kernels.types import IMPOSSIBLE, Floats, Ints
+from asrstar.lm.backed_off import BackedOffModel
 from asrstar.lm.ngrams import BEGIN, END, NgramModel
 
 
@@ -120,6 +121,8 @@ def relabelled(lm: Automaton, old_label: Ints) -> Automaton:
 
 def ngram_automaton(model: NgramModel) -> Automaton:
     """Labels are the model's words. A state is a context that changes what follows it."""
+    if isinstance(model, BackedOffModel):
+        return _backed_off_automaton(model)
     numbers = model.numbers()
     state_of: list[Ints] = []  # for each order: an n-gram's state, or -1
     state_count = 1  # the empty context is state 0 until the start takes its place
@@ -164,6 +167,31 @@ def ngram_automaton(model: NgramModel) -> Automaton:
     arcs, old = Arcs(swapped[source], label, score, swapped[target]), swapped[:-1]
     lm = make_automaton(arcs, end_score[old], swapped[backoff[old]], backoff_score[old])
     return lm._replace(after_break=np.zeros(state_count, np.int32))
+
+
+def _backed_off_automaton(model: BackedOffModel) -> Automaton:
+    """A copy of the states for each part. Back-off stays within a part, and an arc leads into
+    the part that its target's context chooses.
+    """
+    copies = [  # each is filled up to the highest order, so that all number their states alike
+        ngram_automaton(NgramModel(model.words, part.tables + model.tables[part.order :]))
+        for part in model.parts
+    ]
+    backoff = copies[0].backoff
+    lengths = np.zeros(len(backoff), np.int32)  # of each state's context
+    for _ in range(1, model.order):
+        lengths = np.where(backoff < 0, 0, lengths[backoff] + 1)
+    parts = np.roll(np.arange(model.order), -lengths[0])  # the start's comes first
+    offsets = np.argsort(parts) * len(backoff)
+    arcs, states = [], []
+    for part in parts:
+        lm, offset = copies[part], offsets[part]
+        own = arcs_of(lm)
+        source, label, score, target = (column[lengths[own.source] <= part] for column in own)
+        arcs.append((source + offset, label, score, target + offsets[lengths[target]]))
+        states.append((lm.end_score, np.where(backoff < 0, -1, backoff + offset), lm.backoff_score))
+    lm = make_automaton(Arcs(*map(np.concatenate, zip(*arcs))), *map(np.concatenate, zip(*states)))
+    return lm._replace(after_break=np.zeros_like(lm.after_break))
 
 
 def one_word_automaton(scores: Floats) -> Automaton:

@@ -6,9 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from asrstar.kernels.types import Bools, Floats, Ints
+from asrstar.lm.backed_off import BackedOffModel
 from asrstar.lm.counts import BEGIN_ID, Corpus, Counts, count_ngrams
-from asrstar.lm.interpolation import buckets_of, fit_weights
+from asrstar.lm.interpolation import buckets_of, fit_weights, fit_weights_by_context
 from asrstar.lm.ngrams import NEVER, NgramModel, Table, contexts_of, make_keys
+from asrstar.settings.options import PAULS_LM_METHODS
 
 _KATZ_LIMIT = 5  # larger counts are trusted as they are
 
@@ -19,8 +21,26 @@ Discounter = Callable[[int, Ints, Ints], Floats]
 def estimate(corpus: Corpus, order: int, method: str = "kneser-ney", cutoff: int = 0) -> NgramModel:
     """N-grams of order 3 and up (of a bigram model: 2) seen at most `cutoff` times are left out."""
     orders = count_ngrams(corpus, order)
-    counts = _continuation_counts(orders) if method == "kneser-ney" else [n.counts for n in orders]
-    discounter, interpolates = _smoothing(method, corpus, order)
+    cutoffs = [cutoff * (level >= min(2, order - 1)) for level in range(order)]
+    if method in PAULS_LM_METHODS:
+        weights = fit_weights_by_context(corpus, order, bucketed=method == "paul-bucketed")
+        return BackedOffModel.of(
+            [_model(corpus, orders[: len(own)], cutoffs, (_weighted(own), True)) for own in weights]
+        )
+    if method == "kneser-ney":
+        counts = _continuation_counts(orders)
+        return _model(corpus, orders, cutoffs, (_kneser_ney, True), counts)
+    return _model(corpus, orders, cutoffs, _smoothing(method, corpus, order))
+
+
+def _model(
+    corpus: Corpus,
+    orders: list[Counts],
+    cutoffs: list[int],
+    smoothing: tuple[Discounter, bool],
+    counts: list[Ints] | None = None,
+) -> NgramModel:
+    counts, (discounter, interpolates) = counts or [n.counts for n in orders], smoothing
     lower: Floats = np.array([1 / (len(corpus.words) - 1)])
     model = NgramModel(corpus.words, [])
     kept_below: Bools = np.ones(1, bool)
@@ -31,7 +51,7 @@ def estimate(corpus: Corpus, order: int, method: str = "kneser-ney", cutoff: int
         below = lower[ngrams.suffix]
         if interpolates or level == 0:
             probabilities += (1 - np.bincount(contexts, probabilities))[contexts] * below
-        kept = ngrams.counts > (cutoff if level >= min(2, order - 1) else 0)
+        kept = ngrams.counts > cutoffs[level]
         if level == 0:
             kept[:], probabilities[BEGIN_ID] = True, 0
         else:
@@ -72,18 +92,19 @@ def close_backoffs(shorter: Table, contexts: Ints, probabilities: Floats, below:
 def _smoothing(method: str, corpus: Corpus, order: int) -> tuple[Discounter, bool]:
     """A method's discounts, and whether what they free goes to all words or only to unseen ones."""
     if method in ("interpolated", "bucketed"):
-        weights = fit_weights(corpus, order, bucketed=method == "bucketed")
-
-        def weighted(level: int, counts: Ints, contexts: Ints) -> Floats:
-            return counts * weights[level, buckets_of(np.bincount(contexts, counts))[contexts]]
-
-        return weighted, True
+        return _weighted(fit_weights(corpus, order, bucketed=method == "bucketed")), True
     methods: dict[str, tuple[Discounter, bool]] = {
-        "kneser-ney": (_kneser_ney, True),
         "good-turing": (_good_turing, False),
         "fixed-discount": (lambda _, counts, __: counts * (counts / (counts + 1)), False),
     }
     return methods[method]
+
+
+def _weighted(weights: Floats) -> Discounter:
+    def weighted(level: int, counts: Ints, contexts: Ints) -> Floats:
+        return counts * weights[level, buckets_of(np.bincount(contexts, counts))[contexts]]
+
+    return weighted
 
 
 def _continuation_counts(orders: list[Counts]) -> list[Ints]:

@@ -10,6 +10,10 @@ _CEILING = -1.5  # no boost takes a log probability higher
 
 def favoured(model: NgramModel, words: list[str], score: float) -> NgramModel:
     """Raise each word's unigram to `score`, and its longer n-grams by as much."""
+    return model.changed(lambda part: _raised(part, words, score))
+
+
+def _raised(model: NgramModel, words: list[str], score: float) -> NgramModel:
     model = model.with_words(words)
     numbers = model.numbers()
     chosen = [numbers[word] for word in words]

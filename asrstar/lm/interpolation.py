@@ -22,16 +22,31 @@ def buckets_of(context_counts: Floats | Ints) -> Ints:
 
 def fit_weights(corpus: Corpus, order: int, bucketed: bool) -> Floats:
     """λ as [order, bucket of the context's count]."""
+    return _fitted(*_held_out(corpus, order), len(corpus.words), bucketed)
+
+
+def fit_weights_by_context(corpus: Corpus, order: int, bucketed: bool) -> list[Floats]:
+    """The same for each length of the longest seen context, from the words that had that length."""
+    frequencies, seen = _held_out(corpus, order)
+    orders = (seen > 0).sum(axis=0)
+    return [
+        _fitted(frequencies[:n, orders == n], seen[:n, orders == n], len(corpus.words), bucketed)
+        for n in range(1, order + 1)
+    ]
+
+
+def _held_out(corpus: Corpus, order: int) -> tuple[Floats, Floats]:
     sentence = np.cumsum(corpus.tokens == BEGIN_ID, dtype=np.int32)
     held = sentence % max(_HOLD_OUT_EVERY, sentence[-1] // _MOST_HELD_OUT) == 0
-    frequencies, seen = _observe(
-        corpus._replace(tokens=corpus.tokens[~held]), corpus.tokens[held], order
-    )
-    buckets = buckets_of(seen) * bucketed
+    return _observe(corpus._replace(tokens=corpus.tokens[~held]), corpus.tokens[held], order)
+
+
+def _fitted(frequencies: Floats, seen: Floats, vocabulary_size: int, bucketed: bool) -> Floats:
+    order, buckets = len(seen), buckets_of(seen) * bucketed
     weights = np.full((order, _BUCKETS), 0.5)
     for _ in range(_ROUNDS):
         own = np.take_along_axis(weights, buckets, axis=1) * (seen > 0)
-        mixed = [np.full(seen.shape[1], 1 / len(corpus.words))]
+        mixed = [np.full(seen.shape[1], 1 / vocabulary_size)]
         for level in range(order):
             mixed.append(own[level] * frequencies[level] + (1 - own[level]) * mixed[-1])
         reached = np.ones(seen.shape[1])  # the posterior that a word came from this order or below

@@ -1,4 +1,4 @@
-"""An n-gram model from a file of either format."""
+"""An n-gram model from a file of any format."""
 
 import os
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 from asrstar.errors import bad_file, unreadable
 from asrstar.lm import sphinx
 from asrstar.lm.arpa import read_arpa
+from asrstar.lm.backed_off import read_backed_off
 from asrstar.lm.ngrams import NgramModel
 from asrstar.settings import defaults
 from asrstar.storage.paths import PathLike
@@ -23,8 +24,10 @@ def load_ngrams(name: PathLike | None) -> NgramModel:
     try:
         if os.path.isfile(path):
             with Path(path).open("rb") as file:
-                if file.read(len(sphinx.MAGIC)) == sphinx.MAGIC:
+                if (start := file.read(len(sphinx.MAGIC))) == sphinx.MAGIC:
                     return sphinx.parse_trie(sphinx.MAGIC + file.read())
+            if start.startswith(b"ASRSTAR\n"):
+                return read_backed_off(path)
     except OSError as error:
         raise unreadable(path, error) from None
     except (ValueError, IndexError) as error:

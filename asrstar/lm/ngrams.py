@@ -1,6 +1,7 @@
 """A back-off n-gram model as sorted tables: the form in which it is read, mixed and written."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -124,6 +125,10 @@ class NgramModel:
             index = locate(self.tables[order - 1].keys, make_keys(context, ngrams[:, -1]))
             scores[index >= 0] = self.tables[order - 1].scores[index[index >= 0]]
         return scores
+
+    def changed(self, change: Callable[["NgramModel"], "NgramModel"]) -> "NgramModel":
+        """A model that is made of several applies the change to each."""
+        return change(self)
 
     def covering(self, words: list[str]) -> "NgramModel":
         """For a vocabulary of these words. One that it lacks is as likely as a typical other."""

@@ -2,19 +2,71 @@
 
 import contextlib
 import os
-import selectors
+import queue
 import shlex
 import subprocess
+import threading
 import time
 import weakref
 
 from asrstar.errors import AsrstarError, excerpt
 
 _LONGEST_ANSWER = 64_000_000  # bytes
+_MOST_PIECES = 16  # of its output that wait to be read
 
 
 class ProgramError(AsrstarError):
     pass
+
+
+class _Child:
+    """Two threads wait on its pipes, since Windows can neither select on one nor time it out."""
+
+    def __init__(self, arguments: list[str] | str) -> None:
+        # In a session of its own, it outlasts the Ctrl-C that asks us for the pending words.
+        self._process = subprocess.Popen(
+            arguments,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            bufsize=0,
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        self.owner = os.getpid()
+        self.requests: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
+        self.output: queue.Queue[bytes] = queue.Queue(_MOST_PIECES)  # b"" is its end
+        self._is_stopped = False
+        for work in (self._write, self._read):
+            threading.Thread(target=work, daemon=True).start()
+
+    def stop(self) -> None:
+        if self.owner == os.getpid() and not self._is_stopped:
+            self._is_stopped = True
+            self.requests.put(None)
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self._process.wait(0.5)
+            self._process.kill()
+            self._process.wait()
+            with contextlib.suppress(
+                queue.Empty
+            ):  # so that a reader with no room goes on, and ends
+                self.output.get_nowait()
+
+    def _write(self) -> None:
+        assert self._process.stdin
+        with contextlib.suppress(OSError), self._process.stdin as pipe:
+            while (request := self.requests.get()) is not None:
+                unsent = memoryview(request)
+                while unsent:
+                    unsent = unsent[pipe.write(unsent) :]
+
+    def _read(self) -> None:
+        assert self._process.stdout
+        with self._process.stdout as pipe:
+            while not self._is_stopped:
+                self.output.put(piece := pipe.read(1 << 20))
+                if not piece:
+                    return
 
 
 class Program:
@@ -22,41 +74,23 @@ class Program:
 
     def __init__(self, command: str, timeout: float) -> None:
         self._command, self._timeout = command, timeout
-        self._child: subprocess.Popen[bytes] | None = None
-        self._owner = 0
+        self._child: _Child | None = None
 
     def ask(self, request: str) -> list[str]:
         """The fields of the line that answers."""
-        child = self._child if self._child and self._owner == os.getpid() else self._start()
-        assert child.stdin and child.stdout
-        unsent, answer = memoryview(f"{request}\n".encode()), bytearray()
-        deadline = time.monotonic() + self._timeout
-        with selectors.DefaultSelector() as selector:
-            selector.register(child.stdin, selectors.EVENT_WRITE)
-            selector.register(child.stdout, selectors.EVENT_READ)
-            while not answer.endswith(b"\n"):
-                if time.monotonic() > deadline:
-                    raise self.failure(
-                        f"gave no answer in {self._timeout:g} s",
-                        "Have it flush each line, or raise lm_timeout.",
-                    )
-                for ready, _ in selector.select(deadline - time.monotonic()):
-                    if ready.fileobj is child.stdout:
-                        if not (piece := os.read(ready.fd, 1 << 20)):
-                            raise self.failure(
-                                "ended before it answered", "Run it alone to see why."
-                            )
-                        answer += piece
-                        continue
-                    try:
-                        unsent = unsent[os.write(ready.fd, unsent) :]
-                    except BrokenPipeError:
-                        unsent = unsent[:0]
-                    if not unsent:
-                        selector.unregister(child.stdin)
-                if len(answer) > _LONGEST_ANSWER:
-                    break
-        if unsent or answer.count(b"\n") != 1:
+        child = self._child if self._child and self._child.owner == os.getpid() else self._start()
+        child.requests.put(f"{request}\n".encode())
+        answer, deadline = bytearray(), time.monotonic() + self._timeout
+        while not answer.endswith(b"\n") and len(answer) <= _LONGEST_ANSWER:
+            try:
+                piece = child.output.get(timeout=max(deadline - time.monotonic(), 0))
+            except queue.Empty:
+                cure = "Have it flush each line, or raise lm_timeout."
+                raise self.failure(f"gave no answer in {self._timeout:g} s", cure) from None
+            if not piece:
+                raise self.failure("ended before it answered", "Run it alone to see why.")
+            answer += piece
+        if answer.count(b"\n") != 1 or len(answer) > _LONGEST_ANSWER:
             raise self.nonsense(answer[:80].decode(errors="replace").split(), request)
         return answer.decode(errors="replace").split()
 
@@ -66,39 +100,20 @@ class Program:
 
     def failure(self, problem: str, cure: str) -> ProgramError:
         if self._child is not None:
-            _stop(self._child, self._owner)
+            self._child.stop()
         self._child = None
         return ProgramError(f"--lm-command {excerpt(self._command, 80)} {problem}. {cure}")
 
-    def _start(self) -> "subprocess.Popen[bytes]":
-        self._child, pipe = None, subprocess.PIPE
+    def _start(self) -> _Child:
+        self._child = None
         try:
-            # In a session of its own, it outlasts the Ctrl-C that asks us for the pending words.
-            child = subprocess.Popen(
-                shlex.split(self._command),
-                stdin=pipe,
-                stdout=pipe,
-                bufsize=0,
-                start_new_session=True,
-            )
+            # Windows takes a command line whole, and shlex would eat its paths' backslashes.
+            child = _Child(self._command if os.name == "nt" else shlex.split(self._command))
         except (OSError, ValueError, IndexError) as error:
             cause = getattr(error, "strerror", None) or error
             raise self.failure(
                 f"cannot be started: {str(cause).lower()}", "Check the command."
             ) from None
-        assert child.stdin
-        os.set_blocking(child.stdin.fileno(), False)
-        self._child, self._owner = child, os.getpid()
-        weakref.finalize(self, _stop, child, self._owner)
+        self._child = child
+        weakref.finalize(self, child.stop)
         return child
-
-
-def _stop(child: "subprocess.Popen[bytes]", owner: int) -> None:
-    if owner == os.getpid() and child.returncode is None:
-        assert child.stdin and child.stdout
-        child.stdin.close()
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            child.wait(0.5)
-        child.kill()
-        child.wait()
-        child.stdout.close()

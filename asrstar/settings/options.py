@@ -12,6 +12,7 @@ from asrstar.errors import AsrstarError, excerpt
 SEARCHES = ("block", "two-pass", "word-stack")
 PRESETS = ("default", "fast", "accurate", "paper")
 LM_METHODS = ("kneser-ney", "good-turing", "fixed-discount", "interpolated", "bucketed")
+PAULS_LM_METHODS = ("paul-interpolated", "paul-bucketed")  # ARPA cannot hold these
 MOST_HYPOTHESES = 10_000
 MOST_PHRASES = 100_000  # and hotwords
 LONGEST_PHRASE = 1000  # characters
