@@ -1,54 +1,23 @@
 """The server under load, from clients on the same machine.
 
-python benchmarks/serving.py [sockets=MODEL=COUNT]... [uploads[=MODEL]]
+python benchmarks/serving.py [sockets[=MODEL=COUNT]]... [lasting[=COUNT]]
 """
 
 import asyncio
-import contextlib
 import json
-import re
-import socket
-import subprocess
-import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import everyday
 import harness
 import numpy as np
-import openai
 import websockets
+from clients import Clients, run_parts, server
 from harness import CHAPTERS, RATE, heading, row
 
 SECONDS, FRAME_SECONDS = 30, 0.2
-UNFINISHED = (
-    b"POST /v1/audio/transcriptions HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9999999\r\n"
-    b"Content-Type: multipart/form-data; boundary=b\r\n\r\n"
-    b'--b\r\nContent-Disposition: form-data; name="file"; filename="a"\r\n\r\n'
-)
-
-
-@contextlib.contextmanager
-def server(model: str) -> Iterator[tuple[int, int]]:
-    """Its port and its process."""
-    command = [
-        sys.executable,
-        str(harness.HERE / "staged.py"),
-        "serve",
-        "--port",
-        "0",
-        "--model",
-        model,
-    ]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as child:
-        try:
-            ports = (re.search(r"Serving http://.*?:(\d+)", line) for line in child.stderr or ())
-            yield int(next(filter(None, ports))[1]), child.pid
-        finally:
-            child.terminate()
-            child.communicate()
 
 
 async def speak(port: int, samples: np.ndarray, delay: float) -> tuple[list[float], list[float]]:
@@ -67,54 +36,57 @@ async def speak(port: int, samples: np.ndarray, delay: float) -> tuple[list[floa
     return replies, results
 
 
-def sockets(model: str = "en-us", count: str = "8") -> None:
+def sockets(model: str = "en-neural", count: str = "4") -> None:
     samples, number = np.concatenate([harness.samples_of(x) for x in CHAPTERS]), int(count)
     parts = samples[: number * SECONDS * RATE].reshape(number, -1)
 
     async def all_at_once(port: int) -> list[tuple[list[float], list[float]]]:
         return await asyncio.gather(*(speak(port, x, at / number) for at, x in enumerate(parts)))
 
-    with server(model) as (port, _):
-        replies, results = (np.concatenate(x) for x in zip(*asyncio.run(all_at_once(port))))
+    with server("--model", model) as started:
+        replies, results = (np.concatenate(x) for x in zip(*asyncio.run(all_at_once(started.port))))
     heading("Model", "Sockets", "Reply, median s", "99th percentile", "Final result, median s")
     row(model, count, *np.percentile(replies, [50, 99]), float(np.median(results)))
 
 
-def uploads(model: str = "whisper-base") -> None:
-    """Every tenth upload is damaged, and every tenth breaks off."""
-    recordings = harness.recordings_of(everyday.manifest("common-voice"))[::2]
-    listing = harness.write_manifest(recordings, "uploads")
-    expected = harness.asrstar("decode", "--list", listing, "--model", model).texts()
-    with server(model) as (port, process):
-        client = openai.OpenAI(base_url=f"http://127.0.0.1:{port}/v1", api_key="any", max_retries=0)
+def lasting(count: str = "1000") -> None:
+    """Requests over all protocols from four clients. Every fifth is refused, damaged or broken off.
 
-        def upload(number: int) -> bool:
-            item = recordings[number * 7 % len(recordings)]
-            content = Path(item.audio).read_bytes()
-            if number % 10 == 3:
-                with socket.create_connection(("127.0.0.1", port)) as connection:
-                    connection.sendall(UNFINISHED + content)
-                return True
-            is_damaged = number % 10 == 7
-            try:
-                file = ("a.flac", content[::-1] if is_damaged else content)
-                return (
-                    client.audio.transcriptions.create(file=file, model="whisper-1").text
-                    == expected[item.id]
+    A good one is answered if it gets the text that the same request got when it came alone.
+    """
+    commands = harness.recordings_of(everyday.manifest("commands"))
+    clips = [item.audio for item in commands if item.id.startswith("word-")][::12]
+    with server() as started:
+        clients = Clients(started)
+        good, bad = clients.good_requests(), clients.bad_requests()
+        expected = {(ask, clip): ask(clip) for ask in good for clip in clips}
+        assert sum(map(bool, expected.values())) > len(expected) / 2
+
+        def request(number: int) -> bool | None:
+            clip = clips[number % len(clips)]
+            if number % 5 == 4:
+                bad[number // 5 % len(bad)](clip)
+                return None
+            ask = good[(number - number // 5) // len(clips) % len(good)]
+            return ask(clip) == expected[ask, clip]
+
+        heading("Requests", "Good ones answered", "Open files", "Server's MB")
+        process, total = Path(f"/proc/{started.process}"), int(count)
+        with ThreadPoolExecutor(4) as pool:
+            for first in range(0, total, total // 10):
+                stop = first + total // 10
+                answers = [x for x in pool.map(request, range(first, stop)) if x is not None]
+                clients.wait_until_idle()
+                files = len(list((process / "fd").iterdir()))
+                pages = int((process / "statm").read_text().split()[1])
+                row(
+                    f"{first + 1} to {stop}",
+                    f"{sum(answers)} of {len(answers)}",
+                    files,
+                    pages / 256,
                 )
-            except openai.BadRequestError:
-                return is_damaged
-
-        heading("Uploads", "Answered as they should be", "Server's MB")
-        with ThreadPoolExecutor(16) as clients:
-            for first in range(0, 200, 50):
-                right = sum(clients.map(upload, range(first, first + 50)))
-                pages = int(Path(f"/proc/{process}/statm").read_text().split()[1])
-                row(f"{first + 1} to {first + 50}", right, pages // 256)
 
 
 if __name__ == "__main__":
-    jobs: dict[str, Callable[..., None]] = {"sockets": sockets, "uploads": uploads}
-    for chosen in sys.argv[1:] or jobs:
-        part, *values = chosen.split("=")
-        jobs[part](*values)
+    parts: dict[str, Callable[..., None]] = {"sockets": sockets, "lasting": lasting}
+    run_parts(parts)
