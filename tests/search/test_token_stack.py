@@ -73,6 +73,10 @@ def guide_hearing(classes, floor=10):
     return Guide(scores, TextSpeller(False))
 
 
+def held_by(scores, unit):
+    return np.maximum(scores.taken[unit], -np.inf if unit == spelling.WILDCARD else scores.taken[0])
+
+
 def best_path(scores, units, frames):
     """The best of all ways to lay these units over the first frames."""
 
@@ -85,7 +89,7 @@ def best_path(scores, units, frames):
             own = scores.taken[units[at]]
             hold = scores.wildcard_hold if units[at] == spelling.WILDCARD else scores.hold
             for stop in range(frame + 1, min(frame + 1 + hold, frames) + 1):
-                held = np.maximum(own, scores.taken[0])[frame + 1 : stop].sum()
+                held = held_by(scores, units[at])[frame + 1 : stop].sum()
                 ways.append(own[frame] + held + rest(at + 1, stop))
             if units[at] >= spelling.MAYBE_LETTER:
                 ways.append(rest(at + 1, frame))
@@ -156,7 +160,7 @@ def test_units_are_placed_on_their_best_path(seed):
     spans = places_of(scores, np.array(units, np.int32), np.ones(len(units), bool), 0).spans
     path = scores.skipped.copy()
     for unit, (first, stop) in zip(units, spans):
-        path[first:stop] = np.maximum(scores.taken[unit], scores.taken[0])[first:stop]
+        path[first:stop] = held_by(scores, unit)[first:stop]
         path[first : min(first + 1, stop)] = scores.taken[unit, first : min(first + 1, stop)]
     assert spans.ravel().tolist() == sorted(spans.ravel())
     assert path.sum() == pytest.approx(best_path(scores, units, FRAMES), abs=1e-2)

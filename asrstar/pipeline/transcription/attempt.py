@@ -60,7 +60,7 @@ def read(attempt: Attempt, request: Request) -> Work[Transcript]:
     settings, count = request.settings, min(request.nbest or 1, _MOST_ALTERNATIVES)
     translates = request.translate and attempt.language != ENGLISH
     way = way_for(attempt.passage, attempt.language, translates, settings, attempt.padding)
-    settings = replace(settings, guide_weight=settings.guide_weight or _USUAL_WEIGHT)
+    settings = replace(settings, guide_weight=way.trust * (settings.guide_weight or _USUAL_WEIGHT))
     problem = _problem(attempt, way, translates, request)
     search = TokenStack(problem, settings.widened(count) if count > 1 else settings, count)
     yield search
@@ -73,6 +73,7 @@ def read(attempt: Attempt, request: Request) -> Work[Transcript]:
 def _problem(attempt: Attempt, way: Way, translates: bool, request: Request) -> Problem:
     model, tokens = attempt.model, attempt.model.tokens
     states = attempt.passage.states(model.encoder, way.padding)
+    states = np.concatenate([states, model.after_states(len(states))])
     reading = model.decoder.reading(states, way.needs_attention)
     opening = model.opening(request.prompt, attempt.language, translates)
     *known, last = [*opening, tokens.no_timestamps, *attempt.settled]

@@ -1,5 +1,6 @@
 """What is wrong with a transcript: words that nobody said, and speech that no word explains."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,7 +17,7 @@ _MOST_UNCHECKED_TURNS = 8  # of one word; fewer of a phrase
 
 def believable(words: Sequence[FoundWord]) -> list[FoundWord]:
     """Without loops, and without the words that neither witness stands for."""
-    wrong = _looped(words) | _contradicted(words)
+    wrong = _looped(words) | _hopeless(words)
     return [word for at, word in enumerate(words) if at not in wrong and not _is_unheard(word)]
 
 
@@ -38,6 +39,20 @@ def unexplained(passage: Passage, words: Sequence[FoundWord], least: int) -> lis
     return [span for span in weighed if span.speech >= least]
 
 
+def without_frayed_edges(words: Sequence[FoundWord], gaps: Sequence[Span]) -> list[FoundWord]:
+    """Without the doubtful words beside each gap: guesses at the same unread speech."""
+    frayed = set[int]()
+    for gap in gaps:
+        after = sum(word.first < gap.first for word in words)
+        for side in (range(after - 1, -1, -1), range(after, len(words))):
+            frayed.update(itertools.takewhile(lambda at: _is_doubtful(words[at]), side))
+    return [word for at, word in enumerate(words) if at not in frayed]
+
+
+def _is_doubtful(word: FoundWord) -> bool:
+    return (word.word.confidence or 0) < TUNING.edge_confidence
+
+
 def _weighed_speech(passage: Passage, span: Span) -> int:
     hearing = passage.between(span.first, span.stop).hearing
     if hearing is None:
@@ -51,16 +66,32 @@ def _is_unheard(word: FoundWord) -> bool:
     return word.clues.speech < TUNING.unheard_share and not is_sure
 
 
-def _contradicted(words: Sequence[FoundWord]) -> set[int]:
-    """The places of several words in a row, where the scout hears quite other letters."""
+def uncontradicted(words: Sequence[FoundWord]) -> list[FoundWord]:
+    """Without several words in a row where the scout hears quite other letters.
+
+    They were mostly said elsewhere in the window. But a language's spelling may also be far from
+    its sounds, so the scout only asks for a retry, and has no such say in that.
+    """
     wrong, count = set[int](), TUNING.contradicted_words
     for first in range(len(words) - count + 1):
         clues = [word.clues for word in words[first : first + count]]
         misfit = sum(x.misfit for x in clues) / sum(x.letters for x in clues)
-        if misfit > TUNING.worst_misfit and max(x.speech for x in clues) > TUNING.speech:
+        worst = TUNING.worst_misfit if clues[0].way == "English" else TUNING.worst_roman_misfit
+        if misfit > worst and max(x.speech for x in clues) > TUNING.speech:
             own = enumerate(clues, first)
             wrong.update(at for at, x in own if x.misfit > TUNING.loop_misfit * x.letters)
-    return wrong
+    return [word for at, word in enumerate(words) if at not in wrong]
+
+
+def _hopeless(words: Sequence[FoundWord]) -> set[int]:
+    """The places of several words in a row that are most likely all wrong."""
+    confidences, count = [word.word.confidence or 0 for word in words], TUNING.hopeless_words
+    return {
+        at
+        for first in range(len(words) - count + 1)
+        if sum(confidences[first : first + count]) < TUNING.hopeless * count
+        for at in range(first, first + count)
+    }
 
 
 def _looped(words: Sequence[FoundWord]) -> set[int]:
@@ -80,4 +111,6 @@ def _was_said(repeated: Sequence[FoundWord], turns: int, turn: int) -> bool:
     if repeated[0].clues.way == "speech only":
         return turns <= (_MOST_UNCHECKED_TURNS if turn == 1 else TUNING.loop_turns)
     misfit = sum(word.clues.misfit for word in repeated)
-    return misfit < TUNING.loop_misfit * sum(word.clues.letters for word in repeated)
+    is_long = turn > 1 and turns > TUNING.loop_turns
+    worst = TUNING.long_loop_misfit if is_long else TUNING.loop_misfit
+    return misfit < worst * sum(word.clues.letters for word in repeated)

@@ -15,9 +15,9 @@ class Clues(NamedTuple):
 
 # A word's log odds of being right are the sum of its features, each times its weight.
 WEIGHTS = {
-    "English": (1.67, 0.68, -0.33, 0.0, 0.0),
-    "romanised": (0.87, 0.77, 0.0, 0.0, 0.0),
-    "speech only": (0.87, 0.77, 0.0, 0.0, 0.0),
+    "English": (1.45, 0.63, -0.46, 0.71, -1.61),
+    "romanised": (0.82, 0.69, -0.3, 0.59, -1.31),
+    "speech only": (0.47, 0.62, 0.0, 0.37, -0.47),
 }
 
 

@@ -48,6 +48,14 @@ def has_speech(passage: Passage, model: Whisper, padding: int) -> bool:
     return glance(model, passage.states(model.encoder, padding)).no_speech < TUNING.sure_of_speech
 
 
+def is_stray(passage: Passage, confidence: float, model: Whisper, padding: int) -> bool:
+    """Whether a text of this confidence was made of a few calls or notes. All witnesses doubt it."""
+    speech = is_speech(passage)
+    if confidence >= TUNING.stray_confidence or speech.mean() >= TUNING.stray_share:
+        return False
+    return glance(model, passage.states(model.encoder, padding)).no_speech > TUNING.sure_of_none
+
+
 def spans_where(flags: Bools, start: int, bridged: int) -> list[Span]:
     """The runs of flagged frames, across breaks of up to `bridged` frames."""
     flagged = np.flatnonzero(flags) + start

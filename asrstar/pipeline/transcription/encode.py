@@ -7,6 +7,7 @@ import numpy as np
 from asrstar.acoustic.whisper.encoder import FRAME, FRAME_SECONDS, Encoded, Encoder
 from asrstar.acoustic.whisper.scout_head import Hearing
 from asrstar.kernels.types import Floats
+from asrstar.pipeline.transcription.conditioning import conditioned
 from asrstar.pipeline.transcription.cut import frame_energies, smoothed
 from asrstar.pipeline.transcription.models import Scout
 from asrstar.pipeline.transcription.tuning import TUNING
@@ -69,8 +70,7 @@ def frame_of(seconds: float | None) -> int:
 def _encoded(encoder: Encoder, samples: Floats, padding: int) -> Encoded:
     frames = max(-(-len(samples) // FRAME) + padding, TUNING.shortest_encoding)
     padded = np.pad(samples, (0, min(frames, encoder.most_frames) * FRAME - len(samples)))
-    level = np.sqrt(frame_energies(padded).max()) + 1e-9
-    return encoder.encode(padded * np.float32(max(TUNING.least_level / level, 1)))
+    return encoder.encode(conditioned(padded))
 
 
 def _speech_by_level(samples: Floats, frames: int) -> Floats:

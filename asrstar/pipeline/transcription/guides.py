@@ -47,6 +47,7 @@ class Way(Protocol):
     guide: Guide
     padding: int  # frames of silence that Whisper needs after the passage
     needs_attention: bool
+    trust: float  # on `guide_weight`
 
     def timing(self, words: list[WordTokens], attention: list[Floats]) -> Timing:
         """`attention` is where the decoder looked as it chose each token, if that was needed."""
@@ -62,8 +63,10 @@ def way_for(
     else:
         letters = as_written_in(language, passage.hearing.roman_letters)
         floor, name = TUNING.roman_floor * settings.guide_floor, "romanised"
-    scores = unit_scores(letters, passage.speech, floor, settings.skip_cost)
-    return ByLetters(name, Guide(scores, speller_for(language)), padding)
+    is_fluent = language == ENGLISH and passage.frames >= TUNING.enough_context
+    trust = TUNING.fluent_trust if is_fluent else 1.0
+    scores = unit_scores(letters, passage.speech / trust, floor, settings.skip_cost)
+    return ByLetters(name, Guide(scores, speller_for(language)), passage.speech, padding, trust)
 
 
 @functools.cache
@@ -74,8 +77,9 @@ def speller_for(language: str) -> TextSpeller:
 class ByLetters:
     needs_attention = False
 
-    def __init__(self, name: str, guide: Guide, padding: int) -> None:
-        self.name, self.guide, self.padding = name, guide, padding
+    def __init__(self, name: str, guide: Guide, speech: Floats, padding: int, trust: float) -> None:
+        self._speech = speech
+        self.name, self.guide, self.padding, self.trust = name, guide, padding, trust
 
     def timing(self, words: list[WordTokens], attention: list[Floats]) -> Timing:
         spelled, state = [], SpellingState()
@@ -85,20 +89,23 @@ class ByLetters:
         units, counts = np.concatenate(spelled), np.array([len(own) for own in spelled])
         stops = np.cumsum(counts)
         ends_word = np.isin(np.arange(1, len(units) + 1), stops)
-        # At its full cost, speech that the text lacks would pull the words apart, and be hidden.
-        scores, blank = self.guide.scores, self.guide.scores.taken[BLANK]
-        skipped = blank + np.float32(TUNING.placing_share) * (scores.skipped - blank)
-        spans, losses = places_of(
-            scores._replace(skipped=skipped), units, ends_word, TUNING.inner_pause_cost
-        )
+        spans, losses = places_of(self._for_placing(), units, ends_word, TUNING.inner_pause_cost)
         edges = np.column_stack([spans[stops - counts, 0], spans[stops - 1, 1]])
         return Timing(edges, np.add.reduceat(losses, stops - counts), counts)
+
+    def _for_placing(self) -> UnitScores:
+        """At its full cost, speech that the text lacks would pull words into it, and be hidden."""
+        scores = self.guide.scores
+        taken = scores.taken.copy()
+        taken[BLANK] = np.maximum(taken[BLANK], taken[1:CLASSES].min() * TUNING.placing_blank)
+        skipped = taken[BLANK] - np.float32(TUNING.placing_cost) * self._speech
+        return scores._replace(taken=taken, skipped=skipped)
 
 
 class BySpeech:
     """Nothing keeps Whisper from running on, so it needs the padding that it was trained with."""
 
-    name, padding, needs_attention = "speech only", WHOLE_WINDOW, True
+    name, padding, needs_attention, trust = "speech only", WHOLE_WINDOW, True, 1.0
 
     def __init__(self, speech: Floats) -> None:
         self._speech = speech
@@ -149,7 +156,8 @@ def unit_scores(letters: Floats, speech: Floats, floor: float, skip_cost: float)
     taken[2:CLASSES:2] = np.maximum(initial, inside - TUNING.boundary_cost)
     taken[ANY_LETTER] = taken[MAYBE_LETTER] = relative[1:].max(axis=0)
     taken[ANY_OPENING] = taken[MAYBE_OPENING] = TUNING.opening_weight * initial.max(axis=0)
-    swallowed = np.maximum(inside.max(axis=0), initial.max(axis=0) - TUNING.swallow_cost)
-    taken[WILDCARD] = np.maximum(taken[BLANK], swallowed - TUNING.wildcard_cost)
+    openings = np.exp(letters[:, 2::2]).sum(axis=1)
+    taken[WILDCARD] = np.maximum(relative[BLANK], -TUNING.wildcard_cost)
+    taken[WILDCARD] -= TUNING.swallow_cost * openings
     skipped = (taken[BLANK] - TUNING.unexplained_cost * speech).astype(np.float32)
     return UnitScores(taken, skipped, TUNING.hold, TUNING.wildcard_hold)

@@ -50,7 +50,11 @@ def phrases_of(
     phrases = []
     for span in spans:
         odds = english_odds(passage, span)
-        if odds > TUNING.sure_english and is_english.any():
+        if (
+            odds > TUNING.sure_english
+            and span.speech >= TUNING.shortest_phrase
+            and is_english.any()
+        ):
             scores = -TUNING.most_evidence * ~is_english
         else:
             states = passage.states(model.encoder, padding if passage.hearing else WHOLE_WINDOW)
@@ -60,7 +64,9 @@ def phrases_of(
             scores = glance(model, states).languages[places]
             scores = scores + TUNING.english_weight * odds * is_english
         evidence = np.maximum(scores - scores.max(), -TUNING.most_evidence)
-        phrases.append(Phrase(span, evidence * max(span.speech / TUNING.full_evidence, 0.5)))
+        phrases.append(
+            Phrase(span, evidence * max(span.speech / TUNING.full_evidence, TUNING.least_evidence))
+        )
     return phrases
 
 

@@ -1,12 +1,21 @@
 """The networks that a transcription runs."""
 
+import functools
+
+import numpy as np
+
 from asrstar.acoustic.whisper.checkpoint import Checkpoint
 from asrstar.acoustic.whisper.decoder import TextDecoder
-from asrstar.acoustic.whisper.encoder import Encoder
+from asrstar.acoustic.whisper.encoder import FRAME, Encoder
 from asrstar.acoustic.whisper.languages import ENGLISH
 from asrstar.acoustic.whisper.scout_head import ScoutHead, read_scout
 from asrstar.acoustic.whisper.tokens import Tokens
 from asrstar.errors import AsrstarError, bad_file, log
+from asrstar.features.log_mel import RATE
+from asrstar.kernels.types import Floats
+from asrstar.pipeline.transcription.tuning import TUNING
+from asrstar.storage import cache
+from asrstar.storage.arrays import Bundle
 
 _TURBO_LAYERS = 32, 4
 
@@ -20,6 +29,26 @@ class Whisper:
         self.languages = tuple(self.tokens.languages) or (ENGLISH,)
         layers = checkpoint.shape.encoder_layers, checkpoint.shape.decoder_layers
         self.translates = bool(self.tokens.languages) and layers != _TURBO_LAYERS
+
+    def after_states(self, frames: int) -> Floats:
+        """A stand-in for the states of the padding that Whisper always had, from that frame on.
+
+        They differ little from one sound to another, and without them the decoder runs on, and
+        writes a short answer as if it were the start of a sentence.
+        """
+        if frames >= TUNING.short:
+            return np.zeros((0, self.encoder.width), np.float32)
+        return self._silence[frames :: TUNING.silence_step]
+
+    @functools.cached_property
+    def _silence(self) -> Floats:
+        def encoded() -> Bundle:
+            samples = np.zeros(self.encoder.most_frames * FRAME, np.float32)
+            hum = np.sin(np.arange(RATE // 2)[:, None] * np.arange(1, 9) * 0.06).sum(axis=1)
+            samples[: len(hum)] = (0.03 * hum * np.hanning(len(hum)))[: len(samples)]
+            return Bundle({}, {"states": self.encoder.encode(samples).states})
+
+        return cache.cached("silence", self.checkpoint.key, encoded, __file__).arrays["states"]
 
     def opening(self, prompt: str, language: str, translates: bool) -> list[int]:
         """The tokens that stand before a text, but for the last: `no_timestamps`."""

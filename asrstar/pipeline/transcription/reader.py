@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from asrstar.pipeline.transcription.attempt import Attempt, Request, Work
 from asrstar.pipeline.transcription.cut import Window
-from asrstar.pipeline.transcription.detect import has_speech
+from asrstar.pipeline.transcription.detect import has_speech, is_stray
 from asrstar.pipeline.transcription.encode import Passage, hear
 from asrstar.pipeline.transcription.language import Phrase, Spoken, phrases_of
 from asrstar.pipeline.transcription.models import Scout, Whisper
@@ -42,6 +42,8 @@ class WindowReader:
         for part in parts:
             passage = window.passage.between(part.first, part.stop)
             attempt, transcript = yield from self._best_reading(passage, part.languages)
+            if is_stray(passage, transcript.confidence(), self.model, attempt.padding):
+                continue
             own = yield from self.completed(transcript, attempt, window.cut)
             whole = Transcript(
                 [*whole.words, *own.words],

@@ -4,7 +4,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from asrstar.pipeline.transcription.attempt import Attempt, Request, Work, read
-from asrstar.pipeline.transcription.check import believable, unexplained
+from asrstar.pipeline.transcription.check import (
+    believable,
+    uncontradicted,
+    unexplained,
+    without_frayed_edges,
+)
 from asrstar.pipeline.transcription.detect import Span
 from asrstar.pipeline.transcription.guides import WHOLE_WINDOW
 from asrstar.pipeline.transcription.join import run_together
@@ -33,6 +38,11 @@ def completed(
         again = yield from checked(larger, request)
         if again.words:
             transcript, first, second_opinion = again, larger, None
+    elif _is_a_doubtful_answer(transcript, first):
+        again = yield from checked(first._replace(padding=WHOLE_WINDOW), request)
+        transcript = again if again.words else transcript
+    if first.passage.frames >= TUNING.enough_context:
+        transcript = transcript._replace(words=uncontradicted(transcript.words))
     plain = replace(request, nbest=None, prompt="")
     for retry in _retries(first, request, second_opinion):
         spans = _open_spans(transcript, first, until, TUNING.least_retried)
@@ -40,7 +50,16 @@ def completed(
             break
         for span in spans:
             transcript = yield from _with_span_read(transcript, span, retry(), plain)
+    gaps = _open_spans(transcript, first, until, TUNING.least_gap)
+    transcript = transcript._replace(words=without_frayed_edges(transcript.words, gaps))
     return transcript._replace(gaps=_open_spans(transcript, first, until, TUNING.least_gap))
+
+
+def _is_a_doubtful_answer(transcript: Transcript, attempt: Attempt) -> bool:
+    is_short = (
+        attempt.passage.frames < TUNING.short and len(transcript.words) <= TUNING.answer_words
+    )
+    return is_short and transcript.confidence() < TUNING.doubtful_answer
 
 
 def _retries(

@@ -82,10 +82,11 @@ def _forward(
     path: Floats,
 ) -> tuple[float, float, int, int]:
     """Takes α through more units, in place. Also returns how many of its frames are left behind."""
-    blank, passed, rest = taken[BLANK, first:], skipped[first:], beta[first:]
+    passed, rest = skipped[first:], beta[first:]
     for unit in units:
         most = wildcard_hold if unit == WILDCARD else hold
-        take(taken[unit, first:], blank, most, unit >= MAYBE_LETTER, alpha, path)
+        own, blank = taken[unit, first:], taken[blank_of(unit), first:]
+        take(own, blank, most, unit >= MAYBE_LETTER, alpha, path)
         skip(passed, alpha)
     bound, reached = np.float32(2 * IMPOSSIBLE), 0
     for frame in range(len(alpha)):
@@ -95,6 +96,12 @@ def _forward(
     while alpha[behind] + rest[behind] < bound - _LEFT_BEHIND:
         behind += 1
     return bound - beta[0], alpha[len(alpha) - 1] - beta[0], first + reached, behind
+
+
+@inline
+def blank_of(unit: int) -> int:
+    """What else it may hold a frame by. A wildcard's own scores say what each frame costs it."""
+    return WILDCARD if unit == WILDCARD else BLANK
 
 
 @inline

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.acoustic.whisper.head import BLANK
 from asrstar.kernels.jit import inline, kernel
 from asrstar.kernels.types import IMPOSSIBLE, POSSIBLE, Bools, Floats, Ints
-from asrstar.search.token_stack.guide import UnitScores, skip, take
+from asrstar.search.token_stack.guide import UnitScores, blank_of, skip, take
 from asrstar.search.token_stack.spelling import MAYBE_LETTER, WILDCARD
 
 _LATER = 1e-3  # of two paths that score alike, the one whose unit ends sooner wins
@@ -49,7 +48,8 @@ def _fill(
         before, alpha = alphas[at], alphas[at + 1]
         for frame in range(len(alpha)):
             alpha[frame] = before[frame]
-        take(taken[units[at]], taken[BLANK], holds[at], units[at] >= MAYBE_LETTER, alpha, path)
+        unit = units[at]
+        take(taken[unit], taken[blank_of(unit)], holds[at], unit >= MAYBE_LETTER, alpha, path)
         skip(skipped[kinds[at]], alpha)
 
 
@@ -82,5 +82,5 @@ def _beginning(taken: Floats, unit: int, hold: int, before: Floats, stop: int) -
     for frame in range(stop - 1, max(stop - hold - 2, -1), -1):
         if before[frame] + taken[unit, frame] + held > best + _LATER:
             best, first = before[frame] + taken[unit, frame] + held, frame
-        held += max(taken[unit, frame], taken[BLANK, frame])
+        held += max(taken[unit, frame], taken[blank_of(unit), frame])
     return first
