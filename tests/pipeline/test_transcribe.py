@@ -108,7 +108,8 @@ def test_no_word_is_lost_or_doubled_at_a_cut_and_jobs_change_nothing(hub, sample
 def test_a_session_gives_streams_words_and_guesses_on_the_way(whisper, samples):
     audio, session = np.concatenate([samples, np.zeros(16_000), samples]), whisper.session()
     words = session.feed(audio[:40_000])
-    assert session.partial()[1].word == "children"
+    assert [word.word for word in words + session.partial()][:3] == ["The", "children", "played"]
+    assert 0 < len(words) < 7
     words += session.feed(audio[40_000:-9000])
     assert len(words) == 11
     assert words + session.feed(audio[-9000:]) + session.finish() == list(whisper.stream([audio]))
