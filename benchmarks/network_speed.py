@@ -46,6 +46,10 @@ def window() -> Floats:
     return harness.samples_of(CHAPTERS[0])[: FRAMES * FRAME]
 
 
+def opening_of(tokens: Tokens) -> list[int]:
+    return [tokens.start, tokens.languages["en"], tokens.transcribe, tokens.no_timestamps]
+
+
 def least_seconds(*works: Callable[[], object], tries: int = 7) -> list[float]:
     """They take turns, as a CPU's clock drifts."""
 
@@ -83,18 +87,25 @@ def encoder() -> None:
 def decoder() -> None:
     """One token more, after 40, against a plain read of the weights, keys and values."""
     checkpoint = Checkpoint(MODEL)
-    shape, width, barred = checkpoint.shape, checkpoint.shape.d_model, Tokens(checkpoint).barred
+    shape, width, tokens = checkpoint.shape, checkpoint.shape.d_model, Tokens(checkpoint)
     states, network = Encoder(checkpoint).encode(window()).states, TextDecoder(checkpoint)
+    text, reading = opening_of(tokens), network.reading(states)
+    past = reading.read((), text)
+    while len(text) < 40:
+        text += network.likeliest([(reading, past[-1])], tokens.barred, 1)[0].tokens
+        past = reading.read(past, text[-1:])
     heading("Windows", "Theories in each", "Layers, ms", "A plain read", "Likeliest tokens, ms")
     for windows, theories in ((1, 1), (1, 3), (6, 1), (6, 3)):
         readings = [network.reading(states) for _ in range(windows)]
-        texts = [(x, x.read((), range(40)), [13]) for x in readings]
-        texts = [text for text in texts for _ in range(theories)]
+        texts = [(x, x.read((), text), [13]) for x in readings]
+        texts = [own for own in texts for _ in range(theories)]
         size = (14 * width + 2 * FRAMES * windows) * width * shape.decoder_layers * RECORD // SCALE
         seconds = least_seconds(
             partial(network.read, texts),
             np.ones(size // 8, np.int64).max,
-            partial(network.likeliest, [(x, past[0]) for x, past, _ in texts], barred, 8),
+            partial(
+                network.likeliest, [(reading, x) for x in past[-len(texts) :]], tokens.barred, 8
+            ),
         )
         row(windows, theories, *(1e3 * own for own in seconds))
 
@@ -125,7 +136,7 @@ def error() -> None:
     checkpoint = Checkpoint(MODEL)
     model = transformers.WhisperForConditionalGeneration.from_pretrained(checkpoint.folder).float()
     tokens, network = Tokens(checkpoint), TextDecoder(checkpoint)
-    opening = [tokens.start, tokens.languages["en"], tokens.transcribe, tokens.no_timestamps]
+    opening = opening_of(tokens)
     barred = torch.tensor(tokens.barred[: checkpoint.shape.vocab_size])
     heading("Encoder", "Error of its states", "Of the best token's probability", "Same best token")
     encoders = {"ours": KernelEncoder(checkpoint), "ONNX Runtime's": GraphEncoder(checkpoint)}
