@@ -17,7 +17,7 @@ from asrstar.pipeline.transcription.guides import unit_scores
 from asrstar.search.token_stack import spelling
 from asrstar.search.token_stack.biases import Hotwords, NgramFusion
 from asrstar.search.token_stack.guide import Guide, UnitScores
-from asrstar.search.token_stack.placing import places_of
+from asrstar.search.token_stack.placing import Passing, places_of
 from asrstar.search.token_stack.search import Problem, TokenStack, step_together
 from asrstar.search.token_stack.spelling import SpellingState, TextSpeller
 from asrstar.search.token_stack.times import spans_of
@@ -157,13 +157,24 @@ def test_the_bound_is_the_best_of_any_split_into_text_and_free_letters(seed):
 @pytest.mark.parametrize("seed", range(10))
 def test_units_are_placed_on_their_best_path(seed):
     scores, units = toy_guide(seed).scores, (2, *DIGIT, spelling.MAYBE_OPENING, 3)
-    spans = places_of(scores, np.array(units, np.int32), np.ones(len(units), bool), 0).spans
+    passing = Passing(scores.skipped, scores.skipped, 0.0)
+    spans = places_of(scores, passing, np.array(units, np.int32), np.ones(len(units), bool)).spans
     path = scores.skipped.copy()
     for unit, (first, stop) in zip(units, spans):
         path[first:stop] = held_by(scores, unit)[first:stop]
         path[first : min(first + 1, stop)] = scores.taken[unit, first : min(first + 1, stop)]
     assert spans.ravel().tolist() == sorted(spans.ravel())
     assert path.sum() == pytest.approx(best_path(scores, units, FRAMES), abs=1e-2)
+
+
+def test_words_stay_together_where_the_text_lacks_some_speech():
+    def places_with(leap_cost):
+        scores = guide_hearing([2, 6, 4, 6, 8, 8, 8, 8, 2, 4, 3, 8]).scores
+        passing = Passing(scores.skipped, scores.skipped / 10, leap_cost)
+        return places_of(scores, passing, np.array([2, 4, 6], "i4"), np.ones(3, bool)).spans[:, 0]
+
+    assert places_with(0.0).tolist() == [0, 2, 3]
+    assert np.diff(places_with(50.0)).tolist() == [1, 1]
 
 
 def test_a_hotword_wins_unless_the_sound_is_against_it():

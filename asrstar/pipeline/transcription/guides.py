@@ -16,7 +16,7 @@ from asrstar.pipeline.transcription.encode import Passage
 from asrstar.pipeline.transcription.tuning import TUNING
 from asrstar.pipeline.transcription.words import WordTokens
 from asrstar.search.token_stack.guide import Guide, UnitScores
-from asrstar.search.token_stack.placing import places_of
+from asrstar.search.token_stack.placing import Passing, places_of
 from asrstar.search.token_stack.spelling import (
     ANY_LETTER,
     ANY_OPENING,
@@ -89,17 +89,19 @@ class ByLetters:
         units, counts = np.concatenate(spelled), np.array([len(own) for own in spelled])
         stops = np.cumsum(counts)
         ends_word = np.isin(np.arange(1, len(units) + 1), stops)
-        spans, losses = places_of(self._for_placing(), units, ends_word, TUNING.inner_pause_cost)
+        spans, losses = places_of(*self._for_placing(), units, ends_word)
         edges = np.column_stack([spans[stops - counts, 0], spans[stops - 1, 1]])
         return Timing(edges, np.add.reduceat(losses, stops - counts), counts)
 
-    def _for_placing(self) -> UnitScores:
+    def _for_placing(self) -> tuple[UnitScores, Passing]:
         """At its full cost, speech that the text lacks would pull words into it, and be hidden."""
         scores = self.guide.scores
         taken = scores.taken.copy()
         taken[BLANK] = np.maximum(taken[BLANK], taken[1:CLASSES].min() * TUNING.placing_blank)
         skipped = taken[BLANK] - np.float32(TUNING.placing_cost) * self._speech
-        return scores._replace(taken=taken, skipped=skipped)
+        within_word = skipped - np.float32(TUNING.inner_pause_cost)
+        passing = Passing(within_word, np.float32(TUNING.leap_share) * skipped, TUNING.leap_cost)
+        return scores._replace(taken=taken, skipped=skipped), passing
 
 
 class BySpeech:
@@ -119,7 +121,7 @@ class BySpeech:
         looks = np.stack([np.max(attention[word.first : word.stop], axis=0) for word in words])
         looks = looks[:, : len(self._speech)] / (looks.max(axis=1, keepdims=True) + 1e-9)
         scores = np.log(looks + 0.01) - np.log(looks.max(axis=0) + 0.1)
-        pause = np.log(1.05 - self._speech)
+        pause = np.maximum(np.log(1.05 - self._speech), -TUNING.unattended_cost)
         stacked = np.vstack([pause, scores]).astype(np.float32)
         spans = spans_of(stacked, np.arange(1, len(stacked)))
         edges = np.maximum(spans - [TUNING.attention_lead, 0], 0)

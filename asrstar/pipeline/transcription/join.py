@@ -9,7 +9,7 @@ from asrstar.pipeline.transcription.detect import Span
 from asrstar.pipeline.transcription.encode import seconds_of
 from asrstar.pipeline.transcription.transcript import FoundWord, Transcript
 from asrstar.pipeline.transcription.tuning import TUNING
-from asrstar.results import Gap, Hypothesis, running_text
+from asrstar.results import Gap, Hypothesis, Word, running_text
 
 
 class Joiner:
@@ -82,18 +82,25 @@ def joined(
     at, its = min(shared, key=lambda pair: abs(earlier[pair[0]].stop - middle))
     # A window's last word has a full stop whether its sentence ends or not.
     last = earlier[at] if at + 1 < len(earlier) else _with_marks_of(earlier[at], later[its])
-    return run_together([*earlier[:at], last], later[its + 1 :])
+    return run_together([*earlier[:at], last], later[its + 1 :], True)
 
 
-def run_together(earlier: Sequence[FoundWord], later: Sequence[FoundWord]) -> list[FoundWord]:
-    """Two texts that were read apart. A full stop before a small letter was only a text's end."""
+def run_together(
+    earlier: Sequence[FoundWord], later: Sequence[FoundWord], heard_both: bool
+) -> list[FoundWord]:
+    """Two texts that were read apart, with no full stop before a small letter.
+
+    The stop stays if its reader `heard_both`, or a long pause follows. Else it only ended a text.
+    """
     if not earlier or not later:
         return [*earlier, *later]
     last, first = earlier[-1].word, later[0].word
     if ends_sentence(last) and first.word[:1].islower():
-        last = replace(
-            last, word=last.word.rstrip(".…") or last.word, after=last.after.rstrip(" .…")
-        )
+        if heard_both or later[0].first - earlier[-1].stop >= TUNING.sentence_pause:
+            first = replace(first, word=_capitalised(first))
+        else:
+            bare = last.word.rstrip(".…") or last.word
+            last = replace(last, word=bare, after=last.after.rstrip(" .…"))
     if (last.end or 0) > (first.start or 0):
         start = max(first.start or 0, last.start or 0)
         last = replace(last, end=start)
@@ -114,7 +121,14 @@ def _cut_by_time(
     # The very last word may have been cut short, so it is kept only if nothing else tells of it.
     kept = [x for x in earlier if x.first < cut - TUNING.word_margin or x.stop <= begins + 2]
     reached = kept[-1].stop if kept else 0
-    return run_together(kept, [x for x in later if x.first + x.stop >= 2 * reached])
+    rest = [word for word in later if word.first + word.stop >= 2 * reached]
+    return run_together(kept, rest, len(kept) < len(earlier))
+
+
+def _capitalised(word: Word) -> str:
+    if word.language in ("tr", "az") and word.word[0] == "i":
+        return "İ" + word.word[1:]
+    return word.word[0].title() + word.word[1:]
 
 
 def _is_same(word: FoundWord, other: FoundWord) -> bool:

@@ -94,4 +94,5 @@ def _with_span_read(
     found = yield from checked(attempt._replace(passage=passage), request)
     if found.confidence() < TUNING.least_confidence:
         return transcript
-    return transcript._replace(words=run_together(run_together(before, found.words), after))
+    words = run_together(before, found.words, heard_both=True)
+    return transcript._replace(words=run_together(words, after, heard_both=False))

@@ -19,7 +19,7 @@ class Tuning:
 
     # encode
     silence: float = 1e-5  # samples that stay within this range are not worth encoding
-    least_level: float = 0.03  # fainter sound is raised to this, which Whisper hears better
+    least_level: float = 0.12  # fainter sound is raised to this, which Whisper hears better
     brightness: float = 10.0  # decibels below its peak, from which a dull voice's spectrum falls
     muffled: float = 20.0  # sound whose middle bands lack so many decibels more is brightened
     most_boost: float = 48.0
@@ -68,8 +68,11 @@ class Tuning:
     # words
     placing_cost: float = 0.3  # in place of `unexplained_cost`, once the text is known
     placing_blank: float = 0.7  # and a letter that it lacks then costs this share of the floor
+    leap_cost: float = 15.0  # of passing over speech that the text lacks,
+    leap_share: float = 0.4  # whose frames then cost only this share
     inner_pause_cost: float = 0.8  # of each silent frame within a word
     longest_tail: int = 20  # that a word may last beyond its last letter
+    unattended_cost: float = 1.5  # of a frame of speech in no word, where attention gives times
     attention_lead: int = 2  # by which attention runs behind a word's start
 
     # check
@@ -96,6 +99,9 @@ class Tuning:
 
     # retry
     retry_margin: int = 12  # that is heard on each side of a span
+
+    # join
+    sentence_pause: int = 60  # before so long a pause, a text's last full stop is believed
 
     # live
     live_block: int = 5  # steps fall on multiples of this

@@ -1,4 +1,9 @@
-"""Where the units of a settled text lie: the best path of the guide's α, traced back."""
+"""Where the units of a settled text lie: the best path of the guide's α, traced back.
+
+A text may lack whole sentences. Its words must then stay together, and not be strewn over that
+speech wherever a letter happens to fit. So between two words a path may also leap: that has a cost
+of its own, and then passes over speech cheaply.
+"""
 
 from typing import NamedTuple
 
@@ -9,7 +14,15 @@ from asrstar.kernels.types import IMPOSSIBLE, POSSIBLE, Bools, Floats, Ints
 from asrstar.search.token_stack.guide import UnitScores, blank_of, skip, take
 from asrstar.search.token_stack.spelling import MAYBE_LETTER, WILDCARD
 
-_LATER = 1e-3  # of two paths that score alike, the one whose unit ends sooner wins
+_TIE = 1e-3  # of two paths that score alike, the one whose unit is shorter wins
+
+
+class Passing(NamedTuple):
+    """The scores of frames that no unit takes, besides `UnitScores.skipped` between words."""
+
+    within_word: Floats  # [frame]
+    leaping: Floats  # [frame]
+    leap_cost: float
 
 
 class Places(NamedTuple):
@@ -17,62 +30,91 @@ class Places(NamedTuple):
     losses: Floats  # [unit]: of its frames, and of those that are skipped within its word
 
 
-def places_of(scores: UnitScores, units: Ints, ends_word: Bools, inner_cost: float) -> Places:
-    """A frame that is skipped within a word costs `inner_cost` more."""
-    frames = len(scores.skipped)
-    skipped = np.stack([scores.skipped - np.float32(inner_cost), scores.skipped])
-    alphas = np.empty((len(units) + 1, frames + 1), np.float32)
-    alphas[0] = np.cumsum(np.append(np.float32(0), scores.skipped))
-    holds = np.where(units == WILDCARD, scores.wildcard_hold, scores.hold)
-    kinds = ends_word.astype(np.int64)
-    _fill(scores.taken, skipped, units, kinds, holds, alphas, np.empty(frames + 1, np.float32))
-    if alphas[-1, -1] < POSSIBLE:  # more units than frames
-        edges = np.arange(len(units) + 1) * frames // len(units)
-        return Places(np.column_stack([edges[:-1], edges[1:]]), np.zeros(len(units)))
-    places = Places(np.empty((len(units), 2), np.int64), np.empty(len(units)))
-    _trace(scores.taken, skipped, units, kinds, holds, alphas, *places)
+class _Text(NamedTuple):
+    units: Ints
+    ends_word: Bools
+    holds: Ints
+
+
+class _Table(NamedTuple):
+    ready: Floats  # [unit, frame]: α before the unit; the last row is after all
+    held: Floats  # [unit, frame]: α where the unit has just ended
+    path: Floats  # room to work in
+    leapt: Floats
+
+
+def places_of(scores: UnitScores, passing: Passing, units: Ints, ends_word: Bools) -> Places:
+    frames, count = len(scores.skipped), len(units)
+    text = _Text(units, ends_word, np.where(units == WILDCARD, scores.wildcard_hold, scores.hold))
+    shapes = (count + 1, frames + 1), (count, frames + 1), frames + 1, frames + 1
+    table = _Table(*(np.empty(shape, np.float32) for shape in shapes))
+    table.ready[0] = np.cumsum(np.append(np.float32(0), passing.leaping))
+    _fill(scores, passing, text, table)
+    if table.ready[-1, -1] < POSSIBLE:  # more units than frames
+        edges = np.arange(count + 1) * frames // count
+        return Places(np.column_stack([edges[:-1], edges[1:]]), np.zeros(count))
+    places = Places(np.empty((count, 2), np.int64), np.empty(count))
+    _trace(scores, passing, text, table, places)
     return places
 
 
 @kernel
-def _fill(
-    taken: Floats,
-    skipped: Floats,
-    units: Ints,
-    kinds: Ints,
-    holds: Ints,
-    alphas: Floats,
-    path: Floats,
-) -> None:
-    for at in range(len(units)):
-        before, alpha = alphas[at], alphas[at + 1]
+def _fill(scores: UnitScores, passing: Passing, text: _Text, table: _Table) -> None:
+    taken, leapt = scores.taken, table.leapt
+    for at, unit in enumerate(text.units):
+        held, alpha, is_optional = table.held[at], table.ready[at + 1], unit >= MAYBE_LETTER
+        _copy(table.ready[at], held)
+        take(taken[unit], taken[blank_of(unit)], text.holds[at], is_optional, held, table.path)
+        _copy(held, alpha)
+        if not text.ends_word[at]:
+            skip(passing.within_word, alpha)
+            continue
+        skip(scores.skipped, alpha)
+        _copy(held, leapt)
+        skip(passing.leaping, leapt)
+        cost = np.float32(_leap_cost(passing, text, at))
         for frame in range(len(alpha)):
-            alpha[frame] = before[frame]
-        unit = units[at]
-        take(taken[unit], taken[blank_of(unit)], holds[at], unit >= MAYBE_LETTER, alpha, path)
-        skip(skipped[kinds[at]], alpha)
+            alpha[frame] = max(alpha[frame], leapt[frame] - cost)
 
 
 @kernel
 def _trace(
-    taken: Floats,
-    skipped: Floats,
-    units: Ints,
-    kinds: Ints,
-    holds: Ints,
-    alphas: Floats,
-    spans: Ints,
-    losses: Floats,
+    scores: UnitScores, passing: Passing, text: _Text, table: _Table, places: Places
 ) -> None:
-    frame = alphas.shape[1] - 1
-    for at in range(len(units) - 1, -1, -1):
-        alpha, passed, after = alphas[at + 1], skipped[kinds[at]], frame
-        while frame and alpha[frame - 1] + passed[frame - 1] >= alpha[frame] - _LATER:
-            frame -= 1
-        first = _beginning(taken, units[at], holds[at], alphas[at], frame)
-        spans[at, 0], spans[at, 1] = first, frame
-        losses[at] = alphas[at, first] - alpha[frame if kinds[at] else after]
-        frame = first
+    frame = table.ready.shape[1] - 1
+    for at in range(len(text.units) - 1, -1, -1):
+        stop = _ending(scores, passing, text, at, table.held[at], frame)
+        first = _beginning(scores.taken, text.units[at], text.holds[at], table.ready[at], stop)
+        after = table.held[at, stop] if text.ends_word[at] else table.ready[at + 1, frame]
+        places.spans[at, 0], places.spans[at, 1] = first, stop
+        places.losses[at], frame = table.ready[at, first] - after, first
+
+
+@inline
+def _copy(source: Floats, target: Floats) -> None:
+    for at in range(len(source)):
+        target[at] = source[at]
+
+
+@inline
+def _leap_cost(passing: Passing, text: _Text, at: int) -> float:
+    """What lies after the text is passed freely, as what lies before it is."""
+    return passing.leap_cost if at + 1 < len(text.units) else 0.0
+
+
+@inline
+def _ending(
+    scores: UnitScores, passing: Passing, text: _Text, at: int, held: Floats, following: int
+) -> int:
+    """Of a unit, if the next begins at the frame `following`."""
+    skipped = scores.skipped if text.ends_word[at] else passing.within_word
+    best, stop = np.float64(held[following]), following
+    passed, leapt = 0.0, -_leap_cost(passing, text, at) if text.ends_word[at] else IMPOSSIBLE
+    for frame in range(following - 1, -1, -1):
+        passed, leapt = passed + skipped[frame], leapt + passing.leaping[frame]
+        if held[frame] + max(passed, leapt) >= best - _TIE:
+            best, stop = max(best, held[frame] + max(passed, leapt)), frame
+    return stop
 
 
 @inline
@@ -80,7 +122,7 @@ def _beginning(taken: Floats, unit: int, hold: int, before: Floats, stop: int) -
     """Of a unit that is held until `stop`."""
     best, first, held = before[stop] if unit >= MAYBE_LETTER else IMPOSSIBLE, stop, 0.0
     for frame in range(stop - 1, max(stop - hold - 2, -1), -1):
-        if before[frame] + taken[unit, frame] + held > best + _LATER:
+        if before[frame] + taken[unit, frame] + held > best + _TIE:
             best, first = before[frame] + taken[unit, frame] + held, frame
         held += max(taken[unit, frame], taken[blank_of(unit), frame])
     return first
