@@ -1,13 +1,16 @@
 """Playback, seeking and typing in Firefox. `pytest` leaves it out unless it is given this file.
 
 Playwright drives only its own build of Firefox, so this speaks WebDriver BiDi to the system's.
+Firefox makes no sound without a device, so it gets a silent PulseAudio of its own.
 """
 
 import itertools
 import json
+import os
 import re
 import shutil
 import subprocess
+import time
 
 import pytest
 from page_rig import SOUND_OF_A_CLICK, Scripted, noise, recording, standalone, talk, time_of
@@ -61,14 +64,31 @@ class Tab:
     def _ask(self, method, **params):
         number = next(self._numbers)
         self._socket.send(json.dumps({"id": number, "method": method, "params": params}))
-        while (reply := json.loads(self._socket.recv(180))).get("id") != number:
+        while (reply := json.loads(self._socket.recv(75))).get("id") != number:
             pass
         assert reply["type"] == "success", reply
         return reply["result"]
 
 
 @pytest.fixture(scope="module")
-def tab(tmp_path_factory):
+def speaker(tmp_path_factory):
+    """The environment in which a program plays into it."""
+    assert shutil.which("pulseaudio"), "PulseAudio is not installed"
+    home = tmp_path_factory.mktemp("pulse")
+    env = os.environ | {"HOME": str(home), "PULSE_SERVER": f"unix:{home}/socket"}
+    command = ["pulseaudio", "-n", "--exit-idle-time=-1", "--use-pid-file=no", "--realtime=no"]
+    command += ["-L", "module-null-sink"]
+    command += ["-L", f"module-native-protocol-unix auth-anonymous=1 socket={home}/socket"]
+    with subprocess.Popen(command, env=env | {"XDG_RUNTIME_DIR": str(home)}) as pulse:
+        while pulse.poll() is None and not (home / "socket").exists():
+            time.sleep(0.1)
+        assert pulse.poll() is None, "PulseAudio did not start"
+        yield env
+        pulse.terminate()
+
+
+@pytest.fixture(scope="module")
+def tab(tmp_path_factory, speaker):
     from websockets.sync.client import connect
 
     program = shutil.which("firefox-esr") or shutil.which("firefox")
@@ -77,7 +97,8 @@ def tab(tmp_path_factory):
     lines = (f"user_pref({json.dumps(k)}, {json.dumps(v)});\n" for k, v in PREFERENCES.items())
     (profile / "user.js").write_text("".join(lines))
     command = [program, "--headless", "--profile", profile, "--remote-debugging-port", "0"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as firefox:
+    pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
+    with subprocess.Popen(command, env=speaker, text=True, **pipes) as firefox:
         try:
             found = (re.search(r"BiDi listening on (ws://\S+)", line) for line in firefox.stderr)
             address = next(filter(None, found))[1]
