@@ -27,6 +27,7 @@ from asrstar.storage import cache
 SHIFT, DRIFT, SCENE = 20.0, 1.04, 60.0
 NEAR_A_CUE, NEAR_A_SENTENCE = 0.25, 0.3
 LANGUAGES = {"de": "german", "es": "spanish", "ru": "languages/ru", "ja": "languages/ja"}
+SPLIT = ("--max-offset-seconds", "150", "--split-penalty")  # its way for cut scenes
 KEPT = cache.subfolder("benchmark-subtitles")
 
 Cue = tuple[float, float, str]
@@ -98,10 +99,12 @@ def retiming(
     row("All", len(every), percent(np.mean(every)))
 
 
-def by_ffsubsync(audio: str, subtitles: Path, output: Path) -> None:
-    subprocess.run(
-        ["ffsubsync", audio, "-i", subtitles, "-o", output], check=True, capture_output=True
-    )
+def by_ffsubsync(*options: str) -> Callable[[str, Path, Path], object]:
+    def retime(audio: str, subtitles: Path, output: Path) -> None:
+        command = ["ffsubsync", audio, "-i", str(subtitles), "-o", str(output), *options]
+        subprocess.run(command, check=True, capture_output=True)
+
+    return retime
 
 
 def joined(code: str) -> tuple[Path, list[str], list[float | None]]:
@@ -215,7 +218,8 @@ def main() -> None:
         "moved": lambda: retiming("Shift, drift and cut", ours, given.step, 0, 0),
         "reworded": lambda: retiming("And a fifth of the words", ours, given.step, 0.2, 0),
         "jittered": lambda: retiming("And each cue up to 1 s off", ours, given.step, 0.2, 1),
-        "ffsubsync": lambda: retiming("ffsubsync", by_ffsubsync, given.step, 0, 0),
+        "ffsubsync": lambda: retiming("ffsubsync", by_ffsubsync(), given.step, 0, 0),
+        "ffsubsync-split": lambda: retiming("In pieces", by_ffsubsync(*SPLIT), given.step, 0, 0),
         "languages": lambda: languages(given.model),
         "last-minute": lambda: last_minute(given.minutes),
         "cost": lambda: cost(given.model, given.step),
