@@ -7,27 +7,32 @@ import string
 import tempfile
 from array import array
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import asdict, dataclass, replace
-from typing import IO, Any, Protocol
+from dataclasses import dataclass, fields, replace
+from typing import Protocol
 
 import numpy as np
 
 from asrstar.audio.files import open_file
 from asrstar.audio.intake import Intake
 from asrstar.audio.stream import Audio, Form
-from asrstar.errors import AsrstarError, bad_file, excerpt
+from asrstar.errors import AsrstarError, excerpt
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats
-from asrstar.results import Phone, Result, Word
+from asrstar.output.breaks import ends_sentence
+from asrstar.results import Result, Word
 from asrstar.storage import cache
 from asrstar.storage.paths import PathLike
 from asrstar.voices.filterbank import RATE
+from asrstar.voices.labelling import MOST_SPEAKERS, Labelling, Speech, label_words
 from asrstar.voices.models import load_voice_model
+from asrstar.voices.naming import NamedVoice, hear_voice, names_of
 from asrstar.voices.track import Track
 
-MOST_SPEAKERS = 100
 _LONGEST_NAME = 100  # characters
 _HELD_BYTES = 1 << 20
+_FIELDS = [
+    field.name for field in fields(Word) if field.name != "phones"
+]  # only alignment has those
 
 VoiceSource = PathLike | Audio
 
@@ -48,7 +53,7 @@ class Speakers:
     """What is wanted. Make it with `of`. It is small, and needs no voice's file again."""
 
     count: int | None = None  # the most in a channel; None to find out
-    voices: tuple[tuple[str, tuple[float, ...]], ...] = ()
+    voices: tuple[NamedVoice, ...] = ()
     model: str | None = None
     lettered: bool = False  # A, B and so on, in place of 1, 2
 
@@ -65,19 +70,16 @@ class Speakers:
         if model is not None:
             model = os.path.abspath(model) if os.path.exists(model) else str(model)
         voice_model = load_voice_model(model)
-        named = []
-        for name, source in voices.items() if isinstance(voices, Mapping) else voices:
-            name = _checked_name(name)
-            audio = source if isinstance(source, Audio) else open_file(source)
-            track = Track(voice_model)
-            for samples in Intake(audio.form, RATE).run(audio.chunks()):
-                track.feed(samples)
-            track.finish()
-            vector = track.sums(np.array([[0, 60.0]]))[0]
-            if np.abs(vector).max() < 1:
-                raise bad_file(audio.form.name, "has no speech. Give a few seconds of one voice.")
-            named.append((name, tuple((vector / np.linalg.norm(vector)).tolist())))
-        return cls(most, tuple(named), model, lettered)
+        pairs = voices.items() if isinstance(voices, Mapping) else voices
+        named = tuple(
+            hear_voice(
+                _checked_name(name),
+                source if isinstance(source, Audio) else open_file(source),
+                voice_model,
+            )
+            for name, source in pairs
+        )
+        return cls(most, named, model, lettered)
 
     def key(self) -> str:
         """Changes whenever the labels might."""
@@ -113,16 +115,17 @@ class WithSpeakers:
     def run(self, chunks: Iterable[Floats]) -> Iterator[Word]:
         with tempfile.SpooledTemporaryFile(_HELD_BYTES, "w+") as spool:
             for word in self._session.run(self._overheard(chunks)):
-                times = self._channels[self._side(word)].times
-                times.extend((time or 0) - self._origin for time in (word.start, word.end))
-                print(json.dumps(asdict(word)), file=spool)
+                self._channels[self._side(word)].note(word, self._origin)
+                print(json.dumps({name: getattr(word, name) for name in _FIELDS}), file=spool)
             with stage("voices"):
-                labels = [iter(channel.labels(self._speakers)) for channel in self._channels]
+                count = self._speakers.count
+                found = [channel.labelling(count) for channel in self._channels]
+                names = names_of(found, self._speakers.voices)
+            labels = [iter(labelling.labels) for labelling in found]
             unused = _unused_labels(self._speakers)
-            names: dict[Any, str] = {name: name for name, _ in self._speakers.voices}
-            for word in _read_back(spool):
-                label = next(labels[self._side(word)])
-                who = label if isinstance(label, str) else (self._side(word), label)
+            spool.seek(0)
+            for word in (Word(**json.loads(line)) for line in spool):
+                who = (self._side(word), int(next(labels[self._side(word)])))
                 if who not in names:
                     names[who] = next(unused)
                 yield replace(word, speaker=names[who])
@@ -145,37 +148,25 @@ class WithSpeakers:
 class _Channel:
     def __init__(self, form: Form, track: Track) -> None:
         self._intake, self._track = Intake(form, RATE), track
-        self.times = array("d")  # each word's start and end
+        self._times = array("d")  # each word's start and end
+        self._opens_sentence = array("b")
+        self._last: Word | None = None
 
     def feed(self, chunk: Floats) -> None:
         for samples in self._intake.feed(chunk):
             self._track.feed(samples)
 
-    def labels(self, speakers: Speakers) -> list[str | int]:
+    def note(self, word: Word, origin: float) -> None:
+        self._times.extend((time or 0) - origin for time in (word.start, word.end))
+        self._opens_sentence.append(self._last is None or ends_sentence(self._last, word))
+        self._last = word
+
+    def labelling(self, count: int | None) -> Labelling:
         for samples in self._intake.finish():
             self._track.feed(samples)
         self._track.finish()
-        spans = np.reshape(self.times, (-1, 2))
-        known: dict[Any, Any] = dict(speakers.voices)
-        labels: list[str | int] = []
-        for run in np.split(spans, np.flatnonzero(spans[1:, 0] - spans[:-1, 1] > 0.5) + 1):
-            if len(run):
-                vector = self._track.sums(run).sum(axis=0)
-                vector /= np.linalg.norm(vector) + 1e-9
-                best = max(known, key=lambda x: vector @ known[x], default=0)
-                is_full = len(set(labels)) == speakers.count
-                if not known or (vector @ known[best] < 0.8 and not is_full):
-                    best = len(known)
-                    known[best] = vector
-                labels += [best] * len(run)
-        return labels
-
-
-def _read_back(spool: IO[str]) -> Iterator[Word]:
-    spool.seek(0)
-    for fields in map(json.loads, spool):
-        phones = fields["phones"] and tuple(Phone(**phone) for phone in fields["phones"])
-        yield Word(**fields | {"phones": phones})
+        speech = Speech(np.reshape(self._times, (-1, 2)), np.array(self._opens_sentence, bool))
+        return label_words(speech, self._track, count)
 
 
 def _unused_labels(speakers: Speakers) -> Iterator[str]:
@@ -186,7 +177,7 @@ def _unused_labels(speakers: Speakers) -> Iterator[str]:
         for length in itertools.count(1)
         for label in itertools.product(string.ascii_uppercase, repeat=length)
     )
-    taken = dict(speakers.voices)
+    taken = {voice.name for voice in speakers.voices}
     return (label for label in (letters if speakers.lettered else numbers) if label not in taken)
 
 

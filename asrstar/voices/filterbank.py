@@ -1,4 +1,4 @@
-"""Log energies in mel filters, as Kaldi's `compute-fbank-feats` gives them with no dither."""
+"""Energies in mel filters. Their logarithms are Kaldi's `compute-fbank-feats`, with no dither."""
 
 import functools
 from dataclasses import dataclass
@@ -36,7 +36,7 @@ class Filterbank:
         frames *= _taper(self.taper, self.width)
         spectrum = np.fft.rfft(frames, _FFT, norm="forward")
         power = np.square(spectrum.real) + np.square(spectrum.imag)
-        return np.asarray(np.log(np.maximum(power @ _filters(self.bins), _FLOOR)))
+        return np.asarray(np.maximum(power @ _filters(self.bins), _FLOOR))
 
 
 @functools.cache

@@ -19,6 +19,7 @@ class VoiceModel(Protocol):
     key: str  # changes with the weights
     size: int  # of a vector
     cell: float  # seconds
+    scatter: float | None  # what `clustering` usually measures, where that is known
 
     def listener(self) -> Stage:
         """From samples at 16 kHz to [cell, size]. The voice of a span is the sum of its cells."""
@@ -26,7 +27,8 @@ class VoiceModel(Protocol):
 
 class Track:
     def __init__(self, model: VoiceModel) -> None:
-        self._model, self._listener = model, model.listener()
+        self.size, self.scatter = model.size, model.scatter
+        self._cell, self._listener = model.cell, model.listener()
         self._file = tempfile.SpooledTemporaryFile(_HELD_BYTES)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
 
@@ -40,13 +42,11 @@ class Track:
 
     def sums(self, spans: Floats) -> Floats:
         """After `finish`: the vector of each [start, end], in seconds. Give spans that lie near."""
-        size = self._model.size
-        places = np.maximum(spans, 0) / self._model.cell
+        places = np.maximum(spans, 0) / self._cell
         first, stop = math.floor(places.min()), math.floor(places.max()) + 1
-        cells = np.zeros((stop - first, size), np.float32)
+        cells = np.zeros((stop - first, self.size), np.float32)
         self._file.seek(first * cells[0].nbytes)
         self._file.readinto(cells.data.cast("B"))
-        before = np.cumsum(cells, axis=0) - cells
-        whole, part = np.divmod(places - first, 1)
-        so_far = before[whole.astype(int)] + part[..., None] * cells[whole.astype(int)]
-        return np.asarray(so_far[:, 1] - so_far[:, 0], np.float32)
+        edges = np.arange(first, stop)
+        shares = np.minimum(places[:, 1:], edges + 1) - np.maximum(places[:, :1], edges)
+        return np.asarray(np.maximum(shares, 0).astype(np.float32) @ cells)

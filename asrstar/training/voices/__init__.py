@@ -1,0 +1,1 @@
+"""Training the voice model. `python -m asrstar.training.voices --help` says how."""
