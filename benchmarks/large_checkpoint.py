@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-TURBO = {"num_mel_bins": 128, "d_model": 1280, "vocab_size": 51866}
+TURBO = {"num_hidden_layers": 32, "num_mel_bins": 128, "d_model": 1280, "vocab_size": 51866}
 TURBO |= {"encoder_layers": 32, "encoder_attention_heads": 20, "encoder_ffn_dim": 5120}
 TURBO |= {"decoder_layers": 4, "decoder_attention_heads": 20, "decoder_ffn_dim": 5120}
 NOISE = np.random.default_rng(0).normal(0, 0.1, 480_000).astype(np.float32)
