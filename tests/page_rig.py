@@ -162,7 +162,7 @@ def standalone(path, words=MEETING, gaps=GAPS, seconds=SECONDS, name="meeting", 
     return path.as_uri()
 
 
-# Clicks a word, and gives the first half second of sound that then leaves the player.
+# Clicks a word, and gives the first half second of sound that then leaves the player, less stalls.
 SOUND_OF_A_CLICK = """async (text) => {
     const audio = document.querySelector("audio");
     if (!window.tap) {
@@ -179,7 +179,7 @@ SOUND_OF_A_CLICK = """async (text) => {
     [...document.querySelectorAll("main span")].find((word) => word.textContent === text).click();
     await until((block) => {
         for (const sample of block)
-            if (samples.length || Math.abs(sample) > 1e-4) samples.push(sample);
+            if (samples.length ? sample : Math.abs(sample) > 1e-4) samples.push(sample);
         return samples.length > 8000;
     });
     return samples;
@@ -187,14 +187,22 @@ SOUND_OF_A_CLICK = """async (text) => {
 
 
 def time_of(heard, whole):
-    """Where in the whole these samples begin. Playback may fade in, or stall later on."""
+    """Where in the whole these samples begin.
+
+    A busy machine stalls playback, so it is their cleanest piece that is looked for.
+    """
     from scipy.signal import correlate
 
-    part = np.array(heard[400:2400])
-    energy = np.sqrt(np.convolve(whole**2, np.ones(len(part)), "valid") * (part @ part))
-    likeness = correlate(whole, part, "valid") / energy
-    assert likeness.max() > 0.6, "this is not the recording's sound"
-    return (likeness.argmax() - 400) / RATE
+    heard, size, found = np.array(heard), 1000, []
+    energy = correlate(whole.astype(float) ** 2, np.ones(size), "valid").clip(1e-6)
+    for offset in range(400, len(heard) - size, 1500):
+        part = heard[offset : offset + size]
+        likeness = correlate(whole, part, "valid") / np.sqrt(energy * (part @ part))
+        found.append((likeness.max(), (likeness.argmax() - offset) / RATE))
+        if likeness.max() > 0.9:
+            break
+    assert max(found)[0] > 0.8, "this is not the recording's sound"
+    return max(found)[1]
 
 
 def texts(page):

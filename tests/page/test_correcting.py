@@ -248,7 +248,7 @@ def test_keys_play_a_doubt_with_its_context_pause_step_back_and_change_the_speed
     expect(page.locator("#announcement")).to_contain_text("Doubtful: gardn")
     expect(page.locator("#clock")).to_contain_text("0:03 /")
     expect(page.locator("#play")).to_have_accessible_name("Play")  # it stops by itself
-    assert page.evaluate("sought") == pytest.approx(2.2 - 1.5)
+    assert page.evaluate("sought") == pytest.approx(2.2 - 1.5, abs=0.1)
     stopped = page.evaluate(f"{PLAYER}.currentTime")
     assert 3.5 <= stopped < 6
     page.keyboard.press("F1")

@@ -2,18 +2,18 @@
 import { isTimed, startOf } from "./blocks.js";
 import { byId } from "./dom.js";
 import { placeAround, textElement } from "./paragraphs.js";
-import { player } from "./player.js";
+import { LEAD, player } from "./player.js";
 import { transcript } from "./transcript.js";
 
 const HANDS_OFF = 1500; // ms after the reader has scrolled or typed, in which the page does not scroll
-const ROUNDING = 0.005; // seconds by which a seek may fall short
+const AHEAD = LEAD + 0.005; // seconds; a word is marked from the moment at which a click starts it
 let marked, touched = -Infinity;
 
 function elementAt(time) {
-  const block = transcript.blocks.findLast((one) => startOf(one) <= time + ROUNDING);
+  const block = transcript.blocks.findLast((one) => startOf(one) <= time + AHEAD);
   if (!block) return undefined;
   const text = textElement(block);
-  return text.children[block.words.findLastIndex((word) => isTimed(word) && word.start <= time + ROUNDING)] ?? text;
+  return text.children[block.words.findLastIndex((word) => isTimed(word) && word.start <= time + AHEAD)] ?? text;
 }
 
 function isInView(element) {

@@ -4,6 +4,8 @@ import { complain, mention } from "./notices.js";
 import { transcript } from "./transcript.js";
 import { clock } from "./wording.js";
 
+// Seconds. After a seek, browsers drop the first frames of an MP3, which would clip the word.
+export const LEAD = 0.06;
 const STEP = 3; // seconds
 const TICK = 40; // ms; the browser's own reports are further apart than short words
 const audio = document.querySelector("audio"), position = byId("position"), speed = byId("speed");
@@ -46,7 +48,7 @@ class Player extends EventTarget {
 
   play(from, until = Infinity) {
     if (!this.hasSound) return mention(transcript.isGrowing ? "The sound is not here yet." : "This text has no sound.");
-    if (from !== undefined) this.seek(from);
+    if (from !== undefined) this.seek(from - LEAD);
     this.#until = until;
     // A pause may overtake it, and a sound that cannot be played is reported above.
     audio.play().catch(() => {});
