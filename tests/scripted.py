@@ -56,7 +56,7 @@ def sound_of(script):
         numbers[said.first : said.first + WORD_FRAMES] = (
             1 + at * WORD_FRAMES + np.arange(WORD_FRAMES)
         )
-    levels = np.where(numbers > 0, 0.1 + numbers * 5e-5, 0)
+    levels = np.where(numbers > 0, 0.2 + numbers * 5e-5, 0)
     return (np.repeat(levels, FRAME) * np.tile([1, -1], len(levels) * FRAME // 2)).astype("f4")
 
 
@@ -74,7 +74,7 @@ class ScriptedEncoder:
 
     def encode(self, samples):
         levels = np.abs(samples.reshape(-1, FRAME)[:, :1])
-        numbers = np.where(levels > 0.05, np.rint((levels - 0.1) / 5e-5), 0).astype(int) - 1
+        numbers = np.where(levels > 0.05, np.rint((levels - 0.2) / 5e-5), 0).astype(int) - 1
         return Encoded(numbers, numbers)
 
 

@@ -76,7 +76,9 @@ def test_the_shipped_head_is_small_and_runs_as_it_was_trained(torch):
     tensors = {name: torch.tensor(values) for name, values in head.weights.items()}
     expected = outputs_of(tensors, torch.tensor(standard))[:, :79].log_softmax(1).numpy()
     heard = head.hear(standard * head.weights["deviation"] + head.weights["mean"])
-    assert heard.phones == pytest.approx(expected, abs=2e-3)
+    # Its products are in int8.
+    assert np.abs(heard.phones - expected).mean() < 0.15
+    assert np.exp(heard.phones) == pytest.approx(np.exp(expected), abs=0.06)
     assert (SHIPPED / HEAD_FILE).stat().st_size < 5e6
 
 

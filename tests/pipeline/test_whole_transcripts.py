@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pytest
 import soundfile
+from anyascii import anyascii
 from helpers import EXAMPLE, invoke, refusal
 from tiny_whisper import make_checkpoint
 
@@ -65,17 +66,20 @@ def test_no_foreign_sentence_is_lost_and_each_begins_with_its_sound(
     result = whisper.transcribe(samples)
     wer, longest_run = judged(text, result.text, "basic")
     assert result.language == code and wer < limit and longest_run < 4
-    assert set(np.searchsorted(ends, [word.start for word in result.words])) == set(
-        range(len(ends))
-    )
+    starts = [part.start for part in (*result.words, *result.gaps)]
+    assert set(np.searchsorted(ends, starts)) == set(range(len(ends)))
+    assert sum(gap.end - gap.start for gap in result.gaps) < 0.06 * result.duration
     assert not any(x.start < end < x.end - 0.1 for x in result.words for end in ends)
 
 
 def test_chinese_is_whole_by_its_signs(whisper, data):
-    samples, text, _ = joined(clips_of(data, "languages/zh")[1:20:2])
-    signs = (" ".join(filter(str.isalpha, x)) for x in (text, whisper.transcribe(samples).text))
-    wer, longest_run = judged(*signs, "basic")
-    assert wer < 0.45 and longest_run < 4
+    samples, text, ends = joined(clips_of(data, "languages/zh")[1:20:2])
+    result = whisper.transcribe(samples)
+    # By sound, as Whisper writes simplified or traditional signs as it likes.
+    signs = (" ".join(map(anyascii, filter(str.isalpha, x))) for x in (text, result.text))
+    assert result.language == "zh" and judged(*signs, "basic")[0] < 0.35
+    covered = [*result.gaps, *result.words]
+    assert set(np.searchsorted(ends, [x.start for x in covered])) == set(range(len(ends)))
 
 
 def test_the_language_may_change_and_only_the_foreign_part_is_translated(whisper, data):
@@ -127,6 +131,12 @@ def test_each_digit_is_written_as_often_as_it_was_said(whisper, data):
     samples = np.concatenate([np.pad(read_samples(path, RATE), (0, RATE // 5)) for path in paths])
     written = "".join(splitter("english")(whisper.transcribe(samples, language="en").text))
     assert re.sub(r"\D", "", written) == "0044777728"
+
+
+@pytest.mark.parametrize(("digit", "word"), [(3, "three"), (4, "four")])
+def test_one_soft_digit_is_heard(whisper, data, digit, word):
+    text = whisper.transcribe(data / "digits" / f"{digit}_theo_0.wav", language="en").text
+    assert text.lower().strip(".") in (word, str(digit))
 
 
 def test_a_word_ends_with_its_sound(whisper, samples):

@@ -169,12 +169,12 @@ def test_units_are_placed_on_their_best_path(seed):
 
 def test_words_stay_together_where_the_text_lacks_some_speech():
     def places_with(leap_cost):
-        scores = guide_hearing([2, 6, 4, 6, 8, 8, 8, 8, 2, 4, 3, 8]).scores
+        scores = guide_hearing([2, 8, 8, 8, 8, 4, 6, 8, 8]).scores
         passing = Passing(scores.skipped, scores.skipped / 10, leap_cost)
         return places_of(scores, passing, np.array([2, 4, 6], "i4"), np.ones(3, bool)).spans[:, 0]
 
-    assert places_with(0.0).tolist() == [0, 2, 3]
-    assert np.diff(places_with(50.0)).tolist() == [1, 1]
+    assert places_with(0.0).tolist() == [0, 5, 6]
+    assert places_with(50.0).tolist() == [4, 5, 6]
 
 
 def test_a_hotword_wins_unless_the_sound_is_against_it():

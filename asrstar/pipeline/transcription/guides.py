@@ -63,8 +63,8 @@ def way_for(
     else:
         letters = as_written_in(language, passage.hearing.roman_letters)
         floor, name = TUNING.roman_floor * settings.guide_floor, "romanised"
-    is_fluent = language == ENGLISH and passage.frames >= TUNING.enough_context
-    trust = TUNING.fluent_trust if is_fluent else 1.0
+    trust = TUNING.english_trust if language == ENGLISH else TUNING.roman_trust
+    trust = trust if passage.frames >= TUNING.enough_context else 1.0
     scores = unit_scores(letters, passage.speech / trust, floor, settings.skip_cost)
     return ByLetters(name, Guide(scores, speller_for(language)), passage.speech, padding, trust)
 

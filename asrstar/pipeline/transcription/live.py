@@ -145,10 +145,7 @@ class LiveDecoder:
     def _context_start(self, quiet_since: int) -> int:
         """From where the next step hears: a sentence's start, or failing that a word's."""
         now, words = self._now, self._settled
-        if (
-            now - quiet_since >= 2 * TUNING.closing_pause
-            or now - self._start >= TUNING.longest_live
-        ):
+        if now - quiet_since >= TUNING.forgetting_pause or now - self._start >= TUNING.longest_live:
             return min(max(self._start, now - TUNING.live_step), self._reached)
         if now - self._start < TUNING.live_context:
             return self._start

@@ -46,14 +46,15 @@ class Tuning:
     english_weight: float = 0.3  # on those log odds, beside Whisper's
     most_evidence: float = 7.0  # that one witness gives against a language
     change_cost: float = 7.0
-    prior_strength: float = 0.4  # on the log of a language's hours; `language_prior.py` fits it
+    prior_strength: float = 0.2  # on the log of a language's hours; `language_prior.py` fits it
     rivals: int = 3  # languages that a doubtful passage is read in
     rival_margin: float = 3.0  # and how near to the likeliest they are
     text_weight: float = 1.0  # on the score of each reading, beside the evidence
 
     # guide; these count before `guide_weight`
-    enough_context: int = 400  # with so much English, the decoder knows better than the scout,
-    fluent_trust: float = 0.25  # whose letters then have this share of their weight
+    enough_context: int = 400  # with so much sound, the decoder knows better than the scout,
+    english_trust: float = 0.25  # whose letters then have this share of their weight
+    roman_trust: float = 0.4
     hold: int = 6  # frames that a letter may keep after its own
     wildcard_hold: int = 35  # and a digit, a symbol or a sign of unknown sound
     unexplained_cost: float = 1.0  # of a frame of speech that no letter holds
@@ -106,9 +107,10 @@ class Tuning:
     # live
     live_block: int = 5  # steps fall on multiples of this
     live_step: int = 25
-    settle_margin: int = 30  # a word that all theories agree on settles so long after its end
-    patience: int = 75  # and any other word after so long
-    closing_pause: int = 50  # before so long a pause, all words settle
+    settle_margin: int = 20  # a word that all theories agree on settles so long after its end
+    patience: int = 50  # and any other word after so long
+    closing_pause: int = 25  # before so long a pause, all words settle
+    forgetting_pause: int = 100  # and after so long a one, they are no longer heard
     live_context: int = 400  # past this, settled sentences are no longer heard
     longest_live: int = 1100  # that is heard at once
     lag_factor: float = 2.0  # where steps may lengthen, each is so many times its own work

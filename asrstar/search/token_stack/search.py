@@ -193,6 +193,9 @@ class TokenStack:
         else:
             fit = problem.guide.extend(fit, text)
         fused, words = problem.fusion.extend(parent.words, text)
+        if offer.hotword:  # a name's spelling is its own, so one unheard letter is forgiven
+            lost = min(parent.fit.bound - fit.bound, self.settings.guide_floor)
+            fused += self.settings.guide_weight * lost
         score = parent.score + min(offer.log_probability + (credit or 0), 0) + fused
         return Theory(
             score + self.settings.guide_weight * fit.bound,

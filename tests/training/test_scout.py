@@ -1,0 +1,79 @@
+"""What the scout is taught, and that it runs as it was trained."""
+
+import contextlib
+
+import numpy as np
+import pytest
+
+from asrstar.acoustic.whisper.head import SHIPPED, read_head
+from asrstar.acoustic.whisper.scout_head import SHIPPED_SCOUT, ScoutHead, read_scout
+from asrstar.pipeline.transcription.conditioning import conditioned
+from asrstar.training.scout.hardships import band
+from asrstar.training.scout.labels import UNKNOWN, labelled
+from asrstar.training.scout.shards import ScoutExample
+
+
+def spelled(classes):
+    return "".join(" " * (x % 2 == 0) + chr(96 + (x + 1) // 2) for x in classes.tolist())
+
+
+def test_english_has_two_spellings_and_other_languages_one(samples):
+    english = labelled(
+        samples, "en", ["the", "knight"], {"the": [("DH", "AH")], "knight": [("N", "AY", "T")]}
+    )
+    assert (spelled(english.english_letters), spelled(english.roman_letters)) == (
+        " the knight",
+        " da nait",
+    )
+    greek = labelled(samples, "el", ["Καλή", "μέρα!"], {})
+    assert spelled(greek.roman_letters) == " kali mera" and UNKNOWN in greek.english_letters
+    assert UNKNOWN in labelled(samples, "fa", ["فقط"], {}).roman_letters
+
+
+def test_speech_is_labelled_where_the_sound_is(samples):
+    speech = labelled(np.pad(samples, 16_000), "en", ["a"], {}).speech
+    assert set(speech[:50]) == set(speech[-50:]) == {0} and np.mean(speech[70:230] == 1) > 0.5
+
+
+def test_training_learns_all_four_outputs(tmp_path):
+    pytest.importorskip("torch", reason="training a head needs the extra neural")
+    from asrstar.training.scout.fitting import fit_scout
+
+    teacher, random = read_head(SHIPPED), np.random.default_rng(0)
+    features = random.normal(teacher.weights["mean"], teacher.weights["deviation"], (2, 16, 1024))
+    speech = np.repeat([0, 1, 1, 0], 4).astype(np.int8)
+    examples = [
+        ScoutExample(
+            own.astype("f2"),
+            np.array([2 + 2 * at]),
+            np.array([6 + 2 * at]),
+            speech,
+            np.full(16, at),
+        )
+        for at, own in enumerate(features)
+    ]
+    weights = fit_scout(
+        teacher, examples, 15, tmp_path / "state", lambda *_: contextlib.nullcontext(str)
+    )
+    for at, own in enumerate(features.astype("f4")):
+        heard = ScoutHead(weights, "", "").hear(own)
+        assert set(heard.english_letters.argmax(axis=1)) - {0} == {2 + 2 * at}
+        assert set(heard.roman_letters.argmax(axis=1)) - {0} == {6 + 2 * at}
+        assert np.array_equal(heard.speech > 0.5, speech) and (heard.english.mean() > 0) == at
+
+
+def test_the_shipped_scout_is_small_and_fits_en_neurals_encoder():
+    assert read_scout().encoder_digest == read_head(SHIPPED).encoder_digest
+    assert SHIPPED_SCOUT.stat().st_size < 5e6
+
+
+def test_only_muffled_sound_is_brightened(samples):
+    def middle_share(sound):
+        power = np.abs(np.fft.rfft(sound)) ** 2
+        hertz = np.fft.rfftfreq(len(sound), 1 / 16_000)
+        return 10 * np.log10(power[(hertz > 1200) & (hertz < 3000)].sum() / power.sum())
+
+    clear = samples[: 200 * 320]
+    muffled = band(clear, 20, 800)
+    assert middle_share(conditioned(clear)) == pytest.approx(middle_share(clear), abs=0.01)
+    assert middle_share(conditioned(muffled)) > middle_share(muffled) + 20
