@@ -15,9 +15,9 @@ class Clues(NamedTuple):
 
 # A word's log odds of being right are the sum of its features, each times its weight.
 WEIGHTS = {
-    "English": (1.45, 0.63, -0.46, 0.71, -1.61),
-    "romanised": (0.82, 0.69, -0.3, 0.59, -1.31),
-    "speech only": (0.47, 0.62, 0.0, 0.37, -0.47),
+    "English": (1.68, 0.59, -0.5, 0.68, -2.0),
+    "romanised": (1.1, 0.61, -0.33, 0.48, -1.47),
+    "speech only": (0.72, 0.7, 0.0, 0.2, 0.12),
 }
 
 

@@ -49,7 +49,7 @@ def has_speech(passage: Passage, model: Whisper, padding: int) -> bool:
 
 
 def is_stray(passage: Passage, confidence: float, model: Whisper, padding: int) -> bool:
-    """Whether a text of this confidence was made of a few calls or notes. All witnesses doubt it."""
+    """Whether a text of this confidence was made of a few calls or notes: all doubt it."""
     speech = is_speech(passage)
     if confidence >= TUNING.stray_confidence or speech.mean() >= TUNING.stray_share:
         return False
