@@ -139,7 +139,10 @@ def error() -> None:
     opening = opening_of(tokens)
     barred = torch.tensor(tokens.barred[: checkpoint.shape.vocab_size])
     heading("Encoder", "Error of its states", "Of the best token's probability", "Same best token")
-    encoders = {"ours": KernelEncoder(checkpoint), "ONNX Runtime's": GraphEncoder(checkpoint)}
+    encoders: dict[str, KernelEncoder | GraphEncoder] = {
+        "ours": KernelEncoder(checkpoint),
+        "ONNX Runtime's": GraphEncoder(checkpoint),
+    }
     figures = {name: list[tuple[float, ...]]() for name in encoders}
     for chapter in CHAPTERS:
         mel = log_mel(harness.samples_of(chapter)[: FRAMES * FRAME], checkpoint.shape.num_mel_bins)
@@ -156,7 +159,7 @@ def error() -> None:
             reading = network.reading(states)
             places = [(reading, slot) for slot in reading.read((), opening + text)[3:]]
             found = network.likeliest(places, tokens.barred, 1, best[:, None].tolist())
-            states_error = np.linalg.norm(states - expected) / np.linalg.norm(expected)
+            states_error = float(np.linalg.norm(states - expected) / np.linalg.norm(expected))
             for ours, probability, token in zip(found, probabilities.tolist(), best.tolist()):
                 gap = abs(np.exp(ours.asked[0]) - probability)
                 figures[name].append((states_error, gap, ours.tokens[0] == token))

@@ -112,7 +112,8 @@ def _tables(bins: int) -> _Tables:
     spans = np.column_stack([used.argmax(axis=1), len(hertz) - used[:, ::-1].argmax(axis=1)])
     # Rounding first keeps the last bits of each library's cosine out of the tables.
     rounds = (np.stack([x.real, x.imag], axis=-1).round(10) for x in (first, second))
-    return _Tables(*(np.ascontiguousarray(x, np.float32) for x in rounds), filters, spans)
+    first, second = (np.ascontiguousarray(x, np.float32) for x in rounds)
+    return _Tables(first, second, filters, spans)
 
 
 @functools.cache

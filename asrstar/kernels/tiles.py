@@ -33,13 +33,13 @@ class Tile(NamedTuple):
     out: Any
     out_stride: Any  # words
     adds: Any  # whether to what `out` holds
-    count: int  # of rows
+    row_count: int
     rows_are_weights: bool  # and a panel. Otherwise they are inputs, [row, word]
 
 
 def write_tile(builder: Any, form: Form, tile: Tile) -> None:
     """Takes as many rows and columns at a time as the registers hold."""
-    row_groups = _row_groups(form, tile.count)
+    row_groups = _row_groups(form, tile.row_count)
     registers = min(LANES // form.words, 1 << (form.sums // row_groups[0][0]).bit_length() - 1)
     first, lanes = 0, registers * form.words
     for count, times in row_groups:

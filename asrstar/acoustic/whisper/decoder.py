@@ -107,15 +107,18 @@ class TextDecoder:
         if room is None or len(room.normed) < rows:
             shape, layers = self.shape, self.weights.layers
             mixed, inner = self.attention_width, layers.up.bias.shape[1]
-            widths = layers.down.bias.shape[1], 3 * mixed, mixed, mixed, inner
             frames = padded(shape.max_source_positions, BLOCK)
             room = self._thread.room = Room(
-                *(aligned((rows, width)) for width in widths),
-                empty_records(ROWS_AT_ONCE, max(*widths, frames)),
+                aligned((rows, layers.down.bias.shape[1])),
+                aligned((rows, 3 * mixed)),
+                aligned((rows, mixed)),
+                aligned((rows, mixed)),
+                aligned((rows, inner)),
+                empty_records(ROWS_AT_ONCE, max(mixed, inner, frames)),
                 aligned((shape.decoder_attention_heads, padded(shape.max_target_positions, PANEL))),
                 aligned((_QUERIES_AT_ONCE, frames + PANEL)),
             )
-        return Room(*(array[:rows] for array in room[:5]), *room[5:])
+        return Room._make([*(array[:rows] for array in room[:5]), *room[5:]])
 
 
 class Reading:

@@ -27,7 +27,7 @@ class TokenTable(NamedTuple):
     def of(cls, matrix: Floats) -> "TokenTable":
         matrix = padded_to(matrix, BLOCK)
         parts = [matrix[at : at + _TOKENS_AT_ONCE] for at in range(0, len(matrix), _TOKENS_AT_ONCE)]
-        means = (sum(x.sum(axis=0, dtype=float) for x in parts) / len(matrix)).astype(np.float32)
+        means = matrix.mean(axis=0, dtype=float).astype(np.float32)
         squares = sum(np.square(x - means).sum(axis=0, dtype=float) for x in parts)
         spreads = np.sqrt(squares / len(matrix)).astype(np.float32)
         levels = np.zeros((padded(len(matrix), GROUP), matrix.shape[1]), np.int8)
@@ -69,7 +69,9 @@ class Sketch(NamedTuple):
             scaled = columns * table.scales[own, None]
             terms.append(scaled.reshape(-1, GROUP, DIRECTIONS + 2).swapaxes(1, 2))
             signs.append(packed_signs(rest > 0))
-        floats = (
-            np.ascontiguousarray(x, np.float32) for x in (centre, directions, np.vstack(terms))
+        return cls(
+            centre.astype(np.float32),
+            np.ascontiguousarray(directions, np.float32),
+            np.ascontiguousarray(np.vstack(terms), np.float32),
+            np.ascontiguousarray(np.vstack(signs)),
         )
-        return cls(*floats, np.ascontiguousarray(np.vstack(signs)))
