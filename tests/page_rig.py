@@ -170,7 +170,8 @@ SOUND_OF_A_CLICK = """async (text) => {
         window.tap = context.createScriptProcessor(4096, 1, 1);
         context.createMediaElementSource(audio).connect(tap).connect(context.destination);
     }
-    const until = (take) => new Promise((resolve) => {
+    const until = (take) => new Promise((resolve, reject) => {
+        setTimeout(() => reject(new Error("no sound came")), 60000);
         tap.onaudioprocess = (event) => take([...event.inputBuffer.getChannelData(0)]) && resolve();
     });
     const samples = [];
@@ -180,7 +181,7 @@ SOUND_OF_A_CLICK = """async (text) => {
     await until((block) => {
         for (const sample of block)
             if (samples.length ? sample : Math.abs(sample) > 1e-4) samples.push(sample);
-        return samples.length > 8000;
+        return samples.length > 8000 || audio.ended;
     });
     return samples;
 }"""

@@ -222,7 +222,7 @@ def test_formats_that_browsers_cannot_play_have_sound(page, serve, meeting, tmp_
         expect(page.locator("h1")).to_have_text(name[0])
         page.get_by_text("Finished.").click()
         whole = read_samples(tmp_path / name, RATE)  # WMA shifts the sound, and the words with it
-        assert time_of(page.evaluate(SOUND_OF_A_CLICK, "It"), whole) == pytest.approx(9, abs=0.1)
+        assert time_of(page.evaluate(SOUND_OF_A_CLICK, "We"), whole) == pytest.approx(1, abs=0.1)
 
 
 def test_the_page_follows_the_sound_unless_the_reader_has_scrolled_away(
