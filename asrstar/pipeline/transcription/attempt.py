@@ -76,7 +76,8 @@ def _problem(attempt: Attempt, way: Way, translates: bool, request: Request) -> 
     states = np.concatenate([states, model.after_states(len(states))])
     reading = model.decoder.reading(states, way.needs_attention)
     opening = model.opening(request.prompt, attempt.language, translates)
-    *known, last = [*opening, tokens.no_timestamps, *attempt.settled]
+    given = [*opening, tokens.no_timestamps, *attempt.settled]
+    known, last = given[:-1], given[-1]
     room = model.decoder.shape.max_target_positions - len(known) - 1
     return Problem(
         model.decoder,

@@ -1,6 +1,5 @@
 """What is wrong with a transcript: words that nobody said, and speech that no word explains."""
 
-import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -45,12 +44,18 @@ def without_frayed_edges(words: Sequence[FoundWord], gaps: Sequence[Span]) -> li
     for gap in gaps:
         after = sum(word.first < gap.first for word in words)
         for side in (range(after - 1, -1, -1), range(after, len(words))):
-            frayed.update(itertools.takewhile(lambda at: _is_doubtful(words[at]), side))
+            frayed.update(side[: _doubtful_run([words[at] for at in side])])
     return [word for at, word in enumerate(words) if at not in frayed]
 
 
-def _is_doubtful(word: FoundWord) -> bool:
-    return (word.word.confidence or 0) < TUNING.edge_confidence
+def _doubtful_run(words: Sequence[FoundWord]) -> int:
+    """How many come before the first sure word that has sure words after it."""
+    confidences = [word.word.confidence or 0 for word in words]
+    for at, confidence in enumerate(confidences):
+        following = confidences[at : at + TUNING.edge_words]
+        if min(confidence, sum(following) / len(following)) >= TUNING.edge_confidence:
+            return at
+    return len(words)
 
 
 def _weighed_speech(passage: Passage, span: Span) -> int:

@@ -57,17 +57,29 @@ def phrases_of(
         ):
             scores = -TUNING.most_evidence * ~is_english
         else:
-            states = passage.states(model.encoder, padding if passage.hearing else WHOLE_WINDOW)
-            if len(spans) > 1:
-                first, stop = span.first - passage.start, span.stop - passage.start
-                states = np.concatenate([states[max(first - 5, 0) : stop + 5], states[-padding:]])
-            scores = glance(model, states).languages[places]
+            scores = _whispers_scores(passage, span, len(spans) == 1, model, padding)[places]
             scores = scores + TUNING.english_weight * odds * is_english
         evidence = np.maximum(scores - scores.max(), -TUNING.most_evidence)
         phrases.append(
             Phrase(span, evidence * max(span.speech / TUNING.full_evidence, TUNING.least_evidence))
         )
     return phrases
+
+
+def _whispers_scores(
+    passage: Passage, span: Span, is_alone: bool, model: Whisper, padding: int
+) -> Floats:
+    """A lone phrase has no neighbour to help, so in doubt it gets a second look, fully padded."""
+    states = passage.states(model.encoder, padding if passage.hearing else WHOLE_WINDOW)
+    if not is_alone:
+        first, stop = span.first - passage.start, span.stop - passage.start
+        own = states[max(first - TUNING.word_margin, 0) : stop + TUNING.word_margin]
+        return glance(model, np.concatenate([own, states[passage.frames :]])).languages
+    scores = glance(model, states).languages
+    if passage.frames < TUNING.short and scores.max() < np.log(TUNING.sure_language):
+        padded = glance(model, passage.states(model.encoder, WHOLE_WINDOW)).languages
+        return (scores + padded) / 2
+    return scores
 
 
 def english_odds(passage: Passage, span: Span) -> float:

@@ -44,6 +44,7 @@ class Tuning:
     least_evidence: float = 0.7  # and the shortest phrase makes this share of one
     sure_english: float = 4.0  # above these mean log odds of the scout, Whisper is not asked
     english_weight: float = 0.3  # on those log odds, beside Whisper's
+    sure_language: float = 0.8  # below this probability, a short clip is looked at again
     most_evidence: float = 7.0  # that one witness gives against a language
     change_cost: float = 7.0
     prior_strength: float = 0.2  # on the log of a language's hours; `language_prior.py` fits it
@@ -93,7 +94,8 @@ class Tuning:
     hopeless_words: int = 5  # so many in a row
     hopeless: float = 0.2  # with a mean confidence below this are no reading at all
     least_confidence: float = 0.5  # the mean over a retry's words; below it they are dropped
-    edge_confidence: float = 0.5  # a word below this, beside a gap, is taken into the gap
+    edge_confidence: float = 0.55  # a word below this, beside a gap, is taken into the gap,
+    edge_words: int = 4  # and so is one with which so many have a mean below it
     answer_words: int = 4  # a short passage of so few words is read again, fully padded,
     doubtful_answer: float = 0.8  # if their mean confidence is below this
     doubtful: float = 0.85  # the mean over a window's words; below it, --recheck reads them
