@@ -120,7 +120,7 @@ class Clients:
     def wait_until_idle(self) -> None:
         while (health := json.loads(self._http("GET", "/health")))["uploads"] or health["sockets"]:
             time.sleep(0.1)
-        time.sleep(6)  # until connections that were kept alive have timed out
+        time.sleep(12)  # until uvicorn has timed out the connections that are closing or kept alive
 
     def upload(self, path: str) -> str:
         return self._transcribed(("a", Path(path).read_bytes()))
@@ -132,7 +132,7 @@ class Clients:
     def vosk(self, path: str, last: str | None = '{"eof" : 1}') -> str:
         sound, replies = pcm_of(path, 8000), []
         with connect(f"ws://{self._address}") as connection:
-            frames = [sound[at : at + 3200] for at in range(0, len(sound), 3200)]
+            frames: list[bytes | str] = [sound[at : at + 3200] for at in range(0, len(sound), 3200)]
             for frame in [*frames, last] if last else frames:
                 connection.send(frame)
                 replies.append(json.loads(connection.recv()))

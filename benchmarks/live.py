@@ -90,7 +90,7 @@ def endings(model: str = "en-neural", seconds: str = "1000") -> None:
         samples = harness.samples_of(chapter)[: round(spoken[-1][1] * RATE)]
         parts.append((samples, " ".join(text for _, _, text in spoken)))
     heading(model, "WER", "Result after an utterance's end, median s", "Nine in ten")
-    for name, pause in (("One stream", None), ("Utterances, with a pause of 0.5 s", 0.5)):
+    for name, pause in (("One stream", 1e5), ("Utterances, with a pause of 0.5 s", 0.5)):
         pairs, waits = [], []
         for samples, said in parts:
             session, words = recognizer.session(pause=pause), []

@@ -2,6 +2,7 @@
 
 import functools
 import threading
+import weakref
 from collections import defaultdict
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
@@ -99,14 +100,19 @@ class LexicalEngine(Engine):
         prepared.search.begin(listener, builder)
 
         def release() -> None:
-            idle.append(prepared)
+            hand_back()
             if not vocabulary.is_closed and (misfit := reader.misfit()) is not None:
                 self._acoustics.judge(misfit)
 
         parts = form.name, listener, prepared.search, reader, release
         if form.live and wanted.pause is not None and isinstance(self.inputs, Sounds):
-            return PromptDecoder(self.model, wanted.pause, *parts)
-        return LexicalDecoder(*parts)
+            decoder: Decoder = PromptDecoder(self.model, wanted.pause, *parts)
+        else:
+            decoder = LexicalDecoder(*parts)
+        hand_back: Callable[[], object] = functools.partial(idle.append, prepared)
+        if form.live:  # its client may leave at any time, and no second thread is searching
+            hand_back = weakref.finalize(decoder, hand_back)
+        return decoder
 
     def aligner(self, form: Form, text: str) -> Decoder:
         from asrstar.alignment.aligner import alignment_of, with_second_try

@@ -17,6 +17,7 @@ from uvicorn.protocols.http.h11_impl import H11Protocol
 from asrstar.errors import AsrstarError, log
 from asrstar.server.app import make_app
 from asrstar.server.discovery import announce
+from asrstar.server.memory import tidy_when_idle
 from asrstar.server.models import Models
 from asrstar.server.policy import Policy
 from asrstar.server.realtime import MOST_EVENT_BYTES
@@ -72,6 +73,8 @@ def run_server(
     async def serve() -> None:
         async with contextlib.AsyncExitStack() as stack:
             stack.callback(queue.jobs.stop)
+            tidying = tidy_when_idle(lambda: not (queue.in_hand or connections.open))
+            stack.callback(asyncio.ensure_future(tidying).cancel)
             if wyoming:
                 await stack.enter_async_context(_serving_wyoming(wyoming, models, connections))
             uses = f"{models.for_uploads} for uploads, {models.for_sockets} for sockets"

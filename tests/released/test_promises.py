@@ -13,7 +13,7 @@ import pytest
 import soundfile
 import surface
 from helpers import EXAMPLE, SAID, output, result_of, written
-from server.conftest import address, serving  # noqa: F401
+from server.conftest import address, plain_server, serving  # noqa: F401
 from whistles import whistle
 
 from asrstar.settings.reading import load_settings
