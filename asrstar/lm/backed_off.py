@@ -44,8 +44,8 @@ class BackedOffModel(NgramModel):
         return self.changed(lambda part: part.with_words(words, score))
 
     def score(self, ngrams: Ints) -> Floats:
-        first, *others = self.parts
-        scores = first.score(ngrams)
+        unigrams, *others = self.parts
+        scores = unigrams.score(ngrams)
         for length, part in enumerate(others[: ngrams.shape[1] - 1], 1):
             context, followed = self.find(ngrams[:, -length - 1 : -1]), self.tables[length].keys
             first, stop = (

@@ -280,7 +280,7 @@ def _merge_endpoints(
             )
         elif _must_reopen(settings, block, theory, endpoint):
             scores = (np.float64(endpoint["score"]), np.float64(endpoint["language"]), future)
-            set_endpoint(theory, endpoint, frame, scores, np.int64(endpoint["mark"]))
+            set_endpoint(theory, endpoint, frame, scores, np.int64(endpoint["mark"]))  # type: ignore[arg-type]
     if (theory["score"], theory["due"] <= block["end"]) != before:
         enqueue(stack, block, index)
 
