@@ -50,7 +50,7 @@ class Batches:
         channels = [self._channel(random) for _ in range(_CHANNELS)]
         short, long = [], []
         for takes in (self._voices[at] for at in chosen):
-            one, other = np.resize(random.permutation(len(takes)), 2)
+            one, other = np.resize(random.permutation(len(takes)), 2).tolist()
             start = int(random.integers(1 << 20))
             short.append((takes[one], start))
             long.append((takes[other], start + _FRAMES[0]))  # other words, even of the same take
@@ -80,7 +80,7 @@ class Batches:
             if channel.roughness:
                 sound *= np.exp(channel.roughness * _part(self._jitter, length, random))
         inputs = levelled(energies)
-        for row in np.flatnonzero(random.random(VOICES) < 0.3):
+        for row in np.flatnonzero(random.random(VOICES) < 0.3).tolist():
             lowest = random.integers(BINS)
             inputs[row, :, lowest : lowest + random.integers(1, 9)] = 0
         return Excerpts(inputs, is_speech)
