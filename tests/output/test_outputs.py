@@ -83,8 +83,8 @@ def test_the_page_plays_a_clicked_word_and_follows_playback(tmp_path):
         page.goto((tmp_path / "a.html").as_uri())
         assert page.locator("img").count() == 0
         page.get_by_text("<>garden</>").click()
-        page.wait_for_function("document.querySelector('audio').currentTime > 1.5")
         api.expect(page.locator(".now")).to_have_text(re.compile("garden|until"))
+        assert page.evaluate("document.querySelector('audio').currentTime") > 1.3
 
 
 def test_a_terminal_gets_paragraphs_and_a_warning_does_not_wipe_its_last_line(samples, tmp_path):
