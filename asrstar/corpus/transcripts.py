@@ -79,7 +79,11 @@ def _entries(lines: list[Line], path: PathLike) -> list[tuple[int, str, Transcri
                 (number, next(csv.reader([line], delimiter=separator))) for number, line in lines
             )
             return [
-                (number, name, Transcript(" ".join(rest), is_guessed="".join(rest[:1]).startswith(" ")))
+                (
+                    number,
+                    name,
+                    Transcript(" ".join(rest), is_guessed="".join(rest[:1]).startswith(" ")),
+                )
                 for number, (name, *rest) in cells
             ]
     entries = []

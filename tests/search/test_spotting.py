@@ -62,7 +62,9 @@ def test_phrases_are_found_where_they_are_said(model, recognizer, tmp_path, requ
     phrases = written(tmp_path / "phrases", "Chilldren\r\nsun went down\r\nelephant\r\n")
     lines = output("find", "--phrases", phrases, EXAMPLE, "--model", model, "--format", "json")
     hits, words = list(map(json.loads, lines.splitlines())), recognizer.align(EXAMPLE, SAID).words
-    assert [list(hit) for hit in hits] == [["id", "audio", "phrase", "start", "end", "confidence"]] * 2
+    assert [list(hit) for hit in hits] == [
+        ["id", "audio", "phrase", "start", "end", "confidence"]
+    ] * 2
     assert [hit["phrase"] for hit in hits] == ["Chilldren", "sun went down"]
     times = [hit[side] for hit in hits for side in ("start", "end")]
     assert times == pytest.approx(
