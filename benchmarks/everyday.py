@@ -53,20 +53,6 @@ def noisy(samples: Floats, decibels_below: float = 10) -> Floats:
     return augment.with_noise(samples, pink.astype(np.float32), decibels_below)
 
 
-def reverberant(samples: Floats) -> Floats:
-    return augment.reverberant(samples, np.random.default_rng(0), 0.7)
-
-
-def through_gsm(samples: Floats) -> Floats:
-    """A mobile telephone's codec, which the head was not trained on."""
-    import soundfile
-    import soxr
-
-    path = harness.SCRATCH / "gsm.wav"
-    soundfile.write(path, soxr.resample(samples, RATE, 8000).clip(-1, 1), 8000, "GSM610")
-    return read_samples(path, RATE)
-
-
 def changed(recordings: Sequence[Recording], change: Callable[[Floats], Floats]) -> Path:
     """A manifest of copies."""
     copies = []

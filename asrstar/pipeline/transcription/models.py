@@ -38,7 +38,7 @@ class Whisper:
         """
         if frames >= TUNING.short:
             return np.zeros((0, self.encoder.width), np.float32)
-        return self._silence[frames :: TUNING.silence_step]
+        return self._silence[frames:]
 
     @functools.cached_property
     def _silence(self) -> Floats:

@@ -25,7 +25,6 @@ class Tuning:
     most_boost: float = 48.0
     shortest_encoding: int = 100  # the encoder does badly on fewer frames
     short: int = 700  # the decoder reads fewer states than this with those of silence after them
-    silence_step: int = 1  # of those, every so many is read
 
     # detect
     speech: float = 0.5  # a frame is speech above this probability

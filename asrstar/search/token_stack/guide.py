@@ -39,7 +39,6 @@ class Fit(NamedTuple):
     spelling: SpellingState
     bound: float  # max_t (α + β*), counted from β*[0]: never above 0
     whole: float  # α at the last frame, counted likewise
-    reached: int  # the frame at which the bound is found
 
 
 class Guide:
@@ -50,17 +49,17 @@ class Guide:
 
     def start(self) -> Fit:
         alpha = np.cumsum(np.append(np.float32(0), self.scores.skipped))
-        return Fit(alpha, 0, SpellingState(), 0.0, float(alpha[-1] - self._beta[0]), 0)
+        return Fit(alpha, 0, SpellingState(), 0.0, float(alpha[-1] - self._beta[0]))
 
     def extend(self, fit: Fit, text: bytes) -> Fit:
         units, spelling = self.speller.spell(text, fit.spelling)
         if not len(units):
             return fit._replace(spelling=spelling)
         alpha = fit.alpha.copy()
-        bound, whole, reached, behind = _forward(
+        bound, whole, behind = _forward(
             *self.scores, self._beta, units, fit.first, alpha, self._path
         )
-        return Fit(alpha[behind:], fit.first + behind, spelling, bound, whole, reached)
+        return Fit(alpha[behind:], fit.first + behind, spelling, bound, whole)
 
 
 def backward(scores: UnitScores) -> Floats:
@@ -80,7 +79,7 @@ def _forward(
     first: int,
     alpha: Floats,
     path: Floats,
-) -> tuple[float, float, int, int]:
+) -> tuple[float, float, int]:
     """Takes α through more units, in place. Also returns how many of its frames are left behind."""
     passed, rest = skipped[first:], beta[first:]
     for unit in units:
@@ -88,14 +87,13 @@ def _forward(
         own, blank = taken[unit, first:], taken[blank_of(unit), first:]
         take(own, blank, most, unit >= MAYBE_LETTER, alpha, path)
         skip(passed, alpha)
-    bound, reached = np.float32(2 * IMPOSSIBLE), 0
+    bound = np.float32(2 * IMPOSSIBLE)
     for frame in range(len(alpha)):
-        if alpha[frame] + rest[frame] > bound:
-            bound, reached = alpha[frame] + rest[frame], frame
+        bound = max(bound, alpha[frame] + rest[frame])
     behind = 0
     while alpha[behind] + rest[behind] < bound - _LEFT_BEHIND:
         behind += 1
-    return bound - beta[0], alpha[len(alpha) - 1] - beta[0], first + reached, behind
+    return bound - beta[0], alpha[len(alpha) - 1] - beta[0], behind
 
 
 @inline
