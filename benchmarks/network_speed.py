@@ -32,6 +32,7 @@ from asrstar.kernels.tiles import RECORD, SCALE
 from asrstar.kernels.types import Floats
 
 FRAMES = 1500
+EVERY_FRAME = np.arange(FRAMES), np.zeros(FRAMES, np.float32)  # places and boosts
 MODEL = "whisper-base"
 # What LLVM is told, so that an x86 CPU runs a form that is not its best.
 CPUS = {
@@ -75,7 +76,7 @@ def encoder() -> None:
         for _ in range(repeats):
             add_projection(layer, strips, out)
 
-    encoders = (partial(x, mel) for x in (KernelEncoder(checkpoint), GraphEncoder(checkpoint)))
+    encoders = (partial(x(checkpoint), mel, *EVERY_FRAME) for x in (KernelEncoder, GraphEncoder))
     seconds = least_seconds(bare, *encoders, tries=5)
     heading(
         f"{chosen_form().name}, 30 s", "Milliseconds", "Billions of multiply-adds a second", "Share"
@@ -155,7 +156,7 @@ def error() -> None:
         expected = theirs.encoder_last_hidden_state[0].numpy()
         probabilities, best = (theirs.logits[0, 3:] + barred).softmax(-1).max(-1)
         for name, encode in encoders.items():
-            states = encode(mel)[0]
+            states = encode(mel, *EVERY_FRAME)[0]
             reading = network.reading(states)
             places = [(reading, slot) for slot in reading.read((), opening + text)[3:]]
             found = network.likeliest(places, tokens.barred, 1, best[:, None].tolist())

@@ -72,10 +72,10 @@ def text_of(script):
 class ScriptedEncoder:
     most_frames = 1500
 
-    def encode(self, samples):
+    def encode(self, samples, silence_stride=None):
         levels = np.abs(samples.reshape(-1, FRAME)[:, :1])
         numbers = np.where(levels > 0.05, np.rint((levels - 0.2) / 5e-5), 0).astype(int) - 1
-        return Encoded(numbers, numbers)
+        return Encoded(numbers, numbers, np.zeros(len(numbers)))
 
 
 class ScriptedHead:
@@ -102,7 +102,7 @@ class ScriptedDecoder:
     def __init__(self, script):
         self.script = script
 
-    def reading(self, states, keeps_attention=False):
+    def reading(self, states, boosts=None):
         numbers = states[states[:, 0] >= 0, 0]
         heard, frames = np.unique(numbers // WORD_FRAMES, return_counts=True)
         whole = [int(at) for at, count in zip(heard, frames) if count > WORD_FRAMES // 2]
@@ -155,7 +155,7 @@ def reader_for(script, languages=("en",), nbest=None):
     encoder = ScriptedEncoder()
     model = SimpleNamespace(encoder=encoder, decoder=ScriptedDecoder(script), tokens=tokens)
     model.languages, model.opening = tuple(LANGUAGES), lambda _, code, __: [START, LANGUAGES[code]]
-    model.after_states = lambda frames: np.zeros((0, 1), int)
+    model.reading = lambda states, _: model.decoder.reading(states.values)
     scout = SimpleNamespace(encoder=encoder, head=ScriptedHead(script))
     request = Request(load_settings().of(TokenSettings), nbest=nbest)
     return WindowReader(model, scout, None, languages, request)

@@ -46,7 +46,7 @@ def random_layer(random, outputs, inputs, bias=0.0):
 
 
 def attention_case(frames, layout, random):
-    """Inputs, their keys and values, and plain attention to them."""
+    """Inputs, keys and values, boosts, and plain attention to frames that are given repeatedly."""
     width = np.prod(layout)
     inputs = random.standard_normal((frames, 64), np.float32)
     layer, plain = random_layer(random, 2 * width, 64, bias=20)  # which must cost no precision
@@ -54,23 +54,27 @@ def attention_case(frames, layout, random):
     attention.fill_keys_and_values(layer, packed(inputs, as_inputs=True), frames, memory)
     keys, values = plain(inputs).reshape(frames, 2, *layout).swapaxes(0, 1)
 
+    counts = np.where(np.arange(frames) < random.integers(frames + 1), 1, random.integers(2, 9))
+    copies = np.repeat(np.eye(frames), counts, axis=0)
+
     def attend(queries):
-        shares = softmax(np.einsum("qhd,fhd->hqf", queries.reshape(-1, *layout), keys), axis=2)
+        scores = np.einsum("qhd,fhd->hqf", queries.reshape(-1, *layout), keys)
+        shares = softmax(scores @ copies.T, axis=2) @ copies
         return np.einsum("hqf,fhd->qhd", shares, values).reshape(queries.shape), shares
 
-    return inputs, memory, attend
+    return inputs, memory, np.log(counts).astype(np.float32), attend
 
 
 @given(st.integers(1, 20), st.integers(1, 150), layouts, seeds)
 def test_cross_attention_is_the_plain_one(count, frames, layout, seed):
     random = np.random.default_rng(seed)
-    _, memory, attend = attention_case(frames, layout, random)
+    _, memory, boosts, attend = attention_case(frames, layout, random)
     queries = random.standard_normal((count, np.prod(layout)), np.float32) / 8
     expected, shares = attend(queries)
     mixed, shown = np.empty_like(queries), np.zeros((count, 192), np.float32)
     is_shown = np.arange(layout[0]) % 2 ^ 1
     room = np.full((8, 192), 1e9, np.float32), empty_records(8, 192)
-    attention.attend_rows(queries, frames, memory, is_shown, *room, mixed, shown)
+    attention.attend_rows(queries, boosts, memory, is_shown, *room, mixed, shown)
     assert np.abs(mixed - expected).max() < 0.15
     assert np.abs(shown[:, :frames] - shares[::2].sum(axis=0)).max() < 0.04
 
@@ -78,12 +82,12 @@ def test_cross_attention_is_the_plain_one(count, frames, layout, seed):
 @given(st.integers(1, 150), layouts, seeds)
 def test_self_attention_is_the_plain_one(frames, layout, seed):
     random, width = np.random.default_rng(seed), np.prod(layout)
-    inputs, memory, attend = attention_case(frames, layout, random)
+    inputs, memory, boosts, attend = attention_case(frames, layout, random)
     memory.means[:] -= 20  # or rounding the output would hide all else
     matrix = random.normal(0, 1 / 64, (width, 64))
     strips = packed(inputs, as_inputs=True)
     out = empty_panels(len(strips), width // 64)
-    attention.attend_strips(Linear.of(matrix), strips, frames, memory, out)
+    attention.attend_strips(Linear.of(matrix), strips, boosts, memory, out)
     assert np.abs(rows_of(out, frames) + 20 - attend(inputs @ matrix.T)[0]).max() < 0.2
 
 

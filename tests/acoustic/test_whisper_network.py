@@ -108,6 +108,16 @@ def test_whisper_base_gives_transformers_outputs(transformers, hub, samples):
 
 
 @pytest.mark.usefixtures("each_encoder")
+def test_sampled_silence_gives_nearly_the_states_of_full_padding(hub, samples):
+    encoder, speech = Encoder(Checkpoint("whisper-base")), np.pad(samples[:32_000], (0, 3200))
+    whole = encoder.encode(np.pad(speech, (0, 480_000 - len(speech)))).states[:100]
+    sampled, unpadded = encoder.encode(speech, 24), encoder.encode(speech)
+    assert len(sampled.states) < 200 and np.exp(sampled.boosts).sum() == pytest.approx(1500)
+    errors = [relative_error(x.states[:100], whole) for x in (sampled, unpadded)]
+    assert errors[0] < 0.7 * errors[1]
+
+
+@pytest.mark.usefixtures("each_encoder")
 @pytest.mark.parametrize("width", [24, 128])
 def test_a_head_gets_the_last_two_layers_normed(transformers, samples, width, tmp_path):
     import torch
@@ -133,7 +143,8 @@ def test_the_graph_for_a_gpu_is_in_floats_and_gives_transformers_states(
     network = transformers.WhisperModel.from_pretrained(folder).float().encoder
     with torch.inference_mode():
         expected = network(torch.tensor(mel.T[None])).last_hidden_state[0].numpy()
-    states, _ = GraphEncoder(Checkpoint(str(folder)), "cpu", in_floats=True)(mel)
+    graph = GraphEncoder(Checkpoint(str(folder)), "cpu", in_floats=True)
+    states, _ = graph(mel, np.arange(1500), np.zeros(1500, np.float32))
     assert relative_error(states, expected) < 1e-3  # int8 leaves twenty times that
 
 

@@ -99,25 +99,30 @@ class _Room(NamedTuple):
     weights: Ints  # [block of frames, word, query]
     peaks: Floats  # [block of frames, query]: the highest score, which has weight 1 in that block
     sums: Floats  # [block of frames, query]: of those weights
+    first_boosted: int  # no frame before it has a boost
 
 
 def attend_strips(
-    queries: Linear, strips: Ints, frames: int, memory: KeysAndValues, out: Ints
+    queries: Linear, strips: Ints, boosts: Floats, memory: KeysAndValues, out: Ints
 ) -> None:
-    """The encoder's self-attention, from rounded inputs to rounded outputs."""
+    """The encoder's self-attention, from rounded inputs to rounded outputs.
+
+    `boosts` is added to the scores of each frame's key.
+    """
     blocks = memory.values.shape[2]
     room = _Room(
         aligned((BLOCK, PANEL), None),
         empty_panels(memory.keys.shape[2]),
         empty_panels(blocks),
         *aligned((2, blocks, PANEL), None),
+        int(np.flatnonzero(boosts).min(initial=len(boosts))),
     )
-    _attend_strips(queries, strips, frames, memory, room, out)
+    _attend_strips(queries, strips, boosts, memory, room, out)
 
 
 @strict_kernel
 def _attend_strips(
-    queries: Linear, strips: Ints, frames: int, memory: KeysAndValues, room: _Room, out: Ints
+    queries: Linear, strips: Ints, boosts: Floats, memory: KeysAndValues, room: _Room, out: Ints
 ) -> None:
     tile, head_blocks = room.tile, len(room.queries)
     for head in range(len(memory.keys)):
@@ -126,7 +131,7 @@ def _attend_strips(
                 project_tile(queries, head * head_blocks + part, strips[strip], tile)
                 round_inputs(tile, room.queries[part])
             for block in range(len(room.weights)):
-                _score_block(memory.keys[head], block, frames, room)
+                _score_block(memory.keys[head], block, boosts, room)
                 _weigh_block(block, room)
             _normalise(room)
             for part in range(head_blocks):
@@ -140,10 +145,13 @@ def _attend_strips(
 
 
 @strict_inline
-def _score_block(keys: Ints, block: int, frames: int, room: _Room) -> None:
+def _score_block(keys: Ints, block: int, boosts: Floats, room: _Room) -> None:
     for panel in range(2 * block, min(2 * block + 2, len(keys))):
         multiply_strip(keys[panel], room.queries, room.tile, panel % 2 * PANEL, False)
-    for row in range(frames - block * BLOCK, BLOCK):
+    own = boosts[block * BLOCK : (block + 1) * BLOCK]
+    for row in range(max(room.first_boosted - block * BLOCK, 0), len(own)):
+        store(room.tile, (row, 0), load(room.tile, (row, 0)) + own[row])
+    for row in range(len(own), BLOCK):
         store(room.tile, (row, 0), splat(IMPOSSIBLE))
 
 
@@ -192,7 +200,7 @@ def _normalise(room: _Room) -> None:
 @strict_kernel
 def attend_rows(
     queries: Floats,
-    frames: int,
+    boosts: Floats,
     memory: KeysAndValues,
     is_shown: Ints,
     weights: Floats,
@@ -202,8 +210,9 @@ def attend_rows(
 ) -> None:
     """The decoder's cross-attention. The weights of heads that `is_shown` are added to `shown`.
 
-    `weights` and `records` are room for some of the rows at a time.
+    `boosts` is added to the frames' scores. `weights` and `records` are room for some of the rows.
     """
+    frames = len(boosts)
     head_blocks, blocks = memory.keys.shape[2], memory.values.shape[2]
     for head in range(len(memory.keys)):
         column = head * head_blocks * BLOCK
@@ -212,6 +221,8 @@ def attend_rows(
             round_rows(queries, first, count, column, head_blocks, records)
             multiply_rows(records, count, memory.keys[head], weights, 0, 0, False)
             for row in range(count):
+                for frame in range(frames):
+                    weights[row, frame] += boosts[frame]
                 softmax(weights, row, frames)
                 for at in range(memory.keys.shape[1] * PANEL, blocks * BLOCK, LANES):
                     store(weights, (row, at), splat(0.0))

@@ -37,8 +37,13 @@ class TextDecoder:
         self._is_timing_head = _timing_heads(checkpoint)
         self._thread = threading.local()
 
-    def reading(self, states: Floats, keeps_attention: bool = False) -> "Reading":
-        """`states` are the encoder's, or any run of them. Keeping attention costs only memory."""
+    def reading(
+        self, states: Floats, keeps_attention: bool = False, boosts: Floats | None = None
+    ) -> "Reading":
+        """`states` are the encoder's, or any run of them. `boosts` are as in `Encoded`.
+
+        Keeping attention costs only memory.
+        """
         if not 0 < len(states) <= self.shape.max_source_positions:
             raise ValueError(f"{len(states)} frames are not a window")
         with stage("keys and values"):
@@ -48,7 +53,8 @@ class TextDecoder:
             )
             for layer, *own in zip(self.weights.cross_keys_and_values, *memory):
                 fill_keys_and_values(layer, strips, frames, KeysAndValues(*own))
-        return Reading(self, frames, memory, keeps_attention)
+        boosts = np.zeros(frames, np.float32) if boosts is None else boosts.astype(np.float32)
+        return Reading(self, boosts, memory, keeps_attention)
 
     def read(self, texts: Sequence[Text]) -> list[Past]:
         """Each past with its tokens, in one pass. Texts of one reading should be neighbours."""
@@ -125,12 +131,12 @@ class Reading:
     """The decoder's memory of one window, and of every token that it has read there."""
 
     def __init__(
-        self, decoder: TextDecoder, frames: int, memory: KeysAndValues, keeps_attention: bool
+        self, decoder: TextDecoder, boosts: Floats, memory: KeysAndValues, keeps_attention: bool
     ) -> None:
-        self.decoder, self.frames, self.keeps_attention = decoder, frames, keeps_attention
+        self.decoder, self.frames, self.keeps_attention = decoder, len(boosts), keeps_attention
         self.outputs: dict[int, Floats] = {}  # by slot: what the next token's logits come from
         self.attention: dict[int, Floats] = {}  # by slot: the timing heads' summed weights
-        self._memory, self._used = memory, 0
+        self._memory, self._boosts, self._used = memory, boosts, 0
         self._grow(_FIRST_SLOTS)
 
     def read(self, past: Past, tokens: Sequence[int]) -> Past:
@@ -149,7 +155,7 @@ class Reading:
         if self._used:
             cache[: self._used] = self._cache[: self._used]
         self._cache: Floats = cache
-        self._addresses = [array.ctypes.data for array in (*self._memory, cache)]
+        self._addresses = [array.ctypes.data for array in (*self._memory, self._boosts, cache)]
 
 
 def _new_places(texts: Sequence[Text], pasts: Sequence[Past]) -> Iterator[Place]:

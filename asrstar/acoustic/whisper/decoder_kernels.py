@@ -17,10 +17,9 @@ from asrstar.kernels.tiles import BLOCK, RECORD
 from asrstar.kernels.types import Floats, Ints, Records
 from asrstar.kernels.vectors import LANES, Vector, fma, load, splat
 
-# A run of rows that belong to one reading. The last four fields are addresses of its arrays.
-RUN = np.dtype(
-    [(name, np.int64) for name in ("first", "stop", "frames", "keys", "values", "means", "cache")]
-)
+# A run of rows that belong to one reading. The last five fields are addresses of its arrays.
+_FIELDS = "first", "stop", "frames", "keys", "values", "means", "boosts", "cache"
+RUN = np.dtype([(name, np.int64) for name in _FIELDS])
 
 
 class Rows(NamedTuple):
@@ -80,7 +79,7 @@ def run_layers(
             own = slice(run["first"], run["stop"])
             attend_rows(
                 room.queries[own],
-                run["frames"],
+                array_at(run["boosts"], (run["frames"],), np.float32),
                 _keys_and_values(run, layer, is_timing_head.shape[1], room.mixed.shape[1]),
                 is_timing_head[layer],
                 room.frame_weights,

@@ -2,7 +2,6 @@
 
 import functools
 import os
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from asrstar.errors import AsrstarError, excerpt
 from asrstar.features.log_mel import RATE, STEP, log_mel
 from asrstar.kernels.forms import chosen_form
 from asrstar.kernels.timing import stage
-from asrstar.kernels.types import Floats
+from asrstar.kernels.types import Floats, Ints
 from asrstar.storage import cache
 from asrstar.storage.arrays import Bundle
 
@@ -28,6 +27,7 @@ _UNPROVEN_FORMS = ("ARM sdot", "plain")
 class Encoded(NamedTuple):
     states: Floats  # [frame, width]: what the decoder attends to
     features: Floats  # [frame, 2 × width]: the last two layers' outputs, which a head takes
+    boosts: Floats  # [frame]: the logarithm of how many frames it stands for
 
 
 class Encoder:
@@ -47,16 +47,34 @@ class Encoder:
             cache.cached("encoder-digest", self._checkpoint.key, build, __file__).facts["digest"]
         )
 
-    def encode(self, samples: Floats) -> Encoded:
-        """A frame for each FRAME samples, or part of them."""
+    def encode(self, samples: Floats, silence_stride: int | None = None) -> Encoded:
+        """A frame for each FRAME samples, or part of them.
+
+        With a stride, silence follows to the window's end, as it always did in Whisper's training.
+        Its frames are much alike, so one in so many is computed, and attention counts it so often.
+        """
         frames = max(-(-len(samples) // FRAME), 1)
+        if frames > self.most_frames:
+            raise ValueError(f"{frames} frames are more than a window holds")
+        places, counts = np.arange(frames), np.ones(frames)
+        if silence_stride and frames < self.most_frames:
+            silent, weights = sampled_frames(frames, self.most_frames, silence_stride)
+            places, counts = np.concatenate([places, silent]), np.concatenate([counts, weights])
+        boosts = np.log(counts).astype(np.float32)
         with stage("features"):
-            mel = log_mel(np.pad(samples, (0, frames * FRAME - len(samples))), self._bins)
+            mel = log_mel(np.pad(samples, (0, len(places) * FRAME - len(samples))), self._bins)
         with stage("encoder"):
-            return Encoded(*self._network(mel))
+            return Encoded(*self._network(mel, places, boosts), boosts)
 
 
-def _network_for(checkpoint: Checkpoint, device: str) -> Callable[[Floats], tuple[Floats, Floats]]:
+def sampled_frames(first: int, stop: int, stride: int) -> tuple[Ints, Ints]:
+    """The middle frame of each run, and the run's length. The window's last is like no other."""
+    firsts = np.append(np.arange(first, stop - 1, stride), stop - 1)
+    counts = np.diff(firsts, append=stop)
+    return firsts + counts // 2, counts
+
+
+def _network_for(checkpoint: Checkpoint, device: str) -> KernelEncoder | GraphEncoder:
     if device != "cpu":
         return GraphEncoder(checkpoint, device, in_floats=True)
     usual = "onnx" if chosen_form().name in _UNPROVEN_FORMS else "kernels"

@@ -4,7 +4,7 @@ import numpy as np
 
 from asrstar.acoustic.whisper.checkpoint import Checkpoint
 from asrstar.acoustic.whisper.onnx_graph import GraphWriter, load_graph
-from asrstar.kernels.types import Floats
+from asrstar.kernels.types import Floats, Ints
 from asrstar.storage.arrays import Bundle
 
 
@@ -14,8 +14,10 @@ class GraphEncoder:
     ) -> None:
         self._session = load_graph(GraphWriter(checkpoint, in_floats), _write, device, __file__)
 
-    def __call__(self, mel: Floats) -> tuple[Floats, Floats]:
-        inputs = {"mel": mel, "positions": np.arange(len(mel) // 2)}
+    def __call__(self, mel: Floats, places: Ints, boosts: Floats) -> tuple[Floats, Floats]:
+        # A bias on the scores would turn off the fast attention, so keys are repeated instead.
+        copies = np.repeat(np.arange(len(places)), np.rint(np.exp(boosts)).astype(int))
+        inputs = {"mel": mel, "positions": places, "copies": copies}
         states, features = self._session.run(["states", "features"], inputs)
         return states, features
 
@@ -27,12 +29,13 @@ def _write(graph: GraphWriter) -> Bundle:
         "encoder.embed_positions.weight", shape.max_source_positions, width
     )
     value = graph.node("Add", _convolutions(graph), graph.node("Gather", positions, "positions"))
-    layers = [value]
+    layers, heads = [value], shape.encoder_attention_heads
     for number in range(shape.encoder_layers):
         layer = f"encoder.layers.{number}"
         normed = graph.node("Unsqueeze", graph.norm(value, f"{layer}.self_attn_layer_norm"), [0])
-        parts = (graph.linear(normed, f"{layer}.self_attn.{part}_proj") for part in "qkv")
-        mixed = graph.node("MultiHeadAttention", *parts, num_heads=shape.encoder_attention_heads)
+        queries, *memory = (graph.linear(normed, f"{layer}.self_attn.{x}_proj") for x in "qkv")
+        memory = [graph.node("Gather", part, "copies", axis=1) for part in memory]
+        mixed = graph.node("MultiHeadAttention", queries, *memory, num_heads=heads)
         mixed = graph.linear(graph.node("Squeeze", mixed, [0]), f"{layer}.self_attn.out_proj")
         value = graph.feed_forward(graph.node("Add", value, mixed), layer)
         layers.append(value)
@@ -42,7 +45,7 @@ def _write(graph: GraphWriter) -> Bundle:
         "states": graph.norm(value, "encoder.layer_norm"),
         "features": graph.node("Concat", *heard, axis=1),
     }
-    return graph.bundle({"mel": np.float32, "positions": np.int64}, outputs)
+    return graph.bundle({"mel": np.float32, "positions": np.int64, "copies": np.int64}, outputs)
 
 
 def _convolutions(graph: GraphWriter) -> str:

@@ -30,7 +30,7 @@ class _Layer(NamedTuple):
 class _Room(NamedTuple):
     """What a pass over one window works in."""
 
-    frames: int
+    boosts: Floats
     tile: Floats
     normed: Ints
     memory: KeysAndValues
@@ -47,13 +47,11 @@ class KernelEncoder:
             for at, norms in enumerate(arrays["norms"])
         ]
 
-    def __call__(self, mel: Floats) -> tuple[Floats, Floats]:
-        """The states and the features of an even number of frames."""
+    def __call__(self, mel: Floats, places: Ints, boosts: Floats) -> tuple[Floats, Floats]:
+        """The states and the features. Each pair of mel frames has a place and a boost."""
         frames, width, arrays = len(mel) // 2, self._shape.d_model, self._arrays
-        if frames > self._shape.max_source_positions:
-            raise ValueError(f"{frames} frames are more than a window holds")
-        room = self._room(frames)
-        values = self._convolved(mel, room.tile)
+        room = self._room(boosts)
+        values = self._convolved(mel, places, room.tile)
         states = aligned((len(values) * PANEL, values.shape[1]), None)
         features = aligned((len(states), width + values.shape[1]), None)
 
@@ -68,11 +66,12 @@ class KernelEncoder:
         norm_into(states, "norm")
         return states[:frames, :width], features[:frames, : 2 * width]
 
-    def _room(self, frames: int) -> _Room:
+    def _room(self, boosts: Floats) -> _Room:
+        frames = len(boosts)
         layer, strips = self._layers[0], -(-frames // PANEL)
         heads = self._shape.encoder_attention_heads
         return _Room(
-            frames,
+            boosts,
             aligned((BLOCK, PANEL), None),
             empty_panels(strips, layer.up.panels.shape[1]),
             KeysAndValues.empty(frames, heads, len(layer.queries.bias)),
@@ -80,23 +79,24 @@ class KernelEncoder:
             empty_panels(_STRIPS_AT_ONCE, layer.down.panels.shape[1]),
         )
 
-    def _convolved(self, mel: Floats, tile: Floats) -> Floats:
+    def _convolved(self, mel: Floats, places: Ints, tile: Floats) -> Floats:
         arrays, second = self._arrays, stored_linear(self._arrays, "conv2", 0)
         around, width = _around_pairs(mel), len(second.bias)
         values = aligned((len(around), width, PANEL), None)
         pairs, strip = aligned((2, width, PANEL), None), empty_panels(3 * width // BLOCK)
         strip[:] = 0  # a scale of 0: nothing comes before the first frame
         by_blocks = pairs.reshape(2, -1, BLOCK, PANEL)
-        for own, positions, out in zip(around, arrays["positions"], values):
+        positions = padded_to(arrays["positions"][places], PANEL, 1).reshape(-1, PANEL, width)
+        for own, added, out in zip(around, positions, values):
             kernels.convolve_mel(own, arrays["conv1"], arrays["conv1.bias"], pairs)
-            kernels.convolve_pairs(by_blocks, strip, second, positions, tile, out)
+            kernels.convolve_pairs(by_blocks, strip, second, added, tile, out)
         return values
 
     def _add_layer(self, layer: _Layer, values: Floats, room: _Room) -> None:
         width, tile = self._shape.d_model, room.tile
         kernels.norm_and_round(values, layer.norms[0], width, tile, room.normed)
-        fill_keys_and_values(layer.keys_and_values, room.normed, room.frames, room.memory)
-        attend_strips(layer.queries, room.normed, room.frames, room.memory, room.mixed)
+        fill_keys_and_values(layer.keys_and_values, room.normed, len(room.boosts), room.memory)
+        attend_strips(layer.queries, room.normed, room.boosts, room.memory, room.mixed)
         for first in range(0, len(values), _STRIPS_AT_ONCE):  # the wide values stay in the cache
             some = values[first : first + _STRIPS_AT_ONCE]
             normed = room.normed[: len(some)]
@@ -123,14 +123,13 @@ def _convert(checkpoint: Checkpoint) -> Bundle:
     converter = Converter(checkpoint, "encoder")
     arrays = converter.arrays
     converter.add_positions_and_last_norm(shape.max_source_positions)
-    positions = padded_to(arrays["positions"], PANEL, BLOCK)
-    arrays["positions"] = positions.reshape(-1, PANEL, positions.shape[1]).swapaxes(1, 2).copy()
     arrays["plain norm"] = padded_to(np.stack([np.ones(width), np.zeros(width)]), BLOCK)
     taps, bias = checkpoint.convolution(1)
     arrays["conv1"] = padded_to(taps.reshape(width, -1), BLOCK, 1)
     arrays["conv1.bias"] = padded_to(bias, BLOCK)
     taps, bias = checkpoint.convolution(2)
-    arrays["conv2"] = packed(padded_to(taps, BLOCK, 1, BLOCK).reshape(len(positions.T), -1))[None]
+    taps = padded_to(taps, BLOCK, 1, BLOCK)
+    arrays["conv2"] = packed(taps.reshape(len(taps), -1))[None]
     arrays["conv2.bias"] = padded_to(bias, BLOCK)[None]
     for at in range(shape.encoder_layers):
         converter.add_norms(at, "self_attn", "final")

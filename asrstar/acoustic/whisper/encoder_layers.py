@@ -133,7 +133,7 @@ def _four_sums(
 def convolve_pairs(
     pairs: Floats, strip: Ints, layer: Linear, positions: Floats, tile: Floats, out: Floats
 ) -> None:
-    """The second convolution, of one strip, with the positions added.
+    """The second convolution, of one strip, with its [frame, feature] `positions` added.
 
     `pairs` is what `convolve_mel` gave, by blocks. `strip` is room for its three taps, rounded, and
     holds those of the strip before, whose last odd frame is the first tap here.
@@ -150,6 +150,8 @@ def convolve_pairs(
                 before[word, lane] = odd[word, lane - 1]
     for block in range(blocks):
         project_tile(layer, block, strip, tile)
+        for row in range(block * BLOCK, (block + 1) * BLOCK, LANES):
+            turn(positions, 0, row, out, row, 0)
         for row in range(block * BLOCK, (block + 1) * BLOCK):
             value = gelu(load(tile, (row - block * BLOCK, 0)))
-            store(out, (row, 0), value + load(positions, (row, 0)))
+            store(out, (row, 0), value + load(out, (row, 0)))

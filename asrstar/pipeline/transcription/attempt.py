@@ -73,8 +73,7 @@ def read(attempt: Attempt, request: Request) -> Work[Transcript]:
 def _problem(attempt: Attempt, way: Way, translates: bool, request: Request) -> Problem:
     model, tokens = attempt.model, attempt.model.tokens
     states = attempt.passage.states(model.encoder, way.padding)
-    states = np.concatenate([states, model.after_states(len(states))])
-    reading = model.decoder.reading(states, way.needs_attention)
+    reading = model.reading(states, way.needs_attention)
     opening = model.opening(request.prompt, attempt.language, translates)
     given = [*opening, tokens.no_timestamps, *attempt.settled]
     known, last = given[:-1], given[-1]

@@ -8,7 +8,7 @@ from asrstar.acoustic.whisper.head import log_softmax
 from asrstar.kernels.types import Bools, Floats
 from asrstar.pipeline.transcription.cut import frame_energies, smoothed
 from asrstar.pipeline.transcription.encode import Passage
-from asrstar.pipeline.transcription.models import Whisper
+from asrstar.pipeline.transcription.models import States, Whisper
 from asrstar.pipeline.transcription.tuning import TUNING
 
 
@@ -27,8 +27,8 @@ class Glance(NamedTuple):
     languages: Floats  # log probabilities, in the order of the model's
 
 
-def glance(model: Whisper, states: Floats) -> Glance:
-    tokens, reading = model.tokens, model.decoder.reading(states)
+def glance(model: Whisper, states: States) -> Glance:
+    tokens, reading = model.tokens, model.decoder.reading(states.values, boosts=states.boosts)
     place = reading, reading.read((), [tokens.start])[-1]
     asked = [tokens.no_speech, *tokens.languages.values()]
     no_speech, *scores = model.decoder.likeliest([place], tokens.unbarred, 1, [asked])[0].asked

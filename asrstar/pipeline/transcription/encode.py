@@ -9,8 +9,10 @@ from asrstar.acoustic.whisper.scout_head import Hearing
 from asrstar.kernels.types import Floats
 from asrstar.pipeline.transcription.conditioning import conditioned
 from asrstar.pipeline.transcription.cut import frame_energies, smoothed
-from asrstar.pipeline.transcription.models import Scout
+from asrstar.pipeline.transcription.models import Scout, States
 from asrstar.pipeline.transcription.tuning import TUNING
+
+WHOLE_WINDOW = 1 << 20  # as padding: to Whisper's 30 s
 
 
 @dataclass(eq=False)
@@ -19,7 +21,7 @@ class Passage:
     start: int  # the recording's frame
     speech: Floats  # [frame] probabilities
     hearing: Hearing | None  # None if there is no scout
-    _states: dict[tuple[Encoder, int], Floats] = field(default_factory=dict)
+    _states: dict[tuple[Encoder, int], States] = field(default_factory=dict)
 
     @property
     def frames(self) -> int:
@@ -29,10 +31,11 @@ class Passage:
     def stop(self) -> int:
         return self.start + self.frames
 
-    def states(self, encoder: Encoder, padding: int) -> Floats:
+    def states(self, encoder: Encoder, padding: int) -> States:
         """With so many frames of silence after it, if they fit. No states are made twice."""
         if (encoder, padding) not in self._states:
-            self._states[encoder, padding] = _encoded(encoder, self.samples, padding).states
+            states, _, boosts = _encoded(encoder, self.samples, padding)
+            self._states[encoder, padding] = States(states, boosts)
         return self._states[encoder, padding]
 
     def between(self, first: int, stop: int) -> "Passage":
@@ -54,9 +57,10 @@ def hear(samples: Floats, start: int, scout: Scout | None, padding: int) -> Pass
         return Passage(samples, start, np.zeros(frames, np.float32), None)
     if scout is None:
         return Passage(samples, start, _speech_by_level(samples, frames), None)
-    states, features = _encoded(scout.encoder, samples, padding)
-    hearing = scout.head.hear(features).between(0, frames)
-    return Passage(samples, start, hearing.speech, hearing, {(scout.encoder, padding): states})
+    states, features, boosts = _encoded(scout.encoder, samples, padding)
+    hearing = scout.head.hear(features[: frames + padding]).between(0, frames)
+    known = {(scout.encoder, padding): States(states, boosts)}
+    return Passage(samples, start, hearing.speech, hearing, known)
 
 
 def seconds_of(frame: int) -> float:
@@ -68,9 +72,11 @@ def frame_of(seconds: float | None) -> int:
 
 
 def _encoded(encoder: Encoder, samples: Floats, padding: int) -> Encoded:
-    frames = max(-(-len(samples) // FRAME) + padding, TUNING.shortest_encoding)
-    padded = np.pad(samples, (0, min(frames, encoder.most_frames) * FRAME - len(samples)))
-    return encoder.encode(conditioned(padded))
+    frames, stride = -(-len(samples) // FRAME), None
+    if padding == WHOLE_WINDOW or frames < TUNING.shortest_encoding:
+        padding, stride = TUNING.near_silence, TUNING.encoded_stride
+    size = min(frames + padding, encoder.most_frames) * FRAME
+    return encoder.encode(conditioned(np.pad(samples, (0, size - len(samples)))), stride)
 
 
 def _speech_by_level(samples: Floats, frames: int) -> Floats:

@@ -12,7 +12,7 @@ from asrstar.acoustic.whisper.head import BLANK
 from asrstar.acoustic.whisper.languages import ENGLISH, UNWRITTEN_VOWELS, WITHOUT_SPACES
 from asrstar.acoustic.whisper.scout_head import CLASSES, LETTERS
 from asrstar.kernels.types import Floats, Ints
-from asrstar.pipeline.transcription.encode import Passage
+from asrstar.pipeline.transcription.encode import WHOLE_WINDOW, Passage
 from asrstar.pipeline.transcription.tuning import TUNING
 from asrstar.pipeline.transcription.words import WordTokens
 from asrstar.search.token_stack.guide import Guide, UnitScores
@@ -30,7 +30,6 @@ from asrstar.search.token_stack.spelling import (
 from asrstar.search.token_stack.times import spans_of
 from asrstar.settings.classes import TokenSettings
 
-WHOLE_WINDOW = 1 << 20  # as padding: to Whisper's 30 s
 # A written letter, and then those that some language says for it.
 _SOUND_ALIKE = "bpv cksztq dt eia gkhj iyj jyhgzid kcq oua qkc szc uvwoy vfwb wvu xksh yiju zsc"
 _VOWELS = "aeiou"

@@ -13,9 +13,8 @@ import numpy as np
 from asrstar.acoustic.whisper.languages import ENGLISH, HOURS, LEAST_HOURS
 from asrstar.kernels.types import Floats
 from asrstar.pipeline.transcription.detect import Span, glance, is_speech, spans_where
-from asrstar.pipeline.transcription.encode import Passage
-from asrstar.pipeline.transcription.guides import WHOLE_WINDOW
-from asrstar.pipeline.transcription.models import Whisper
+from asrstar.pipeline.transcription.encode import WHOLE_WINDOW, Passage
+from asrstar.pipeline.transcription.models import States, Whisper
 from asrstar.pipeline.transcription.tuning import TUNING
 
 
@@ -73,10 +72,13 @@ def _whispers_scores(
     states = passage.states(model.encoder, padding if passage.hearing else WHOLE_WINDOW)
     if not is_alone:
         first, stop = span.first - passage.start, span.stop - passage.start
-        own = states[max(first - TUNING.word_margin, 0) : stop + TUNING.word_margin]
-        return glance(model, np.concatenate([own, states[passage.frames :]])).languages
+        frames = np.arange(len(states.values))
+        is_own = (frames >= first - TUNING.word_margin) & (frames < stop + TUNING.word_margin)
+        kept = is_own | (frames >= passage.frames)
+        return glance(model, States(states.values[kept], states.boosts[kept])).languages
     scores = glance(model, states).languages
-    if passage.frames < TUNING.short and scores.max() < np.log(TUNING.sure_language):
+    is_short = TUNING.shortest_encoding <= passage.frames < TUNING.short  # a shorter one is padded
+    if is_short and scores.max() < np.log(TUNING.sure_language):
         padded = glance(model, passage.states(model.encoder, WHOLE_WINDOW)).languages
         return (scores + padded) / 2
     return scores

@@ -1,12 +1,13 @@
 """The networks that a transcription runs."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
 from asrstar.acoustic.whisper.checkpoint import Checkpoint
-from asrstar.acoustic.whisper.decoder import TextDecoder
-from asrstar.acoustic.whisper.encoder import FRAME, Encoder
+from asrstar.acoustic.whisper.decoder import Reading, TextDecoder
+from asrstar.acoustic.whisper.encoder import FRAME, Encoder, sampled_frames
 from asrstar.acoustic.whisper.languages import ENGLISH
 from asrstar.acoustic.whisper.scout_head import ScoutHead, read_scout
 from asrstar.acoustic.whisper.tokens import Tokens
@@ -20,6 +21,11 @@ from asrstar.storage.arrays import Bundle
 _TURBO_LAYERS = 32, 4
 
 
+class States(NamedTuple):
+    values: Floats
+    boosts: Floats  # as in `Encoded`
+
+
 class Whisper:
     """A checkpoint, ready to run."""
 
@@ -30,15 +36,18 @@ class Whisper:
         layers = checkpoint.shape.encoder_layers, checkpoint.shape.decoder_layers
         self.translates = bool(self.tokens.languages) and layers != _TURBO_LAYERS
 
-    def after_states(self, frames: int) -> Floats:
-        """A stand-in for the states of the padding that Whisper always had, from that frame on.
+    def reading(self, states: States, keeps_attention: bool = False) -> Reading:
+        """A few states are followed by a stand-in for the padding that Whisper always had.
 
-        They differ little from one sound to another, and without them the decoder runs on, and
-        writes a short answer as if it were the start of a sentence.
+        Its states differ little from one sound to another, and without them the decoder runs on,
+        and writes a short answer as if it were the start of a sentence.
         """
-        if frames >= TUNING.short:
-            return np.zeros((0, self.encoder.width), np.float32)
-        return self._silence[frames:]
+        values, boosts = states
+        if len(values) < min(TUNING.short, self.encoder.most_frames) and not boosts.any():
+            places, counts = sampled_frames(len(values), len(self._silence), TUNING.stored_stride)
+            values = np.concatenate([values, self._silence[places]])
+            boosts = np.concatenate([boosts, np.log(counts)])
+        return self.decoder.reading(values, keeps_attention, boosts)
 
     @functools.cached_property
     def _silence(self) -> Floats:

@@ -11,7 +11,7 @@ from asrstar.pipeline.transcription.check import (
     without_frayed_edges,
 )
 from asrstar.pipeline.transcription.detect import Span
-from asrstar.pipeline.transcription.guides import WHOLE_WINDOW
+from asrstar.pipeline.transcription.encode import WHOLE_WINDOW
 from asrstar.pipeline.transcription.join import run_together
 from asrstar.pipeline.transcription.models import Whisper
 from asrstar.pipeline.transcription.transcript import Transcript
@@ -38,9 +38,6 @@ def completed(
         again = yield from checked(larger, request)
         if again.words:
             transcript, first, second_opinion = again, larger, None
-    elif _is_a_doubtful_answer(transcript, first):
-        again = yield from checked(first._replace(padding=WHOLE_WINDOW), request)
-        transcript = again if again.words else transcript
     if first.passage.frames >= TUNING.enough_context:
         transcript = transcript._replace(words=uncontradicted(transcript.words))
     plain = replace(request, nbest=None, prompt="")
@@ -53,13 +50,6 @@ def completed(
     gaps = _open_spans(transcript, first, until, TUNING.least_gap)
     transcript = transcript._replace(words=without_frayed_edges(transcript.words, gaps))
     return transcript._replace(gaps=_open_spans(transcript, first, until, TUNING.least_gap))
-
-
-def _is_a_doubtful_answer(transcript: Transcript, attempt: Attempt) -> bool:
-    is_short = (
-        attempt.passage.frames < TUNING.short and len(transcript.words) <= TUNING.answer_words
-    )
-    return is_short and transcript.confidence() < TUNING.doubtful_answer
 
 
 def _retries(

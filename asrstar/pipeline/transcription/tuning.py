@@ -23,8 +23,12 @@ class Tuning:
     brightness: float = 10.0  # decibels below its peak, from which a dull voice's spectrum falls
     muffled: float = 20.0  # sound whose middle bands lack so many decibels more is brightened
     most_boost: float = 48.0
-    shortest_encoding: int = 100  # the encoder does badly on fewer frames
+    shortest_encoding: int = 100  # the encoder does badly on fewer frames, unless fully padded
+    near_silence: int = 10  # of full padding, so many frames are all encoded,
+    encoded_stride: int = 24  # and then one in so many
     short: int = 700  # the decoder reads fewer states than this with those of silence after them
+    stored_stride: int = 12  # of which it takes one in so many
+    rec: int = 0
 
     # detect
     speech: float = 0.5  # a frame is speech above this probability
@@ -95,8 +99,6 @@ class Tuning:
     least_confidence: float = 0.5  # the mean over a retry's words; below it they are dropped
     edge_confidence: float = 0.55  # a word below this, beside a gap, is taken into the gap,
     edge_words: int = 4  # and so is one with which so many have a mean below it
-    answer_words: int = 4  # a short passage of so few words is read again, fully padded,
-    doubtful_answer: float = 0.8  # if their mean confidence is below this
     doubtful: float = 0.85  # the mean over a window's words; below it, --recheck reads them
 
     # retry
