@@ -70,6 +70,7 @@ class TokenSettings:
     candidates: int = _within(1, 1000)
     token_beam: float = _within(0, UNPRUNED)
     merge_spellings: bool = _within(0, 1)
+    merge_tokens: int = _within(0, 100)
     guide_weight: float = _within(0, 10)
     guide_floor: float = _within(1, 1000)
     skip_cost: float = _within(0, 1000)
@@ -80,7 +81,8 @@ class TokenSettings:
 
     def widened(self, count: int) -> "TokenSettings":
         """So that this many theories may come to an end."""
-        return replace(self, theories=max(self.theories, count + 1), token_beam=UNPRUNED)
+        theories = max(self.theories, count + 1)
+        return replace(self, theories=theories, token_beam=UNPRUNED, merge_tokens=0)
 
 
 @dataclass(frozen=True)

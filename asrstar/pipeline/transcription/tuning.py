@@ -28,7 +28,6 @@ class Tuning:
     encoded_stride: int = 24  # and then one in so many
     short: int = 700  # the decoder reads fewer states than this with those of silence after them
     stored_stride: int = 12  # of which it takes one in so many
-    rec: int = 0
 
     # detect
     speech: float = 0.5  # a frame is speech above this probability

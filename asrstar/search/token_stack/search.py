@@ -14,6 +14,7 @@ from asrstar.acoustic.whisper.decoder import Likeliest, Past
 from asrstar.kernels.types import IMPOSSIBLE, POSSIBLE, Floats
 from asrstar.search.token_stack.biases import Fusion, Hotwords, NoFusion
 from asrstar.search.token_stack.guide import Fit, Guide
+from asrstar.search.token_stack.merging import Merger
 from asrstar.settings.classes import TokenSettings
 
 _HOTWORD_THEORIES = 2  # have places of their own, so that a false start ousts nothing
@@ -92,6 +93,7 @@ class TokenStack:
     def __init__(self, problem: Problem, settings: TokenSettings, count: int = 1) -> None:
         self.problem, self.settings, self._count = problem, settings, count
         self._ended: dict[bytes, Theory] = {}
+        self._merger = Merger(settings.merge_tokens)
         fit, words, tokens = problem.guide.start(), problem.fusion.start(), problem.settled
         for text in map(problem.bytes_of, tokens):
             fit, words = problem.guide.extend(fit, text), problem.fusion.extend(words, text)[1]
@@ -179,8 +181,9 @@ class TokenStack:
                 stack[key, theory.forced] = theory
             if not theory.forced:
                 cutoff = max(cutoff, theory.rank - settings.token_beam)
-        kept = _best(plain, settings.theories) + _best(biased, _HOTWORD_THEORIES)
-        return [theory for theory in kept if theory.rank >= cutoff]
+        best = (theory for theory in _best(plain, settings.theories) if theory.rank >= cutoff)
+        hot = [theory for theory in _best(biased, _HOTWORD_THEORIES) if theory.rank >= cutoff]
+        return self._merger.survivors(best) + hot
 
     def _extended(self, offer: _Offer) -> Theory:
         problem, parent, text = self.problem, offer.parent, self.problem.bytes_of(offer.token)

@@ -1,0 +1,51 @@
+"""Paths that have come together again: of theories that end in the same tokens, the best goes on.
+
+Most rivals differ by one early comma, and would be carried to the window's end. They arrive at
+the same words in different stacks, so the arrivals of the last few stacks are remembered.
+"""
+
+from collections.abc import Iterable
+from typing import Protocol, TypeVar
+
+_REACH = 12  # tokens by which two arrivals at the same words may differ in length
+
+
+class Path(Protocol):
+    @property
+    def tokens(self) -> tuple[int, ...]: ...
+
+    @property
+    def rank(self) -> float: ...
+
+
+AnyPath = TypeVar("AnyPath", bound=Path)
+
+
+class Merger:
+    def __init__(self, shared: int) -> None:
+        """Paths are merged once they share so many last tokens; with 0, never."""
+        self._shared = shared
+        self._arrivals: dict[tuple[int, ...], Path] = {}
+
+    def survivors(self, stack: Iterable[AnyPath]) -> list[AnyPath]:
+        """`stack` is the next one, the best first."""
+        kept, beaten = list[AnyPath](), list[tuple[int, ...]]()
+        for path in stack:
+            if self._may_merge(path.tokens):
+                ending = path.tokens[-self._shared :]
+                rival = self._arrivals.get(ending)
+                if rival and len(path.tokens) - len(rival.tokens) <= _REACH:
+                    if rival.rank >= path.rank:
+                        continue
+                    beaten.append(rival.tokens)
+                self._arrivals[ending] = path
+            kept.append(path)
+        return [path for path in kept if not any(_begins(path.tokens, x) for x in beaten)]
+
+    def _may_merge(self, tokens: tuple[int, ...]) -> bool:
+        """A phrase that is said again ends in the same tokens, but at another time."""
+        return 0 < self._shared < len(tokens) and tokens[-1] not in tokens[-_REACH - 1 : -1]
+
+
+def _begins(tokens: tuple[int, ...], beginning: tuple[int, ...]) -> bool:
+    return tokens[: len(beginning)] == beginning
