@@ -1,18 +1,22 @@
 """Paths that have come together again: of theories that end in the same tokens, the best goes on.
 
 Most rivals differ by one early comma, and would be carried to the window's end. They arrive at
-the same words in different stacks, so the arrivals of the last few stacks are remembered.
+the same words in different stacks, so arrivals are remembered.
 """
 
 from collections.abc import Iterable
 from typing import Protocol, TypeVar
 
-_REACH = 12  # tokens by which two arrivals at the same words may differ in length
+# Bytes by which merged texts may differ in length. With more, leaving words out wins too often.
+_SLACK = 3
 
 
 class Path(Protocol):
     @property
     def tokens(self) -> tuple[int, ...]: ...
+
+    @property
+    def sounds(self) -> bytes: ...
 
     @property
     def rank(self) -> float: ...
@@ -34,7 +38,7 @@ class Merger:
             if self._may_merge(path.tokens):
                 ending = path.tokens[-self._shared :]
                 rival = self._arrivals.get(ending)
-                if rival and len(path.tokens) - len(rival.tokens) <= _REACH:
+                if rival and abs(len(path.sounds) - len(rival.sounds)) <= _SLACK:
                     if rival.rank >= path.rank:
                         continue
                     beaten.append(rival.tokens)
@@ -43,8 +47,8 @@ class Merger:
         return [path for path in kept if not any(_begins(path.tokens, x) for x in beaten)]
 
     def _may_merge(self, tokens: tuple[int, ...]) -> bool:
-        """A phrase that is said again ends in the same tokens, but at another time."""
-        return 0 < self._shared < len(tokens) and tokens[-1] not in tokens[-_REACH - 1 : -1]
+        """A short word that is said again ends in the same tokens, but at another time."""
+        return 0 < self._shared < len(tokens) and tokens[-1] not in tokens[-2 * _SLACK - 1 : -1]
 
 
 def _begins(tokens: tuple[int, ...], beginning: tuple[int, ...]) -> bool:
