@@ -14,6 +14,7 @@ from asrstar.audio.clocks import Clock, StampedClock, format_of
 from asrstar.audio.damage import Damage
 from asrstar.audio.frames import Timed, timed_frames
 from asrstar.audio.framing import bridges, is_one_ogg_stream
+from asrstar.audio.stages import Blocks
 from asrstar.audio.stored import Cursor, StoredFile
 from asrstar.audio.stream import Source, between, check_track
 from asrstar.errors import bad_file, log
@@ -29,7 +30,7 @@ _FORMATS = (
 _HEADERLESS = {".gsm": "gsm", ".g722": "g722", ".sln": "sln"}  # of telephone systems
 _SEEKS_EXACTLY = ("mov", "matroska", "ogg", "flac")
 _RUN_UP = 1.0  # seconds decoded before the place sought, as a frame depends on earlier ones
-_SILENCE_AT_ONCE = 1 << 16  # samples
+_SAMPLES_AT_ONCE = 1 << 15
 
 
 def read_container(
@@ -100,15 +101,24 @@ class _Reader:
         self.frames = opened.enter_context(closing(timed_frames(stream, self._file, self._clock)))
 
     def chunks(self, first: Any, frames: Iterable[Timed]) -> Iterator[Floats]:
+        """A file's frames are gathered, as handing on each one costs more than decoding it."""
+        converted = self._converted(first, frames)
+        return Blocks(_SAMPLES_AT_ONCE).run(converted) if self._file else converted
+
+    def _converted(self, first: Any, frames: Iterable[Timed]) -> Iterator[Floats]:
         """At the first frame's rate and with its channels, whatever the later ones have."""
         import av
 
         rate, width = first.sample_rate, first.layout.nb_channels
-        for _, alike in itertools.groupby(frames, lambda timed: _form_of(timed[1])):
+        for form, alike in itertools.groupby(frames, lambda timed: _form_of(timed[1])):
+            is_ready = form == ("fltp", first.layout.name, rate) and width <= 2
             converter, unknown = av.AudioResampler("flt", first.layout, rate), 0
             for hole, frame in itertools.chain(alike, [(0.0, None)]):
                 if hole:
                     yield from _silence(round(hole * rate), width)
+                if is_ready and frame is not None:
+                    yield _side_by_side(frame)
+                    continue
                 try:
                     for converted in converter.resample(frame):
                         yield converted.to_ndarray().reshape(-1, width)
@@ -168,6 +178,11 @@ def _form_of(frame: Any) -> tuple[str, str, int]:
     return frame.format.name, frame.layout.name, frame.sample_rate
 
 
+def _side_by_side(frame: Any) -> Floats:
+    planes = [np.frombuffer(plane, np.float32, frame.samples) for plane in frame.planes]
+    return planes[0][:, None] if len(planes) == 1 else np.column_stack(planes)
+
+
 def _silence(count: int, width: int) -> Iterator[Floats]:
-    for start in range(0, count, _SILENCE_AT_ONCE):
-        yield np.zeros((min(_SILENCE_AT_ONCE, count - start), width), np.float32)
+    for start in range(0, count, _SAMPLES_AT_ONCE):
+        yield np.zeros((min(_SAMPLES_AT_ONCE, count - start), width), np.float32)
