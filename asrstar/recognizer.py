@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from asrstar.errors import AsrstarError
 from asrstar.lexicon.cues import without_cues
 from asrstar.pipeline import session as inner
-from asrstar.pipeline.assembly import load_engine, shared_engine
 from asrstar.pipeline.call import Call, Part, Progress
 from asrstar.pipeline.engine import Engine
+from asrstar.pipeline.engines import load_engine, shared_engine
 from asrstar.results import Result, Segment, Word
 from asrstar.settings.options import MOST_PHRASES, Options, Span, Wanted
 from asrstar.storage.paths import PathLike

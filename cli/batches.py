@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 from asrstar.audio.stream import Audio
+from asrstar.batch.clips import run_in_teams
 from asrstar.batch.folder import Slot
 from asrstar.batch.outcome import Outcome, attempt
 from asrstar.batch.workers import all_cores, result_of, workers
@@ -123,9 +124,13 @@ class Batch:
             # So a bad model fails once. Forked workers share it; a cluster's client needs none.
             result_of(runner, Task.warm_up, task) if scheduler else task.warm_up()
             shows_bar |= not sys.stdout.isatty()
+            if scheduler or task.aligning or not task.engine.shares_steps:
+                outcomes = runner(task, recordings)
+            else:
+                outcomes = run_in_teams(runner, task, recordings, jobs)
             with (
                 progress(len(recordings), "recordings", shows_bar) as advance,
-                contextlib.closing(runner(task, recordings)) as outcomes,  # type: ignore[type-var]
+                contextlib.closing(outcomes),
             ):
                 for outcome in outcomes:
                     yield outcome

@@ -47,7 +47,7 @@ def listen(device_name: str | None, output: str | None, form: str | None, **give
     from asrstar.acoustic.load import NEURAL_MODEL
     from asrstar.audio.microphone import open_microphone
     from asrstar.output.document import Document
-    from asrstar.pipeline.assembly import load_engine, or_offline
+    from asrstar.pipeline.engines import load_engine, or_offline
     from asrstar.settings.options import Wanted
 
     from .running import ended_by_ctrl_c

@@ -117,7 +117,7 @@ def show_messages() -> None:
 def main() -> None:
     """Offline speech recognition by A* search."""
     # Numba's imports make many objects and no garbage. Looking for it costs a tenth of a short run.
-    gc.set_threshold(100_000)
+    gc.set_threshold(400_000)
     atexit.register(gc.freeze)
     show_messages()
     waiting.shown = spinner

@@ -12,8 +12,8 @@ from asrstar.batch.workers import all_cores
 from asrstar.errors import excerpt, log, unheard
 from asrstar.lexicon.subtitles import read_subtitles
 from asrstar.output.formats import format_of
-from asrstar.pipeline.assembly import load_engine
 from asrstar.pipeline.engine import Engine
+from asrstar.pipeline.engines import load_engine
 from asrstar.results import Result
 from asrstar.settings.options import Options
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import replace
 from typing import Any
@@ -36,7 +36,7 @@ def connect(address: str) -> Iterator[Any]:
 
 def run_on_cluster(
     client: Any, function: Callable[[Any], Any], items: Sequence[Any], in_order: bool
-) -> Iterator[Outcome]:
+) -> Generator[Outcome, None, None]:
     """Dask gives a dead worker's items to another worker."""
     from distributed import KilledWorker, wait
 

@@ -7,7 +7,7 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
 from multiprocessing.connection import Connection, wait
 from typing import Any
@@ -23,7 +23,7 @@ _CONTEXT: Any = multiprocessing.get_context("fork" if _FORKS else "spawn")
 
 def run_locally(
     function: Callable[[Any], Any], items: Sequence[Any], jobs: int, in_order: bool
-) -> Iterator[Outcome]:
+) -> Generator[Outcome, None, None]:
     processes: dict[Connection, Any] = {}
     busy: dict[Connection, int] = {}
     finished: dict[int, Outcome] = {}

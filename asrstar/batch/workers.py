@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from asrstar.batch import cluster
 from asrstar.batch.outcome import Outcome, attempt
 from asrstar.errors import AsrstarError
 
-Runner = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Outcome]]
+Runner = Callable[[Callable[[Any], Any], Sequence[Any]], Generator[Outcome, None, None]]
 
 
 _CGROUPS = Path("/sys/fs/cgroup")
@@ -51,7 +51,9 @@ def workers(jobs: int, scheduler: str | None = None, in_order: bool = True) -> I
         yield _run_here
 
 
-def _run_here(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Outcome]:
+def _run_here(
+    function: Callable[[Any], Any], items: Sequence[Any]
+) -> Generator[Outcome, None, None]:
     return (replace(attempt(function, item), index=at) for at, item in enumerate(items))
 
 

@@ -1,8 +1,6 @@
-"""The one place where options become a model and a search. Nothing below asks which it has."""
+"""From options to an acoustic model and a search through a lexicon."""
 
 import os
-import threading
-from dataclasses import replace
 from typing import cast
 
 from asrstar.acoustic.load import (
@@ -10,8 +8,6 @@ from asrstar.acoustic.load import (
     DEFAULT_MODEL,
     HEAD,
     MIXTURE,
-    WHISPER,
-    fetch_model,
     kind_of,
     load_mixture_model,
     load_model,
@@ -20,11 +16,10 @@ from asrstar.acoustic.mixture.model import MixtureModel
 from asrstar.acoustic.model import AcousticModel, Listener
 from asrstar.audio.inputs import Inputs, Sounds
 from asrstar.audio.stream import Form
-from asrstar.errors import BETTER_MODELS, AsrstarError, log
+from asrstar.errors import BETTER_MODELS, log
 from asrstar.graphs.network import Network
 from asrstar.kernels.timing import stage
 from asrstar.pipeline.compiler import Compiler
-from asrstar.pipeline.engine import Engine
 from asrstar.pipeline.lexical import Acoustics, LexicalEngine
 from asrstar.pipeline.searches import SearchMaker, TwoPassMaker, WordStackMaker
 from asrstar.settings.classes import ProgramSettings
@@ -32,45 +27,6 @@ from asrstar.settings.options import Options
 from asrstar.settings.reading import load_settings
 
 _BAD_FIT = 1.75  # nats a frame; about half the words are then wrong
-_loading = threading.Lock()
-_latest: dict[str, Engine] = {}
-
-
-def load_engine(options: Options) -> Engine:
-    if options.tokens is None and kind_of(options.model) == WHISPER:
-        from asrstar.pipeline.transcription.engine import WhisperEngine
-
-        options.check_fits_whisper()
-        with stage("loading"):
-            return WhisperEngine(options)
-    options.check_fits_a_lexicon()
-    return lexical_engine(options)
-
-
-def or_offline(name: str) -> str:
-    """For a model that nobody chose: en-us will do if it cannot be fetched."""
-    try:
-        fetch_model(name)
-    except AsrstarError as error:
-        log.warning("Using %s, which makes many more errors. %s", DEFAULT_MODEL, error)
-        return DEFAULT_MODEL
-    return name
-
-
-def with_grammar(options: Options, grammar: str | None) -> Options:
-    """A model that can follow the grammar takes it, in place of any hotwords."""
-    if grammar is None or kind_of(options.model) == WHISPER:
-        return options
-    return replace(options, grammar=grammar, hotwords=())
-
-
-def shared_engine(options: Options, name: str) -> Engine:
-    """A worker loads an engine once, for all its threads and all the jobs under this name."""
-    with _loading:
-        if name not in _latest:
-            _latest.clear()
-            _latest[name] = load_engine(options)
-        return _latest[name]
 
 
 def lexical_engine(options: Options) -> LexicalEngine:

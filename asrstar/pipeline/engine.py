@@ -18,6 +18,7 @@ class Engine(ABC):
     # What `Wanted` may ask of it, out of "phrases", "graph", "prompt" and "languages"; and
     # "grammar" if it was loaded with one.
     abilities: frozenset[str] = frozenset()
+    shares_steps = False  # whether short recordings are quicker in a team
     languages: tuple[str, ...] = ("en",)  # the codes of those that it knows
 
     def __init__(self, inputs: Inputs, sample_rate: int) -> None:

@@ -7,15 +7,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from asrstar.audio.stream import Audio
 from asrstar.corpus.recordings import Recording
-from asrstar.corpus.scoring import comparable_words
 from asrstar.output.document import Document
 from asrstar.output.formats import FORMATS
 from asrstar.output.layout import Layout
 from asrstar.output.report import Summary
 from asrstar.output.sound import Sound
-from asrstar.pipeline.assembly import shared_engine
 from asrstar.pipeline.doubt import Tally
 from asrstar.pipeline.engine import Engine
+from asrstar.pipeline.engines import shared_engine
 from asrstar.pipeline.fingerprint import fingerprint
 from asrstar.pipeline.hearing import Hearing, hearing, keep_only
 from asrstar.results import Word
@@ -143,6 +142,8 @@ class Task:
         )
 
     def _check(self, recording: Recording, document: Document) -> Check:
+        from asrstar.corpus.scoring import comparable_words
+
         result = document.result()
         heard = result.text.split()
         aligned = self._score(recording, heard, result.score)

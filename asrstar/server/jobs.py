@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import hashlib
+import os
 import threading
 import time
 from collections.abc import AsyncIterator, Iterator
@@ -10,6 +11,7 @@ from concurrent.futures import Executor
 from typing import Any, BinaryIO
 
 from asrstar.audio.stream import Audio
+from asrstar.batch.team import LARGEST_CLIP, Teams
 from asrstar.errors import AsrstarError, unheard
 from asrstar.kernels.types import Floats
 from asrstar.results import Word
@@ -22,7 +24,9 @@ LONG_SECONDS, GRACE_SECONDS = 60.0, 30.0
 class Job:
     """It owns the file. Any number of clients may follow it, each from its first word."""
 
-    def __init__(self, file: BinaryIO, order: Order, most_seconds: int, pool: Executor) -> None:
+    def __init__(
+        self, file: BinaryIO, order: Order, most_seconds: int, pool: Executor | Teams
+    ) -> None:
         self._file, self._order, self._most_seconds = file, order, most_seconds
         self._loop, self._stopped = asyncio.get_running_loop(), threading.Event()
         self._words: list[Word] = []
@@ -100,6 +104,7 @@ class Job:
 class Jobs:
     def __init__(self, most_seconds: int, pool: Executor) -> None:
         self._most_seconds, self._pool = most_seconds, pool
+        self._teams = Teams(pool)
         self._jobs: dict[tuple[bytes, Order], Job] = {}
 
     @property
@@ -113,7 +118,9 @@ class Jobs:
             unused.enter_context(file)
             key = await asyncio.to_thread(_digest, file), order
             if key not in self._jobs:
-                self._jobs[key] = Job(file, order, self._most_seconds, self._pool)
+                is_clip = order.engine.shares_steps and _size(file) <= LARGEST_CLIP
+                pool = self._teams if is_clip else self._pool
+                self._jobs[key] = Job(file, order, self._most_seconds, pool)
                 unused.pop_all()
         job = self._jobs[key]
         job.clients += 1
@@ -141,6 +148,12 @@ class Jobs:
         if job.expiry:
             job.expiry.cancel()
         job.stop()
+
+
+def _size(file: BinaryIO) -> int:
+    size = file.seek(0, os.SEEK_END)
+    file.seek(0)
+    return size
 
 
 def _digest(file: BinaryIO) -> bytes:

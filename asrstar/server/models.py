@@ -8,8 +8,8 @@ from asrstar.acoustic.load import CTC_NAMES, DEFAULT_MODEL, NEURAL_MODEL
 from asrstar.acoustic.whisper.checkpoint import SHORT_NAMES
 from asrstar.acoustic.whisper.languages import ENGLISH, language_code
 from asrstar.errors import excerpt
-from asrstar.pipeline.assembly import load_engine, or_offline, with_grammar
 from asrstar.pipeline.engine import Engine
+from asrstar.pipeline.engines import load_engine, or_offline, with_grammar
 from asrstar.server.policy import Refusal
 from asrstar.settings.options import DEFAULT_WHISPER, Options, Wanted
 

@@ -37,6 +37,7 @@ _WINDOWS_TOGETHER = 6  # with more, a decoder step is bound by its sums, no long
 
 class WhisperEngine(Engine):
     abilities = frozenset({"prompt", "languages"})
+    shares_steps = True
 
     def __init__(self, options: Options) -> None:
         super().__init__(Sounds(RATE), RATE)
