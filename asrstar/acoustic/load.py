@@ -44,6 +44,8 @@ def head_folder(name: str) -> Path:
 def fetch_model(name: str) -> Path:
     """Its folder, once all that it needs is on disk."""
     kind = kind_of(name)
+    if kind != WHISPER:
+        defaults.dictionary()  # the language model comes with it
     if kind == MIXTURE:
         load_mixture_model(name)
         return defaults.acoustic_model() if name == DEFAULT_MODEL else Path(name)
@@ -51,11 +53,15 @@ def fetch_model(name: str) -> Path:
         source = _ctc_source(name)
         return hub.fetch(source) if hub.is_hub_name(source) else Path(source)
     if kind == HEAD:
-        return Checkpoint(read_head(head_folder(name)).encoder).folder
+        return _encoder_folder(head_folder(name))
     checkpoint = Checkpoint(name)
-    fetch_model(NEURAL_MODEL)  # the guide
+    _encoder_folder(SHIPPED)  # the guide's
     _ = checkpoint.tokenizer_folder  # which may be another model's
     return checkpoint.folder
+
+
+def _encoder_folder(head: Path) -> Path:
+    return Checkpoint(read_head(head).encoder).folder
 
 
 def _ctc_source(name: str) -> str:

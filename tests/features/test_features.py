@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 import python_speech_features
 from helpers import EXAMPLE, output
-from pocketsphinx import Decoder
 
 from asrstar.acoustic.load import load_mixture_model
 from asrstar.features.cepstra import Cepstra
@@ -16,7 +15,8 @@ def cepstra_of(samples, config):
 
 
 def test_the_default_models_cepstra_match_pocketsphinxs(samples, tmp_path):
-    decoder = Decoder(lm=None, mfclogdir=str(tmp_path), loglevel="FATAL")
+    sphinx = pytest.importorskip("pocketsphinx", reason="it has no wheel for this Python")
+    decoder = sphinx.Decoder(lm=None, mfclogdir=str(tmp_path), loglevel="FATAL")
     decoder.set_align_text("the")
     decoder.start_utt()
     decoder.process_raw((samples * 32768).astype("<i2").tobytes(), no_search=True, full_utt=True)

@@ -81,9 +81,8 @@ def test_a_stored_graph_reads_back_and_takes_another_lm(tmp_path):
 
 
 def test_a_pocketsphinx_lattice_is_read(tmp_path, samples):
-    from pocketsphinx import Decoder
-
-    decoder = Decoder(loglevel="FATAL")
+    sphinx = pytest.importorskip("pocketsphinx", reason="it has no wheel for this Python")
+    decoder = sphinx.Decoder(loglevel="FATAL")
     decoder.start_utt()
     decoder.process_raw((samples * 32768).astype("<i2").tobytes(), full_utt=True)
     decoder.end_utt()

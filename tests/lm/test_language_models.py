@@ -9,7 +9,6 @@ import pytest
 from helpers import EXAMPLE, SAID, invoke, output, refusal, written
 from hypothesis import given
 from hypothesis import strategies as st
-from pocketsphinx import Config, LogMath, NGramModel
 from toy import sentence_score
 
 from asrstar.lm.arpa import read_arpa
@@ -120,6 +119,7 @@ def test_kenlm_scores_our_files_as_we_do(method, order, cutoff, tmp_path):
 
 @pytest.mark.parametrize("ours", [False, True])
 def test_scores_match_pocketsphinxs(ours, tmp_path):
+    sphinx = pytest.importorskip("pocketsphinx", reason="it has no wheel for this Python")
     path = defaults.language_model()
     if ours:
         output(
@@ -130,7 +130,7 @@ def test_scores_match_pocketsphinxs(ours, tmp_path):
             path := tmp_path / "lm.arpa",
         )
     model = load_ngrams(path)
-    theirs = NGramModel(Config(), LogMath(), str(path))
+    theirs = sphinx.NGramModel(sphinx.Config(), sphinx.LogMath(), str(path))
     words = [*SAID.split(), "sun", "the", "in"]
     for trigram in zip(words, words[1:], words[2:]):
         score = model.score(np.array([[model.words.index(word) for word in trigram]]))[0]

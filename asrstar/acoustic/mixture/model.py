@@ -48,7 +48,7 @@ class MixtureModel:
 
     @property
     def own_vocabulary(self) -> bool:
-        return self.dictionary != defaults.dictionary()
+        return not defaults.is_dictionary(self.dictionary)
 
     @property
     def dimensions(self) -> int:
