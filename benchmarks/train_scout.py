@@ -32,7 +32,7 @@ from asrstar.kernels.types import Floats
 from asrstar.lexicon.dictionary import read_dictionary
 from asrstar.settings import defaults
 from asrstar.training.scout.fitting import fit_scout
-from asrstar.training.scout.shards import Sentence, ShardWriter, read_shard
+from asrstar.training.scout.shards import ShardWriter, TrainingSentence, read_shard
 
 MANY = harness.DATA / "many-languages"
 COPIES = 2  # of the other languages, each varied in its own way
@@ -46,13 +46,13 @@ class Entry(NamedTuple):
     span: tuple[float, float] | None
     text: str
 
-    def sentence(self) -> Sentence:
+    def sentence(self) -> TrainingSentence:
         if self.span is None:
             samples = read_samples(self.audio, RATE)
         else:
             samples = whole(self.audio)[round(self.span[0] * RATE) : round(self.span[1] * RATE)]
         words = comparable_words(self.text) if self.language == ENGLISH else self.text.split()
-        return Sentence(samples.astype(np.float32), self.language, words)
+        return TrainingSentence(samples.astype(np.float32), self.language, words)
 
 
 @functools.cache

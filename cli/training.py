@@ -18,7 +18,7 @@ from .progress import progress
 if TYPE_CHECKING:
     from asrstar.corpus.recordings import Recording
     from asrstar.training.head.run import Plan
-    from asrstar.training.job import Job
+    from asrstar.training.job import TrainingJob
 
 manifest = click.argument("manifest", type=FILE)
 output = click.option("-o", "--output", type=FILE, required=True, help="The model's folder.")
@@ -55,10 +55,12 @@ def head_plan(epochs: int, noise: str | None, lexicon: str | None) -> "Plan":
 
 
 @contextlib.contextmanager
-def job(source: str, folder: str, jobs: int | None, scheduler: str | None) -> Iterator["Job"]:
+def job(
+    source: str, folder: str, jobs: int | None, scheduler: str | None
+) -> Iterator["TrainingJob"]:
     from asrstar.batch.workers import all_cores, workers
     from asrstar.corpus.recordings import find_recordings
-    from asrstar.training.job import Job
+    from asrstar.training.job import TrainingJob
 
     if os.path.exists(folder) and not os.path.isdir(folder):
         raise bad_file(folder, "is a file. Give a folder for the model.")
@@ -66,7 +68,7 @@ def job(source: str, folder: str, jobs: int | None, scheduler: str | None) -> It
     threads, recordings = jobs or all_cores(), find_recordings([], source)
     _warn_of_our_own(recordings)
     with workers(threads, scheduler) as runner:
-        yield Job(source, recordings, Path(folder), runner, progress, threads)
+        yield TrainingJob(source, recordings, Path(folder), runner, progress, threads)
     log.info("Wrote %s. Use it with --model.", folder)
 
 

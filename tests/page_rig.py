@@ -14,7 +14,7 @@ from helpers import spoken
 from asrstar.audio.inputs import Sounds
 from asrstar.output.document import Document
 from asrstar.output.page import write_page
-from asrstar.output.sound import Sound
+from asrstar.output.sound import PageSound
 from asrstar.pipeline.engine import Engine
 from asrstar.pipeline.session import Stretch
 from asrstar.results import Gap, Result, main_language
@@ -154,7 +154,7 @@ def recording(path, seconds=SECONDS, **kind):
 
 def standalone(path, words=MEETING, gaps=GAPS, seconds=SECONDS, name="meeting", **more):
     """What `--format html` writes for these words. The sound is no longer than half a minute."""
-    sound = Sound(Sounds(RATE).form(RATE, False), RATE)
+    sound = PageSound(Sounds(RATE).form(RATE, False), RATE)
     list(sound.copying([noise(min(seconds, 30))[:, None]]))
     result = Result(tuple(words), seconds, 0.0, gaps=gaps, language=main_language(words))
     document = Document(name, words, lambda _: result, sound=sound, **more)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import onnx
+import pytest
 from onnx import TensorProto, helper, numpy_helper
 
 
@@ -9,6 +10,7 @@ def make_voice_model(
     path, input_name="feats", framework="", bins=80, shape=None, offset=0.0, pools=True
 ):
     """A large `offset` makes all voices' vectors nearly parallel."""
+    pytest.importorskip("onnxruntime", reason="it has no wheel for this Python")
     nodes = [
         helper.make_node("Abs", [input_name], ["deviations"]),
         helper.make_node("ReduceMean", ["deviations"], ["mean"], axes=[1], keepdims=0),

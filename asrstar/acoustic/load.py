@@ -79,10 +79,10 @@ def load_model(name: str | None = None, device: str = "cpu", threads: int = 1) -
         return PhoneModel(head_folder(name), device)
     if kind == WHISPER:
         raise bad_file(name, f"has no phones, and will not do here. Use {NEURAL_MODEL}.")
-    from asrstar.acoustic.ctc.checkpoint import Network
+    from asrstar.acoustic.ctc.checkpoint import CtcCheckpoint
     from asrstar.acoustic.ctc.model import CtcModel
 
-    return CtcModel(Network(_ctc_source(name), device, threads))
+    return CtcModel(CtcCheckpoint(_ctc_source(name), device, threads))
 
 
 def load_mixture_model(name: str | None = None) -> MixtureModel:

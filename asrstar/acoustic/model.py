@@ -60,7 +60,7 @@ class Hmms(NamedTuple):
     durations: Floats  # [phone, frames], log, at most 0; the last column stands for any longer
 
 
-class Scorer(Protocol):
+class FrameScorer(Protocol):
     def score(self, observations: Floats, scores: Floats, column: int) -> None:
         """Write log-likelihoods to the [tied state, frame] matrix `scores`, from `column` on."""
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from asrstar.acoustic.model import SCORE_TILE, Scorer
+from asrstar.acoustic.model import SCORE_TILE, FrameScorer
 from asrstar.kernels.lanes import aligned
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats
@@ -11,7 +11,7 @@ _FRAMES_AT_ONCE = 16 * SCORE_TILE
 
 
 class BlockScorer:
-    def __init__(self, scorer: Scorer, state_count: int) -> None:
+    def __init__(self, scorer: FrameScorer, state_count: int) -> None:
         self._scorer, self._room = scorer, aligned((state_count, _FRAMES_AT_ONCE + SCORE_TILE))
 
     def scores(self, blocks: Iterable[Floats]) -> Iterator[Floats]:

@@ -27,7 +27,7 @@ _STRICTER = 0.75  # a part is chosen for its fit, so it must fit better
 _PAUSE = -2  # in place of a word's place
 
 
-class Reading(NamedTuple):
+class HeardUnits(NamedTuple):
     """What was heard. A unit is a word of the text, a free phone or a pause."""
 
     marks: Records  # one a phone
@@ -77,17 +77,17 @@ def with_second_try(
     return again
 
 
-def _reading(script: Script, marks: Records) -> Reading:
+def _reading(script: Script, marks: Records) -> HeardUnits:
     graph = script.network.graph
     marks = marks[marks["phone"] < len(graph.phones.names)]  # not the edge before them
     last = np.flatnonzero(marks["word"] != NO_WORD)
     arcs = marks["word"][last] - graph.filler_count
     place = np.where(arcs < 0, _PAUSE, script.place[script.network.lm.target[np.maximum(arcs, 0)]])
     place = _with_detours(_in_order(place, script.is_fixed))
-    return Reading(marks, np.append(0, last + 1), _with_misheard(place, script.lengths))
+    return HeardUnits(marks, np.append(0, last + 1), _with_misheard(place, script.lengths))
 
 
-def _words(script: Script, path: Reading, times: Floats) -> tuple[Word, ...]:
+def _words(script: Script, path: HeardUnits, times: Floats) -> tuple[Word, ...]:
     names, seconds = script.network.graph.phones.names, times.tolist()
     phones: list[list[Phone]] = [[] for _ in script.written]
     for unit in np.flatnonzero(path.place >= 0):
@@ -150,7 +150,7 @@ def _with_misheard(place: Ints, lengths: Ints) -> Ints:
     return place
 
 
-def _check_related(script: Script, path: Reading, lengths: Floats, name: str) -> None:
+def _check_related(script: Script, path: HeardUnits, lengths: Floats, name: str) -> None:
     matched, speech = lengths[path.place >= 0], lengths[path.place != _PAUSE].sum()
     if not speech:
         raise bad_file(name, "has no speech to align. Check the recording.")
@@ -160,7 +160,7 @@ def _check_related(script: Script, path: Reading, lengths: Floats, name: str) ->
 
 
 def _check_fit(
-    script: Script, path: Reading, pieces: list[Settled], worst: float, name: str
+    script: Script, path: HeardUnits, pieces: list[Settled], worst: float, name: str
 ) -> None:
     """A head's scores are posteriors, so a text's loss against free phones says if it is wrong.
 
@@ -179,7 +179,7 @@ def _check_fit(
         raise unrelated(name)
 
 
-def _gaps(path: Reading, times: Floats) -> tuple[Gap, ...]:
+def _gaps(path: HeardUnits, times: Floats) -> tuple[Gap, ...]:
     free, edges = np.flatnonzero(path.place == FREE), times[path.first_mark].tolist()
     runs = np.split(free, np.flatnonzero(np.diff(np.cumsum(path.place >= 0)[free])) + 1)
     gaps = (Gap(edges[run[0]], edges[run[-1] + 1]) for run in runs if len(run))

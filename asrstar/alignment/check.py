@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.acoustic.model import EXIT, FIRST, LAST, STATES, AcousticModel, Scorer
+from asrstar.acoustic.model import EXIT, FIRST, LAST, STATES, AcousticModel, FrameScorer
 from asrstar.acoustic.scoring import BlockScorer
 from asrstar.graphs.network import Network
 from asrstar.kernels.jit import kernel
@@ -45,7 +45,11 @@ class StringScorer:
         self._labels = dict(zip(network.graph.words, network.language().labels.tolist()))
 
     def score(
-        self, words: list[str], scorer: Scorer, observations: Iterable[Floats], near: float = 0.0
+        self,
+        words: list[str],
+        scorer: FrameScorer,
+        observations: Iterable[Floats],
+        near: float = 0.0,
     ) -> float | None:
         """None if the decoder could not have said these words. `near` is a score like theirs."""
         if not all(word in self._lexicon for word in words):
@@ -116,7 +120,7 @@ class _Trellis:
         self,
         model: AcousticModel,
         settings: BlockSettings,
-        scorer: Scorer,
+        scorer: FrameScorer,
         observations: Iterable[Floats],
         near: float,
     ) -> None:

@@ -86,7 +86,7 @@ class Matching(NamedTuple):
         return cls(unpaired, np.zeros(written, np.float32), np.ones(heard, bool))
 
 
-class _Piece(NamedTuple):
+class _Pairing(NamedTuple):
     """Heard and written letters that may belong together. An end that is no anchor is open."""
 
     first: Ints  # [heard or written]
@@ -102,7 +102,7 @@ def match(
     counts = heard.shares.sum(axis=0, dtype=np.float32) + _PRIOR_COUNT
     gaps = np.diff(heard.frame, prepend=heard.frame[:1]) * frame_seconds
 
-    def solved(piece: _Piece) -> tuple[float, slice, slice, Matching]:
+    def solved(piece: _Pairing) -> tuple[float, slice, slice, Matching]:
         rows, columns = map(slice, piece.first, piece.stop)
         sound = _heard_scores(heard, rows, counts / counts.sum(), gaps[rows], tuning)
         written = _text_scores(text, columns, len(counts), tuning)
@@ -133,14 +133,14 @@ def best_path(
     return float(last.max())
 
 
-def _pieces(heard: HeardLetters, text: Spelling, most_cells: int) -> Iterator[list[_Piece]]:
+def _pieces(heard: HeardLetters, text: Spelling, most_cells: int) -> Iterator[list[_Pairing]]:
     """Small enough for a table. Where a piece's place is not known, all its possible ones."""
     firm = np.zeros((0, 2), int)
     if len(heard.frame) * len(text.letters) > most_cells:
         sure = np.flatnonzero(heard.presence > 0.5)
         firm = anchors(heard.shares.argmax(axis=1)[sure], text.letters)
         firm[:, 0] = sure[firm[:, 0]]
-    left = [_Piece(np.zeros(2, int), np.array([len(heard.frame), len(text.letters)]))]
+    left = [_Pairing(np.zeros(2, int), np.array([len(heard.frame), len(text.letters)]))]
     while left:
         first, stop, starts_open, ends_open = piece = left.pop()
         inside, sizes = firm[((firm > first) & (firm < stop)).all(axis=1)], stop - first
@@ -151,16 +151,16 @@ def _pieces(heard: HeardLetters, text: Spelling, most_cells: int) -> Iterator[li
         else:
             is_open = not len(inside)
             middle = (first + stop) // 2 if is_open else inside[len(inside) // 2]
-            left.append(_Piece(middle, stop, is_open, ends_open))
-            left.append(_Piece(first, middle, starts_open, is_open))
+            left.append(_Pairing(middle, stop, is_open, ends_open))
+            left.append(_Pairing(first, middle, starts_open, is_open))
 
 
-def _places_along(piece: _Piece, most_cells: int) -> list[_Piece]:
+def _places_along(piece: _Pairing, most_cells: int) -> list[_Pairing]:
     """The short side whole, against overlapping parts of the long one."""
     sizes = piece.stop - piece.first
     is_long, length = sizes == sizes.max(), most_cells // sizes.min()
     firsts = (piece.first + is_long * at for at in range(0, sizes.max(), length - 2 * sizes.min()))
-    return [_Piece(first, np.minimum(first + length, piece.stop)) for first in firsts]
+    return [_Pairing(first, np.minimum(first + length, piece.stop)) for first in firsts]
 
 
 def _heard_scores(

@@ -12,7 +12,7 @@ import numpy as np
 
 from asrstar.kernels.types import Floats
 from asrstar.lexicon.markup import SAID, stretches
-from asrstar.lexicon.subtitles import Cue, Span
+from asrstar.lexicon.subtitles import ReadCue, Span
 from asrstar.results import Gap, Result, Word
 
 _LEAST_FOUND = 0.34  # of a cue's letters
@@ -62,12 +62,12 @@ class _Pauses:
         return bool(self._onsets[np.searchsorted(self._onsets, time - _SAME)] < time + _SAME)
 
 
-def text_to_align(cues: Sequence[Cue]) -> str:
+def text_to_align(cues: Sequence[ReadCue]) -> str:
     """So many line ends keep a hyphen at a cue's end from joining it to the next."""
     return "\n\n\n\n".join(cues[at].text for at in _in_time_order(cues))
 
 
-def retimed(cues: Sequence[Cue], result: Result) -> Retimed:
+def retimed(cues: Sequence[ReadCue], result: Result) -> Retimed:
     order = _in_time_order(cues)
     listed = [cues[at] for at in order]
     pauses = _Pauses(result)
@@ -83,7 +83,7 @@ def retimed(cues: Sequence[Cue], result: Result) -> Retimed:
     return Retimed([by_cue[at] for at in range(len(cues))], sorted(unfound))
 
 
-def _in_time_order(cues: Sequence[Cue]) -> list[int]:
+def _in_time_order(cues: Sequence[ReadCue]) -> list[int]:
     """A cue that was appended goes to its place. Joined files, whose clock restarts, stay."""
     order = sorted(range(len(cues)), key=lambda at: cues[at].start)
     disorder = np.count_nonzero(np.diff(order) < 0)
@@ -105,7 +105,7 @@ def _said(text: str) -> list[bool]:
     return [flag and not is_remark for flag in flags]
 
 
-def _speech_of(cues: Sequence[Cue], result: Result, pauses: _Pauses) -> list[_Speech | None]:
+def _speech_of(cues: Sequence[ReadCue], result: Result, pauses: _Pauses) -> list[_Speech | None]:
     """The aligned words are the cues' own, in order, so their letters say which is whose."""
     texts = [_letters(cue.text) for cue in cues]
     whole, edges = "".join(texts), np.cumsum([0, *map(len, texts)])
@@ -138,7 +138,7 @@ def _speech_of(cues: Sequence[Cue], result: Result, pauses: _Pauses) -> list[_Sp
 class _ClockMap:
     """One slope for a drift, and an offset that may jump where a scene was cut or put in."""
 
-    def __init__(self, cues: Sequence[Cue], speech: Sequence[_Speech | None]) -> None:
+    def __init__(self, cues: Sequence[ReadCue], speech: Sequence[_Speech | None]) -> None:
         found = [(at, heard) for at, heard in enumerate(speech) if heard]
         self._places = np.array([at for at, _ in found])
         self._old = np.array([cues[at].start for at, _ in found])
@@ -177,7 +177,7 @@ def _middle(offsets: Floats) -> tuple[float, float]:
 
 
 def _span(
-    cue: Cue, speech: _Speech, sides: list[tuple[float, float]], slope: float, pauses: _Pauses
+    cue: ReadCue, speech: _Speech, sides: list[tuple[float, float]], slope: float, pauses: _Pauses
 ) -> Span:
     start = speech.opening
     mapped = [slope * cue.start + offset for offset, miss in sides if miss < _TIGHT]
@@ -201,7 +201,7 @@ def _span(
 
 
 def _with_the_rest(
-    cues: Sequence[Cue],
+    cues: Sequence[ReadCue],
     spans: Sequence[Span | None],
     speech: Sequence[_Speech | None],
     clock: _ClockMap,
@@ -225,7 +225,7 @@ def _with_the_rest(
     return placed
 
 
-def _moved(cues: Sequence[Cue], at: int, before: int, after: int, clock: _ClockMap) -> Span:
+def _moved(cues: Sequence[ReadCue], at: int, before: int, after: int, clock: _ClockMap) -> Span:
     cue, sides = cues[at], clock.sides(at)
     if len(sides) == 1 and sides[0][1] < _REACH:
         offset = sides[0][0]
@@ -246,7 +246,7 @@ def _squeezed(times: Floats, earliest: float, free: float, latest: float) -> Flo
     return np.column_stack([starts, ends])
 
 
-def _without_new_overlaps(cues: Sequence[Cue], spans: list[Span]) -> list[Span]:
+def _without_new_overlaps(cues: Sequence[ReadCue], spans: list[Span]) -> list[Span]:
     starts = [start for start, _ in spans]
     for at in range(1, len(starts)):
         is_later = cues[at].start != cues[at - 1].start

@@ -60,7 +60,7 @@ def run_as_team(calls: Sequence[tuple[Callable[[], Any], Future[Any]]]) -> None:
     while members:
         requests = {member: member.resume(failure) for member in members}
         members, failure = [member for member in members if requests[member]], None
-        by_step = defaultdict(list)
+        by_step = defaultdict[Callable[[list[Any]], None], list[Any]](list)
         for step, items in filter(None, requests.values()):
             by_step[step] += items
         try:

@@ -15,14 +15,14 @@ _UNSCORED = "ignore_time_segment_in_scoring"
 _SIDES = {"A": "1", "B": "2"}
 
 
-class Piece(NamedTuple):
+class TimedText(NamedTuple):
     start: float
     end: float
     text: str | None  # None where nothing is to be scored
     speaker: str = ""
 
 
-def read_timed(lines: list[Line], path: PathLike) -> dict[str, list[Piece]] | None:
+def read_timed(lines: list[Line], path: PathLike) -> dict[str, list[TimedText]] | None:
     """Each recording's pieces in order of time, or None if these lines are neither stm nor ctm.
 
     Where a recording has several channels, each is a recording with the id "name-channel".
@@ -30,7 +30,9 @@ def read_timed(lines: list[Line], path: PathLike) -> dict[str, list[Piece]] | No
     kind = _kind(lines, path)
     if kind is None:
         return None
-    sides: defaultdict[str, defaultdict[str, list[Piece]]] = defaultdict(lambda: defaultdict(list))
+    sides: defaultdict[str, defaultdict[str, list[TimedText]]] = defaultdict(
+        lambda: defaultdict(list)
+    )
     for number, line in lines:
         found = kind.fullmatch(line)
         if found is None:
@@ -38,9 +40,9 @@ def read_timed(lines: list[Line], path: PathLike) -> dict[str, list[Piece]] | No
             raise bad_file(path, f"{excerpt(line)} is not a line of {name}. Mend it.", number)
         if kind is _STM:
             text = None if _UNSCORED in found[6].lower() else found[6]
-            piece = Piece(float(found[4]), float(found[5]), text, found[3])
+            piece = TimedText(float(found[4]), float(found[5]), text, found[3])
         else:
-            piece = Piece(float(found[3]), float(found[3]) + float(found[4]), found[5])
+            piece = TimedText(float(found[3]), float(found[3]) + float(found[4]), found[5])
         sides[found[1]][_SIDES.get(found[2].upper(), found[2])].append(piece)
     return {
         f"{name}-{side}" if len(channels) > 1 else name: sorted(pieces, key=lambda x: x.start)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asrstar.corpus.scoring import comparable_words
-from asrstar.corpus.transcripts import Transcript, read_transcripts
+from asrstar.corpus.transcripts import ListedText, read_transcripts
 from asrstar.errors import bad_file, excerpt, log
 from asrstar.kernels.types import Ints
 from asrstar.lexicon.cues import without_cues
@@ -28,12 +28,12 @@ Splitter = Callable[[str], list[str]]
 
 class Texts(NamedTuple):
     path: PathLike
-    by_id: dict[str, Transcript]
+    by_id: dict[str, ListedText]
 
 
 def file_texts(path: PathLike, plain: bool) -> Texts:
     if plain:
-        return Texts(path, {PLAIN_ID: Transcript(plain_text(read_text(path), path))})
+        return Texts(path, {PLAIN_ID: ListedText(plain_text(read_text(path), path))})
     return Texts(path, read_transcripts(path))
 
 
@@ -135,7 +135,7 @@ def _check_ids(own: Texts, other: Texts) -> None:
     log.warning("%s: %s %s", own.path, problem.replace("would be", "is"), _USE_PLAIN)
 
 
-def _scored_part(name: str, said: Texts, heard: Texts) -> Transcript:
+def _scored_part(name: str, said: Texts, heard: Texts) -> ListedText:
     """Without the words that lie where an stm file says that nothing is to be scored."""
     transcript = heard.by_id[name]
     pieces = said.by_id[name].pieces if name in said.by_id else ()

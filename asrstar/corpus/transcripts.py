@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from asrstar.corpus.nist import Piece, read_timed
+from asrstar.corpus.nist import TimedText, read_timed
 from asrstar.corpus.tables import Line, read_table
 from asrstar.errors import bad_file, excerpt
 from asrstar.lexicon.cues import has_cues
@@ -17,10 +17,10 @@ _COMMENT = re.compile(r"\s*;;")
 _TRN = re.compile(r"(.*)\(\s*([^\s()]+)(?:\s+-?\d+)?\s*\)")
 
 
-class Transcript(NamedTuple):
+class ListedText(NamedTuple):
     text: str
     speaker: str = ""
-    pieces: tuple[Piece, ...] = ()  # the same text with its times, if the file has those
+    pieces: tuple[TimedText, ...] = ()  # the same text with its times, if the file has those
     is_guessed: bool = False  # only a space sets its id apart, so that may be a word of the text
 
 
@@ -28,8 +28,8 @@ def filled_lines(path: PathLike) -> list[Line]:
     return [(number, line) for number, line in read_lines(path) if line.strip()]
 
 
-def read_transcripts(path: PathLike) -> dict[str, Transcript]:
-    transcripts: dict[str, Transcript] = {}
+def read_transcripts(path: PathLike) -> dict[str, ListedText]:
+    transcripts: dict[str, ListedText] = {}
     lines = [(number, line) for number, line in filled_lines(path) if not _COMMENT.match(line)]
     for number, name, transcript in _entries(lines, path):
         if name in transcripts:
@@ -40,7 +40,7 @@ def read_transcripts(path: PathLike) -> dict[str, Transcript]:
     return transcripts
 
 
-def _entries(lines: list[Line], path: PathLike) -> list[tuple[int, str, Transcript]]:
+def _entries(lines: list[Line], path: PathLike) -> list[tuple[int, str, ListedText]]:
     if lines and lines[0][1].lstrip().startswith('{"'):
         return [(number, *_from_json(line, path, number)) for number, line in lines]
     if lines and has_cues([line for _, line in lines[:10]]):
@@ -55,14 +55,14 @@ def _entries(lines: list[Line], path: PathLike) -> list[tuple[int, str, Transcri
             (
                 number,
                 row.get("id") or Path(row.get("audio", "")).stem,
-                Transcript(row["text"], row.get("speaker", "")),
+                ListedText(row["text"], row.get("speaker", "")),
             )
             for number, row in rows
         ]
     matches = [(number, _TRN.fullmatch(line.strip())) for number, line in lines]
     is_trn = all(match and "\t" not in match[1].strip() for _, match in matches)
     if is_trn:
-        return [(number, match[2], Transcript(match[1])) for number, match in matches if match]
+        return [(number, match[2], ListedText(match[1])) for number, match in matches if match]
     others = [number for number, match in matches if not match]
     if others and (str(path).lower().endswith(".trn") or len(others) < len(lines) / 10):
         problem = "lacks the id in brackets that ends a line of trn. Add it."
@@ -82,30 +82,30 @@ def _entries(lines: list[Line], path: PathLike) -> list[tuple[int, str, Transcri
                 (
                     number,
                     name,
-                    Transcript(" ".join(rest), is_guessed="".join(rest[:1]).startswith(" ")),
+                    ListedText(" ".join(rest), is_guessed="".join(rest[:1]).startswith(" ")),
                 )
                 for number, (name, *rest) in cells
             ]
     entries = []
     for number, line in lines:
         name, *text = line.split("\t" if "\t" in line.lstrip() else None, 1)
-        transcript = Transcript("".join(text), is_guessed="\t" not in line.lstrip())
+        transcript = ListedText("".join(text), is_guessed="\t" not in line.lstrip())
         entries.append((number, name.strip(), transcript))
     return entries
 
 
-def _joined(pieces: list[Piece]) -> Transcript:
+def _joined(pieces: list[TimedText]) -> ListedText:
     speakers = {piece.speaker for piece in pieces if piece.text is not None}
     text = " ".join(piece.text or "" for piece in pieces)
-    return Transcript(text, speakers.pop() if len(speakers) == 1 else "", tuple(pieces))
+    return ListedText(text, speakers.pop() if len(speakers) == 1 else "", tuple(pieces))
 
 
-def _from_json(line: str, path: PathLike, number: int) -> tuple[str, Transcript]:
+def _from_json(line: str, path: PathLike, number: int) -> tuple[str, ListedText]:
     try:
         result = json.loads(line)
         timed = (word for word in result.get("words", ()) if word.get("start") is not None)
-        pieces = tuple(Piece(float(x["start"]), float(x["end"]), str(x["word"])) for x in timed)
-        return str(result["id"]), Transcript(str(result["text"]), pieces=pieces)
+        pieces = tuple(TimedText(float(x["start"]), float(x["end"]), str(x["word"])) for x in timed)
+        return str(result["id"]), ListedText(str(result["text"]), pieces=pieces)
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise bad_file(
             path, 'is not a JSON object with "id" and "text". Mend it.', number

@@ -9,7 +9,7 @@ from asrstar.graphs.graph import Graph
 from asrstar.graphs.triphones import branch_scores, triphone_counts
 from asrstar.kernels.types import IMPOSSIBLE, Floats
 from asrstar.lm.automaton import Automaton, relabelled, without_backoff
-from asrstar.lm.word_model import Language
+from asrstar.lm.word_model import WordAutomaton
 from asrstar.storage.arrays import Bundle
 
 _PAUSES_A_WORD = 0.1
@@ -27,10 +27,10 @@ class Network:
         np.maximum.at(scores, lm.label, lm.score)
         return scores
 
-    def language(self) -> Language:
+    def language(self) -> WordAutomaton:
         labels = np.zeros(len(self.graph.words), np.int32)
         labels[self.graph.entry_word] = np.arange(len(self.graph.entry_word))
-        return Language(self.lm, labels)
+        return WordAutomaton(self.lm, labels)
 
     def to_bundle(self) -> Bundle:
         facts, arrays = self.graph.to_bundle()

@@ -11,7 +11,7 @@ from numba import config
 
 from asrstar.errors import log
 from asrstar.kernels import dot_products
-from asrstar.kernels.dot_products import FORMS, PLAIN, Form
+from asrstar.kernels.dot_products import FORMS, PLAIN, DotForm
 from asrstar.kernels.lanes import FEATURES
 from asrstar.kernels.tiles import BLOCK, RECORD, SCALE, START, Tile, write_tile
 from asrstar.kernels.types import Floats, Ints
@@ -33,7 +33,7 @@ define i32 @product(<16 x i8> %left, <16 x i8> %right) {
 
 
 @functools.cache
-def chosen_form() -> Form:
+def chosen_form() -> DotForm:
     """The check is made once for each kind of CPU, and its result is cached."""
 
     def check() -> Bundle:
@@ -43,7 +43,7 @@ def chosen_form() -> Form:
     return next(form for form in FORMS if form.name == name)
 
 
-def available_forms() -> list[Form]:
+def available_forms() -> list[DotForm]:
     """LLVM lists few of an ARM CPU's features, and knows the rest from its name.
 
     So it is given a dot product in plain words, to see whether it uses the instruction.
@@ -61,7 +61,7 @@ def _machine() -> Any:
     return target.create_target_machine(_CPU, FEATURES, jit=True)
 
 
-def first_sound(forms: Sequence[Form]) -> Form:
+def first_sound(forms: Sequence[DotForm]) -> DotForm:
     """The first that gives the plain form's sums."""
     random = np.random.default_rng(0)
     weights, inputs = random.integers(-31, 32, (2, LANES, BLOCK))
@@ -78,7 +78,7 @@ def first_sound(forms: Sequence[Form]) -> Form:
     return PLAIN
 
 
-def sums_by(form: Form, weights: Ints, inputs: Ints) -> Floats:
+def sums_by(form: DotForm, weights: Ints, inputs: Ints) -> Floats:
     """[weight, input] dot products of LANES blocks of each, which are rounded already."""
     with binding.create_mcjit_compiler(lone_tile(form), _machine()) as engine:
         engine.finalize_object()
@@ -90,7 +90,7 @@ def sums_by(form: Form, weights: Ints, inputs: Ints) -> Floats:
     return out
 
 
-def lone_tile(form: Form) -> Any:
+def lone_tile(form: DotForm) -> Any:
     """An LLVM module with the function tile(weights, inputs, the weights' totals, out)."""
     word, whole = ir.IntType(32), ir.IntType(64)
     module, vector = ir.Module(), ir.VectorType(word, LANES)

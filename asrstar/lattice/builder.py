@@ -15,7 +15,7 @@ from asrstar.kernels.types import Bools, Ints, Records
 from asrstar.lattice.compose import Sentences, compose
 from asrstar.lattice.graph import ARC, NULL, WordGraph
 from asrstar.lm.automaton import ranges
-from asrstar.lm.word_model import Language
+from asrstar.lm.word_model import WordAutomaton
 from asrstar.search.common.past import MARK, Past
 from asrstar.search.interface import Settled, filler_word_scores
 from asrstar.settings.classes import GraphSettings
@@ -27,7 +27,7 @@ _RETARGETINGS = 2  # a loser's arc follows this many mergers in a row
 _LINK = np.dtype([("source", "i8"), ("target", "i8"), ("word", "i8"), ("acoustic", "f8")])
 
 
-class Piece(NamedTuple):
+class GraphPiece(NamedTuple):
     graph: WordGraph
     marks: Records  # the search's best path through it
 
@@ -36,7 +36,7 @@ class GraphBuilder:
     def __init__(
         self,
         lexicon: Graph,
-        language: Callable[[], Language],
+        language: Callable[[], WordAutomaton],
         settings: GraphSettings,
         frame_seconds: float,
         pause: float | None = None,
@@ -60,7 +60,7 @@ class GraphBuilder:
         losers, winners = junctions[mergers["loser"]], junctions[mergers["winner"]]
         self._mergers.append(_links(losers, winners, 0, mergers["adjustment"]))
 
-    def pieces(self, settled: Settled) -> Iterator[Piece]:
+    def pieces(self, settled: Settled) -> Iterator[GraphPiece]:
         """The pieces that this much more of the best path completes."""
         self._path = np.concatenate([self._path, settled.marks])
         while count := self._first_utterance(settled):
@@ -103,14 +103,14 @@ class GraphBuilder:
         first = len(self._path) * 3 // 4 - 1
         return first + 1 + int(shares[self._path["frame"][first:-1]].argmax())
 
-    def _cut(self, count: int, ends: bool, last: bool) -> Piece:
+    def _cut(self, count: int, ends: bool, last: bool) -> GraphPiece:
         marks, self._path = self._path[:count], self._path[count:]
         graph, self._states = self._build(marks, ends, last)
         if not last:
             self._start = int(_junctions(marks)[-1])
             for parts in (self._links, self._mergers):
                 parts[:] = [part[part["source"] >= self._start] for part in parts]
-        return Piece(graph, marks)
+        return GraphPiece(graph, marks)
 
     def _build(self, path: Records, ends: bool, last: bool) -> tuple[WordGraph, dict[int, float]]:
         for parts in (self._links, self._mergers):

@@ -10,7 +10,7 @@ from asrstar.kernels.jit import inline, kernel
 from asrstar.kernels.types import IMPOSSIBLE, Bools, Floats, Ints, Records
 from asrstar.lattice.graph import ARC, NULL, WordGraph
 from asrstar.lm.automaton import follow
-from asrstar.lm.word_model import Language
+from asrstar.lm.word_model import WordAutomaton
 
 _COPY = np.dtype([("score", "f8"), ("state", "i4"), ("next", "i4"), ("node", "i8")])
 
@@ -38,7 +38,7 @@ class _Weights(NamedTuple):
 
 
 def compose(
-    graph: WordGraph, language: Language, beam: float, sentences: Sentences | None = None
+    graph: WordGraph, language: WordAutomaton, beam: float, sentences: Sentences | None = None
 ) -> tuple[WordGraph, dict[int, float]]:
     """The graph with this LM's scores in place of its own, and the LM states at its end."""
     start, breaks, ends = sentences or Sentences({}, np.zeros(len(graph.arcs), bool), True)
@@ -77,7 +77,7 @@ def compose(
 
 @kernel
 def _expand(
-    arcs: Records, breaks: Bools, language: Language, weights: _Weights, product: _Product
+    arcs: Records, breaks: Bools, language: WordAutomaton, weights: _Weights, product: _Product
 ) -> bool:
     """False if the product has no more room."""
     lm = language.lm

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from asrstar.lexicon.dictionary import fold
 from asrstar.lexicon.normalise import CURRENCIES, digit_words, number_words, plural, spoken_words
 
-Reading = tuple[str, ...]
+SpokenForm = tuple[str, ...]
 
 _MOST_READINGS = 40
 _SCALES = ("thousand", "million", "billion", "trillion")
@@ -39,7 +39,7 @@ _WORDS = {
         "viii": ["eight", "the eighth"],
     },
 }
-_SIGNS: dict[str, list[Reading]] = {"": [()], "#": [("number",)]}
+_SIGNS: dict[str, list[SpokenForm]] = {"": [()], "#": [("number",)]}
 _SIGNS["-"] = _SIGNS["−"] = [("minus",), ("negative",), ()]
 _MONTHS = "january february march april may june july august september october november december"
 _NUMBER = r"\d{1,3}(?:,\d{3}){1,4}|\d{1,15}"
@@ -47,7 +47,7 @@ _QUANTITY = re.compile(rf"([-−#]?)([$£€]?)({_NUMBER})?(?:\.(\d{{1,9}}))?-?(
 _MARKS = "\"'“”‘’,;:!?()[]_*—…"
 
 
-def other_readings(before: str, written: str, after: str) -> list[Reading]:
+def other_readings(before: str, written: str, after: str) -> list[SpokenForm]:
     """Of a word between two others. Its usual reading may be among them."""
     before, word, after = (fold(x).strip(_MARKS).rstrip(".") for x in (before, written, after))
     if any(map(str.isdigit, word)):
@@ -63,7 +63,7 @@ def other_readings(before: str, written: str, after: str) -> list[Reading]:
     return list(dict.fromkeys(filter(None, readings)))[:_MOST_READINGS]
 
 
-def _of_figures(word: str) -> list[Reading]:
+def _of_figures(word: str) -> list[SpokenForm]:
     word = re.sub("[¼½¾]", lambda x: {"¼": "+1/4", "½": "+1/2", "¾": "+3/4"}[x[0]], word).lstrip(
         "+"
     )
@@ -83,7 +83,9 @@ def _of_figures(word: str) -> list[Reading]:
     return [digit_words(re.sub("[^0-9]", "", word))] if re.fullmatch(r"[\d().+-]+", word) else []
 
 
-def _of_quantity(sign: str, currency: str, whole: str, fraction: str, unit: str) -> list[Reading]:
+def _of_quantity(
+    sign: str, currency: str, whole: str, fraction: str, unit: str
+) -> list[SpokenForm]:
     amounts = _of_whole(whole.replace(",", "")) if whole else [()]
     if fraction:
         digits = digit_words(fraction)
@@ -93,13 +95,13 @@ def _of_quantity(sign: str, currency: str, whole: str, fraction: str, unit: str)
         if fraction == "5":
             amounts += _joined(leads[:1], [("and", "a", "half")])
     signs = _SIGNS[sign]
-    scales: list[Reading] = [(_SHORT_SCALES[unit],), (unit,)] if unit in _SHORT_SCALES else []
+    scales: list[SpokenForm] = [(_SHORT_SCALES[unit],), (unit,)] if unit in _SHORT_SCALES else []
     if currency:
         name, cent = CURRENCIES[currency]
         said = _joined(amounts, scales or [()], [(plural(name),), (name,), ()])
         if len(fraction) == 2 and whole:
             units, cents = _of_whole(whole.replace(",", ""))[:2], [number_words(str(int(fraction)))]
-            links: list[Reading] = [
+            links: list[SpokenForm] = [
                 (plural(name), "and"),
                 (name, "and"),
                 (plural(name),),
@@ -117,7 +119,7 @@ def _of_quantity(sign: str, currency: str, whole: str, fraction: str, unit: str)
     return _joined(signs, amounts, units)
 
 
-def _of_whole(digits: str) -> list[Reading]:
+def _of_whole(digits: str) -> list[SpokenForm]:
     full = number_words(digits.lstrip("0") or "0")
     readings = [tuple(word for word in full if word != "and"), full]
     if len(digits) in (3, 4) and digits[0] != "0":
@@ -131,14 +133,14 @@ def _of_whole(digits: str) -> list[Reading]:
     return [*dict.fromkeys([*readings, digit_words(digits), _with_oh(digit_words(digits))])]
 
 
-def _of_unit(unit: str) -> list[Reading]:
+def _of_unit(unit: str) -> list[SpokenForm]:
     readings = [tuple(phrase.split()) for phrase in _PHRASES.get(unit.replace(".", ""), ())]
     if name := _UNITS.get(unit) or _UNITS.get(unit.removesuffix("s")):
         readings += [(_ODD_PLURALS.get(name) or plural(name),), (name,)]
     return readings
 
 
-def _of_time(hours: str, minutes: str) -> list[Reading]:
+def _of_time(hours: str, minutes: str) -> list[SpokenForm]:
     hour, past = number_words(str(int(hours))), number_words(str(int(minutes)))
     if minutes == "00":
         return [hour, (*hour, "o'clock"), (*hour, "hundred")]
@@ -146,7 +148,7 @@ def _of_time(hours: str, minutes: str) -> list[Reading]:
     return [(*hour, *("oh",) * (minutes[0] == "0"), *past), (*part, "past", *hour)]
 
 
-def _of_fraction(above: str, below: str) -> list[Reading]:
+def _of_fraction(above: str, below: str) -> list[SpokenForm]:
     top, bottom = number_words(above), number_words(below)
     names = [number_words(below, "ordinal")]
     if below in ("2", "4"):
@@ -158,7 +160,7 @@ def _of_fraction(above: str, below: str) -> list[Reading]:
     return [*said, *_joined([top], [("over",), ("out", "of"), ()], [bottom])]
 
 
-def _of_date(first: str, second: str, year: str) -> list[Reading]:
+def _of_date(first: str, second: str, year: str) -> list[SpokenForm]:
     readings = []
     for month, day in ((first, second), (second, first)):
         if 1 <= int(month) <= 12:
@@ -167,9 +169,9 @@ def _of_date(first: str, second: str, year: str) -> list[Reading]:
     return _joined(readings, [tuple(spoken_words(year)), *_of_whole(year)[:2]])
 
 
-def _with_oh(words: Reading) -> Reading:
+def _with_oh(words: SpokenForm) -> SpokenForm:
     return tuple("oh" if word == "zero" else word for word in words)
 
 
-def _joined(*choices: Sequence[Reading]) -> list[Reading]:
+def _joined(*choices: Sequence[SpokenForm]) -> list[SpokenForm]:
     return [sum(parts, ()) for parts in itertools.product(*choices)]

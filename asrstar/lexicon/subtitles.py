@@ -16,7 +16,7 @@ _MEANT_AS_TIMES = re.compile(r"\s*-?[\d:.,]*\d:\d[\d:.,]*\s*(?:[-–—]+ ?>|→
 Span = tuple[float, float]
 
 
-class Cue(NamedTuple):
+class ReadCue(NamedTuple):
     start: float
     end: float
     text: str  # without markup
@@ -25,7 +25,7 @@ class Cue(NamedTuple):
 
 class Subtitles(NamedTuple):
     lines: list[str]
-    cues: list[Cue]
+    cues: list[ReadCue]
 
     @property
     def format(self) -> str:
@@ -63,7 +63,9 @@ def read_subtitles(path: PathLike) -> Subtitles:
     for at, text in subtitle_lines(lines, is_rolling(lines)):
         if at > places[0]:
             texts[bisect.bisect(places, at) - 1].append(text)
-    cues = [Cue(start, end, "\n".join(text), at) for (at, start, end), text in zip(timed, texts)]
+    cues = [
+        ReadCue(start, end, "\n".join(text), at) for (at, start, end), text in zip(timed, texts)
+    ]
     return Subtitles(lines, cues)
 
 
@@ -96,7 +98,7 @@ def _with_span(line: str, span: Span) -> str:
     return line
 
 
-def _with_inner_times(line: str, cue: Cue, span: Span) -> str:
+def _with_inner_times(line: str, cue: ReadCue, span: Span) -> str:
     def moved(time: re.Match[str]) -> str:
         share = (_seconds(time[1]) - cue.start) / max(cue.end - cue.start, 1e-3)
         return f"<{_like(time[1], span[0] + min(max(share, 0), 1) * (span[1] - span[0]))}>"

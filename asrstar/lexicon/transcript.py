@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from asrstar.lexicon.markup import SAID, UNSAID, stretches, unbroken
 from asrstar.lexicon.normalise import Token, every_token
-from asrstar.lexicon.readings import Reading, other_readings
+from asrstar.lexicon.readings import SpokenForm, other_readings
 from asrstar.storage.text import visible
 
 _OPENS = re.compile(r"[(\[{“‘«„¿¡]")
@@ -15,11 +15,11 @@ _OPENS = re.compile(r"[(\[{“‘«„¿¡]")
 @dataclass
 class Written:
     text: str
-    spoken: Reading  # the usual way; empty for a noise's tag
+    spoken: SpokenForm  # the usual way; empty for a noise's tag
     doubt: int | None = None  # numbers the label or remark that it is in, which may not be said
     before: str = " "  # the space and marks that lead up to it
     after: str = ""  # marks that follow it, with their spaces
-    others: list[Reading] = field(default_factory=list)
+    others: list[SpokenForm] = field(default_factory=list)
     opens_line: bool = False
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from asrstar.errors import bad_file, excerpt
 from asrstar.kernels.types import Floats
 from asrstar.lexicon.dictionary import fold
-from asrstar.lm.ngrams import HIGHEST_ORDER, NEVER, NgramModel, Rows
+from asrstar.lm.ngrams import HIGHEST_ORDER, NEVER, NgramModel, NgramRows
 from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_lines
 
@@ -81,7 +81,9 @@ def _read_header(path: PathLike, lines: Lines) -> tuple[list[int], str]:
     raise bad_file(path, f"{problem} Give an ARPA file or Sphinx's .lm.bin.")
 
 
-def _read_section(path: PathLike, lines: Lines, order: int, numbers: _Numbers) -> tuple[Rows, str]:
+def _read_section(
+    path: PathLike, lines: Lines, order: int, numbers: _Numbers
+) -> tuple[NgramRows, str]:
     """The n-grams up to the next heading, and that heading."""
     words, scores, backoffs = array("i"), array("f"), array("f")
     number_of, heading = numbers.__getitem__, ""
@@ -103,7 +105,7 @@ def _read_section(path: PathLike, lines: Lines, order: int, numbers: _Numbers) -
             raise bad_file(path, f"{problem} {_CUT_OFF}", number) from None
         words.extend(map(number_of, fields[1 : order + 1]))
     matrix = np.array(words, np.int32).reshape(-1, order)
-    return Rows(matrix, _natural(scores, path), _natural(backoffs, path)), heading
+    return NgramRows(matrix, _natural(scores, path), _natural(backoffs, path)), heading
 
 
 def _natural(base_ten: "array[float]", path: PathLike) -> Floats:

@@ -5,9 +5,9 @@ import numpy as np
 from asrstar.kernels.types import IMPOSSIBLE, Floats, Ints
 from asrstar.lexicon.dictionary import fold
 from asrstar.lm.automaton import automaton_of
-from asrstar.lm.ngrams import END, NEVER, NgramModel, Rows
+from asrstar.lm.ngrams import END, NEVER, NgramModel, NgramRows
 from asrstar.lm.program import Program
-from asrstar.lm.word_model import SENTENCE_END, Language
+from asrstar.lm.word_model import SENTENCE_END, WordAutomaton
 
 _MEMORY_FRAMES = 12_000  # longer than a piece of a word graph stays open
 
@@ -22,7 +22,7 @@ def ask_unigrams(program: Program) -> NgramModel | None:
     words = np.array(
         [[numbers.setdefault(fold(word), len(numbers))] for word in fields[::2]], np.int32
     )
-    return NgramModel.from_rows(list(numbers), [Rows(words, scores, 0 * scores)])
+    return NgramModel.from_rows(list(numbers), [NgramRows(words, scores, 0 * scores)])
 
 
 class ExternalModel:
@@ -70,7 +70,7 @@ class ExternalModel:
         targets = [self._number(target) for _, target in known]
         return np.array([score for score, _ in known], np.float32), np.array(targets, np.int32)
 
-    def language(self) -> Language:
+    def language(self) -> WordAutomaton:
         """The answers so far. A word graph keeps only the paths that were asked about."""
         arcs, end_score = [], np.full(max(self._names, default=0) + 1, IMPOSSIBLE)
         for state, answers in self._answers.items():
@@ -79,7 +79,9 @@ class ExternalModel:
                     end_score[state] = score
                 elif target in self._numbers:
                     arcs.append((state, word, score, self._numbers[target]))
-        return Language(automaton_of(arcs, end_score), np.arange(len(self._words), dtype=np.int32))
+        return WordAutomaton(
+            automaton_of(arcs, end_score), np.arange(len(self._words), dtype=np.int32)
+        )
 
     def _number(self, name: str) -> int:
         state = self._numbers.get(name)

@@ -15,7 +15,7 @@ from asrstar.kernels.types import IMPOSSIBLE
 from asrstar.lexicon.normalise import spoken_words
 from asrstar.lm.automaton import Automaton, automaton_of
 from asrstar.lm.jsgf import DEEPEST_NESTING, Expansion, is_jsgf, parse_jsgf
-from asrstar.lm.jsgf_imports import LONGEST_FILE, Rules
+from asrstar.lm.jsgf_imports import LONGEST_FILE, GrammarRules
 from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_text
 
@@ -36,9 +36,9 @@ _START, _END = 0, 1
 
 def read_grammar(path: PathLike, known: Container[str]) -> tuple[Automaton, list[str]]:
     """The automaton, and the words that name its labels."""
-    text, network = read_text(path, LONGEST_FILE), _Network(path, known)
+    text, network = read_text(path, LONGEST_FILE), _WordLinks(path, known)
     if is_jsgf(text):
-        network.add_grammar(Rules(parse_jsgf(text, path)))
+        network.add_grammar(GrammarRules(parse_jsgf(text, path)))
     elif _FSG.search(text):
         network.add_fsg(text.splitlines())
     else:
@@ -48,7 +48,7 @@ def read_grammar(path: PathLike, known: Container[str]) -> tuple[Automaton, list
 
 def phrase_loop(phrases: Iterable[str], known: Container[str]) -> tuple[Automaton, list[str]]:
     """Any of these phrases, any number of times."""
-    network = _Network("phrases", known)
+    network = _WordLinks("phrases", known)
     network.add_phrases(phrases)
     network.allow_repeats()
     return network.without_links(), list(network.labels)
@@ -59,7 +59,7 @@ def grammar_files(path: PathLike) -> list[PathLike]:
     text = read_text(path, LONGEST_FILE)
     if not (is_jsgf(text) and "import" in text.lower()):
         return [path]
-    return [grammar.path for grammar in Rules(parse_jsgf(text, path)).grammars]
+    return [grammar.path for grammar in GrammarRules(parse_jsgf(text, path)).grammars]
 
 
 def _phrases(text: str, path: PathLike) -> list[str]:
@@ -84,7 +84,7 @@ class _Call:
     recursions: set[tuple[str, str]] = field(default_factory=set)  # (side, rule) that pass through
 
 
-class _Network:
+class _WordLinks:
     """States joined by words, and by links that take no word."""
 
     def __init__(self, path: PathLike, known: Container[str]) -> None:
@@ -109,7 +109,7 @@ class _Network:
         self._links[_START].append((0.0, _END))
         self._links[_END].append((0.0, _START))
 
-    def add_grammar(self, rules: Rules) -> None:
+    def add_grammar(self, rules: GrammarRules) -> None:
         self._rules, main = rules, rules.grammars[0]
         if not main.public:
             raise bad_file(self._path, 'has no public rule. Write "public" before the main one.')

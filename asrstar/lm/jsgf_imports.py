@@ -13,7 +13,7 @@ _MOST_FILES = 100
 _SUFFIXES = (".gram", ".jsgf", ".jsg")
 
 
-class Rules:
+class GrammarRules:
     """A rule's full name is its file's number, a space and its own name."""
 
     def __init__(self, main: Grammar) -> None:

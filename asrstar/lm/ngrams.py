@@ -17,7 +17,7 @@ _WORD_BITS = 32
 _RAREST = 13.0  # nats; any rarer, and a word would hardly ever be recognised
 
 
-class Rows(NamedTuple):
+class NgramRows(NamedTuple):
     """The n-grams of one order, in any order. Scores are natural logarithms."""
 
     words: Ints  # [n-gram, place]
@@ -66,7 +66,7 @@ class NgramModel:
     tables: list[Table]
 
     @classmethod
-    def from_rows(cls, words: list[str], orders: list[Rows]) -> "NgramModel":
+    def from_rows(cls, words: list[str], orders: list[NgramRows]) -> "NgramModel":
         """Of repeated n-grams the likeliest stays. A missing context is added, backed off."""
         model = cls(words, [])
         orders = list(orders)
@@ -156,6 +156,6 @@ class NgramModel:
         return NgramModel(self.words + new, [unigrams, *self.tables[1:]])
 
 
-def _extended(rows: Rows, words: Ints, scores: Floats) -> Rows:
+def _extended(rows: NgramRows, words: Ints, scores: Floats) -> NgramRows:
     added = (words, scores, np.zeros(len(words)))
-    return Rows(*(np.concatenate(pair) for pair in zip(rows, added)))
+    return NgramRows(*(np.concatenate(pair) for pair in zip(rows, added)))

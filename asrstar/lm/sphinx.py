@@ -6,8 +6,8 @@ import numpy as np
 
 from asrstar.kernels.types import Floats, Ints
 from asrstar.lexicon.dictionary import fold
-from asrstar.lm.ngrams import HIGHEST_ORDER, NgramModel, Rows
-from asrstar.storage.binary import Cursor
+from asrstar.lm.ngrams import HIGHEST_ORDER, NgramModel, NgramRows
+from asrstar.storage.binary import BinaryReader
 
 MAGIC = b"Trie Language Model"
 _UNIT = np.float32(math.log(1.0001))
@@ -17,7 +17,7 @@ _UNIGRAM = np.dtype([("score", "<f4"), ("backoff", "<f4"), ("first_child", "<u4"
 
 def parse_trie(data: bytes) -> NgramModel:
     """Raises ValueError if the data is damaged."""
-    cursor = Cursor(data, len(MAGIC))
+    cursor = BinaryReader(data, len(MAGIC))
     order = int(cursor.array("u1", 1)[0])
     if not 1 <= order <= HIGHEST_ORDER:
         raise ValueError(f"its order is not from 1 to {HIGHEST_ORDER}")
@@ -26,7 +26,7 @@ def parse_trie(data: bytes) -> NgramModel:
     levels = [cursor.array("<f4", 1 << _LEVEL_BITS) * _UNIT for _ in range(2 * order - 3)]
     unigrams = cursor.array(_UNIGRAM, counts[0] + 1)
     words = np.arange(counts[0], dtype=np.int32)[:, None]
-    orders = [Rows(words, unigrams["score"][:-1] * _UNIT, unigrams["backoff"][:-1] * _UNIT)]
+    orders = [NgramRows(words, unigrams["score"][:-1] * _UNIT, unigrams["backoff"][:-1] * _UNIT)]
     first_child = unigrams["first_child"].astype(np.int32)
     for level in range(1, order):
         child_bits = counts[level + 1].bit_length() if level + 1 < order else None
@@ -44,7 +44,7 @@ def parse_trie(data: bytes) -> NgramModel:
             backoffs = levels[2 * level - 1][entries.field(1, count)]
             scores = levels[2 * level - 2][entries.field(2, count)]
             first_child = entries.field(3, count + 1)
-        orders.append(Rows(words, scores, backoffs))
+        orders.append(NgramRows(words, scores, backoffs))
     names = cursor.array("u1", cursor.integer()).tobytes().decode().split("\0")[:-1]
     sound = (np.all(rows.words < len(names)) and np.isfinite(rows[1:]).all() for rows in orders)
     if not names or not all(sound):
@@ -56,7 +56,9 @@ def parse_trie(data: bytes) -> NgramModel:
 
 
 class _Entries:
-    def __init__(self, cursor: Cursor, count: int, word_bits: int, child_bits: int | None) -> None:
+    def __init__(
+        self, cursor: BinaryReader, count: int, word_bits: int, child_bits: int | None
+    ) -> None:
         inner = [] if child_bits is None else [_LEVEL_BITS, child_bits]
         self._widths = [word_bits, _LEVEL_BITS, *inner]
         packed = cursor.array("u1", ((count + 1) * sum(self._widths) + 7) // 8 + 8)

@@ -22,11 +22,11 @@ class WordModel(Protocol):
     def keep(self, states: Ints, frame: int) -> None:
         """The search has reached this frame, and holds these states. Frame 0 starts afresh."""
 
-    def language(self) -> "Language":
+    def language(self) -> "WordAutomaton":
         """As much of the model as a word graph needs."""
 
 
-class Language(NamedTuple):
+class WordAutomaton(NamedTuple):
     """An automaton over a list of words. As a `WordModel`, it must be deterministic."""
 
     lm: Automaton
@@ -40,7 +40,7 @@ class Language(NamedTuple):
     def keep(self, states: Ints, frame: int) -> None:
         """An automaton forgets nothing."""
 
-    def language(self) -> "Language":
+    def language(self) -> "WordAutomaton":
         return self
 
 
@@ -52,15 +52,15 @@ class OpenVocabulary:
         self.lm, self._numbers = ngram_automaton(ngrams), ngrams.numbers()
         self._numbers.pop(UNKNOWN, None)
 
-    def over(self, words: list[str]) -> Language:
+    def over(self, words: list[str]) -> WordAutomaton:
         stranger = self._numbers[_STRANGER]
-        return Language(
+        return WordAutomaton(
             self.lm, np.array([self._numbers.get(word, stranger) for word in words], np.int32)
         )
 
 
 @kernel
-def _ask(language: Language, states: Ints, words: Ints, scores: Floats, targets: Ints) -> None:
+def _ask(language: WordAutomaton, states: Ints, words: Ints, scores: Floats, targets: Ints) -> None:
     lm = language.lm
     for at in range(len(words)):
         if words[at] == SENTENCE_END:

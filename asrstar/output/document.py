@@ -9,7 +9,7 @@ from asrstar.results import Result, Word
 
 if TYPE_CHECKING:
     from asrstar.lattice.spool import GraphSpool
-    from asrstar.output.sound import Sound
+    from asrstar.output.sound import PageSound
 
 
 @dataclass
@@ -21,7 +21,7 @@ class Document:
     finish: Callable[[tuple[Word, ...]], Result]
     lists_alternatives: bool = False
     graphs: "GraphSpool | None" = None  # whole once the words have been read
-    sound: "Sound | None" = None  # the same
+    sound: "PageSound | None" = None  # the same
     failure: Callable[[], str | None] = lambda: None  # the same: why the words ended early
     channel: int | None = None  # the one that was read, if not the mix
     audio: str | None = None  # the recording's path, as it was given

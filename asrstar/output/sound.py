@@ -14,7 +14,7 @@ from asrstar.kernels.types import Floats
 _MP3_RATES = (8_000, 11_025, 12_000, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000)
 
 
-class Sound:
+class PageSound:
     def __init__(self, form: Form, rate: int) -> None:
         self._intake, self._rate = Intake(form, rate), rate
         self._file = tempfile.TemporaryFile()  # noqa: SIM115

@@ -13,7 +13,7 @@ from asrstar.errors import AsrstarError
 from asrstar.output.segments import segments_of
 from asrstar.pipeline.doubt import Tally
 from asrstar.pipeline.engine import Engine
-from asrstar.pipeline.hearing import Hearing, hearing, keep_only
+from asrstar.pipeline.hearing import Hearer, hearing, keep_only
 from asrstar.results import Result, Segment, Word
 from asrstar.settings.options import Span, Wanted
 
@@ -54,7 +54,7 @@ class Call:
             if (self._each_channel or speakers) and not is_plain:
                 raise AsrstarError('speakers and channel="each" do not go with nbest or tokens.')
             form, start = self._audio.form, self._part.span.start
-            self._session: Hearing = hearing(
+            self._session: Hearer = hearing(
                 self._engine, form, wanted, start, self._each_channel, speakers
             )
         return self

@@ -21,7 +21,7 @@ from asrstar.lm.load import lm_path, load_ngrams
 from asrstar.lm.ngrams import MARKERS, NgramModel
 from asrstar.lm.phrases import UNKNOWN, or_unknown, word_bigram
 from asrstar.pronounce.pronouncer import DictionaryPronouncer, Pronouncer
-from asrstar.pronounce.speller import WILDCARD, Speller
+from asrstar.pronounce.speller import WILDCARD, TokenPronouncer
 from asrstar.settings.classes import VocabularySettings
 from asrstar.settings.options import Options
 from asrstar.storage import cache
@@ -117,7 +117,7 @@ class Compiler:
 
     def _pronouncer_with(self, own: Lexicon) -> Pronouncer:
         if self.model.dictionary is None:
-            return Speller(self.model.phones.names, own)
+            return TokenPronouncer(self.model.phones.names, own)
         return DictionaryPronouncer(self.model.dictionary, self.model.phones.names, own)
 
     @functools.cached_property

@@ -16,7 +16,7 @@ from asrstar.output.layout import Layout
 from asrstar.storage.stamps import read_stamp
 
 if TYPE_CHECKING:
-    from asrstar.output.sound import Sound
+    from asrstar.output.sound import PageSound
 
 _PAGE_RATE = 16_000  # Hz, as the models have it
 
@@ -98,14 +98,14 @@ def _recording_of(document: Document, file: str) -> str | None:
     return next(filter(os.path.isfile, places), None)
 
 
-def _sound(stored: Stored, document: Document) -> "Sound":
+def _sound(stored: Stored, document: Document) -> "PageSound":
     from asrstar.audio.files import open_file
-    from asrstar.output.sound import Sound
+    from asrstar.output.sound import PageSound
 
     if stored.audio is None:
         raise bad_file(stored.file, "a page needs its recording, which is not found. Give --audio.")
     with open_file(stored.audio, document.channel) as audio:
-        sound = Sound(audio.form, _PAGE_RATE)
+        sound = PageSound(audio.form, _PAGE_RATE)
         seconds = sum(map(len, sound.copying(audio.chunks()))) / audio.form.rate
     if seconds + 1 < document.finish(()).duration:
         message = "%s is shorter than the result in %s. Check that it is the right recording."

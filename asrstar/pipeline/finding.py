@@ -22,7 +22,7 @@ from asrstar.pipeline.hearing import keep_only
 from asrstar.pipeline.lexical import LexicalEngine
 from asrstar.pipeline.session import Session, Stretch
 from asrstar.results import Word
-from asrstar.search.spotting.chains import Chain, chain_of, onset_states
+from asrstar.search.spotting.chains import PhraseGraph, chain_of, onset_states
 from asrstar.search.spotting.spotter import Spotter, losses_of
 from asrstar.settings.classes import SpottingSettings
 from asrstar.settings.options import Options, Span, Wanted
@@ -60,7 +60,7 @@ class Finder:
 
         return Session(form, Wanted(), begin).run(audio.chunks())
 
-    def _chains_of(self, phrase: str) -> list[Chain]:
+    def _chains_of(self, phrase: str) -> list[PhraseGraph]:
         model, pronouncer = self.engine.model, self.engine.compiler.pronouncer()
         variants = phrase_variants(spoken_words(phrase, pronouncer), pronouncer, MOST_WORDS)
         if not variants:

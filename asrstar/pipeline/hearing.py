@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from asrstar.pipeline.speakers import Speakers
 
 
-class Hearing(Protocol):
+class Hearer(Protocol):
     """A session, or several as one."""
 
     @property
@@ -43,7 +43,7 @@ def hearing(
     start: float,
     each_channel: bool,
     speakers: "Speakers | None",
-) -> Hearing:
+) -> Hearer:
     """`start` is the time of its first chunk."""
 
     def session_for(channel: int | None) -> Session:

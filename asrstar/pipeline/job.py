@@ -11,12 +11,12 @@ from asrstar.output.document import Document
 from asrstar.output.formats import FORMATS
 from asrstar.output.layout import Layout
 from asrstar.output.report import Summary
-from asrstar.output.sound import Sound
+from asrstar.output.sound import PageSound
 from asrstar.pipeline.doubt import Tally
 from asrstar.pipeline.engine import Engine
 from asrstar.pipeline.engines import shared_engine
 from asrstar.pipeline.fingerprint import fingerprint
-from asrstar.pipeline.hearing import Hearing, hearing, keep_only
+from asrstar.pipeline.hearing import Hearer, hearing, keep_only
 from asrstar.results import Word
 from asrstar.settings.options import Options, Span, Wanted
 from asrstar.storage import cache
@@ -108,9 +108,9 @@ class Task:
     def document(self, recording: Recording, audio: Audio, tally: Tally) -> Document:
         engine, form, start = self.engine, audio.form, self.span.start
         outputs = [FORMATS[name] for name in self.formats]
-        sound = Sound(form, engine.sample_rate) if any(x.sound for x in outputs) else None
+        sound = PageSound(form, engine.sample_rate) if any(x.sound for x in outputs) else None
         chunks = sound.copying(audio.chunks()) if sound else audio.chunks()
-        session: Hearing
+        session: Hearer
         if self.aligning:
             session = engine.alignment(form, recording.transcript()).starting_at(start)
         else:

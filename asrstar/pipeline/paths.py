@@ -11,7 +11,7 @@ from asrstar.graphs.graph import Graph
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats, Ints, Records
 from asrstar.lattice import confidence, nbest
-from asrstar.lattice.builder import GraphBuilder, Piece
+from asrstar.lattice.builder import GraphBuilder, GraphPiece
 from asrstar.lattice.graph import NULL, WordGraph
 from asrstar.pipeline.session import Stretch
 from asrstar.pipeline.spelling import Spellings
@@ -120,7 +120,7 @@ class PathReader:
         held = self._graphs.builder.held() if self._graphs else unsettled[:0]
         return self._path_of(np.concatenate([held, unsettled])).words()
 
-    def _of_piece(self, piece: Piece, use: GraphUse) -> Stretch:
+    def _of_piece(self, piece: GraphPiece, use: GraphUse) -> Stretch:
         searched = self._path_of(piece.marks)
         fits = self._fits(piece.marks, use.settings)
         until = self._pass(piece.marks)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from typing import cast
 
-from asrstar.acoustic.model import Listener, Scorer
+from asrstar.acoustic.model import FrameScorer, Listener
 from asrstar.audio.files import FileLike
 from asrstar.audio.stream import Audio, Form, Source
 from asrstar.corpus.recordings import LATTICE_SUFFIXES
@@ -48,7 +48,7 @@ class _OverLattice(Search):
     def __init__(self, search: TwoPassSearch, observed: Observations) -> None:
         self._search, self._observed = search, observed
 
-    def begin(self, scorer: Scorer, sink: GraphSink | None = None) -> None:
+    def begin(self, scorer: FrameScorer, sink: GraphSink | None = None) -> None:
         self._sink = sink
 
     def finish(self) -> Iterator[Settled]:

@@ -9,16 +9,16 @@ from collections.abc import Callable
 from pathlib import Path
 
 from asrstar.corpus.folders import Kind, entries_in, warn_of_skipped
-from asrstar.corpus.nist import Piece
+from asrstar.corpus.nist import TimedText
 from asrstar.corpus.pairing import Texts, plain_text
-from asrstar.corpus.transcripts import Transcript, read_transcripts
+from asrstar.corpus.transcripts import ListedText, read_transcripts
 from asrstar.errors import bad_file
 from asrstar.output.json_reader import document_of, read_results
 from asrstar.output.json_writer import VERSION
 from asrstar.settings.options import Wanted
 from asrstar.storage.text import read_text
 
-Reader = Callable[[Path], Transcript | None]  # None: it has our ending, but is something else
+Reader = Callable[[Path], ListedText | None]  # None: it has our ending, but is something else
 
 _NUMBERED = re.compile(r"\bSpeaker \d+:")
 _LABEL = re.compile(r"^((?:[^\s:]+ ){0,3}[^\s:]+):(?: |$)", re.MULTILINE)
@@ -55,42 +55,42 @@ def _text_of(path: Path, limit: int = 64_000_000) -> str:
     return read_text(path, limit).replace("\u200f", "")
 
 
-def _json(path: Path) -> Transcript | None:
+def _json(path: Path) -> ListedText | None:
     if '"words"' not in _text_of(path) or len(documents := read_results(path)) > 1:
         return None
     result, timed = documents[0].result(), documents[0].timed_words()
-    return Transcript(result.text, pieces=tuple(Piece(a, b, word.word) for a, b, word in timed))
+    return ListedText(result.text, pieces=tuple(TimedText(a, b, word.word) for a, b, word in timed))
 
 
-def _timed(path: Path) -> Transcript:
+def _timed(path: Path) -> ListedText:
     """A call's channels are one text here, in order of time."""
     sides = read_transcripts(path).values()
     pieces = sorted((piece for side in sides for piece in side.pieces), key=lambda x: x.start)
-    return Transcript(" ".join(piece.text or "" for piece in pieces), pieces=tuple(pieces))
+    return ListedText(" ".join(piece.text or "" for piece in pieces), pieces=tuple(pieces))
 
 
-def _plain(path: Path) -> Transcript:
-    return Transcript(_without_labels(plain_text(_each_cue_once(_text_of(path)), path)))
+def _plain(path: Path) -> ListedText:
+    return ListedText(_without_labels(plain_text(_each_cue_once(_text_of(path)), path)))
 
 
-def _tsv(path: Path) -> Transcript | None:
+def _tsv(path: Path) -> ListedText | None:
     """With alternatives, there are several lines of one id, and the first is the result."""
     rows = [line.split("\t") for line in _text_of(path).splitlines() if line.strip()]
     if not rows or any(len(row) != 2 or row[0] != rows[0][0] for row in rows):
         return None
-    return Transcript(_without_labels(rows[0][1]))
+    return ListedText(_without_labels(rows[0][1]))
 
 
-def _markdown(path: Path) -> Transcript | None:
+def _markdown(path: Path) -> ListedText | None:
     text = _text_of(path)
     paragraphs = _PARAGRAPH.findall(text)
     is_empty = re.fullmatch(r"# .*\s*(\*\(Not transcribed.*\s*)*", text)
     if not paragraphs and not (is_empty and path.stem.lower() != "readme"):
         return None
-    return Transcript(re.sub(r"\\(.)", r"\1", "\n".join(paragraphs)))
+    return ListedText(re.sub(r"\\(.)", r"\1", "\n".join(paragraphs)))
 
 
-def _page(path: Path) -> Transcript | None:
+def _page(path: Path) -> ListedText | None:
     with path.open(encoding="utf-8", errors="replace") as file:
         page = file.read(_LONGEST_PAGE)
     if content := _PAGE_CONTENT.search(page):
@@ -98,17 +98,17 @@ def _page(path: Path) -> Transcript | None:
             items = [item for item in json.loads(content[1])["items"] if "word" in item]
         except (ValueError, KeyError, TypeError, RecursionError):
             raise bad_file(path, "the page's words are damaged. Make it again.") from None
-        return Transcript(
+        return ListedText(
             document_of({"words": items, "version": VERSION}, str(path)).result().text
         )
     words = map(html.unescape, _OLD_PAGE_WORD.findall(page))
-    return Transcript(" ".join(words)) if "<audio" in page else None
+    return ListedText(" ".join(words)) if "<audio" in page else None
 
 
-def _graph(path: Path) -> Transcript:
+def _graph(path: Path) -> ListedText:
     from asrstar.pipeline.rescoring import Rescorer
 
-    return Transcript(Rescorer(None).document("", path, Wanted()).result().text)
+    return ListedText(Rescorer(None).document("", path, Wanted()).result().text)
 
 
 def _without_labels(text: str) -> str:

@@ -12,7 +12,7 @@ WILDCARD = "<spelled>"  # a phone that matches any spelling, and the word made o
 _MOST_SPELLINGS = 4
 
 
-class Speller:
+class TokenPronouncer:
     def __init__(self, tokens: Sequence[str], own: Lexicon | None = None) -> None:
         self._tokens, self._own = set(tokens) - {DELIMITER}, own or {}
         self._longest = max(len(token) for token in tokens if token[0] != "<")

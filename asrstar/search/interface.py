@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from asrstar.acoustic.model import Phones, Scorer
+from asrstar.acoustic.model import FrameScorer, Phones
 from asrstar.audio.stages import Stage
 from asrstar.errors import AsrstarError
 from asrstar.kernels.types import IMPOSSIBLE, Floats, Records
@@ -41,7 +41,7 @@ class Search(Stage, ABC):
     """
 
     @abstractmethod
-    def begin(self, scorer: Scorer, sink: GraphSink | None = None) -> None: ...
+    def begin(self, scorer: FrameScorer, sink: GraphSink | None = None) -> None: ...
 
     def guess(self) -> Records:
         """The marks of the best path beyond what has settled. Asking changes nothing."""

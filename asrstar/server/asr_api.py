@@ -16,7 +16,7 @@ from asrstar.server.jobs import Job
 from asrstar.server.models import fitted
 from asrstar.server.orders import Detection, Transcription
 from asrstar.server.policy import FILM_RATE, Refusal
-from asrstar.server.uploads import Plan, UploadRoute
+from asrstar.server.uploads import UploadPlan, UploadRoute
 from asrstar.settings.options import Wanted
 
 _OUTPUTS, _TASKS = ("txt", "srt", "vtt", "tsv", "json"), ("transcribe", "translate")
@@ -25,7 +25,7 @@ _OUTPUTS, _TASKS = ("txt", "srt", "vtt", "tsv", "json"), ("transcribe", "transla
 class AsrRoute(UploadRoute):
     file_field = "audio_file"
 
-    def _plan(self, request: Request, form: Fields) -> Plan:
+    def _plan(self, request: Request, form: Fields) -> UploadPlan:
         query, models = Fields(request.query_params), self._models
         output, language = _one_of(_OUTPUTS, query, "output"), query.text("language")
         shows_words = query.flag("word_timestamps")
@@ -42,13 +42,15 @@ class AsrRoute(UploadRoute):
             return Response(text, media_type="text/plain")
 
         voices = () if query.flag("diarize") else None
-        return Plan(Transcription(engine, fitted(wanted, engine), _rate(query), voices), respond)
+        return UploadPlan(
+            Transcription(engine, fitted(wanted, engine), _rate(query), voices), respond
+        )
 
 
 class LanguageRoute(UploadRoute):
     file_field = "audio_file"
 
-    def _plan(self, request: Request, form: Fields) -> Plan:
+    def _plan(self, request: Request, form: Fields) -> UploadPlan:
         async def respond(job: Job) -> Response:
             probabilities = await job.outcome() or {"und": 0.0}  # ISO's code for "undetermined"
             code = max(probabilities, key=probabilities.__getitem__)
@@ -56,7 +58,7 @@ class LanguageRoute(UploadRoute):
             return JSONResponse(found | {"confidence": round(float(probabilities[code]), 4)})
 
         engine = max(self._models.engines.values(), key=lambda one: "languages" in one.abilities)
-        return Plan(Detection(engine, _rate(Fields(request.query_params))), respond)
+        return UploadPlan(Detection(engine, _rate(Fields(request.query_params))), respond)
 
 
 def _rate(query: Fields) -> int | None:

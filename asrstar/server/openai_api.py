@@ -19,7 +19,7 @@ from asrstar.server.models import fitted, hotwords_of
 from asrstar.server.orders import Transcription
 from asrstar.server.policy import Refusal, refusal_for
 from asrstar.server.replies import Asked
-from asrstar.server.uploads import Plan, UploadRoute
+from asrstar.server.uploads import UploadPlan, UploadRoute
 from asrstar.settings.options import Wanted
 
 _MOST_VOICES = 4
@@ -29,7 +29,7 @@ _LONGEST_REFERENCE = 3_000_000  # 10 s of 48 kHz stereo, in base64
 class AudioRoute(UploadRoute):
     longest_field = _LONGEST_REFERENCE
 
-    def _plan(self, request: Request, form: Fields) -> Plan:
+    def _plan(self, request: Request, form: Fields) -> UploadPlan:
         asked = Asked(
             form.text("response_format") or "json",
             tuple(form.texts("timestamp_granularities")),
@@ -59,7 +59,7 @@ class AudioRoute(UploadRoute):
             events = (f"data: {json.dumps(event)}\n\n" async for event in _events(job, asked))
             return StreamingResponse(events, media_type="text/event-stream")
 
-        return Plan(Transcription(engine, fitted(wanted, engine), voices=voices), respond)
+        return UploadPlan(Transcription(engine, fitted(wanted, engine), voices=voices), respond)
 
 
 def _check_temperature(given: str) -> None:

@@ -13,7 +13,7 @@ from starlette.responses import Response, StreamingResponse
 from asrstar.audio.stream import Form
 from asrstar.kernels.types import Floats
 from asrstar.output.outline import Item, Outline
-from asrstar.output.sound import Sound
+from asrstar.output.sound import PageSound
 from asrstar.pipeline.engine import Engine
 from asrstar.pipeline.speakers import Speakers, WithSpeakers, Words
 from asrstar.results import Result, Word
@@ -22,7 +22,7 @@ from asrstar.server.forms import Fields
 from asrstar.server.jobs import Job
 from asrstar.server.page_choices import chosen
 from asrstar.server.policy import Refusal, refusal_for
-from asrstar.server.uploads import Plan, UploadRoute
+from asrstar.server.uploads import UploadPlan, UploadRoute
 from asrstar.settings.options import Wanted
 
 _POLL_SECONDS, _EVENT_SECONDS = 0.02, 0.25
@@ -44,8 +44,10 @@ class _WatchedOrder:
 
 
 class _Copying(_WatchedOrder):
-    def carry_out(self, form: Form, chunks: Iterator[Floats], give: Callable[[Word], Any]) -> Sound:
-        sound = Sound(form, self.engine.sample_rate)
+    def carry_out(
+        self, form: Form, chunks: Iterator[Floats], give: Callable[[Word], Any]
+    ) -> PageSound:
+        sound = PageSound(form, self.engine.sample_rate)
         for _ in sound.copying(self._noted(chunks)):
             pass
         return sound
@@ -80,7 +82,7 @@ class _Outlining(_WatchedOrder):
 
 
 class SoundRoute(UploadRoute):
-    def _plan(self, request: Request, form: Fields) -> Plan:
+    def _plan(self, request: Request, form: Fields) -> UploadPlan:
         order = _Copying(chosen(self._models, form.text)[0])
 
         async def pieces(job: Job) -> AsyncIterator[bytes]:
@@ -88,11 +90,11 @@ class SoundRoute(UploadRoute):
                 for piece in (await job.outcome()).pieces():
                     yield piece
 
-        return _streamed(order, pieces, Sound.media_type_at(order.engine.sample_rate))
+        return _streamed(order, pieces, PageSound.media_type_at(order.engine.sample_rate))
 
 
 class TranscriptRoute(UploadRoute):
-    def _plan(self, request: Request, form: Fields) -> Plan:
+    def _plan(self, request: Request, form: Fields) -> UploadPlan:
         order = _Outlining(*chosen(self._models, form.text), form.text("speakers"))
 
         def event(**more: Any) -> bytes:
@@ -114,7 +116,7 @@ class TranscriptRoute(UploadRoute):
 
 def _streamed(
     order: _Copying | _Outlining, body: Callable[[Job], AsyncIterator[bytes]], media_type: str
-) -> Plan:
+) -> UploadPlan:
     """The reply begins once the file has proved to be sound. The job ends when the page leaves."""
 
     async def until_left(job: Job) -> AsyncIterator[bytes]:
@@ -137,7 +139,7 @@ def _streamed(
             raise
         return StreamingResponse(until_left(job), media_type=media_type)
 
-    return Plan(order, respond)
+    return UploadPlan(order, respond)
 
 
 async def _ends_within(job: Job, seconds: float) -> bool:

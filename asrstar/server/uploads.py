@@ -33,7 +33,7 @@ class Queue:
         return self.taken + self.jobs.without_clients
 
 
-class Plan(NamedTuple):
+class UploadPlan(NamedTuple):
     order: Order
     respond: Callable[[Job], Awaitable[Response]]
 
@@ -48,7 +48,7 @@ class UploadRoute(ABC):
         self._models, self._queue = models, queue
 
     @abstractmethod
-    def _plan(self, request: Request, form: Fields) -> Plan: ...
+    def _plan(self, request: Request, form: Fields) -> UploadPlan: ...
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         queue = self._queue
@@ -62,7 +62,7 @@ class UploadRoute(ABC):
         finally:
             queue.taken -= 1
 
-    async def _received(self, request: Request) -> tuple[Plan, BinaryIO]:
+    async def _received(self, request: Request) -> tuple[UploadPlan, BinaryIO]:
         async with form_of(request, self.longest_field) as form:
             name = self.file_field
             if not isinstance(upload := form.values.get(name), UploadFile):
@@ -76,7 +76,7 @@ class UploadRoute(ABC):
         return plan, file
 
 
-async def _answer(plan: Plan, job: Job, scope: Scope, send: Send) -> None:
+async def _answer(plan: UploadPlan, job: Job, scope: Scope, send: Send) -> None:
     response = await plan.respond(job)
     for warning in job.warnings[:_MOST_WARNINGS]:
         response.headers.append("x-asrstar-warning", json.dumps(warning)[1:-1])

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 
-class Cursor:
+class BinaryReader:
     """A place in little-endian bytes. Reading past their end raises ValueError."""
 
     def __init__(self, data: bytes, offset: int = 0) -> None:

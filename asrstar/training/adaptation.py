@@ -12,7 +12,7 @@ import numpy as np
 
 from asrstar.acoustic.mixture.model import MixtureModel
 from asrstar.kernels.types import Floats, Ints
-from asrstar.training.gradients import posteriors
+from asrstar.training.hybrid.gradients import posteriors
 from asrstar.training.statistics import Statistics
 
 _CORRECTION_RATE, _CORRECTION_PRIOR = 0.5, 50.0  # the second is in frames

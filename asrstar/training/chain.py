@@ -11,14 +11,14 @@ from asrstar.kernels.types import Floats, Ints
 Spelling = Sequence[int]  # phones
 
 
-class Slot(NamedTuple):
+class WordSlot(NamedTuple):
     """A word, and how likely a pause after it is."""
 
     variants: Sequence[Spelling]
     pause: float
 
 
-class Chain(NamedTuple):
+class TranscriptGraph(NamedTuple):
     """Links are phone tokens. An arc from link -1 is a way to start."""
 
     phone: Ints  # [link]
@@ -33,11 +33,13 @@ class Chain(NamedTuple):
 _EDGE_PAUSE = 0.9
 
 
-def make_chain(slots: Sequence[Slot], silence: int, first_pause: float = _EDGE_PAUSE) -> Chain:
+def make_chain(
+    slots: Sequence[WordSlot], silence: int, first_pause: float = _EDGE_PAUSE
+) -> TranscriptGraph:
     links: list[tuple[int, int, int]] = []
     arcs: list[list[tuple[int, float]]] = []
     ends = [(-1, 1.0)]
-    for number, (variants, pause) in enumerate([Slot((), first_pause), *slots]):
+    for number, (variants, pause) in enumerate([WordSlot((), first_pause), *slots]):
         starts, ends = ends, [] if variants else ends
         for phones in variants:
             before = [(link, weight / len(variants)) for link, weight in starts]
@@ -56,7 +58,7 @@ def make_chain(slots: Sequence[Slot], silence: int, first_pause: float = _EDGE_P
     return _packed(np.array(links, np.int32).reshape(-1, 3), [*arcs, ends])
 
 
-def likeliest(chain: Chain, visits: Floats) -> Chain:
+def likeliest(chain: TranscriptGraph, visits: Floats) -> TranscriptGraph:
     """The straight chain of each word's most visited pronunciation, and of the likely pauses."""
     variant = np.cumsum(chain.position & FIRST > 0) - 1
     firsts = np.flatnonzero(chain.position & FIRST)
@@ -66,18 +68,18 @@ def likeliest(chain: Chain, visits: Floats) -> Chain:
     return straight(np.column_stack(chain[:3])[chosen])
 
 
-def straight(links: Ints) -> Chain:
+def straight(links: Ints) -> TranscriptGraph:
     """From [link, (phone, position, slot)]."""
     return _packed(links, [[(link - 1, 1.0)] for link in range(len(links) + 1)])
 
 
-def contexts(chain: Chain, silence: int) -> tuple[Ints, Ints]:
+def contexts(chain: TranscriptGraph, silence: int) -> tuple[Ints, Ints]:
     """The phones to the left and right of each link of a straight chain."""
     padded = np.r_[silence, chain.phone, silence]
     return padded[:-2], padded[2:]
 
 
-def triphones(chain: Chain, hmms: Hmms, silence: int) -> Ints:
+def triphones(chain: TranscriptGraph, hmms: Hmms, silence: int) -> Ints:
     """[link]: its HMM, in a straight chain."""
     index = (chain.position, chain.phone, *contexts(chain, silence))
     return hmms.allophones[
@@ -85,14 +87,14 @@ def triphones(chain: Chain, hmms: Hmms, silence: int) -> Ints:
     ]
 
 
-def _packed(links: Ints, arcs: list[list[tuple[int, float]]]) -> Chain:
+def _packed(links: Ints, arcs: list[list[tuple[int, float]]]) -> TranscriptGraph:
     counts = [len(into) for into in arcs]
     source, weight = np.array([arc for into in arcs for arc in into]).T
     reach = np.zeros(len(links) + 1, np.int64)
     np.maximum.at(reach, source.astype(int) + 1, np.repeat(np.arange(len(arcs)), counts) + 1)
     phone, position, slot = (np.ascontiguousarray(column, np.int32) for column in links.T)
     reach = np.minimum(np.maximum.accumulate(reach), len(links))
-    return Chain(
+    return TranscriptGraph(
         phone,
         position,
         slot,

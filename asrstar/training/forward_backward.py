@@ -14,7 +14,7 @@ from asrstar.acoustic.mixture.model import MixtureModel
 from asrstar.acoustic.model import STATES
 from asrstar.kernels.jit import inline, kernel
 from asrstar.kernels.types import Floats, Ints
-from asrstar.training.chain import Chain
+from asrstar.training.chain import TranscriptGraph
 from asrstar.training.densities import Mixtures, make_mixtures, state_score
 from asrstar.training.statistics import Statistics, add_frame, make_statistics
 
@@ -39,7 +39,7 @@ class Visits(NamedTuple):
 
 
 class _Links(NamedTuple):
-    chain: Chain
+    chain: TranscriptGraph
     states: Ints  # [link, state] gives a tied state
     leaves: Floats  # [link, state]: the probability of moving on
     counts: Floats  # [link, state, (frames in it, times it stayed)]
@@ -73,7 +73,7 @@ class ForwardBackward:
 
     def run(
         self,
-        chain: Chain,
+        chain: TranscriptGraph,
         hmms: Ints,
         read: Callable[[int, int], Floats],
         frames: int,
@@ -132,7 +132,9 @@ class ForwardBackward:
                 beta[link - first, -1] = weight * links.leaves[link, -1]
         return self._normalise_beta(row)
 
-    def _guess_future(self, chain: Chain, row: int, frames_left: int, frames: int) -> None:
+    def _guess_future(
+        self, chain: TranscriptGraph, row: int, frames_left: int, frames: int
+    ) -> None:
         """β where the window ends: a path should have about its share of the text left."""
         first, stop = self._trellis.band[row]
         expected = frames * (1 - np.arange(first, stop) / len(chain.phone))

@@ -17,7 +17,7 @@ WORK_FOLDER = ".asrstar-training"
 
 
 @dataclass
-class Job:
+class TrainingJob:
     source: str  # names the recordings in messages
     recordings: Sequence[Recording]
     folder: Path

@@ -75,17 +75,19 @@ class AdaptingListener(Listener):
     def _count(self, words: list[int], vectors: Floats) -> Ints | None:
         """Returns each frame's tied state, or None if the words cannot be aligned."""
         model = self._adapted or self._plain.model
-        silence, slots = self._graph.phones.silence, list[chains.Slot]()
+        silence, slots = self._graph.phones.silence, list[chains.WordSlot]()
         for word in words:
             if word < self._graph.filler_count:
                 # A noise may have been a plain pause.
                 fillers = dict.fromkeys([silence, self._graph.phones.fillers[word]])
-                slots.append(chains.Slot([[phone] for phone in fillers], 0))
+                slots.append(chains.WordSlot([[phone] for phone in fillers], 0))
                 continue
             parts = self._graph.words[word].split()
             known = self._pronouncer.pronounce(parts).lexicon
             slots += [
-                chains.Slot([[self._number[phone] for phone in said] for said in known[part]], 0)
+                chains.WordSlot(
+                    [[self._number[phone] for phone in said] for said in known[part]], 0
+                )
                 for part in parts
                 if part in known
             ]

@@ -12,9 +12,9 @@ from asrstar.acoustic.model import SCORE_TILE
 from asrstar.kernels.types import Floats, Ints
 from asrstar.storage.arrays import Bundle, read_bundle
 from asrstar.training import chain as chains
-from asrstar.training.chain import Chain
+from asrstar.training.chain import TranscriptGraph
 from asrstar.training.forward_backward import WINDOW, ForwardBackward, Pruning, Visits
-from asrstar.training.labels import UNLABELLED, frame_codes
+from asrstar.training.hybrid.labels import UNLABELLED, frame_codes
 from asrstar.training.shards import Shard, Utterance
 from asrstar.training.statistics import Statistics, make_statistics
 
@@ -104,7 +104,7 @@ class Counter:
         return counted._replace(triphones=np.concatenate(triphones))
 
 
-def _add_durations(durations: Floats, chain: Chain, visits: Visits) -> None:
+def _add_durations(durations: Floats, chain: TranscriptGraph, visits: Visits) -> None:
     said = visits.entries > 0.5
     lengths = np.log(visits.frames[said] / visits.entries[said])
     np.add.at(durations, chain.phone[said], lengths[:, None] ** np.arange(3))

@@ -12,10 +12,10 @@ from asrstar.errors import AsrstarError, log
 from asrstar.pronounce.pronouncer import Pronouncer
 from asrstar.storage.arrays import Bundle, write_bundle
 from asrstar.training.forward_backward import Pruning
-from asrstar.training.job import WORK_FOLDER, Job
+from asrstar.training.job import WORK_FOLDER, TrainingJob
 from asrstar.training.passes import STATE_VERSION, Counted, Counter, read_state
 from asrstar.training.recipe import CHOICE, K_MEANS, LABELS, Pass
-from asrstar.training.shards import Features, Shard, Summary, plan_shards, write_shard
+from asrstar.training.shards import Features, Shard, ShardSummary, plan_shards, write_shard
 from asrstar.training.statistics import Statistics, make_statistics
 
 # A text is taken for the wrong one if it scores this much further below free phones, in nats a
@@ -27,7 +27,7 @@ _ROUGH_SHARDS = 14  # about an hour
 class Run:
     """`facts` and `arrays` are whatever must survive a kill, besides the model."""
 
-    def __init__(self, job: Job, settings_key: str) -> None:
+    def __init__(self, job: TrainingJob, settings_key: str) -> None:
         self.job, self._work = job, job.folder.absolute() / WORK_FOLDER
         self._state = self._work / "state"
         self.facts: dict[str, Any] = {
@@ -52,7 +52,7 @@ class Run:
 
     def prepare(
         self, pronouncer: Pronouncer, phones: Sequence[str], features: Features, by_speaker: bool
-    ) -> Summary:
+    ) -> ShardSummary:
         """Compute the features, once."""
         shutil.rmtree(self._work, ignore_errors=True)
         orders = list(
@@ -68,7 +68,7 @@ class Run:
         }
         *sums, longest = zip(*summaries)
         moments, cepstra, spectra = (np.sum(each, axis=0) for each in sums)
-        return Summary(moments, cepstra, spectra, max(longest))
+        return ShardSummary(moments, cepstra, spectra, max(longest))
 
     def shards(self) -> list[Shard]:
         speakers = enumerate(self.facts["speakers"])

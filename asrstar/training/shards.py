@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from asrstar.acoustic.mixture.network import FeatureNetwork, transforming
 from asrstar.audio.files import open_file
 from asrstar.audio.intake import Intake
 from asrstar.audio.stages import Chain
 from asrstar.corpus.recordings import Recording
 from asrstar.errors import AsrstarError, bad_file, excerpt, log
 from asrstar.features.config import FrontEnd
-from asrstar.features.network import Network, transforming
 from asrstar.features.vectors import feature_vectors
 from asrstar.kernels.types import Floats, Ints
 from asrstar.lexicon.normalise import Token
@@ -22,7 +22,7 @@ from asrstar.lexicon.transcript import said_tokens
 from asrstar.lm.sentences import ends_sentence
 from asrstar.pronounce.pronouncer import Pronouncer
 from asrstar.storage.atomic import replacing
-from asrstar.training.chain import Slot
+from asrstar.training.chain import WordSlot
 
 _PHONES_A_SHARD = 3000
 _QUIETEST = 0.12  # of a recording's frames: the first guess at its silence
@@ -32,7 +32,7 @@ class Utterance(NamedTuple):
     name: str
     first_frame: int
     frames: int
-    slots: list[Any]  # each a `Slot`, or the list that JSON makes of one
+    slots: list[Any]  # each a `WordSlot`, or the list that JSON makes of one
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Features(NamedTuple):
     """What a shard holds of each frame."""
 
     front_end: FrontEnd
-    network: Network | None = None  # the frames pass through it
+    network: FeatureNetwork | None = None  # the frames pass through it
     with_spectra: bool = False  # their log-mel spectra too, for a network to learn from
 
     @property
@@ -90,7 +90,7 @@ class Order(NamedTuple):
         return ", ".join(map(str, self.recordings[:3]))
 
 
-class Summary(NamedTuple):
+class ShardSummary(NamedTuple):
     moments: Floats  # [(quiet frames, the rest), (count, sum, sum of squares), dimension]
     cepstra: Floats  # their sum, and last their number
     spectra: Floats  # the same
@@ -107,7 +107,7 @@ def plan_shards(
 ) -> Iterator[Order]:
     """Write the scripts. Shards do not depend on the number of jobs, so neither do the sums."""
     number = {name: phone for phone, name in enumerate(phones)}
-    held: list[tuple[Recording, list[Slot]]] = []
+    held: list[tuple[Recording, list[WordSlot]]] = []
     count = size = 0
 
     def order() -> Order:
@@ -136,7 +136,7 @@ def plan_shards(
         yield order()
 
 
-def write_shard(order: Order) -> Summary:
+def write_shard(order: Order) -> ShardSummary:
     shard, features, utterances = order.shard, order.features, list[Utterance]()
     log_mel = Features(features.front_end.as_log_mel())
     cepstra, spectra = (np.zeros(x.front_end.cepstrum_count + 1) for x in (features, log_mel))
@@ -166,7 +166,7 @@ def write_shard(order: Order) -> Summary:
             moments += own
             first_frame += utterances[-1].frames
     shard.save("utterances", utterances)
-    return Summary(moments, cepstra, spectra, max((x.frames for x in utterances), default=0))
+    return ShardSummary(moments, cepstra, spectra, max((x.frames for x in utterances), default=0))
 
 
 def _blocks(recording: Recording, features: Features, tally: Floats) -> Iterator[Floats]:
@@ -181,7 +181,7 @@ def _blocks(recording: Recording, features: Features, tally: Floats) -> Iterator
     return (block.astype(np.float32, copy=False) for block in stages.run(audio.chunks()))
 
 
-def _script(recording: Recording, pronouncer: Pronouncer, number: dict[str, int]) -> list[Slot]:
+def _script(recording: Recording, pronouncer: Pronouncer, number: dict[str, int]) -> list[WordSlot]:
     written = said_tokens(recording.transcript(), pronouncer)
     lexicon = pronouncer.pronounce(word for token in written for word in token.spoken).lexicon
     slots = []
@@ -190,7 +190,7 @@ def _script(recording: Recording, pronouncer: Pronouncer, number: dict[str, int]
             if word in lexicon:
                 variants = [[number[phone] for phone in said] for said in lexicon[word][:8]]
                 slots.append(
-                    Slot(variants, _pause_after(token) if at == len(token.spoken) else 0.02)
+                    WordSlot(variants, _pause_after(token) if at == len(token.spoken) else 0.02)
                 )
     if not slots:
         text = excerpt(recording.transcript())

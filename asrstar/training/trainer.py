@@ -17,7 +17,7 @@ from asrstar.storage import cache
 from asrstar.training import bootstrap, triphones
 from asrstar.training.adaptation import Priors, adapted, adapted_means
 from asrstar.training.forward_backward import WINDOW
-from asrstar.training.hybrid import trained_further, with_network
+from asrstar.training.hybrid.fitting import trained_further, with_network
 from asrstar.training.recipe import (
     ADAPTATION,
     CHOICE,
@@ -28,7 +28,7 @@ from asrstar.training.recipe import (
     Recipe,
     training_passes,
 )
-from asrstar.training.run import Job, Run
+from asrstar.training.run import Run, TrainingJob
 from asrstar.training.shards import Features, Shard
 from asrstar.training.statistics import Statistics, make_statistics
 from asrstar.training.update import new_weights, updated
@@ -41,7 +41,7 @@ _LABELLING_PASSES = (Pass(CHOICE), Pass(LABELS))
 _SCORE_SCALES = {"monophone": 0.8, "full": 1.2}
 
 
-def train(job: Job, recipe: Recipe, front_end: FrontEnd, lexicon: Path | None) -> None:
+def train(job: TrainingJob, recipe: Recipe, front_end: FrontEnd, lexicon: Path | None) -> None:
     dictionary, front_end = lexicon or defaults.dictionary(), _with_every_filter(front_end)
     run = Run(job, repr((recipe, front_end, cache.file_key(dictionary))))
     model = run.resume() or _start(run, recipe, front_end, dictionary)
@@ -63,7 +63,7 @@ def train(job: Job, recipe: Recipe, front_end: FrontEnd, lexicon: Path | None) -
     run.finish(replace(model, dictionary=dictionary))
 
 
-def adapt(job: Job, original: MixtureModel, lexicon: Path | None) -> None:
+def adapt(job: TrainingJob, original: MixtureModel, lexicon: Path | None) -> None:
     """`lexicon` only adds pronunciations for the transcripts."""
     names = original.phones.names
     original = replace(original, front_end=_with_every_filter(original.front_end))

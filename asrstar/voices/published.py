@@ -15,6 +15,7 @@ from asrstar.audio.stages import Blocks, Chain, InContext, Stage
 from asrstar.errors import AsrstarError, bad_file, excerpt, log
 from asrstar.kernels.types import Floats
 from asrstar.storage import cache, hub
+from asrstar.storage.onnx_sessions import onnx_runtime
 from asrstar.voices.filterbank import BINS, RATE, Filterbank
 
 _CELL = RATE // 2  # samples; its vector is that of a window which has it in the middle
@@ -74,12 +75,7 @@ class PublishedModel:
         return np.asarray(vector / (np.linalg.norm(vector) + 1e-20))
 
     def _loaded(self, path: Path) -> Any:
-        os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
-        import onnxruntime
-
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = options.inter_op_num_threads = 1
-        options.log_severity_level = 4
+        onnxruntime, options = onnx_runtime("--voice-model")
         try:
             return onnxruntime.InferenceSession(path, options, ["CPUExecutionProvider"])
         except Exception as error:

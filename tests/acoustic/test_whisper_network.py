@@ -34,6 +34,8 @@ def transformers():
 
 @pytest.fixture(params=["kernels", "onnx"])
 def each_encoder(request, monkeypatch):
+    if request.param == "onnx":
+        pytest.importorskip("onnxruntime", reason="it has no wheel for this Python")
     monkeypatch.setenv("ASRSTAR_ENCODER", request.param)
 
 
@@ -139,6 +141,7 @@ def test_the_graph_for_a_gpu_is_in_floats_and_gives_transformers_states(
 ):
     import torch
 
+    pytest.importorskip("onnxruntime", reason="it has no wheel for this Python")
     folder, mel = make_checkpoint(tmp_path), log_mel(np.resize(samples, 480_000), 80)
     network = transformers.WhisperModel.from_pretrained(folder).float().encoder
     with torch.inference_mode():
@@ -150,8 +153,7 @@ def test_the_graph_for_a_gpu_is_in_floats_and_gives_transformers_states(
 
 @pytest.mark.filterwarnings("ignore:Specified provider")
 def test_a_gpu_that_does_not_start_is_not_silently_replaced(tmp_path, monkeypatch):
-    import onnxruntime
-
+    onnxruntime = pytest.importorskip("onnxruntime", reason="it has no wheel for this Python")
     if "CUDAExecutionProvider" in onnxruntime.get_available_providers():
         pytest.skip("this machine may have a GPU")
     monkeypatch.setattr(onnxruntime, "get_available_providers", lambda: ["CUDAExecutionProvider"])

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from asrstar import AsrstarError
 from asrstar.alignment.retiming import retimed, text_to_align
-from asrstar.lexicon.subtitles import Cue, read_subtitles
+from asrstar.lexicon.subtitles import ReadCue, read_subtitles
 from asrstar.results import Gap, Result, Word
 
 SRT = """1
@@ -57,7 +57,7 @@ def scripted(count=40):
 
 
 def cues_of(starts, words):
-    return [Cue(t, t + 1.5, " ".join(x.word for x in own), 0) for t, own in zip(starts, words)]
+    return [ReadCue(t, t + 1.5, " ".join(x.word for x in own), 0) for t, own in zip(starts, words)]
 
 
 def result_of(words, gaps=()):

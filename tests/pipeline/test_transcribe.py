@@ -55,7 +55,7 @@ def test_a_checkpoint_in_a_folder_works_without_the_hub(offline, tmp_path, sampl
     [
         (["--language", "germann"], 'Did you mean "de"?'),
         (["--language", "fr"], 'does not know "fr"'),
-        (["--device", "cuda"], "onnxruntime-gpu"),
+        (["--device", "cuda"], "pip install onnxruntime"),
         (["--format", "slf"], "no word graphs"),
     ],
 )

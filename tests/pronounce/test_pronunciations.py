@@ -5,7 +5,7 @@ import pytest
 from helpers import written
 
 from asrstar.lm.automaton import Automaton
-from asrstar.lm.word_model import SENTENCE_END, Language
+from asrstar.lm.word_model import SENTENCE_END, WordAutomaton
 from asrstar.pronounce import graphones
 from asrstar.pronounce.pronouncer import DictionaryPronouncer
 from asrstar.pronounce.rules import Rules, learn_rules
@@ -45,7 +45,7 @@ def test_rules_say_unseen_words_as_their_best_graphones_and_their_language_do():
         {word: [regular(word)] for word in words if word not in unseen and regular(word)}
     )
     names = learned.facts["graphones"]
-    model = Language(Automaton(**learned.arrays), np.arange(len(names), dtype=np.int32))
+    model = WordAutomaton(Automaton(**learned.arrays), np.arange(len(names), dtype=np.int32))
 
     def score(labels):
         state, total = np.zeros(1), 0.0

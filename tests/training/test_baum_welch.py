@@ -8,7 +8,7 @@ from toy import PHONES
 from asrstar.features.config import FrontEnd
 from asrstar.training import bootstrap, forward_backward, triphones
 from asrstar.training.adaptation import Priors, adapted
-from asrstar.training.chain import Slot, make_chain
+from asrstar.training.chain import WordSlot, make_chain
 from asrstar.training.forward_backward import ForwardBackward, Pruning
 from asrstar.training.recipe import Recipe
 from asrstar.training.statistics import make_statistics
@@ -45,7 +45,7 @@ def spoken(model, random, length):
                 model.means[phone, 0, state], np.sqrt(model.variances[phone, 0, state]), (frames, 3)
             )
         )
-    return make_chain([Slot([phones], 0)], PHONES.silence, 0), np.concatenate(
+    return make_chain([WordSlot([phones], 0)], PHONES.silence, 0), np.concatenate(
         vectors, dtype=np.float32
     )
 
@@ -111,7 +111,9 @@ def naive_sums(model, chain, vectors):
 def test_forward_backward_matches_the_textbooks(seed):
     random = np.random.default_rng(seed)
     model = bootstrap.split(random_model(random, spread=1.0))
-    chain = make_chain([Slot([[0, 1], [2]], 0.3), Slot([[1], [1, 0, 2]], 0.6)], PHONES.silence)
+    chain = make_chain(
+        [WordSlot([[0, 1], [2]], 0.3), WordSlot([[1], [1, 0, 2]], 0.6)], PHONES.silence
+    )
     vectors = random.normal(size=(30, 3)).astype(np.float32)
     sums = counted(model, [(chain, vectors)])
     (likelihood, counts, first_moments, stayed) = naive_sums(model, chain, vectors)

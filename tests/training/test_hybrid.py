@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy.special import log_softmax
 
+from asrstar.acoustic.mixture.network import FeatureNetwork, Layer, transforming
 from asrstar.acoustic.model import Phones
 from asrstar.features.config import FrontEnd
-from asrstar.features.network import Layer, Network, transforming
 from asrstar.training import bootstrap, descent, tying
 from asrstar.training.adaptation import corrected_means
-from asrstar.training.distortion import warping
-from asrstar.training.gradients import loss_and_gradients
+from asrstar.training.hybrid.distortion import warping
+from asrstar.training.hybrid.gradients import loss_and_gradients
 
 RANDOM = np.random.default_rng
 FILTERS = 24
@@ -19,7 +19,9 @@ FILTERS = 24
 def small_network(kind=np.float64):
     random, shapes = RANDOM(0), [(90, 2), (6, 3), (6, 2), (6, 5), (5, 2), (6, 5), (5, 2), (2, 6)]
     matrices = [random.normal(size=shape) / shape[0] ** 0.5 for shape in shapes]
-    return Network(tuple(Layer(x.astype(kind), (0.3 + x[0] / 9).astype(kind)) for x in matrices))
+    return FeatureNetwork(
+        tuple(Layer(x.astype(kind), (0.3 + x[0] / 9).astype(kind)) for x in matrices)
+    )
 
 
 def naive_run(network, spectra):
@@ -86,10 +88,12 @@ def test_what_quiet_frames_hold_changes_nothing_and_their_flags_pass_on():
 def test_a_network_that_lacks_a_layer_or_has_other_sizes_does_not_fit():
     layers = small_network(np.float32).layers
     front_end = FrontEnd(style="log-mel", filter_count=FILTERS, cepstrum_count=FILTERS)
-    assert Network(layers).fits(front_end)
-    assert not Network(layers).fits(FrontEnd().as_log_mel())
-    assert not any(Network(layers[:at] + layers[at + 1 :]).fits(front_end) for at in range(8))
-    assert not any(Network(layers[:count]).fits(front_end) for count in range(1, 8))
+    assert FeatureNetwork(layers).fits(front_end)
+    assert not FeatureNetwork(layers).fits(FrontEnd().as_log_mel())
+    assert not any(
+        FeatureNetwork(layers[:at] + layers[at + 1 :]).fits(front_end) for at in range(8)
+    )
+    assert not any(FeatureNetwork(layers[:count]).fits(front_end) for count in range(1, 8))
 
 
 def test_muon_evens_the_singular_values_and_keeps_their_vectors():

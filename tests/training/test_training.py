@@ -9,7 +9,7 @@ from whistles import LEXICON, whistle
 
 from asrstar.acoustic.mixture.folder import read_model, write_model
 from asrstar.storage.arrays import Bundle, read_bundle, write_bundle
-from asrstar.training.descent import pace
+from asrstar.training.hybrid.descent import pace
 
 
 @pytest.fixture(scope="module")
@@ -132,8 +132,8 @@ def test_a_hybrid_model_resumes_decodes_adapts_and_has_its_own_version(
     corpus, tmp_path, monkeypatch
 ):
     monkeypatch.setattr("asrstar.training.recipe._FRAMES_FOR_A_NETWORK", 1000)
-    monkeypatch.setattr("asrstar.training.hybrid._PIECES_A_PART", 2)
-    monkeypatch.setattr("asrstar.training.hybrid._MOST_EPOCHS", 12)
+    monkeypatch.setattr("asrstar.training.hybrid.fitting._PIECES_A_PART", 2)
+    monkeypatch.setattr("asrstar.training.hybrid.fitting._MOST_EPOCHS", 12)
     monkeypatch.setattr("asrstar.training.online._FIRST_UPDATE", 50)
     trained = invoke(*training(corpus, tmp_path / "model", "--jobs", 1))
     assert trained.exit_code == 0
@@ -145,7 +145,7 @@ def test_a_hybrid_model_resumes_decodes_adapts_and_has_its_own_version(
         return pace(step, steps)
 
     with monkeypatch.context() as patch:
-        patch.setattr("asrstar.training.descent.pace", interrupting)
+        patch.setattr("asrstar.training.hybrid.descent.pace", interrupting)
         assert invoke(*training(corpus, tmp_path / "again", "--jobs", 1)).exit_code == 130
     assert "step 4 of" not in invoke(*training(corpus, tmp_path / "again", "--jobs", 2)).stderr
     first, second = (tmp_path / name / "model.asrstar" for name in ("model", "again"))

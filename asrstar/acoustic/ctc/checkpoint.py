@@ -15,7 +15,7 @@ _FILES, _LIVE = Windowing(18, 2, 2, 36), Windowing(1.6, 3, 0.6, 0)
 _SHORTEST_SECONDS = 0.1  # the convolutions need some samples to work on
 
 
-class Network:
+class CtcCheckpoint:
     def __init__(self, name: str, device: str, threads: int) -> None:
         try:
             import torch

@@ -30,7 +30,7 @@ class Codebooks(NamedTuple):
     scale: float  # on every score
 
 
-class Tile(NamedTuple):
+class FrameTile(NamedTuple):
     """Scratch space for SCORE_TILE frames."""
 
     best: Floats  # [stream, rank, frame]: log densities, each with its Gaussian in its low bits
@@ -70,12 +70,14 @@ def score_frames(codebooks: Codebooks, vectors: Floats, scores: Floats, column: 
     powers = np.ascontiguousarray(np.concatenate([values, values**2], axis=2))
     best = lanes.aligned((streams, BEST, SCORE_TILE))
     widest = lanes.padded(int(np.diff(codebooks.first_state).max())) + WIDTH
-    tile = Tile(best, best.view(np.int32), best.copy(), lanes.aligned((SCORE_TILE, widest)))
+    tile = FrameTile(best, best.view(np.int32), best.copy(), lanes.aligned((SCORE_TILE, widest)))
     _score(codebooks, powers, tile, scores, column)
 
 
 @kernel
-def _score(codebooks: Codebooks, powers: Floats, tile: Tile, scores: Floats, column: int) -> None:
+def _score(
+    codebooks: Codebooks, powers: Floats, tile: FrameTile, scores: Floats, column: int
+) -> None:
     mask = 1
     while mask < codebooks.terms.shape[3] - 1:
         mask = 2 * mask + 1
@@ -108,7 +110,7 @@ def _rank(best: Best, density: Lanes, mask: int, gaussian: int) -> Best:
 
 @inline
 def _find_best(
-    terms: Floats, powers: Floats, mask: int, tile: Tile, stream: int, first: int
+    terms: Floats, powers: Floats, mask: int, tile: FrameTile, stream: int, first: int
 ) -> None:
     """Four Gaussians by two vectors of frames at a time: eight sums keep the multipliers busy."""
     floor = lanes.with_bits(splat(2 * IMPOSSIBLE), mask, 0)
@@ -140,7 +142,9 @@ def _find_best(
 
 
 @inline
-def _mix(codebooks: Codebooks, first: int, stop: int, mask: int, tile: Tile, frame: int) -> None:
+def _mix(
+    codebooks: Codebooks, first: int, stop: int, mask: int, tile: FrameTile, frame: int
+) -> None:
     """The mixtures of one codebook's tied states for one frame, with one logarithm for each."""
     weights, scale, top = codebooks.weights, splat(codebooks.scale), 0.0
     for stream in range(len(weights)):

@@ -1,33 +1,53 @@
 """A mixture model at work on one recording, whose opening decides the band and speaker's set."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import Generic, Protocol, Self, TypeVar
 
 import numpy as np
 
+from asrstar.acoustic.mixture.network import FeatureNetwork, transforming
 from asrstar.acoustic.model import Listener
 from asrstar.audio.stages import Chain, Stage
 from asrstar.audio.stream import Form
 from asrstar.features.bandwidth import TELEPHONE_RATE, Bandwidth
-from asrstar.features.network import transforming
+from asrstar.features.config import FrontEnd
 from asrstar.features.vectors import feature_vectors
 from asrstar.kernels.types import Floats
-
-if TYPE_CHECKING:
-    from asrstar.acoustic.mixture.model import MixtureModel
 
 # The band is judged after so many seconds of sound, or at the latest after so many in all.
 _FILE_PATIENCE, _LIVE_PATIENCE = (3.0, 120.0), (0.6, 5.0)
 _LISTENING_FRAMES, _LIVE_LISTENING_FRAMES = 1000, 150  # before a speaker's set is chosen
 
 
-class MixtureListener(Listener):
+class Mixtures(Protocol):
+    """What a listener needs of its model."""
+
+    @property
+    def front_end(self) -> FrontEnd: ...
+
+    @property
+    def network(self) -> FeatureNetwork | None: ...
+
+    @property
+    def speaker_means(self) -> Floats: ...
+
+    def for_rate(self, rate: float) -> Self: ...
+
+    def closest_set(self, vectors: Floats) -> int: ...
+
+    def score(self, observations: Floats, scores: Floats, column: int, at: int, /) -> None: ...
+
+
+Model = TypeVar("Model", bound=Mixtures)
+
+
+class MixtureListener(Listener, Generic[Model]):
     """`model` and `speaker_set` are settled before the first observation is given."""
 
-    def __init__(self, model: "MixtureModel", form: Form) -> None:
+    def __init__(self, model: Model, form: Form) -> None:
         self.model, self._form = model, form
         self.speaker_set = 0
-        self._bandwidth = Bandwidth(model.sample_rate)
+        self._bandwidth = Bandwidth(model.front_end.sample_rate)
         self._front_end: Stage | None = None
         self._samples: list[Floats] = []  # held until the band is known
         self._has_set = not len(model.speaker_means)
@@ -56,7 +76,7 @@ class MixtureListener(Listener):
         if self._front_end is None:
             rate = self._form.rate
             if (
-                min(rate, self.model.sample_rate) > TELEPHONE_RATE
+                min(rate, self.model.front_end.sample_rate) > TELEPHONE_RATE
                 and self._bandwidth.is_telephone()
             ):
                 rate = TELEPHONE_RATE

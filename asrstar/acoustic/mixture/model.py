@@ -9,11 +9,11 @@ import numpy as np
 
 from asrstar.acoustic.mixture import frame_scores
 from asrstar.acoustic.mixture.listener import MixtureListener
+from asrstar.acoustic.mixture.network import FeatureNetwork, network_in
 from asrstar.acoustic.model import MOST_PHONES, POSITIONS, SCORE_TILE, STATES, Hmms, Phones
 from asrstar.audio.stream import Form
 from asrstar.features.config import FrontEnd
 from asrstar.features.filters import filters_below, narrowing
-from asrstar.features.network import Network, network_in
 from asrstar.kernels.types import Floats, Ints
 from asrstar.settings import defaults
 from asrstar.storage import cache
@@ -35,7 +35,7 @@ class MixtureModel:
     speaker_means: Floats = field(default_factory=lambda: np.zeros(0, np.float32))
     dictionary: Path = field(default_factory=defaults.dictionary)
     score_scale: float = 1.0  # brings frame scores to the range that the settings are made for
-    network: Network | None = None  # between the front end and the Gaussians
+    network: FeatureNetwork | None = None  # between the front end and the Gaussians
     is_foreign: bool = False  # read from Sphinx's files: made elsewhere, for any voice
 
     def __post_init__(self) -> None:
@@ -63,7 +63,7 @@ class MixtureModel:
     def sample_rate(self) -> int:
         return self.front_end.sample_rate
 
-    def listen(self, form: Form) -> MixtureListener:
+    def listen(self, form: Form) -> "MixtureListener[MixtureModel]":
         return MixtureListener(self, form)
 
     def score(

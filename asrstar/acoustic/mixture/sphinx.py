@@ -13,7 +13,7 @@ from asrstar.acoustic.model import STATES, Hmms, no_durations
 from asrstar.errors import bad_file, unreadable
 from asrstar.features.config import FrontEnd
 from asrstar.kernels.types import IMPOSSIBLE, Floats
-from asrstar.storage.binary import Cursor
+from asrstar.storage.binary import BinaryReader
 
 FILES = (
     *("mdef", "means", "variances", "transition_matrices"),
@@ -113,8 +113,8 @@ def _front_end(data: bytes) -> FrontEnd:
     )
 
 
-def _after_header(data: bytes) -> Cursor:
-    cursor = Cursor(data)
+def _after_header(data: bytes) -> BinaryReader:
+    cursor = BinaryReader(data)
     cursor.until(b"endhdr\n")
     if cursor.integer() != 0x11223344:
         raise ValueError("it is not little-endian")
@@ -146,7 +146,7 @@ def _weights(data: bytes) -> Floats:
 
 
 def _quantised_weights(data: bytes) -> Floats:
-    cursor = Cursor(data)
+    cursor = BinaryReader(data)
     while length := cursor.integer():
         cursor.skip(length)
     gaussians, states = cursor.integer(), cursor.integer()

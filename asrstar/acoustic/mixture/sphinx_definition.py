@@ -7,7 +7,7 @@ import numpy as np
 from asrstar.acoustic.mixture.model import MOST_PHONES
 from asrstar.acoustic.model import FIRST, LAST, POSITIONS, STATES, Phones
 from asrstar.kernels.types import Ints
-from asrstar.storage.binary import Cursor
+from asrstar.storage.binary import BinaryReader
 
 _TEXT_POSITIONS = {"i": 0, "b": FIRST, "e": LAST, "s": FIRST + LAST}
 _ENTRY = np.dtype([("sequence", "<i4"), ("matrix", "<i4"), ("context", "u1", 4)])
@@ -37,7 +37,7 @@ def _phones(names: list[str], fillers: list[bool], state_count: int) -> Phones:
 
 
 def _parse_binary(data: bytes) -> Definition:
-    cursor = Cursor(data, 8)
+    cursor = BinaryReader(data, 8)
     cursor.skip(cursor.integer())
     bases, rows, state_count, *_, tree_nodes, _ = (cursor.integer() for _ in range(10))
     names = [cursor.until(b"\0").decode() for _ in range(min(bases, MOST_PHONES + 1))]

@@ -114,7 +114,8 @@ def attend_strips(
         aligned((BLOCK, PANEL), None),
         empty_panels(memory.keys.shape[2]),
         empty_panels(blocks),
-        *aligned((2, blocks, PANEL), None),
+        aligned((blocks, PANEL), None),
+        aligned((blocks, PANEL), None),
         int(np.flatnonzero(boosts).min(initial=len(boosts))),
     )
     _attend_strips(queries, strips, boosts, memory, room, out)

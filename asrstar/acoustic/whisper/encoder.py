@@ -17,6 +17,7 @@ from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats, Ints
 from asrstar.storage import cache
 from asrstar.storage.arrays import Bundle
+from asrstar.storage.onnx_sessions import has_onnx_runtime
 
 FRAME = 2 * STEP  # samples
 FRAME_SECONDS = FRAME / RATE
@@ -77,7 +78,7 @@ def sampled_frames(first: int, stop: int, stride: int) -> tuple[Ints, Ints]:
 def _network_for(checkpoint: Checkpoint, device: str) -> KernelEncoder | GraphEncoder:
     if device != "cpu":
         return GraphEncoder(checkpoint, device, in_floats=True)
-    usual = "onnx" if chosen_form().name in _UNPROVEN_FORMS else "kernels"
+    usual = "onnx" if chosen_form().name in _UNPROVEN_FORMS and has_onnx_runtime() else "kernels"
     wanted = os.environ.get("ASRSTAR_ENCODER") or usual
     if wanted not in ("kernels", "onnx"):
         raise AsrstarError(f"ASRSTAR_ENCODER is {excerpt(wanted)}. Set it to kernels or onnx.")

@@ -1,6 +1,5 @@
 """Writing a network as an ONNX graph, once, and running it from the cache."""
 
-import os
 from collections.abc import Callable
 from typing import Any
 
@@ -11,6 +10,7 @@ from asrstar.errors import AsrstarError, excerpt
 from asrstar.kernels.types import Floats, Ints
 from asrstar.storage import cache
 from asrstar.storage.arrays import Bundle
+from asrstar.storage.onnx_sessions import onnx_runtime
 
 # AVX2 adds two products of a byte and a weight in 16 bits, which larger weights would overflow.
 _LARGEST_WEIGHT = 63
@@ -120,13 +120,8 @@ class GraphWriter:
 def load_graph(
     writer: GraphWriter, write: Callable[[GraphWriter], Bundle], device: str, maker: str
 ) -> Any:
-    """A session of ONNX Runtime. With no threads, it survives a fork.
-
-    `maker` is the source file of `write`.
-    """
-    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
-    import onnxruntime
-
+    """A session of ONNX Runtime. `maker` is the source file of `write`."""
+    onnxruntime, options = onnx_runtime("ASRSTAR_ENCODER=onnx" if device == "cpu" else "--device")
     providers = _providers(device, onnxruntime.get_available_providers())
 
     def build() -> Bundle:
@@ -135,9 +130,6 @@ def load_graph(
 
     kind = "float-graph" if writer.in_floats else "int8-graph"
     arrays = cache.cached(kind, writer.checkpoint.key, build, maker).arrays
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = options.inter_op_num_threads = 1
-    options.log_severity_level = 4
     options.enable_mem_pattern = False  # it would keep a plan for every length of window
     names = [name for name in arrays if name != "graph"]
     values = [onnxruntime.OrtValue.ortvalue_from_numpy(arrays[name]) for name in names]

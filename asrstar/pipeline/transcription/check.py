@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from asrstar.acoustic.whisper.head import BLANK
-from asrstar.pipeline.transcription.detect import Span, is_speech, spans_where
+from asrstar.pipeline.transcription.detect import FrameSpan, is_speech, spans_where
 from asrstar.pipeline.transcription.encode import Passage
 from asrstar.pipeline.transcription.transcript import FoundWord
 from asrstar.pipeline.transcription.tuning import TUNING
@@ -20,7 +20,7 @@ def believable(words: Sequence[FoundWord]) -> list[FoundWord]:
     return [word for at, word in enumerate(words) if at not in wrong and not _is_unheard(word)]
 
 
-def unexplained(passage: Passage, words: Sequence[FoundWord], least: int) -> list[Span]:
+def unexplained(passage: Passage, words: Sequence[FoundWord], least: int) -> list[FrameSpan]:
     """The spans between words that have at least so many frames of speech.
 
     A hesitation has few letters for its length, and quick words have many, so letters count too.
@@ -38,7 +38,7 @@ def unexplained(passage: Passage, words: Sequence[FoundWord], least: int) -> lis
     return [span for span in weighed if span.speech >= least]
 
 
-def without_frayed_edges(words: Sequence[FoundWord], gaps: Sequence[Span]) -> list[FoundWord]:
+def without_frayed_edges(words: Sequence[FoundWord], gaps: Sequence[FrameSpan]) -> list[FoundWord]:
     """Without the doubtful words beside each gap: guesses at the same unread speech."""
     frayed = set[int]()
     for gap in gaps:
@@ -58,7 +58,7 @@ def _doubtful_run(words: Sequence[FoundWord]) -> int:
     return len(words)
 
 
-def _weighed_speech(passage: Passage, span: Span) -> int:
+def _weighed_speech(passage: Passage, span: FrameSpan) -> int:
     hearing = passage.between(span.first, span.stop).hearing
     if hearing is None:
         return span.speech

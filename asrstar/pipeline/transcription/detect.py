@@ -12,7 +12,7 @@ from asrstar.pipeline.transcription.models import States, Whisper
 from asrstar.pipeline.transcription.tuning import TUNING
 
 
-class Span(NamedTuple):
+class FrameSpan(NamedTuple):
     """Of the recording's frames."""
 
     first: int
@@ -56,11 +56,11 @@ def is_stray(passage: Passage, confidence: float, model: Whisper, padding: int) 
     return glance(model, passage.states(model.encoder, padding)).no_speech > TUNING.sure_of_none
 
 
-def spans_where(flags: Bools, start: int, bridged: int) -> list[Span]:
+def spans_where(flags: Bools, start: int, bridged: int) -> list[FrameSpan]:
     """The runs of flagged frames, across breaks of up to `bridged` frames."""
     flagged = np.flatnonzero(flags) + start
     runs = np.split(flagged, np.flatnonzero(np.diff(flagged) > bridged + 1) + 1)
-    return [Span(int(run[0]), int(run[-1]) + 1, len(run)) for run in runs if len(run)]
+    return [FrameSpan(int(run[0]), int(run[-1]) + 1, len(run)) for run in runs if len(run)]
 
 
 def _is_restless(samples: Floats) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from asrstar.output.breaks import ends_sentence, written
 from asrstar.pipeline.session import Stretch
-from asrstar.pipeline.transcription.detect import Span
+from asrstar.pipeline.transcription.detect import FrameSpan
 from asrstar.pipeline.transcription.encode import seconds_of
 from asrstar.pipeline.transcription.transcript import FoundWord, Transcript
 from asrstar.pipeline.transcription.tuning import TUNING
@@ -51,7 +51,9 @@ class Joiner:
     def held(self) -> Sequence[FoundWord]:
         return self._held.words
 
-    def _gaps(self, gaps: Sequence[Span], words: Sequence[FoundWord], cut: int) -> Iterator[Gap]:
+    def _gaps(
+        self, gaps: Sequence[FrameSpan], words: Sequence[FoundWord], cut: int
+    ) -> Iterator[Gap]:
         """Their parts before the cut that no word of either window has filled."""
         firsts = [self._reached, *(word.stop for word in words)]
         stops = [*(word.first for word in words), cut]
@@ -146,7 +148,7 @@ def _letters_end(text: str) -> int:
     return max((at + 1 for at, sign in enumerate(text) if sign.isalnum()), default=len(text))
 
 
-def _after(gaps: Sequence[Span], cut: int) -> list[Span]:
+def _after(gaps: Sequence[FrameSpan], cut: int) -> list[FrameSpan]:
     return [gap._replace(first=max(gap.first, cut)) for gap in gaps if gap.stop > cut]
 
 

@@ -12,14 +12,14 @@ import numpy as np
 
 from asrstar.acoustic.whisper.languages import ENGLISH, HOURS, LEAST_HOURS
 from asrstar.kernels.types import Floats
-from asrstar.pipeline.transcription.detect import Span, glance, is_speech, spans_where
+from asrstar.pipeline.transcription.detect import FrameSpan, glance, is_speech, spans_where
 from asrstar.pipeline.transcription.encode import WHOLE_WINDOW, Passage
 from asrstar.pipeline.transcription.models import States, Whisper
 from asrstar.pipeline.transcription.tuning import TUNING
 
 
 class Phrase(NamedTuple):
-    span: Span
+    span: FrameSpan
     evidence: Floats  # for each of the languages that may occur; at most 0
 
 
@@ -66,7 +66,7 @@ def phrases_of(
 
 
 def _whispers_scores(
-    passage: Passage, span: Span, is_alone: bool, model: Whisper, padding: int
+    passage: Passage, span: FrameSpan, is_alone: bool, model: Whisper, padding: int
 ) -> Floats:
     """A lone phrase has no neighbour to help, so in doubt it gets a second look, fully padded."""
     states = passage.states(model.encoder, padding if passage.hearing else WHOLE_WINDOW)
@@ -84,7 +84,7 @@ def _whispers_scores(
     return scores
 
 
-def english_odds(passage: Passage, span: Span) -> float:
+def english_odds(passage: Passage, span: FrameSpan) -> float:
     """The scout's mean log odds, over the span's speech."""
     own = passage.between(span.first, span.stop)
     if own.hearing is None:
@@ -144,7 +144,7 @@ class LanguageTracker:
         }
 
 
-def _phrase_spans(passage: Passage, cut: int) -> list[Span]:
+def _phrase_spans(passage: Passage, cut: int) -> list[FrameSpan]:
     runs = spans_where(is_speech(passage), passage.start, TUNING.phrase_pause - 1)
     while len(runs) > 1:  # across the shortest pause that has too little speech on one side
         pauses = {
@@ -156,5 +156,5 @@ def _phrase_spans(passage: Passage, cut: int) -> list[Span]:
             break
         at = min(pauses, key=pauses.__getitem__)
         speech = runs[at].speech + runs[at + 1].speech
-        runs[at : at + 2] = [Span(runs[at].first, runs[at + 1].stop, speech)]
-    return [run for run in runs if run.first < cut] or [Span(passage.start, passage.stop, 0)]
+        runs[at : at + 2] = [FrameSpan(runs[at].first, runs[at + 1].stop, speech)]
+    return [run for run in runs if run.first < cut] or [FrameSpan(passage.start, passage.stop, 0)]

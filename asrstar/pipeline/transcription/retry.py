@@ -10,7 +10,7 @@ from asrstar.pipeline.transcription.check import (
     unexplained,
     without_frayed_edges,
 )
-from asrstar.pipeline.transcription.detect import Span
+from asrstar.pipeline.transcription.detect import FrameSpan
 from asrstar.pipeline.transcription.encode import WHOLE_WINDOW
 from asrstar.pipeline.transcription.join import run_together
 from asrstar.pipeline.transcription.models import Whisper
@@ -68,13 +68,15 @@ def _with_model(attempt: Attempt, model: Whisper, request: Request) -> Attempt:
     return attempt._replace(model=model, settled=()) if can else attempt
 
 
-def _open_spans(transcript: Transcript, attempt: Attempt, until: int, least: int) -> list[Span]:
+def _open_spans(
+    transcript: Transcript, attempt: Attempt, until: int, least: int
+) -> list[FrameSpan]:
     spans = unexplained(attempt.passage, transcript.words, least)
     return [span for span in spans if span.first < until - TUNING.word_margin]
 
 
 def _with_span_read(
-    transcript: Transcript, span: Span, attempt: Attempt, request: Request
+    transcript: Transcript, span: FrameSpan, attempt: Attempt, request: Request
 ) -> Work[Transcript]:
     before = [word for word in transcript.words if word.first < span.first]
     after = transcript.words[len(before) :]

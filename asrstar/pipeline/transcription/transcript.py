@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from asrstar.pipeline.transcription.confidence import Clues
-from asrstar.pipeline.transcription.detect import Span
+from asrstar.pipeline.transcription.detect import FrameSpan
 from asrstar.pipeline.transcription.encode import frame_of
 from asrstar.results import Word
 
@@ -41,7 +41,7 @@ class Transcript(NamedTuple):
     words: Sequence[FoundWord] = ()
     score: float = 0.0
     alternatives: Sequence[Alternative] = ()
-    gaps: Sequence[Span] = ()
+    gaps: Sequence[FrameSpan] = ()
 
     def confidence(self) -> float:
         """The mean over its words."""

@@ -9,9 +9,9 @@ from asrstar.graphs.network import Network
 from asrstar.kernels.timing import stage
 from asrstar.search.block import astar
 from asrstar.search.block.lookahead import make_bounds
-from asrstar.search.block.state import Models, State, make_work
+from asrstar.search.block.state import SearchModels, State, make_work
 from asrstar.search.common import past, stack
-from asrstar.search.common.backward import Window, frame_ceilings, weighted_branches
+from asrstar.search.common.backward import Lookahead, frame_ceilings, weighted_branches
 from asrstar.search.common.driver import StackSearch, best_endpoint
 from asrstar.search.interface import Settled, filler_scores
 from asrstar.settings.classes import BlockSettings
@@ -38,7 +38,7 @@ class BlockSearch(StackSearch):
         """Search another network from the next recording on."""
         graph, settings, hmms = network.graph, self._own, self._hmms
         durations = hmms.durations if settings.duration_weight else hmms.durations[:, :1]
-        self._models = Models(
+        self._models = SearchModels(
             hmms._replace(durations=durations * np.float32(settings.duration_weight)),
             graph.nodes,
             graph.entry_word,
@@ -70,7 +70,7 @@ class BlockSearch(StackSearch):
         if settled is not None:
             yield settled
 
-    def _settle_in_pause(self, window: Window) -> Settled | None:
+    def _settle_in_pause(self, window: Lookahead) -> Settled | None:
         owners, slots = stack.used_endpoints(self._stack)
         endpoints, theories = self._stack.endpoints[owners, slots], self._stack.theories[owners]
         if not endpoints["open"].any():
@@ -96,7 +96,7 @@ class BlockSearch(StackSearch):
         loop_scores = frame_ceilings(window)[: self._origin - window.start]
         return Settled(path, loop_scores=loop_scores, paused=True)
 
-    def _search_block(self, window: Window) -> None:
+    def _search_block(self, window: Lookahead) -> None:
         settings, block, results = self._own, self._block, self._results
         while True:
             parts = (self._models, window, self._stack, self._past, self._work, self._control)

@@ -10,10 +10,10 @@ from asrstar.kernels.jit import inline
 from asrstar.kernels.types import Floats, Ints, Records
 from asrstar.lm.automaton import Automaton
 from asrstar.search.common import heap
-from asrstar.search.common.backward import Window
+from asrstar.search.common.backward import Lookahead
 from asrstar.search.common.past import Past
 from asrstar.search.common.phone_step import (
-    Passage,
+    PhoneScores,
     make_passage,
 )
 from asrstar.search.common.stack import (
@@ -28,7 +28,7 @@ _EXIT = np.dtype(
 _PARENT = np.dtype([("language", "f8"), ("mark", "i8")])
 
 
-class Models(NamedTuple):
+class SearchModels(NamedTuple):
     hmms: Hmms
     nodes: Records
     entry_word: Ints
@@ -40,7 +40,7 @@ class Models(NamedTuple):
 class Work(NamedTuple):
     """Scratch space for one expansion."""
 
-    passages: tuple[Passage, Passage]
+    passages: tuple[PhoneScores, PhoneScores]
     parents: Records  # [frame]: the endpoint that enters the pending phone here
     exits: Records
     futures: Floats  # [h]: max over exits of α + β*(f_k, h), less the threshold
@@ -49,8 +49,8 @@ class Work(NamedTuple):
 class State(NamedTuple):
     """All that the search of a block reads and writes."""
 
-    models: Models
-    window: Window
+    models: SearchModels
+    window: Lookahead
     stack: Stack
     past: Past
     work: Work

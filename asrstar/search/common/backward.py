@@ -18,7 +18,7 @@ from asrstar.kernels.lanes import WIDTH, Lanes, load, maximum, splat, store
 from asrstar.kernels.types import IMPOSSIBLE, POSSIBLE, Floats, Ints
 
 
-class Window(NamedTuple):
+class Lookahead(NamedTuple):
     """A stretch of frames, ready to be searched. Frame `start` is at index 0 of every array.
 
     β* and its bounds are float32 differences from `offsets`, so they keep their precision.
@@ -64,14 +64,14 @@ def weighted_branches(branch_scores: Floats, weight: float) -> Floats:
     return branches
 
 
-def frame_ceilings(window: Window) -> Floats:
+def frame_ceilings(window: Lookahead) -> Floats:
     """[frame]: what each frame adds to the score of the best path through G*."""
     count = window.stop - window.start + 1
     return -np.diff(window.offsets[:count] + np.maximum(window.onward[:count].max(axis=1), -1e4))
 
 
 @inline
-def _score_sets(window: Window, nodes: NodeHmms, work: Scratch, frame: int) -> None:
+def _score_sets(window: Lookahead, nodes: NodeHmms, work: Scratch, frame: int) -> None:
     """Two vectors of frames at a time, so that each cache line is fetched once."""
     for index in range(len(nodes.first_member) - 1):
         early = late = splat(IMPOSSIBLE)
@@ -103,7 +103,7 @@ def _node_score(work: Scratch, row: int, state: int, g: int, f: int) -> Lanes:
 
 
 @inline
-def _leave_nodes(window: Window, branches: Floats, frame: int, exits: Floats) -> None:
+def _leave_nodes(window: Lookahead, branches: Floats, frame: int, exits: Floats) -> None:
     """exits[g, f] = max over h of branch(f, g, h) + β*(gh)."""
     size, _, width = branches.shape
     for g in range(size):
@@ -122,7 +122,7 @@ def _leave_nodes(window: Window, branches: Floats, frame: int, exits: Floats) ->
 
 
 @inline
-def _publish(window: Window, entering: Floats, frame: int) -> None:
+def _publish(window: Lookahead, entering: Floats, frame: int) -> None:
     """Turn [g, f] values into a frame's β*, whose rows are what one expansion reads."""
     _, size, width = window.beta.shape
     for f in range(0, width, WIDTH):
@@ -135,7 +135,7 @@ def _publish(window: Window, entering: Floats, frame: int) -> None:
 
 
 @inline
-def _set_boundary(window: Window, work: Scratch) -> float:
+def _set_boundary(window: Lookahead, work: Scratch) -> float:
     """At the recording's end only the edge may follow. At any other end, every state scores 1."""
     last = window.stop - window.start
     _, size, width = window.beta.shape
@@ -165,7 +165,7 @@ def _step_back(
 
 
 @kernel
-def backward_by_states(window: Window, nodes: NodeHmms, branches: Floats, work: Scratch) -> None:
+def backward_by_states(window: Lookahead, nodes: NodeHmms, branches: Floats, work: Scratch) -> None:
     size, _, width = branches.shape
     states, count = work.states, window.stop - window.start
     _set_boundary(window, work)
@@ -196,7 +196,7 @@ def backward_by_states(window: Window, nodes: NodeHmms, branches: Floats, work: 
 
 @inline
 def _best_segment(
-    window: Window, nodes: NodeHmms, work: Scratch, first: int, g: int, f: int, free: float
+    window: Lookahead, nodes: NodeHmms, work: Scratch, first: int, g: int, f: int, free: float
 ) -> Lanes:
     """max over t' of the point score V([first, t')) plus the future of leaving at t'."""
     moves, floor = nodes.transitions[g], splat(IMPOSSIBLE)
@@ -219,7 +219,7 @@ def _best_segment(
 
 @kernel
 def backward_by_point_scores(
-    window: Window, nodes: NodeHmms, branches: Floats, work: Scratch
+    window: Lookahead, nodes: NodeHmms, branches: Floats, work: Scratch
 ) -> None:
     size, _, width = branches.shape
     count = window.stop - window.start

@@ -9,11 +9,11 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
-from asrstar.acoustic.model import AcousticModel, Scorer
+from asrstar.acoustic.model import AcousticModel, FrameScorer
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import IMPOSSIBLE, POSSIBLE, Floats, Records
 from asrstar.search.common import past, stack
-from asrstar.search.common.backward import Window, frame_ceilings
+from asrstar.search.common.backward import Lookahead, frame_ceilings
 from asrstar.search.common.control import CONTROL, SETTINGS
 from asrstar.search.common.past import NO_WORD
 from asrstar.search.common.windows import Windows
@@ -45,10 +45,10 @@ class StackSearch(Search):
         self.expansions = 0
 
     @abstractmethod
-    def _search_block(self, window: Window) -> None:
+    def _search_block(self, window: Lookahead) -> None:
         """Extend the theories that are due, and count those left open."""
 
-    def begin(self, scorer: Scorer, sink: GraphSink | None = None) -> None:
+    def begin(self, scorer: FrameScorer, sink: GraphSink | None = None) -> None:
         self._windows.begin(scorer, self._branches)
         self._sink = sink
         self._thread = ThreadPoolExecutor(1) if self._ahead else None
@@ -79,7 +79,7 @@ class StackSearch(Search):
         mark = _best_mark(endpoints) if endpoints["open"].any() else 0
         return past.path_to(self._past, mark)
 
-    def _search_each(self, windows: Iterator[Window]) -> Iterator[Settled]:
+    def _search_each(self, windows: Iterator[Lookahead]) -> Iterator[Settled]:
         for window in windows:
             if self._under_way:
                 settled, self._under_way = self._under_way.result(), None
@@ -91,7 +91,7 @@ class StackSearch(Search):
             else:
                 yield self._search_window(window)
 
-    def _search_window(self, window: Window) -> Settled:
+    def _search_window(self, window: Lookahead) -> Settled:
         with stage("search"):
             self._search_span(window, self._settings.lookahead)
             if self._sink:
@@ -100,7 +100,7 @@ class StackSearch(Search):
         count = window.stop - window.start if window.final else self._settings.span
         return settled._replace(loop_scores=frame_ceilings(window)[:count])
 
-    def _search_span(self, window: Window, lookahead: int) -> None:
+    def _search_span(self, window: Lookahead, lookahead: int) -> None:
         settings, block, results = self._settings, self._block, self._results
         stack.rescore(self._stack, window)
         last = window.stop if window.final else window.stop - lookahead
@@ -121,7 +121,7 @@ class StackSearch(Search):
             self._search_block(window)
             start = end
 
-    def _seed(self, window: Window, frame: int) -> None:
+    def _seed(self, window: Lookahead, frame: int) -> None:
         """Start the search, or start it again after the best partial path if every theory died."""
         stack.clear(self._stack)
         index, edge = frame - window.start, window.beta.shape[1] - 1
@@ -134,7 +134,7 @@ class StackSearch(Search):
         state = int(self._results["partial"]["state"])
         stack.seed(self._stack, len(window.classes) - 1, state, lookahead, endpoint)
 
-    def _settle(self, window: Window) -> Settled:
+    def _settle(self, window: Lookahead) -> Settled:
         """Take out of the log the path that all theories share, and all that none descends from."""
         where = stack.used_endpoints(self._stack)
         endpoints = self._stack.endpoints[where]
@@ -163,7 +163,7 @@ class StackSearch(Search):
         endpoints["frame"][~kept] = -1
         return endpoints["mark"][kept]
 
-    def _best_path(self, window: Window) -> Settled:
+    def _best_path(self, window: Lookahead) -> Settled:
         results = self._results
         if results["final_score"] > POSSIBLE:
             marks = past.path_to(self._past, results["final_mark"])

@@ -9,7 +9,7 @@ from asrstar.kernels.jit import inline
 from asrstar.kernels.types import IMPOSSIBLE, POSSIBLE, Floats, Ints
 
 
-class Passage(NamedTuple):
+class PhoneScores(NamedTuple):
     """Scores into and out of a phone. Index t is the boundary before frame t."""
 
     entering: Floats  # [frame + 1], float64
@@ -26,8 +26,8 @@ class Cutoff(NamedTuple):
     horizon: int  # no path leaves later than this
 
 
-def make_passage(frames: int) -> Passage:
-    return Passage(np.zeros(frames + 1), np.zeros(frames + 1), np.zeros(frames + 1, np.int32))
+def make_passage(frames: int) -> PhoneScores:
+    return PhoneScores(np.zeros(frames + 1), np.zeros(frames + 1), np.zeros(frames + 1, np.int32))
 
 
 @inline
@@ -48,7 +48,13 @@ def _better(score: float, origin: int, rival: float, rival_origin: int) -> tuple
 
 @inline
 def carry(
-    hmms: Hmms, hmm: int, scores: Floats, passage: Passage, first: int, last: int, cutoff: Cutoff
+    hmms: Hmms,
+    hmm: int,
+    scores: Floats,
+    passage: PhoneScores,
+    first: int,
+    last: int,
+    cutoff: Cutoff,
 ) -> int:
     """Viterbi through an HMM, entered from `first` to `last`. Returns the last exit written.
 
@@ -79,7 +85,7 @@ def carry_timed(
     hmms: Hmms,
     hmm: int,
     scores: Floats,
-    passages: tuple[Passage, Passage],
+    passages: tuple[PhoneScores, PhoneScores],
     first: int,
     last: int,
     cutoff: Cutoff,

@@ -12,7 +12,7 @@ import numpy as np
 from asrstar.graphs.tree import ROOT
 from asrstar.kernels.jit import inline, kernel
 from asrstar.kernels.types import IMPOSSIBLE, Floats, Ints, Records
-from asrstar.search.common.backward import Window
+from asrstar.search.common.backward import Lookahead
 from asrstar.search.common.heap import Heap, make_heap
 from asrstar.search.common.past import NO_WORD
 
@@ -218,7 +218,7 @@ def release(stack: Stack, place: int) -> None:
 
 
 @kernel
-def rescore(stack: Stack, window: Window) -> None:
+def rescore(stack: Stack, window: Lookahead) -> None:
     """Work S out again under a new window's β*. Endpoints before the window are dropped."""
     for place in range(stack.size[0] - 1, -1, -1):
         theory, endpoints = stack.theories[stack.order[place]], stack.endpoints[stack.order[place]]

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from asrstar.acoustic.model import SCORE_TILE, AcousticModel, Scorer
+from asrstar.acoustic.model import SCORE_TILE, AcousticModel, FrameScorer
 from asrstar.audio.stages import Stage
 from asrstar.graphs.allophones import node_hmms
 from asrstar.kernels import lanes
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats
 from asrstar.search.common import backward
-from asrstar.search.common.backward import Window
+from asrstar.search.common.backward import Lookahead
 from asrstar.settings.classes import StackSettings
 
 
@@ -32,7 +32,7 @@ class Windows(Stage):
         # An odd number of cache lines a row spreads the rows over the cache's sets.
         columns = lanes.padded(self._length + SCORE_TILE, 32) + 16
         self._buffers = [
-            Window(
+            Lookahead(
                 start=0,
                 stop=0,
                 final=False,
@@ -46,14 +46,14 @@ class Windows(Stage):
             for _ in range(buffers)
         ]
 
-    def begin(self, scorer: Scorer, branches: Floats) -> None:
+    def begin(self, scorer: FrameScorer, branches: Floats) -> None:
         self._scorer, self._branches = scorer, branches
         self._held: list[Floats] = []
         self._count = 0  # of windows given
         self._start = 0  # of the next window
         self._kept = slice(0, 0)  # the last window's frames that the next one has too
 
-    def feed(self, block: Floats) -> Iterator[Window]:
+    def feed(self, block: Floats) -> Iterator[Lookahead]:
         self._held.append(block)
         # One more frame must have come, or this window might be the recording's last.
         while sum(map(len, self._held)) > (size := self._length - self._kept_count):
@@ -63,10 +63,10 @@ class Windows(Stage):
             self.move_to(window.start + self._span)
             yield window
 
-    def finish(self) -> Iterator[Window]:
+    def finish(self) -> Iterator[Lookahead]:
         yield self.so_far(final=True)
 
-    def so_far(self, final: bool = False) -> Window:
+    def so_far(self, final: bool = False) -> Lookahead:
         """A shorter window, of all that has come. The next one starts at the same frame."""
         fresh, self._held = np.concatenate(self._held or [np.zeros(0)]), []
         return self._filled(fresh, final)
@@ -80,7 +80,7 @@ class Windows(Stage):
     def _kept_count(self) -> int:
         return self._kept.stop - self._kept.start
 
-    def _filled(self, fresh: Floats, final: bool) -> Window:
+    def _filled(self, fresh: Floats, final: bool) -> Lookahead:
         last, buffers = (self._buffers[(self._count + at) % len(self._buffers)] for at in (-1, 0))
         start, kept = self._start, self._kept_count
         self._count += 1

@@ -15,7 +15,7 @@ _PAUSE_SECONDS = 0.14  # any shorter, and the word may have gone on
 Exits = list[tuple[int, float]]
 
 
-class Chain(NamedTuple):
+class PhraseGraph(NamedTuple):
     """Arcs lead forwards or loop, and are sorted by source. A match ends in the last state."""
 
     columns: Ints  # [state] gives its column of frame scores
@@ -30,7 +30,7 @@ def onset_states(model: AcousticModel) -> Ints:
     return np.unique(model.hmms.states[allophones[min(FIRST, len(allophones) - 1)], 0])
 
 
-def chain_of(words: Sequence[Sequence[int]], model: AcousticModel) -> Chain:
+def chain_of(words: Sequence[Sequence[int]], model: AcousticModel) -> PhraseGraph:
     """`words` are phone numbers. Column `state_count` is the best of the onset states."""
     hmms, silence = model.hmms, model.phones.silence
     columns, arcs = [0], list[tuple[int, int, float]]()
@@ -69,4 +69,4 @@ def chain_of(words: Sequence[Sequence[int]], model: AcousticModel) -> Chain:
         paused = [(add_state(hmms.states[hmms.monophones[silence], 0], paused), 0.0)]
     add_state(model.state_count, exits + paused)
     ordered = np.array(sorted(arc for arc in arcs if arc[2] > POSSIBLE), ARC)
-    return Chain(np.array(columns, np.int32), ordered, after, done)
+    return PhraseGraph(np.array(columns, np.int32), ordered, after, done)

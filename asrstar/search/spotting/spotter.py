@@ -13,7 +13,7 @@ import numpy as np
 from asrstar.kernels.jit import kernel
 from asrstar.kernels.types import Floats, Ints, Records
 from asrstar.results import Word
-from asrstar.search.spotting.chains import START, Chain
+from asrstar.search.spotting.chains import START, PhraseGraph
 from asrstar.settings.classes import SpottingSettings
 
 LOSS_STEP = 0.125  # nats, for each step of a byte
@@ -44,7 +44,7 @@ class Spotter:
 
     def __init__(
         self,
-        phrases: Mapping[str, Sequence[Chain]],
+        phrases: Mapping[str, Sequence[PhraseGraph]],
         settings: SpottingSettings,
         threshold: float,
         frame_seconds: float,
@@ -86,7 +86,9 @@ class Spotter:
         hits = self.feed(pause) + [self._release(phrase) for phrase in list(self._held)]
         return sorted(hits, key=lambda hit: (hit.start, hit.word))
 
-    def _matches(self, chain: Chain, tokens: Records, losses: Ints, found: Records) -> list[_Match]:
+    def _matches(
+        self, chain: PhraseGraph, tokens: Records, losses: Ints, found: Records
+    ) -> list[_Match]:
         settings = self._settings
         perfect = settings.hit_offset + settings.hit_length * math.log(chain.phones)
         slope = settings.hit_slope / math.sqrt(chain.phones)

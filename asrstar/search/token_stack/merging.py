@@ -11,7 +11,7 @@ from typing import Protocol, TypeVar
 _SLACK = 3
 
 
-class Path(Protocol):
+class Ranked(Protocol):
     @property
     def tokens(self) -> tuple[int, ...]: ...
 
@@ -22,18 +22,18 @@ class Path(Protocol):
     def rank(self) -> float: ...
 
 
-AnyPath = TypeVar("AnyPath", bound=Path)
+AnyRanked = TypeVar("AnyRanked", bound=Ranked)
 
 
 class Merger:
     def __init__(self, shared: int) -> None:
         """Paths are merged once they share so many last tokens; with 0, never."""
         self._shared = shared
-        self._arrivals: dict[tuple[int, ...], Path] = {}
+        self._arrivals: dict[tuple[int, ...], Ranked] = {}
 
-    def survivors(self, stack: Iterable[AnyPath]) -> list[AnyPath]:
+    def survivors(self, stack: Iterable[AnyRanked]) -> list[AnyRanked]:
         """`stack` is the next one, the best first."""
-        kept, beaten = list[AnyPath](), list[tuple[int, ...]]()
+        kept, beaten = list[AnyRanked](), list[tuple[int, ...]]()
         for path in stack:
             if self._may_merge(path.tokens):
                 ending = path.tokens[-self._shared :]

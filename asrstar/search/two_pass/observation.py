@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.acoustic.model import SCORE_TILE, AcousticModel, Hmms, Scorer
+from asrstar.acoustic.model import SCORE_TILE, AcousticModel, FrameScorer, Hmms
 from asrstar.acoustic.scoring import BlockScorer
 from asrstar.audio.stages import Blocks
 from asrstar.kernels.types import Floats, Ints, Records
@@ -41,7 +41,7 @@ def monophone_hmms(model: AcousticModel) -> tuple[Hmms, Ints]:
 class FrameChain:
     """Gathers a whole recording's scores."""
 
-    def __init__(self, model: AcousticModel, scorer: Scorer, most_frames: int) -> None:
+    def __init__(self, model: AcousticModel, scorer: FrameScorer, most_frames: int) -> None:
         self._scorer, self._frames_left = BlockScorer(scorer, model.state_count), most_frames
         self._rows, self._blocks = monophone_hmms(model)[1], Blocks(_FRAMES_AT_ONCE)
         self._parts = [np.zeros((len(self._rows), 0), np.float32)]

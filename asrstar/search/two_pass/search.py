@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asrstar import errors
-from asrstar.acoustic.model import AcousticModel, Scorer
+from asrstar.acoustic.model import AcousticModel, FrameScorer
 from asrstar.graphs import lexical
 from asrstar.graphs.network import Network
 from asrstar.graphs.quotient import LexicalGraph
@@ -55,7 +55,7 @@ class TwoPassSearch(Search):
         cells = graphs.first.node_count + 4 * len(graphs.second.end_score) + 1000
         self._most_times = MOST_CELLS // cells
 
-    def begin(self, scorer: Scorer, sink: GraphSink | None = None) -> None:
+    def begin(self, scorer: FrameScorer, sink: GraphSink | None = None) -> None:
         self._frames, self._sink = FrameChain(self._model, scorer, self._most_times), sink
 
     def feed(self, block: Floats) -> Iterator[Settled]:

@@ -13,7 +13,7 @@ from asrstar.kernels.jit import inline, kernel
 from asrstar.kernels.types import IMPOSSIBLE, POSSIBLE, Floats, Ints, Records
 from asrstar.search.common import heap
 from asrstar.search.common.past import NO_WORD, Past, add_mark, make_past
-from asrstar.search.common.phone_step import Cutoff, Passage, carry
+from asrstar.search.common.phone_step import Cutoff, PhoneScores, carry
 from asrstar.search.common.stack import Record
 from asrstar.search.two_pass.first_pass import Futures
 from asrstar.search.two_pass.observation import Observations
@@ -158,7 +158,7 @@ def _cross(search: _Search, phone: int, depth: int, lowest: float) -> tuple[int,
             search.hmms,
             phone,
             observed.scores,
-            Passage(entering, leaving, search.entered_at),
+            PhoneScores(entering, leaving, search.entered_at),
             first,
             last,
             cutoff,

@@ -6,19 +6,19 @@ different lengths comparable, which lets each pass prune against one envelope.
 
 import numpy as np
 
-from asrstar.acoustic.model import AcousticModel, Hmms, Scorer
+from asrstar.acoustic.model import AcousticModel, FrameScorer, Hmms
 from asrstar.graphs.network import Network
 from asrstar.graphs.tree import best_under
 from asrstar.kernels.types import IMPOSSIBLE, Records
 from asrstar.lm.program import ProgramError
 from asrstar.lm.word_model import SENTENCE_END, WordModel
 from asrstar.search.common import past, stack
-from asrstar.search.common.backward import Window, weighted_branches
+from asrstar.search.common.backward import Lookahead, weighted_branches
 from asrstar.search.common.driver import StackSearch, best_endpoint
 from asrstar.search.interface import GraphSink, Settled, filler_word_scores
 from asrstar.search.word_stack import word_match
 from asrstar.search.word_stack.tree_walk import Match, make_walk
-from asrstar.search.word_stack.word_match import CANDIDATE, Group, Words
+from asrstar.search.word_stack.word_match import CANDIDATE, Group, WordTable
 from asrstar.settings.classes import WordStackSettings
 
 _TRUST_IN_UNIGRAMS = 0.8  # in its context, a word that was said is likelier than its unigram says
@@ -43,7 +43,7 @@ class WordStackSearch(StackSearch):
         )
         self._fillers = filler_word_scores(graph.phones, settings)
         guesses[: graph.filler_count] = self._fillers
-        self._words = Words(graph.entry_word, guesses)
+        self._words = WordTable(graph.entry_word, guesses)
         barred, (rough, exact) = np.full(len(graph.nodes), IMPOSSIBLE), np.zeros((2, frames + 1))
         bounds = best_under(graph.nodes, guesses[graph.entry_word])
         self._first_pass = Match(
@@ -60,11 +60,11 @@ class WordStackSearch(StackSearch):
         self._marked = np.zeros(len(graph.nodes), np.int32)
         self._found = np.zeros(1 << 12, CANDIDATE)
 
-    def begin(self, scorer: Scorer, sink: GraphSink | None = None) -> None:
+    def begin(self, scorer: FrameScorer, sink: GraphSink | None = None) -> None:
         self.lm.keep(np.zeros(0, np.int32), 0)
         super().begin(scorer, sink)
 
-    def _search_window(self, window: Window) -> Settled:
+    def _search_window(self, window: Lookahead) -> Settled:
         try:
             return super()._search_window(window)
         except ProgramError as error:
@@ -74,18 +74,18 @@ class WordStackSearch(StackSearch):
             marks = past.path_to(self._past, endpoint["mark"])
             return Settled(marks, float(endpoint["score"]), partial=True, failure=error)
 
-    def _search_span(self, window: Window, lookahead: int) -> None:
+    def _search_span(self, window: Lookahead, lookahead: int) -> None:
         self._detailed.envelope[:] = IMPOSSIBLE
         if window.start:
             held = self._stack.theories["state"][self._stack.order[: self._stack.size[0]]]
             self.lm.keep(np.append(held, self._results["partial"]["state"]), window.start)
         super()._search_span(window, lookahead)
 
-    def _seed(self, window: Window, frame: int) -> None:
+    def _seed(self, window: Lookahead, frame: int) -> None:
         self._detailed.envelope[:] = IMPOSSIBLE
         super()._seed(window, frame)
 
-    def _search_block(self, window: Window) -> None:
+    def _search_block(self, window: Lookahead) -> None:
         settings, theories = self._settings, self._stack.theories
         while count := word_match.pop_shortest(
             self._stack, self._detailed.envelope, window.start, self._control, self._popped

@@ -14,9 +14,9 @@ from asrstar.graphs.tree import ROOT
 from asrstar.kernels.jit import inline
 from asrstar.kernels.types import IMPOSSIBLE, POSSIBLE, Floats, Ints, Records
 from asrstar.lexicon.dictionary import LONGEST_PRONUNCIATION
-from asrstar.search.common.backward import Window
+from asrstar.search.common.backward import Lookahead
 from asrstar.search.common.control import earliest_repeat
-from asrstar.search.common.phone_step import Cutoff, Passage, allophone, carry, make_passage
+from asrstar.search.common.phone_step import Cutoff, PhoneScores, allophone, carry, make_passage
 from asrstar.search.common.stack import Record
 
 _DEEPEST = 10 * LONGEST_PRONUNCIATION + 2  # a hot phrase has up to ten words
@@ -41,7 +41,7 @@ class Walk(NamedTuple):
     levels: Records
     scores: Floats  # [level, frame]
     origins: Ints  # [level, frame]: where the word began; at level 1, where the pending phone did
-    passage: Passage
+    passage: PhoneScores
 
 
 class Match(NamedTuple):
@@ -60,7 +60,7 @@ def make_walk(frames: int) -> Walk:
 
 
 @inline
-def threshold_at(match: Match, control: Record, window: Window, frame: int) -> float:
+def threshold_at(match: Match, control: Record, window: Lookahead, frame: int) -> float:
     assumed = control["block"]["leader"] - _SINKING * max(
         frame + window.start - control["block"]["end"], 0
     )
@@ -91,7 +91,7 @@ def begin(walk: Walk, match: Match, theories: Records, endpoints: Records, start
 
 
 @inline
-def advance(walk: Walk, match: Match, control: Record, window: Window, depth: int) -> int:
+def advance(walk: Walk, match: Match, control: Record, window: Lookahead, depth: int) -> int:
     """Go on from a level to the next node that survives. Returns its level, or 0 at the end."""
     while depth >= 0:
         level = walk.levels[depth]
@@ -114,7 +114,13 @@ def advance(walk: Walk, match: Match, control: Record, window: Window, depth: in
 
 @inline
 def descend(
-    walk: Walk, match: Match, control: Record, window: Window, depth: int, right: int, bound: float
+    walk: Walk,
+    match: Match,
+    control: Record,
+    window: Lookahead,
+    depth: int,
+    right: int,
+    bound: float,
 ) -> bool:
     """Carry a level's phone, before the phone `right`, into the next level. False if pruned."""
     level, below, scores = walk.levels[depth], walk.levels[depth + 1], walk.scores
@@ -129,7 +135,7 @@ def descend(
         )
     if promise + bound < threshold_at(match, control, window, last):
         return False
-    passage = Passage(scores[depth], scores[depth + 1], walk.passage.entered_at)
+    passage = PhoneScores(scores[depth], scores[depth + 1], walk.passage.entered_at)
     horizon, earliest, stop = control["block"]["horizon"] - window.start, first + 1, first
     if phone == edge:  # the edge before the first phone takes no time
         passage.leaving[first] = passage.entering[first]
@@ -162,7 +168,7 @@ def descend(
 
 
 @inline
-def promise_of(walk: Walk, window: Window, depth: int) -> tuple[float, int]:
+def promise_of(walk: Walk, window: Lookahead, depth: int) -> tuple[float, int]:
     """The best α + β* of a level, whatever phone follows, and its frame."""
     level, best, at = walk.levels[depth], IMPOSSIBLE, 0
     f = window.classes[level["phone"]]

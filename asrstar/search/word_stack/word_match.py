@@ -8,7 +8,7 @@ from asrstar.graphs.tree import ROOT
 from asrstar.kernels.jit import inline, kernel
 from asrstar.kernels.types import IMPOSSIBLE, POSSIBLE, Floats, Ints, Records
 from asrstar.lm.word_model import SENTENCE_END
-from asrstar.search.common.backward import Window
+from asrstar.search.common.backward import Lookahead
 from asrstar.search.common.past import NO_WORD, Past, add_mark, log_merger
 from asrstar.search.common.stack import (
     ANY_PHONE,
@@ -46,12 +46,12 @@ class Group(NamedTuple):
 
     theories: Records
     endpoints: Records
-    window: Window
+    window: Lookahead
     control: Records  # [1]
     walk: Walk
 
 
-class Words(NamedTuple):
+class WordTable(NamedTuple):
     entry_word: Ints
     guesses: Floats  # [word]: a filler's score, or a guess from the unigram at what a word earns
 
@@ -90,7 +90,12 @@ def close_all(stack: Stack, indices: Ints) -> None:
 
 @kernel
 def fast_match(
-    group: Group, first_pass: Match, second_pass: Match, words: Words, marked: Ints, found: Records
+    group: Group,
+    first_pass: Match,
+    second_pass: Match,
+    words: WordTable,
+    marked: Ints,
+    found: Records,
 ) -> int:
     """Fill `found` with each theory's candidates. Returns how many, or -1 if it is too small."""
     theories, walk, window, control = group.theories, group.walk, group.window, group.control[0]
@@ -140,7 +145,7 @@ def fast_match(
 
 @inline
 def _mark_words(
-    group: Group, match: Match, bounds: Floats, words: Words, marked: Ints, count: int
+    group: Group, match: Match, bounds: Floats, words: WordTable, marked: Ints, count: int
 ) -> int:
     """The first pass: open the way, in `bounds`, to each word that ends within the beam."""
     walk, window, control = group.walk, group.window, group.control[0]

@@ -22,7 +22,7 @@ from asrstar.settings import defaults
 from asrstar.storage import cache
 from asrstar.training.head.clips import Align, Units
 from asrstar.training.head.shards import Example, Order, load_encoder, read_shard, write_shard
-from asrstar.training.job import WORK_FOLDER, Job
+from asrstar.training.job import WORK_FOLDER, TrainingJob
 
 _RECORDINGS_A_SHARD = 100
 _MOST_LETTERS = 120
@@ -36,7 +36,7 @@ class Plan:
     sounds: Sequence[str] = ()  # files of noise or music
 
 
-def train_head(job: Job, encoder: str, dictionary: Path | None, plan: Plan) -> None:
+def train_head(job: TrainingJob, encoder: str, dictionary: Path | None, plan: Plan) -> None:
     lexicon = read_dictionary(dictionary or defaults.dictionary())
     phones = tuple(
         sorted({phone for known in lexicon.values() for said in known for phone in said})
@@ -54,7 +54,9 @@ def train_head(job: Job, encoder: str, dictionary: Path | None, plan: Plan) -> N
     _run(job, start, texts, pronouncer, dictionary, plan)
 
 
-def adapt_head(job: Job, start: Head, dictionary: Path, own: Path | None, plan: Plan) -> None:
+def adapt_head(
+    job: TrainingJob, start: Head, dictionary: Path, own: Path | None, plan: Plan
+) -> None:
     """`dictionary` is the head's; `own` has pronunciations for the transcripts' unusual words."""
     _check_torch()
     pronouncer = DictionaryPronouncer(
@@ -65,7 +67,7 @@ def adapt_head(job: Job, start: Head, dictionary: Path, own: Path | None, plan: 
 
 
 def _run(
-    job: Job,
+    job: TrainingJob,
     start: Head,
     texts: list[tuple[Recording, list[str]]],
     pronouncer: Pronouncer,

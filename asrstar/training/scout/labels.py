@@ -23,7 +23,7 @@ _LOUD, _QUIET, _ABOVE_FLOOR = 16, 42, 5  # decibels: below the clip's level, and
 _SHORTEST_PAUSE = 7  # frames; a stop consonant's silence is shorter
 
 
-class Labelled(NamedTuple):
+class ScoutLabels(NamedTuple):
     samples: Floats
     language: str  # empty if nothing is said
     english_letters: Ints  # classes, or NOT_SPELLED
@@ -31,7 +31,7 @@ class Labelled(NamedTuple):
     speech: Ints  # [frame]: 1, 0 or UNKNOWN
 
 
-def labelled(samples: Floats, language: str, words: list[str], lexicon: Lexicon) -> Labelled:
+def labelled(samples: Floats, language: str, words: list[str], lexicon: Lexicon) -> ScoutLabels:
     written = _classes(["".join(map(romanised, filter(str.isalpha, word))) for word in words])
     if any(sign.isdigit() for word in words for sign in word):
         english = roman = NOT_SPELLED
@@ -42,12 +42,12 @@ def labelled(samples: Floats, language: str, words: list[str], lexicon: Lexicon)
         english, roman = written, _classes(["".join(letters) for letters in sounded])
     else:
         english, roman = written, NOT_SPELLED
-    return Labelled(samples, language, english, roman, _speech_by_energy(samples))
+    return ScoutLabels(samples, language, english, roman, _speech_by_energy(samples))
 
 
-def unspoken(samples: Floats) -> Labelled:
+def unspoken(samples: Floats) -> ScoutLabels:
     nothing = np.zeros(0, np.int32)
-    return Labelled(samples, "", nothing, nothing, np.zeros(len(samples) // FRAME, np.int8))
+    return ScoutLabels(samples, "", nothing, nothing, np.zeros(len(samples) // FRAME, np.int8))
 
 
 def _classes(words: list[str]) -> Ints:

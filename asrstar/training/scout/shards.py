@@ -18,7 +18,7 @@ from asrstar.search.token_stack.times import spans_of
 from asrstar.storage.arrays import Bundle, read_bundle, write_bundle
 from asrstar.training.head import augment
 from asrstar.training.scout.hardships import applause, hardened
-from asrstar.training.scout.labels import UNKNOWN, Labelled, labelled, unspoken
+from asrstar.training.scout.labels import UNKNOWN, ScoutLabels, labelled, unspoken
 
 _KIND, _VERSION = "scout features", 1
 _HARD_SHARE, _NO_SPEECH_SHARE = 0.5, 0.08
@@ -29,7 +29,7 @@ _WINDOW_FRAMES = (300, 1450)
 _PAIR = 2 * FRAME
 
 
-class Sentence(NamedTuple):
+class TrainingSentence(NamedTuple):
     samples: Floats
     language: str
     words: list[str]
@@ -49,12 +49,12 @@ class ShardWriter:
         self._encoder, self._teacher, self._lexicon = encoder, teacher, lexicon
 
     def write(
-        self, path: Path, runs: list[list[Sentence]], music: list[Floats], random: Generator
+        self, path: Path, runs: list[list[TrainingSentence]], music: list[Floats], random: Generator
     ) -> None:
         """The sentences of a run are of one language, and stay together."""
         sounds = [*music, applause(15 * RATE, random)]
         babble = np.concatenate([augment.at_level(run[0].samples, -25) for run in runs[:20]])
-        alone, stream = list[tuple[Labelled, bool]](), list[tuple[Labelled, bool]]()
+        alone, stream = list[tuple[ScoutLabels, bool]](), list[tuple[ScoutLabels, bool]]()
         for run in runs:
             clips = alone if random.random() < _ALONE_SHARE else stream
             for sentence in run:
@@ -76,8 +76,8 @@ class ShardWriter:
         write_bundle(path, _KIND, _VERSION, Bundle({"count": len(examples)}, arrays))
 
     def _varied(
-        self, sentence: Sentence, random: Generator, sounds: list[Floats], babble: Floats
-    ) -> tuple[Labelled, bool]:
+        self, sentence: TrainingSentence, random: Generator, sounds: list[Floats], babble: Floats
+    ) -> tuple[ScoutLabels, bool]:
         """Also whether it is still clean."""
         samples = augment.at_speed(sentence.samples, random.choice(_SPEEDS))
         samples = np.pad(samples, (0, -len(samples) % _PAIR))
@@ -92,7 +92,9 @@ class ShardWriter:
             return clip._replace(samples=hardened(samples, random, sounds, babble)), False
         return clip._replace(samples=augment.at_level(samples, random.uniform(-55, -15))), True
 
-    def _words_of(self, sentence: Sentence, random: Generator) -> Iterator[Sentence]:
+    def _words_of(
+        self, sentence: TrainingSentence, random: Generator
+    ) -> Iterator[TrainingSentence]:
         """A few single words, as short answers are."""
         letters = labelled(sentence.samples, ENGLISH, sentence.words, {}).english_letters
         beginnings = np.flatnonzero(letters % 2 == 0)
@@ -105,10 +107,10 @@ class ShardWriter:
         for at in random.permutation(long)[:4]:
             word = sentence.samples[edges[at] * FRAME : edges[at + 1] * FRAME]
             quiet = random.integers(0, RATE // 2, 2) * (random.random() < 0.7)
-            yield Sentence(np.pad(word, quiet), ENGLISH, [sentence.words[at]])
+            yield TrainingSentence(np.pad(word, quiet), ENGLISH, [sentence.words[at]])
 
     def _examples(
-        self, clips: list[tuple[Labelled, bool]], random: Generator | None = None
+        self, clips: list[tuple[ScoutLabels, bool]], random: Generator | None = None
     ) -> Iterator[ScoutExample]:
         """From windows of random length; without `random`, from the longest."""
         stream, parts = np.concatenate([clip.samples for clip, _ in clips]), []
@@ -144,7 +146,7 @@ def _no_speech(random: Generator, sounds: list[Floats]) -> Floats:
     return augment.at_level(sound, random.uniform(-60, -12)) * (random.random() > 0.05)
 
 
-def _with_zeros(clip: Labelled, random: Generator) -> Labelled:
+def _with_zeros(clip: ScoutLabels, random: Generator) -> ScoutLabels:
     """As a recording's last window is padded."""
     frames = 2 * int(random.integers(0, 35))
     samples = np.pad(clip.samples, (0, frames * FRAME))

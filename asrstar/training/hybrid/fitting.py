@@ -11,24 +11,29 @@ from dataclasses import replace
 import numpy as np
 
 from asrstar.acoustic.mixture.model import MixtureModel
-from asrstar.acoustic.model import POSITIONS
-from asrstar.errors import log
-from asrstar.features.network import (
+from asrstar.acoustic.mixture.network import (
     NEAR,
     PATCH,
     PATCH_STRIDE,
     POOL,
     STEP,
+    FeatureNetwork,
     Layer,
-    Network,
 )
+from asrstar.acoustic.model import POSITIONS
+from asrstar.errors import log
 from asrstar.kernels.types import Floats, Ints
-from asrstar.training import descent
-from asrstar.training.distortion import FOR_ANY_VOICE, FOR_ONE_VOICE, Distortion, distorted_piece
-from asrstar.training.gradients import loss_and_gradients
-from asrstar.training.labels import Labelled
+from asrstar.training.hybrid import descent
+from asrstar.training.hybrid.distortion import (
+    FOR_ANY_VOICE,
+    FOR_ONE_VOICE,
+    Distortion,
+    distorted_piece,
+)
+from asrstar.training.hybrid.gradients import loss_and_gradients
+from asrstar.training.hybrid.labels import Labelled
+from asrstar.training.hybrid.tying import Contexts, tie_states, tied_hmms
 from asrstar.training.run import Run
-from asrstar.training.tying import Contexts, tie_states, tied_hmms
 
 _MOST_STATES = 1200
 _PATCH_UNITS, _BAND_UNITS, _STREAM, _HIDDEN, _BLOCKS, _DIMENSIONS = 64, 96, 128, 384, 5, 64
@@ -67,12 +72,14 @@ def with_network(run: Run, labeller: MixtureModel, epochs: float | None) -> Mixt
     )
 
 
-def trained_further(run: Run, model: MixtureModel, start: Network) -> MixtureModel:
+def trained_further(run: Run, model: MixtureModel, start: FeatureNetwork) -> MixtureModel:
     """Adaptation: a few gentle steps on the new speech, from the model's own network."""
     corpus, hmms = Labelled(run.shards()), model.hmms
     allophones = np.broadcast_to(hmms.allophones, (POSITIONS, *[len(model.phones.names)] * 3))
     tied = hmms.states[allophones].transpose(1, 4, 0, 2, 3)
-    network = Network(tuple(Layer(matrix.copy(), bias.copy()) for matrix, bias in start.layers))
+    network = FeatureNetwork(
+        tuple(Layer(matrix.copy(), bias.copy()) for matrix, bias in start.layers)
+    )
     means, contexts = model.means[:, 0, 0].copy(), corpus.contexts(model.dimensions)
     learner = _Learner(
         corpus, tied, contexts, network, means, model.front_end.dimensions, _distortion(run)
@@ -82,7 +89,7 @@ def trained_further(run: Run, model: MixtureModel, start: Network) -> MixtureMod
     return replace(model, network=network, means=means[:, None, None])
 
 
-def _untrained(filters: int, states: int) -> tuple[Network, Floats]:
+def _untrained(filters: int, states: int) -> tuple[FeatureNetwork, Floats]:
     random = np.random.default_rng(0)
 
     def layer(inputs: int, outputs: int, gain: float = 1.0) -> Layer:
@@ -97,7 +104,7 @@ def _untrained(filters: int, states: int) -> tuple[Network, Floats]:
     ]
     for _ in range(_BLOCKS):
         layers += layer(NEAR * _STREAM, _HIDDEN), layer(_HIDDEN, _STREAM, 0.3)
-    network = Network((*layers, layer(_STREAM, STEP * _DIMENSIONS)))
+    network = FeatureNetwork((*layers, layer(_STREAM, STEP * _DIMENSIONS)))
     return network, np.ascontiguousarray(layer(_DIMENSIONS, states, 0.5).matrix.T)
 
 
@@ -140,7 +147,7 @@ class _Learner:
         corpus: Labelled,
         tied: Ints,
         contexts: Contexts,
-        network: Network,
+        network: FeatureNetwork,
         means: Floats,
         filters: int,
         distortion: Distortion,

@@ -10,14 +10,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from asrstar.features.network import NEAR, POOL, Layer, Network
+from asrstar.acoustic.mixture.network import NEAR, POOL, FeatureNetwork, Layer
 from asrstar.kernels.types import Floats, Ints
 
 _PULL = 0.005
 
 
 def loss_and_gradients(
-    network: Network, means: Floats, log_priors: Floats, spectra: Floats, states: Ints
+    network: FeatureNetwork, means: Floats, log_priors: Floats, spectra: Floats, states: Ints
 ) -> tuple[float, list[Floats]]:
     """Means over the frames. The gradients are of each layer's matrix and bias, then of `means`."""
     trace: list[tuple[Floats, Floats]] = []

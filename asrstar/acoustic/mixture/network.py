@@ -30,7 +30,7 @@ class Layer(NamedTuple):
     bias: Floats
 
 
-class Network(NamedTuple):
+class FeatureNetwork(NamedTuple):
     layers: tuple[Layer, ...]  # patches, bands, entry, two for each block, and exit
 
     @property
@@ -85,10 +85,10 @@ class Network(NamedTuple):
         return {f"{_PREFIX}{at}.{name}": x for at, parts in enumerate(named) for name, x in parts}
 
 
-def network_in(arrays: Mapping[str, Floats]) -> Network | None:
+def network_in(arrays: Mapping[str, Floats]) -> FeatureNetwork | None:
     count = sum(name.startswith(_PREFIX) for name in arrays) // 2
     layers = (Layer(*(arrays[f"{_PREFIX}{at}.{x}"] for x in Layer._fields)) for at in range(count))
-    return Network(tuple(layers)) if count else None
+    return FeatureNetwork(tuple(layers)) if count else None
 
 
 def with_neighbours(rows: Floats) -> Floats:
@@ -99,7 +99,7 @@ def with_neighbours(rows: Floats) -> Floats:
     return wide
 
 
-def transforming(network: Network | None, live: bool = False) -> Stage:
+def transforming(network: FeatureNetwork | None, live: bool = False) -> Stage:
     """For the vectors of `feature_vectors`, whose flag it passes on."""
     if network is None:
         return Stage()
@@ -117,7 +117,7 @@ def _in_whole_steps(rows: Floats) -> Floats:
     return whole
 
 
-def _transformed(network: Network, rows: Floats, start: int, stop: int) -> Floats:
+def _transformed(network: FeatureNetwork, rows: Floats, start: int, stop: int) -> Floats:
     """It was trained on no quiet frames, so the nearest other frame stands in for each."""
     heard, flags, reach = np.flatnonzero(rows[:, -1] == 0), rows[start:stop, -1:], network.reach
     vectors = np.zeros((stop - start, network.dimensions), np.float32)

@@ -7,14 +7,14 @@ import numpy as np
 from asrstar.acoustic.model import STATES
 from asrstar.kernels.types import Floats, Ints
 from asrstar.training import chain as chains
+from asrstar.training.hybrid.tying import Contexts, code_shape, pooled
 from asrstar.training.shards import Shard, Utterance
-from asrstar.training.tying import Contexts, code_shape, pooled
 
 UNLABELLED = -1
 _FRAMES_AT_ONCE = 20_000
 
 
-def frame_codes(chain: chains.Chain, path: Ints, silence: int, phones: int) -> Ints:
+def frame_codes(chain: chains.TranscriptGraph, path: Ints, silence: int, phones: int) -> Ints:
     """From each frame's link × STATES + state, to its place in an array of `code_shape`."""
     link, state = np.divmod(path, STATES)
     left, right = (side[link] for side in chains.contexts(chain, silence))

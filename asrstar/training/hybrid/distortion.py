@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from asrstar.kernels.types import Floats, Ints
-from asrstar.training.labels import Labelled
+from asrstar.training.hybrid.labels import Labelled
 
 _TEMPO = 0.12  # the logarithm of the most that speed changes
 _CONTRAST, _JITTER = 0.1, 0.15  # deviations, in nats

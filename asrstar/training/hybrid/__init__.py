@@ -1,0 +1,1 @@
+"""Training a hybrid model: a small network before tied Gaussians."""
