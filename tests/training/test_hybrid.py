@@ -7,8 +7,9 @@ from scipy.special import log_softmax
 from asrstar.acoustic.mixture.network import FeatureNetwork, Layer, transforming
 from asrstar.acoustic.model import Phones
 from asrstar.features.config import FrontEnd
-from asrstar.training import bootstrap, descent, tying
+from asrstar.training import bootstrap
 from asrstar.training.adaptation import corrected_means
+from asrstar.training.hybrid import descent, tying
 from asrstar.training.hybrid.distortion import warping
 from asrstar.training.hybrid.gradients import loss_and_gradients
 
