@@ -56,6 +56,7 @@ class ToyDecoder:
 
 def settings(**changes):
     exact = {"theories": 1000, "token_beam": 1e6, "merge_spellings": False, "guide_weight": 0.7}
+    exact["merge_tokens"] = 0
     return load_settings().changed(**exact | changes).of(TokenSettings)
 
 
