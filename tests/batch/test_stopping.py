@@ -50,6 +50,8 @@ def test_a_finished_result_does_not_wait_and_no_worker_outlives_the_batch(number
 @linux
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_leaves_no_draft_and_the_old_file(number, tmp_path):
+    if signal.getsignal(number) is signal.SIG_IGN:
+        pytest.skip("the signal is ignored here, as under nohup")
     old = written(tmp_path / "a.txt", "old")
     with start("decode", "-", "--rate", 16_000, "-o", old, stdin=subprocess.PIPE) as child:
         child.stdin.write(soundfile.read(EXAMPLE, dtype="int16")[0].tobytes() * 2)

@@ -1,6 +1,7 @@
 """A checkpoint's tokens: what each stands for, and which are special."""
 
 import functools
+import json
 from typing import Any
 
 import numpy as np
@@ -83,9 +84,12 @@ class Tokens:
         numbers = {token: at for at, token in enumerate(self._written[: self.end])}
         pairs = (merge.partition(" ")[::2] for merge in unpack_words(self._arrays["merges"]))
         merges = [(a, b) for a, b in pairs if a in numbers and b in numbers and a + b in numbers]
-        tokenizer = tokenizers.Tokenizer(tokenizers.models.BPE(numbers, merges))
-        tokenizer.pre_tokenizer = tokenizers.pre_tokenizers.ByteLevel(add_prefix_space=False)
-        return tokenizer
+        # Its classes changed in 1.0, but every release reads this form.
+        splitter = {"type": "ByteLevel", "add_prefix_space": False, "trim_offsets": True}
+        model = {"type": "BPE", "vocab": numbers, "merges": merges}
+        whole = {"version": "1.0", "pre_tokenizer": splitter, "model": model}
+        tokenizer = tokenizers.Tokenizer.from_str(json.dumps(whole))
+        return tokenizer.compile() if hasattr(tokenizer, "compile") else tokenizer
 
 
 def _read(checkpoint: Checkpoint) -> Bundle:
