@@ -46,7 +46,9 @@ def test_a_checkpoint_in_a_folder_works_without_the_hub(offline, tmp_path, sampl
     ]
     assert runs[0].exit_code == 0 and runs[0].stdout == runs[1].stdout
     assert "without the guide" in runs[0].stderr
-    times = [x[side] for x in json.loads(runs[0].stdout)["words"] for side in ("start", "end")]
+    result = json.loads(runs[0].stdout)  # random weights mostly loop, which leaves a gap
+    spans = sorted((x["start"], x["end"]) for x in result["words"] + result["gaps"])
+    times = [time for span in spans for time in span]
     assert times == sorted(times) and 25 < times[-1] <= 12 * len(samples) / 16_000
 
 

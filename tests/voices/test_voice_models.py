@@ -116,6 +116,7 @@ def test_training_lowers_the_loss_and_resumes_to_the_same_weights(tmp_path, monk
     ],
 )
 def test_what_is_no_voice_model_is_refused(make, cause, tmp_path):
+    pytest.importorskip("onnxruntime", reason="it has no wheel for this Python")
     with pytest.raises(AsrstarError, match=cause):
         load_voice_model(str(make(tmp_path / "a.onnx")))
 
