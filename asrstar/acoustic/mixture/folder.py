@@ -47,7 +47,7 @@ def read_model(folder: Path) -> MixtureModel:
 
 def with_measurements(model: MixtureModel, path: Path) -> MixtureModel:
     """Add what Sphinx's files lack: phone durations, and the usual cepstral mean."""
-    measured = tomllib.loads(path.read_text())
+    measured = tomllib.loads(path.read_text("utf-8"))
     shapes = np.array([measured["durations"].get(name, (0, np.inf)) for name in model.phones.names])
     front_end = replace(model.front_end, mean_prior=tuple(measured["mean_prior"]))
     return replace(
