@@ -29,10 +29,10 @@ class Tuning:
     quantile: float = 0.4  # of neighbours' distances: the scatter. Some neighbours are two voices
     trust: float = 0.3  # in a model's usual scatter, against the one that is measured
     overlap: float = 1.7  # for a published model, whose windows overlap and make neighbours alike
-    doubt: float = 3.0
-    turn_doubt: float = 0.4  # as `doubt`, by turns: a voice differs from one turn to the next
+    doubt: float = 2.4
+    turn_doubt: float = 0.2  # as `doubt`, by turns: a voice differs from one turn to the next
     first_threshold: float = -0.05  # for the clustering into too many voices
-    threshold: float = 0.4
+    threshold: float = 0.75
     counted_threshold: float = 0.1  # to keep as many as the user has said that there are
     # One voice drifts over minutes, and two take turns. So two that seldom alternate may differ
     # by more and still be one: by `drift` for each doubling of their mean run beyond `long_run`.

@@ -19,7 +19,7 @@ _RECORDINGS_A_SHARD = 500
 @click.option("-o", "--output", type=click.Path(), required=True, help="The model's file.")
 @click.option("--work", type=click.Path(), required=True, help="A folder for features and state.")
 @click.option("--noise", type=click.Path(exists=True), multiple=True, help="A folder of music.")
-@click.option("--steps", type=click.IntRange(1), default=10_000, show_default=True)
+@click.option("--steps", type=click.IntRange(1), default=3000, show_default=True)
 def train(manifest: str, output: str, work: str, noise: tuple[str, ...], steps: int) -> None:
     """Train the voice model on one core. Run it again to resume after a kill.
 
