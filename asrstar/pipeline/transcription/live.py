@@ -190,6 +190,7 @@ def _settling(words: Sequence[FoundWord], now: int, languages: int) -> int:
     for count, (found, following) in enumerate(itertools.pairwise(words)):
         may_grow = found.bare[-1:].isdigit() and following.bare[:1].isdigit()
         is_sure = found.is_agreed and languages == 1 and not may_grow
-        if now - found.stop < (TUNING.settle_margin if is_sure else TUNING.patience):
+        wait = TUNING.settle_margin if is_sure else TUNING.patience
+        if now - found.stop < (TUNING.stop_patience if ends_sentence(found.word) else wait):
             return count
     return max(len(words) - 1, 0)

@@ -56,7 +56,7 @@ class Tuning:
 
     # guide; these count before `guide_weight`
     enough_context: int = 400  # with so much sound, the decoder knows better than the scout,
-    english_trust: float = 0.25  # whose letters then have this share of their weight
+    english_trust: float = 0.35  # whose letters then have this share of their weight
     roman_trust: float = 0.4
     hold: int = 6  # frames that a letter may keep after its own
     wildcard_hold: int = 35  # and a digit, a symbol or a sign of unknown sound
@@ -109,9 +109,10 @@ class Tuning:
     # live
     live_block: int = 5  # steps fall on multiples of this
     live_step: int = 25
-    settle_margin: int = 20  # a word that all theories agree on settles so long after its end
+    settle_margin: int = 30  # a word that all theories agree on settles so long after its end
     patience: int = 50  # and any other word after so long
-    closing_pause: int = 25  # before so long a pause, all words settle
+    stop_patience: int = 90  # but a full stop is often taken back until then
+    closing_pause: int = 55  # before so long a pause, or a shorter one if asked, all words settle
     forgetting_pause: int = 100  # and after so long a one, they are no longer heard
     live_context: int = 400  # past this, settled sentences are no longer heard
     longest_live: int = 1100  # that is heard at once
