@@ -10,7 +10,7 @@ from asrstar.results import Word
 from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_lines
 
-_LONGEST_PAUSE = 1.25  # seconds, inside one turn
+_LONGEST_PAUSE = 1.5  # seconds, inside one turn
 _LATEST = 1e9  # seconds
 _OTHER_RECORDS = {
     *("SEGMENT", "NOSCORE", "NO_RT_METADATA", "LEXEME", "NON-LEX", "NON-SPEECH", "FILLER"),
