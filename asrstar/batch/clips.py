@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 from asrstar.batch.outcome import Outcome, attempt
-from asrstar.batch.team import LARGEST_CLIP, TEAM_SIZE, run_as_team
+from asrstar.batch.team import TEAM_SIZE, is_clip, run_as_team
 from asrstar.batch.workers import Runner
 from asrstar.corpus.recordings import Recording
 
@@ -39,15 +39,17 @@ class _Team(tuple[Recording, ...]):
 
 def _teams(recordings: Sequence[Recording], size: int) -> list[list[int]]:
     teams = []
-    for are_clips, run in itertools.groupby(enumerate(recordings), lambda x: _is_clip(x[1])):
+    for are_clips, run in itertools.groupby(enumerate(recordings), lambda x: _is_short(x[1])):
         places, step = [at for at, _ in run], size if are_clips else 1
         teams += [places[first : first + step] for first in range(0, len(places), step)]
     return teams
 
 
-def _is_clip(recording: Recording) -> bool:
+def _is_short(recording: Recording) -> bool:
     with contextlib.suppress(OSError):
-        return os.path.isfile(recording.audio) and os.path.getsize(recording.audio) <= LARGEST_CLIP
+        if os.path.isfile(recording.audio):
+            with open(recording.audio, "rb") as file:
+                return is_clip(file)
     return False
 
 

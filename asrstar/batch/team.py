@@ -3,15 +3,17 @@
 Each runs in a thread of its own, but only while the team's own thread waits for it.
 """
 
+import os
 import threading
 from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future
 from queue import SimpleQueue
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
-TEAM_SIZE = 10
-LARGEST_CLIP = 1 << 20  # bytes of a recording that is worth a place in a team
+TEAM_SIZE = 8
+# Bytes, by how a file begins: about half a minute. Longer recordings would only take more memory.
+_LARGEST_CLIP, _LARGEST_COMPRESSED = {b"RIFF": 1 << 20, b"fLaC": 1 << 19}, 1 << 17
 _thread = threading.local()
 
 
@@ -41,6 +43,15 @@ class _Member:
         self._turns.get()
         _fulfil(future, call)
         self._requests.put(None)
+
+
+def is_clip(file: BinaryIO) -> bool:
+    """Whether a recording is worth a place in a team. It is left at its start."""
+    size = file.seek(0, os.SEEK_END)
+    file.seek(0)
+    largest = _LARGEST_CLIP.get(file.read(4), _LARGEST_COMPRESSED)
+    file.seek(0)
+    return size <= largest
 
 
 def in_team(step: Callable[[list[Any]], None], items: list[Any]) -> None:

@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import hashlib
-import os
 import threading
 import time
 from collections.abc import AsyncIterator, Iterator
@@ -11,7 +10,7 @@ from concurrent.futures import Executor
 from typing import Any, BinaryIO
 
 from asrstar.audio.stream import Audio
-from asrstar.batch.team import LARGEST_CLIP, Teams
+from asrstar.batch.team import Teams, is_clip
 from asrstar.errors import AsrstarError, unheard
 from asrstar.kernels.types import Floats
 from asrstar.results import Word
@@ -118,8 +117,8 @@ class Jobs:
             unused.enter_context(file)
             key = await asyncio.to_thread(_digest, file), order
             if key not in self._jobs:
-                is_clip = order.engine.shares_steps and _size(file) <= LARGEST_CLIP
-                pool = self._teams if is_clip else self._pool
+                shares = order.engine.shares_steps and is_clip(file)
+                pool = self._teams if shares else self._pool
                 self._jobs[key] = Job(file, order, self._most_seconds, pool)
                 unused.pop_all()
         job = self._jobs[key]
@@ -148,12 +147,6 @@ class Jobs:
         if job.expiry:
             job.expiry.cancel()
         job.stop()
-
-
-def _size(file: BinaryIO) -> int:
-    size = file.seek(0, os.SEEK_END)
-    file.seek(0)
-    return size
 
 
 def _digest(file: BinaryIO) -> bytes:
