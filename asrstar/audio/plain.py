@@ -11,7 +11,7 @@ from asrstar.audio.stored import StoredFile
 from asrstar.audio.stream import Source, between
 from asrstar.kernels.types import Floats
 
-_CHUNK = 8192
+_CHUNK = 1 << 15
 _UNKNOWN_LENGTH = 1 << 40  # samples, and above
 _SEEKS_EXACTLY = ("PCM", "FLOAT", "DOUBLE", "ULAW", "ALAW")  # FLAC's subtypes are PCM's too
 

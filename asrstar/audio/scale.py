@@ -27,7 +27,7 @@ class FullScale(Stage):
         self._lead = 0  # how many more blocks were beyond the range than within it
 
     def feed(self, block: Floats) -> Iterator[Floats]:
-        peak = float(np.abs(block).max())
+        peak = float(np.maximum(block.max(), -block.min()))
         if not peak < _LARGEST:
             raise bad_file(self._name, "has NaN or infinite samples. Export the audio again.")
         scale = _scale_of(block, peak)

@@ -39,6 +39,12 @@ def test_a_text_that_leaves_a_word_out_does_not_end_the_whole_one():
     assert last_survivors(*stacks) == ["yes indeed we can"]
 
 
+def test_a_text_that_leaves_a_chinese_sign_out_does_not_end_the_whole_one():
+    merger, short = Merger(2), Text((1, 3, 4), "我很好".encode(), -1)
+    whole = Text((1, 2, 3, 4), "我们很好".encode(), -2)
+    assert [merger.survivors([x]) for x in (short, whole)] == [[short], [whole]]
+
+
 def test_a_repeated_digit_is_not_taken_for_the_one_before():
     stacks = [{"dial" + " 0" * count: -count} for count in range(1, 6)]
     assert last_survivors(*stacks) == ["dial 0 0 0 0 0"]

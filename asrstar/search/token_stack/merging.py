@@ -35,7 +35,7 @@ class Merger:
         """`stack` is the next one, the best first."""
         kept, beaten = list[AnyRanked](), list[tuple[int, ...]]()
         for path in stack:
-            if self._may_merge(path.tokens):
+            if self._may_merge(path.tokens) and not _ends_in_a_wide_sign(path.sounds):
                 ending = path.tokens[-self._shared :]
                 rival = self._arrivals.get(ending)
                 if rival and abs(len(path.sounds) - len(rival.sounds)) <= _SLACK:
@@ -49,6 +49,11 @@ class Merger:
     def _may_merge(self, tokens: tuple[int, ...]) -> bool:
         """A short word that is said again ends in the same tokens, but at another time."""
         return 0 < self._shared < len(tokens) and tokens[-1] not in tokens[-2 * _SLACK - 1 : -1]
+
+
+def _ends_in_a_wide_sign(sounds: bytes) -> bool:
+    """One of three bytes, as in Chinese. It fits in the slack, and may take two tokens itself."""
+    return max(sounds[-3:], default=0) >= 0xE0
 
 
 def _begins(tokens: tuple[int, ...], beginning: tuple[int, ...]) -> bool:
