@@ -32,7 +32,7 @@ from asrstar.settings.options import Options, Wanted
 from asrstar.settings.reading import load_settings
 from asrstar.storage import cache
 
-_WINDOWS_TOGETHER = 6  # with more, a decoder step is bound by its sums, no longer by memory
+_WINDOWS_TOGETHER = 5  # more take memory, and a decoder step is then bound by its sums anyway
 
 
 class WhisperEngine(Engine):
