@@ -191,6 +191,7 @@ def test_a_dictation_ends_the_sound_of_the_file_before_it(page, serve, long_talk
     page.get_by_text("Listening…").wait_for()
     word(page, "Ann,").click()
     assert page.evaluate(f"[{PLAYER}.paused, {PLAYER}.readyState]") == [True, 0]
+    page.wait_for_timeout(2000)  # the clock shows whole seconds
     page.click("#stop")
     page.get_by_text("Finished.").wait_for()
     expect(page.locator("#clock")).not_to_contain_text("/ 0:00")

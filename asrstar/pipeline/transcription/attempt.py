@@ -61,6 +61,8 @@ def read(attempt: Attempt, request: Request) -> Work[Transcript]:
     translates = request.translate and attempt.language != ENGLISH
     way = way_for(attempt.passage, attempt.language, translates, settings, attempt.padding)
     settings = replace(settings, guide_weight=way.trust * (settings.guide_weight or _USUAL_WEIGHT))
+    if attempt.language != ENGLISH:
+        settings = replace(settings, theories=int(settings.theories * TUNING.foreign_theories))
     problem = _problem(attempt, way, translates, request)
     search = TokenStack(problem, settings.widened(count) if count > 1 else settings, count)
     yield search

@@ -58,6 +58,7 @@ class Tuning:
     enough_context: int = 400  # with so much sound, the decoder knows better than the scout,
     english_trust: float = 0.35  # whose letters then have this share of their weight
     roman_trust: float = 0.4
+    foreign_theories: float = 1.7  # on `theories`, where the guide and Whisper are both weaker
     hold: int = 6  # frames that a letter may keep after its own
     wildcard_hold: int = 35  # and a digit, a symbol or a sign of unknown sound
     unexplained_cost: float = 1.0  # of a frame of speech that no letter holds
@@ -112,7 +113,7 @@ class Tuning:
     settle_margin: int = 30  # a word that all theories agree on settles so long after its end
     patience: int = 50  # and any other word after so long
     stop_patience: int = 90  # but a full stop is often taken back until then
-    closing_pause: int = 55  # before so long a pause, or a shorter one if asked, all words settle
+    closing_pause: int = 25  # before so long a pause, all words settle
     forgetting_pause: int = 100  # and after so long a one, they are no longer heard
     live_context: int = 400  # past this, settled sentences are no longer heard
     longest_live: int = 1100  # that is heard at once
