@@ -25,7 +25,7 @@ from asrstar.acoustic.whisper.checkpoint import Checkpoint
 from asrstar.acoustic.whisper.encoder import Encoder
 from asrstar.acoustic.whisper.head import SHIPPED, read_head
 from asrstar.acoustic.whisper.languages import ENGLISH
-from asrstar.acoustic.whisper.scout_head import SHIPPED_SCOUT, ScoutHead, write_scout
+from asrstar.acoustic.whisper.scout_head import SHIPPED_SCOUT, write_scout
 from asrstar.audio.files import read_samples
 from asrstar.corpus.scoring import comparable_words
 from asrstar.kernels.types import Floats
@@ -110,7 +110,7 @@ def train(english: Path, music: Path, work: Path, epochs: int) -> None:
         examples = [example for path in paths for example in read_shard(path)]
         torch.set_num_threads(1)
         weights = fit_scout(teacher, examples, epochs, work / f"state-{epochs}", no_progress)
-        write_scout(ScoutHead(weights, teacher.encoder, teacher.encoder_digest), SHIPPED_SCOUT)
+        write_scout(weights, teacher.encoder, teacher.encoder_digest, SHIPPED_SCOUT)
 
 
 if __name__ == "__main__":

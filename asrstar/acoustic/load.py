@@ -1,17 +1,18 @@
 """An acoustic model from what `--model` names."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from asrstar.acoustic.mixture import folder as own
-from asrstar.acoustic.mixture import sphinx
-from asrstar.acoustic.mixture.model import MixtureModel
-from asrstar.acoustic.model import AcousticModel
+from asrstar.acoustic.model import MODEL_FILE, AcousticModel
 from asrstar.acoustic.whisper.checkpoint import SHORT_NAMES, Checkpoint, is_whisper
 from asrstar.acoustic.whisper.head import HEAD_FILE, SHIPPED, read_head
 from asrstar.errors import bad_file
 from asrstar.settings import defaults
 from asrstar.storage import cache, hub
 from asrstar.storage.arrays import Bundle
+
+if TYPE_CHECKING:
+    from asrstar.acoustic.mixture.model import MixtureModel
 
 DEFAULT_MODEL, NEURAL_MODEL = "en-us", "en-neural"
 MIXTURE, CTC, HEAD, WHISPER = "mixture", "ctc", "head", "whisper"
@@ -20,7 +21,7 @@ CTC_NAMES = {"wav2vec2": "facebook/wav2vec2-base-960h"}
 
 def kind_of(name: str | None) -> str:
     """A name on the hub is looked up there, unless that model is on disk."""
-    if name is None or name == DEFAULT_MODEL or (Path(name) / own.MODEL_FILE).exists():
+    if name is None or name == DEFAULT_MODEL or (Path(name) / MODEL_FILE).exists():
         return MIXTURE
     if hub.is_model_folder(name):
         return WHISPER if is_whisper(Path(name)) else CTC
@@ -85,10 +86,14 @@ def load_model(name: str | None = None, device: str = "cpu", threads: int = 1) -
     return CtcModel(CtcCheckpoint(_ctc_source(name), device, threads))
 
 
-def load_mixture_model(name: str | None = None) -> MixtureModel:
+def load_mixture_model(name: str | None = None) -> "MixtureModel":
+    from asrstar.acoustic.mixture import folder as own
+    from asrstar.acoustic.mixture import sphinx
+    from asrstar.acoustic.mixture.model import MixtureModel
+
     is_default = name in (None, DEFAULT_MODEL)
     folder = defaults.acoustic_model() if is_default else Path(str(name))
-    if (folder / own.MODEL_FILE).exists():
+    if (folder / MODEL_FILE).exists():
         return own.read_model(folder)
     if hub.is_hub_name(name or "") or kind_of(name) != MIXTURE:
         raise bad_file(

@@ -10,6 +10,7 @@ from asrstar.audio.stages import Stage
 from asrstar.audio.stream import Form
 from asrstar.kernels.types import Floats, Ints, Records
 
+MODEL_FILE = "model.asrstar"  # in the folder of a trained mixture model
 STATES = 3  # of a phone's HMM; a shorter one leaves the rest unreachable
 EXIT = STATES  # the column of a transition matrix that leaves the phone
 SCORE_TILE = 32  # frames scored at once; a score matrix has this many spare columns

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 import llvmlite
 import numba
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
-from numba.core.runtime import rtsys
 
 from asrstar.kernels.steps import StepCompiler
+from asrstar.kernels.stored import StoredKernel
 from asrstar.storage import cache, sources, waiting
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -62,6 +62,12 @@ class _Locator:
 class _Located(CompileResultCacheImpl):
     _locator_classes = (_Locator,)
 
+    def reduce(self, compiled: Any) -> StoredKernel:
+        return StoredKernel.of(compiled)
+
+    def rebuild(self, context: Any, stored: StoredKernel) -> Any:
+        return stored.loaded(context)
+
 
 class _KernelCache(FunctionCache):
     _impl_class = _Located
@@ -72,7 +78,6 @@ class _KernelCache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # Numba's own version first imports all that a compiler needs: a third of our start-up.
-        rtsys.initialize(context)
         cache.note_use(Path(self._cache_path).parent)
         try:
             loaded = self._load_overload(signature, context)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from asrstar.acoustic.whisper.head import SHIPPED, read_head
-from asrstar.acoustic.whisper.scout_head import SHIPPED_SCOUT, ScoutHead, read_scout
+from asrstar.acoustic.whisper.scout_head import SHIPPED_SCOUT, read_scout, write_scout
 from asrstar.pipeline.transcription.conditioning import conditioned
 from asrstar.training.scout.hardships import band
 from asrstar.training.scout.labels import UNKNOWN, labelled
@@ -55,8 +55,9 @@ def test_training_learns_all_four_outputs(tmp_path):
     weights = fit_scout(
         teacher, examples, 15, tmp_path / "state", lambda *_: contextlib.nullcontext(str)
     )
+    write_scout(weights, "", "", tmp_path / "scout")
     for at, own in enumerate(features.astype("f4")):
-        heard = ScoutHead(weights, "", "").hear(own)
+        heard = read_scout(tmp_path / "scout").hear(own)
         assert set(heard.english_letters.argmax(axis=1)) - {0} == {2 + 2 * at}
         assert set(heard.roman_letters.argmax(axis=1)) - {0} == {6 + 2 * at}
         assert np.array_equal(heard.speech > 0.5, speech) and (heard.english.mean() > 0) == at

@@ -7,13 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from asrstar.acoustic.mixture.model import MixtureModel
-from asrstar.acoustic.model import duration_scores
+from asrstar.acoustic.model import MODEL_FILE, duration_scores
 from asrstar.errors import bad_file
 from asrstar.lexicon.dictionary import LEXICON_FILE, read_dictionary, write_dictionary
 from asrstar.storage.arrays import Bundle, read_bundle, write_bundle
 
 FORMAT_VERSION = 2  # which added the network; a model without one is still written as 1
-MODEL_FILE = "model.asrstar"
 _CURE = "Copy or train it again."
 
 

@@ -14,7 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from asrstar.acoustic.model import MOST_PHONES
-from asrstar.acoustic.whisper.head_network import HeadNetwork, Weights, block_count, weight_shapes
+from asrstar.acoustic.whisper.head_network import (
+    HeadNetwork,
+    Weights,
+    block_count,
+    rounded,
+    weight_shapes,
+)
 from asrstar.errors import bad_file
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats
@@ -76,7 +82,7 @@ class Head:
 
     @functools.cached_property
     def _network(self) -> HeadNetwork:
-        return HeadNetwork(self.weights)
+        return HeadNetwork(rounded(self.weights))
 
 
 def log_softmax(logits: Floats) -> Floats:

@@ -35,12 +35,24 @@ def block_count(weights: Iterable[str]) -> int:
     return sum(name.endswith(".taps") for name in weights)
 
 
+def rounded(weights: Weights) -> Weights:
+    """With each matrix as int8 panels, which are for this CPU alone."""
+    arrays = dict(weights)
+    for name in weights:
+        if name.split(".")[-1] in ("in", "up", "down", "out"):
+            matrix = np.ascontiguousarray(weights[name].T)
+            arrays[name], arrays[f"{name}.bias"] = Linear.of(matrix, weights.get(f"{name}.bias"))
+    return arrays
+
+
 class HeadNetwork:
     """Its products are in int8, and give the same on every CPU."""
 
     def __init__(self, weights: Weights) -> None:
+        """They are `rounded` already."""
+
         def layer(name: str) -> Linear:
-            return Linear.of(np.ascontiguousarray(weights[name].T), weights.get(f"{name}.bias"))
+            return Linear(weights[name], weights[f"{name}.bias"])
 
         self._mean, self._scale = weights["mean"], 1 / weights["deviation"]
         self._first, self._last = layer("in"), layer("out")

@@ -14,9 +14,11 @@ import numpy as np
 from anyascii import anyascii
 
 from asrstar.acoustic.whisper.head import log_softmax
-from asrstar.acoustic.whisper.head_network import HeadNetwork, Weights
+from asrstar.acoustic.whisper.head_network import HeadNetwork, Weights, rounded
+from asrstar.kernels.forms import chosen_form
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats
+from asrstar.storage import cache
 from asrstar.storage.arrays import Bundle, read_bundle, write_bundle
 
 SHIPPED_SCOUT = Path(__file__).parent / "scout" / "scout.asrstar"
@@ -42,14 +44,14 @@ def romanised(sign: str) -> str:
     return "".join(letter for letter in anyascii(sign).lower() if letter in LETTERS)
 
 
-class ScoutHead:
-    def __init__(self, weights: Weights, encoder: str, encoder_digest: str) -> None:
-        self.weights, self.encoder, self.encoder_digest = weights, encoder, encoder_digest
-        self._network = HeadNetwork(weights)
+class ScoutHead(NamedTuple):
+    network: HeadNetwork
+    encoder: str
+    encoder_digest: str
 
     def hear(self, features: Floats) -> Hearing:
         with stage("head"):
-            outputs = np.split(self._network(features), np.cumsum(OUTPUTS[:-1]), axis=1)
+            outputs = np.split(self.network(features), np.cumsum(OUTPUTS[:-1]), axis=1)
             english_letters, roman_letters, speech, english = outputs
             return Hearing(
                 log_softmax(english_letters),
@@ -59,12 +61,17 @@ class ScoutHead:
             )
 
 
-def write_scout(head: ScoutHead, path: Path) -> None:
-    facts = {"encoder": head.encoder, "encoder_digest": head.encoder_digest}
-    halves = {name: values.astype("<f2") for name, values in head.weights.items()}
+def write_scout(weights: Weights, encoder: str, encoder_digest: str, path: Path) -> None:
+    facts = {"encoder": encoder, "encoder_digest": encoder_digest}
+    halves = {name: values.astype("<f2") for name, values in weights.items()}
     write_bundle(path, _KIND, _VERSION, Bundle(facts, halves))
 
 
 def read_scout(path: Path = SHIPPED_SCOUT) -> ScoutHead:
-    facts, arrays = read_bundle(path, _KIND, _VERSION, "Install asrstar again.")
-    return ScoutHead({name: values.astype(np.float32) for name, values in arrays.items()}, **facts)
+    def build() -> Bundle:
+        facts, halves = read_bundle(path, _KIND, _VERSION, "Install asrstar again.")
+        return Bundle(facts, rounded({name: x.astype(np.float32) for name, x in halves.items()}))
+
+    key = cache.content_key(cache.file_key(path), chosen_form().name)
+    facts, weights = cache.cached("scout-panels", key, build, __file__)
+    return ScoutHead(HeadNetwork(weights), **facts)

@@ -14,7 +14,6 @@ from asrstar.errors import AsrstarError, bad_file, log
 from asrstar.features.log_mel import RATE
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats
-from asrstar.lm.load import load_ngrams
 from asrstar.pipeline.engine import Engine
 from asrstar.pipeline.session import Decoder
 from asrstar.pipeline.transcription.attempt import Attempt, Request, read
@@ -53,6 +52,8 @@ class WhisperEngine(Engine):
         self.languages = self._model.languages
         self._fusion: Fusion = NoFusion()
         if options.lm:
+            from asrstar.lm.load import load_ngrams
+
             self._fusion = NgramFusion(load_ngrams(options.lm), self._settings[False].fusion_weight)
         self._reader(Wanted(), False)  # so that a wrong language is refused at once
 
