@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asrstar.acoustic.whisper.decoder import Likeliest
-from asrstar.acoustic.whisper.encoder import Encoded
+from asrstar.acoustic.whisper.encoded import Encoded
 from asrstar.acoustic.whisper.scout_head import Hearing
 from asrstar.pipeline.transcription.attempt import Request
 from asrstar.pipeline.transcription.reader import WindowReader
@@ -72,7 +72,7 @@ def text_of(script):
 class ScriptedEncoder:
     most_frames = 1500
 
-    def encode(self, samples, silence_stride=None):
+    def encode(self, samples, silence_stride=None, share=1.0):
         levels = np.abs(samples.reshape(-1, FRAME)[:, :1])
         numbers = np.where(levels > 0.05, np.rint((levels - 0.2) / 5e-5), 0).astype(int) - 1
         return Encoded(numbers, numbers, np.zeros(len(numbers)))

@@ -26,10 +26,12 @@ def run_in_teams(
             team = teams[whole.index]
             if whole.error is None:
                 outcomes = whole.value
+            elif len(team) == 1:
+                outcomes = [replace(whole, index=0)]
             else:
-                outcomes = [whole] if len(team) == 1 else runner(function, listed[whole.index])
+                outcomes = runner(function, listed[whole.index])
             for outcome in outcomes:
-                yield replace(outcome, index=team[outcome.index if len(team) > 1 else 0])
+                yield replace(outcome, index=team[outcome.index])
 
 
 class _Team(tuple[Recording, ...]):

@@ -78,6 +78,7 @@ class TokenSettings:
     fusion_weight: float = _within(0, 10)
     window: float = _within(4, 27)
     padding: float = _within(0, 2)
+    frame_share: float = _within(0.25, 1)
 
     def widened(self, count: int) -> "TokenSettings":
         """So that this many theories may come to an end."""

@@ -84,6 +84,18 @@ def test_a_model_on_disk_needs_no_network(hub, monkeypatch):
     assert output("decode", EXAMPLE, "--model", "en-neural") == SAID
 
 
+@pytest.mark.parametrize("config", ["", "guide_weight = 0.0"])
+def test_the_fast_preset_keeps_the_words_and_their_times(hub, config, tmp_path):
+    (tmp_path / "a.toml").write_text(config)
+    usual, fast = (
+        result_of("transcribe", EXAMPLE, "--preset", preset, "--config", tmp_path / "a.toml")
+        for preset in ("default", "fast")
+    )
+    assert comparable_words(fast["text"]) == SAID.split()
+    starts = [[word["start"] for word in result["words"]] for result in (usual, fast)]
+    assert starts[1] == pytest.approx(starts[0], abs=0.15)
+
+
 def test_whispers_options_are_refused_with_other_models():
     assert "needs a Whisper model" in refusal("decode", EXAMPLE, "--language", "de")
 

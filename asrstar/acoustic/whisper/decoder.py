@@ -19,7 +19,7 @@ from asrstar.kernels.linear import ROWS_AT_ONCE
 from asrstar.kernels.panels import PANEL, empty_records, packed
 from asrstar.kernels.tiles import BLOCK
 from asrstar.kernels.timing import stage
-from asrstar.kernels.types import Floats, Ints
+from asrstar.kernels.types import POSSIBLE, Floats, Ints
 
 Past = tuple[int, ...]  # for each token so far, the slot that holds its keys and values
 Text = tuple["Reading", Past, Sequence[int]]  # tokens that follow a past
@@ -46,15 +46,18 @@ class TextDecoder:
         """
         if not 0 < len(states) <= self.shape.max_source_positions:
             raise ValueError(f"{len(states)} frames are not a window")
+        boosts = np.zeros(len(states), np.float32) if boosts is None else boosts.astype(np.float32)
+        kept = np.flatnonzero(boosts > POSSIBLE)
+        sizes = np.diff(kept[1:], prepend=0, append=len(states))
         with stage("keys and values"):
-            shape, frames, strips = self.shape, len(states), packed(states, as_inputs=True)
+            shape, frames = self.shape, len(kept)
+            strips = packed(states if frames == len(states) else states[kept], as_inputs=True)
             memory = KeysAndValues.empty(
                 frames, shape.decoder_attention_heads, self.attention_width, shape.decoder_layers
             )
             for layer, *own in zip(self.weights.cross_keys_and_values, *memory):
                 fill_keys_and_values(layer, strips, frames, KeysAndValues(*own))
-        boosts = np.zeros(frames, np.float32) if boosts is None else boosts.astype(np.float32)
-        return Reading(self, boosts, memory, keeps_attention)
+        return Reading(self, boosts[kept], sizes, memory, keeps_attention)
 
     def read(self, texts: Sequence[Text]) -> list[Past]:
         """Each past with its tokens, in one pass. Texts of one reading should be neighbours."""
@@ -66,7 +69,7 @@ class TextDecoder:
                 for row, (reading, slot) in enumerate(_new_places(texts, pasts)):
                     reading.outputs[slot] = outputs[row]
                     if reading.keeps_attention:
-                        reading.attention[slot] = attention[row, : reading.frames]
+                        reading._keep_attention(slot, attention[row, : reading.frames])
             return pasts
 
     def likeliest(
@@ -131,17 +134,26 @@ class Reading:
     """The decoder's memory of one window, and of every token that it has read there."""
 
     def __init__(
-        self, decoder: TextDecoder, boosts: Floats, memory: KeysAndValues, keeps_attention: bool
+        self,
+        decoder: TextDecoder,
+        boosts: Floats,
+        sizes: Ints,
+        memory: KeysAndValues,
+        keeps_attention: bool,
     ) -> None:
+        """`sizes` say how many of the given states each of its own frames is for."""
         self.decoder, self.frames, self.keeps_attention = decoder, len(boosts), keeps_attention
         self.outputs: dict[int, Floats] = {}  # by slot: what the next token's logits come from
         self.attention: dict[int, Floats] = {}  # by slot: the timing heads' summed weights
-        self._memory, self._boosts, self._used = memory, boosts, 0
+        self._memory, self._boosts, self._sizes, self._used = memory, boosts, sizes, 0
         self._grow(_FIRST_SLOTS)
 
     def read(self, past: Past, tokens: Sequence[int]) -> Past:
         """Take in tokens that are already chosen, all in one pass."""
         return self.decoder.read([(self, past, tokens)])[0]
+
+    def _keep_attention(self, slot: int, weights: Floats) -> None:
+        self.attention[slot] = np.repeat(weights / self._sizes.astype(np.float32), self._sizes)
 
     def _new_slots(self, count: int) -> Past:
         if self._used + count > len(self._cache):

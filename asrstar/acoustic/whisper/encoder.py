@@ -2,12 +2,12 @@
 
 import functools
 import os
-from typing import NamedTuple
 
 import numpy as np
 import xxhash
 
 from asrstar.acoustic.whisper.checkpoint import Checkpoint
+from asrstar.acoustic.whisper.encoded import Encoded
 from asrstar.acoustic.whisper.encoder_graph import GraphEncoder
 from asrstar.acoustic.whisper.encoder_kernels import KernelEncoder
 from asrstar.errors import AsrstarError, excerpt
@@ -23,12 +23,6 @@ FRAME = 2 * STEP  # samples
 FRAME_SECONDS = FRAME / RATE
 # These forms of our dot product have not been timed as fast as ONNX Runtime's encoder.
 _UNPROVEN_FORMS = ("ARM sdot", "plain")
-
-
-class Encoded(NamedTuple):
-    states: Floats  # [frame, width]: what the decoder attends to
-    features: Floats  # [frame, 2 × width]: the last two layers' outputs, which a head takes
-    boosts: Floats  # [frame]: the logarithm of how many frames it stands for
 
 
 class Encoder:
@@ -48,11 +42,14 @@ class Encoder:
             cache.cached("encoder-digest", self._checkpoint.key, build, __file__).facts["digest"]
         )
 
-    def encode(self, samples: Floats, silence_stride: int | None = None) -> Encoded:
+    def encode(
+        self, samples: Floats, silence_stride: int | None = None, share: float = 1.0
+    ) -> Encoded:
         """A frame for each FRAME samples, or part of them.
 
         With a stride, silence follows to the window's end, as it always did in Whisper's training.
         Its frames are much alike, so one in so many is computed, and attention counts it so often.
+        Our own kernels thin the frames to a `share` of them.
         """
         frames = max(-(-len(samples) // FRAME), 1)
         if frames > self.most_frames:
@@ -65,7 +62,7 @@ class Encoder:
         with stage("features"):
             mel = log_mel(np.pad(samples, (0, len(places) * FRAME - len(samples))), self._bins)
         with stage("encoder"):
-            return Encoded(*self._network(mel, places, boosts), boosts)
+            return self._network(mel, places, boosts, share)
 
 
 def sampled_frames(first: int, stop: int, stride: int) -> tuple[Ints, Ints]:

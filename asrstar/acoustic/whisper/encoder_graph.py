@@ -3,6 +3,7 @@
 import numpy as np
 
 from asrstar.acoustic.whisper.checkpoint import Checkpoint
+from asrstar.acoustic.whisper.encoded import Encoded
 from asrstar.acoustic.whisper.onnx_graph import GraphWriter, load_graph
 from asrstar.kernels.types import Floats, Ints
 from asrstar.storage.arrays import Bundle
@@ -14,12 +15,13 @@ class GraphEncoder:
     ) -> None:
         self._session = load_graph(GraphWriter(checkpoint, in_floats), _write, device, __file__)
 
-    def __call__(self, mel: Floats, places: Ints, boosts: Floats) -> tuple[Floats, Floats]:
+    def __call__(self, mel: Floats, places: Ints, boosts: Floats, share: float = 1.0) -> Encoded:
+        """A graph keeps every frame, whatever the `share`."""
         # A bias on the scores would turn off the fast attention, so keys are repeated instead.
         copies = np.repeat(np.arange(len(places)), np.rint(np.exp(boosts)).astype(int))
         inputs = {"mel": mel, "positions": places, "copies": copies}
         states, features = self._session.run(["states", "features"], inputs)
-        return states, features
+        return Encoded(states, features, boosts)
 
 
 def _write(graph: GraphWriter) -> Bundle:

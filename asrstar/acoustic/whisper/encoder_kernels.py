@@ -7,15 +7,18 @@ import numpy as np
 from asrstar.acoustic.whisper import encoder_layers as kernels
 from asrstar.acoustic.whisper.attention import KeysAndValues, attend_strips, fill_keys_and_values
 from asrstar.acoustic.whisper.checkpoint import Checkpoint
+from asrstar.acoustic.whisper.encoded import Encoded
 from asrstar.acoustic.whisper.matrices import Converter, converted, stored_linear
+from asrstar.acoustic.whisper.thinning import means_of, runs_of
 from asrstar.kernels.lanes import aligned, padded
 from asrstar.kernels.linear import Linear
 from asrstar.kernels.panels import PANEL, empty_panels, packed, padded_to
 from asrstar.kernels.tiles import BLOCK
-from asrstar.kernels.types import Floats, Ints
+from asrstar.kernels.types import IMPOSSIBLE, Floats, Ints
 from asrstar.storage.arrays import Bundle
 
 _STRIPS_AT_ONCE = 4  # share each read of a matrix
+_EARLY_PART = 6  # the first of so many parts of the layers gets every frame
 
 
 class _Layer(NamedTuple):
@@ -47,24 +50,41 @@ class KernelEncoder:
             for at, norms in enumerate(arrays["norms"])
         ]
 
-    def __call__(self, mel: Floats, places: Ints, boosts: Floats) -> tuple[Floats, Floats]:
-        """The states and the features. Each pair of mel frames has a place and a boost."""
-        frames, width, arrays = len(mel) // 2, self._shape.d_model, self._arrays
-        room = self._room(boosts)
+    def __call__(self, mel: Floats, places: Ints, boosts: Floats, share: float = 1.0) -> Encoded:
+        """Each pair of mel frames has a place and a boost. Later layers get a `share` of them."""
+        width, room = self._shape.d_model, self._room(boosts)
         values = self._convolved(mel, places, room.tile)
+        early = min(max(len(self._layers) // _EARLY_PART, 1), len(self._layers) - 1)
+        for layer in self._layers[:early]:
+            self._add_layer(layer, values, room)
+        if share == 1:
+            states, features = self._outputs(self._layers[early:], values, room)
+            return Encoded(states[: len(boosts), :width], features[: len(boosts)], boosts)
+        firsts = runs_of(values, boosts, share)
+        sizes = np.diff(firsts, append=len(boosts))
+        thinned = np.full_like(boosts, IMPOSSIBLE)
+        thinned[firsts] = boosts[firsts] + np.log(sizes)
+        values, room = means_of(values, firsts, sizes), self._room(thinned[firsts])
+        states, features = self._outputs(self._layers[early:], values, room)
+        rows = np.repeat(np.arange(len(firsts)), sizes)
+        return Encoded(states[rows, :width], features[rows], thinned)
+
+    def _outputs(self, layers: list[_Layer], values: Floats, room: _Room) -> tuple[Floats, Floats]:
+        """The states and the features, after these last layers."""
+        width = self._shape.d_model
         states = aligned((len(values) * PANEL, values.shape[1]), None)
         features = aligned((len(states), width + values.shape[1]), None)
 
         def norm_into(out: Floats, norm: str, column: int = 0) -> None:
-            kernels.norm_into_rows(values, arrays[norm], width, room.tile, out, column)
+            kernels.norm_into_rows(values, self._arrays[norm], width, room.tile, out, column)
 
-        for layer in self._layers[:-1]:
+        for layer in layers[:-1]:
             self._add_layer(layer, values, room)
         norm_into(features, "plain norm")
-        self._add_layer(self._layers[-1], values, room)
+        self._add_layer(layers[-1], values, room)
         norm_into(features, "plain norm", width)
         norm_into(states, "norm")
-        return states[:frames, :width], features[:frames, : 2 * width]
+        return states, features[:, : 2 * width]
 
     def _room(self, boosts: Floats) -> _Room:
         frames = len(boosts)

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from asrstar.acoustic.whisper.encoder import FRAME, FRAME_SECONDS, Encoded, Encoder
+from asrstar.acoustic.whisper.encoded import Encoded
+from asrstar.acoustic.whisper.encoder import FRAME, FRAME_SECONDS, Encoder
 from asrstar.acoustic.whisper.scout_head import Hearing
 from asrstar.kernels.types import Floats
 from asrstar.pipeline.transcription.conditioning import conditioned
@@ -21,6 +22,7 @@ class Passage:
     start: int  # the recording's frame
     speech: Floats  # [frame] probabilities
     hearing: Hearing | None  # None if there is no scout
+    frame_share: float = 1.0  # that the encoder keeps. A part that is read again keeps all
     _states: dict[tuple[Encoder, int], States] = field(default_factory=dict)
 
     @property
@@ -33,8 +35,9 @@ class Passage:
 
     def states(self, encoder: Encoder, padding: int) -> States:
         """With so many frames of silence after it, if they fit. No states are made twice."""
+        padding = padding_for(self.frames, padding)
         if (encoder, padding) not in self._states:
-            states, _, boosts = _encoded(encoder, self.samples, padding)
+            states, _, boosts = _encoded(encoder, self.samples, padding, self.frame_share)
             self._states[encoder, padding] = States(states, boosts)
         return self._states[encoder, padding]
 
@@ -51,16 +54,23 @@ class Passage:
         )
 
 
-def hear(samples: Floats, start: int, scout: Scout | None, padding: int) -> Passage:
+def hear(
+    samples: Floats, start: int, scout: Scout | None, padding: int, frame_share: float = 1.0
+) -> Passage:
     frames = -(-len(samples) // FRAME)
     if not frames or np.ptp(samples) <= TUNING.silence:
         return Passage(samples, start, np.zeros(frames, np.float32), None)
     if scout is None:
-        return Passage(samples, start, _speech_by_level(samples, frames), None)
-    states, features, boosts = _encoded(scout.encoder, samples, padding)
+        return Passage(samples, start, _speech_by_level(samples, frames), None, frame_share)
+    padded = padding_for(frames, padding)
+    states, features, boosts = _encoded(scout.encoder, samples, padded, frame_share)
     hearing = scout.head.hear(features[: frames + padding]).between(0, frames)
-    known = {(scout.encoder, padding): States(states, boosts)}
-    return Passage(samples, start, hearing.speech, hearing, known)
+    known = {(scout.encoder, padded): States(states, boosts)}
+    return Passage(samples, start, hearing.speech, hearing, frame_share, known)
+
+
+def padding_for(frames: int, wanted: int) -> int:
+    return WHOLE_WINDOW if frames < TUNING.shortest_encoding else wanted
 
 
 def seconds_of(frame: int) -> float:
@@ -71,12 +81,13 @@ def frame_of(seconds: float | None) -> int:
     return round((seconds or 0) / FRAME_SECONDS)
 
 
-def _encoded(encoder: Encoder, samples: Floats, padding: int) -> Encoded:
+def _encoded(encoder: Encoder, samples: Floats, padding: int, frame_share: float) -> Encoded:
     frames, stride = -(-len(samples) // FRAME), None
-    if padding == WHOLE_WINDOW or frames < TUNING.shortest_encoding:
+    if padding == WHOLE_WINDOW:
         padding, stride = TUNING.near_silence, TUNING.encoded_stride
     size = min(frames + padding, encoder.most_frames) * FRAME
-    return encoder.encode(conditioned(np.pad(samples, (0, size - len(samples)))), stride)
+    share = frame_share if frames >= TUNING.shortest_encoding else 1.0
+    return encoder.encode(conditioned(np.pad(samples, (0, size - len(samples)))), stride, share)
 
 
 def _speech_by_level(samples: Floats, frames: int) -> Floats:

@@ -43,7 +43,7 @@ class Whisper:
         and writes a short answer as if it were the start of a sentence.
         """
         values, boosts = states
-        if len(values) < min(TUNING.short, self.encoder.most_frames) and not boosts.any():
+        if np.exp(boosts).sum().round() < min(TUNING.short, self.encoder.most_frames):
             places, counts = sampled_frames(len(values), len(self._silence), TUNING.stored_stride)
             values = np.concatenate([values, self._silence[places]])
             boosts = np.concatenate([boosts, np.log(counts)])

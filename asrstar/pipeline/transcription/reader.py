@@ -31,7 +31,8 @@ class WindowReader:
 
     def hear(self, window: Window) -> HeardWindow:
         padding = self.request.padding
-        passage = hear(window.samples, window.start, self.scout, padding)
+        share = self.request.settings.frame_share
+        passage = hear(window.samples, window.start, self.scout, padding, share)
         if not has_speech(passage, self.model, padding):
             return HeardWindow(passage, window.cut, [])
         phrases = phrases_of(passage, window.cut, self.model, self.languages, padding)

@@ -11,10 +11,10 @@ from asrstar.pipeline.transcription.check import (
     without_frayed_edges,
 )
 from asrstar.pipeline.transcription.detect import FrameSpan
-from asrstar.pipeline.transcription.encode import WHOLE_WINDOW
+from asrstar.pipeline.transcription.encode import WHOLE_WINDOW, padding_for
 from asrstar.pipeline.transcription.join import run_together
 from asrstar.pipeline.transcription.models import Whisper
-from asrstar.pipeline.transcription.transcript import Transcript
+from asrstar.pipeline.transcription.transcript import FoundWord, Transcript
 from asrstar.pipeline.transcription.tuning import TUNING
 
 SecondOpinion = Callable[[], Whisper]  # loads a larger model, at the first call
@@ -41,12 +41,18 @@ def completed(
     if first.passage.frames >= TUNING.enough_context:
         transcript = transcript._replace(words=uncontradicted(transcript.words))
     plain = replace(request, nbest=None, prompt="")
+    tried = set[tuple[Whisper, int, int, int]]()
     for retry in _retries(first, request, second_opinion):
         spans = _open_spans(transcript, first, until, TUNING.least_retried)
         if not spans:
             break
         for span in spans:
-            transcript = yield from _with_span_read(transcript, span, retry(), plain)
+            attempt = _around(span, transcript, retry())
+            passage = attempt.passage
+            padding = padding_for(passage.frames, attempt.padding)
+            if (attempt.model, passage.start, passage.stop, padding) not in tried:
+                tried.add((attempt.model, passage.start, passage.stop, padding))
+                transcript = _with_found(transcript, span, (yield from checked(attempt, plain)))
     gaps = _open_spans(transcript, first, until, TUNING.least_gap)
     transcript = transcript._replace(words=without_frayed_edges(transcript.words, gaps))
     return transcript._replace(gaps=_open_spans(transcript, first, until, TUNING.least_gap))
@@ -75,16 +81,21 @@ def _open_spans(
     return [span for span in spans if span.first < until - TUNING.word_margin]
 
 
-def _with_span_read(
-    transcript: Transcript, span: FrameSpan, attempt: Attempt, request: Request
-) -> Work[Transcript]:
+def _sides_of(span: FrameSpan, transcript: Transcript) -> tuple[list[FoundWord], list[FoundWord]]:
     before = [word for word in transcript.words if word.first < span.first]
-    after = transcript.words[len(before) :]
+    return before, list(transcript.words[len(before) :])
+
+
+def _around(span: FrameSpan, transcript: Transcript, attempt: Attempt) -> Attempt:
+    before, after = _sides_of(span, transcript)
     first = max([span.first - TUNING.retry_margin, *(word.stop for word in before[-1:])])
     stop = min([span.stop + TUNING.retry_margin, *(word.first for word in after[:1])])
-    passage = attempt.passage.between(first, stop)
-    found = yield from checked(attempt._replace(passage=passage), request)
+    return attempt._replace(passage=attempt.passage.between(first, stop))
+
+
+def _with_found(transcript: Transcript, span: FrameSpan, found: Transcript) -> Transcript:
     if found.confidence() < TUNING.least_confidence:
         return transcript
+    before, after = _sides_of(span, transcript)
     words = run_together(before, found.words, heard_both=True)
     return transcript._replace(words=run_together(words, after, heard_both=False))
