@@ -15,7 +15,7 @@ __all__ = ["AsrstarError", "Recognizer", "Result", "Segment", "Session", "Word",
 
 
 def __getattr__(name: str) -> Any:
-    """`Recognizer` brings in Numba, which `asrstar --help` should not wait for."""
+    """`Recognizer` brings in NumPy and LLVM, which `asrstar --help` should not wait for."""
     if name == "__version__":
         return importlib.import_module("importlib.metadata").version("asrstar")
     if name in ("Recognizer", "Session"):

@@ -40,10 +40,9 @@ def _would_gain(options: Options) -> bool:
     is_plain = not (options.model or options.tokens or options.is_closed)
     if not is_plain or options.search != "block" or options.cores < 2:
         return False
-    from asrstar.kernels.jit import folder_of
     from asrstar.search.block import astar
 
-    return not folder_of(Path(astar.__file__)).exists() and cache.can_write(cache.folder())
+    return not cache.folder_for(astar.__file__).exists() and cache.can_write(cache.folder())
 
 
 def rehearse() -> None:

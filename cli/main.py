@@ -116,7 +116,7 @@ def show_messages() -> None:
 @click.version_option(package_name="asrstar", prog_name="asrstar")
 def main() -> None:
     """Offline speech recognition by A* search."""
-    # Numba's imports make many objects and no garbage. Looking for it costs a tenth of a short run.
+    # Imports make many objects and no garbage. Looking for it costs a tenth of a short run.
     gc.set_threshold(400_000)
     atexit.register(gc.freeze)
     show_messages()

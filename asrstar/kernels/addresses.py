@@ -3,11 +3,10 @@
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
+from asrstar.kernels.jit import intrinsic
 from asrstar.kernels.lanes import address_of, call
+from asrstar.kernels.on_demand import cgutils, types
 
 CACHE_LINE = 16  # floats
 

@@ -7,19 +7,17 @@ from typing import Any
 
 import numpy as np
 from llvmlite import binding, ir
-from numba import config
 
 from asrstar.errors import log
 from asrstar.kernels import dot_products
 from asrstar.kernels.dot_products import FORMS, PLAIN, DotForm
-from asrstar.kernels.lanes import FEATURES
+from asrstar.kernels.target import CPU, FEATURES, target_machine
 from asrstar.kernels.tiles import BLOCK, RECORD, SCALE, START, Tile, write_tile
 from asrstar.kernels.types import Floats, Ints
 from asrstar.kernels.vectors import LANES
 from asrstar.storage import cache
 from asrstar.storage.arrays import Bundle
 
-_CPU = binding.get_host_cpu_name() if config.CPU_NAME is None else config.CPU_NAME
 _PLAIN_WORDS = """
 declare i32 @llvm.vector.reduce.add.v16i32(<16 x i32>)
 define i32 @product(<16 x i8> %left, <16 x i8> %right) {
@@ -39,7 +37,7 @@ def chosen_form() -> DotForm:
     def check() -> Bundle:
         return Bundle({"name": first_sound(available_forms()).name}, {})
 
-    name = cache.cached("form", cache.content_key(_CPU, FEATURES), check, __file__).facts["name"]
+    name = cache.cached("form", cache.content_key(CPU, FEATURES), check, __file__).facts["name"]
     return next(form for form in FORMS if form.name == name)
 
 
@@ -49,16 +47,9 @@ def available_forms() -> list[DotForm]:
     So it is given a dot product in plain words, to see whether it uses the instruction.
     """
     present = FEATURES.split(",")
-    if "sdot" in _machine().emit_assembly(binding.parse_assembly(_PLAIN_WORDS)):
+    if "sdot" in target_machine().emit_assembly(binding.parse_assembly(_PLAIN_WORDS)):
         present.append("+dotprod")
     return [form for form in FORMS if all(f"+{name}" in present for name in form.features)]
-
-
-def _machine() -> Any:
-    binding.initialize_native_target()
-    binding.initialize_native_asmprinter()
-    target = binding.Target.from_triple(binding.get_process_triple())
-    return target.create_target_machine(_CPU, FEATURES, jit=True)
 
 
 def first_sound(forms: Sequence[DotForm]) -> DotForm:
@@ -80,7 +71,7 @@ def first_sound(forms: Sequence[DotForm]) -> DotForm:
 
 def sums_by(form: DotForm, weights: Ints, inputs: Ints) -> Floats:
     """[weight, input] dot products of LANES blocks of each, which are rounded already."""
-    with binding.create_mcjit_compiler(lone_tile(form), _machine()) as engine:
+    with binding.create_mcjit_compiler(lone_tile(form), target_machine()) as engine:
         engine.finalize_object()
         run = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)(engine.get_function_address("tile"))
         totals = np.ascontiguousarray(weights.reshape(LANES, 2, -1).sum(axis=2).T, np.int32)

@@ -1,128 +1,90 @@
-"""How kernels are compiled and cached."""
+"""Marks the functions that Numba compiles. A kernel's machine code is kept in the cache."""
 
-import contextlib
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Hashable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
-import llvmlite
-import numba
-from numba.core.caching import CompileResultCacheImpl, FunctionCache
+import numpy as np
 
-from asrstar.kernels.steps import StepCompiler
-from asrstar.kernels.stored import StoredKernel
-from asrstar.storage import cache, sources, waiting
+from asrstar.kernels.machine_code import Entry, linked, toolchain_key
+from asrstar.kernels.on_demand import compiling
+from asrstar.storage import cache, sources
+from asrstar.storage.arrays import Bundle
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-# Kernels never allocate, so they need no reference counts, which cost more than the search itself.
-_OPTIONS = {
-    "_nrt": False,
-    "error_model": "numpy",
-    "fastmath": {"nnan", "nsz", "contract"},
-    "no_cfunc_wrapper": True,
-}
-_STRICT = _OPTIONS | {"fastmath": False}
-_COMPILER = f"numba-{numba.__version__}-{llvmlite.__version__}"
-
-
-def folder_of(path: Path) -> Path:
-    """Where the kernels of this source file are cached.
-
-    Numba notices a change only in a kernel's own file, but builds in the steps, constants and
-    record types of others. The folder changes with every file that it could have them from.
-    """
-    return cache.subfolder(f"kernels-{sources.key_of(path)}") / _COMPILER
-
-
-class _Locator:
-    """Where a kernel is kept. Numba's own locators refuse a folder that cannot be written."""
-
-    def __init__(self, function: Any, path: str) -> None:
-        self._py_file, self._line = path, function.__code__.co_firstlineno
-
-    @classmethod
-    def from_function(cls, function: Any, path: str) -> "_Locator":
-        return cls(function, path)
-
-    def get_cache_path(self) -> str:
-        return str(folder_of(Path(self._py_file)))
-
-    def get_source_stamp(self) -> str:
-        return sources.key_of(Path(self._py_file))
-
-    def get_disambiguator(self) -> str:
-        return str(self._line)
-
-    def ensure_cache_path(self) -> None:
-        if not cache.can_write(Path(self.get_cache_path())):
-            raise PermissionError
-
-
-class _Located(CompileResultCacheImpl):
-    _locator_classes = (_Locator,)
-
-    def reduce(self, compiled: Any) -> StoredKernel:
-        return StoredKernel.of(compiled)
-
-    def rebuild(self, context: Any, stored: StoredKernel) -> Any:
-        return stored.loaded(context)
-
-
-class _KernelCache(FunctionCache):
-    _impl_class = _Located
-
-    def __init__(self, function: Any) -> None:
-        super().__init__(function)
-        self._compiling = contextlib.ExitStack()  # from a miss until its result is saved
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        # Numba's own version first imports all that a compiler needs: a third of our start-up.
-        cache.note_use(Path(self._cache_path).parent)
-        try:
-            loaded = self._load_overload(signature, context)
-        except Exception:  # a damaged file can raise anything
-            loaded = None
-            with contextlib.suppress(OSError):
-                self.flush()
-        if loaded is None:
-            cache.announce_compiling()
-            self._compiling.enter_context(waiting.shown())
-        return loaded
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        self._compiling.close()
-        with contextlib.suppress(OSError):  # a full disk only costs the next run time
-            super().save_overload(signature, compiled)
+_AS_IN_NUMPY: dict[type, type] = {int: np.int64, float: np.float64, bool: np.bool_}
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. It releases the GIL, and its code is cached."""
-    return _cached(function, _OPTIONS)
+    """Compile a function that Python calls, with no keywords. It releases the GIL."""
+    return cast(Function, _Kernel(function, is_strict=False))
 
 
 def inline(function: Function) -> Function:
-    """Compile a step into the kernels that call it. Python must not call it."""
-    return _built_in(function, _OPTIONS)
+    """Compile a step into the kernels that call it. Python cannot call it."""
+    return cast(Function, _Marked(lambda: compiling.step_type(function, is_strict=False)))
 
 
 def strict_kernel(function: Function) -> Function:
     """A `kernel` whose floats are rounded just as written, and so alike on every CPU."""
-    return _cached(function, _STRICT)
+    return cast(Function, _Kernel(function, is_strict=True))
 
 
 def strict_inline(function: Function) -> Function:
     """A step of a `strict_kernel`."""
-    return _built_in(function, _STRICT)
+    return cast(Function, _Marked(lambda: compiling.step_type(function, is_strict=True)))
 
 
-def _cached(function: Function, options: dict[str, Any]) -> Function:
-    compiled = numba.njit(nogil=True, **options)(function)
-    if not numba.config.DISABLE_JIT:
-        compiled._cache = _KernelCache(function)
-    return compiled
+def intrinsic(function: Callable[..., Any]) -> Any:
+    """A step that writes its own LLVM code, as with Numba's decorator of this name."""
+    return _Marked(lambda: compiling.intrinsic_type(function))
 
 
-def _built_in(function: Function, options: dict[str, Any]) -> Function:
-    own = {"forceinline": True, "no_cpython_wrapper": True, "pipeline_class": StepCompiler}
-    return numba.njit(**own, **options)(function)
+class _Marked:
+    """Numba asks for its type when it meets it in a kernel."""
+
+    def __init__(self, make_type: Callable[[], Any]) -> None:
+        self._make_type = make_type
+
+    @functools.cached_property
+    def _numba_type_(self) -> Any:
+        return self._make_type()
+
+
+class _Kernel(_Marked):
+    def __init__(self, function: Callable[..., Any], is_strict: bool) -> None:
+        super().__init__(lambda: compiling.kernel_type(function, is_strict))
+        self._function = function
+        self._entries: dict[Hashable, Entry] = {}
+
+    def __call__(self, *arguments: Any) -> Any:
+        kinds = tuple(map(_kind_of, arguments))
+        if (entry := self._entries.get(kinds)) is None:
+            entry = self._entries[kinds] = linked(self._machine_code(kinds, arguments))
+        return entry(None, arguments, None)
+
+    def _machine_code(self, kinds: Hashable, arguments: tuple[Any, ...]) -> Bundle:
+        """It builds in the steps, constants and record types of all that its file imports."""
+
+        def build() -> Bundle:
+            cache.announce_compiling()
+            code: Bundle = compiling.machine_code(self, arguments)
+            return code
+
+        compiler = sources.key_of(Path(__file__).with_name("compiling.py"))
+        key = cache.content_key(toolchain_key(), compiler, self._function.__qualname__, repr(kinds))
+        return cache.cached("kernel", key, build, self._function.__code__.co_filename)
+
+
+def _kind_of(value: Any) -> object:
+    """Values of one kind have one type in Numba. Machine code takes that on trust."""
+    if isinstance(value, np.ndarray):
+        flags = value.flags
+        layout = "C" if flags.c_contiguous else "F" if flags.f_contiguous else "any"
+        return value.dtype, value.ndim, layout, flags.writeable
+    if isinstance(value, tuple):
+        return type(value), *map(_kind_of, value)
+    if isinstance(value, np.void):
+        return value.dtype
+    return _AS_IN_NUMPY.get(type(value), type(value))

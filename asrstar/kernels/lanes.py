@@ -7,21 +7,16 @@ row must have room for a whole vector from the index on, which `padded` provides
 """
 
 import math
-import operator
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import config, float32, types
-from numba.core import cgutils
-from numba.core.codegen import get_host_cpu_features
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
 
-from asrstar.kernels.jit import inline
+from asrstar.kernels.jit import inline, intrinsic
+from asrstar.kernels.on_demand import cgutils, lane_types, types
+from asrstar.kernels.target import FEATURES
 from asrstar.kernels.types import Floats
 
-FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 WIDTH = 16 if "+avx512f" in FEATURES else 8  # any wider, and the hot loops run out of registers
 _CACHE_LINE = 16  # values
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
@@ -45,19 +40,8 @@ def aligned(shape: tuple[int, ...], fill: float | None = 0.0) -> Floats:
     return spare[skip : skip + size].reshape(shape)
 
 
-class LanesType(types.Type):
-    def __init__(self, width: int) -> None:
-        super().__init__(name=f"Lanes{width}")
-        self.width = width
-
-
-_lanes = LanesType(WIDTH)
-
-
-@register_model(LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: LanesType) -> None:
-        super().__init__(manager, kind, ir.VectorType(ir.FloatType(), kind.width))
+def lanes_type(width: int = WIDTH) -> Any:
+    return lane_types.LanesType(width)
 
 
 def address_of(context: Any, builder: Any, kinds: Any, arguments: Any, item: Any = _FLOATS) -> Any:
@@ -99,42 +83,42 @@ def as_vectors(context: Any, builder: Any, signature: Any, arguments: Any) -> li
     width = signature.return_type.width
     return [
         value
-        if isinstance(kind, LanesType)
-        else repeated(builder, context.cast(builder, value, kind, float32), width)
+        if isinstance(kind, lane_types.LanesType)
+        else repeated(builder, context.cast(builder, value, kind, types.float32), width)
         for value, kind in zip(arguments, signature.args)
     ]
 
 
 def _is_rows(array: Any) -> bool:
     """In an array of integers, a vector is only so many bits."""
-    return array.dtype in (float32, types.int32) and array.layout == "C"
+    return array.dtype in (types.float32, types.int32) and array.layout == "C"
 
 
-def loader(kind: LanesType) -> Any:
+def loader(width: int) -> Any:
     @intrinsic
     def load(_: Any, array: Any, index: Any) -> Any:
         """The values of an array that start at an index tuple."""
 
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            vector = context.get_value_type(kind)
+            vector = context.get_value_type(signature.return_type)
             address = address_of(context, builder, signature.args, arguments, vector)
             return builder.load(address, align=4, typ=vector)
 
-        return (kind(array, index), emit) if _is_rows(array) else None
+        return (lanes_type(width)(array, index), emit) if _is_rows(array) else None
 
     return load
 
 
-def splatter(kind: LanesType) -> Any:
+def splatter(width: int) -> Any:
     @intrinsic
     def splat(_: Any, value: Any) -> Any:
         """One number in every lane."""
-        return kind(float32), lambda *given: as_vectors(*given)[0]
+        return lanes_type(width)(types.float32), lambda *given: as_vectors(*given)[0]
 
     return splat
 
 
-load, splat = loader(_lanes), splatter(_lanes)
+load, splat = loader(WIDTH), splatter(WIDTH)
 
 
 @intrinsic
@@ -144,21 +128,6 @@ def store(_: Any, array: Any, index: Any, values: Any) -> Any:
         builder.store(arguments[2], address, align=4)
 
     return (types.none(array, index, values), emit) if _is_rows(array) else None
-
-
-def _define_operator(symbol: Any, instruction: str) -> None:
-    """Its rounding is as strict as the kernel that uses it. The right side may be a number."""
-
-    @infer_global(symbol)
-    class _Typing(AbstractTemplate):
-        def generic(self, kinds: Any, _: Any) -> Any:
-            left, right = kinds
-            fits = isinstance(left, LanesType) and (right == left or right in types.number_domain)
-            return left(left, right) if fits else None
-
-    @lower_builtin(symbol, LanesType, types.Any)
-    def _(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return getattr(builder, instruction)(*as_vectors(context, builder, signature, arguments))
 
 
 def _chosen(builder: Any, comparison: str, left: Any, right: Any) -> Any:
@@ -188,7 +157,7 @@ def _reducer(combine: Any) -> Any:
                 vector = combine(builder, *halves(builder, vector))
             return builder.extract_element(vector, ir.IntType(32)(0))
 
-        return float32(values), emit
+        return types.float32(values), emit
 
     return reduce
 
@@ -197,10 +166,6 @@ maximum = _chooser(">")
 minimum = _chooser("<")
 largest = _reducer(lambda builder, left, right: _chosen(builder, ">", left, right))
 total = _reducer(lambda builder, left, right: builder.fadd(left, right))
-_define_operator(operator.add, "fadd")
-_define_operator(operator.sub, "fsub")
-_define_operator(operator.mul, "fmul")
-_define_operator(operator.truediv, "fdiv")
 
 
 def _integers_like(vector: Any) -> Any:
@@ -240,7 +205,7 @@ def _power_of_two(_: Any, values: Any) -> Any:
         biased = builder.fptosi(builder.fadd(arguments[0], _FLOATS([127.0] * WIDTH)), _INTEGERS)
         return builder.bitcast(builder.shl(biased, _INTEGERS([23] * WIDTH)), _FLOATS)
 
-    return _lanes(_lanes), emit
+    return lanes_type()(lanes_type()), emit
 
 
 @inline

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 from llvmlite import binding, ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from asrstar.kernels import lanes
-from asrstar.kernels.lanes import FEATURES, call
+from asrstar.kernels.jit import intrinsic
+from asrstar.kernels.lanes import call
+from asrstar.kernels.on_demand import cgutils, types
+from asrstar.kernels.target import FEATURES
 from asrstar.kernels.types import Bools, Ints
-from asrstar.kernels.vectors import LANES, VECTOR
+from asrstar.kernels.vectors import LANES, vector_type
 
 GROUP = 2 * LANES  # outputs that are summed side by side
 ENTRIES, LARGEST_ENTRY = 16, 31
@@ -106,10 +106,10 @@ def sum_entries(_: Any, signs: Any, group: Any, tables: Any, row: Any) -> Any:
             builder.store(builder.add(builder.load(highs), builder.lshr(more, shorts(8))), highs)
         high = builder.load(highs)
         low = builder.sub(builder.load(pairs), builder.shl(high, shorts(8)))
-        floats = [builder.uitofp(x, context.get_value_type(VECTOR)) for x in (low, high)]
+        floats = [builder.uitofp(x, context.get_value_type(vector_type())) for x in (low, high)]
         return context.make_tuple(builder, signature.return_type, floats)
 
-    return types.UniTuple(VECTOR, 2)(signs, group, tables, row), emit
+    return types.UniTuple(vector_type(), 2)(signs, group, tables, row), emit
 
 
 @intrinsic
@@ -120,7 +120,7 @@ def load_levels(_: Any, levels: Any, index: Any) -> Any:
         kind = ir.VectorType(_BYTE, LANES)
         address = lanes.address_of(context, builder, signature.args, given, kind)
         return builder.sitofp(
-            builder.load(address, align=1, typ=kind), context.get_value_type(VECTOR)
+            builder.load(address, align=1, typ=kind), context.get_value_type(vector_type())
         )
 
-    return VECTOR(levels, index), emit
+    return vector_type()(levels, index), emit

@@ -3,9 +3,9 @@
 from typing import Any
 
 from llvmlite import ir
-from numba.extending import intrinsic
 
-from asrstar.kernels.vectors import LANES, VECTOR
+from asrstar.kernels.jit import intrinsic
+from asrstar.kernels.vectors import LANES, vector_type
 
 _WORDS = ir.VectorType(ir.IntType(32), LANES)
 _HIGH_HALF, _HALF_BITS, _HALF_A_STEP = _WORDS(-1 << 16), _WORDS(16), _WORDS(1 << 15)
@@ -18,7 +18,7 @@ def paired(_: Any, first: Any, second: Any) -> Any:
         both = builder.or_(builder.and_(high, _HIGH_HALF), builder.lshr(low, _HALF_BITS))
         return builder.bitcast(both, given[0].type)
 
-    return VECTOR(VECTOR, VECTOR), emit
+    return vector_type()(vector_type(), vector_type()), emit
 
 
 def _part(instruction: str, operand: Any) -> Any:
@@ -28,7 +28,7 @@ def _part(instruction: str, operand: Any) -> Any:
             bits = getattr(builder, instruction)(builder.bitcast(given[0], _WORDS), operand)
             return builder.bitcast(bits, given[0].type)
 
-        return VECTOR(VECTOR), emit
+        return vector_type()(vector_type()), emit
 
     return part_of
 

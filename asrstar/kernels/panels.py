@@ -11,13 +11,12 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from asrstar.kernels import lanes, tiles
 from asrstar.kernels.forms import chosen_form
-from asrstar.kernels.jit import strict_inline, strict_kernel
+from asrstar.kernels.jit import intrinsic, strict_inline, strict_kernel
 from asrstar.kernels.lanes import aligned, padded
+from asrstar.kernels.on_demand import types
 from asrstar.kernels.rounding import round_inputs, round_row, round_weights
 from asrstar.kernels.tiles import BLOCK, RECORD
 from asrstar.kernels.types import Floats, Ints

@@ -9,17 +9,26 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from asrstar.kernels import dot_products, lanes
 from asrstar.kernels.dot_products import OFFSET
 from asrstar.kernels.forms import chosen_form
-from asrstar.kernels.jit import strict_inline
+from asrstar.kernels.jit import intrinsic, strict_inline
 from asrstar.kernels.lanes import largest, maximum, store, total
+from asrstar.kernels.on_demand import types
 from asrstar.kernels.tiles import BLOCK, SCALE, START
 from asrstar.kernels.types import Floats, Ints
-from asrstar.kernels.vectors import LANES, ROUNDER, VECTOR, Vector, absolute, fma, load, splat, sqrt
+from asrstar.kernels.vectors import (
+    LANES,
+    ROUNDER,
+    Vector,
+    absolute,
+    fma,
+    load,
+    splat,
+    sqrt,
+    vector_type,
+)
 
 HALF = BLOCK // 2
 _LENGTH = 178  # rounding adds at most √32 / 2, and 180.9² < 2¹⁵
@@ -47,7 +56,7 @@ def _joiner(of_weights: bool) -> Any:
             joined = _joined(builder, quarters, 0 if of_weights else chosen_form().offset)
             return builder.bitcast(joined, quarters[0].type)
 
-        return VECTOR(*[VECTOR] * 4), emit
+        return vector_type()(*[vector_type()] * 4), emit
 
     return words
 
@@ -61,7 +70,7 @@ def _starts(_: Any, low: Any, high: Any) -> Any:
         whole = (builder.fptosi(value, ir.VectorType(_INT, LANES)) for value in totals)
         return builder.bitcast(dot_products.starts(builder, chosen_form(), *whole), totals[0].type)
 
-    return VECTOR(VECTOR, VECTOR), emit
+    return vector_type()(vector_type(), vector_type()), emit
 
 
 @intrinsic
@@ -73,7 +82,7 @@ def _store_record(_: Any, records: Any, index: Any, low: Any, high: Any, scale: 
         builder.store(words, builder.bitcast(start, words.type.as_pointer()), align=4)
         builder.store(builder.bitcast(given[4], _INT), builder.gep(start, [_INT(SCALE)]))
 
-    return types.none(records, index, VECTOR, VECTOR, types.float32), emit
+    return types.none(records, index, vector_type(), vector_type(), types.float32), emit
 
 
 @strict_inline

@@ -10,12 +10,12 @@ A tile's columns are always a panel. Its rows are a panel too, or lie one after 
 from typing import Any, NamedTuple
 
 from llvmlite import ir
-from numba.core import cgutils
 
 from asrstar.kernels import dot_products
 from asrstar.kernels.addresses import CACHE_LINE, write_prefetch
 from asrstar.kernels.dot_products import DotForm
 from asrstar.kernels.lanes import call, repeated
+from asrstar.kernels.on_demand import cgutils
 from asrstar.kernels.vectors import LANES
 
 BLOCK = 64

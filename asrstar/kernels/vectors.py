@@ -6,10 +6,9 @@ They take the operators, `store`, `maximum`, `minimum`, `largest` and `total` of
 from typing import Any
 
 from llvmlite import ir
-from numba.extending import intrinsic
 
 from asrstar.kernels import lanes
-from asrstar.kernels.jit import strict_inline
+from asrstar.kernels.jit import intrinsic, strict_inline
 from asrstar.kernels.lanes import WIDTH, maximum
 from asrstar.kernels.types import Floats
 
@@ -19,8 +18,11 @@ LOG2_E, LN_2 = 1.4426950408889634, 0.6931471805599453
 _FAINTEST = -40.0  # powers of two. Any fainter, and squares would be subnormal, which is slow
 
 Vector = Any  # for annotations
-VECTOR = lanes.LanesType(LANES)
-load, splat = lanes.loader(VECTOR), lanes.splatter(VECTOR)
+load, splat = lanes.loader(LANES), lanes.splatter(LANES)
+
+
+def vector_type() -> Any:
+    return lanes.lanes_type(LANES)
 
 
 def _of_llvm(name: str) -> Any:
@@ -58,7 +60,7 @@ def _doubled(_: Any, values: Any, times: Any) -> Any:
         scaled = builder.add(bits, builder.shl(count, integers(23)))
         return builder.bitcast(scaled, arguments[0].type)
 
-    return VECTOR(VECTOR, VECTOR), emit
+    return vector_type()(vector_type(), vector_type()), emit
 
 
 @strict_inline

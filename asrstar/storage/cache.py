@@ -131,13 +131,17 @@ def source_key() -> str:
     return sources.key_of(*makers)
 
 
+def folder_for(maker: str | None) -> Path:
+    return subfolder(f"compiled-{sources.key_of(Path(maker)) if maker else source_key()}")
+
+
 def cached(kind: str, key: str, build: Callable[[], Bundle], maker: str | None = None) -> Bundle:
     """The bundle stored under this key, built first if it is missing or damaged.
 
     `maker` is a source file that, with what it imports, is all the code that `build` runs. The
     bundle then outlasts changes to the rest.
     """
-    home = subfolder(f"compiled-{sources.key_of(Path(maker)) if maker else source_key()}")
+    home = folder_for(maker)
     note_use(home)
     path = home / f"{kind}-{key}"
     with contextlib.suppress(AsrstarError):

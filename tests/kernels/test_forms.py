@@ -9,7 +9,7 @@ import pytest
 from helpers import EXAMPLE
 from tiny_whisper import make_checkpoint
 
-from asrstar.kernels.lanes import FEATURES
+from asrstar.kernels.target import FEATURES
 
 
 @pytest.mark.skipif(

@@ -198,10 +198,12 @@ def test_each_commands_help_has_an_example(command):
     assert f"Example:  asrstar {command}" in output(command, "--help")
 
 
-def test_help_imports_no_numba():
+@pytest.mark.parametrize("arguments", [["--help"], ["decode", str(EXAMPLE)]])
+def test_numba_is_not_imported_once_the_cache_is_full(arguments):
+    output(*arguments)
     code = (
         "import sys; from asrstar.cli.main import main; "
-        "main(['--help'], standalone_mode=False); print(json.dumps([*sys.modules]))"
+        f"main({arguments!r}, standalone_mode=False); print(json.dumps([*sys.modules]))"
     )
     printed = subprocess.run(
         [sys.executable, "-c", f"import json; {code}"], capture_output=True, text=True, check=True

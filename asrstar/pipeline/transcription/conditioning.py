@@ -28,7 +28,8 @@ def _brightened(samples: Floats) -> Floats:
     decibels = smoothed(10 * np.log10(np.square(np.abs(spectra)).mean(axis=0) + 1e-20), 3)
     top = decibels[(_HERTZ > 150) & (_HERTZ < 1000)].max()
     lacking = top - TUNING.brightness - _SLOPE * np.log2(np.maximum(_HERTZ / _KNEE, 1)) - decibels
-    if np.median(lacking[(_HERTZ > 1500) & (_HERTZ < 3000)]) < TUNING.muffled:
+    middle = np.sort(lacking[(_HERTZ > 1500) & (_HERTZ < 3000)])
+    if middle[len(middle) // 2] < TUNING.muffled:  # np.median is slow at its first use
         return samples
     gains = 10 ** (np.clip(lacking, 0, TUNING.most_boost) * (_HERTZ > _KNEE) / 20)
     size = 1 << (len(samples) + _SIZE).bit_length()

@@ -41,7 +41,7 @@ def completed(
     if first.passage.frames >= TUNING.enough_context:
         transcript = transcript._replace(words=uncontradicted(transcript.words))
     plain = replace(request, nbest=None, prompt="")
-    tried = set[tuple[Whisper, int, int, int]]()
+    tried = set[tuple[int, ...]]()  # a short span is fully padded from the start
     for retry in _retries(first, request, second_opinion):
         spans = _open_spans(transcript, first, until, TUNING.least_retried)
         if not spans:
@@ -49,9 +49,9 @@ def completed(
         for span in spans:
             attempt = _around(span, transcript, retry())
             passage = attempt.passage
-            padding = padding_for(passage.frames, attempt.padding)
-            if (attempt.model, passage.start, passage.stop, padding) not in tried:
-                tried.add((attempt.model, passage.start, passage.stop, padding))
+            way = id(attempt.model), padding_for(passage.frames, attempt.padding)
+            if (key := (*way, passage.start, passage.stop)) not in tried:
+                tried.add(key)
                 transcript = _with_found(transcript, span, (yield from checked(attempt, plain)))
     gaps = _open_spans(transcript, first, until, TUNING.least_gap)
     transcript = transcript._replace(words=without_frayed_edges(transcript.words, gaps))
