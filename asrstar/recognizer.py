@@ -289,7 +289,7 @@ def _speakers(count: int | str, voices: Any, model: str | None) -> "Speakers":
     return Speakers.of(count, {name: _name(path) or "" for name, path in voices.items()}, model)
 
 
-def _or_failure(session: inner.Session, words: Iterator[Word]) -> Iterator[Word]:
+def _or_failure(session: inner.DecodingSession, words: Iterator[Word]) -> Iterator[Word]:
     yield from words
     if session.failure:
         raise session.failure

@@ -54,20 +54,25 @@ def compare(name: str, listing: Path, runs: dict[str, Run]) -> None:
     row(*spent, first.cpu - sum(spent))
 
 
+def peers(listing: Path) -> dict[str, Run]:
+    return {FASTEST: peer("fastest", listing), DEFAULTS: peer("defaults", listing)}
+
+
 def long(every: str = "1") -> None:
     talks = [talk for talk in long_sets.named("long-talks") if talk.id not in LEFT_OUT]
     listing = listing_of("long", talks, every)
     runs = {"asrstar": ours(listing)}
     runs |= {f"asrstar, {x}": ours(listing, "--preset", x) for x in ("fast", "accurate")}
-    runs |= {FASTEST: peer("fastest", listing), DEFAULTS: peer("defaults", listing)}
-    compare("long-talks", listing, runs)
+    ours(short_clip(), "--model", "whisper-tiny")
+    runs["asrstar, whisper-tiny"] = ours(listing, "--model", "whisper-tiny")
+    compare("long-talks", listing, runs | peers(listing))
 
 
 def clips(every: str = "1") -> None:
     listing = listing_of("clips", long_sets.named("common-voice"), every)
     runs = {"asrstar": ours(listing)}
     runs |= {f"asrstar, {x}": ours(listing, "--preset", x) for x in ("fast", "accurate")}
-    compare("common-voice", listing, runs | {DEFAULTS: peer("defaults", listing)})
+    compare("common-voice", listing, runs | peers(listing))
 
 
 def languages(every: str = "1") -> None:
@@ -97,11 +102,14 @@ def cores() -> None:
     ours(short_clip())
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, range(os.cpu_count() or 1))
-    longest = max((x.audio for x in long_sets.named("long-talks")), key=os.path.getsize)
-    runs = [asrstar("transcribe", longest, "--format", "json", "-j", jobs) for jobs in (1, 2) * 3]
-    one, two = (statistics.median(run.wall for run in runs[first::2]) for first in (0, 1))
-    heading(f"{Path(longest).stem}, median of 3", "One core", "Two cores", "Ratio", "Same JSON")
-    row("Wall s", one, two, one / two, len({run.output for run in runs}) == 1)
+    parts = [x for x in long_sets.named("long-talks") if x.id.startswith("mandela")]
+    heading("Median of 3, wall s", "One core", "Two cores", "Ratio", "Same JSON")
+    for name, talk in (("Part", parts[0]), ("Whole", long_sets.joined("mandela", parts).recording)):
+        command = "transcribe", talk.audio, "--format", "json", "-j"
+        runs = [asrstar(*command, jobs) for jobs in (1, 2) * 3]
+        one, two = (statistics.median(run.wall for run in runs[first::2]) for first in (0, 1))
+        label = f"{name} of a talk, {runs[0].results()[0]['duration']:.0f} s"
+        row(label, one, two, one / two, len({run.output for run in runs}) == 1)
     everyday.use_one_core()
 
 

@@ -26,11 +26,7 @@ _ANY_LANGUAGE = "whisper-base"
 )
 @options.listing
 @options.form
-@options.output
-@options.tree
-@options.beside
-@options.paragraphs
-@options.cue_shape
+@options.destination
 @options.model
 @options.language
 @options.lexicon

@@ -23,11 +23,7 @@ if TYPE_CHECKING:
 @click.command(epilog="Example:  asrstar convert talk.json -o talk.srt --max-line-width 32")
 @click.argument("results", nargs=-1, required=True, type=FILE)
 @options.form
-@options.output
-@options.tree
-@options.beside
-@options.paragraphs
-@options.cue_shape
+@options.destination
 @click.option("--audio", type=FILE, help="The recording, for html. Default: the one in the JSON.")
 def convert(
     results: tuple[str, ...], form: str | None, output: str | None, audio: str | None, **shape: Any

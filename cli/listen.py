@@ -21,7 +21,7 @@ from .recognition import recognizer_options
 
 if TYPE_CHECKING:
     from asrstar.audio.stream import Audio
-    from asrstar.pipeline.session import Session
+    from asrstar.pipeline.session import DecodingSession
 
 _PAUSE = 1.0  # seconds that end a line
 _STREAMED = ("txt", "tsv", "ctm", "srt", "vtt", "json", "textgrid", "md")
@@ -83,7 +83,7 @@ def listen(device_name: str | None, output: str | None, form: str | None, **give
         raise session.failure
 
 
-def _heard(session: "Session", audio: "Audio", captions: Captions | None) -> Iterator[Word]:
+def _heard(session: "DecodingSession", audio: "Audio", captions: Captions | None) -> Iterator[Word]:
     def shown(settled: Iterator[Word]) -> list[Word]:
         words = list(settled)
         if captions:

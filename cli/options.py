@@ -148,6 +148,11 @@ def cue_shape(command: Callable[..., Any]) -> Callable[..., Any]:
     return with_layout
 
 
+def destination(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Where results go, and how they are laid out."""
+    return output(tree(beside(paragraphs(cue_shape(command)))))
+
+
 @contextlib.contextmanager
 def as_wrong_usage() -> Iterator[None]:
     try:

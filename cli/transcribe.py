@@ -15,11 +15,7 @@ from .recognition import recognise
 @click.argument("audio", nargs=-1, type=FILE)
 @options.listing
 @options.form
-@options.output
-@options.tree
-@options.beside
-@options.paragraphs
-@options.cue_shape
+@options.destination
 @options.report
 @click.option(
     "--model",

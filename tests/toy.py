@@ -18,7 +18,7 @@ from asrstar.lm.counts import make_corpus
 from asrstar.lm.estimate import estimate
 from asrstar.pipeline.decoders import LexicalDecoder
 from asrstar.pipeline.paths import GraphUse, PathReader
-from asrstar.pipeline.session import Session
+from asrstar.pipeline.session import DecodingSession
 from asrstar.settings.classes import UNPRUNED, BlockSettings, GraphSettings
 from asrstar.settings.options import Wanted
 from asrstar.settings.reading import load_settings
@@ -175,7 +175,7 @@ def decoded(search, problem, settings, nbest=None):
     reader = PathReader(network.graph, 0.01, builder and GraphUse(builder, own, nbest))
     search.begin(Listener(), builder)
     decoder = LexicalDecoder("toy", Listener(), search, reader, lambda: None)
-    session = Session(Form("toy", 100), Wanted(nbest=nbest), lambda: (Stage(), decoder))
+    session = DecodingSession(Form("toy", 100), Wanted(nbest=nbest), lambda: (Stage(), decoder))
     return session.result(tuple(session.run([problem.scores])))
 
 

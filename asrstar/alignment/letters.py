@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from asrstar.alignment.heard import HeardLetters
-from asrstar.alignment.matching import LEFT_OUT, Matching, Tuning, match
+from asrstar.alignment.matching import LEFT_OUT, Matching, MatchTuning, match
 from asrstar.alignment.spelling import Spelling
 from asrstar.kernels.types import Bools, Ints
 from asrstar.results import Gap, Result, Word
@@ -25,10 +25,10 @@ def timed_text(
     text: Spelling,
     frame_seconds: float,
     seconds: float,
-    tuning: Tuning | None = None,
+    tuning: MatchTuning | None = None,
 ) -> Result | None:
     """None if the text has nothing to do with the speech."""
-    found, score = match(heard, text, frame_seconds, tuning or Tuning())
+    found, score = match(heard, text, frame_seconds, tuning or MatchTuning())
     if not _is_related(heard, text, found, score):
         return None
     spans = _paired_spans(text, found)

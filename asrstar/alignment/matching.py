@@ -33,7 +33,7 @@ _OPENING_SHARE = 0.2  # of letters, those that begin a word
 
 
 @dataclass(frozen=True)
-class Tuning:
+class MatchTuning:
     wrong: float = 0.15  # the share of letters that are heard as any other
     spurious: float = 0.12  # of the letters surely heard, those that the text lacks
     unheard: float = -2.0
@@ -49,7 +49,7 @@ class Tuning:
     most_cells: int = 12_000_000  # of one table, at a byte each; more are split at an anchor
 
 
-class Heard(NamedTuple):
+class LetterEvidence(NamedTuple):
     """[heard letter], for the kernel."""
 
     pair: Floats  # [heard, letter]; the last column is for UNKNOWN
@@ -96,7 +96,7 @@ class _Pairing(NamedTuple):
 
 
 def match(
-    heard: HeardLetters, text: Spelling, frame_seconds: float, tuning: Tuning
+    heard: HeardLetters, text: Spelling, frame_seconds: float, tuning: MatchTuning
 ) -> tuple[Matching, float]:
     """Also the score of its path."""
     counts = heard.shares.sum(axis=0, dtype=np.float32) + _PRIOR_COUNT
@@ -122,7 +122,12 @@ def match(
 
 
 def best_path(
-    heard: Heard, text: Text, costs: Costs, starts_open: bool, ends_open: bool, found: Matching
+    heard: LetterEvidence,
+    text: Text,
+    costs: Costs,
+    starts_open: bool,
+    ends_open: bool,
+    found: Matching,
 ) -> float:
     """Fills `found`, and gives the score. At an open end, a long departure is free."""
     ways = np.empty((len(heard.extra) + 1, len(text.letter) + 1), np.uint8)
@@ -164,8 +169,8 @@ def _places_along(piece: _Pairing, most_cells: int) -> list[_Pairing]:
 
 
 def _heard_scores(
-    heard: HeardLetters, rows: slice, usual: Floats, gaps: Floats, tuning: Tuning
-) -> Heard:
+    heard: HeardLetters, rows: slice, usual: Floats, gaps: Floats, tuning: MatchTuning
+) -> LetterEvidence:
     presence, opening = heard.presence[rows], heard.opening[rows]
     likeness = np.log((1 - tuning.wrong) * heard.shares[rows] / usual + tuning.wrong)
     pair = np.column_stack([likeness, np.full(len(presence), tuning.unknown_pair)])
@@ -181,10 +186,10 @@ def _heard_scores(
         tuning.short_step * presence,
         np.clip(pause, 0, 3),
     )
-    return Heard(*(np.ascontiguousarray(part, np.float32) for part in parts))
+    return LetterEvidence(*(np.ascontiguousarray(part, np.float32) for part in parts))
 
 
-def _text_scores(text: Spelling, columns: slice, any_column: int, tuning: Tuning) -> Text:
+def _text_scores(text: Spelling, columns: slice, any_column: int, tuning: MatchTuning) -> Text:
     letters, boundary = text.letters[columns], text.boundary[columns.start : columns.stop + 1]
     is_unknown, has_spaces = letters == UNKNOWN, not (boundary == IN_A_PHRASE).any()
     unheard = np.where(is_unknown, tuning.unheard_unknown, tuning.unheard)
@@ -212,7 +217,7 @@ def _better(score: float, way: int, other: float, other_way: int) -> tuple[float
 
 @kernel
 def _fill(
-    heard: Heard, text: Text, costs: Costs, starts_open: bool, scores: Floats, ways: Ints
+    heard: LetterEvidence, text: Text, costs: Costs, starts_open: bool, scores: Floats, ways: Ints
 ) -> None:
     """Cell [row, column] has used so many heard and written letters. `scores` has two rows."""
     for row in range(ways.shape[0]):
@@ -252,7 +257,7 @@ def _fill(
 
 
 @kernel
-def _trace(heard: Heard, text: Text, ways: Ints, state: int, found: Matching) -> None:
+def _trace(heard: LetterEvidence, text: Text, ways: Ints, state: int, found: Matching) -> None:
     row, column = ways.shape[0] - 1, ways.shape[1] - 1
     while row or column:
         if state != IN_STEP:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from asrstar.errors import AsrstarError, bad_file
 from asrstar.kernels.types import Floats
 from asrstar.pipeline.gaps import merged, warn_of_gaps
-from asrstar.pipeline.session import Session
+from asrstar.pipeline.session import DecodingSession
 from asrstar.results import Result, Word, main_language
 
 MOST_CHANNELS = 64
@@ -17,9 +17,9 @@ class EachChannel:
 
     graphs = None
 
-    def __init__(self, session_for: Callable[[int], Session], name: str = "") -> None:
+    def __init__(self, session_for: Callable[[int], DecodingSession], name: str = "") -> None:
         self._session_for, self._name = session_for, name
-        self._sessions: list[Session] = []
+        self._sessions: list[DecodingSession] = []
         self._held: list[Word] = []
 
     @property

@@ -8,7 +8,7 @@ from asrstar.audio.stream import Audio, Form
 from asrstar.corpus.recordings import Recording
 from asrstar.errors import AsrstarError
 from asrstar.kernels.types import Floats
-from asrstar.pipeline.session import Decoder, Session
+from asrstar.pipeline.session import Decoder, DecodingSession
 from asrstar.settings.options import Wanted
 
 
@@ -59,11 +59,13 @@ class Engine(ABC):
         """Load all that the first recording will need."""
         list(self.session(self.inputs.form(self.sample_rate, False), Wanted()).finish())
 
-    def session(self, form: Form, wanted: Wanted) -> Session:
-        return Session(form, wanted, lambda: (self.inputs.intake(form), self.decoder(form, wanted)))
+    def session(self, form: Form, wanted: Wanted) -> DecodingSession:
+        return DecodingSession(
+            form, wanted, lambda: (self.inputs.intake(form), self.decoder(form, wanted))
+        )
 
-    def alignment(self, form: Form, text: str) -> Session:
-        return Session(
+    def alignment(self, form: Form, text: str) -> DecodingSession:
+        return DecodingSession(
             form,
             Wanted(),
             lambda: (self.inputs.intake(form), self.aligner(form, text)),

@@ -20,7 +20,7 @@ from asrstar.pipeline.assembly import lexical_engine
 from asrstar.pipeline.compiler import phrase_variants
 from asrstar.pipeline.hearing import keep_only
 from asrstar.pipeline.lexical import LexicalEngine
-from asrstar.pipeline.session import Session, Stretch
+from asrstar.pipeline.session import DecodingSession, Stretch
 from asrstar.results import Word
 from asrstar.search.spotting.chains import PhraseGraph, chain_of, onset_states
 from asrstar.search.spotting.spotter import Spotter, losses_of
@@ -58,7 +58,7 @@ class Finder:
         def begin() -> tuple:
             return engine.inputs.intake(form), _Spotting(self, engine.model.listen(form), spool)
 
-        return Session(form, Wanted(), begin).run(audio.chunks())
+        return DecodingSession(form, Wanted(), begin).run(audio.chunks())
 
     def _chains_of(self, phrase: str) -> list[PhraseGraph]:
         model, pronouncer = self.engine.model, self.engine.compiler.pronouncer()

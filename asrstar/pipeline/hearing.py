@@ -9,7 +9,7 @@ from asrstar.kernels.types import Floats
 from asrstar.lattice.spool import GraphSpool
 from asrstar.pipeline.channels import EachChannel
 from asrstar.pipeline.engine import Engine
-from asrstar.pipeline.session import Session
+from asrstar.pipeline.session import DecodingSession
 from asrstar.results import Result, Word
 from asrstar.settings.options import Span, Wanted
 
@@ -46,7 +46,7 @@ def hearing(
 ) -> Hearer:
     """`start` is the time of its first chunk."""
 
-    def session_for(channel: int | None) -> Session:
+    def session_for(channel: int | None) -> DecodingSession:
         return engine.session(form._replace(channel=channel), wanted).starting_at(start)
 
     heard = EachChannel(session_for, form.name) if each_channel else session_for(form.channel)

@@ -42,7 +42,7 @@ class Decoder(Protocol):
         """The words that have not settled. Asking changes nothing."""
 
 
-class Session:
+class DecodingSession:
     """`feed` and `finish` do their work as their words are taken."""
 
     def __init__(

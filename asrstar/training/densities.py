@@ -13,7 +13,7 @@ from asrstar.kernels.lanes import WIDTH, load, splat, store
 from asrstar.kernels.types import IMPOSSIBLE, Floats, Ints
 
 
-class Mixtures(NamedTuple):
+class MixtureTerms(NamedTuple):
     terms: Floats  # [codebook, stream, term, Gaussian], padded
     weights: Floats  # [tied state, stream, Gaussian], padded
     codebook: Ints
@@ -25,13 +25,13 @@ class Mixtures(NamedTuple):
     clock: Ints  # [1]; moves on with each frame
 
 
-def make_mixtures(model: MixtureModel) -> Mixtures:
+def make_mixtures(model: MixtureModel) -> MixtureTerms:
     terms = density_terms(model.means, model.variances, WIDTH)
     books, streams, _, width = terms.shape
     weights = np.zeros((model.state_count, streams, width), np.float32)
     weights[..., : model.weights.shape[1]] = model.weights.transpose(2, 0, 1)
     stamps = (np.zeros(size, np.int64) for size in (books, model.state_count, 1))
-    return Mixtures(
+    return MixtureTerms(
         terms,
         weights,
         model.codebook,
@@ -43,7 +43,7 @@ def make_mixtures(model: MixtureModel) -> Mixtures:
 
 
 @inline
-def state_score(mixtures: Mixtures, state: int, vector: Floats) -> float:
+def state_score(mixtures: MixtureTerms, state: int, vector: Floats) -> float:
     if mixtures.state_stamp[state] != mixtures.clock[0]:
         book = mixtures.codebook[state]
         compute_densities(mixtures, book, vector)
@@ -56,7 +56,7 @@ def state_score(mixtures: Mixtures, state: int, vector: Floats) -> float:
 
 
 @inline
-def mixture_of(mixtures: Mixtures, state: int, stream: int) -> float:
+def mixture_of(mixtures: MixtureTerms, state: int, stream: int) -> float:
     total, book = splat(0.0), mixtures.codebook[state]
     for at in range(0, mixtures.weights.shape[2], WIDTH):
         weights = load(mixtures.weights, (state, stream, at))
@@ -65,7 +65,7 @@ def mixture_of(mixtures: Mixtures, state: int, stream: int) -> float:
 
 
 @inline
-def compute_densities(mixtures: Mixtures, book: int, vector: Floats) -> None:
+def compute_densities(mixtures: MixtureTerms, book: int, vector: Floats) -> None:
     if mixtures.codebook_stamp[book] == mixtures.clock[0]:
         return
     mixtures.codebook_stamp[book], mixtures.peaks[book] = mixtures.clock[0], 0.0

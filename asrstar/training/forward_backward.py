@@ -15,7 +15,7 @@ from asrstar.acoustic.model import STATES
 from asrstar.kernels.jit import inline, kernel
 from asrstar.kernels.types import Floats, Ints
 from asrstar.training.chain import TranscriptGraph
-from asrstar.training.densities import Mixtures, make_mixtures, state_score
+from asrstar.training.densities import MixtureTerms, make_mixtures, state_score
 from asrstar.training.statistics import Statistics, add_frame, make_statistics
 
 WINDOW, LOOKAHEAD = 2400, 400  # frames
@@ -155,7 +155,7 @@ class ForwardBackward:
 @kernel
 def _forward(
     links: _Links,
-    mixtures: Mixtures,
+    mixtures: MixtureTerms,
     trellis: _Trellis,
     vectors: Floats,
     opens: bool,
@@ -228,7 +228,7 @@ def _next_band(links: _Links, trellis: _Trellis, row: int, least: float) -> tupl
 @kernel
 def _backward(
     links: _Links,
-    mixtures: Mixtures,
+    mixtures: MixtureTerms,
     trellis: _Trellis,
     vectors: Floats,
     counted: int,

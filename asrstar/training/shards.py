@@ -79,7 +79,7 @@ class Features(NamedTuple):
         return self.network.dimensions if self.network else self.front_end.dimensions
 
 
-class Order(NamedTuple):
+class ShardOrder(NamedTuple):
     """What a worker needs to write a shard, once its scripts are there."""
 
     shard: Shard
@@ -104,16 +104,16 @@ def plan_shards(
     features: Features,
     folder: Path,
     by_speaker: bool,
-) -> Iterator[Order]:
+) -> Iterator[ShardOrder]:
     """Write the scripts. Shards do not depend on the number of jobs, so neither do the sums."""
     number = {name: phone for phone, name in enumerate(phones)}
     held: list[tuple[Recording, list[WordSlot]]] = []
     count = size = 0
 
-    def order() -> Order:
+    def order() -> ShardOrder:
         shard = Shard(folder / str(count), held[0][0].speaker if by_speaker else "")
         shard.save("scripts", [slots for _, slots in held])
-        return Order(
+        return ShardOrder(
             shard, features, tuple(recording.with_absolute_paths() for recording, _ in held)
         )
 
@@ -136,7 +136,7 @@ def plan_shards(
         yield order()
 
 
-def write_shard(order: Order) -> ShardSummary:
+def write_shard(order: ShardOrder) -> ShardSummary:
     shard, features, utterances = order.shard, order.features, list[Utterance]()
     log_mel = Features(features.front_end.as_log_mel())
     cepstra, spectra = (np.zeros(x.front_end.cepstrum_count + 1) for x in (features, log_mel))

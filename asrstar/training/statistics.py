@@ -8,7 +8,7 @@ from asrstar.acoustic.mixture.model import MixtureModel
 from asrstar.acoustic.model import STATES
 from asrstar.kernels.jit import inline
 from asrstar.kernels.types import Floats
-from asrstar.training.densities import Mixtures, compute_densities, mixture_of
+from asrstar.training.densities import MixtureTerms, compute_densities, mixture_of
 
 _NEGLIGIBLE = 1e-6  # of a frame
 
@@ -42,7 +42,7 @@ def make_statistics(model: MixtureModel) -> Statistics:
 @inline
 def add_frame(
     statistics: Statistics,
-    mixtures: Mixtures,
+    mixtures: MixtureTerms,
     state: int,
     share: float,
     vector: Floats,

@@ -21,7 +21,7 @@ _PAUSES = (0.05, 0.6)  # seconds: what is no pause, and what is a full one
 
 
 @dataclass(frozen=True)
-class Tuning:
+class VoiceTuning:
     """Distances and costs count in scatters, as `clustering` explains."""
 
     stretch: float = 1.5  # seconds
@@ -48,7 +48,7 @@ class Tuning:
     naming_distance: float = 2.0  # the most, with a model of unknown scale
 
 
-TUNING = Tuning()
+TUNING = VoiceTuning()
 
 
 class Speech(NamedTuple):
@@ -63,7 +63,7 @@ class Labelling(NamedTuple):
 
 
 def label_words(
-    speech: Speech, track: Track, count: int | None = None, tuning: Tuning = TUNING
+    speech: Speech, track: Track, count: int | None = None, tuning: VoiceTuning = TUNING
 ) -> Labelling:
     """`count` is the most speakers, where the user knows it."""
     labels = np.zeros(len(speech.spans), int)
@@ -90,7 +90,7 @@ def label_words(
     return found
 
 
-def _scatter(stretches: Groups, usual: float | None, tuning: Tuning) -> float:
+def _scatter(stretches: Groups, usual: float | None, tuning: VoiceTuning) -> float:
     """From neighbouring stretches, which mostly have one speaker."""
     means, counts = stretches
     if len(counts) < 2:
@@ -105,7 +105,7 @@ def _scatter(stretches: Groups, usual: float | None, tuning: Tuning) -> float:
 
 
 def _one_voice(
-    voices: Groups, owners: Ints, ruler: Ruler, count: int | None, tuning: Tuning
+    voices: Groups, owners: Ints, ruler: Ruler, count: int | None, tuning: VoiceTuning
 ) -> tuple[int, int] | None:
     """The next two voices to join, if any. `owners` are the stretches' voices, in order."""
     threshold = tuning.counted_threshold if len(voices.counts) == count else tuning.threshold
@@ -124,7 +124,7 @@ def _one_voice(
 class _Words:
     """A channel's words. Their vectors are read from the track each time, and never all held."""
 
-    def __init__(self, speech: Speech, track: Track, tuning: Tuning) -> None:
+    def __init__(self, speech: Speech, track: Track, tuning: VoiceTuning) -> None:
         self._spans, self._track, self._tuning = speech.spans, track, tuning
         self._pauses = self._spans[:, 0] - np.roll(self._spans[:, 1], 1)  # before each word
         self._costs = tuning.change * np.interp(self._pauses, _PAUSES, [1, tuning.change_at_pause])

@@ -41,7 +41,7 @@ def aligned(said, text, wrong=0.2, **tuning):
     letters = np.log(np.eye(53, dtype=np.float32) * 0.948 + 0.001)[frames]
     heard = heard_in(letters, np.ones(len(frames)), 0)
     spelling = spell(" ".join(text), "xx", SPELLER)
-    result = timed_text(heard, spelling, 0.02, len(frames) * 0.02, matching.Tuning(**tuning))
+    result = timed_text(heard, spelling, 0.02, len(frames) * 0.02, matching.MatchTuning(**tuning))
     return result, 0.06 * np.cumsum([0, *map(len, said)])[:-1]
 
 
@@ -85,7 +85,7 @@ def test_the_kernel_finds_the_best_path_of_a_plain_recursion(seed):
     def places(limit, count):
         return random.integers(0, limit, count).astype(np.int32)
 
-    heard = matching.Heard(
+    heard = matching.LetterEvidence(
         some(rows, 3), some(rows, 3), some(rows, mean=-2), -abs(some(rows)), abs(some(rows))
     )
     departs = np.r_[1, places(2, columns - 1), 1].astype(np.int32)

@@ -21,7 +21,7 @@ from asrstar.errors import unheard
 from asrstar.output.formats import WORDS_ALONE, suffix_of
 from asrstar.pipeline.channels import EachChannel
 from asrstar.pipeline.doubt import Tally
-from asrstar.pipeline.session import Session, Stretch
+from asrstar.pipeline.session import DecodingSession, Stretch
 from asrstar.results import Gap
 from asrstar.settings.options import Wanted
 
@@ -38,7 +38,7 @@ class Scripted:
 
 
 def scripted(*stretches):
-    return Session(Form("tape", 10), Wanted(), lambda: (Stage(), Scripted(stretches)))
+    return DecodingSession(Form("tape", 10), Wanted(), lambda: (Stage(), Scripted(stretches)))
 
 
 def heard(session, channels=1):

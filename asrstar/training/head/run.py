@@ -21,7 +21,13 @@ from asrstar.pronounce.pronouncer import DictionaryPronouncer, Pronouncer
 from asrstar.settings import defaults
 from asrstar.storage import cache
 from asrstar.training.head.clips import Align, Units
-from asrstar.training.head.shards import Example, Order, load_encoder, read_shard, write_shard
+from asrstar.training.head.shards import (
+    Example,
+    HeadShardOrder,
+    load_encoder,
+    read_shard,
+    write_shard,
+)
 from asrstar.training.job import WORK_FOLDER, TrainingJob
 
 _RECORDINGS_A_SHARD = 100
@@ -89,7 +95,9 @@ def _run(
         part = shuffled[first : first + _RECORDINGS_A_SHARD]
         known = {word: lexicon[word] for _, words in part for word in words}
         path = work / f"shard-{number}"
-        orders.append(Order(path, number, start.encoder, units, part, known, list(plan.sounds)))
+        orders.append(
+            HeadShardOrder(path, number, start.encoder, units, part, known, list(plan.sounds))
+        )
     log.info("Encoding %d recordings.", len(texts))
     list(job.each(functools.partial(write_shard, plan.align), orders, "shards of features"))
     examples: list[Example] = [one for order in orders for one in read_shard(order.path)]

@@ -42,7 +42,7 @@ class Example(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Order:
+class HeadShardOrder:
     """What a worker needs to write one shard."""
 
     path: Path
@@ -62,7 +62,7 @@ def load_encoder(name: str) -> Encoder:
     return Encoder(Checkpoint(name))
 
 
-def write_shard(align: Align | None, order: Order) -> None:
+def write_shard(align: Align | None, order: HeadShardOrder) -> None:
     with contextlib.suppress(AsrstarError):
         read_shard(order.path)  # a run that was killed may have left it
         return
@@ -88,7 +88,7 @@ def read_shard(path: Path) -> list[Example]:
     ]
 
 
-def _clips(order: Order, align: Align | None) -> Iterator[Clip]:
+def _clips(order: HeadShardOrder, align: Align | None) -> Iterator[Clip]:
     for at, (recording, words) in enumerate(order.texts):
         try:
             samples = read_samples(recording.audio, RATE, recording.span, recording.channel)
@@ -106,7 +106,7 @@ def _clips(order: Order, align: Align | None) -> Iterator[Clip]:
         yield from map(clipping.trimmed, clips)
 
 
-def _augmented(clips: list[Clip], order: Order, random: Generator) -> list[Clip]:
+def _augmented(clips: list[Clip], order: HeadShardOrder, random: Generator) -> list[Clip]:
     """In random order, with stretches of no speech among them."""
     if not clips:
         return []
