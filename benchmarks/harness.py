@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -60,7 +61,7 @@ class Run(NamedTuple):
 
 def measure(*command: object) -> Run:
     # A child's peak memory starts from its parent's, so a small process stands between them.
-    report = SCRATCH / "usage.json"
+    report = SCRATCH / f"usage-{threading.get_ident()}.json"
     started = time.perf_counter()
     arguments = [sys.executable, "-S", str(HERE / "usage.py"), str(report), *map(str, command)]
     done = subprocess.run(arguments, capture_output=True, text=True)

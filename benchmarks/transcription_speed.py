@@ -7,15 +7,19 @@ For a quick look, `long=N`, `clips=N`, `languages=N` and `small=N` take only eve
 """
 
 import compileall
+import functools
 import os
 import statistics
 import sys
+import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import everyday
 import harness
 import long_sets
+import numpy as np
 from everyday import wer
 from harness import CHAPTERS, RATE, Run, asrstar, heading, percent, row
 from transcription import made, ours
@@ -28,6 +32,7 @@ STAGES = ("loading", "audio", "features", "encoder", "head", "keys and values", 
 LEFT_OUT = ("gillard-2011-2", "gillard-2011-3", "mandela-1990-2", "mandela-1990-3")
 LANGUAGES = ("de", "es", "ru", "it", "pl", "tr")
 DEFAULTS, FASTEST = "faster-whisper, defaults", "faster-whisper, fastest"
+PRESETS = {"asrstar": (), **{f"asrstar, {x}": ("--preset", x) for x in ("fast", "accurate")}}
 
 
 def short_clip() -> Path:
@@ -58,21 +63,24 @@ def peers(listing: Path) -> dict[str, Run]:
     return {FASTEST: peer("fastest", listing), DEFAULTS: peer("defaults", listing)}
 
 
+def in_turns(listing: Path, ways: dict[str, tuple[str, ...]]) -> dict[str, Run]:
+    """The middle one of three runs of each. They take turns, as a machine's speed may drift."""
+    for options in ways.values():
+        ours(short_clip(), *options)
+    turns = [{name: ours(listing, *options) for name, options in ways.items()} for _ in range(3)]
+    return {name: sorted((x[name] for x in turns), key=lambda run: run.cpu)[1] for name in ways}
+
+
 def long(every: str = "1") -> None:
     talks = [talk for talk in long_sets.named("long-talks") if talk.id not in LEFT_OUT]
     listing = listing_of("long", talks, every)
-    runs = {"asrstar": ours(listing)}
-    runs |= {f"asrstar, {x}": ours(listing, "--preset", x) for x in ("fast", "accurate")}
-    ours(short_clip(), "--model", "whisper-tiny")
-    runs["asrstar, whisper-tiny"] = ours(listing, "--model", "whisper-tiny")
+    runs = in_turns(listing, PRESETS | {"asrstar, whisper-tiny": ("--model", "whisper-tiny")})
     compare("long-talks", listing, runs | peers(listing))
 
 
 def clips(every: str = "1") -> None:
     listing = listing_of("clips", long_sets.named("common-voice"), every)
-    runs = {"asrstar": ours(listing)}
-    runs |= {f"asrstar, {x}": ours(listing, "--preset", x) for x in ("fast", "accurate")}
-    compare("common-voice", listing, runs | peers(listing))
+    compare("common-voice", listing, in_turns(listing, PRESETS) | peers(listing))
 
 
 def languages(every: str = "1") -> None:
@@ -98,18 +106,27 @@ def small(every: str = "1") -> None:
     compare(f"talks, {model}", listing, runs)
 
 
+def side_by_side(run: Callable[[int], Run]) -> float:
+    """The seconds that two separate processes take: the most that this machine's cores can give."""
+    began = time.perf_counter()
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(run, (1, 1)))
+    return time.perf_counter() - began
+
+
 def cores() -> None:
     ours(short_clip())
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, range(os.cpu_count() or 1))
     parts = [x for x in long_sets.named("long-talks") if x.id.startswith("mandela")]
-    heading("Median of 3, wall s", "One core", "Two cores", "Ratio", "Same JSON")
-    for name, talk in (("Part", parts[0]), ("Whole", long_sets.joined("mandela", parts).recording)):
-        command = "transcribe", talk.audio, "--format", "json", "-j"
-        runs = [asrstar(*command, jobs) for jobs in (1, 2) * 3]
-        one, two = (statistics.median(run.wall for run in runs[first::2]) for first in (0, 1))
-        label = f"{name} of a talk, {runs[0].results()[0]['duration']:.0f} s"
-        row(label, one, two, one / two, len({run.output for run in runs}) == 1)
+    heading("Median of 5, wall s", "One core", "Two", "Ratio", "Two processes' ratio", "Same JSON")
+    for talk in (parts[0], long_sets.joined("mandela", parts).recording):
+        run = functools.partial(asrstar, "transcribe", talk.audio, "--format", "json", "-j")
+        turns = [(run(1), run(2), side_by_side(run)) for _ in range(5)]
+        one, two, both = np.median([(x.wall, y.wall, pair) for x, y, pair in turns], axis=0)
+        most = 2 * one / both
+        is_same = len({x.output for turn in turns for x in turn[:2]}) == 1
+        row(f"{turns[0][0].results()[0]['duration']:.0f} s", one, two, one / two, most, is_same)
     everyday.use_one_core()
 
 

@@ -15,7 +15,7 @@ import click
 from asrstar.errors import BETTER_MODELS, AsrstarError, log
 from asrstar.storage import waiting
 
-from .process import cleaning_up_when_ended, stand_in_for_closed_streams
+from .process import cleaning_up_when_ended, keep_freed_memory, stand_in_for_closed_streams
 from .progress import before_a_message, spinner
 
 INTERRUPTED = 130  # the exit status after Ctrl-C
@@ -119,6 +119,7 @@ def main() -> None:
     # Imports make many objects and no garbage. Looking for it costs a tenth of a short run.
     gc.set_threshold(400_000)
     atexit.register(gc.freeze)
+    keep_freed_memory()
     show_messages()
     waiting.shown = spinner
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -1,6 +1,7 @@
 """What a command needs of its process: an orderly end on a signal, and streams to write to."""
 
 import contextlib
+import ctypes
 import os
 import signal
 import sys
@@ -8,6 +9,8 @@ import threading
 from collections.abc import Iterator
 
 _ENDING = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+_ALLOCATOR = {-1: 64 << 20, -3: 16 << 20, -8: 1}  # M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX
 
 
 class _Ended(BaseException):
@@ -46,3 +49,10 @@ def stand_in_for_closed_streams() -> None:
     ):
         if getattr(sys, name) is None:
             setattr(sys, name, os.fdopen(os.open(os.devnull, flags), mode, encoding="utf-8"))
+
+
+def keep_freed_memory() -> None:
+    """glibc would give each window's arrays back, and fault them in again for the next one."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        for parameter, value in _ALLOCATOR.items():
+            mallopt(parameter, value)

@@ -63,7 +63,9 @@ class WhisperEngine(Engine):
             self.aligner(self.inputs.form(RATE, False), "a")
         request = Request(self._settings[False])
         passage = hear(np.sin(np.arange(RATE // 5, dtype=np.float32)), 0, self._scout, 0)
-        settled = (self._model.tokens.encode("a")[0],)  # or there might be no word to time
+        tokens = self._model.tokens  # whose `encode` would load the tokenizer, which is slow
+        letter = next(at for at in range(tokens.end) if tokens.bytes_of(at).isalpha())
+        settled = (letter,)  # or there might be no word to time
         outcomes_of([read(Attempt(passage, self.languages[0], self._model, 0, settled), request)])
 
     def decoder(self, form: Form, wanted: Wanted) -> Decoder:
@@ -79,7 +81,9 @@ class WhisperEngine(Engine):
         if form.live:
             return WindowDecoder(cutter, reader, Pace(1, 1, looks_ahead=False))
         threads = wanted.jobs or self._options.cores
-        return WindowDecoder(cutter, reader, Pace(threads, _WINDOWS_TOGETHER, looks_ahead=True))
+        is_thinned = reader.request.settings.frame_share <= 0.5
+        together = _WINDOWS_TOGETHER * (2 if is_thinned else 1)
+        return WindowDecoder(cutter, reader, Pace(threads, together, looks_ahead=True))
 
     def aligner(self, form: Form, text: str) -> Decoder:
         from asrstar.pipeline.letter_alignment import LetterAligningDecoder
