@@ -11,19 +11,19 @@ from asrstar.kernels.lanes import aligned
 from asrstar.kernels.panels import PANEL
 from asrstar.kernels.types import Floats, Ints
 
-LONGEST_RUN = 8
+LONGEST_RUN = 4
 
 
 def runs_of(values: Floats, boosts: Floats, share: float) -> Ints:
     """The first frame of each run, so that about `share` of the frames are left.
 
-    Each run covers the same way through the space of values. Frames that stand for many already,
-    and all after them, are left alone.
+    Each run has the same sum of squared steps from frame to frame. Frames that stand for many
+    already, and all after them, are left alone.
     """
     plain = int(np.flatnonzero(boosts).min(initial=len(boosts)))
     ways = np.zeros(len(values) * PANEL, np.float32)
     _squared_steps(values, ways)
-    ways = np.sqrt(ways[:plain], dtype=np.float64)
+    ways = ways[:plain].astype(np.float64)
     scaled = np.full(plain, share)
     if ways.any():
         scale = share / ways.mean()
