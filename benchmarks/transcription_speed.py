@@ -32,7 +32,7 @@ STAGES = ("loading", "audio", "features", "encoder", "head", "keys and values", 
 LEFT_OUT = ("gillard-2011-2", "gillard-2011-3", "mandela-1990-2", "mandela-1990-3")
 LANGUAGES = ("de", "es", "ru", "it", "pl", "tr")
 DEFAULTS, FASTEST = "faster-whisper, defaults", "faster-whisper, fastest"
-PRESETS = {"asrstar": (), **{f"asrstar, {x}": ("--preset", x) for x in ("fast", "accurate")}}
+QUICK_PRESETS = {"asrstar": (), "asrstar, fast": ("--preset", "fast")}
 
 
 def short_clip() -> Path:
@@ -71,16 +71,29 @@ def in_turns(listing: Path, ways: dict[str, tuple[str, ...]]) -> dict[str, Run]:
     return {name: sorted((x[name] for x in turns), key=lambda run: run.cpu)[1] for name in ways}
 
 
+def presets(listing: Path) -> dict[str, Run]:
+    runs = in_turns(listing, QUICK_PRESETS)
+    return runs | {"asrstar, accurate": ours(listing, "--preset", "accurate")}
+
+
+def tiny(listing: Path, base: Run) -> dict[str, Run]:
+    """Also the best that a scout of its own could give: base's letters, without base's encoder."""
+    ours(short_clip(), "--model", "whisper-tiny")
+    run = ours(listing, "--model", "whisper-tiny")
+    spared = run._replace(cpu=run.cpu - harness.stages(base)["encoder"])
+    return {"asrstar, whisper-tiny": run, "the same, less base's encoder": spared}
+
+
 def long(every: str = "1") -> None:
     talks = [talk for talk in long_sets.named("long-talks") if talk.id not in LEFT_OUT]
     listing = listing_of("long", talks, every)
-    runs = in_turns(listing, PRESETS | {"asrstar, whisper-tiny": ("--model", "whisper-tiny")})
-    compare("long-talks", listing, runs | peers(listing))
+    runs = presets(listing)
+    compare("long-talks", listing, runs | tiny(listing, runs["asrstar"]) | peers(listing))
 
 
 def clips(every: str = "1") -> None:
     listing = listing_of("clips", long_sets.named("common-voice"), every)
-    compare("common-voice", listing, in_turns(listing, PRESETS) | peers(listing))
+    compare("common-voice", listing, presets(listing) | peers(listing))
 
 
 def languages(every: str = "1") -> None:
@@ -118,15 +131,20 @@ def cores() -> None:
     ours(short_clip())
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, range(os.cpu_count() or 1))
-    parts = [x for x in long_sets.named("long-talks") if x.id.startswith("mandela")]
+    talk = next(x for x in long_sets.named("long-talks") if x.id == "mandela-1990-1")
+    run = functools.partial(asrstar, "transcribe", talk.audio, "--format", "json", "-j")
+    turns = [(run(1), run(2), side_by_side(run)) for _ in range(5)]
+    one, two, both = np.median([(x.wall, y.wall, pair) for x, y, pair in turns], axis=0)
+    is_same = len({x.output for turn in turns for x in turn[:2]}) == 1
     heading("Median of 5, wall s", "One core", "Two", "Ratio", "Two processes' ratio", "Same JSON")
-    for talk in (parts[0], long_sets.joined("mandela", parts).recording):
-        run = functools.partial(asrstar, "transcribe", talk.audio, "--format", "json", "-j")
-        turns = [(run(1), run(2), side_by_side(run)) for _ in range(5)]
-        one, two, both = np.median([(x.wall, y.wall, pair) for x, y, pair in turns], axis=0)
-        most = 2 * one / both
-        is_same = len({x.output for turn in turns for x in turn[:2]}) == 1
-        row(f"{turns[0][0].results()[0]['duration']:.0f} s", one, two, one / two, most, is_same)
+    row(
+        f"{turns[0][0].results()[0]['duration']:.0f} s",
+        one,
+        two,
+        one / two,
+        2 * one / both,
+        is_same,
+    )
     everyday.use_one_core()
 
 

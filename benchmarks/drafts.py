@@ -1,0 +1,70 @@
+"""The most that a draft from the scout's letters could save, if the decoder checked it in one pass.
+
+    python benchmarks/drafts.py
+
+A pass can be spared where the stack holds one theory, whose newest token the draft has. The draft
+is given the right capitals and the right place in the text for nothing; it has no marks.
+"""
+
+from collections.abc import Iterator
+
+import long_sets
+import numpy as np
+from harness import RATE, heading, percent, row
+
+from asrstar.acoustic.whisper.checkpoint import Checkpoint
+from asrstar.acoustic.whisper.head import BLANK
+from asrstar.acoustic.whisper.scout_head import LETTERS
+from asrstar.audio.files import read_samples
+from asrstar.corpus.scoring import align_words
+from asrstar.kernels.types import Floats
+from asrstar.pipeline.transcription.attempt import Attempt, Request, read
+from asrstar.pipeline.transcription.encode import hear
+from asrstar.pipeline.transcription.models import Scout, Whisper, scout_for
+from asrstar.pipeline.transcription.words import words_in
+from asrstar.search.token_stack.search import step_together
+from asrstar.settings.classes import TokenSettings
+from asrstar.settings.reading import load_settings
+
+WINDOW, WINDOWS = 25 * RATE, 3  # of each recording
+
+
+def drafted_words(letters: Floats) -> list[str]:
+    best = letters.argmax(axis=1)
+    units = best[(np.diff(best, prepend=BLANK) != 0) & (best != BLANK)].tolist()
+    return "".join(" " * (unit % 2 == 0) + LETTERS[(unit - 1) // 2] for unit in units).split()
+
+
+def steps_of(samples: Floats, model: Whisper, scout: Scout | None) -> Iterator[tuple[bool, bool]]:
+    """For each token of the text: whether its theory was alone, and whether the draft has it."""
+    request = Request(load_settings("default", None, []).of(TokenSettings))
+    passage = hear(samples, 0, scout, request.padding)
+    if passage.hearing is None:
+        return
+    search, sizes = next(read(Attempt(passage, "en", model, request.padding), request)), []
+    while search.stack:
+        step_together([search])
+        sizes.append(len(search.stack))
+    tokens = search.best_ended()[0].tokens
+    words = words_in(tokens, model.tokens.bytes_of)
+    texts = ["".join(filter(str.isalnum, word.text.lower())) or "?" for word in words]
+    pairs = align_words(texts, drafted_words(passage.hearing.english_letters))
+    drafted = set[int]()
+    for word, (text, draft) in zip(words, (pair for pair in pairs if pair[0])):
+        drafted.update(range(word.first, word.stop) if text == draft else ())
+    for at, token in enumerate(tokens):
+        yield sizes[at] == 1, at in drafted and model.tokens.bytes_of(token).strip().isalpha()
+
+
+if __name__ == "__main__":
+    whisper = Whisper(Checkpoint("whisper-base"), "cpu")
+    guide = scout_for(whisper, "cpu")
+    heading("Speech", "Tokens", "One theory", "In the draft", "Both")
+    for name in ("long-talks", "talks"):
+        steps = list[tuple[bool, bool]]()
+        for recording in long_sets.named(name):
+            sound = read_samples(recording.audio, RATE)[: WINDOWS * WINDOW]
+            for first in range(0, len(sound), WINDOW):
+                steps += steps_of(sound[first : first + WINDOW], whisper, guide)
+        alone, known = np.array(steps).T
+        row(name, len(steps), *(percent(x.mean()) for x in (alone, known, alone & known)))
