@@ -1,7 +1,9 @@
 """A copy of a recording that a browser can play, made while the recording streams past."""
 
 import base64
+import contextlib
 import tempfile
+import weakref
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -17,7 +19,10 @@ _MP3_RATES = (8_000, 11_025, 12_000, 16_000, 22_050, 24_000, 32_000, 44_100, 48_
 class PageSound:
     def __init__(self, form: Form, rate: int) -> None:
         self._intake, self._rate = Intake(form, rate), rate
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        # If the page is given up, the encoder must still close before the file that it writes to.
+        self._opened = contextlib.ExitStack()
+        weakref.finalize(self, self._opened.close)
+        self._file = self._opened.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         self._encoder: soundfile.SoundFile | None = None
 
     def copying(self, chunks: Iterable[Floats]) -> Iterator[Floats]:
@@ -35,6 +40,7 @@ class PageSound:
             mp3 = {"format": "MP3", "bitrate_mode": "CONSTANT", "compression_level": 0.75}
             kind = mp3 if rate in _MP3_RATES else {"format": "FLAC"}
             self._encoder = soundfile.SoundFile(self._file, "w", rate, 1, **kind)
+            self._opened.enter_context(self._encoder)
         self._encoder.write(np.clip(samples, -1, 1))
 
     @staticmethod
@@ -43,7 +49,7 @@ class PageSound:
 
     def pieces(self) -> Iterator[bytes]:
         """The whole file, once. The size of each piece but the last is a multiple of three."""
-        with self._file:
+        with self._opened:
             if self._encoder is not None:
                 self._encoder.close()
                 self._file.seek(0)

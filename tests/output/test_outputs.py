@@ -1,16 +1,21 @@
 import contextlib
+import gc
 import html
 import json
 import os
 import re
 import shutil
 import subprocess
+import sys
 
+import numpy as np
 import pytest
 import soundfile
 from helpers import EXAMPLE, SAID, output, rendered, start, written
 from praatio import textgrid
 
+from asrstar.audio.inputs import Sounds
+from asrstar.output.sound import PageSound
 from asrstar.results import Word
 
 HOSTILE = '</script><b>"x"&-->'
@@ -104,3 +109,14 @@ def test_a_terminal_gets_paragraphs_and_a_warning_does_not_wipe_its_last_line(sa
     words = " ".join(line for line in lines if not line.startswith(("Warning", "Compiling")))
     assert child.returncode == 0 and "Warning" in shown.decode()
     assert words.split() == 2 * SAID.split() and lines[lines.index(SAID) + 1] == ""
+
+
+def test_the_sound_of_a_page_that_is_given_up_ends_without_a_traceback(monkeypatch):
+    ignored = []
+    monkeypatch.setattr(sys, "unraisablehook", ignored.append)
+    sound = PageSound(Sounds(16_000).form(16_000, False), 16_000)
+    list(sound.copying([np.zeros((16_000, 1), np.float32)]))
+    sound.cycle = sound  # as an exception's frames make one
+    del sound
+    gc.collect()
+    assert not ignored
