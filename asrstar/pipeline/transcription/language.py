@@ -146,15 +146,21 @@ class LanguageTracker:
 
 def _phrase_spans(passage: Passage, cut: int) -> list[FrameSpan]:
     runs = spans_where(is_speech(passage), passage.start, TUNING.phrase_pause - 1)
-    while len(runs) > 1:  # across the shortest pause that has too little speech on one side
-        pauses = {
-            at: runs[at + 1].first - runs[at].stop
+    while len(runs) > 1:  # across the slightest break that has too little speech on one side
+        breaks = {
+            at: _break_between(passage, runs[at], runs[at + 1])
             for at in range(len(runs) - 1)
             if min(runs[at].speech, runs[at + 1].speech) < TUNING.shortest_phrase
         }
-        if not pauses:
+        if not breaks:
             break
-        at = min(pauses, key=pauses.__getitem__)
+        at = min(breaks, key=breaks.__getitem__)
         speech = runs[at].speech + runs[at + 1].speech
         runs[at : at + 2] = [FrameSpan(runs[at].first, runs[at + 1].stop, speech)]
     return [run for run in runs if run.first < cut] or [FrameSpan(passage.start, passage.stop, 0)]
+
+
+def _break_between(passage: Passage, earlier: FrameSpan, later: FrameSpan) -> tuple[bool, int]:
+    """Whether English plainly begins or ends there, and then the pause's length."""
+    contrast = abs(english_odds(passage, earlier) - english_odds(passage, later))
+    return contrast > TUNING.english_contrast, later.first - earlier.stop

@@ -46,6 +46,7 @@ class Tuning:
     least_evidence: float = 0.7  # and the shortest phrase makes this share of one
     sure_english: float = 4.0  # above these mean log odds of the scout, Whisper is not asked
     english_weight: float = 0.3  # on those log odds, beside Whisper's
+    english_contrast: float = 8.0  # a short phrase shuns a neighbour whose odds differ by more
     sure_language: float = 0.8  # below this probability, a short clip is looked at again
     most_evidence: float = 7.0  # that one witness gives against a language
     change_cost: float = 7.0

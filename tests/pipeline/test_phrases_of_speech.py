@@ -1,0 +1,30 @@
+"""Which neighbour too short a run of speech shares its language with."""
+
+import numpy as np
+import pytest
+
+from asrstar.acoustic.whisper.scout_head import Hearing
+from asrstar.pipeline.transcription.encode import Passage
+from asrstar.pipeline.transcription.language import phrases_of
+
+RUNS = (0, 200), (220, 280), (360, 560)  # the short one is nearer to the first
+
+
+@pytest.mark.parametrize(
+    ("english_odds", "expected"),
+    [
+        ((6, 6, -6), [(0, 280), (360, 560)]),
+        ((6, -5, -6), [(0, 200), (220, 560)]),
+        ((-6, 5, 6), [(0, 200), (220, 560)]),
+        ((6, 0, -6), [(0, 280), (360, 560)]),
+        ((6, -5, 6), [(0, 280), (360, 560)]),
+    ],
+)
+def test_it_is_the_nearer_unless_english_begins_or_ends_there(english_odds, expected):
+    speech, english = np.zeros((2, 600), np.float32)
+    for (first, stop), odds in zip(RUNS, english_odds):
+        speech[first:stop], english[first:stop] = 1, odds
+    letters = np.zeros((600, 1), np.float32)
+    passage = Passage(np.zeros(600 * 320), 0, speech, Hearing(letters, letters, speech, english))
+    phrases = phrases_of(passage, 600, None, ["en"], 0)
+    assert [phrase.span[:2] for phrase in phrases] == expected
