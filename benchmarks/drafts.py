@@ -10,6 +10,7 @@ from collections.abc import Iterator
 
 import long_sets
 import numpy as np
+from everyday import bare
 from harness import RATE, heading, percent, row
 
 from asrstar.acoustic.whisper.checkpoint import Checkpoint
@@ -47,7 +48,7 @@ def steps_of(samples: Floats, model: Whisper, scout: Scout | None) -> Iterator[t
         sizes.append(len(search.stack))
     tokens = search.best_ended()[0].tokens
     words = words_in(tokens, model.tokens.bytes_of)
-    texts = ["".join(filter(str.isalnum, word.text.lower())) or "?" for word in words]
+    texts = [bare(word.text) for word in words]
     pairs = align_words(texts, drafted_words(passage.hearing.english_letters))
     drafted = set[int]()
     for word, (text, draft) in zip(words, (pair for pair in pairs if pair[0])):

@@ -21,14 +21,14 @@ def runs_of(values: Floats, boosts: Floats, share: float) -> Ints:
     already, and all after them, are left alone.
     """
     plain = int(np.flatnonzero(boosts).min(initial=len(boosts)))
-    ways = np.zeros(len(values) * PANEL, np.float32)
-    _squared_steps(values, ways)
-    ways = ways[:plain].astype(np.float64)
+    steps = np.zeros(len(values) * PANEL, np.float32)
+    _squared_steps(values, steps)
+    steps = steps[:plain].astype(np.float64)
     scaled = np.full(plain, share)
-    if ways.any():
-        scale = share / ways.mean()
+    if steps.any():
+        scale = share / steps.mean()
         for _ in range(8):  # what is clipped from one step goes to the others
-            scaled = np.clip(ways * scale, 1 / LONGEST_RUN, 1)
+            scaled = np.clip(steps * scale, 1 / LONGEST_RUN, 1)
             scale *= share / scaled.mean()
     firsts = np.flatnonzero(np.diff(np.floor(np.cumsum(scaled)), prepend=-1))
     return np.concatenate([firsts, np.arange(plain, len(boosts))])
