@@ -27,7 +27,7 @@ BETTER_MODELS = (
 
 
 @contextlib.contextmanager
-def unheard() -> Iterator[list[Message]]:
+def capture_warnings() -> Iterator[list[Message]]:
     """Gather this thread's warnings in place of showing them."""
     held: list[Message] = []
     before = _held.set(held)

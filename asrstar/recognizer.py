@@ -9,18 +9,18 @@ from typing import IO, TYPE_CHECKING, Any, Literal
 from numpy.typing import ArrayLike
 
 from asrstar.errors import AsrstarError
-from asrstar.lexicon.cues import without_cues
-from asrstar.pipeline import session as inner
-from asrstar.pipeline.call import Call, Part, Progress
-from asrstar.pipeline.engine import Engine
-from asrstar.pipeline.engines import load_engine, shared_engine
+from asrstar.models.registry import load_engine, shared_engine
 from asrstar.results import Result, Segment, Word
-from asrstar.settings.options import MOST_PHRASES, Options, Span, Wanted
+from asrstar.session import session as inner
+from asrstar.session.engine import Engine
+from asrstar.settings.options import MOST_PHRASES, Options, RequestOptions, Span
 from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_text
+from asrstar.tasks.call import Call, Part, Progress
+from asrstar.text.cues import without_cues
 
 if TYPE_CHECKING:
-    from asrstar.pipeline.speakers import Speakers
+    from asrstar.session.speakers import Speakers
 
 AudioLike = PathLike | IO[bytes] | ArrayLike | tuple[Any, Any]
 
@@ -164,7 +164,7 @@ class Recognizer:
             or not isinstance(chunks, Iterable)
         ):
             arrays = [inputs.chunk(chunks)]
-        session = self._engine.session(inputs.form(sample_rate, True), Wanted(settles=True))
+        session = self._engine.session(inputs.form(sample_rate, True), RequestOptions(settles=True))
         return _or_failure(session, session.run(map(inputs.chunk, arrays)))
 
     def session(
@@ -185,7 +185,7 @@ class Recognizer:
         With `phrases`, nothing else is recognised. An utterance ends after `pause` seconds without
         a word. With `confidence` or `nbest`, its words are all given then.
         """
-        wanted = Wanted(
+        wanted = RequestOptions(
             confidence=confidence,
             nbest=nbest,
             hotwords=_texts(hotwords, "hotwords"),
@@ -219,7 +219,7 @@ class Recognizer:
         part = Part(audio, sample_rate, channel, track, Span.of(start, end), progress)
         return Call(self._engine, part).aligning(without_cues(text, name)).result()
 
-    def _recognising(self, part: Part, wanted: Wanted, count: int | str | None) -> Call:
+    def _recognising(self, part: Part, wanted: RequestOptions, count: int | str | None) -> Call:
         speakers, options = self._speakers_for(count), self._recipe[0]
         return Call(self._engine, part, bool(options.recheck)).recognising(wanted, speakers)
 
@@ -234,7 +234,7 @@ class Recognizer:
 class Session:
     """One live recording, from `Recognizer.session`. Use it from one thread at a time."""
 
-    def __init__(self, engine: Engine, sample_rate: int, wanted: Wanted) -> None:
+    def __init__(self, engine: Engine, sample_rate: int, wanted: RequestOptions) -> None:
         self._inputs = engine.inputs
         self._session = engine.session(engine.inputs.form(sample_rate, True), wanted)
 
@@ -268,9 +268,9 @@ class Session:
 
 def _wanted(
     language: Any, prompt: Any, translate: Any, hotwords: Any, jobs: Any, nbest: int | None
-) -> Wanted:
+) -> RequestOptions:
     listed = () if hotwords is None else _texts(hotwords, "hotwords")
-    return Wanted(
+    return RequestOptions(
         True,
         nbest,
         hotwords=listed,
@@ -282,7 +282,7 @@ def _wanted(
 
 
 def _speakers(count: int | str, voices: Any, model: str | None) -> "Speakers":
-    from asrstar.pipeline.speakers import MOST_SPEAKERS, Speakers
+    from asrstar.session.speakers import MOST_SPEAKERS, Speakers
 
     if not isinstance(voices, Mapping) or len(voices) > MOST_SPEAKERS:
         raise AsrstarError(f"voices must map at most {MOST_SPEAKERS} names to their recordings.")

@@ -13,16 +13,15 @@ import numpy as np
 from everyday import bare
 from harness import RATE, heading, percent, row
 
-from asrstar.acoustic.whisper.checkpoint import Checkpoint
-from asrstar.acoustic.whisper.head import BLANK
-from asrstar.acoustic.whisper.scout_head import LETTERS
+from asrstar.acoustic.ctc_classes import BLANK, LETTERS
 from asrstar.audio.files import read_samples
 from asrstar.corpus.scoring import align_words
 from asrstar.kernels.types import Floats
-from asrstar.pipeline.transcription.attempt import Attempt, Request, read
-from asrstar.pipeline.transcription.encode import hear
-from asrstar.pipeline.transcription.models import Scout, Whisper, scout_for
-from asrstar.pipeline.transcription.words import words_in
+from asrstar.models.whisper.decoding import Attempt, Request, read
+from asrstar.models.whisper.encoding import hear
+from asrstar.models.whisper.model import Scout, Whisper, scout_for
+from asrstar.models.whisper.network.checkpoint import Checkpoint
+from asrstar.models.whisper.words import words_in
 from asrstar.search.token_stack.search import step_together
 from asrstar.settings.classes import TokenSettings
 from asrstar.settings.reading import load_settings
@@ -42,7 +41,7 @@ def steps_of(samples: Floats, model: Whisper, scout: Scout | None) -> Iterator[t
     passage = hear(samples, 0, scout, request.padding)
     if passage.hearing is None:
         return
-    search, sizes = next(read(Attempt(passage, "en", model, request.padding), request)), []
+    search, sizes = next(read(Attempt(passage, "en", model, request.padding), request)).items[0], []
     while search.stack:
         step_together([search])
         sizes.append(len(search.stack))

@@ -13,18 +13,18 @@ import long_sets
 import numpy as np
 from harness import RATE, heading, row
 
-from asrstar.acoustic.whisper.checkpoint import Checkpoint
 from asrstar.audio.files import read_samples
 from asrstar.corpus.recordings import Recording
 from asrstar.corpus.scoring import align_words
 from asrstar.kernels.types import Floats
-from asrstar.pipeline.transcription.attempt import Request
-from asrstar.pipeline.transcription.batching import outcomes_of
-from asrstar.pipeline.transcription.confidence import features_of
-from asrstar.pipeline.transcription.cut import Cutter
-from asrstar.pipeline.transcription.language import Spoken
-from asrstar.pipeline.transcription.models import Whisper, scout_for
-from asrstar.pipeline.transcription.reader import WindowReader
+from asrstar.longform.batching import outcomes_of
+from asrstar.longform.cut import Cutter
+from asrstar.longform.language import Spoken
+from asrstar.longform.reader import WindowReader
+from asrstar.models.whisper.confidence import features_of
+from asrstar.models.whisper.decoding import Request
+from asrstar.models.whisper.model import Whisper, scout_for
+from asrstar.models.whisper.network.checkpoint import Checkpoint
 from asrstar.settings.classes import TokenSettings
 from asrstar.settings.reading import load_settings
 

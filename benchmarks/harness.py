@@ -24,7 +24,7 @@ from asrstar.settings import defaults
 
 if TYPE_CHECKING:
     from asrstar.acoustic.model import Listener
-    from asrstar.pipeline.lexical import LexicalEngine
+    from asrstar.models.lexical.decoding.engine import LexicalEngine
 
 HERE = Path(__file__).parent
 DATA = Path(os.environ.get("ASRSTAR_DATA") or HERE.parent.parent / "shared" / "data")

@@ -14,16 +14,16 @@ import numpy as np
 from harness import heading, percent, row
 from train_scout import entries
 
-from asrstar.acoustic.whisper.checkpoint import Checkpoint
-from asrstar.acoustic.whisper.encoder import FRAME
-from asrstar.acoustic.whisper.head import log_softmax
-from asrstar.acoustic.whisper.languages import HOURS, LEAST_HOURS
-from asrstar.pipeline.transcription.attempt import Request
-from asrstar.pipeline.transcription.cut import Window
-from asrstar.pipeline.transcription.models import Whisper, scout_for
-from asrstar.pipeline.transcription.reader import WindowReader
+from asrstar.acoustic.ctc_classes import log_softmax
+from asrstar.longform.cut import Window
+from asrstar.longform.reader import WindowReader
+from asrstar.models.whisper.decoding import Request
+from asrstar.models.whisper.model import Whisper, scout_for
+from asrstar.models.whisper.network.checkpoint import Checkpoint
+from asrstar.models.whisper.network.encoder import FRAME
 from asrstar.settings.classes import TokenSettings
 from asrstar.settings.reading import load_settings
+from asrstar.text.languages import HOURS, LEAST_HOURS
 
 if __name__ == "__main__":
     model = Whisper(Checkpoint("whisper-base"), "cpu")

@@ -25,7 +25,7 @@ def make(folder: Path) -> None:
     import transformers
     from safetensors.numpy import save_file
 
-    from asrstar.acoustic.whisper.checkpoint import Checkpoint
+    from asrstar.models.whisper.network.checkpoint import Checkpoint
 
     base = Checkpoint("whisper-base")
     shutil.copytree(base.folder, folder, ignore=shutil.ignore_patterns("model*"))
@@ -40,9 +40,9 @@ def make(folder: Path) -> None:
 
 
 def load(folder: Path) -> Callable[[], object]:
-    from asrstar.acoustic.whisper.checkpoint import Checkpoint
-    from asrstar.acoustic.whisper.decoder import TextDecoder
-    from asrstar.acoustic.whisper.encoder import Encoder
+    from asrstar.models.whisper.network.checkpoint import Checkpoint
+    from asrstar.models.whisper.network.decoder import TextDecoder
+    from asrstar.models.whisper.network.encoder import Encoder
 
     checkpoint = Checkpoint(str(folder))
     encoder, _ = Encoder(checkpoint), TextDecoder(checkpoint)

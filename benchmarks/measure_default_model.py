@@ -3,9 +3,9 @@
 import harness
 import numpy as np
 
-from asrstar.acoustic.load import load_mixture_model
 from asrstar.audio.files import read_samples
 from asrstar.features.vectors import feature_vectors
+from asrstar.models.lexical.load import load_mixture_model
 from asrstar.training.trainer import duration_shapes
 
 

@@ -15,13 +15,6 @@ import harness
 import numpy as np
 from harness import CHAPTERS, RATE, heading, percent, row
 
-from asrstar.acoustic.whisper.checkpoint import Checkpoint
-from asrstar.acoustic.whisper.decoder import TextDecoder
-from asrstar.acoustic.whisper.encoder import FRAME, Encoder
-from asrstar.acoustic.whisper.encoder_graph import GraphEncoder
-from asrstar.acoustic.whisper.encoder_kernels import KernelEncoder
-from asrstar.acoustic.whisper.encoder_layers import add_projection
-from asrstar.acoustic.whisper.tokens import Tokens
 from asrstar.corpus.scoring import count_errors
 from asrstar.features.log_mel import log_mel
 from asrstar.kernels.forms import available_forms, chosen_form
@@ -30,6 +23,13 @@ from asrstar.kernels.linear import Linear
 from asrstar.kernels.panels import PANEL, packed
 from asrstar.kernels.tiles import RECORD, SCALE
 from asrstar.kernels.types import Floats
+from asrstar.models.whisper.network.checkpoint import Checkpoint
+from asrstar.models.whisper.network.decoder import TextDecoder
+from asrstar.models.whisper.network.encoder import FRAME, Encoder
+from asrstar.models.whisper.network.encoder_graph import GraphEncoder
+from asrstar.models.whisper.network.encoder_kernels import KernelEncoder
+from asrstar.models.whisper.network.encoder_layers import add_projection
+from asrstar.models.whisper.network.tokens import Tokens
 
 FRAMES = 1500
 EVERY_FRAME = np.arange(FRAMES), np.zeros(FRAMES, np.float32)  # places and boosts
@@ -90,22 +90,22 @@ def decoder() -> None:
     checkpoint = Checkpoint(MODEL)
     shape, width, tokens = checkpoint.shape, checkpoint.shape.d_model, Tokens(checkpoint)
     states, network = Encoder(checkpoint).encode(window()).states, TextDecoder(checkpoint)
-    text, reading = opening_of(tokens), network.reading(states)
-    past = reading.read((), text)
+    text, reading = opening_of(tokens), network.kv_cache(states)
+    past = reading.forward((), text)
     while len(text) < 40:
-        text += network.likeliest([(reading, past[-1])], tokens.barred, 1)[0].tokens
-        past = reading.read(past, text[-1:])
+        text += network.top_k([(reading, past[-1])], tokens.suppress_mask, 1)[0].tokens
+        past = reading.forward(past, text[-1:])
     heading("Windows", "Theories in each", "Layers, ms", "A plain read", "Likeliest tokens, ms")
     for windows, theories in ((1, 1), (1, 3), (6, 1), (6, 3)):
-        readings = [network.reading(states) for _ in range(windows)]
-        texts = [(x, x.read((), text), [13]) for x in readings]
+        readings = [network.kv_cache(states) for _ in range(windows)]
+        texts = [(x, x.forward((), text), [13]) for x in readings]
         texts = [own for own in texts for _ in range(theories)]
         size = (14 * width + 2 * FRAMES * windows) * width * shape.decoder_layers * RECORD // SCALE
         seconds = least_seconds(
-            partial(network.read, texts),
+            partial(network.forward, texts),
             np.ones(size // 8, np.int64).max,
             partial(
-                network.likeliest, [(reading, x) for x in past[-len(texts) :]], tokens.barred, 8
+                network.top_k, [(reading, x) for x in past[-len(texts) :]], tokens.suppress_mask, 8
             ),
         )
         row(windows, theories, *(1e3 * own for own in seconds))
@@ -138,7 +138,7 @@ def error() -> None:
     model = transformers.WhisperForConditionalGeneration.from_pretrained(checkpoint.folder).float()
     tokens, network = Tokens(checkpoint), TextDecoder(checkpoint)
     opening = opening_of(tokens)
-    barred = torch.tensor(tokens.barred[: checkpoint.shape.vocab_size])
+    suppress_mask = torch.tensor(tokens.suppress_mask[: checkpoint.shape.vocab_size])
     heading("Encoder", "Error of its states", "Of the best token's probability", "Same best token")
     encoders: dict[str, KernelEncoder | GraphEncoder] = {
         "ours": KernelEncoder(checkpoint),
@@ -154,12 +154,12 @@ def error() -> None:
             ]
             theirs = model(features, decoder_input_ids=torch.tensor([opening + text]))
         expected = theirs.encoder_last_hidden_state[0].numpy()
-        probabilities, best = (theirs.logits[0, 3:] + barred).softmax(-1).max(-1)
+        probabilities, best = (theirs.logits[0, 3:] + suppress_mask).softmax(-1).max(-1)
         for name, encode in encoders.items():
             states = encode(mel, *EVERY_FRAME)[0]
-            reading = network.reading(states)
-            places = [(reading, slot) for slot in reading.read((), opening + text)[3:]]
-            found = network.likeliest(places, tokens.barred, 1, best[:, None].tolist())
+            reading = network.kv_cache(states)
+            places = [(reading, slot) for slot in reading.forward((), opening + text)[3:]]
+            found = network.top_k(places, tokens.suppress_mask, 1, best[:, None].tolist())
             states_error = float(np.linalg.norm(states - expected) / np.linalg.norm(expected))
             for ours, probability, token in zip(found, probabilities.tolist(), best.tolist()):
                 gap = abs(np.exp(ours.asked[0]) - probability)

@@ -9,9 +9,9 @@ import harness
 import torch
 from harness import BOOKS, CHAPTERS, DEV, HERE, RATE, SCRATCH, asrstar, heading, percent, row
 
-from asrstar.acoustic.ctc.checkpoint import has_bfloat16
 from asrstar.corpus.recordings import Recording
 from asrstar.corpus.scoring import count_errors
+from asrstar.models.lexical.ctc.checkpoint import has_bfloat16
 
 NEURAL = ("--model", "wav2vec2")
 

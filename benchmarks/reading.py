@@ -45,10 +45,10 @@ def speed(minutes: float, pythons: list[str]) -> None:
 
 def warnings() -> None:
     from asrstar.audio.files import open_file
-    from asrstar.errors import unheard
+    from asrstar.errors import capture_warnings
 
     paths = sorted(path for path in Path(DATA).rglob("*") if path.suffix in _SUFFIXES)
-    with unheard() as messages:
+    with capture_warnings() as messages:
         for path in paths:
             for _ in open_file(path).chunks():
                 pass

@@ -19,7 +19,7 @@ from scipy.stats import spearmanr
 from asrstar.corpus.pairing import splitter
 from asrstar.corpus.recordings import Recording, find_recordings
 from asrstar.corpus.scoring import Errors, align_words
-from asrstar.lexicon.markup import TAG
+from asrstar.text.markup import TAG
 
 PIECE_SECONDS, SHORTEST_SECONDS = 60, 20
 NOISE_DB = 5  # white noise, this far below the speech

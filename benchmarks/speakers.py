@@ -23,8 +23,8 @@ from asrstar.audio.stream import Audio, Form
 from asrstar.corpus.rttm import Turn, read_rttm, turns_of
 from asrstar.corpus.speaker_errors import SpeakerErrors, count_speaker_errors
 from asrstar.kernels.types import Floats
-from asrstar.pipeline.speakers import Speakers, WithSpeakers
 from asrstar.results import Result, Word
+from asrstar.session.speakers import Speakers, WithSpeakers
 
 BUILT = 60
 SAMPLE_SECONDS = 6

@@ -20,9 +20,9 @@ from harness import DATA, RATE, SCRATCH, heading, percent, row
 
 from asrstar.audio.files import read_samples
 from asrstar.corpus.recordings import Recording
-from asrstar.lexicon.subtitles import read_subtitles
 from asrstar.output.clock import clock
 from asrstar.storage import cache
+from asrstar.text.subtitles import read_subtitles
 
 SHIFT, DRIFT, SCENE = 20.0, 1.04, 60.0
 NEAR_A_CUE, NEAR_A_SENTENCE = 0.25, 0.3

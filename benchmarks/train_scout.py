@@ -21,18 +21,18 @@ import torch
 from filelock import FileLock, Timeout
 from harness import RATE
 
-from asrstar.acoustic.whisper.checkpoint import Checkpoint
-from asrstar.acoustic.whisper.encoder import Encoder
-from asrstar.acoustic.whisper.head import SHIPPED, read_head
-from asrstar.acoustic.whisper.languages import ENGLISH
-from asrstar.acoustic.whisper.scout_head import SHIPPED_SCOUT, write_scout
 from asrstar.audio.files import read_samples
 from asrstar.corpus.scoring import comparable_words
 from asrstar.kernels.types import Floats
 from asrstar.lexicon.dictionary import read_dictionary
+from asrstar.models.lexical.neural.head import SHIPPED, read_head
+from asrstar.models.whisper.network.checkpoint import Checkpoint
+from asrstar.models.whisper.network.ctc_head import SHIPPED_CTC_HEAD, write_ctc_head
+from asrstar.models.whisper.network.encoder import Encoder
 from asrstar.settings import defaults
-from asrstar.training.scout.fitting import fit_scout
-from asrstar.training.scout.shards import ShardWriter, TrainingSentence, read_shard
+from asrstar.text.languages import ENGLISH
+from asrstar.training.ctc_head.fitting import fit_scout
+from asrstar.training.ctc_head.shards import ShardWriter, TrainingSentence, read_shard
 
 MANY = harness.DATA / "many-languages"
 COPIES = 2  # of the other languages, each varied in its own way
@@ -110,7 +110,7 @@ def train(english: Path, music: Path, work: Path, epochs: int) -> None:
         examples = [example for path in paths for example in read_shard(path)]
         torch.set_num_threads(1)
         weights = fit_scout(teacher, examples, epochs, work / f"state-{epochs}", no_progress)
-        write_scout(weights, teacher.encoder, teacher.encoder_digest, SHIPPED_SCOUT)
+        write_ctc_head(weights, teacher.encoder, teacher.encoder_digest, SHIPPED_CTC_HEAD)
 
 
 if __name__ == "__main__":

@@ -14,8 +14,8 @@ import harness
 import numpy as np
 from harness import ARCTIC, RATE, SCRATCH, asrstar, heading, percent, row
 
-from asrstar.acoustic.mixture.folder import read_model, write_model
 from asrstar.corpus.recordings import Recording
+from asrstar.models.lexical.mixture.folder import read_model, write_model
 
 JOINED_SECONDS = 600
 MODEL = SCRATCH / "model"

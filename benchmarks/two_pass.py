@@ -7,7 +7,7 @@ from harness import heading, percent, row
 from asrstar.corpus.scoring import count_errors
 from asrstar.graphs import lexical
 from asrstar.kernels.timing import seconds
-from asrstar.pipeline.assembly import lexical_engine
+from asrstar.models.lexical.decoding.assembly import lexical_engine
 from asrstar.search.two_pass.observation import FrameChain
 from asrstar.search.two_pass.search import Graphs, TwoPassSearch, plain_graph_of
 from asrstar.settings.classes import TwoPassSettings

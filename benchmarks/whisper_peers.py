@@ -9,10 +9,10 @@ from pathlib import Path
 import harness
 import numpy as np
 
-from asrstar.acoustic.whisper.checkpoint import Checkpoint
-from asrstar.acoustic.whisper.tokens import Tokens
 from asrstar.corpus.recordings import Recording
 from asrstar.features.log_mel import mel_filters
+from asrstar.models.whisper.network.checkpoint import Checkpoint
+from asrstar.models.whisper.network.tokens import Tokens
 from asrstar.storage import cache
 
 CONVERTED = harness.HERE.parent / "build" / "peers"

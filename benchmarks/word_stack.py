@@ -11,7 +11,7 @@ import harness
 from harness import DEV, heading, percent, row
 
 from asrstar.corpus.scoring import count_errors
-from asrstar.pipeline.assembly import lexical_engine
+from asrstar.models.lexical.decoding.assembly import lexical_engine
 from asrstar.search.word_stack.search import WordStackSearch
 from asrstar.settings.classes import WordStackSettings
 from asrstar.settings.options import Options

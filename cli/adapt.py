@@ -32,7 +32,7 @@ def adapt(
     scheduler: str | None,
 ) -> None:
     """Adapt a model to a voice, from minutes of transcribed speech. MANIFEST is as for train."""
-    from asrstar.acoustic.load import HEAD, head_folder, kind_of, load_mixture_model
+    from asrstar.models.lexical.load import HEAD, head_folder, kind_of, load_mixture_model
     from asrstar.training import trainer
 
     if model and os.path.realpath(model) == os.path.realpath(output):
@@ -40,7 +40,7 @@ def adapt(
             output, "is also the model to start from, and would be lost. Choose another -o."
         )
     if model and kind_of(model) == HEAD:
-        from asrstar.acoustic.whisper.phone_model import PhoneModel
+        from asrstar.models.lexical.neural.phone_model import PhoneModel
         from asrstar.training.head.run import adapt_head
 
         start = PhoneModel(head_folder(model))

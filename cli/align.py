@@ -85,7 +85,7 @@ def align(
         raise click.UsageError("An alignment has no word graph. Choose another --format.")
 
     from asrstar.corpus.recordings import find_recordings
-    from asrstar.pipeline.job import Task
+    from asrstar.tasks.decode import Task
 
     from .running import run
 

@@ -14,8 +14,8 @@ from asrstar.corpus.recordings import Recording
 from asrstar.errors import AsrstarError, log
 from asrstar.output.formats import suffix_of
 from asrstar.output.report import Summary
-from asrstar.pipeline.job import Check, Product, Task
 from asrstar.storage.atomic import check_writable
+from asrstar.tasks.decode import Check, Product, Task
 
 from .checking import report_checks
 from .destination import Destination

@@ -16,13 +16,13 @@ def build_graph(lexicon: str, output: str | None, model: str | None, classes: st
     """Compile a dictionary into the lexical tree and G*, for `decode --graph`."""
     import numpy as np
 
-    from asrstar.acoustic.load import load_model
     from asrstar.graphs import graph as graphs
     from asrstar.graphs import lexical
     from asrstar.graphs.network import bind
     from asrstar.lexicon.dictionary import read_dictionary
     from asrstar.lm.automaton import word_loop
-    from asrstar.pipeline.compiler import Compiler
+    from asrstar.models.lexical.decoding.compiler import Compiler
+    from asrstar.models.lexical.load import load_model
     from asrstar.search.two_pass.search import plain_graph_of
     from asrstar.settings.classes import Objective, VocabularySettings
     from asrstar.settings.options import Options

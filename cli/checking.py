@@ -1,7 +1,7 @@
 """The report of `decode --check`."""
 
 from asrstar.errors import log
-from asrstar.pipeline.job import Check
+from asrstar.tasks.decode import Check
 
 _TOLERANCE = 0.05  # nats; frame scores are single precision
 

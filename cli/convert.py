@@ -17,7 +17,7 @@ from .options import FILE
 if TYPE_CHECKING:
     from asrstar.batch.folder import Slot
     from asrstar.corpus.recordings import Recording
-    from asrstar.pipeline.converting import Stored
+    from asrstar.tasks.convert import Stored
 
 
 @click.command(epilog="Example:  asrstar convert talk.json -o talk.srt --max-line-width 32")
@@ -33,7 +33,7 @@ def convert(
     RESULTS is files, folders, or - for standard input. Corrections that you made in them count.
     """
     from asrstar.corpus.recordings import find_results
-    from asrstar.pipeline.converting import Shelf
+    from asrstar.tasks.convert import Shelf
 
     shelf = Shelf(find_results(results), audio, shape["beside"])
     several = len(results) > 1 or os.path.isdir(results[0]) or len(shelf.stored) > 1

@@ -17,11 +17,11 @@ def features(audio: str, output: str, plain: bool, model: str | None, channel: i
     """Write the vectors that the model scores, as a float32 [frame, dimension] array."""
     import numpy as np
 
-    from asrstar.acoustic.load import load_mixture_model
     from asrstar.audio.files import open_file
     from asrstar.audio.intake import Intake
     from asrstar.audio.stages import Chain
     from asrstar.features.cepstra import Cepstra
+    from asrstar.models.lexical.load import load_mixture_model
     from asrstar.storage.atomic import check_writable, replacing
 
     options.refuse_overwriting(output, [audio])

@@ -65,7 +65,7 @@ def find(
     """Find where a phrase is said, by its sound: in files, folders, or - for standard input."""
     from asrstar.batch.workers import all_cores, workers
     from asrstar.corpus.recordings import find_recordings
-    from asrstar.pipeline.finding import MOST_PHRASES, Finding
+    from asrstar.tasks.find import MOST_PHRASES, Finding
 
     paths = arguments if phrases else arguments[1:]
     if not (phrases or arguments) or not (paths or listing):

@@ -21,7 +21,7 @@ from .recognition import recognizer_options
 
 if TYPE_CHECKING:
     from asrstar.audio.stream import Audio
-    from asrstar.pipeline.session import DecodingSession
+    from asrstar.session.session import DecodingSession
 
 _PAUSE = 1.0  # seconds that end a line
 _STREAMED = ("txt", "tsv", "ctm", "srt", "vtt", "json", "textgrid", "md")
@@ -44,11 +44,11 @@ _STREAMED = ("txt", "tsv", "ctm", "srt", "vtt", "json", "textgrid", "md")
 @options.config
 def listen(device_name: str | None, output: str | None, form: str | None, **given: Any) -> None:
     """Write down what the microphone hears, until Ctrl-C."""
-    from asrstar.acoustic.load import NEURAL_MODEL
     from asrstar.audio.microphone import open_microphone
+    from asrstar.models.lexical.load import NEURAL_MODEL
+    from asrstar.models.registry import load_engine, or_offline
     from asrstar.output.document import Document
-    from asrstar.pipeline.engines import load_engine, or_offline
-    from asrstar.settings.options import Wanted
+    from asrstar.settings.options import RequestOptions
 
     from .running import ended_by_ctrl_c
 
@@ -65,7 +65,9 @@ def listen(device_name: str | None, output: str | None, form: str | None, **give
         engine = load_engine(
             chosen if is_chosen else replace(chosen, model=or_offline(NEURAL_MODEL))
         )
-        session = engine.session(audio.form, Wanted(pause=_PAUSE, settles=True, may_lag=True))
+        session = engine.session(
+            audio.form, RequestOptions(pause=_PAUSE, settles=True, may_lag=True)
+        )
         file = sys.stdout
         if to.path:  # not atomic: what has been said must outlive a crash
             Path(to.path).parent.mkdir(parents=True, exist_ok=True)

@@ -14,7 +14,7 @@ from .destination import Destination
 from .options import EACH, as_wrong_usage, refuse_overwriting
 
 if TYPE_CHECKING:
-    from asrstar.pipeline.speakers import Speakers
+    from asrstar.session.speakers import Speakers
 
 
 def recognise(given: dict[str, Any]) -> None:
@@ -39,7 +39,7 @@ def recognise(given: dict[str, Any]) -> None:
     named = [_name_and_file(voice) for voice in voices or ()]
 
     from asrstar.corpus.recordings import find_recordings
-    from asrstar.pipeline.job import Task
+    from asrstar.tasks.decode import Task
 
     from .running import run
 
@@ -88,7 +88,7 @@ def _name_and_file(voice: str) -> tuple[str, str]:
 
 
 def _speakers(count: str | None, named: list[tuple[str, str]], model: str | None) -> "Speakers":
-    from asrstar.pipeline.speakers import MOST_SPEAKERS, Speakers
+    from asrstar.session.speakers import MOST_SPEAKERS, Speakers
 
     count = "auto" if count is None else count.strip().lower()
     if count != "auto" and count not in map(str, range(1, MOST_SPEAKERS + 1)):

@@ -43,12 +43,12 @@ def rescore(
         raise click.UsageError("--nbest needs --format txt, tsv or json.")
 
     from asrstar.corpus.recordings import find_lattices
-    from asrstar.pipeline.rescoring import Rescorer
-    from asrstar.settings.options import Wanted
+    from asrstar.settings.options import RequestOptions
+    from asrstar.tasks.rescore import Rescorer
 
     to.check_writable()
     found, rescorer, ending = find_lattices(lattices), Rescorer(lm, config), suffix_of(to.format)
-    wanted, failed = Wanted(True, nbest, FORMATS[to.format].graph), False
+    wanted, failed = RequestOptions(True, nbest, FORMATS[to.format].graph), False
     options.refuse_overwriting(output or "", [lm, *(item.audio for item in found)])
     with to.writer() as write:
         for item, slot in to.slots(found) if to.is_folder else [(x, None) for x in found]:

@@ -9,13 +9,13 @@ import click
 from asrstar.alignment.retiming import retimed, text_to_align
 from asrstar.audio.stream import Audio
 from asrstar.batch.workers import all_cores
-from asrstar.errors import excerpt, log, unheard
-from asrstar.lexicon.subtitles import read_subtitles
+from asrstar.errors import capture_warnings, excerpt, log
+from asrstar.models.registry import load_engine
 from asrstar.output.formats import format_of
-from asrstar.pipeline.engine import Engine
-from asrstar.pipeline.engines import load_engine
 from asrstar.results import Result
+from asrstar.session.engine import Engine
 from asrstar.settings.options import Options
+from asrstar.text.subtitles import read_subtitles
 
 from .destination import Destination
 from .options import refuse_overwriting
@@ -70,10 +70,10 @@ def _destination(name: str, own: str, output: str | None, form: str | None) -> D
 
 def _aligned(text: str, engine: Engine, audio: Audio) -> Result:
     """Subtitles leave words out by design, so the aligner's account of that is not shown."""
-    with unheard():
+    with capture_warnings():
         session = engine.alignment(audio.form, text)
     with progress(audio.expected_seconds, "s") as advance:
         audio.watch(advance)
         words = [word for chunk in audio.chunks() for word in session.feed(chunk)]
-    with unheard():
+    with capture_warnings():
         return session.result([*words, *session.finish()])

@@ -13,9 +13,9 @@ from asrstar.corpus.recordings import Recording
 from asrstar.errors import AsrstarError, bad_file, overheard
 from asrstar.output.formats import FORMATS
 from asrstar.output.report import Summary, write_report
-from asrstar.pipeline.doubt import Tally
-from asrstar.pipeline.job import Task
+from asrstar.session.doubt import Tally
 from asrstar.storage.atomic import check_writable
+from asrstar.tasks.decode import Task
 
 from .batches import Batch
 from .destination import Destination

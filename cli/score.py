@@ -11,7 +11,7 @@ import click
 
 from asrstar.corpus.scoring import Errors, Pair, align_words
 from asrstar.errors import bad_file, log
-from asrstar.output.scripts import has_no_spaces
+from asrstar.text.scripts import has_no_spaces
 
 if TYPE_CHECKING:
     from asrstar.corpus.pairing import Texts
@@ -112,7 +112,7 @@ def score(
 
 def _texts(path: str, plain: bool, is_reference: bool) -> "Texts":
     from asrstar.corpus.pairing import file_texts
-    from asrstar.pipeline.result_texts import folder_texts
+    from asrstar.tasks.score import folder_texts
 
     return folder_texts(path, is_reference) if os.path.isdir(path) else file_texts(path, plain)
 

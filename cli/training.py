@@ -41,9 +41,9 @@ def refuse_given(names: list[str], reason: str) -> None:
 def head_plan(epochs: int, noise: str | None, lexicon: str | None) -> "Plan":
     """en-us gives the phones their times, if it knows them all."""
     from asrstar import Recognizer
-    from asrstar.acoustic.load import load_mixture_model
     from asrstar.corpus.recordings import find_recordings
     from asrstar.lexicon.dictionary import read_dictionary
+    from asrstar.models.lexical.load import load_mixture_model
     from asrstar.training.head.run import Plan
 
     sounds = [os.path.abspath(item.audio) for item in find_recordings([noise] if noise else [])]

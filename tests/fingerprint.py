@@ -9,11 +9,11 @@ import sys
 
 import soundfile
 
-from asrstar.acoustic.whisper.checkpoint import Checkpoint
-from asrstar.acoustic.whisper.decoder import TextDecoder
-from asrstar.acoustic.whisper.encoder import Encoder
-from asrstar.acoustic.whisper.tokens import Tokens
 from asrstar.kernels.forms import chosen_form
+from asrstar.models.whisper.network.checkpoint import Checkpoint
+from asrstar.models.whisper.network.decoder import TextDecoder
+from asrstar.models.whisper.network.encoder import Encoder
+from asrstar.models.whisper.network.tokens import Tokens
 from asrstar.storage.cache import content_key
 
 
@@ -21,9 +21,9 @@ def fingerprint(model, audio):
     checkpoint = Checkpoint(model)
     encoded = Encoder(checkpoint).encode(soundfile.read(audio, dtype="float32")[0])
     decoder = TextDecoder(checkpoint)
-    reading = decoder.reading(encoded.states, keeps_attention=True)
-    past = reading.read((), range(100, 115))  # which takes every size of tile
-    found = decoder.likeliest([(reading, slot) for slot in past], Tokens(checkpoint).barred, 5)
+    reading = decoder.kv_cache(encoded.states, keeps_attention=True)
+    past = reading.forward((), range(100, 115))  # which takes every size of tile
+    found = decoder.top_k([(reading, slot) for slot in past], Tokens(checkpoint).barred, 5)
     arrays = (*encoded, *reading.attention.values())
     return content_key(repr(found), *(array.tobytes() for array in arrays))
 

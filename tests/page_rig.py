@@ -15,9 +15,9 @@ from asrstar.audio.inputs import Sounds
 from asrstar.output.document import Document
 from asrstar.output.page import write_page
 from asrstar.output.sound import PageSound
-from asrstar.pipeline.engine import Engine
-from asrstar.pipeline.session import Stretch
 from asrstar.results import Gap, Result, main_language
+from asrstar.session.engine import Engine
+from asrstar.session.session import FinalizedChunk
 from asrstar.settings.options import Options
 
 RATE = 16_000
@@ -81,7 +81,7 @@ class _Reciting:
     def finish(self, seconds):
         yield self._until(seconds)
 
-    def guess(self):
+    def partial(self):
         return self._script.unsettled
 
     def _until(self, time):
@@ -90,7 +90,7 @@ class _Reciting:
             for listed in (self._script.words, self._script.gaps)
         )
         self._said = time
-        return Stretch(words, time, gaps=gaps)
+        return FinalizedChunk(words, time, gaps=gaps)
 
 
 class Server:

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.acoustic.whisper.decoder import Likeliest
-from asrstar.acoustic.whisper.encoded import Encoded
-from asrstar.acoustic.whisper.scout_head import Hearing
-from asrstar.pipeline.transcription.attempt import Request
-from asrstar.pipeline.transcription.reader import WindowReader
+from asrstar.longform.reader import WindowReader
+from asrstar.models.whisper.decoding import Request
+from asrstar.models.whisper.network.ctc_head import CtcOutput
+from asrstar.models.whisper.network.encoded import Encoded
+from asrstar.search.token_stack.scorer import TopK
 from asrstar.settings.classes import TokenSettings
 from asrstar.settings.reading import load_settings
 
@@ -91,7 +91,7 @@ class ScriptedHead:
             is_onset = number >= 0 and within % LETTER_FRAMES == 0
             letters[frame, (1 + 2 * letter + (within == 0)) * is_onset] = 0
             english[frame] = 5 if said.language == "en" else -5
-        return Hearing(letters, letters, (features[:, 0] >= 0).astype(np.float32), english)
+        return CtcOutput(letters, letters, (features[:, 0] >= 0).astype(np.float32), english)
 
 
 class ScriptedDecoder:
@@ -102,15 +102,15 @@ class ScriptedDecoder:
     def __init__(self, script):
         self.script = script
 
-    def reading(self, states, boosts=None):
+    def kv_cache(self, states, attention_bias=None):
         numbers = states[states[:, 0] >= 0, 0]
         heard, frames = np.unique(numbers // WORD_FRAMES, return_counts=True)
         whole = [int(at) for at, count in zip(heard, frames) if count > WORD_FRAMES // 2]
         reading = SimpleNamespace(texts=[], words=whole, is_long=len(numbers) > SHORT // 2)
-        reading.read = lambda past, tokens: self.read([(reading, past, tokens)])[0]
+        reading.forward = lambda past, tokens: self.forward([(reading, past, tokens)])[0]
         return reading
 
-    def read(self, texts):
+    def forward(self, texts):
         pasts = []
         for reading, past, tokens in texts:
             for token in tokens:
@@ -119,11 +119,11 @@ class ScriptedDecoder:
             pasts.append(past)
         return pasts
 
-    def likeliest(self, places, barred, count, asked):
+    def top_k(self, places, suppress_mask, count, asked):
         rows = []
         for (reading, slot), wanted in zip(places, asked):
             best = self._after(reading, reading.texts[slot])
-            rows.append(Likeliest([best], [-0.01], [-0.01 if x == best else -9.0 for x in wanted]))
+            rows.append(TopK([best], [-0.01], [-0.01 if x == best else -9.0 for x in wanted]))
         return rows
 
     def _after(self, reading, tokens):
@@ -151,11 +151,11 @@ def reader_for(script, languages=("en",), nbest=None):
         return f" {text.title() if token % 2 else text}".encode()
 
     tokens = SimpleNamespace(start=START, end=END, no_timestamps=5, no_speech=6, bytes_of=bytes_of)
-    tokens.languages, tokens.barred, tokens.unbarred = LANGUAGES, None, None
+    tokens.languages, tokens.suppress_mask, tokens.vocabulary_mask = LANGUAGES, None, None
     encoder = ScriptedEncoder()
     model = SimpleNamespace(encoder=encoder, decoder=ScriptedDecoder(script), tokens=tokens)
     model.languages, model.opening = tuple(LANGUAGES), lambda _, code, __: [START, LANGUAGES[code]]
-    model.reading = lambda states, _: model.decoder.reading(states.values)
+    model.kv_cache = lambda states, _: model.decoder.kv_cache(states.values)
     scout = SimpleNamespace(encoder=encoder, head=ScriptedHead(script))
     request = Request(load_settings().of(TokenSettings), nbest=nbest)
     return WindowReader(model, scout, None, languages, request)

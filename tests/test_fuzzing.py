@@ -15,9 +15,6 @@ from lm.test_language_models import ARPA
 from toy import PHONES
 
 from asrstar import AsrstarError
-from asrstar.acoustic.ctc.emissions import GivenEmissions
-from asrstar.acoustic.ctc.tokens import column_names, read_tokens
-from asrstar.acoustic.mixture.sphinx import read_sphinx_model
 from asrstar.audio.files import read_samples
 from asrstar.corpus import pairing
 from asrstar.corpus.recordings import find_recordings
@@ -25,7 +22,6 @@ from asrstar.corpus.transcripts import read_transcripts
 from asrstar.graphs.graph import build_graph, read_graph
 from asrstar.lattice.nbest import best_paths
 from asrstar.lattice.slf import read_slf
-from asrstar.lexicon.cues import without_cues
 from asrstar.lexicon.dictionary import read_dictionary
 from asrstar.lexicon.transcript import written_words
 from asrstar.lm.automaton import ngram_automaton
@@ -33,10 +29,14 @@ from asrstar.lm.classes import read_classes
 from asrstar.lm.grammar import read_grammar
 from asrstar.lm.load import load_ngrams
 from asrstar.lm.sentences import read_sentences
+from asrstar.models.lexical.ctc.emissions import GivenEmissions
+from asrstar.models.lexical.ctc.tokens import column_names, read_tokens
+from asrstar.models.lexical.mixture.sphinx import read_sphinx_model
 from asrstar.settings import defaults
 from asrstar.settings.reading import load_settings
 from asrstar.storage.arrays import Bundle, write_bundle
 from asrstar.storage.text import read_text
+from asrstar.text.cues import without_cues
 
 PIECES = st.sampled_from(
     [

@@ -16,11 +16,11 @@ from asrstar.lattice.builder import GraphBuilder
 from asrstar.lm.automaton import ngram_automaton
 from asrstar.lm.counts import make_corpus
 from asrstar.lm.estimate import estimate
-from asrstar.pipeline.decoders import LexicalDecoder
-from asrstar.pipeline.paths import GraphUse, PathReader
-from asrstar.pipeline.session import DecodingSession
+from asrstar.models.lexical.decoding.decoders import LexicalDecoder
+from asrstar.models.lexical.decoding.paths import GraphUse, PathReader
+from asrstar.session.session import DecodingSession
 from asrstar.settings.classes import UNPRUNED, BlockSettings, GraphSettings
-from asrstar.settings.options import Wanted
+from asrstar.settings.options import RequestOptions
 from asrstar.settings.reading import load_settings
 from asrstar.storage.cache import content_key
 
@@ -175,7 +175,9 @@ def decoded(search, problem, settings, nbest=None):
     reader = PathReader(network.graph, 0.01, builder and GraphUse(builder, own, nbest))
     search.begin(Listener(), builder)
     decoder = LexicalDecoder("toy", Listener(), search, reader, lambda: None)
-    session = DecodingSession(Form("toy", 100), Wanted(nbest=nbest), lambda: (Stage(), decoder))
+    session = DecodingSession(
+        Form("toy", 100), RequestOptions(nbest=nbest), lambda: (Stage(), decoder)
+    )
     return session.result(tuple(session.run([problem.scores])))
 
 

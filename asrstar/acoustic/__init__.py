@@ -1,1 +1,1 @@
-"""Acoustic models: their phone HMMs, their files and their frame scores."""
+"""The acoustic seam: all that a graph or a search may know of an acoustic model."""

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from asrstar.kernels.types import Floats
-from asrstar.lexicon.markup import SAID, stretches
-from asrstar.lexicon.subtitles import ReadCue, Span
 from asrstar.results import Gap, Result, Word
+from asrstar.text.markup import SAID, stretches
+from asrstar.text.subtitles import ReadCue, Span
 
 _LEAST_FOUND = 0.34  # of a cue's letters
 _NEIGHBOURS = 6  # cues on each side

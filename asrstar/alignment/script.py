@@ -11,11 +11,11 @@ from asrstar.graphs.graph import build_graph
 from asrstar.graphs.network import Network, bind
 from asrstar.kernels.types import Bools, Ints
 from asrstar.lexicon.normalise import without_accents
-from asrstar.lexicon.text_language import is_not_english, language_of
 from asrstar.lexicon.transcript import Written, written_words
 from asrstar.lm.transcript import Detour, transcript_automaton
 from asrstar.pronounce.pronouncer import DictionaryPronouncer, Pronouncer
 from asrstar.pronounce.speller import WILDCARD
+from asrstar.text.language_id import is_not_english, language_of
 
 _FOREIGN, _DOUBTFUL = 0.1, 0.5  # shares of a text's words that an English dictionary lacks
 _FEWEST_TO_DOUBT = 4  # words

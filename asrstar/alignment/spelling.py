@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.acoustic.whisper.languages import ENGLISH
-from asrstar.acoustic.whisper.scout_head import CLASSES
+from asrstar.acoustic.ctc_classes import CLASSES
 from asrstar.kernels.types import Bools, Ints
 from asrstar.lexicon.transcript import Written, written_words
 from asrstar.search.token_stack.spelling import WILDCARD, SpellingState, TextSpeller
+from asrstar.text.languages import ENGLISH
 
 UNKNOWN = -1  # stands in a word whose sound its signs do not give
 IN_A_WORD, IN_A_PHRASE, AT_A_SPACE, AT_A_MARK, AT_A_STOP = range(5)  # what lies before a letter

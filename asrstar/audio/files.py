@@ -15,7 +15,7 @@ from asrstar.audio.pipe import read_pipe
 from asrstar.audio.plain import open_sound, read_sound
 from asrstar.audio.stored import Cursor, StoredFile, can_seek
 from asrstar.audio.stream import Audio, Source, check_track
-from asrstar.errors import AsrstarError, bad_file, log, unheard, unreadable
+from asrstar.errors import AsrstarError, bad_file, capture_warnings, log, unreadable
 from asrstar.kernels.types import Floats
 from asrstar.storage.paths import PathLike
 
@@ -74,7 +74,7 @@ def has_sound(path: PathLike) -> bool:
     if not os.path.isfile(path):
         return False
     try:
-        with unheard(), open_file(path) as audio:
+        with capture_warnings(), open_file(path) as audio:
             return next(audio.chunks(), None) is not None
     except AsrstarError:
         return False

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from asrstar.errors import AsrstarError, Message, log, unheard
+from asrstar.errors import AsrstarError, Message, capture_warnings, log
 
 DEAD_WORKER = "its worker died, perhaps for want of memory. Run it again, with fewer --jobs."
 
@@ -22,7 +22,7 @@ class Outcome:
 
 
 def attempt(function: Callable[[Any], Any], item: Any) -> Outcome:
-    with unheard() as messages:
+    with capture_warnings() as messages:
         try:
             return Outcome(function(item), None, tuple(messages))
         except AsrstarError as error:

@@ -11,11 +11,11 @@ from asrstar.corpus.scoring import comparable_words
 from asrstar.corpus.transcripts import ListedText, read_transcripts
 from asrstar.errors import bad_file, excerpt, log
 from asrstar.kernels.types import Ints
-from asrstar.lexicon.cues import without_cues
 from asrstar.lexicon.english import EnglishWords
-from asrstar.lexicon.markup import STAMP, TAG, unbroken
 from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_text
+from asrstar.text.cues import without_cues
+from asrstar.text.markup import STAMP, TAG, unbroken
 
 PLAIN_ID = "text"
 _CHOICE = re.compile(r"\{([^{}]*/[^{}]*)\}")  # sclite's; "@" in it is no word

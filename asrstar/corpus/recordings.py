@@ -13,9 +13,9 @@ from asrstar.corpus.folders import Kind, entries_in, warn_of_skipped
 from asrstar.corpus.tables import Line, read_table
 from asrstar.corpus.transcripts import filled_lines, read_transcripts
 from asrstar.errors import bad_file, excerpt
-from asrstar.lexicon.cues import without_cues
 from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_text
+from asrstar.text.cues import without_cues
 
 AUDIO_SUFFIXES = {
     *(".wav", ".flac", ".mp3", ".ogg", ".oga", ".opus", ".aif", ".aiff", ".aifc", ".sph", ".au"),

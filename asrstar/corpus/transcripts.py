@@ -9,9 +9,9 @@ from typing import NamedTuple
 from asrstar.corpus.nist import TimedText, read_timed
 from asrstar.corpus.tables import Line, read_table
 from asrstar.errors import bad_file, excerpt
-from asrstar.lexicon.cues import has_cues
 from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_lines
+from asrstar.text.cues import has_cues
 
 _COMMENT = re.compile(r"\s*;;")
 _TRN = re.compile(r"(.*)\(\s*([^\s()]+)(?:\s+-?\d+)?\s*\)")

@@ -18,7 +18,7 @@ from asrstar.kernels.lanes import call
 OFFSET = 128
 
 
-class DotForm(NamedTuple):
+class InstructionSet(NamedTuple):
     name: str
     features: tuple[str, ...]  # that the CPU must have, as LLVM names them
     words: int  # in a register
@@ -60,18 +60,18 @@ def _plain(builder: Any, sums: Any, inputs: Any, weights: Any) -> Any:
     return builder.bitcast(shorts, sums.type)
 
 
-PLAIN = DotForm("plain", (), 4, 8, _plain, is_narrow=True)
+PLAIN = InstructionSet("plain", (), 4, 8, _plain, is_narrow=True)
 FORMS = (  # the fastest first
-    DotForm("AVX-512 VNNI", ("avx512bw", "avx512vnni"), 16, 16, _vnni),
-    DotForm("AVX-512", ("avx512bw",), 16, 16, _pairs, is_narrow=True),
-    DotForm("AVX-VNNI", ("avx2", "avxvnni"), 8, 12, _vnni),
-    DotForm("AVX2", ("avx2",), 8, 12, _pairs, is_narrow=True),
-    DotForm("ARM sdot", ("dotprod",), 4, 16, _sdot, offset=0),
+    InstructionSet("AVX-512 VNNI", ("avx512bw", "avx512vnni"), 16, 16, _vnni),
+    InstructionSet("AVX-512", ("avx512bw",), 16, 16, _pairs, is_narrow=True),
+    InstructionSet("AVX-VNNI", ("avx2", "avxvnni"), 8, 12, _vnni),
+    InstructionSet("AVX2", ("avx2",), 8, 12, _pairs, is_narrow=True),
+    InstructionSet("ARM sdot", ("dotprod",), 4, 16, _sdot, offset=0),
     PLAIN,
 )
 
 
-def starts(builder: Any, form: DotForm, low: Any, high: Any) -> Any:
+def starts(builder: Any, form: InstructionSet, low: Any, high: Any) -> Any:
     """What sums start from, given the totals of the weights in each half of a block."""
     words = low.type
     low, high = (builder.mul(total, words(-form.offset)) for total in (low, high))
@@ -80,7 +80,7 @@ def starts(builder: Any, form: DotForm, low: Any, high: Any) -> Any:
     return builder.or_(builder.and_(low, words(0xFFFF)), builder.shl(high, words(16)))
 
 
-def widened(builder: Any, form: DotForm, sums: Any) -> Any:
+def widened(builder: Any, form: InstructionSet, sums: Any) -> Any:
     """Finished sums, as 32-bit integers."""
     if not form.is_narrow:
         return sums

@@ -10,7 +10,7 @@ from llvmlite import binding, ir
 
 from asrstar.errors import log
 from asrstar.kernels import dot_products
-from asrstar.kernels.dot_products import FORMS, PLAIN, DotForm
+from asrstar.kernels.dot_products import FORMS, PLAIN, InstructionSet
 from asrstar.kernels.target import CPU, FEATURES, target_machine
 from asrstar.kernels.tiles import BLOCK, RECORD, SCALE, START, Tile, write_tile
 from asrstar.kernels.types import Floats, Ints
@@ -31,7 +31,7 @@ define i32 @product(<16 x i8> %left, <16 x i8> %right) {
 
 
 @functools.cache
-def chosen_form() -> DotForm:
+def chosen_form() -> InstructionSet:
     """The check is made once for each kind of CPU, and its result is cached."""
 
     def check() -> Bundle:
@@ -41,7 +41,7 @@ def chosen_form() -> DotForm:
     return next(form for form in FORMS if form.name == name)
 
 
-def available_forms() -> list[DotForm]:
+def available_forms() -> list[InstructionSet]:
     """LLVM lists few of an ARM CPU's features, and knows the rest from its name.
 
     So it is given a dot product in plain words, to see whether it uses the instruction.
@@ -52,7 +52,7 @@ def available_forms() -> list[DotForm]:
     return [form for form in FORMS if all(f"+{name}" in present for name in form.features)]
 
 
-def first_sound(forms: Sequence[DotForm]) -> DotForm:
+def first_sound(forms: Sequence[InstructionSet]) -> InstructionSet:
     """The first that gives the plain form's sums."""
     random = np.random.default_rng(0)
     weights, inputs = random.integers(-31, 32, (2, LANES, BLOCK))
@@ -69,7 +69,7 @@ def first_sound(forms: Sequence[DotForm]) -> DotForm:
     return PLAIN
 
 
-def sums_by(form: DotForm, weights: Ints, inputs: Ints) -> Floats:
+def sums_by(form: InstructionSet, weights: Ints, inputs: Ints) -> Floats:
     """[weight, input] dot products of LANES blocks of each, which are rounded already."""
     with binding.create_mcjit_compiler(lone_tile(form), target_machine()) as engine:
         engine.finalize_object()
@@ -81,7 +81,7 @@ def sums_by(form: DotForm, weights: Ints, inputs: Ints) -> Floats:
     return out
 
 
-def lone_tile(form: DotForm) -> Any:
+def lone_tile(form: InstructionSet) -> Any:
     """An LLVM module with the function tile(weights, inputs, the weights' totals, out)."""
     word, whole = ir.IntType(32), ir.IntType(64)
     module, vector = ir.Module(), ir.VectorType(word, LANES)

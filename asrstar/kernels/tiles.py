@@ -13,7 +13,7 @@ from llvmlite import ir
 
 from asrstar.kernels import dot_products
 from asrstar.kernels.addresses import CACHE_LINE, write_prefetch
-from asrstar.kernels.dot_products import DotForm
+from asrstar.kernels.dot_products import InstructionSet
 from asrstar.kernels.lanes import call, repeated
 from asrstar.kernels.on_demand import cgutils
 from asrstar.kernels.vectors import LANES
@@ -37,7 +37,7 @@ class Tile(NamedTuple):
     rows_are_weights: bool  # and a panel. Otherwise they are inputs, [row, word]
 
 
-def write_tile(builder: Any, form: DotForm, tile: Tile) -> None:
+def write_tile(builder: Any, form: InstructionSet, tile: Tile) -> None:
     """Takes as many rows and columns at a time as the registers hold."""
     row_groups = _row_groups(form, tile.row_count)
     registers = min(LANES // form.words, 1 << (form.sums // row_groups[0][0]).bit_length() - 1)
@@ -61,7 +61,7 @@ def fetch_ahead(builder: Any, panel: Any, row: Any, count: int = LANES) -> None:
         write_prefetch(builder, _after(builder, first, line * CACHE_LINE))
 
 
-def _row_groups(form: DotForm, count: int) -> list[tuple[int, int]]:
+def _row_groups(form: InstructionSet, count: int) -> list[tuple[int, int]]:
     """Each size of group, and how many there are of it. They are as even as can be."""
     groups = -(-count // (form.sums // 2))
     size, larger = divmod(count, groups)
@@ -77,7 +77,7 @@ def _after(builder: Any, start: Any, *steps: Any) -> Any:
 class _Pass:
     """The part of a tile whose sums stay in registers."""
 
-    def __init__(self, builder: Any, form: DotForm, tile: Tile, row: Any, lane: Any) -> None:
+    def __init__(self, builder: Any, form: InstructionSet, tile: Tile, row: Any, lane: Any) -> None:
         self._builder, self._form, self._tile = builder, form, tile
         self._row_stride, self._word_stride = (1, LANES) if tile.rows_are_weights else (RECORD, 1)
         self._rows = _after(builder, tile.rows, builder.mul(row, _LONG(self._row_stride)))

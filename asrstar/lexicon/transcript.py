@@ -4,10 +4,10 @@ import re
 from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 
-from asrstar.lexicon.markup import SAID, UNSAID, stretches, unbroken
 from asrstar.lexicon.normalise import Token, every_token
 from asrstar.lexicon.readings import SpokenForm, other_readings
 from asrstar.storage.text import visible
+from asrstar.text.markup import SAID, UNSAID, stretches, unbroken
 
 _OPENS = re.compile(r"[(\[{“‘«„¿¡]")
 

@@ -5,12 +5,12 @@ import re
 import sys
 from collections.abc import Iterable, Iterator
 
-from asrstar.lexicon.cues import plain_lines
 from asrstar.lexicon.english import EnglishWords
-from asrstar.lexicon.markup import PERHAPS, SAID, stretches, unbroken
 from asrstar.lexicon.normalise import NUMBERED, TITLES, Token, tokens
 from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_lines
+from asrstar.text.cues import plain_lines
+from asrstar.text.markup import PERHAPS, SAID, stretches, unbroken
 
 _LONGEST_PARAGRAPH = 500  # lines
 _LINES_A_FULL_STOP = 20  # a paragraph with fewer is a list, one sentence a line

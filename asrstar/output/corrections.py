@@ -15,10 +15,10 @@ from rapidfuzz.distance import Levenshtein
 from asrstar.errors import excerpt, log
 from asrstar.output.breaks import written
 from asrstar.output.json_writer import Digests
-from asrstar.output.scripts import UNSPACED, has_no_spaces
 from asrstar.output.segments import segments_of
 from asrstar.results import Word, running_text
 from asrstar.storage.paths import PathLike
+from asrstar.text.scripts import UNSPACED, has_no_spaces
 
 _WORD_SECONDS, _SHORTEST_WORD = 0.4, 0.1  # that a word which was added takes of a pause
 _LONGEST_UNSPACED = 12  # signs of one word

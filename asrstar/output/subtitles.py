@@ -8,8 +8,8 @@ from asrstar.output.clock import clock
 from asrstar.output.cues import Cue, Shown, cues_of
 from asrstar.output.document import Document
 from asrstar.output.layout import speaker_label
-from asrstar.output.scripts import is_right_to_left, right_to_left_mark
 from asrstar.output.segments import segments_of
+from asrstar.text.scripts import is_right_to_left, right_to_left_mark
 
 Escape = Callable[[str], str]  # from text to what stands for it in a cue
 

@@ -43,7 +43,7 @@ class Search(Stage, ABC):
     @abstractmethod
     def begin(self, scorer: FrameScorer, sink: GraphSink | None = None) -> None: ...
 
-    def guess(self) -> Records:
+    def partial(self) -> Records:
         """The marks of the best path beyond what has settled. Asking changes nothing."""
         return np.zeros(0, MARK)
 

@@ -7,7 +7,6 @@ from typing import Any
 from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 
-from asrstar.acoustic.whisper.languages import ENGLISH, NAMES
 from asrstar.errors import excerpt
 from asrstar.results import Result
 from asrstar.server import replies
@@ -17,7 +16,8 @@ from asrstar.server.models import fitted
 from asrstar.server.orders import Detection, Transcription
 from asrstar.server.policy import FILM_RATE, Refusal
 from asrstar.server.uploads import UploadPlan, UploadRoute
-from asrstar.settings.options import Wanted
+from asrstar.settings.options import RequestOptions
+from asrstar.text.languages import ENGLISH, NAMES
 
 _OUTPUTS, _TASKS = ("txt", "srt", "vtt", "tsv", "json"), ("transcribe", "translate")
 
@@ -29,7 +29,7 @@ class AsrRoute(UploadRoute):
         query, models = Fields(request.query_params), self._models
         output, language = _one_of(_OUTPUTS, query, "output"), query.text("language")
         shows_words = query.flag("word_timestamps")
-        wanted = Wanted(
+        wanted = RequestOptions(
             confidence=output == "json",
             language=language,
             translate=_one_of(_TASKS, query, "task") == "translate",

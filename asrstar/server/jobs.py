@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 
 from asrstar.audio.stream import Audio
 from asrstar.batch.team import Teams, is_clip
-from asrstar.errors import AsrstarError, unheard
+from asrstar.errors import AsrstarError, capture_warnings
 from asrstar.kernels.types import Floats
 from asrstar.results import Word
 from asrstar.server.orders import Order, named
@@ -59,7 +59,7 @@ class Job:
 
     def _run(self) -> Any:
         order = self._order
-        with unheard() as messages:
+        with capture_warnings() as messages:
             try:
                 with order.engine.open(named(self._file, "The file"), rate=order.raw_rate) as audio:
                     self._check_length(audio.expected_seconds or 0)

@@ -4,14 +4,14 @@ import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from asrstar.acoustic.load import CTC_NAMES, DEFAULT_MODEL, NEURAL_MODEL
-from asrstar.acoustic.whisper.checkpoint import SHORT_NAMES
-from asrstar.acoustic.whisper.languages import ENGLISH, language_code
 from asrstar.errors import excerpt
-from asrstar.pipeline.engine import Engine
-from asrstar.pipeline.engines import load_engine, or_offline, with_grammar
+from asrstar.models.lexical.load import CTC_NAMES, DEFAULT_MODEL, NEURAL_MODEL
+from asrstar.models.registry import load_engine, or_offline, with_grammar
+from asrstar.models.whisper.network.checkpoint import SHORT_NAMES
 from asrstar.server.policy import Refusal
-from asrstar.settings.options import DEFAULT_WHISPER, Options, Wanted
+from asrstar.session.engine import Engine
+from asrstar.settings.options import DEFAULT_WHISPER, Options, RequestOptions
+from asrstar.text.languages import ENGLISH, language_code
 
 MOST_HOTWORDS = 1000  # of one request
 
@@ -66,7 +66,7 @@ class Models:
         return next((name for name in self.engines if ability in self[name].abilities), None)
 
 
-def fitted(wanted: Wanted, engine: Engine) -> Wanted:
+def fitted(wanted: RequestOptions, engine: Engine) -> RequestOptions:
     """Clients send hints whatever the model is. Those that it cannot take are left out."""
     can = engine.abilities
     if "prompt" not in can:

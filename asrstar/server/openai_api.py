@@ -20,7 +20,7 @@ from asrstar.server.orders import Transcription
 from asrstar.server.policy import Refusal, refusal_for
 from asrstar.server.replies import Asked
 from asrstar.server.uploads import UploadPlan, UploadRoute
-from asrstar.settings.options import Wanted
+from asrstar.settings.options import RequestOptions
 
 _MOST_VOICES = 4
 _LONGEST_REFERENCE = 3_000_000  # 10 s of 48 kHz stereo, in base64
@@ -40,7 +40,7 @@ class AudioRoute(UploadRoute):
         _check_temperature(form.text("temperature") or "0")
         engine = self._models[self._models.name_for(form.text("model"), self._models.for_uploads)]
         streams = form.flag("stream")
-        wanted = Wanted(
+        wanted = RequestOptions(
             confidence=streams or asked.logprobs or asked.kind == "verbose_json",
             hotwords=hotwords_of(
                 ",".join(form.texts("keywords") + form.texts("hotwords")).split(",")

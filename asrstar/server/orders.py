@@ -9,11 +9,11 @@ from typing import Any, BinaryIO, Protocol
 from asrstar.audio.stages import Blocks, Chain
 from asrstar.audio.stream import Form
 from asrstar.kernels.types import Floats
-from asrstar.pipeline.engine import Engine
-from asrstar.pipeline.hearing import hearing
-from asrstar.pipeline.speakers import Speakers
 from asrstar.results import Result, Word
-from asrstar.settings.options import Wanted
+from asrstar.session.engine import Engine
+from asrstar.session.runner import hearing
+from asrstar.session.speakers import Speakers
+from asrstar.settings.options import RequestOptions
 
 _DETECTED_SECONDS = 30
 
@@ -35,7 +35,7 @@ class Order(Protocol):
 @dataclass(frozen=True)
 class Transcription:
     engine: Engine
-    wanted: Wanted
+    wanted: RequestOptions
     raw_rate: int | None = None
     # Where speakers are told apart: the name and a recording of each one who is known.
     voices: tuple[tuple[str, bytes], ...] | None = None

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from asrstar.acoustic.whisper.languages import NAMES
-from asrstar.pipeline.engine import Engine
 from asrstar.server.models import Models, fitted, hotwords_of
-from asrstar.settings.options import Wanted
+from asrstar.session.engine import Engine
+from asrstar.settings.options import RequestOptions
+from asrstar.text.languages import NAMES
 
 
 def offered(models: Models) -> list[dict[str, Any]]:
@@ -24,10 +24,10 @@ def offered(models: Models) -> list[dict[str, Any]]:
     ]
 
 
-def chosen(models: Models, field: Callable[[str], str | None]) -> tuple[Engine, Wanted]:
+def chosen(models: Models, field: Callable[[str], str | None]) -> tuple[Engine, RequestOptions]:
     """`field` gives what the page's form has under a name."""
     engine = models[models.name_for(field("model"), models.for_uploads)]
-    wanted = Wanted(
+    wanted = RequestOptions(
         confidence=True,
         hotwords=hotwords_of((field("names") or "").split(",")),
         language=field("language"),

@@ -14,8 +14,6 @@ from asrstar.audio.stream import Form
 from asrstar.kernels.types import Floats
 from asrstar.output.outline import Item, Outline
 from asrstar.output.sound import PageSound
-from asrstar.pipeline.engine import Engine
-from asrstar.pipeline.speakers import Speakers, WithSpeakers, Words
 from asrstar.results import Result, Word
 from asrstar.server import page_endings
 from asrstar.server.forms import Fields
@@ -23,7 +21,9 @@ from asrstar.server.jobs import Job
 from asrstar.server.page_choices import chosen
 from asrstar.server.policy import Refusal, refusal_for
 from asrstar.server.uploads import UploadPlan, UploadRoute
-from asrstar.settings.options import Wanted
+from asrstar.session.engine import Engine
+from asrstar.session.speakers import Speakers, WithSpeakers, Words
+from asrstar.settings.options import RequestOptions
 
 _POLL_SECONDS, _EVENT_SECONDS = 0.02, 0.25
 
@@ -54,7 +54,7 @@ class _Copying(_WatchedOrder):
 
 
 class _Outlining(_WatchedOrder):
-    def __init__(self, engine: Engine, wanted: Wanted, speakers: str | None) -> None:
+    def __init__(self, engine: Engine, wanted: RequestOptions, speakers: str | None) -> None:
         super().__init__(engine)
         self._wanted, self._speakers = wanted, speakers
         self.items: queue.SimpleQueue[Item] = queue.SimpleQueue()

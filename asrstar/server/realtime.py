@@ -9,11 +9,11 @@ from typing import Any
 from starlette.requests import HTTPConnection
 
 from asrstar.errors import AsrstarError, excerpt
-from asrstar.pipeline.engine import Engine
 from asrstar.server.models import Models
 from asrstar.server.policy import Refusal, refusal_for
 from asrstar.server.realtime_settings import SessionSettings
 from asrstar.server.turns import Event, Turns
+from asrstar.session.engine import Engine
 
 MOST_EVENT_BYTES = 21 << 20  # 15 MiB of audio, in base64
 _UPDATES = ("session.update", "transcription_session.update")

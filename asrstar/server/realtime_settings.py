@@ -7,7 +7,7 @@ from asrstar.errors import excerpt
 from asrstar.server.models import hotwords_of, well_formed
 from asrstar.server.policy import Refusal
 from asrstar.server.streams import Encoding
-from asrstar.settings.options import Wanted
+from asrstar.settings.options import RequestOptions
 
 LOGPROBS = "item.input_audio_transcription.logprobs"
 _SUBTYPES = {"audio/pcm": "PCM_16", "audio/pcmu": "ULAW", "audio/pcma": "ALAW"}
@@ -44,9 +44,9 @@ class SessionSettings:
     def padding_seconds(self) -> float:
         return float((self.turn_detection or _SERVER_VAD)["prefix_padding_ms"]) / 1000
 
-    def wanted(self) -> Wanted:
+    def wanted(self) -> RequestOptions:
         given = self.transcription
-        return Wanted(
+        return RequestOptions(
             confidence=self.logprobs,
             hotwords=hotwords_of(given.get("keywords") or ()),
             language=given.get("language") or ",".join(given.get("languages") or ()) or None,

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 from starlette.responses import JSONResponse, Response
 
-from asrstar.acoustic.whisper.languages import ENGLISH, NAMES
 from asrstar.errors import excerpt
 from asrstar.output.document import Document
 from asrstar.output.formats import FORMATS
 from asrstar.results import Result, Segment, Word
 from asrstar.server.policy import Refusal
+from asrstar.text.languages import ENGLISH, NAMES
 
 _KINDS = ("json", "text", "srt", "vtt", "verbose_json", "diarized_json")
 

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import soundfile
 
-from asrstar.errors import log, unheard
+from asrstar.errors import capture_warnings, log
 from asrstar.kernels.types import Floats
-from asrstar.pipeline.engine import Engine
-from asrstar.pipeline.gaps import warn_of_gaps
 from asrstar.results import Gap, Word
 from asrstar.server.models import fitted
-from asrstar.settings.options import Wanted
+from asrstar.session.engine import Engine
+from asrstar.session.gaps import warn_of_gaps
+from asrstar.settings.options import RequestOptions
 
 _WIDTHS = {"PCM_U8": 1, "PCM_16": 2, "PCM_24": 3, "PCM_32": 4, "ULAW": 1, "ALAW": 1}
 _NAME = "A client's audio"
@@ -44,7 +44,7 @@ class Stream:
     """Its warnings are logged, and kept for the client."""
 
     def __init__(
-        self, engine: Engine, wanted: Wanted, encoding: Encoding, live: bool = True
+        self, engine: Engine, wanted: RequestOptions, encoding: Encoding, live: bool = True
     ) -> None:
         self.encoding = encoding
         self._rest = b""  # of a sample that a message cut in two
@@ -84,7 +84,7 @@ class Stream:
 
     @contextlib.contextmanager
     def _warning(self) -> Iterator[None]:
-        with unheard() as messages:
+        with capture_warnings() as messages:
             yield
         for level, text in messages:
             log.log(level, "%s", text)

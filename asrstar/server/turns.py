@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from asrstar.lm.phrases import UNKNOWN
-from asrstar.pipeline.engine import Engine
-from asrstar.pipeline.levels import STEP_SECONDS, Levels
 from asrstar.results import Word, main_language, running_text
 from asrstar.server import replies
 from asrstar.server.realtime_settings import SessionSettings
 from asrstar.server.streams import Stream
-from asrstar.settings.options import Wanted
+from asrstar.session.engine import Engine
+from asrstar.settings.options import RequestOptions
+from asrstar.vad.levels import STEP_SECONDS, Levels
 
 Event = dict[str, Any]
 
@@ -167,6 +167,6 @@ class Turns:
         return {"type": f"{_TRANSCRIPTION}.{kind}", "item_id": self._turn.id, "content_index": 0}
 
 
-def _wanted(settings: SessionSettings) -> Wanted:
+def _wanted(settings: SessionSettings) -> RequestOptions:
     silence = settings.silence_seconds
     return replace(settings.wanted(), pause=None if silence is None else silence + _WORDS_MARGIN)

@@ -18,7 +18,7 @@ from asrstar.server.policy import Refusal
 from asrstar.server.replies import timed
 from asrstar.server.sockets import MOST_FRAME_BYTES
 from asrstar.server.streams import Encoding, Stream
-from asrstar.settings.options import Wanted
+from asrstar.settings.options import RequestOptions
 
 _DEFAULT_RATE = 8000
 _PAUSE = 0.5  # seconds that end an utterance
@@ -30,7 +30,7 @@ class _Setup(NamedTuple):
     """The part of a config that a session is made from."""
 
     model: str
-    wanted: Wanted
+    wanted: RequestOptions
     encoding: Encoding
 
 
@@ -133,7 +133,7 @@ def _setup_of(config: dict[str, Any], models: Models) -> _Setup:
     is_texts = isinstance(phrases, list) and all(isinstance(x, str) for x in phrases)
     if not is_texts or sum(len(x.split()) for x in phrases) > _MOST_PHRASES:
         raise AsrstarError(f"phrase_list must be strings, of {_MOST_PHRASES} words at most.")
-    wanted = Wanted(
+    wanted = RequestOptions(
         confidence=True,
         nbest=int(count) or None,
         phrases=tuple(map(well_formed, phrases)),

@@ -20,7 +20,7 @@ from asrstar.server.models import Models, hotwords_of, well_formed
 from asrstar.server.policy import Limits, Refusal, refusal_for
 from asrstar.server.sockets import MOST_FRAME_BYTES, Connections
 from asrstar.server.streams import Encoding, Stream
-from asrstar.settings.options import Wanted
+from asrstar.settings.options import RequestOptions
 
 _SUBTYPES = {1: "PCM_U8", 2: "PCM_16", 3: "PCM_24", 4: "PCM_32"}
 _MOST_CHANNELS = 64
@@ -36,7 +36,7 @@ class Command:
         self._engine, self._limits = models[models.knowing(language, default)], limits
         # A grammar's search takes a few hundredths of a second, and errs less with all the audio.
         self._has_grammar = "grammar" in self._engine.abilities
-        self._wanted = Wanted(
+        self._wanted = RequestOptions(
             hotwords=hotwords_of(
                 _texts(asked, "transcript_names") + _texts(asked, "transcript_terms")
             ),

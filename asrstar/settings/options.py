@@ -130,7 +130,7 @@ class Options:
 
 
 @dataclass(frozen=True)
-class Wanted:
+class RequestOptions:
     """What one session asks of a loaded recognizer."""
 
     confidence: bool = False

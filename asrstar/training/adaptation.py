@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.acoustic.mixture.model import MixtureModel
 from asrstar.kernels.types import Floats, Ints
+from asrstar.models.lexical.mixture.model import MixtureModel
 from asrstar.training.hybrid.gradients import posteriors
 from asrstar.training.statistics import Statistics
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from asrstar.acoustic.mixture.model import MixtureModel
 from asrstar.acoustic.model import STATES, Hmms, Phones, no_durations
 from asrstar.features.config import FrontEnd
 from asrstar.kernels.types import IMPOSSIBLE, Floats
+from asrstar.models.lexical.mixture.model import MixtureModel
 
 _SPLIT_DEVIATIONS = 0.2
 # So much of a state's weight goes to its neighbours' Gaussians, so that it may take them up.

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.acoustic.mixture.frame_scores import density_terms
-from asrstar.acoustic.mixture.model import MixtureModel
 from asrstar.kernels import lanes
 from asrstar.kernels.jit import inline
 from asrstar.kernels.lanes import WIDTH, load, splat, store
 from asrstar.kernels.types import IMPOSSIBLE, Floats, Ints
+from asrstar.models.lexical.mixture.frame_scores import density_terms
+from asrstar.models.lexical.mixture.model import MixtureModel
 
 
 class MixtureTerms(NamedTuple):

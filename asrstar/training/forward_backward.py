@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.acoustic.mixture.model import MixtureModel
 from asrstar.acoustic.model import STATES
 from asrstar.kernels.jit import inline, kernel
 from asrstar.kernels.types import Floats, Ints
+from asrstar.models.lexical.mixture.model import MixtureModel
 from asrstar.training.chain import TranscriptGraph
 from asrstar.training.densities import MixtureTerms, make_mixtures, state_score
 from asrstar.training.statistics import Statistics, add_frame, make_statistics

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.acoustic.mixture.model import MixtureModel
 from asrstar.acoustic.model import SCORE_TILE
 from asrstar.kernels.types import Floats, Ints
+from asrstar.models.lexical.mixture.model import MixtureModel
 from asrstar.storage.arrays import Bundle, read_bundle
 from asrstar.training import chain as chains
 from asrstar.training.chain import TranscriptGraph

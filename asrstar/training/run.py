@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from asrstar.acoustic.mixture.folder import write_model
-from asrstar.acoustic.mixture.model import MixtureModel
 from asrstar.errors import AsrstarError, log
+from asrstar.models.lexical.mixture.folder import write_model
+from asrstar.models.lexical.mixture.model import MixtureModel
 from asrstar.pronounce.pronouncer import Pronouncer
 from asrstar.storage.arrays import Bundle, write_bundle
 from asrstar.training.forward_backward import Pruning

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asrstar.acoustic.mixture.network import FeatureNetwork, transforming
 from asrstar.audio.files import open_file
 from asrstar.audio.intake import Intake
 from asrstar.audio.stages import Chain
@@ -20,6 +19,7 @@ from asrstar.kernels.types import Floats, Ints
 from asrstar.lexicon.normalise import Token
 from asrstar.lexicon.transcript import said_tokens
 from asrstar.lm.sentences import ends_sentence
+from asrstar.models.lexical.mixture.network import FeatureNetwork, transforming
 from asrstar.pronounce.pronouncer import Pronouncer
 from asrstar.storage.atomic import replacing
 from asrstar.training.chain import WordSlot

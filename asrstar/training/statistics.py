@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.acoustic.mixture.model import MixtureModel
 from asrstar.acoustic.model import STATES
 from asrstar.kernels.jit import inline
 from asrstar.kernels.types import Floats
+from asrstar.models.lexical.mixture.model import MixtureModel
 from asrstar.training.densities import MixtureTerms, compute_densities, mixture_of
 
 _NEGLIGIBLE = 1e-6  # of a frame

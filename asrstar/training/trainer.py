@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from asrstar.acoustic.mixture.model import MixtureModel
 from asrstar.acoustic.model import MOST_PHONES, Phones, duration_scores
 from asrstar.errors import bad_file, log
 from asrstar.features.config import FrontEnd
 from asrstar.kernels.types import Floats
 from asrstar.lexicon.dictionary import read_dictionary
+from asrstar.models.lexical.mixture.model import MixtureModel
 from asrstar.pronounce.pronouncer import DictionaryPronouncer
 from asrstar.settings import defaults
 from asrstar.storage import cache

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from asrstar.acoustic.mixture.model import MixtureModel
 from asrstar.acoustic.model import STATES
 from asrstar.kernels.types import Floats, Ints
+from asrstar.models.lexical.mixture.model import MixtureModel
 
 ANY = -1  # a context that a state does not depend on
 _LEAST_TOKENS = 4  # of a triphone, for states of its own

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from asrstar.acoustic.mixture.model import MixtureModel
 from asrstar.kernels.types import Floats, Ints
+from asrstar.models.lexical.mixture.model import MixtureModel
 from asrstar.training import triphones
 from asrstar.training.bootstrap import transitions
 from asrstar.training.recipe import Recipe

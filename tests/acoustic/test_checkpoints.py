@@ -9,8 +9,8 @@ import pytest
 from tiny_whisper import make_checkpoint
 
 from asrstar import AsrstarError
-from asrstar.acoustic.load import MIXTURE, WHISPER, kind_of
-from asrstar.acoustic.whisper.checkpoint import Checkpoint
+from asrstar.models.lexical.load import MIXTURE, WHISPER, kind_of
+from asrstar.models.whisper.network.checkpoint import Checkpoint
 
 DUTCH = [[1, 50271], [2, 50359]]
 ENGLISH = [[1, 50259], [2, 50359]]

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from asrstar.acoustic.mixture import frame_scores
 from asrstar.kernels import lanes
 from asrstar.kernels.jit import kernel
+from asrstar.models.lexical.mixture import frame_scores
 
 
 def naive_scores(means, variances, weights, codebook, vectors):

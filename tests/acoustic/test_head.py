@@ -5,8 +5,8 @@ from helpers import EXAMPLE, SAID, invoke, output, refusal, result_of, written
 from tiny_whisper import make_checkpoint
 
 from asrstar import AsrstarError, Recognizer
-from asrstar.acoustic.whisper.head import HEAD_FILE, SHIPPED, read_head
 from asrstar.corpus.scoring import count_errors
+from asrstar.models.lexical.neural.head import HEAD_FILE, SHIPPED, read_head
 
 NEURAL = ("--model", "en-neural")
 

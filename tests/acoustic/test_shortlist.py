@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy.special import log_softmax
 
-from asrstar.acoustic.whisper.shortlist import Shortlister
-from asrstar.acoustic.whisper.token_table import Sketch, TokenTable
 from asrstar.kernels.jit import strict_kernel
 from asrstar.kernels.lanes import store
 from asrstar.kernels.look_ups import packed_signs, sum_entries
 from asrstar.kernels.types import IMPOSSIBLE
+from asrstar.models.whisper.network.shortlist import Shortlister
+from asrstar.models.whisper.network.token_table import Sketch, TokenTable
 
 TOKENS, WIDTH = 9_990, 192
 
@@ -36,9 +36,9 @@ def inputs(matrix):
 
 
 def mask(allowed=slice(TOKENS)):
-    barred = np.full(10_016, IMPOSSIBLE, np.float32)
-    barred[allowed] = 0
-    return barred
+    suppress_mask = np.full(10_016, IMPOSSIBLE, np.float32)
+    suppress_mask[allowed] = 0
+    return suppress_mask
 
 
 @strict_kernel
@@ -65,7 +65,7 @@ def test_a_table_gives_its_rows_back(matrix):
 
 def test_probabilities_are_those_of_the_whole_softmax(matrix, shortlister, inputs):
     expected, asked = log_softmax(inputs @ matrix.T, axis=1), [5, TOKENS - 1, 77]
-    found = shortlister.likeliest(inputs, mask(), 4, [asked] * len(inputs))
+    found = shortlister.top_k(inputs, mask(), 4, [asked] * len(inputs))
     assert expected.max(axis=1).min() < np.log(0.1) < np.log(0.5) < expected.max()
     for ours, row in zip(found, expected):
         assert ours.log_probabilities == pytest.approx(np.sort(row)[:-5:-1], abs=0.1)
@@ -75,21 +75,21 @@ def test_probabilities_are_those_of_the_whole_softmax(matrix, shortlister, input
 
 
 def test_a_row_gets_the_same_whatever_else_is_asked(shortlister, inputs):
-    together = shortlister.likeliest(inputs, mask(), 6, [[3, 4]] * len(inputs))
+    together = shortlister.top_k(inputs, mask(), 6, [[3, 4]] * len(inputs))
     for row, ours in zip(inputs, together):
-        [alone] = shortlister.likeliest(row[None], mask(), 2, [[4]])
+        [alone] = shortlister.top_k(row[None], mask(), 2, [[4]])
         assert alone == (ours.tokens[:2], ours.log_probabilities[:2], ours.asked[1:])
 
 
 def test_barred_tokens_never_come_and_a_few_others_are_exact(matrix, shortlister, inputs):
     allowed = [9, 2057, 9000]
-    [found] = shortlister.likeliest(inputs[:1], mask(allowed), 5, [[0, *allowed]])
+    [found] = shortlister.top_k(inputs[:1], mask(allowed), 5, [[0, *allowed]])
     assert sorted(found.tokens) == allowed and found.asked[0] < IMPOSSIBLE / 2
     assert found.asked[1:] == pytest.approx(log_softmax(matrix[allowed] @ inputs[0]), abs=0.03)
     assert np.exp(found.log_probabilities).sum() == pytest.approx(1, abs=1e-4)
-    assert shortlister.likeliest(inputs[:1], mask([]), 5, [[]])[0].tokens == []
+    assert shortlister.top_k(inputs[:1], mask([]), 5, [[]])[0].tokens == []
 
 
 def test_a_token_that_does_not_exist_is_refused(shortlister, inputs):
     with pytest.raises(ValueError, match="tokens that exist"):
-        shortlister.likeliest(inputs[:1], mask(), 1, [[20_000]])
+        shortlister.top_k(inputs[:1], mask(), 1, [[20_000]])

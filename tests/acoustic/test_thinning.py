@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from tiny_whisper import make_checkpoint
 
-from asrstar.acoustic.whisper.checkpoint import Checkpoint
-from asrstar.acoustic.whisper.decoder import TextDecoder
-from asrstar.acoustic.whisper.encoder import Encoder
-from asrstar.acoustic.whisper.thinning import LONGEST_RUN, _squared_steps, means_of, runs_of
 from asrstar.kernels.panels import padded_to
+from asrstar.models.whisper.network.checkpoint import Checkpoint
+from asrstar.models.whisper.network.decoder import TextDecoder
+from asrstar.models.whisper.network.encoder import Encoder
+from asrstar.models.whisper.network.thinning import LONGEST_RUN, _squared_steps, means_of, runs_of
 
 
 def strips_of(rows):
@@ -35,8 +35,8 @@ def test_steps_and_means_are_the_plain_ones(seed, frames):
 def test_steady_frames_are_merged_first_and_boosted_ones_never(seed, share):
     rows = np.random.default_rng(seed).normal(size=(220, 64)).astype("f4")
     rows[100:] *= 0.1
-    boosts = (np.arange(220) >= 200).astype("f4")
-    firsts = runs_of(strips_of(rows), boosts, share)
+    attention_bias = (np.arange(220) >= 200).astype("f4")
+    firsts = runs_of(strips_of(rows), attention_bias, share)
     assert firsts[0] == 0 and firsts[-20:].tolist() == [*range(200, 220)]
     assert len(firsts) - 20 == pytest.approx(200 * share, rel=0.15)
     assert (firsts < 100).sum() > 2 * ((firsts >= 100) & (firsts < 200)).sum()
@@ -51,12 +51,15 @@ def test_frames_that_never_change_are_thinned_evenly():
 def test_the_decoder_takes_a_run_as_it_would_take_its_frames(samples, tmp_path, monkeypatch):
     monkeypatch.setenv("ASRSTAR_ENCODER", "kernels")
     checkpoint = Checkpoint(str(make_checkpoint(tmp_path)))
-    states, _, boosts = Encoder(checkpoint).encode(samples, share=0.5)
-    assert (boosts >= 0).mean() == pytest.approx(0.5, abs=0.05)
+    states, _, attention_bias = Encoder(checkpoint).encode(samples, share=0.5)
+    assert (attention_bias >= 0).mean() == pytest.approx(0.5, abs=0.05)
     decoder = TextDecoder(checkpoint)
-    by_runs, by_frames = decoder.reading(states, True, boosts), decoder.reading(states, True)
+    by_runs, by_frames = (
+        decoder.kv_cache(states, True, attention_bias),
+        decoder.kv_cache(states, True),
+    )
     for reading in (by_runs, by_frames):
-        reading.read((), [60])
+        reading.forward((), [60])
     assert by_runs.frames < by_frames.frames
     assert np.allclose(by_runs.outputs[0], by_frames.outputs[0], atol=0.1)
     assert np.allclose(by_runs.attention[0], by_frames.attention[0], rtol=0.1, atol=1e-3)

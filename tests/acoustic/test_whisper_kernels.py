@@ -8,12 +8,12 @@ from plain_panels import unpacked_rows
 from scipy.special import erf, softmax
 from scipy.stats import zscore
 
-from asrstar.acoustic.whisper import attention, decoder_kernels, encoder_layers, layers
-from asrstar.acoustic.whisper.attention import KeysAndValues
 from asrstar.features.log_mel import log_mel, mel_filters
 from asrstar.kernels.forms import chosen_form
 from asrstar.kernels.linear import Linear
 from asrstar.kernels.panels import empty_panels, empty_records, packed, padded_to
+from asrstar.models.whisper.network import attention, decoder_kernels, encoder_layers, layers
+from asrstar.models.whisper.network.attention import KeysAndValues
 
 seeds = st.integers(0, 99)
 layouts = st.sampled_from([(1, 64), (3, 64), (2, 128)])  # heads, and the size of each
@@ -68,13 +68,13 @@ def attention_case(frames, layout, random):
 @given(st.integers(1, 20), st.integers(1, 150), layouts, seeds)
 def test_cross_attention_is_the_plain_one(count, frames, layout, seed):
     random = np.random.default_rng(seed)
-    _, memory, boosts, attend = attention_case(frames, layout, random)
+    _, memory, attention_bias, attend = attention_case(frames, layout, random)
     queries = random.standard_normal((count, np.prod(layout)), np.float32) / 8
     expected, shares = attend(queries)
     mixed, shown = np.empty_like(queries), np.zeros((count, 192), np.float32)
     is_shown = np.arange(layout[0]) % 2 ^ 1
     room = np.full((8, 192), 1e9, np.float32), empty_records(8, 192)
-    attention.attend_rows(queries, boosts, memory, is_shown, *room, mixed, shown)
+    attention.attend_rows(queries, attention_bias, memory, is_shown, *room, mixed, shown)
     assert np.abs(mixed - expected).max() < 0.15
     assert np.abs(shown[:, :frames] - shares[::2].sum(axis=0)).max() < 0.04
 
@@ -82,12 +82,12 @@ def test_cross_attention_is_the_plain_one(count, frames, layout, seed):
 @given(st.integers(1, 150), layouts, seeds)
 def test_self_attention_is_the_plain_one(frames, layout, seed):
     random, width = np.random.default_rng(seed), np.prod(layout)
-    inputs, memory, boosts, attend = attention_case(frames, layout, random)
+    inputs, memory, attention_bias, attend = attention_case(frames, layout, random)
     memory.means[:] -= 20  # or rounding the output would hide all else
     matrix = random.normal(0, 1 / 64, (width, 64))
     strips = packed(inputs, as_inputs=True)
     out = empty_panels(len(strips), width // 64)
-    attention.attend_strips(Linear.of(matrix), strips, boosts, memory, out)
+    attention.attend_strips(Linear.of(matrix), strips, attention_bias, memory, out)
     assert np.abs(rows_of(out, frames) + 20 - attend(inputs @ matrix.T)[0]).max() < 0.2
 
 

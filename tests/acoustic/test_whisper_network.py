@@ -10,13 +10,13 @@ from scipy.stats import zscore
 from tiny_whisper import make_checkpoint
 
 from asrstar import AsrstarError
-from asrstar.acoustic.whisper.checkpoint import Checkpoint
-from asrstar.acoustic.whisper.decoder import TextDecoder
-from asrstar.acoustic.whisper.encoder import Encoder
-from asrstar.acoustic.whisper.encoder_graph import GraphEncoder
-from asrstar.acoustic.whisper.tokens import Tokens
 from asrstar.features.log_mel import log_mel
 from asrstar.kernels.types import IMPOSSIBLE
+from asrstar.models.whisper.network.checkpoint import Checkpoint
+from asrstar.models.whisper.network.decoder import TextDecoder
+from asrstar.models.whisper.network.encoder import Encoder
+from asrstar.models.whisper.network.encoder_graph import GraphEncoder
+from asrstar.models.whisper.network.tokens import Tokens
 
 LAYOUTS = {
     "plain": {},
@@ -46,9 +46,11 @@ def relative_error(ours, theirs):
 def log_probabilities(reading, slots):
     """[slot, token], of every token."""
     size = reading.decoder.shape.vocab_size
-    barred = np.where(np.arange(-(-size // 32) * 32) < size, 0, IMPOSSIBLE).astype(np.float32)
+    suppress_mask = np.where(np.arange(-(-size // 32) * 32) < size, 0, IMPOSSIBLE).astype(
+        np.float32
+    )
     places = [(reading, slot) for slot in slots]
-    found = reading.decoder.likeliest(places, barred, 1, [range(size)] * len(places))
+    found = reading.decoder.top_k(places, suppress_mask, 1, [range(size)] * len(places))
     rows = np.array([row.asked for row in found])
     assert [row.tokens[0] for row in found] == rows.argmax(axis=1).tolist()
     return rows
@@ -65,10 +67,10 @@ def both_outputs(transformers, name, samples, tokens):
     with torch.inference_mode():
         theirs = model(mel, decoder_input_ids=torch.tensor([tokens]))
     states = Encoder(checkpoint).encode(padded).states
-    reading = TextDecoder(checkpoint).reading(states)
-    past = reading.read((), tokens[:3])
+    reading = TextDecoder(checkpoint).kv_cache(states)
+    past = reading.forward((), tokens[:3])
     for token in tokens[3:]:
-        _, past = reading.decoder.read([(reading, past, [0]), (reading, past, [token])])
+        _, past = reading.decoder.forward([(reading, past, [0]), (reading, past, [token])])
     expected = theirs.logits[0, 3:].log_softmax(-1).numpy()
     return (
         theirs.encoder_last_hidden_state[0].numpy(),
@@ -114,7 +116,7 @@ def test_sampled_silence_gives_nearly_the_states_of_full_padding(hub, samples):
     encoder, speech = Encoder(Checkpoint("whisper-base")), np.pad(samples[:32_000], (0, 3200))
     whole = encoder.encode(np.pad(speech, (0, 480_000 - len(speech)))).states[:100]
     sampled, unpadded = encoder.encode(speech, 24), encoder.encode(speech)
-    assert len(sampled.states) < 200 and np.exp(sampled.boosts).sum() == pytest.approx(1500)
+    assert len(sampled.states) < 200 and np.exp(sampled.attention_bias).sum() == pytest.approx(1500)
     errors = [relative_error(x.states[:100], whole) for x in (sampled, unpadded)]
     assert errors[0] < 0.7 * errors[1]
 
@@ -167,12 +169,12 @@ def test_readings_that_share_a_step_do_not_change_each_other(samples, tmp_path):
 
     def texts():
         for rows in (1, 4, 9):
-            reading = decoder.reading(encode(samples[: 4000 * rows]).states, rows == 4)
-            past = reading.read((), range(rows))
+            reading = decoder.kv_cache(encode(samples[: 4000 * rows]).states, rows == 4)
+            past = reading.forward((), range(rows))
             yield from ((reading, past, [token]) for token in range(7, 7 + rows))
 
     def after(texts):
-        pasts = decoder.read(texts)
+        pasts = decoder.forward(texts)
         return [log_probabilities(x, past[-1:]).tolist() for (x, _, _), past in zip(texts, pasts)]
 
     assert after(list(texts())) == [after([text])[0] for text in texts()]
@@ -181,11 +183,13 @@ def test_readings_that_share_a_step_do_not_change_each_other(samples, tmp_path):
 def test_tokens_read_in_one_pass_get_what_they_get_one_by_one(samples, tmp_path):
     checkpoint = Checkpoint(str(make_checkpoint(tmp_path)))
     decoder = TextDecoder(checkpoint)
-    reading = decoder.reading(Encoder(checkpoint).encode(samples).states, keeps_attention=True)
+    reading = decoder.kv_cache(Encoder(checkpoint).encode(samples).states, keeps_attention=True)
     tokens, past = [*range(60, 105)], ()
     for token in tokens:
-        past = reading.read(past, [token])
-    whole = decoder.read([(reading, (), tokens)] * 3)[-1]  # more slots than a reading starts with
+        past = reading.forward(past, [token])
+    whole = decoder.forward([(reading, (), tokens)] * 3)[
+        -1
+    ]  # more slots than a reading starts with
     assert np.array_equal(log_probabilities(reading, whole), log_probabilities(reading, past))
     assert all(np.array_equal(*map(reading.attention.get, pair)) for pair in zip(whole, past))
     assert reading.attention[past[-1]].sum() == pytest.approx(2, abs=1e-3)  # the last layer's heads

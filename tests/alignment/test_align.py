@@ -5,7 +5,7 @@ from helpers import EXAMPLE, invoke, refusal, result_of, written
 
 from asrstar import AsrstarError, Recognizer
 from asrstar.corpus.recordings import find_recordings
-from asrstar.errors import unheard
+from asrstar.errors import capture_warnings
 from asrstar.lexicon.normalise import spoken_words
 
 
@@ -69,7 +69,7 @@ def test_many_differences_get_one_warning_that_names_the_better_model(recognizer
     talk, rate = soundfile.read(data / "talks" / "nasa-podcast.flac", frames=30 * 16_000)
     listed = find_recordings([], data / "talks" / "manifest.tsv")
     text = next(item.text for item in listed if "nasa" in item.id).split()
-    with unheard() as messages:
+    with capture_warnings() as messages:
         recognizer.align(talk, " ".join(text[:100]), rate)
     (warning,) = (text for _, text in messages if "pronunciations" not in text)
     assert "of 100 words were not spoken" in warning and "--model en-neural" in warning

@@ -16,8 +16,8 @@ from asrstar.alignment.letters import timed_text
 from asrstar.alignment.spelling import spell
 from asrstar.audio.files import read_samples
 from asrstar.corpus.recordings import find_recordings
-from asrstar.lexicon.text_language import language_of
 from asrstar.search.token_stack.spelling import TextSpeller
+from asrstar.text.language_id import language_of
 
 SPELLER = TextSpeller(reads_han=False)
 

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 from asrstar import AsrstarError
 from asrstar.alignment.retiming import retimed, text_to_align
-from asrstar.lexicon.subtitles import ReadCue, read_subtitles
 from asrstar.results import Gap, Result, Word
+from asrstar.text.subtitles import ReadCue, read_subtitles
 
 SRT = """1
 00:00:20,000 --> 00:00:20,200

@@ -15,7 +15,7 @@ import soundfile
 from helpers import EXAMPLE
 
 from asrstar.audio.files import open_file
-from asrstar.errors import AsrstarError, unheard
+from asrstar.errors import AsrstarError, capture_warnings
 
 pytestmark = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="FFmpeg is not installed")
 SECONDS = 4 * 4.146
@@ -57,7 +57,7 @@ def made(name, options=None):
 
 def read(content, *span):
     """The samples, their rate and the warnings."""
-    with unheard() as messages, open_file(io.BytesIO(content)) as audio:
+    with capture_warnings() as messages, open_file(io.BytesIO(content)) as audio:
         if span:
             audio.trim(*span)
         samples = np.concatenate(list(audio.chunks()))[:, 0]
@@ -187,7 +187,7 @@ def test_what_lies_before_a_part_is_not_decoded(name):
     with open_file(io.BytesIO(spoilt)) as audio:
         sought = audio._source.seek(int(13 * audio.form.rate))
         assert sum(map(len, sought)) / audio.form.rate == pytest.approx(SECONDS - 13, abs=0.2)
-        with unheard() as messages:
+        with capture_warnings() as messages:
             audio._source.damage.tell(0, SECONDS)
     assert not messages
 
@@ -214,6 +214,10 @@ def test_a_mangled_file_is_read_or_refused(name):
         mangled = bytearray(content)
         for place in (random.random(3) ** 4 * len(content)).astype(int):
             mangled[place : place + random.integers(5)] = random.bytes(random.integers(5))
-        with contextlib.suppress(AsrstarError), unheard(), open_file(io.BytesIO(mangled)) as audio:
+        with (
+            contextlib.suppress(AsrstarError),
+            capture_warnings(),
+            open_file(io.BytesIO(mangled)) as audio,
+        ):
             audio.trim(random.choice([0, 6]), 20)
             assert all(chunk.ndim == 2 for chunk in audio.chunks())

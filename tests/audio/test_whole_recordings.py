@@ -10,7 +10,7 @@ import soxr
 from helpers import EXAMPLE, SAID, invoke, output, refusal, start, written
 
 from asrstar.audio.files import read_samples
-from asrstar.errors import unheard
+from asrstar.errors import capture_warnings
 from asrstar.features.bandwidth import Bandwidth
 
 pytestmark = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="FFmpeg is not installed")
@@ -40,7 +40,7 @@ def ffmpeg(name, options="", before=""):
 
 
 def read(name):
-    with unheard() as messages:
+    with capture_warnings() as messages:
         samples = read_samples(name, 16_000)
     return samples, " ".join(text for _, text in messages)
 

@@ -14,7 +14,7 @@ from helpers import EXAMPLE, SAID, invoke, output, refusal, written
 
 from asrstar.errors import AsrstarError, log
 from asrstar.output.report import Summary, write_report
-from asrstar.pipeline.job import Product, Task
+from asrstar.tasks.decode import Product, Task
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from helpers import EXAMPLE, SAID, invoke, output, refusal, written
 
 from asrstar.batch import workers
 from asrstar.corpus.recordings import find_recordings
-from asrstar.errors import unheard
+from asrstar.errors import capture_warnings
 from asrstar.storage import cache
 from asrstar.storage.arrays import Bundle
 
@@ -26,7 +26,7 @@ def test_a_folder_gives_what_can_be_read_once_and_keeps_its_ids(talks, tmp_path)
     written(tmp_path / "elsewhere" / "far.flac", EXAMPLE.read_bytes())
     (talks / "link").symlink_to(tmp_path / "elsewhere")
     (talks / "loop").symlink_to(talks)
-    with unheard():
+    with capture_warnings():
         found = {item.id: os.path.basename(item.audio) for item in find_recordings([talks])}
     assert (found["talk"], found["far"], len(found)) == ("talk.flac", "far.flac", 3)
 

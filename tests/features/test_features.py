@@ -3,11 +3,11 @@ import pytest
 import python_speech_features
 from helpers import EXAMPLE, output
 
-from asrstar.acoustic.load import load_mixture_model
 from asrstar.features.cepstra import Cepstra
 from asrstar.features.config import FrontEnd
 from asrstar.features.noise import TRACKS, suppress_noise
 from asrstar.features.vectors import without_mean
+from asrstar.models.lexical.load import load_mixture_model
 
 
 def cepstra_of(samples, config):

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from asrstar import AsrstarError, Word
-from asrstar.errors import unheard
+from asrstar.errors import capture_warnings
 from asrstar.output.formats import FORMATS, WORDS_ALONE, suffix_of
 from asrstar.output.json_reader import read_results
 
@@ -29,7 +29,7 @@ def edited(tmp_path, change, words=TALK):
 
 
 def read(path):
-    with unheard() as messages:
+    with capture_warnings() as messages:
         (document,) = read_results(path)
     return document.result(), [text for _, text in messages]
 
@@ -214,7 +214,7 @@ def test_any_value_anywhere_converts_or_gets_one_line(tmp_path_factory, data):
         part[data.draw(st.sampled_from(keys))] = data.draw(JSON)
     path = written(tmp_path_factory.getbasetemp() / "fuzzed.json", json.dumps(result))
     try:
-        with unheard():
+        with capture_warnings():
             (document,) = read_results(path)
         for name in WORDS_ALONE:
             "".join(FORMATS[name].write(document)).encode(errors="surrogateescape")

@@ -17,13 +17,13 @@ import asrstar
 from asrstar import AsrstarError, Result
 from asrstar.audio.stages import Stage
 from asrstar.audio.stream import Form
-from asrstar.errors import unheard
+from asrstar.errors import capture_warnings
 from asrstar.output.formats import WORDS_ALONE, suffix_of
-from asrstar.pipeline.channels import EachChannel
-from asrstar.pipeline.doubt import Tally
-from asrstar.pipeline.session import DecodingSession, Stretch
 from asrstar.results import Gap
-from asrstar.settings.options import Wanted
+from asrstar.session.channels import EachChannel
+from asrstar.session.doubt import Tally
+from asrstar.session.session import DecodingSession, FinalizedChunk
+from asrstar.settings.options import RequestOptions
 
 
 class Scripted:
@@ -38,11 +38,13 @@ class Scripted:
 
 
 def scripted(*stretches):
-    return DecodingSession(Form("tape", 10), Wanted(), lambda: (Stage(), Scripted(stretches)))
+    return DecodingSession(
+        Form("tape", 10), RequestOptions(), lambda: (Stage(), Scripted(stretches))
+    )
 
 
 def heard(session, channels=1):
-    with unheard() as messages:
+    with capture_warnings() as messages:
         result = session.result(list(session.run([np.zeros((300, channels), np.float32)])))
     return result, [text for _, text in messages]
 
@@ -50,9 +52,9 @@ def heard(session, channels=1):
 def test_a_session_gathers_gaps_and_languages_and_warns_once():
     result, (warning,) = heard(
         scripted(
-            Stretch(spoken("a b c"), 10, gaps=(Gap(2, 3), Gap(8, 10)), language="de"),
-            Stretch((), 20, gaps=(Gap(10, 11.5),)),
-            Stretch(spoken("d", start=21), 30, gaps=(), language="en"),
+            FinalizedChunk(spoken("a b c"), 10, gaps=(Gap(2, 3), Gap(8, 10)), language="de"),
+            FinalizedChunk((), 20, gaps=(Gap(10, 11.5),)),
+            FinalizedChunk(spoken("d", start=21), 30, gaps=(), language="en"),
         )
     )
     assert (result.gaps, result.language) == ((Gap(2, 3), Gap(8, 11.5)), "de")
@@ -62,7 +64,7 @@ def test_a_session_gathers_gaps_and_languages_and_warns_once():
 
 def test_each_channels_gaps_are_kept_and_told_together():
     sides = EachChannel(
-        lambda side: scripted(Stretch(spoken("a"), 30, gaps=(Gap(side * 5, side * 5 + 1),)))
+        lambda side: scripted(FinalizedChunk(spoken("a"), 30, gaps=(Gap(side * 5, side * 5 + 1),)))
     )
     result, warnings = heard(sides, channels=2)
     assert (result.gaps, len(warnings)) == ((Gap(5, 6), Gap(10, 11)), 1)
@@ -81,7 +83,7 @@ def test_each_channels_gaps_are_kept_and_told_together():
 def test_a_very_doubtful_recording_is_told_of_recheck(confidence, gaps, share, warns):
     tally, result = Tally(), Result((), 10, 0, gaps=gaps)
     list(tally.counting(spoken("a " * 10, confidence=confidence)))
-    with unheard() as messages:
+    with capture_warnings() as messages:
         tally.warn_if_doubtful("tape", result, False)
     assert tally.summary(result, 0).expected_errors == pytest.approx(share)
     assert ["--recheck" in text for _, text in messages] == [True] * warns

@@ -6,9 +6,9 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from scripted import WORD_FRAMES, reader_for, script_of, sound_of, text_of
 
-from asrstar.pipeline.transcription.cut import Cutter
-from asrstar.pipeline.transcription.decoder import Pace, WindowDecoder
-from asrstar.pipeline.transcription.live import LiveDecoder
+from asrstar.longform.cut import Cutter
+from asrstar.longform.decoder import Pace, WindowDecoder
+from asrstar.longform.live import LiveDecoder
 from asrstar.results import running_text
 
 seeds = st.integers(0, 10**6)

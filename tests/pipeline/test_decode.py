@@ -13,7 +13,7 @@ from asrstar.cli.main import COMMANDS, show_messages
 from helpers import EXAMPLE, SAID, invoke, output, refusal, result_of, start, written
 
 import asrstar
-from asrstar.pipeline.job import Check
+from asrstar.tasks.decode import Check
 
 LEXICON = """;;; a comment
 THE  DH AH0

@@ -5,7 +5,7 @@ import pytest
 from helpers import SAID
 
 from asrstar import Recognizer
-from asrstar.pipeline.levels import Levels
+from asrstar.vad.levels import Levels
 
 
 def in_hiss(*parts):

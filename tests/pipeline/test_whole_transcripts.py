@@ -15,7 +15,7 @@ from asrstar.audio.files import read_samples
 from asrstar.corpus.pairing import splitter
 from asrstar.corpus.recordings import find_recordings
 from asrstar.corpus.scoring import Errors, align_words
-from asrstar.training.scout.hardships import band
+from asrstar.training.ctc_head.hardships import band
 
 RATE = 16_000
 
@@ -173,7 +173,7 @@ def test_a_second_opinion_reads_what_the_first_model_cannot(hub, tmp_path):
 
 def test_a_second_opinion_is_not_loaded_for_clear_speech(hub, tmp_path, monkeypatch):
     recognizer = Recognizer("whisper-base", recheck=make_checkpoint(tmp_path))
-    monkeypatch.setattr("asrstar.pipeline.transcription.engine.Whisper", lambda *_: pytest.fail())
+    monkeypatch.setattr("asrstar.longform.engine.Whisper", lambda *_: pytest.fail())
     assert len(recognizer.transcribe(EXAMPLE).words) == 11
 
 

@@ -19,7 +19,7 @@ import surface
 from helpers import EXAMPLE, SAID, output, result_of, start, written
 from whistles import LEXICON, whistle
 
-from asrstar.acoustic.whisper import head
+from asrstar.models.lexical.neural import head
 from asrstar.settings import classes, reading
 from asrstar.training import hybrid, recipe
 

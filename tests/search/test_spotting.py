@@ -75,7 +75,7 @@ def test_phrases_are_found_where_they_are_said(model, recognizer, tmp_path, requ
 def test_a_second_search_runs_no_encoder_and_notices_new_content(
     hub, samples, tmp_path, monkeypatch
 ):
-    from asrstar.acoustic.whisper.encoder import Encoder
+    from asrstar.models.whisper.network.encoder import Encoder
 
     soundfile.write(tmp_path / "a.wav", np.tile(samples, 2), 16_000)
     first = output("find", "children", tmp_path / "a.wav")

@@ -10,14 +10,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import log_softmax
 
-from asrstar.acoustic.whisper.decoder import Likeliest
 from asrstar.lm.counts import make_corpus
 from asrstar.lm.estimate import estimate
-from asrstar.pipeline.transcription.guides import unit_scores
+from asrstar.models.whisper.guides import unit_scores
 from asrstar.search.token_stack import spelling
 from asrstar.search.token_stack.biases import Hotwords, NgramFusion
-from asrstar.search.token_stack.guide import Guide, UnitScores
+from asrstar.search.token_stack.guide import CtcPrefixScorer, UnitScores
 from asrstar.search.token_stack.placing import Passing, places_of
+from asrstar.search.token_stack.scorer import TopK
 from asrstar.search.token_stack.search import Problem, TokenStack, step_together
 from asrstar.search.token_stack.spelling import SpellingState, TextSpeller
 from asrstar.search.token_stack.times import spans_of
@@ -38,13 +38,13 @@ class ToyDecoder:
         random = np.random.default_rng(zlib.crc32(bytes([seed, *tokens])))
         return log_softmax(random.normal(0, 2, END + 1))
 
-    def read(self, texts):
+    def forward(self, texts):
         return [((*past[-1], *tokens),) for _, past, tokens in texts]
 
-    def likeliest(self, places, barred, count, asked):
+    def top_k(self, places, suppress_mask, count, asked):
         rows = (self.scores(seed, text[1:]) for seed, text in places)
         return [
-            Likeliest(order, row[order].tolist(), row[wanted].tolist())
+            TopK(order, row[order].tolist(), row[wanted].tolist())
             for row, wanted in zip(rows, asked)
             for order in [np.argsort(-row)[:count].tolist()]
         ]
@@ -64,14 +64,14 @@ def toy_guide(seed, spread=2):
     values = (
         np.random.default_rng(seed).normal(0, spread, (spelling.UNITS + 1, FRAMES)).astype("f4")
     )
-    return Guide(UnitScores(values[1:], values[0], 1, 3), TextSpeller(False))
+    return CtcPrefixScorer(UnitScores(values[1:], values[0], 1, 3), TextSpeller(False))
 
 
 def guide_hearing(classes, floor=10):
     letters = np.full((len(classes), 53), -30, np.float32)
     letters[np.arange(len(classes)), classes] = 0
     scores = unit_scores(letters, np.zeros(len(classes), np.float32), floor, 0)
-    return Guide(scores, TextSpeller(False))
+    return CtcPrefixScorer(scores, TextSpeller(False))
 
 
 def held_by(scores, unit):

@@ -13,11 +13,11 @@ from helpers import EXAMPLE
 from asrstar.results import Gap, Word
 
 pytest.importorskip("starlette", reason="the server extra is not installed")
-from asrstar.errors import unheard
-from asrstar.pipeline.engine import Engine
-from asrstar.pipeline.session import Stretch
+from asrstar.errors import capture_warnings
 from asrstar.server import jobs
 from asrstar.server.policy import refusal_for
+from asrstar.session.engine import Engine
+from asrstar.session.session import FinalizedChunk
 
 
 @dataclass(eq=False)
@@ -81,12 +81,12 @@ class Scripted(Engine):
     def feed(self, samples):
         if self._has_bug:
             raise ValueError("a bug of ours")
-        yield Stretch((), 0.0, gaps=(Gap(0.0, 0.05),))
+        yield FinalizedChunk((), 0.0, gaps=(Gap(0.0, 0.05),))
 
     def finish(self, seconds):
         yield from ()
 
-    def guess(self):
+    def partial(self):
         return []
 
 
@@ -126,6 +126,6 @@ def test_a_bug_of_ours_is_no_bad_request(models, monkeypatch):
         socket.send_bytes(bytes(8000))
         assert "log says why" in socket.receive_json()["error"]
         assert socket.receive()["code"] == 1011
-    with unheard() as messages:
+    with capture_warnings() as messages:
         assert refusal_for(RuntimeError("a bug of ours")).status == 500
     assert "a bug of ours" in messages[0][1]

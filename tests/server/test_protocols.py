@@ -207,10 +207,10 @@ def test_a_config_may_come_again_and_hold_numbers_as_strings(address, samples):
 
 
 def test_without_the_hub_both_use_en_us(offline, caplog):
-    from asrstar.errors import unheard
+    from asrstar.errors import capture_warnings
     from asrstar.server.models import Models
     from asrstar.settings.options import Options
 
-    with unheard() as messages:
+    with capture_warnings() as messages:
         models = Models([], Options())
     assert models.for_uploads == models.for_sockets == "en-us" and "Using en-us" in messages[0][1]

@@ -113,7 +113,7 @@ def test_a_bad_address_is_refused():
 
 
 def test_only_an_address_that_others_can_reach_is_announced(monkeypatch):
-    from asrstar.errors import unheard
+    from asrstar.errors import capture_warnings
     from asrstar.server.discovery import announce
 
     made = mock.Mock(return_value=mock.AsyncMock())
@@ -125,6 +125,6 @@ def test_only_an_address_that_others_can_reach_is_announced(monkeypatch):
     assert (port, name, everywhere, own) == (10300, same_name, None, "192.0.2.7")
     assert made.return_value.register_server.await_count == 2
     made.side_effect = OSError("no network")
-    with unheard() as messages:
+    with capture_warnings() as messages:
         asyncio.run(announce("0.0.0.0", 10300))
     assert "type this machine's address" in messages[0][1]

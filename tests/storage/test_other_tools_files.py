@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from helpers import EXAMPLE, SAID, invoke, output, refusal, written
 
-from asrstar.acoustic.ctc.tokens import read_tokens
 from asrstar.lattice.slf import read_slf
 from asrstar.lexicon.dictionary import read_dictionary
 from asrstar.lm.load import load_ngrams
+from asrstar.models.lexical.ctc.tokens import read_tokens
 
 ARPA = "\\data\\\nngram 1=4\n\n\\1-grams:\n-1\t<s>\n-1\t</s>\n-1\ta\u00a0b\n-1\tc\n\n\\end\\\n"
 

@@ -7,8 +7,8 @@ import xxhash
 from helpers import written
 from toy import PHONES
 
-from asrstar.acoustic.mixture.folder import read_model
 from asrstar.graphs.graph import read_graph
+from asrstar.models.lexical.mixture.folder import read_model
 
 
 def version_one(kind, facts, **arrays):

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.special import log_softmax
 
-from asrstar.acoustic.mixture.network import FeatureNetwork, Layer, transforming
 from asrstar.acoustic.model import Phones
 from asrstar.features.config import FrontEnd
+from asrstar.models.lexical.mixture.network import FeatureNetwork, Layer, transforming
 from asrstar.training import bootstrap
 from asrstar.training.adaptation import corrected_means
 from asrstar.training.hybrid import descent, tying

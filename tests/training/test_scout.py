@@ -5,12 +5,12 @@ import contextlib
 import numpy as np
 import pytest
 
-from asrstar.acoustic.whisper.head import SHIPPED, read_head
-from asrstar.acoustic.whisper.scout_head import SHIPPED_SCOUT, read_scout, write_scout
-from asrstar.pipeline.transcription.conditioning import conditioned
-from asrstar.training.scout.hardships import band
-from asrstar.training.scout.labels import UNKNOWN, labelled
-from asrstar.training.scout.shards import ScoutExample
+from asrstar.models.lexical.neural.head import SHIPPED, read_head
+from asrstar.models.whisper.conditioning import conditioned
+from asrstar.models.whisper.network.ctc_head import SHIPPED_CTC_HEAD, read_ctc_head, write_ctc_head
+from asrstar.training.ctc_head.hardships import band
+from asrstar.training.ctc_head.labels import UNKNOWN, labelled
+from asrstar.training.ctc_head.shards import ScoutExample
 
 
 def spelled(classes):
@@ -37,7 +37,7 @@ def test_speech_is_labelled_where_the_sound_is(samples):
 
 def test_training_learns_all_four_outputs(tmp_path):
     pytest.importorskip("torch", reason="training a head needs the extra neural")
-    from asrstar.training.scout.fitting import fit_scout
+    from asrstar.training.ctc_head.fitting import fit_scout
 
     teacher, random = read_head(SHIPPED), np.random.default_rng(0)
     features = random.normal(teacher.weights["mean"], teacher.weights["deviation"], (2, 16, 1024))
@@ -55,17 +55,17 @@ def test_training_learns_all_four_outputs(tmp_path):
     weights = fit_scout(
         teacher, examples, 15, tmp_path / "state", lambda *_: contextlib.nullcontext(str)
     )
-    write_scout(weights, "", "", tmp_path / "scout")
+    write_ctc_head(weights, "", "", tmp_path / "scout")
     for at, own in enumerate(features.astype("f4")):
-        heard = read_scout(tmp_path / "scout").hear(own)
+        heard = read_ctc_head(tmp_path / "scout").hear(own)
         assert set(heard.english_letters.argmax(axis=1)) - {0} == {2 + 2 * at}
         assert set(heard.roman_letters.argmax(axis=1)) - {0} == {6 + 2 * at}
         assert np.array_equal(heard.speech > 0.5, speech) and (heard.english.mean() > 0) == at
 
 
 def test_the_shipped_scout_is_small_and_fits_en_neurals_encoder():
-    assert read_scout().encoder_digest == read_head(SHIPPED).encoder_digest
-    assert SHIPPED_SCOUT.stat().st_size < 5e6
+    assert read_ctc_head().encoder_digest == read_head(SHIPPED).encoder_digest
+    assert SHIPPED_CTC_HEAD.stat().st_size < 5e6
 
 
 def test_only_muffled_sound_is_brightened(samples):

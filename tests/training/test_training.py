@@ -7,7 +7,7 @@ import soundfile
 from helpers import EXAMPLE, invoke, output, refusal, result_of, start, written
 from whistles import LEXICON, whistle
 
-from asrstar.acoustic.mixture.folder import read_model, write_model
+from asrstar.models.lexical.mixture.folder import read_model, write_model
 from asrstar.storage.arrays import Bundle, read_bundle, write_bundle
 from asrstar.training.hybrid.descent import pace
 

@@ -11,7 +11,7 @@ from asrstar import AsrstarError, Word
 from asrstar.audio.files import read_samples
 from asrstar.audio.stream import Form
 from asrstar.corpus.recordings import find_recordings
-from asrstar.pipeline.speakers import Speakers, WithSpeakers
+from asrstar.session.speakers import Speakers, WithSpeakers
 from asrstar.training.head.augment import at_speed
 
 RATE = 16_000

@@ -72,7 +72,7 @@ class StackSearch(Search):
         if self._thread:
             self._thread.shutdown()
 
-    def guess(self) -> Records:
+    def partial(self) -> Records:
         if self._under_way:
             self._under_way.result()
         endpoints = self._stack.endpoints[stack.used_endpoints(self._stack)]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.acoustic.whisper.head import BLANK
+from asrstar.acoustic.ctc_classes import BLANK
 from asrstar.kernels.jit import inline, kernel
 from asrstar.kernels.types import IMPOSSIBLE, Floats, Ints
 from asrstar.search.token_stack.spelling import (
@@ -31,7 +31,7 @@ class UnitScores(NamedTuple):
     wildcard_hold: int
 
 
-class Fit(NamedTuple):
+class PrefixState(NamedTuple):
     """A text, as far as a guide cares."""
 
     alpha: Floats  # [frames taken, counted from `first`]
@@ -41,17 +41,17 @@ class Fit(NamedTuple):
     whole: float  # α at the last frame, counted likewise
 
 
-class Guide:
+class CtcPrefixScorer:
     def __init__(self, scores: UnitScores, speller: TextSpeller) -> None:
         self.scores, self.speller = scores, speller
         self._beta = backward(scores)
         self._path = np.empty(len(self._beta), np.float32)
 
-    def start(self) -> Fit:
+    def start(self) -> PrefixState:
         alpha = np.cumsum(np.append(np.float32(0), self.scores.skipped))
-        return Fit(alpha, 0, SpellingState(), 0.0, float(alpha[-1] - self._beta[0]))
+        return PrefixState(alpha, 0, SpellingState(), 0.0, float(alpha[-1] - self._beta[0]))
 
-    def extend(self, fit: Fit, text: bytes) -> Fit:
+    def extend(self, fit: PrefixState, text: bytes) -> PrefixState:
         units, spelling = self.speller.spell(text, fit.spelling)
         if not len(units):
             return fit._replace(spelling=spelling)
@@ -59,7 +59,7 @@ class Guide:
         bound, whole, behind = _forward(
             *self.scores, self._beta, units, fit.first, alpha, self._path
         )
-        return Fit(alpha[behind:], fit.first + behind, spelling, bound, whole)
+        return PrefixState(alpha[behind:], fit.first + behind, spelling, bound, whole)
 
 
 def backward(scores: UnitScores) -> Floats:

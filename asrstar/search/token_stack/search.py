@@ -8,29 +8,17 @@ length share a stack, and one step of the decoder; only the best few of a stack 
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
-from asrstar.acoustic.whisper.decoder import Likeliest, Past
 from asrstar.kernels.types import IMPOSSIBLE, POSSIBLE, Floats
 from asrstar.search.token_stack.biases import Fusion, Hotwords, NoFusion
-from asrstar.search.token_stack.guide import Fit, Guide
+from asrstar.search.token_stack.guide import CtcPrefixScorer, PrefixState
 from asrstar.search.token_stack.merging import Merger
+from asrstar.search.token_stack.scorer import Past, TokenScorer, TopK
 from asrstar.settings.classes import TokenSettings
 
 _HOTWORD_THEORIES = 2  # have places of their own, so that a false start ousts nothing
 _MARKS = b".,;:!?-\"'"
-
-
-class TokenScorer(Protocol):
-    """A decoder. A reading is its memory of one window, and a past the slots of a text's tokens."""
-
-    def read(self, texts: Sequence[tuple[Any, Past, Sequence[int]]]) -> list[Past]:
-        """Each reading's past, with its tokens."""
-
-    def likeliest(
-        self, places: Sequence[tuple[Any, int]], barred: Floats, count: int, asked: list[list[int]]
-    ) -> list[Likeliest]:
-        """What may follow each reading's slot."""
 
 
 class Problem(NamedTuple):
@@ -39,9 +27,9 @@ class Problem(NamedTuple):
     past: Past  # of the tokens that stand before the text, without the last
     opening: int  # that last one
     end: int
-    barred: Floats  # added to the logits
+    suppress_mask: Floats  # added to the logits
     bytes_of: Callable[[int], bytes]
-    guide: Guide
+    guide: CtcPrefixScorer
     most_tokens: int
     hotwords: Hotwords | None = None
     fusion: Fusion = NoFusion()
@@ -54,7 +42,7 @@ class Theory(NamedTuple):
     tokens: tuple[int, ...]
     log_probabilities: tuple[float, ...]  # of each token
     past: Past  # without the last token
-    fit: Fit
+    fit: PrefixState
     words: Any  # the fusion's state
     sounds: bytes = b""  # its text without case and marks
     forced: tuple[int, ...] = ()  # the rest of a hotword, which `fit` already holds
@@ -73,12 +61,12 @@ class _Offer(NamedTuple):
 
 def step_together(searches: Sequence["TokenStack"]) -> None:
     """Takes each a token further, in one step of their decoder."""
-    scorer, barred = searches[0].problem.scorer, searches[0].problem.barred
+    scorer, suppress_mask = searches[0].problem.scorer, searches[0].problem.suppress_mask
     rows = [(search, theory) for search in searches for theory in search.stack]
-    pasts = scorer.read([search.text_of(theory) for search, theory in rows])
-    following = scorer.likeliest(
+    pasts = scorer.forward([search.text_of(theory) for search, theory in rows])
+    following = scorer.top_k(
         [(search.problem.reading, past[-1]) for (search, _), past in zip(rows, pasts)],
-        barred,
+        suppress_mask,
         max(search.settings.candidates for search in searches),
         [search.asked_after(theory) for search, theory in rows],
     )
@@ -112,7 +100,7 @@ class TokenStack:
         hotwords = self.problem.hotwords
         return [self.problem.end, *(hotwords.first_tokens if hotwords else ())]
 
-    def advance(self, pasts: list[Past], following: list[Likeliest]) -> None:
+    def advance(self, pasts: list[Past], following: list[TopK]) -> None:
         problem, offers = self.problem, list[_Offer]()
         for theory, past, likeliest in zip(self.stack, pasts, following):
             offers += self._offers(theory._replace(past=past), likeliest)
@@ -135,7 +123,7 @@ class TokenStack:
         least = best.rank - self.settings.token_beam
         return min(_shared(best.tokens, x.tokens) for x in self._ended.values() if x.rank >= least)
 
-    def _offers(self, theory: Theory, likeliest: Likeliest) -> Iterator[_Offer]:
+    def _offers(self, theory: Theory, likeliest: TopK) -> Iterator[_Offer]:
         problem, settings = self.problem, self.settings
 
         def offer(

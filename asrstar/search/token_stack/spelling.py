@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.acoustic.whisper.head import class_of
-from asrstar.acoustic.whisper.scout_head import CLASSES, LETTERS, romanised
+from asrstar.acoustic.ctc_classes import CLASSES, LETTERS, class_of, romanised
 from asrstar.kernels.types import Ints
 
 ANY_LETTER = CLASSES

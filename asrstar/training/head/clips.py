@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.acoustic.whisper.encoder import FRAME, FRAME_SECONDS
-from asrstar.acoustic.whisper.head import classes_of, spelling_of
+from asrstar.acoustic.ctc_classes import classes_of
 from asrstar.errors import AsrstarError, bad_file
 from asrstar.features.log_mel import RATE
 from asrstar.kernels.types import Floats, Ints
 from asrstar.lexicon.dictionary import Lexicon
+from asrstar.models.lexical.neural.head import spelling_of
+from asrstar.models.whisper.network.encoder import FRAME, FRAME_SECONDS
 from asrstar.results import Result, Word
 
 LONGEST_SECONDS = 30.0

@@ -11,9 +11,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from asrstar.acoustic.whisper.head_network import TAPS, Weights, block_count
 from asrstar.errors import AsrstarError, log
 from asrstar.kernels.types import Floats
+from asrstar.models.whisper.network.head_network import TAPS, Weights, block_count
 from asrstar.storage.arrays import Bundle, read_bundle, write_bundle
 from asrstar.training.head.optimiser import Optimiser
 from asrstar.training.job import Progress

@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from asrstar.acoustic.model import MOST_PHONES
-from asrstar.acoustic.whisper.head import Head, spelling_of, write_head
 from asrstar.corpus.recordings import Recording
 from asrstar.errors import AsrstarError, bad_file, log
 from asrstar.lexicon.dictionary import LEXICON_FILE, read_dictionary, write_dictionary
 from asrstar.lexicon.transcript import said_tokens
+from asrstar.models.lexical.neural.head import Head, spelling_of, write_head
 from asrstar.pronounce.pronouncer import DictionaryPronouncer, Pronouncer
 from asrstar.settings import defaults
 from asrstar.storage import cache

@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from asrstar.acoustic.whisper.checkpoint import Checkpoint
-from asrstar.acoustic.whisper.encoder import FRAME, FRAME_SECONDS, Encoder
 from asrstar.audio.files import read_samples
 from asrstar.corpus.recordings import Recording
-from asrstar.errors import AsrstarError, log, unheard
+from asrstar.errors import AsrstarError, capture_warnings, log
 from asrstar.features.log_mel import RATE
 from asrstar.kernels.types import Floats, Ints
 from asrstar.lexicon.dictionary import Lexicon
+from asrstar.models.whisper.network.checkpoint import Checkpoint
+from asrstar.models.whisper.network.encoder import FRAME, FRAME_SECONDS, Encoder
 from asrstar.storage.arrays import Bundle, read_bundle, write_bundle
 from asrstar.training.head import augment
 from asrstar.training.head import clips as clipping
@@ -95,7 +95,7 @@ def _clips(order: HeadShardOrder, align: Align | None) -> Iterator[Clip]:
             is_long = len(samples) > clipping.LONGEST_SECONDS * RATE
             clips = []
             if align and (is_long or at % _ALIGNED_EVERY == 0):
-                with unheard():
+                with capture_warnings():
                     clips = clipping.aligned_clips(samples, words, align, order.units)
             if not clips:
                 clips = [clipping.unaligned_clip(samples, words, order.lexicon, order.units)]

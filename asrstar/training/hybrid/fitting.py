@@ -10,8 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from asrstar.acoustic.mixture.model import MixtureModel
-from asrstar.acoustic.mixture.network import (
+from asrstar.acoustic.model import POSITIONS
+from asrstar.errors import log
+from asrstar.kernels.types import Floats, Ints
+from asrstar.models.lexical.mixture.model import MixtureModel
+from asrstar.models.lexical.mixture.network import (
     NEAR,
     PATCH,
     PATCH_STRIDE,
@@ -20,9 +23,6 @@ from asrstar.acoustic.mixture.network import (
     FeatureNetwork,
     Layer,
 )
-from asrstar.acoustic.model import POSITIONS
-from asrstar.errors import log
-from asrstar.kernels.types import Floats, Ints
 from asrstar.training.hybrid import descent
 from asrstar.training.hybrid.distortion import (
     FOR_ANY_VOICE,

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from asrstar.acoustic.mixture.network import NEAR, POOL, FeatureNetwork, Layer
 from asrstar.kernels.types import Floats, Ints
+from asrstar.models.lexical.mixture.network import NEAR, POOL, FeatureNetwork, Layer
 
 _PULL = 0.005
 

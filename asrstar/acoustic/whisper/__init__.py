@@ -1,1 +1,0 @@
-"""Whisper on ONNX Runtime: its checkpoints, encoder and decoder, and our heads on the encoder."""

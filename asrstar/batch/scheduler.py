@@ -1,0 +1,75 @@
+"""Dynamic batching: pieces of work take turns on one thread, and share their network's passes.
+
+A pass is bound by the memory that its weights take, so more rows cost little. Work yields the
+steps that it needs, and steps with one key are run together. No row changes another.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Sequence
+from contextvars import Context, copy_context
+from typing import Any, NamedTuple, TypeVar
+
+T = TypeVar("T")
+
+
+class Step(NamedTuple):
+    """A pass of a network over some items. Steps of one key must have the same `run`."""
+
+    key: Hashable
+    run: Callable[[list[Any]], None]
+    items: list[Any]
+
+
+# It goes on once its step has been run. An error of that step is thrown into it.
+Work = Generator[Step, None, T]
+
+
+def run_alone(work: Work[T]) -> T:
+    """Run a piece of work to its end, and give what it returns."""
+    try:
+        step = next(work)
+        while True:
+            try:
+                step.run(step.items)
+            except Exception as error:
+                step = work.throw(error)
+            else:
+                step = next(work)
+    except StopIteration as end:
+        return end.value
+
+
+def without_steps(stream: Iterable[T | Step]) -> Iterator[T]:
+    """The values of a stream that has steps among them. Each step is run as it comes."""
+    for value in stream:
+        if isinstance(value, Step):
+            value.run(value.items)
+        else:
+            yield value
+
+
+def together(works: Sequence[Work[T]]) -> Work[list[T]]:
+    """Several pieces of work as one, which returns their outcomes in order.
+
+    Each has context variables of its own, so its warnings stay apart from the others'.
+    """
+    running: dict[Work[T], Context] = {work: copy_context() for work in works}
+    outcomes: dict[Work[T], T] = {}
+    failures: dict[Work[T], Exception] = {}
+    while running:
+        waiting = defaultdict[Hashable, dict[Work[T], Step]](dict)
+        for work, context in list(running.items()):
+            try:
+                failure = failures.pop(work, None)
+                step = context.run(work.throw, failure) if failure else context.run(next, work)
+                waiting[step.key][work] = step
+            except StopIteration as end:
+                del running[work]
+                outcomes[work] = end.value
+        for steps in waiting.values():
+            items = [item for step in steps.values() for item in step.items]
+            try:
+                yield next(iter(steps.values()))._replace(items=items)
+            except Exception as error:
+                failures |= dict.fromkeys(steps, error)
+    return [outcomes[work] for work in works]

@@ -1,0 +1,1 @@
+"""Models that are searched through a lexicon, with the papers' searches."""

@@ -1,0 +1,105 @@
+"""From options to an acoustic model and a search through a lexicon."""
+
+import os
+from typing import cast
+
+from asrstar.acoustic.model import AcousticModel, Listener
+from asrstar.audio.inputs import Inputs, Sounds
+from asrstar.audio.stream import Form
+from asrstar.errors import BETTER_MODELS, log
+from asrstar.graphs.network import Network
+from asrstar.kernels.timing import stage
+from asrstar.models.lexical.decoding.compiler import Compiler
+from asrstar.models.lexical.decoding.engine import Acoustics, LexicalEngine
+from asrstar.models.lexical.decoding.searches import SearchMaker, TwoPassMaker, WordStackMaker
+from asrstar.models.lexical.load import (
+    CTC,
+    DEFAULT_MODEL,
+    HEAD,
+    MIXTURE,
+    kind_of,
+    load_mixture_model,
+    load_model,
+)
+from asrstar.models.lexical.mixture.model import MixtureModel
+from asrstar.settings.classes import ProgramSettings
+from asrstar.settings.options import Options
+from asrstar.settings.reading import load_settings
+
+_BAD_FIT = 1.75  # nats a frame; about half the words are then wrong
+
+
+def lexical_engine(options: Options) -> LexicalEngine:
+    with stage("loading"):
+        acoustics = _acoustics(options)
+    if options.search == "two-pass":
+        from asrstar.models.lexical.decoding.phonetic import TwoPassEngine
+
+        return TwoPassEngine(options, acoustics, TwoPassMaker(options, acoustics.model))
+    maker = WordStackMaker if options.search == "word-stack" else SearchMaker
+    return LexicalEngine(options, acoustics, maker(options, acoustics.model))
+
+
+def _acoustics(options: Options) -> Acoustics:
+    kind = (
+        MIXTURE if options.adapt else CTC if options.tokens is not None else kind_of(options.model)
+    )
+
+    is_default = kind == MIXTURE and options.model in (None, DEFAULT_MODEL)
+
+    def tables(work: list[str]) -> list[str]:
+        """From the one that yields to all the others, to the one that wins."""
+        own = {MIXTURE: [], CTC: ["ctc"], HEAD: ["ctc", "head"]}[kind]
+        has_own_lm = options.lm or options.lm_command or options.is_closed or "grammar" in work
+        is_open = "block" in work and "grammar" not in work and not options.isolated
+        found = ["en-us", *work] if is_default and is_open else list(work)
+        for model in own:
+            found.append(model)
+            if model == kind == CTC and not has_own_lm:
+                found.append("ctc-default-lm")
+            found += [f"{model}-{name}" for name in work]
+        return found
+
+    if options.tokens is not None:
+        return Acoustics(*_given_emissions(options), _listen, tables)
+    if options.adapt:
+        model: AcousticModel = load_mixture_model(options.model)
+        return Acoustics(model, Sounds(model.sample_rate), _listen_and_adapt, tables)
+    model = load_model(options.model, options.device, options.cores)
+    acoustics = Acoustics(model, Sounds(model.sample_rate), _listen, tables)
+    is_plain = (
+        not (options.lexicon or options.graph or options.isolated) and options.search == "block"
+    )
+    if is_default and is_plain and options.preset != "paper":
+        return acoustics._replace(judge=_advise)
+    return acoustics
+
+
+def _advise(misfit: float) -> None:
+    if misfit > _BAD_FIT:
+        log.warning(BETTER_MODELS)
+
+
+def _listen(form: Form, _: Network, compiler: Compiler) -> Listener:
+    return compiler.model.listen(form)
+
+
+def _listen_and_adapt(form: Form, network: Network, compiler: Compiler) -> Listener:
+    from asrstar.training.online import AdaptingListener
+
+    plain = cast(MixtureModel, compiler.model).listen(form)
+    return AdaptingListener(plain, network.graph, compiler.pronouncer())
+
+
+def _given_emissions(options: Options) -> tuple[AcousticModel, Inputs]:
+    from asrstar.models.lexical.ctc.emissions import GivenEmissions
+    from asrstar.models.lexical.ctc.model import CtcModel
+    from asrstar.models.lexical.ctc.tokens import read_tokens
+
+    settings = load_settings(options.preset, options.config, ["ctc"]).of(ProgramSettings)
+    if isinstance(options.tokens, str):
+        tokens, name = read_tokens(options.tokens), os.path.basename(options.tokens)
+    else:
+        tokens, name = list(options.tokens or ()), "tokens"
+    emissions = GivenEmissions(tokens, settings.emission_seconds, name)
+    return CtcModel(emissions), emissions

@@ -1,0 +1,227 @@
+"""The engine of every model that is searched with a lexicon and a language model."""
+
+import functools
+import threading
+import weakref
+from collections import defaultdict
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
+
+from asrstar.acoustic.model import AcousticModel, Listener
+from asrstar.audio.inputs import Inputs, Sounds
+from asrstar.audio.stages import Chain
+from asrstar.audio.stream import Audio, Form
+from asrstar.errors import AsrstarError
+from asrstar.graphs.network import Network
+from asrstar.kernels.timing import stage
+from asrstar.kernels.types import Floats
+from asrstar.lattice.builder import GraphBuilder
+from asrstar.models.lexical.decoding.compiler import Compiler
+from asrstar.models.lexical.decoding.decoders import (
+    AligningDecoder,
+    EndpointingDecoder,
+    LexicalDecoder,
+)
+from asrstar.models.lexical.decoding.paths import GraphUse, PathReader
+from asrstar.models.lexical.decoding.searches import Prepared, SearchMaker
+from asrstar.models.lexical.decoding.spelling import Spellings
+from asrstar.pronounce.speller import WILDCARD
+from asrstar.results import Result
+from asrstar.search.block.search import BlockSearch
+from asrstar.search.interface import Settled
+from asrstar.session.engine import Engine
+from asrstar.session.session import Decoder
+from asrstar.settings.classes import (
+    AlignmentSettings,
+    BlockSettings,
+    GraphSettings,
+    VocabularySettings,
+)
+from asrstar.settings.options import Options, RequestOptions, check_needs_no_whisper
+from asrstar.settings.reading import Settings, load_settings
+
+if TYPE_CHECKING:
+    from asrstar.alignment.check import StringScorer
+
+_KEPT_VOCABULARIES = 4  # of sessions' own hotwords or phrases
+_INSISTENCE, _SCALED_TO_INSIST = 3.0, ("language_weight", "heuristic_weight", "beam")
+
+
+class Acoustics(NamedTuple):
+    model: AcousticModel
+    inputs: Inputs
+    listen: Callable[[Form, Network, Compiler], Listener]
+    tables: Callable[[list[str]], list[str]]  # from a kind of work to the settings' tables for it
+    judge: Callable[[float], None] = lambda _: None  # is told each recording's misfit
+
+
+class Vocabulary:
+    """A network, and the searches over it that are not in use. They hold large buffers."""
+
+    def __init__(self, network: Network, is_closed: bool) -> None:
+        self.network, self.is_closed = network, is_closed
+        self.idle: defaultdict[bool, list[Prepared]] = defaultdict(list)  # for files, and live
+
+    @functools.cached_property
+    def numbers(self) -> dict[str, int]:
+        return {word: number for number, word in enumerate(self.network.graph.words)}
+
+
+class LexicalEngine(Engine):
+    """What the main job does not need is imported only when asked for, to keep its start quick."""
+
+    def __init__(self, options: Options, acoustics: Acoustics, searches: SearchMaker) -> None:
+        super().__init__(acoustics.inputs, acoustics.model.sample_rate)
+        self.model, self._options = acoustics.model, options
+        self._acoustics, self._searches = acoustics, searches
+        self.abilities = searches.abilities | ({"grammar"} if options.is_closed else set())
+        self.settings = functools.cache(self._settings)
+        self.compiler = Compiler(options, self.model, self.settings().of(VocabularySettings))
+        self._compiling = threading.Lock()
+        self._own_vocabulary = functools.lru_cache(_KEPT_VOCABULARIES)(self._compile)
+        self._commands = functools.cache(self._compile_commands)
+        self._aligners: list[BlockSearch] = []
+
+    @functools.cached_property
+    def vocabulary(self) -> Vocabulary:
+        return self._compile()
+
+    def warm_up(self, aligning: bool) -> None:
+        if aligning:
+            self.compiler.pronouncer()
+        else:
+            super().warm_up(aligning)
+
+    def decoder(self, form: Form, wanted: RequestOptions) -> Decoder:
+        check_needs_no_whisper(wanted.language, wanted.translate, wanted.prompt)
+        vocabulary = self._vocabulary_for(wanted)
+        network, settings = vocabulary.network, self.settings(form.live, vocabulary.is_closed)
+        idle = vocabulary.idle[form.live]
+        with stage("loading"), self._compiling:
+            prepared = idle.pop() if idle else self._searches.make(network, settings, form.live)
+        listener = self._acoustics.listen(form, network, self.compiler)
+        reader, builder = self._reader(vocabulary, prepared, listener, settings, wanted)
+        prepared.search.begin(listener, builder)
+
+        def release() -> None:
+            hand_back()
+            if not vocabulary.is_closed and (misfit := reader.misfit()) is not None:
+                self._acoustics.judge(misfit)
+
+        parts = form.name, listener, prepared.search, reader, release
+        if form.live and wanted.pause is not None and isinstance(self.inputs, Sounds):
+            decoder: Decoder = EndpointingDecoder(self.model, wanted.pause, *parts)
+        else:
+            decoder = LexicalDecoder(*parts)
+        hand_back: Callable[[], object] = functools.partial(idle.append, prepared)
+        if form.live:  # its client may leave at any time, and no second thread is searching
+            hand_back = weakref.finalize(decoder, hand_back)
+        return decoder
+
+    def aligner(self, form: Form, text: str) -> Decoder:
+        from asrstar.alignment.aligner import alignment_of, with_second_try
+        from asrstar.alignment.differences import report_differences
+        from asrstar.alignment.script import prepare_script
+
+        script = prepare_script(text, form.name, self.compiler.pronouncer(), self.model.phones)
+        try:
+            search = self._aligners.pop()
+            search.use(script.network)
+        except IndexError:
+            settings = self._align_settings.of(BlockSettings)
+            search = BlockSearch(self.model, script.network, settings, aligning=True)
+
+        def insist(observations: list[Floats]) -> list[Settled]:
+            usual = self._align_settings
+            dearer = {name: _INSISTENCE * usual.values[name] for name in _SCALED_TO_INSIST}
+            settings = usual.changed(**dearer).of(BlockSettings)
+            again = BlockSearch(self.model, script.network, settings, aligning=True)
+            again.begin(listener)
+            return list(again.run(observations))
+
+        def conclude(pieces: list[Settled], observations: list[Floats], seconds: float) -> Result:
+            self._aligners.append(search)
+            if observations:
+                pieces = with_second_try(script, pieces, lambda: insist(observations), form.name)
+            worst = self._align_settings.of(AlignmentSettings).worst_fit
+            frame_seconds = self.model.frame_seconds
+            result = alignment_of(script, pieces, frame_seconds, seconds, worst, form.name)
+            is_default = self._options.model in (None, "en-us") and not self._options.tokens
+            report_differences(script.written, result, form.name, "en-neural" * is_default)
+            return result
+
+        listener = self.model.listen(form)
+        search.begin(listener)
+        return AligningDecoder(listener, search, conclude)
+
+    def score_words(self, audio: Audio, words: list[str], near: float) -> float | None:
+        listener = self.model.listen(audio.form)
+        observations = Chain(self.inputs.intake(audio.form), listener).run(audio.chunks())
+        return self._string_scorer.score(words, listener, observations, near)
+
+    @functools.cached_property
+    def _string_scorer(self) -> "StringScorer":
+        from asrstar.alignment.check import StringScorer
+
+        return StringScorer(self.model, self.vocabulary.network, self.settings().of(BlockSettings))
+
+    def _reader(
+        self,
+        vocabulary: Vocabulary,
+        prepared: Prepared,
+        listener: Listener,
+        settings: Settings,
+        wanted: RequestOptions,
+    ) -> tuple[PathReader, GraphBuilder | None]:
+        graph, seconds = vocabulary.network.graph, self.model.frame_seconds
+        use = spellings = builder = None
+        if wanted.needs_graph or prepared.needs_rescoring:
+            own = settings.of(GraphSettings)
+            builder = GraphBuilder(graph, prepared.lm.language, own, seconds, wanted.pause)
+            use = GraphUse(
+                builder, own, wanted.nbest, prepared.needs_rescoring, vocabulary.is_closed
+            )
+        if WILDCARD in graph.phones.names and WILDCARD in vocabulary.numbers:
+            spellings = Spellings(listener, seconds, vocabulary.numbers)
+        return PathReader(graph, seconds, use, spellings), builder
+
+    def _vocabulary_for(self, wanted: RequestOptions) -> Vocabulary:
+        with self._compiling:
+            if wanted.hotwords or wanted.phrases:
+                return self._own_vocabulary(wanted.hotwords, wanted.phrases, wanted.lenient)
+            if wanted.lenient and self._options.grammar:
+                return self._commands(wanted.pause is not None)
+            return self.vocabulary
+
+    def _compile_commands(self, repeats: bool) -> Vocabulary:
+        with stage("loading"):
+            return Vocabulary(self.compiler.command_network(repeats), is_closed=True)
+
+    def _compile(
+        self, hotwords: tuple[str, ...] = (), phrases: tuple[str, ...] = (), lenient: bool = False
+    ) -> Vocabulary:
+        with stage("loading"):
+            if phrases:
+                if "phrases" not in self.abilities:
+                    raise AsrstarError("Phrases need the block search or the two-pass search.")
+                make = self.compiler.bigram_network if lenient else self.compiler.phrase_network
+                return Vocabulary(make(phrases), is_closed=True)
+            # A server's clients could fill the disk with networks for their own hotwords.
+            compiler = self.compiler.favouring(hotwords)
+            network = compiler.network(self._searches.unigrams(), keep=not hotwords)
+            return Vocabulary(network, self._options.is_closed)
+
+    def _settings(self, live: bool = False, is_closed: bool = False) -> Settings:
+        work = ["grammar"] if is_closed or self._options.is_closed else []
+        if live:
+            work.append("live")
+        return self._load([*work, self._searches.name])
+
+    @functools.cached_property
+    def _align_settings(self) -> Settings:
+        return self._load(["align"])
+
+    def _load(self, work: list[str]) -> Settings:
+        return load_settings(
+            self._options.preset, self._options.config, self._acoustics.tables(work)
+        )

@@ -1,0 +1,1 @@
+"""Whisper as a `SpeechModel`: its network under the stack search over tokens."""

@@ -1,0 +1,90 @@
+"""The networks that a transcription runs."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from asrstar.errors import AsrstarError, bad_file, log
+from asrstar.features.log_mel import RATE
+from asrstar.kernels.types import Floats
+from asrstar.longform.tuning import TUNING
+from asrstar.models.whisper.network.checkpoint import Checkpoint
+from asrstar.models.whisper.network.ctc_head import CtcHead, read_ctc_head
+from asrstar.models.whisper.network.decoder import KVCache, TextDecoder
+from asrstar.models.whisper.network.encoder import FRAME, Encoder, sampled_frames
+from asrstar.models.whisper.network.tokens import Tokens
+from asrstar.storage import cache
+from asrstar.storage.arrays import Bundle
+from asrstar.text.languages import ENGLISH
+
+_TURBO_LAYERS = 32, 4
+
+
+class States(NamedTuple):
+    values: Floats
+    attention_bias: Floats  # as in `Encoded`
+
+
+class Whisper:
+    """A checkpoint, ready to run."""
+
+    def __init__(self, checkpoint: Checkpoint, device: str) -> None:
+        self.checkpoint, self.tokens = checkpoint, Tokens(checkpoint)
+        self.encoder, self.decoder = Encoder(checkpoint, device), TextDecoder(checkpoint)
+        self.languages = tuple(self.tokens.languages) or (ENGLISH,)
+        layers = checkpoint.shape.encoder_layers, checkpoint.shape.decoder_layers
+        self.translates = bool(self.tokens.languages) and layers != _TURBO_LAYERS
+
+    def kv_cache(self, states: States, keeps_attention: bool = False) -> KVCache:
+        """A few states are followed by a stand-in for the padding that Whisper always had.
+
+        Its states differ little from one sound to another, and without them the decoder runs on,
+        and writes a short answer as if it were the start of a sentence.
+        """
+        values, attention_bias = states
+        if np.exp(attention_bias).sum().round() < min(TUNING.short, self.encoder.most_frames):
+            places, counts = sampled_frames(len(values), len(self._silence), TUNING.stored_stride)
+            values = np.concatenate([values, self._silence[places]])
+            attention_bias = np.concatenate([attention_bias, np.log(counts)])
+        return self.decoder.kv_cache(values, keeps_attention, attention_bias)
+
+    @functools.cached_property
+    def _silence(self) -> Floats:
+        def encoded() -> Bundle:
+            samples = np.zeros(self.encoder.most_frames * FRAME, np.float32)
+            hum = np.sin(np.arange(RATE // 2)[:, None] * np.arange(1, 9) * 0.06).sum(axis=1)
+            samples[: len(hum)] = (0.03 * hum * np.hanning(len(hum)))[: len(samples)]
+            return Bundle({}, {"states": self.encoder.encode(samples).states})
+
+        return cache.cached("silence", self.checkpoint.key, encoded, __file__).arrays["states"]
+
+    def opening(self, prompt: str, language: str, translates: bool) -> list[int]:
+        """The tokens that stand before a text, but for the last: `no_timestamps`."""
+        tokens, most = self.tokens, self.decoder.shape.max_target_positions // 2 - 1
+        opening = [tokens.previous, *tokens.encode(f" {prompt}")[-most:]] if prompt else []
+        opening.append(tokens.start)
+        if tokens.languages:
+            task = tokens.translate if translates else tokens.transcribe
+            opening += [tokens.languages[language], task]
+        return opening
+
+
+class Scout:
+    """A head, and the encoder that it was trained on: whisper-base's."""
+
+    def __init__(self, head: CtcHead, encoder: Encoder) -> None:
+        if encoder.digest != head.encoder_digest:
+            raise bad_file(head.encoder, "has other weights than it had. Download it again.")
+        self.head, self.encoder = head, encoder
+
+
+def scout_for(model: Whisper, device: str) -> Scout | None:
+    head = read_ctc_head()
+    if model.encoder.digest == head.encoder_digest:
+        return Scout(head, model.encoder)
+    try:
+        return Scout(head, Encoder(Checkpoint(head.encoder), device))
+    except AsrstarError as error:
+        log.warning("Going on without the guide, which is slower and may invent text. %s", error)
+        return None

@@ -1,0 +1,1 @@
+"""Whisper's network: its checkpoints, tokens, encoder and decoder, and our CTC head."""

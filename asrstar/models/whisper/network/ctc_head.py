@@ -1,0 +1,66 @@
+"""The head that `transcribe` listens with first, in any language, and its file.
+
+Each frame gets letters as English spells them; letters as most other languages sound them, once
+those are romanised; whether it is speech; and whether that speech is English. The classes of both
+kinds of letters are numbered as in `acoustic/ctc_classes.py`.
+"""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from asrstar.acoustic.ctc_classes import CLASSES, log_softmax
+from asrstar.kernels.forms import chosen_form
+from asrstar.kernels.timing import stage
+from asrstar.kernels.types import Floats
+from asrstar.models.whisper.network.head_network import HeadNetwork, Weights, rounded
+from asrstar.storage import cache
+from asrstar.storage.arrays import Bundle, read_bundle, write_bundle
+
+SHIPPED_CTC_HEAD = Path(__file__).parent / "weights" / "ctc_head.asrstar"
+OUTPUTS = (CLASSES, CLASSES, 1, 1)  # in the order of `CtcOutput`
+_KIND, _VERSION = "scout", 1
+
+
+class CtcOutput(NamedTuple):
+    english_letters: Floats  # [frame, class] log probabilities
+    roman_letters: Floats  # the same
+    speech: Floats  # [frame] probabilities
+    english: Floats  # [frame] log odds
+
+    def between(self, first: int, stop: int) -> "CtcOutput":
+        return CtcOutput(*(values[first:stop] for values in self))
+
+
+class CtcHead(NamedTuple):
+    network: HeadNetwork
+    encoder: str
+    encoder_digest: str
+
+    def hear(self, features: Floats) -> CtcOutput:
+        with stage("head"):
+            outputs = np.split(self.network(features), np.cumsum(OUTPUTS[:-1]), axis=1)
+            english_letters, roman_letters, speech, english = outputs
+            return CtcOutput(
+                log_softmax(english_letters),
+                log_softmax(roman_letters),
+                0.5 + 0.5 * np.tanh(0.5 * speech[:, 0]),
+                english[:, 0].copy(),
+            )
+
+
+def write_ctc_head(weights: Weights, encoder: str, encoder_digest: str, path: Path) -> None:
+    facts = {"encoder": encoder, "encoder_digest": encoder_digest}
+    halves = {name: values.astype("<f2") for name, values in weights.items()}
+    write_bundle(path, _KIND, _VERSION, Bundle(facts, halves))
+
+
+def read_ctc_head(path: Path = SHIPPED_CTC_HEAD) -> CtcHead:
+    def build() -> Bundle:
+        facts, halves = read_bundle(path, _KIND, _VERSION, "Install asrstar again.")
+        return Bundle(facts, rounded({name: x.astype(np.float32) for name, x in halves.items()}))
+
+    key = cache.content_key(cache.file_key(path), chosen_form().name)
+    facts, weights = cache.cached("scout-panels", key, build, __file__)
+    return CtcHead(HeadNetwork(weights), **facts)

@@ -1,0 +1,94 @@
+"""Whisper's encoder, on a window of any length up to its 30 s."""
+
+import functools
+import os
+
+import numpy as np
+import xxhash
+
+from asrstar.errors import AsrstarError, excerpt
+from asrstar.features.log_mel import RATE, STEP, log_mel
+from asrstar.kernels.forms import chosen_form
+from asrstar.kernels.timing import stage
+from asrstar.kernels.types import Floats, Ints
+from asrstar.models.whisper.network.checkpoint import Checkpoint
+from asrstar.models.whisper.network.encoded import Encoded
+from asrstar.models.whisper.network.encoder_graph import GraphEncoder
+from asrstar.models.whisper.network.encoder_kernels import KernelEncoder
+from asrstar.storage import cache
+from asrstar.storage.arrays import Bundle
+from asrstar.storage.onnx_sessions import has_onnx_runtime
+
+FRAME = 2 * STEP  # samples
+FRAME_SECONDS = FRAME / RATE
+# These forms of our dot product have not been timed as fast as ONNX Runtime's encoder.
+_UNPROVEN_FORMS = ("ARM sdot", "plain")
+
+
+class Encoder:
+    def __init__(self, checkpoint: Checkpoint, device: str = "cpu") -> None:
+        self.name, self._bins = checkpoint.name, checkpoint.shape.num_mel_bins
+        self.width, self.most_frames = (
+            checkpoint.shape.d_model,
+            checkpoint.shape.max_source_positions,
+        )
+        self._checkpoint, self._network = checkpoint, _network_for(checkpoint, device)
+
+    @functools.cached_property
+    def digest(self) -> str:
+        """Names the encoder that a head fits."""
+        build = functools.partial(_digest, self._checkpoint)
+        return str(
+            cache.cached("encoder-digest", self._checkpoint.key, build, __file__).facts["digest"]
+        )
+
+    def encode(
+        self, samples: Floats, silence_stride: int | None = None, share: float = 1.0
+    ) -> Encoded:
+        """A frame for each FRAME samples, or part of them.
+
+        With a stride, silence follows to the window's end, as it always did in Whisper's training.
+        Its frames are much alike, so one in so many is computed, and attention counts it so often.
+        Our own kernels thin the frames to a `share` of them.
+        """
+        frames = max(-(-len(samples) // FRAME), 1)
+        if frames > self.most_frames:
+            raise ValueError(f"{frames} frames are more than a window holds")
+        places, counts = np.arange(frames), np.ones(frames)
+        if silence_stride and frames < self.most_frames:
+            silent, weights = sampled_frames(frames, self.most_frames, silence_stride)
+            places, counts = np.concatenate([places, silent]), np.concatenate([counts, weights])
+        attention_bias = np.log(counts).astype(np.float32)
+        with stage("features"):
+            mel = log_mel(np.pad(samples, (0, len(places) * FRAME - len(samples))), self._bins)
+        with stage("encoder"):
+            return self._network(mel, places, attention_bias, share)
+
+
+def sampled_frames(first: int, stop: int, stride: int) -> tuple[Ints, Ints]:
+    """The middle frame of each run, and the run's length. The window's last is like no other."""
+    firsts = np.append(np.arange(first, stop - 1, stride), stop - 1)
+    counts = np.diff(firsts, append=stop)
+    return firsts + counts // 2, counts
+
+
+def _network_for(checkpoint: Checkpoint, device: str) -> KernelEncoder | GraphEncoder:
+    if device != "cpu":
+        return GraphEncoder(checkpoint, device, in_floats=True)
+    usual = "onnx" if chosen_form().name in _UNPROVEN_FORMS and has_onnx_runtime() else "kernels"
+    wanted = os.environ.get("ASRSTAR_ENCODER") or usual
+    if wanted not in ("kernels", "onnx"):
+        raise AsrstarError(f"ASRSTAR_ENCODER is {excerpt(wanted)}. Set it to kernels or onnx.")
+    return KernelEncoder(checkpoint) if wanted == "kernels" else GraphEncoder(checkpoint)
+
+
+def _digest(checkpoint: Checkpoint) -> Bundle:
+    """It is of half precision, which some copies have. One matrix is in memory at a time."""
+    width, digest = checkpoint.shape.d_model, xxhash.xxh3_128()
+    for number in range(checkpoint.shape.encoder_layers):
+        for part in ("q", "k", "v", "out"):
+            name = f"encoder.layers.{number}.self_attn.{part}_proj.weight"
+            digest.update(
+                xxhash.xxh3_128_digest(checkpoint.tensor(name, width, width).astype("<f2").data)
+            )
+    return Bundle({"digest": digest.hexdigest()}, {})

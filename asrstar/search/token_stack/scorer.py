@@ -1,0 +1,32 @@
+"""All that the stack search may know of an autoregressive decoder."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+from asrstar.kernels.types import Floats
+
+Past = tuple[int, ...]  # for each token so far, the slot that holds its keys and values
+
+
+class TopK(NamedTuple):
+    """Log probabilities are among the tokens that are not barred."""
+
+    tokens: list[int]  # the likeliest first
+    log_probabilities: list[float]
+    asked: list[float]  # the log probability of each token that was asked about
+
+
+class TokenScorer(Protocol):
+    """A decoder. A reading is its memory of one window, and a past the slots of a text's tokens."""
+
+    def forward(self, texts: Sequence[tuple[Any, Past, Sequence[int]]]) -> list[Past]:
+        """Each reading's past, with its tokens."""
+
+    def top_k(
+        self,
+        places: Sequence[tuple[Any, int]],
+        suppress_mask: Floats,
+        count: int,
+        asked: list[list[int]],
+    ) -> list[TopK]:
+        """What may follow each reading's slot."""

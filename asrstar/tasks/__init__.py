@@ -1,0 +1,1 @@
+"""What the commands do with a recording or a stored result."""

@@ -1,0 +1,113 @@
+"""Results that were stored as JSON, on their way to other formats."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from asrstar.batch.owners import Owner
+from asrstar.corpus.recordings import Recording, told_apart
+from asrstar.errors import AsrstarError, bad_file, capture_warnings, log
+from asrstar.output.document import Document
+from asrstar.output.formats import FORMATS
+from asrstar.output.json_reader import read_results
+from asrstar.output.layout import Layout
+from asrstar.storage.stamps import read_stamp
+
+if TYPE_CHECKING:
+    from asrstar.output.sound import PageSound
+
+_PAGE_RATE = 16_000  # Hz, as the models have it
+
+
+class Stored(NamedTuple):
+    """One result of a file."""
+
+    file: str
+    number: int
+    audio: str | None  # its recording, if that was found
+    recording: Recording  # by which its new files are named and placed
+
+    def aliases(self) -> list[str]:
+        """Its new files belong to its recording, as if they had been written with the JSON."""
+        stamp = read_stamp(Path(self.file))
+        known = [*stamp.recording] if stamp else []
+        if self.audio:
+            path = os.path.realpath(self.audio)
+            known += Owner(Recording("", path), Path(path).parent).digests()[::2]
+        return known
+
+    def is_edited(self) -> bool:
+        """Or may be: without a stamp, nothing says that it is as we wrote it."""
+        stamp = read_stamp(Path(self.file))
+        return not (stamp and stamp.vouches_for(self.file)) or stamp.is_corrected
+
+
+class Shelf:
+    """All files are read at first, for their names. Of several, only one is held at a time."""
+
+    def __init__(self, files: Sequence[Recording], audio: str | None, beside: bool) -> None:
+        self.errors: list[str] = []
+        self._held: dict[str, list[Document]] = {}
+        found = []
+        for file in files:
+            is_held = len(files) == 1 or not os.path.isfile(file.audio)
+            try:
+                if is_held:
+                    self._held[file.audio] = documents = read_results(file.audio)
+                else:
+                    with capture_warnings():
+                        documents = read_results(file.audio)
+            except AsrstarError as error:
+                self.errors.append(str(error))
+                continue
+            for number, document in enumerate(documents):
+                own = audio or _recording_of(document, file.audio)
+                named = file
+                if len(documents) > 1 or file.audio == "-":
+                    named = replace(file, id=document.id, stem=None)
+                if beside and own:
+                    named = replace(named, audio=own, stem=Path(own).stem)
+                found.append(Stored(file.audio, number, own, named))
+        recordings = told_apart([one.recording for one in found])
+        self.stored = [one._replace(recording=named) for one, named in zip(found, recordings)]
+        self._latest: tuple[str, list[Document]] = "", []
+
+    def texts(self, stored: Stored, formats: Sequence[str], layout: Layout) -> dict[str, str]:
+        if stored.file != self._latest[0]:
+            self._latest = stored.file, self._held.get(stored.file) or read_results(stored.file)
+        document = replace(self._latest[1][stored.number], layout=layout)
+        if "rttm" in formats and any(word.speaker is None for word in document.words):
+            cure = "Use `transcribe --speakers auto`."
+            log.warning(
+                "%s has no speakers, so in the RTTM all is said by one. %s", stored.file, cure
+            )
+        if any(FORMATS[name].sound for name in formats):
+            document.sound = _sound(stored, document)
+        return {name: "".join(FORMATS[name].write(document)) for name in formats}
+
+
+def _recording_of(document: Document, file: str) -> str | None:
+    """Its path was given in some working folder, which may not be this one."""
+    if not document.audio or "\0" in document.audio:
+        return None
+    home, stamp = Path(file).parent, read_stamp(Path(file))
+    places = [os.path.normpath(home.resolve() / stamp.place)] if stamp and stamp.place else []
+    places += [document.audio, str(home / document.audio), str(home / Path(document.audio).name)]
+    return next(filter(os.path.isfile, places), None)
+
+
+def _sound(stored: Stored, document: Document) -> "PageSound":
+    from asrstar.audio.files import open_file
+    from asrstar.output.sound import PageSound
+
+    if stored.audio is None:
+        raise bad_file(stored.file, "a page needs its recording, which is not found. Give --audio.")
+    with open_file(stored.audio, document.channel) as audio:
+        sound = PageSound(audio.form, _PAGE_RATE)
+        seconds = sum(map(len, sound.copying(audio.chunks()))) / audio.form.rate
+    if seconds + 1 < document.finish(()).duration:
+        message = "%s is shorter than the result in %s. Check that it is the right recording."
+        log.warning(message, stored.audio, stored.file)
+    return sound

@@ -1,0 +1,1 @@
+"""Written text: languages, scripts, subtitles, TextGrids and markup."""
