@@ -1,12 +1,13 @@
 """One recording's way to its words. A file, a pipe, a microphone and a socket all drive this."""
 
 import contextlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple, Protocol, Self
 
 from asrstar.audio.stages import Stage
 from asrstar.audio.stream import Form
+from asrstar.batch.scheduler import Step, without_steps
 from asrstar.errors import AsrstarError, bad_file
 from asrstar.kernels.types import Floats
 from asrstar.lattice import nbest
@@ -15,6 +16,7 @@ from asrstar.lattice.spool import GraphSpool
 from asrstar.results import Gap, Hypothesis, Phone, Result, Word, main_language
 from asrstar.session.gaps import merged, warn_of_gaps
 from asrstar.settings.options import RequestOptions
+from asrstar.vad.endpointer import Endpointer
 
 
 class FinalizedChunk(NamedTuple):
@@ -31,19 +33,27 @@ class FinalizedChunk(NamedTuple):
 
 
 class Decoder(Protocol):
-    """A model and a search at work on one recording. Its times count from its first sample."""
+    """A model and a search at work on one recording. Its times count from its first sample.
 
-    def feed(self, samples: Floats) -> Iterator[FinalizedChunk]: ...
+    It may yield steps among its chunks, and goes on once the step that it yielded has been run.
+    """
 
-    def finish(self, seconds: float) -> Iterator[FinalizedChunk]:
-        """The recording was so long."""
+    def feed(self, samples: Floats) -> Iterator[FinalizedChunk | Step]:
+        """Take the next samples, and yield what they make final."""
+
+    def finish(self, seconds: float) -> Iterator[FinalizedChunk | Step]:
+        """Yield all that is left of a recording that was so many seconds long."""
 
     def partial(self) -> list[Word]:
-        """The words that have not settled. Asking changes nothing."""
+        """The best guess at the words that are not final yet. Asking changes nothing."""
 
 
 class DecodingSession:
-    """`feed` and `finish` do their work as their words are taken."""
+    """Turns chunks of one recording into final words, on the recording's clock, and utterances.
+
+    The work is done as the words are taken. `feed`, `finish` and `run` run the decoder's steps at
+    once. Their twins that end in `_steps` yield them among the words, so that they can be shared.
+    """
 
     def __init__(
         self,
@@ -58,15 +68,16 @@ class DecodingSession:
         self._width: int | None = None
         self._fed = 0  # samples
         self._start = 0.0  # the time of the first sample
-        self._origin = 0.0  # and of the decoder's first
+        self._origin = 0.0  # the time of the decoder's first sample
         self._is_over = False
         self._utterance: list[Word] = []
+        self._endpointer = Endpointer(wanted.pause)
         self._score, self._alternatives = 0.0, [Hypothesis("", 0.0)]
         self._told_until = 0.0  # gaps that end by this time have been warned of
         self._utterance_from = 0.0
         self.warns_of_gaps = warns_of_gaps
-        self.gaps: tuple[Gap, ...] | None = None  # all so far
-        self.language: str | None = None  # the latest
+        self.gaps: tuple[Gap, ...] | None = None  # all that have been found so far
+        self.language: str | None = None  # of the latest final words
         self.seconds = 0.0
         self.settled_seconds = 0.0
         self.utterances: list[Result] = []  # that have ended; whoever reads them may take them
@@ -74,17 +85,31 @@ class DecodingSession:
         self.failure: AsrstarError | None = None
 
     def starting_at(self, seconds: float) -> Self:
-        """Before any audio: it is a part of a recording, and its times are to be the whole's."""
+        """Set the time of the first sample, before any audio is fed, and give this session."""
         self._start = self._origin = self.seconds = self.settled_seconds = seconds
         return self
 
     def run(self, chunks: Iterable[Floats]) -> Iterator[Word]:
+        """The words of a whole recording. They end early if the session gets a `failure`."""
+        with contextlib.closing(self.run_steps(chunks)) as stream:
+            yield from without_steps(stream)
+
+    def feed(self, chunk: Floats) -> Iterator[Word]:
+        """Take a chunk of [sample, channel], and give the words that it makes final."""
+        return without_steps(self.feed_steps(chunk))
+
+    def finish(self) -> Iterator[Word]:
+        """End the recording, and give its last words."""
+        return without_steps(self.finish_steps())
+
+    def run_steps(self, chunks: Iterable[Floats]) -> Generator[Word | Step, None, None]:
+        """The words of a whole recording, with the steps that the caller must run among them."""
         with contextlib.closing(self):
             for chunk in chunks:
-                yield from self.feed(chunk)
+                yield from self.feed_steps(chunk)
                 if self.failure:
                     return
-            yield from self.finish()
+            yield from self.finish_steps()
 
     def close(self) -> None:
         """Give up what is still under way. A decoder with threads of its own has a `close`."""
@@ -92,7 +117,8 @@ class DecodingSession:
         if close := getattr(self._decoder, "close", None):
             close()
 
-    def feed(self, chunk: Floats) -> Iterator[Word]:
+    def feed_steps(self, chunk: Floats) -> Iterator[Word | Step]:
+        """The words that a chunk makes final, with the steps that the caller must run."""
         if self._is_over:
             raise AsrstarError("This session has finished. Reset it, or start another.")
         if self._width not in (None, chunk.shape[1]):
@@ -100,30 +126,32 @@ class DecodingSession:
             raise bad_file(self._form.name, f"{problem} Keep to one shape.")
         self._width, self._fed = chunk.shape[1], self._fed + len(chunk)
         self.seconds = self._start + self._fed / self._form.rate
-        return self._settle(self._decoded(self._intake.feed(chunk)))
+        return self._finalize(self._decoded(self._intake.feed(chunk)))
 
-    def finish(self) -> Iterator[Word]:
+    def finish_steps(self) -> Iterator[Word | Step]:
+        """The recording's last words, with the steps that the caller must run."""
         if self._is_over:
             return
         self._is_over = True
-        yield from self._settle(self._decoded(self._intake.finish()))
+        yield from self._finalize(self._decoded(self._intake.finish()))
         if not self.failure:
-            yield from self._settle(self._decoder.finish(self.seconds - self._origin))
+            yield from self._finalize(self._decoder.finish(self.seconds - self._origin))
         self._end_utterance()
         if self.warns_of_gaps:
             warn_of_gaps(self._form.name, self._gaps_after(self._told_until))
         self._told_until = self.seconds
 
     def reset(self) -> None:
-        """After `finish`: go on as with a new recording, but on the same clock."""
+        """Go on after `finish` as with a new recording, but on the same clock."""
         self._intake, self._decoder = self._begin()
         self._origin, self._is_over, self.failure = self.seconds, False, None
 
     def partial(self) -> list[Word]:
+        """The best guess at the words that are not final yet."""
         return [] if self._is_over else list(map(self._on_the_clock, self._decoder.partial()))
 
     def result(self, words: Iterable[Word]) -> Result:
-        """Of these words, which are all since the last utterance ended."""
+        """The result that has these words, which are all since the last utterance ended."""
         listed = (Hypothesis(one.text, self._score + one.score) for one in self._alternatives)
         alternatives = None if self._wanted.nbest is None else tuple(listed)
         words = tuple(words)
@@ -133,52 +161,51 @@ class DecodingSession:
     def _gaps_after(self, seconds: float) -> tuple[Gap, ...] | None:
         return self.gaps and tuple(gap for gap in self.gaps if gap.end > seconds)
 
-    def _decoded(self, blocks: Iterator[Floats]) -> Iterator[FinalizedChunk]:
-        return (stretch for block in blocks for stretch in self._decoder.feed(block))
+    def _decoded(self, blocks: Iterator[Floats]) -> Iterator[FinalizedChunk | Step]:
+        return (final for block in blocks for final in self._decoder.feed(block))
 
-    def _settle(self, stretches: Iterator[FinalizedChunk]) -> Iterator[Word]:
-        for stretch in stretches:
-            self.settled_seconds = self._origin + stretch.until
+    def _finalize(self, outputs: Iterator[FinalizedChunk | Step]) -> Iterator[Word | Step]:
+        for final in outputs:
+            if isinstance(final, Step):
+                yield final
+                continue
+            self.settled_seconds = self._origin + final.until
             if not self._fed:  # a graph of phones has a length, and no samples
-                self.seconds = self.settled_seconds * bool(stretch.words)
-            self.language = stretch.language or self.language
-            self._add_gaps(stretch.gaps)
-            for word in map(self._on_the_clock, stretch.words):
-                if stretch.language and not word.language:
-                    word = replace(word, language=stretch.language)
+                self.seconds = self.settled_seconds * bool(final.words)
+            self.language = final.language or self.language
+            self._add_gaps(final.gaps)
+            for word in map(self._on_the_clock, final.words):
+                if final.language and not word.language:
+                    word = replace(word, language=final.language)
                 if self._wanted.pause is not None:
-                    # Alternatives are of whole stretches, so with them none may be split.
-                    if self._has_paused(word.start or 0) and not stretch.alternatives:
+                    # Alternatives are of whole chunks, so with them none may be split.
+                    if self._endpointer.has_ended(word.start or 0) and not final.alternatives:
                         self._end_utterance()
                     self._utterance.append(word)
+                    self._endpointer.speech_until(word.end or 0)
                 yield word
-            self._take_in(stretch)
-            if self._has_paused(self.settled_seconds):
+            self._take_in(final)
+            if self._endpointer.has_ended(self.settled_seconds):
                 self._end_utterance()
-            if stretch.failure:
-                self.failure, self._is_over = stretch.failure, True
+            if final.failure:
+                self.failure, self._is_over = final.failure, True
                 return
 
     def _add_gaps(self, gaps: tuple[Gap, ...] | None) -> None:
-        """Before their stretch's words, so that a writer can put them among those."""
+        """Note a chunk's gaps before its words are given, so that a writer can interleave them."""
         if gaps:
             new = (Gap(*map(self._clock_time, (gap.start, gap.end))) for gap in gaps)
             self.gaps = merged([*(self.gaps or ()), *new])
         elif self.gaps is None:
             self.gaps = gaps
 
-    def _take_in(self, stretch: FinalizedChunk) -> None:
-        self._score += stretch.score
-        if self._wanted.nbest and stretch.alternatives:
-            later = list(stretch.alternatives)
+    def _take_in(self, final: FinalizedChunk) -> None:
+        self._score += final.score
+        if self._wanted.nbest and final.alternatives:
+            later = list(final.alternatives)
             self._alternatives = nbest.joined(self._alternatives, later, self._wanted.nbest)
-        if self.graphs is not None and stretch.graph is not None:
-            self.graphs.append(replace(stretch.graph, times=stretch.graph.times + self._start))
-
-    def _has_paused(self, until: float) -> bool:
-        if not self._utterance or self._wanted.pause is None:
-            return False
-        return until - (self._utterance[-1].end or 0) >= self._wanted.pause - 1e-6
+        if self.graphs is not None and final.graph is not None:
+            self.graphs.append(replace(final.graph, times=final.graph.times + self._start))
 
     def _end_utterance(self) -> None:
         if self._utterance:
@@ -187,6 +214,7 @@ class DecodingSession:
             gaps = later and tuple(gap for gap in later if gap.start < end)
             self.utterances.append(replace(result, duration=end, gaps=gaps))
             self._utterance, self._score, self._alternatives = [], 0.0, [Hypothesis("", 0.0)]
+            self._endpointer.reset()
 
     def _on_the_clock(self, word: Word) -> Word:
         if word.start is None or word.end is None:
