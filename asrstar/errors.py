@@ -1,57 +1,90 @@
-"""The one exception that bad input raises, and the log that warnings go to."""
+"""The one exception that bad input raises, and the one way to warn of a recording or a result."""
 
 import contextlib
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import NamedTuple
 
 log = logging.getLogger("asrstar")
-Message = tuple[int, str]  # its level and its text
-_held: ContextVar[list[Message] | None] = ContextVar("held warnings", default=None)
 
 
-def _is_shown(record: logging.LogRecord) -> bool:
-    held = _held.get()
-    if held is None or record.levelno <= logging.INFO:
-        return True
-    held.append((record.levelno, record.getMessage()))
+@dataclass(frozen=True, slots=True)
+class WarningRecord:
+    """What happened to a recording or its result, with no advice. Times are seconds."""
+
+    kind: str  # a fixed name that scripts can test, such as "gap" or "damage"
+    message: str
+    start: float | None = None
+    end: float | None = None
+
+
+class Notice(NamedTuple):
+    """A warning on its way to a user, who may word a cure of their own by the record's kind."""
+
+    record: WarningRecord  # its kind is empty if it is about the run, as a plain `log.warning` is
+    line: str  # as the logger gives it: the message, and the command line's cure
+    parts: tuple[WarningRecord, ...] = ()  # one for each place, if the record sums up several
+
+
+# The lists that take this context's warnings, innermost first, each with whether it hides them.
+_listeners: ContextVar[tuple[tuple[list[Notice], bool], ...]] = ContextVar("warnings", default=())
+
+
+def warn(
+    kind: str, message: str, start: float | None = None, end: float | None = None, *, cure: str = ""
+) -> None:
+    """Warn of a recording or a result. `cure` is for the log alone, and may name flags."""
+    show(Notice(WarningRecord(kind, message, start, end), f"{message} {cure}" if cure else message))
+
+
+def show(notice: Notice) -> None:
+    """Give a warning to those who collect them, and log it unless one of them captures it."""
+    if not _is_captured(notice):
+        log.warning("%s", notice.line, extra={"kind": notice.record.kind})
+
+
+def records_of(notices: Iterable[Notice]) -> tuple[WarningRecord, ...]:
+    """The records that a result keeps of these warnings: one for each place, and none twice."""
+    parts = (part for notice in notices for part in notice.parts or [notice.record])
+    return tuple(dict.fromkeys(part for part in parts if part.kind))
+
+
+@contextlib.contextmanager
+def collect_warnings(into: list[Notice], hide: bool = False) -> Iterator[list[Notice]]:
+    """Append this context's warnings to a list. Without `hide`, they are still shown.
+
+    A generator must not yield inside the block, or it would collect its caller's warnings too.
+    """
+    before = _listeners.set(((into, hide), *_listeners.get()))
+    try:
+        yield into
+    finally:
+        _listeners.reset(before)
+
+
+def capture_warnings() -> contextlib.AbstractContextManager[list[Notice]]:
+    """Gather this context's warnings in a new list, in place of showing them."""
+    return collect_warnings([], hide=True)
+
+
+def _is_captured(notice: Notice) -> bool:
+    for notices, hides in _listeners.get():
+        notices.append(notice)
+        if hides:
+            return True
     return False
 
 
-log.addFilter(_is_shown)
-BETTER_MODELS = (
-    "en-us fits this speech badly, so many words may be wrong. "
-    "`asrstar transcribe` or `--model en-neural` will do better."
-)
-
-
-@contextlib.contextmanager
-def capture_warnings() -> Iterator[list[Message]]:
-    """Gather this thread's warnings in place of showing them."""
-    held: list[Message] = []
-    before = _held.set(held)
-    try:
-        yield held
-    finally:
-        _held.reset(before)
-
-
-@contextlib.contextmanager
-def overheard() -> Iterator[list[Message]]:
-    """Gather every warning that is shown."""
-    shown: list[Message] = []
-
-    def note(record: logging.LogRecord) -> bool:
-        if record.levelno > logging.INFO:
-            shown.append((record.levelno, record.getMessage()))
+def _is_shown(entry: logging.LogRecord) -> bool:
+    if entry.levelno <= logging.INFO or hasattr(entry, "kind"):
         return True
+    return not _is_captured(Notice(WarningRecord("", entry.getMessage()), entry.getMessage()))
 
-    log.addFilter(note)
-    try:
-        yield shown
-    finally:
-        log.removeFilter(note)
+
+log.addFilter(_is_shown)
 
 
 class AsrstarError(Exception):
@@ -59,11 +92,13 @@ class AsrstarError(Exception):
 
 
 def bad_file(path: str | os.PathLike[str], problem: str, line: int | None = None) -> AsrstarError:
+    """The error for a problem with a file, or with one of its lines."""
     place = f"{path}, line {line}" if line else str(path)
     return AsrstarError(f"{place}: {problem}")
 
 
 def unreadable(path: str | os.PathLike[str], error: OSError) -> AsrstarError:
+    """The error for a file that the system would not open or read."""
     cause = (error.strerror or str(error)).lower()
     return bad_file(path, f"cannot be read: {cause}. Check the path and its permissions.")
 

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from asrstar.errors import WarningRecord
+
 
 @dataclass(frozen=True, slots=True)
 class Phone:
@@ -80,6 +82,7 @@ class Result:
     language: str | None = None  # the code of the one that is spoken longest, such as "de"
     audio: str | None = field(default=None, repr=False, compare=False)  # the recording's path
     channel: int | None = field(default=None, repr=False, compare=False)  # if not the mix
+    warnings: tuple[WarningRecord, ...] = field(default=(), repr=False, compare=False)
 
     @property
     def text(self) -> str:

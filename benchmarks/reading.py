@@ -52,7 +52,7 @@ def warnings() -> None:
         for path in paths:
             for _ in open_file(path).chunks():
                 pass
-    print(*(text for _, text in messages), sep="\n")
+    print(*(text for _, text, _ in messages), sep="\n")
     print(f"{len(messages)} warnings on {len(paths)} recordings")
 
 

@@ -140,7 +140,7 @@ class Batch:
         outcome.show_messages()
         product: Product | None = outcome.value
         summary = product.summary if product else Summary()
-        item.summary = summary.warned(text for _, text in outcome.messages)
+        item.summary = summary.warned(notice.line for notice in outcome.messages)
         error = product.failure if product else outcome.error
         if error:
             item.fail(error)

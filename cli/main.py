@@ -12,7 +12,7 @@ from typing import Any
 
 import click
 
-from asrstar.errors import BETTER_MODELS, AsrstarError, log
+from asrstar.errors import AsrstarError, log
 from asrstar.storage import waiting
 
 from .process import cleaning_up_when_ended, keep_freed_memory, stand_in_for_closed_streams
@@ -95,7 +95,7 @@ class _Messages(logging.Handler):
     _has_advised = False
 
     def emit(self, record: logging.LogRecord) -> None:
-        if record.getMessage() == BETTER_MODELS:  # once is enough for a whole batch
+        if getattr(record, "kind", "") == "poor_fit":  # once is enough for a whole batch
             if self._has_advised:
                 return
             self._has_advised = True

@@ -10,7 +10,7 @@ from dataclasses import replace
 from asrstar.audio.stream import Audio
 from asrstar.batch.workers import all_cores
 from asrstar.corpus.recordings import Recording
-from asrstar.errors import AsrstarError, bad_file, overheard
+from asrstar.errors import AsrstarError, bad_file, collect_warnings
 from asrstar.output.formats import FORMATS
 from asrstar.output.report import Summary, write_report
 from asrstar.session.doubt import Tally
@@ -68,13 +68,13 @@ def _stream_and_report(
     task: Task, recording: Recording, to: Destination, report: str | None
 ) -> None:
     summary, failure = Summary(), None
-    with overheard() as warnings:
+    with collect_warnings([]) as warnings:
         try:
             summary, failure = _stream(task, recording, to)
         except AsrstarError as error:
             failure = str(error)
     if report:
-        told = [text for _, text in warnings] + ([failure] if failure else [])
+        told = [notice.line for notice in warnings] + ([failure] if failure else [])
         write_report(report, [(recording.audio, summary.warned(told))])
     if failure:
         raise AsrstarError(failure)

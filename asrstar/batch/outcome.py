@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from asrstar.errors import AsrstarError, Message, capture_warnings, log
+from asrstar.errors import AsrstarError, Notice, capture_warnings, show
 
 DEAD_WORKER = "its worker died, perhaps for want of memory. Run it again, with fewer --jobs."
 
@@ -13,12 +13,12 @@ DEAD_WORKER = "its worker died, perhaps for want of memory. Run it again, with f
 class Outcome:
     value: Any = None
     error: str | None = None
-    messages: tuple[Message, ...] = ()  # logged on the way, to be shown with its result
+    messages: tuple[Notice, ...] = ()  # logged on the way, to be shown with its result
     index: int = 0  # of its item, where outcomes come in any order
 
     def show_messages(self) -> None:
-        for level, message in self.messages:
-            log.log(level, "%s", message)
+        for notice in self.messages:
+            show(notice)
 
 
 def attempt(function: Callable[[Any], Any], item: Any) -> Outcome:

@@ -66,7 +66,7 @@ class Job:
                     outcome = order.carry_out(audio.form, self._watched(audio), self._tell)
             except AsrstarError as error:
                 raise Refusal(400, str(error)) from None
-        self.warnings = [text for _, text in messages]
+        self.warnings = [notice.line for notice in messages]
         return outcome
 
     def _watched(self, audio: Audio) -> Iterator[Floats]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import soundfile
 
-from asrstar.errors import capture_warnings, log
+from asrstar.errors import capture_warnings, show
 from asrstar.kernels.types import Floats
 from asrstar.results import Gap, Word
 from asrstar.server.models import fitted
@@ -86,6 +86,6 @@ class Stream:
     def _warning(self) -> Iterator[None]:
         with capture_warnings() as messages:
             yield
-        for level, text in messages:
-            log.log(level, "%s", text)
-            self.warnings.append(text)
+        for notice in messages:
+            show(notice)
+            self.warnings.append(notice.line)

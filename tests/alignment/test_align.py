@@ -71,7 +71,7 @@ def test_many_differences_get_one_warning_that_names_the_better_model(recognizer
     text = next(item.text for item in listed if "nasa" in item.id).split()
     with capture_warnings() as messages:
         recognizer.align(talk, " ".join(text[:100]), rate)
-    (warning,) = (text for _, text in messages if "pronunciations" not in text)
+    (warning,) = (text for _, text, _ in messages if "pronunciations" not in text)
     assert "of 100 words were not spoken" in warning and "--model en-neural" in warning
 
 

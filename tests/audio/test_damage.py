@@ -61,7 +61,7 @@ def read(content, *span):
         if span:
             audio.trim(*span)
         samples = np.concatenate(list(audio.chunks()))[:, 0]
-    return samples, audio.form.rate, " ".join(text for _, text in messages)
+    return samples, audio.form.rate, " ".join(text for _, text, _ in messages)
 
 
 def harmed(content, harm, start, stop):

@@ -42,7 +42,7 @@ def ffmpeg(name, options="", before=""):
 def read(name):
     with capture_warnings() as messages:
         samples = read_samples(name, 16_000)
-    return samples, " ".join(text for _, text in messages)
+    return samples, " ".join(text for _, text, _ in messages)
 
 
 def loudest(samples):

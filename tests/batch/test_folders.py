@@ -109,4 +109,4 @@ def test_a_threads_warnings_stay_with_its_own_item():
 
     with ThreadPoolExecutor(2) as threads:
         outcomes = threads.map(lambda name: attempt(work, name), "ab")
-    assert [[text for _, text in outcome.messages] for outcome in outcomes] == [["a"], ["b"]]
+    assert [[text for _, text, _ in outcome.messages] for outcome in outcomes] == [["a"], ["b"]]

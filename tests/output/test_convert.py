@@ -31,7 +31,7 @@ def edited(tmp_path, change, words=TALK):
 def read(path):
     with capture_warnings() as messages:
         (document,) = read_results(path)
-    return document.result(), [text for _, text in messages]
+    return document.result(), [text for _, text, _ in messages]
 
 
 def timed(result):

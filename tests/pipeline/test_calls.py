@@ -46,7 +46,7 @@ def scripted(*stretches):
 def heard(session, channels=1):
     with capture_warnings() as messages:
         result = session.result(list(session.run([np.zeros((300, channels), np.float32)])))
-    return result, [text for _, text in messages]
+    return result, [text for _, text, _ in messages]
 
 
 def test_a_session_gathers_gaps_and_languages_and_warns_once():
@@ -86,7 +86,7 @@ def test_a_very_doubtful_recording_is_told_of_recheck(confidence, gaps, share, w
     with capture_warnings() as messages:
         tally.warn_if_doubtful("tape", result, False)
     assert tally.summary(result, 0).expected_errors == pytest.approx(share)
-    assert ["--recheck" in text for _, text in messages] == [True] * warns
+    assert ["--recheck" in text for _, text, _ in messages] == [True] * warns
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ from typing import cast
 from asrstar.acoustic.model import AcousticModel, Listener
 from asrstar.audio.inputs import Inputs, Sounds
 from asrstar.audio.stream import Form
-from asrstar.errors import BETTER_MODELS, log
+from asrstar.errors import warn
 from asrstar.graphs.network import Network
 from asrstar.kernels.timing import stage
 from asrstar.models.lexical.decoding.compiler import Compiler
@@ -77,7 +77,8 @@ def _acoustics(options: Options) -> Acoustics:
 
 def _advise(misfit: float) -> None:
     if misfit > _BAD_FIT:
-        log.warning(BETTER_MODELS)
+        cure = "`asrstar transcribe` or `--model en-neural` will do better."
+        warn("poor_fit", "en-us fits this speech badly, so many words may be wrong.", cure=cure)
 
 
 def _listen(form: Form, _: Network, compiler: Compiler) -> Listener:
