@@ -9,7 +9,7 @@ from typing import IO, TYPE_CHECKING, Any, Literal
 from numpy.typing import ArrayLike
 
 from asrstar.errors import AsrstarError
-from asrstar.models.registry import load_engine, shared_engine
+from asrstar.models.loading import load_engine, shared_engine
 from asrstar.results import Result, Segment, Word
 from asrstar.session import session as inner
 from asrstar.session.engine import Engine

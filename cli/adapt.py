@@ -32,7 +32,8 @@ def adapt(
     scheduler: str | None,
 ) -> None:
     """Adapt a model to a voice, from minutes of transcribed speech. MANIFEST is as for train."""
-    from asrstar.models.lexical.load import HEAD, head_folder, kind_of, load_mixture_model
+    from asrstar.models.lexical.load import head_folder, load_mixture_model
+    from asrstar.models.registry import HEAD, kind_of
     from asrstar.training import trainer
 
     if model and os.path.realpath(model) == os.path.realpath(output):

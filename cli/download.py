@@ -7,7 +7,7 @@ import click
 @click.argument("models", nargs=-1, required=True, metavar="MODEL...")
 def download(models: tuple[str, ...]) -> None:
     """Fetch all that these models need, for a machine that will be offline."""
-    from asrstar.models.lexical.load import fetch_model
+    from asrstar.models.loading import fetch_model
 
     for model in models:
         click.echo(f"{model}\t{fetch_model(model)}")

@@ -45,8 +45,8 @@ _STREAMED = ("txt", "tsv", "ctm", "srt", "vtt", "json", "textgrid", "md")
 def listen(device_name: str | None, output: str | None, form: str | None, **given: Any) -> None:
     """Write down what the microphone hears, until Ctrl-C."""
     from asrstar.audio.microphone import open_microphone
-    from asrstar.models.lexical.load import NEURAL_MODEL
-    from asrstar.models.registry import load_engine, or_offline
+    from asrstar.models.loading import load_engine, or_offline
+    from asrstar.models.registry import NEURAL_MODEL
     from asrstar.output.document import Document
     from asrstar.settings.options import RequestOptions
 

@@ -10,7 +10,7 @@ from asrstar.alignment.retiming import retimed, text_to_align
 from asrstar.audio.stream import Audio
 from asrstar.batch.workers import all_cores
 from asrstar.errors import capture_warnings, excerpt, log
-from asrstar.models.registry import load_engine
+from asrstar.models.loading import load_engine
 from asrstar.output.formats import format_of
 from asrstar.results import Result
 from asrstar.session.engine import Engine

@@ -41,7 +41,7 @@ def data():
 def hub():
     """For tests of the published whisper-base, which en-neural needs too."""
     from asrstar import AsrstarError
-    from asrstar.models.lexical.load import fetch_model
+    from asrstar.models.loading import fetch_model
 
     try:
         fetch_model("whisper-base")

@@ -1,52 +1,51 @@
-"""The one place where options become an engine. Nothing below asks which kind it has."""
+"""The families of models, and which of them a name or a folder belongs to. It loads no model."""
 
-import threading
-from dataclasses import replace
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
 
-from asrstar.errors import AsrstarError, log
-from asrstar.kernels.timing import stage
-from asrstar.models.lexical.load import DEFAULT_MODEL, WHISPER, fetch_model, kind_of
-from asrstar.session.engine import Engine
-from asrstar.settings.options import Options
+from asrstar.acoustic.model import MODEL_FILE
+from asrstar.models.lexical.neural.head import HEAD_FILE
+from asrstar.models.whisper.network.checkpoint import SHORT_NAMES, read_json
+from asrstar.storage import hub
 
-_loading = threading.Lock()
-_latest: dict[str, Engine] = {}
-
-
-def load_engine(options: Options) -> Engine:
-    if options.tokens is None and kind_of(options.model) == WHISPER:
-        from asrstar.longform.engine import WhisperEngine
-
-        options.check_fits_whisper()
-        with stage("loading"):
-            return WhisperEngine(options)
-    from asrstar.models.lexical.decoding.assembly import lexical_engine
-
-    options.check_fits_a_lexicon()
-    return lexical_engine(options)
+DEFAULT_MODEL, NEURAL_MODEL = "en-us", "en-neural"
+CTC_NAMES = {"wav2vec2": "facebook/wav2vec2-base-960h"}
 
 
-def or_offline(name: str) -> str:
-    """For a model that nobody chose: en-us will do if it cannot be fetched."""
-    try:
-        fetch_model(name)
-    except AsrstarError as error:
-        log.warning("Using %s, which makes many more errors. %s", DEFAULT_MODEL, error)
-        return DEFAULT_MODEL
-    return name
+class Family(NamedTuple):
+    """Models that write their own text, and that one `SpeechModel` runs."""
+
+    speech_model: str  # "module:Class", which is imported only when it is needed
+    model_type: str  # as a checkpoint's config.json has it
+    names: Mapping[str, str]  # each short name, and the name on the hub that it stands for
 
 
-def with_grammar(options: Options, grammar: str | None) -> Options:
-    """A model that can follow the grammar takes it, in place of any hotwords."""
-    if grammar is None or kind_of(options.model) == WHISPER:
-        return options
-    return replace(options, grammar=grammar, hotwords=())
+FAMILIES = [
+    Family("asrstar.models.whisper.speech_model:WhisperModel", "whisper", SHORT_NAMES),
+]
+# The lexical kinds only score sounds, and leave the words to a lexicon and the papers' searches.
+MIXTURE, CTC, HEAD = "mixture", "ctc", "head"
 
 
-def shared_engine(options: Options, name: str) -> Engine:
-    """A worker loads an engine once, for all its threads and all the jobs under this name."""
-    with _loading:
-        if name not in _latest:
-            _latest.clear()
-            _latest[name] = load_engine(options)
-        return _latest[name]
+def kind_of(name: str | None) -> Family | str:
+    """A model's family, or else its lexical kind. The hub is asked about a name not on disk."""
+    if name is None or name == DEFAULT_MODEL or (Path(name) / MODEL_FILE).exists():
+        return MIXTURE
+    if hub.is_model_folder(name):
+        return _by_config(Path(name))
+    if name == NEURAL_MODEL or (Path(name) / HEAD_FILE).exists():
+        return HEAD
+    if (Path(name) / "mdef").exists():
+        return MIXTURE
+    for family in FAMILIES:
+        if name in family.names or name in family.names.values():
+            return family
+    if name in CTC_NAMES or (Path(name) / "config.json").is_file():
+        return CTC
+    return _by_config(hub.fetch_description(name)) if hub.is_hub_name(name) else MIXTURE
+
+
+def _by_config(folder: Path) -> Family | str:
+    model_type = read_json(folder / "config.json").get("model_type")
+    return next((family for family in FAMILIES if family.model_type == model_type), CTC)

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from asrstar.errors import excerpt
-from asrstar.models.lexical.load import CTC_NAMES, DEFAULT_MODEL, NEURAL_MODEL
-from asrstar.models.registry import load_engine, or_offline, with_grammar
+from asrstar.models.loading import load_engine, or_offline, with_grammar
+from asrstar.models.registry import CTC_NAMES, DEFAULT_MODEL, NEURAL_MODEL
 from asrstar.models.whisper.network.checkpoint import SHORT_NAMES
 from asrstar.server.policy import Refusal
 from asrstar.session.engine import Engine

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from asrstar.audio.stream import Audio
 from asrstar.corpus.recordings import Recording
-from asrstar.models.registry import shared_engine
+from asrstar.models.loading import shared_engine
 from asrstar.output.document import Document
 from asrstar.output.formats import FORMATS
 from asrstar.output.layout import Layout

@@ -18,7 +18,8 @@ from asrstar.lexicon.normalise import spoken_words
 from asrstar.models.lexical.decoding.assembly import lexical_engine
 from asrstar.models.lexical.decoding.compiler import phrase_variants
 from asrstar.models.lexical.decoding.engine import LexicalEngine
-from asrstar.models.lexical.load import DEFAULT_MODEL, fetch_model
+from asrstar.models.loading import fetch_model
+from asrstar.models.registry import DEFAULT_MODEL
 from asrstar.results import Word
 from asrstar.search.spotting.chains import PhraseGraph, chain_of, onset_states
 from asrstar.search.spotting.spotter import Spotter, losses_of

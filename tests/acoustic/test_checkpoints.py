@@ -9,7 +9,7 @@ import pytest
 from tiny_whisper import make_checkpoint
 
 from asrstar import AsrstarError
-from asrstar.models.lexical.load import MIXTURE, WHISPER, kind_of
+from asrstar.models.registry import MIXTURE, kind_of
 from asrstar.models.whisper.network.checkpoint import Checkpoint
 
 DUTCH = [[1, 50271], [2, 50359]]
@@ -51,7 +51,7 @@ def test_a_folder_that_is_no_checkpoint_hides_no_model(published, tmp_path, shor
     folder = published(name)
     for path in (None, name.split("/")[0], name, short):
         (tmp_path / "work" / (path or "")).mkdir(exist_ok=True)
-        assert (kind_of(short), Checkpoint(short).folder) == (WHISPER, folder)
+        assert (kind_of(short).model_type, Checkpoint(short).folder) == ("whisper", folder)
 
 
 def test_a_users_own_model_wins_over_a_short_name(published, tmp_path):

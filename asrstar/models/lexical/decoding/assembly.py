@@ -12,16 +12,9 @@ from asrstar.kernels.timing import stage
 from asrstar.models.lexical.decoding.compiler import Compiler
 from asrstar.models.lexical.decoding.engine import Acoustics, LexicalEngine
 from asrstar.models.lexical.decoding.searches import SearchMaker, TwoPassMaker, WordStackMaker
-from asrstar.models.lexical.load import (
-    CTC,
-    DEFAULT_MODEL,
-    HEAD,
-    MIXTURE,
-    kind_of,
-    load_mixture_model,
-    load_model,
-)
+from asrstar.models.lexical.load import load_mixture_model, load_model
 from asrstar.models.lexical.mixture.model import MixtureModel
+from asrstar.models.registry import CTC, DEFAULT_MODEL, HEAD, MIXTURE, kind_of
 from asrstar.settings.classes import ProgramSettings
 from asrstar.settings.options import Options
 from asrstar.settings.reading import load_settings

@@ -66,10 +66,6 @@ def _forced_language(settings: dict[str, Any]) -> str | None:
     return next((code for at, code in enumerate(NAMES) if [1, _FIRST_LANGUAGE + at] in pairs), None)
 
 
-def is_whisper(folder: Path) -> bool:
-    return read_json(folder / "config.json").get("model_type") == "whisper"
-
-
 class Checkpoint:
     def __init__(self, name: str) -> None:
         """`name` is a folder, a short name or a name on the hub."""
