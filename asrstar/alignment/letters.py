@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
-from asrstar.alignment.heard import HeardLetters
 from asrstar.alignment.matching import LEFT_OUT, Matching, MatchTuning, match
+from asrstar.alignment.recognized import RecognizedLetters
 from asrstar.alignment.spelling import Spelling
 from asrstar.kernels.types import Bools, Ints
 from asrstar.results import Gap, Result, Word
@@ -21,7 +21,7 @@ _GAP_PAUSE = 100  # frames between two letters that part their gaps
 
 
 def timed_text(
-    heard: HeardLetters,
+    heard: RecognizedLetters,
     text: Spelling,
     frame_seconds: float,
     seconds: float,
@@ -51,7 +51,7 @@ def timed_text(
     return Result(tuple(words), seconds, score, gaps=gaps)
 
 
-def _is_related(heard: HeardLetters, text: Spelling, found: Matching, score: float) -> bool:
+def _is_related(heard: RecognizedLetters, text: Spelling, found: Matching, score: float) -> bool:
     in_step = (found.heard != LEFT_OUT) & ~text.is_optional
     of_text = in_step.sum() / max(np.count_nonzero(~text.is_optional), 1)
     of_speech = heard.presence[~found.is_left_out].sum() / heard.presence.sum()
@@ -86,7 +86,7 @@ def _untimed_runs(spans: Ints, text: Spelling) -> list[tuple[Ints, Ints, int, in
     return runs
 
 
-def _add_misheard(spans: Ints, text: Spelling, heard: HeardLetters, is_taken: Bools) -> None:
+def _add_misheard(spans: Ints, text: Spelling, heard: RecognizedLetters, is_taken: Bools) -> None:
     """Where a few words are missing and about as many letters are left, they are those words."""
     for words, lengths, before, after in _untimed_runs(spans, text):
         first = spans[before, 1] + 1 if before >= 0 else 0
@@ -100,7 +100,7 @@ def _add_misheard(spans: Ints, text: Spelling, heard: HeardLetters, is_taken: Bo
             is_taken[first:stop] = True
 
 
-def _in_frames(spans: Ints, heard: HeardLetters) -> Ints:
+def _in_frames(spans: Ints, heard: RecognizedLetters) -> Ints:
     """A word lasts until the next letter or a pause, and begins where a pause before it ends."""
     frames = np.full(spans.shape, -1)
     edges = np.r_[-1, heard.frame, len(heard.is_speech)].tolist()
@@ -127,7 +127,7 @@ def _add_swallowed(frames: Ints, text: Spelling) -> None:
                 frames[before, 1] = min(frames[before, 1], start)
 
 
-def _gap_spans(heard: HeardLetters, is_taken: Bools) -> Ints:
+def _gap_spans(heard: RecognizedLetters, is_taken: Bools) -> Ints:
     free = np.flatnonzero(~is_taken & (heard.presence > 0.5))
     is_apart = (np.diff(np.cumsum(is_taken)[free]) > 0) | (np.diff(heard.frame[free]) > _GAP_PAUSE)
     runs = np.split(free, np.flatnonzero(is_apart) + 1)

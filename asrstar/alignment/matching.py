@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asrstar.alignment.anchors import anchors
-from asrstar.alignment.heard import HeardLetters
+from asrstar.alignment.recognized import RecognizedLetters
 from asrstar.alignment.spelling import IN_A_PHRASE, IN_A_WORD, UNKNOWN, Spelling
 from asrstar.kernels.jit import inline, kernel
 from asrstar.kernels.types import IMPOSSIBLE, Floats, Ints
@@ -96,7 +96,7 @@ class _Pairing(NamedTuple):
 
 
 def match(
-    heard: HeardLetters, text: Spelling, frame_seconds: float, tuning: MatchTuning
+    heard: RecognizedLetters, text: Spelling, frame_seconds: float, tuning: MatchTuning
 ) -> tuple[Matching, float]:
     """Also the score of its path."""
     counts = heard.shares.sum(axis=0, dtype=np.float32) + _PRIOR_COUNT
@@ -138,7 +138,7 @@ def best_path(
     return float(last.max())
 
 
-def _pieces(heard: HeardLetters, text: Spelling, most_cells: int) -> Iterator[list[_Pairing]]:
+def _pieces(heard: RecognizedLetters, text: Spelling, most_cells: int) -> Iterator[list[_Pairing]]:
     """Small enough for a table. Where a piece's place is not known, all its possible ones."""
     firm = np.zeros((0, 2), int)
     if len(heard.frame) * len(text.letters) > most_cells:
@@ -169,7 +169,7 @@ def _places_along(piece: _Pairing, most_cells: int) -> list[_Pairing]:
 
 
 def _heard_scores(
-    heard: HeardLetters, rows: slice, usual: Floats, gaps: Floats, tuning: MatchTuning
+    heard: RecognizedLetters, rows: slice, usual: Floats, gaps: Floats, tuning: MatchTuning
 ) -> LetterEvidence:
     presence, opening = heard.presence[rows], heard.opening[rows]
     likeness = np.log((1 - tuning.wrong) * heard.shares[rows] / usual + tuning.wrong)

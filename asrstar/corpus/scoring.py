@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from rapidfuzz.distance import Levenshtein
 
-from asrstar.lexicon.dictionary import fold
+from asrstar.text.folding import fold
 
 Pair = tuple[str | None, str | None]  # a reference word and the hypothesis word aligned with it
 _MARKERS = {"<s>", "</s>", "<sil>"}

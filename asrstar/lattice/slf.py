@@ -10,9 +10,9 @@ import numpy as np
 from asrstar.errors import bad_file, excerpt
 from asrstar.lattice.graph import ARC, NULL, WordGraph
 from asrstar.lattice.spool import GraphSpool
-from asrstar.lexicon.dictionary import fold
 from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_lines
+from asrstar.text.folding import fold
 
 MOST_ARCS = 20_000_000
 _FIELD = re.compile(r'(?<!\S)(\w+)=("(?:\\.|[^"\\])*"(?!\S)|(?:\\.|\S)*)')

@@ -9,6 +9,7 @@ from asrstar.errors import bad_file, excerpt
 from asrstar.storage.atomic import replacing
 from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_lines
+from asrstar.text.folding import fold
 
 Pronunciation = tuple[str, ...]
 Lexicon = dict[str, list[Pronunciation]]  # words are in lower case
@@ -22,11 +23,6 @@ _PHONES_COLUMN = re.compile(
     r"(?i)\W*(pronunciations?|phones|phonemes|phonetic|arpabet|transcription|ipa)\b"
 )
 _FILLER_PHONES = {"sil", "sp", "spn", "nsn", "+spn+", "+nsn+"}
-
-
-def fold(word: str) -> str:
-    """The form in which words from different files are compared."""
-    return word.lower().replace("’", "'")
 
 
 def read_dictionary(

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Container, Iterator
 from typing import NamedTuple
 
-from asrstar.lexicon.dictionary import fold
+from asrstar.text.folding import fold
 
 TITLES = {
     **{"mr": "mister", "mrs": "missus", "dr": "doctor", "st": "saint", "mt": "mount"},

@@ -4,8 +4,8 @@ import itertools
 import re
 from collections.abc import Sequence
 
-from asrstar.lexicon.dictionary import fold
 from asrstar.lexicon.normalise import CURRENCIES, digit_words, number_words, plural, spoken_words
+from asrstar.text.folding import fold
 
 SpokenForm = tuple[str, ...]
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from asrstar.errors import bad_file, excerpt
 from asrstar.kernels.types import Floats
-from asrstar.lexicon.dictionary import fold
 from asrstar.lm.ngrams import HIGHEST_ORDER, NEVER, NgramModel, NgramRows
 from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_lines
+from asrstar.text.folding import fold
 
 MOST_NGRAMS = 200_000_000
 _LONGEST_PREAMBLE = 10_000  # lines

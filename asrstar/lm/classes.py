@@ -15,11 +15,11 @@ import numpy as np
 
 from asrstar.errors import bad_file, excerpt
 from asrstar.kernels.types import IMPOSSIBLE
-from asrstar.lexicon.dictionary import fold
 from asrstar.lm.automaton import Arcs, Automaton, make_automaton
 from asrstar.lm.ngrams import BEGIN, END
 from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_lines
+from asrstar.text.folding import fold
 
 MOST_CLASSES, MOST_ARCS = 1000, 10_000_000
 _WEIGHTED = re.compile(r"(.+):([-+.\de]+)")

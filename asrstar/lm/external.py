@@ -3,11 +3,11 @@
 import numpy as np
 
 from asrstar.kernels.types import IMPOSSIBLE, Floats, Ints
-from asrstar.lexicon.dictionary import fold
 from asrstar.lm.automaton import automaton_of
 from asrstar.lm.ngrams import END, NEVER, NgramModel, NgramRows
 from asrstar.lm.program import Program
 from asrstar.lm.word_model import SENTENCE_END, WordAutomaton
+from asrstar.text.folding import fold
 
 _MEMORY_FRAMES = 12_000  # longer than a piece of a word graph stays open
 

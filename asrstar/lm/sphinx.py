@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from asrstar.kernels.types import Floats, Ints
-from asrstar.lexicon.dictionary import fold
 from asrstar.lm.ngrams import HIGHEST_ORDER, NgramModel, NgramRows
 from asrstar.storage.binary import BinaryReader
+from asrstar.text.folding import fold
 
 MAGIC = b"Trie Language Model"
 _UNIT = np.float32(math.log(1.0001))

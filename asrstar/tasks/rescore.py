@@ -11,7 +11,7 @@ from asrstar.lattice.slf import read_slf
 from asrstar.lattice.spool import GraphSpool
 from asrstar.lm.load import load_ngrams
 from asrstar.lm.word_model import OpenVocabulary
-from asrstar.models.lexical.decoding.paths import stretch_of
+from asrstar.models.lexical.decoding.paths import chunk_of
 from asrstar.output.document import Document
 from asrstar.results import Hypothesis, Result
 from asrstar.settings.classes import GraphSettings
@@ -39,7 +39,7 @@ class Rescorer:
         if self._lm is not None:
             sentences = Sentences({}, _long_pauses(graph) & self._settings.sentence_breaks, True)
             graph, _ = compose(graph, self._lm.over(graph.words), _BEAM, sentences)
-        stretch = stretch_of(graph, self._settings, wanted.nbest)
+        stretch = chunk_of(graph, self._settings, wanted.nbest)
         listed = (Hypothesis(one.text, stretch.score + one.score) for one in stretch.alternatives)
         alternatives = tuple(listed) if wanted.nbest else None
         result = Result(tuple(stretch.words), stretch.until, stretch.score, alternatives)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Container, Iterable, Iterator
 
-from asrstar.lexicon.dictionary import fold
+from asrstar.text.folding import fold
 
 SAID, PERHAPS, UNSAID = range(3)  # whether a stretch of text is spoken
 

@@ -3,15 +3,16 @@
 What counts as speech is up to the caller, who may go by the level, a detector or the words' times.
 """
 
-_ROUNDING_SECONDS = 1e-6
-
 
 class Endpointer:
     """Tell it how far the speech reaches, and ask it whether the utterance has ended."""
 
-    def __init__(self, min_trailing_silence: float | None) -> None:
-        """An utterance ends after so many seconds without speech. With None, it never does."""
-        self.min_trailing_silence = min_trailing_silence
+    def __init__(self, min_trailing_silence: float | None, tolerance: float = 1e-6) -> None:
+        """An utterance ends after so many seconds without speech. With None, it never does.
+
+        A pause may fall short by `tolerance` seconds, as differences of times are rounded.
+        """
+        self.min_trailing_silence, self._tolerance = min_trailing_silence, tolerance
         self.speech_end: float | None = None  # in seconds; None until the utterance has speech
 
     def speech_until(self, seconds: float) -> None:
@@ -23,7 +24,7 @@ class Endpointer:
         if self.speech_end is None or self.min_trailing_silence is None:
             return False
         needed = self.min_trailing_silence + extra_silence
-        return now - self.speech_end >= needed - _ROUNDING_SECONDS
+        return now - self.speech_end >= needed - self._tolerance
 
     def reset(self) -> None:
         """Begin the next utterance, which has no speech yet."""

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from asrstar import AsrstarError, Recognizer
 from asrstar.alignment import matching
 from asrstar.alignment.anchors import longest_rising
-from asrstar.alignment.heard import heard_in
 from asrstar.alignment.letters import timed_text
+from asrstar.alignment.recognized import recognized_letters
 from asrstar.alignment.spelling import spell
 from asrstar.audio.files import read_samples
 from asrstar.corpus.recordings import find_recordings
@@ -39,7 +39,7 @@ def aligned(said, text, wrong=0.2, **tuning):
     frames = np.zeros(3 * len(classes), int)
     frames[::3] = np.where(classes, classes, 52)
     letters = np.log(np.eye(53, dtype=np.float32) * 0.948 + 0.001)[frames]
-    heard = heard_in(letters, np.ones(len(frames)), 0)
+    heard = recognized_letters(letters, np.ones(len(frames)), 0)
     spelling = spell(" ".join(text), "xx", SPELLER)
     result = timed_text(heard, spelling, 0.02, len(frames) * 0.02, matching.MatchTuning(**tuning))
     return result, 0.06 * np.cumsum([0, *map(len, said)])[:-1]

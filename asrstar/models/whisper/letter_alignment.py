@@ -9,8 +9,8 @@ import numpy as np
 
 from asrstar.acoustic.ctc_classes import CLASSES
 from asrstar.alignment.differences import report_differences, unrelated
-from asrstar.alignment.heard import HeardLetters, heard_in, joined
 from asrstar.alignment.letters import timed_text
+from asrstar.alignment.recognized import RecognizedLetters, joined, recognized_letters
 from asrstar.alignment.spelling import spell
 from asrstar.errors import AsrstarError, bad_file
 from asrstar.kernels.types import Floats
@@ -30,8 +30,8 @@ _SURE_OF_A_LANGUAGE = 0.5
 
 
 class _Heard(NamedTuple):
-    as_english: HeardLetters
-    romanised: HeardLetters
+    as_english: RecognizedLetters
+    romanised: RecognizedLetters
     english: float  # log odds, summed over the speech
 
 
@@ -98,12 +98,12 @@ class LetterAligningDecoder:
         if own.hearing is None:
             blanks = np.full((own.frames, CLASSES), -np.inf, np.float32)
             blanks[:, 0] = 0
-            nothing = heard_in(blanks, own.speech, window.start)
+            nothing = recognized_letters(blanks, own.speech, window.start)
             return _Heard(nothing, nothing, 0.0)
         romanised = as_written_in(self._language or "", own.hearing.roman_letters)
         return _Heard(
-            heard_in(own.hearing.english_letters, own.speech, window.start),
-            heard_in(romanised, own.speech, window.start),
+            recognized_letters(own.hearing.english_letters, own.speech, window.start),
+            recognized_letters(romanised, own.speech, window.start),
             float(own.hearing.english @ own.speech),
         )
 

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from asrstar.errors import bad_file
-from asrstar.lexicon.dictionary import fold
 from asrstar.pronounce.speller import DELIMITER, WORD_START
 from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_text
+from asrstar.text.folding import fold
 
 MOST_TOKENS = 4096
 BLANK = "<blank>"

@@ -42,7 +42,7 @@ class Path:
         return words
 
 
-def stretch_of(
+def chunk_of(
     graph: WordGraph,
     settings: GraphSettings,
     count: int | None,
@@ -126,7 +126,7 @@ class PathReader:
         until = self._pass(piece.marks)
         graph = self._spellings.graph(piece.graph) if self._spellings else piece.graph
         path = None if use.decides else searched
-        stretch = stretch_of(graph, use.settings, use.nbest, path, None if use.decides else fits)
+        stretch = chunk_of(graph, use.settings, use.nbest, path, None if use.decides else fits)
         return stretch._replace(until=until)
 
     def _path_of(self, marks: Records) -> Path:

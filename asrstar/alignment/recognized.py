@@ -9,7 +9,7 @@ from asrstar.kernels.types import Bools, Floats, Ints
 _LEAST_PRESENCE = 0.1
 
 
-class HeardLetters(NamedTuple):
+class RecognizedLetters(NamedTuple):
     frame: Ints  # [heard]
     presence: Floats  # [heard]: the probability that it is a letter at all
     opening: Floats  # [heard]: if so, that it begins a word
@@ -17,7 +17,7 @@ class HeardLetters(NamedTuple):
     is_speech: Bools  # [frame]
 
 
-def heard_in(letters: Floats, speech: Floats, first_frame: int) -> HeardLetters:
+def recognized_letters(letters: Floats, speech: Floats, first_frame: int) -> RecognizedLetters:
     """`letters` is a head's log probabilities as [frame, class]; `speech`, plain ones."""
     classes = np.exp(letters)
     each = classes[:, 1::2] + classes[:, 2::2]
@@ -27,7 +27,7 @@ def heard_in(letters: Floats, speech: Floats, first_frame: int) -> HeardLetters:
     by_run = np.lexsort((-presence[frames], np.cumsum(is_new)))
     peaks = frames[by_run[is_new]]  # a letter may last several frames
     totals = each[peaks].sum(axis=1)
-    return HeardLetters(
+    return RecognizedLetters(
         (first_frame + peaks).astype(np.int32),
         presence[peaks],
         classes[peaks, 2::2].sum(axis=1) / totals,
@@ -36,5 +36,5 @@ def heard_in(letters: Floats, speech: Floats, first_frame: int) -> HeardLetters:
     )
 
 
-def joined(parts: list[HeardLetters]) -> HeardLetters:
-    return HeardLetters(*map(np.concatenate, zip(*parts)))
+def joined(parts: list[RecognizedLetters]) -> RecognizedLetters:
+    return RecognizedLetters(*map(np.concatenate, zip(*parts)))
