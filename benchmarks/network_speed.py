@@ -28,8 +28,8 @@ from asrstar.models.whisper.network.decoder import TextDecoder
 from asrstar.models.whisper.network.encoder import FRAME, Encoder
 from asrstar.models.whisper.network.encoder_graph import GraphEncoder
 from asrstar.models.whisper.network.encoder_kernels import KernelEncoder
-from asrstar.models.whisper.network.encoder_layers import add_projection
 from asrstar.models.whisper.network.tokens import Tokens
+from asrstar.nn.projections import add_projection
 
 FRAMES = 1500
 EVERY_FRAME = np.arange(FRAMES), np.zeros(FRAMES, np.float32)  # places and boosts

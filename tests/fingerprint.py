@@ -21,10 +21,11 @@ def fingerprint(model, audio):
     checkpoint = Checkpoint(model)
     encoded = Encoder(checkpoint).encode(soundfile.read(audio, dtype="float32")[0])
     decoder = TextDecoder(checkpoint)
-    reading = decoder.kv_cache(encoded.states, keeps_attention=True)
-    past = reading.forward((), range(100, 115))  # which takes every size of tile
-    found = decoder.top_k([(reading, slot) for slot in past], Tokens(checkpoint).barred, 5)
-    arrays = (*encoded, *reading.attention.values())
+    cache = decoder.kv_cache(encoded.states, keeps_attention=True)
+    past = cache.forward((), range(100, 115))  # which takes every size of tile
+    mask = Tokens(checkpoint).suppress_mask
+    found = decoder.top_k([(cache, slot) for slot in past], mask, 5)
+    arrays = (*encoded, *cache.attention.values())
     return content_key(repr(found), *(array.tobytes() for array in arrays))
 
 

@@ -12,7 +12,7 @@ from asrstar.acoustic.ctc_classes import CLASSES
 from asrstar.kernels.types import Ints
 from asrstar.models.lexical.neural.head import Head
 from asrstar.models.whisper.network.ctc_head import OUTPUTS
-from asrstar.models.whisper.network.head_network import Weights, block_count
+from asrstar.nn.head_network import Weights, block_count
 from asrstar.training.ctc_head.labels import UNKNOWN
 from asrstar.training.ctc_head.shards import ScoutExample
 from asrstar.training.head.descent import Course, Tensors, ctc_loss, descend, disturbed_outputs

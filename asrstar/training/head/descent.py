@@ -13,7 +13,7 @@ from torch.nn import functional
 
 from asrstar.errors import AsrstarError, log
 from asrstar.kernels.types import Floats
-from asrstar.models.whisper.network.head_network import TAPS, Weights, block_count
+from asrstar.nn.head_network import TAPS, Weights, block_count
 from asrstar.storage.arrays import Bundle, read_bundle, write_bundle
 from asrstar.training.head.optimiser import Optimiser
 from asrstar.training.job import Progress

@@ -15,7 +15,7 @@ from torch.nn import functional
 
 from asrstar.kernels.types import Floats
 from asrstar.models.lexical.neural.head import Head, output_count
-from asrstar.models.whisper.network.head_network import Weights, weight_shapes
+from asrstar.nn.head_network import Weights, weight_shapes
 from asrstar.training.head.descent import Course, Tensors, ctc_loss, descend, disturbed_outputs
 from asrstar.training.head.shards import Example
 from asrstar.training.job import Progress

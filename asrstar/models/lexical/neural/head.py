@@ -17,11 +17,11 @@ from asrstar.errors import bad_file
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats
 from asrstar.lexicon.normalise import without_accents
-from asrstar.models.whisper.network.head_network import (
+from asrstar.nn.head_network import (
     HeadNetwork,
     Weights,
     block_count,
-    rounded,
+    quantise_weights,
     weight_shapes,
 )
 from asrstar.storage.arrays import Bundle, read_bundle, write_bundle
@@ -71,7 +71,7 @@ class Head:
 
     @functools.cached_property
     def _network(self) -> HeadNetwork:
-        return HeadNetwork(rounded(self.weights))
+        return HeadNetwork(quantise_weights(self.weights))
 
 
 def write_head(head: Head, folder: Path) -> None:

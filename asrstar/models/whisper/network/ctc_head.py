@@ -14,7 +14,7 @@ from asrstar.acoustic.ctc_classes import CLASSES, log_softmax
 from asrstar.kernels.forms import chosen_form
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats
-from asrstar.models.whisper.network.head_network import HeadNetwork, Weights, rounded
+from asrstar.nn.head_network import HeadNetwork, Weights, quantise_weights
 from asrstar.storage import cache
 from asrstar.storage.arrays import Bundle, read_bundle, write_bundle
 
@@ -59,7 +59,9 @@ def write_ctc_head(weights: Weights, encoder: str, encoder_digest: str, path: Pa
 def read_ctc_head(path: Path = SHIPPED_CTC_HEAD) -> CtcHead:
     def build() -> Bundle:
         facts, halves = read_bundle(path, _KIND, _VERSION, "Install asrstar again.")
-        return Bundle(facts, rounded({name: x.astype(np.float32) for name, x in halves.items()}))
+        return Bundle(
+            facts, quantise_weights({name: x.astype(np.float32) for name, x in halves.items()})
+        )
 
     key = cache.content_key(cache.file_key(path), chosen_form().name)
     facts, weights = cache.cached("scout-panels", key, build, __file__)

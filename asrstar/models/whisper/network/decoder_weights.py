@@ -5,27 +5,19 @@ from typing import Any, NamedTuple
 from asrstar.kernels.linear import Linear
 from asrstar.kernels.types import Floats
 from asrstar.models.whisper.network.checkpoint import Checkpoint
-from asrstar.models.whisper.network.matrices import Converter, converted, stored_linear
+from asrstar.models.whisper.network.decoder_kernels import Layers
+from asrstar.models.whisper.network.matrices import Converter
 from asrstar.models.whisper.network.token_table import Sketch, TokenTable
+from asrstar.nn.matrices import converted, stored_linear
 from asrstar.storage.arrays import Bundle
 
 
-class Layers(NamedTuple):
-    """Every array has the layer as its first axis, so that one kernel can pass through them all."""
-
-    norms: Floats  # [layer; before self-attention, cross-attention or feed-forward; gain or bias]
-    self_in: Linear  # queries, keys and values
-    self_out: Linear
-    cross_queries: Linear
-    cross_out: Linear
-    up: Linear
-    down: Linear
-
-
 class DecoderWeights(NamedTuple):
+    """All of the decoder's weights, as its kernels read them."""
+
     embeddings: TokenTable
     output: TokenTable
-    sketch: Sketch  # of the output
+    sketch: Sketch  # of the output table
     positions: Floats
     layers: Layers
     cross_keys_and_values: list[Linear]  # of the encoder's states, for each layer
@@ -33,6 +25,7 @@ class DecoderWeights(NamedTuple):
 
 
 def load_decoder_weights(checkpoint: Checkpoint) -> DecoderWeights:
+    """A checkpoint's decoder weights, which are converted on first use and then cached."""
     arrays = converted("decoder", checkpoint, _convert, __file__)
 
     def fields(name: str, kind: Any) -> Any:
@@ -64,10 +57,12 @@ def _convert(checkpoint: Checkpoint) -> Bundle:
     arrays |= {f"sketch.{field}": values for field, values in sketch._asdict().items()}
     for at in range(shape.decoder_layers):
         converter.add_norms(at, "self_attn", "encoder_attn", "final")
-        converter.add(at, "self_in", *converter.into_heads(at, "self_attn", "qkv"))
-        converter.add(at, "self_out", converter.out_of_heads(at, "self_attn"))
-        converter.add(at, "cross_queries", *converter.into_heads(at, "encoder_attn", "q"))
-        converter.add(at, "cross_keys_and_values", *converter.into_heads(at, "encoder_attn", "kv"))
-        converter.add(at, "cross_out", converter.out_of_heads(at, "encoder_attn"))
+        converter.add_linear(at, "self_in", *converter.into_heads(at, "self_attn", "qkv"))
+        converter.add_linear(at, "self_out", converter.out_of_heads(at, "self_attn"))
+        converter.add_linear(at, "cross_queries", *converter.into_heads(at, "encoder_attn", "q"))
+        converter.add_linear(
+            at, "cross_keys_and_values", *converter.into_heads(at, "encoder_attn", "kv")
+        )
+        converter.add_linear(at, "cross_out", converter.out_of_heads(at, "encoder_attn"))
         converter.add_feed_forward(at)
     return Bundle({}, arrays)

@@ -10,13 +10,16 @@ from asrstar.kernels.panels import padded_to
 from asrstar.kernels.tiles import BLOCK
 from asrstar.kernels.types import Floats, Ints
 
-DIRECTIONS = 4
+DIRECTIONS = 4  # principal directions that a sketch keeps in floats
 _TOKENS_AT_ONCE = 2048  # so that a large table is never copied whole
-_GRID = 2**12
+_GRID = 2**12  # directions and the centre are multiples of its inverse
 
 
 class TokenTable(NamedTuple):
-    """row = levels × scale × spreads + means. Tokens are padded to whole groups."""
+    """A quantised [token, feature] matrix: row = levels × scale × spreads + means.
+
+    Tokens are padded to whole groups.
+    """
 
     levels: Ints  # [token, feature]
     scales: Floats  # [token]
@@ -25,6 +28,7 @@ class TokenTable(NamedTuple):
 
     @classmethod
     def of(cls, matrix: Floats) -> "TokenTable":
+        """Quantise a [token, feature] matrix."""
         matrix = padded_to(matrix, BLOCK)
         parts = [matrix[at : at + _TOKENS_AT_ONCE] for at in range(0, len(matrix), _TOKENS_AT_ONCE)]
         means = matrix.mean(axis=0, dtype=float).astype(np.float32)
@@ -33,15 +37,14 @@ class TokenTable(NamedTuple):
         levels = np.zeros((padded(len(matrix), GROUP), matrix.shape[1]), np.int8)
         scales = np.zeros(len(levels), np.float32)
         for first, part in zip(range(0, len(matrix), _TOKENS_AT_ONCE), parts):
-            own, standard = (
-                slice(first, first + len(part)),
-                (part - means) / np.maximum(spreads, 1e-20),
-            )
+            own = slice(first, first + len(part))
+            standard = (part - means) / np.maximum(spreads, 1e-20)
             scales[own] = np.maximum(np.abs(standard).max(axis=1), 1e-20) / 127
             levels[own] = np.rint(standard / scales[own, None])
         return cls(levels, scales, spreads, means)
 
     def rows(self, tokens: Ints) -> Floats:
+        """These tokens' rows, in floats."""
         return self.levels[tokens] * self.scales[tokens, None] * self.spreads + self.means
 
 
@@ -55,7 +58,10 @@ class Sketch(NamedTuple):
 
     @classmethod
     def of(cls, table: TokenTable, usual_input: Floats) -> "Sketch":
-        """Its products are of small integers, so the order of a library's sums leaves no trace."""
+        """Sketch a table whose inputs lie about `usual_input`.
+
+        Its products are of small integers, so the order of a library's sums leaves no trace.
+        """
         sample = table.levels[::8].astype(float)
         directions = np.rint(np.linalg.eigh(sample.T @ sample)[1].T[-DIRECTIONS:] * _GRID) / _GRID
         centre = np.rint(usual_input * table.spreads * _GRID).astype(float) / _GRID

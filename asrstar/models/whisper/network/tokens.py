@@ -10,7 +10,8 @@ from asrstar.errors import bad_file
 from asrstar.kernels.lanes import padded
 from asrstar.kernels.panels import PANEL
 from asrstar.kernels.types import IMPOSSIBLE, Floats
-from asrstar.models.whisper.network.checkpoint import Checkpoint, read_json
+from asrstar.models.whisper.network.checkpoint import Checkpoint
+from asrstar.nn.checkpoint import read_json
 from asrstar.storage import cache
 from asrstar.storage.arrays import Bundle, pack_words, unpack_words
 from asrstar.storage.text import read_text

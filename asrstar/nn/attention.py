@@ -1,6 +1,6 @@
-"""Attention to the frames of a window, through int8 keys and values.
+"""Attention to the frames of a recording, through int8 keys and values.
 
-Both lose their mean over the frames before they are rounded, as it would take up the bits.
+Both lose their mean over the frames before they are quantised, as it would take up the bits.
 Attention ignores the keys' mean, and the values' is added back to what it gives.
 """
 
@@ -16,19 +16,20 @@ from asrstar.kernels.rounding import HALF, round_inputs, round_weights, scale_fo
 from asrstar.kernels.tiles import BLOCK, SCALE
 from asrstar.kernels.types import IMPOSSIBLE, Floats, Ints
 from asrstar.kernels.vectors import LANES, LOG2_E, Vector, exp2, fma, load, rough_exp2, splat, turn
-from asrstar.models.whisper.network.encoder_layers import project_tile
-from asrstar.models.whisper.network.layers import softmax
+from asrstar.nn.activations import softmax
+from asrstar.nn.projections import project_tile
 
 
 class KeysAndValues(NamedTuple):
-    """Of one layer. With another axis in front, of several."""
+    """One layer's quantised keys and values, or with another axis in front, several layers'."""
 
     keys: Ints  # [head, panel of frames, block of the head, word, lane]
     values: Ints  # [head, panel of the head, block of frames, word, lane]
-    means: Floats  # [feature]: of the values
+    means: Floats  # [feature]: the values' means over the frames
 
     @classmethod
     def empty(cls, frames: int, heads: int, width: int, *layers: int) -> "KeysAndValues":
+        """Uninitialised arrays for so many frames. `width` is that of all heads together."""
         size = width // heads
         return cls(
             empty_panels(*layers, heads, -(-frames // PANEL), size // BLOCK),
@@ -38,7 +39,10 @@ class KeysAndValues(NamedTuple):
 
 
 def fill_keys_and_values(layer: Linear, strips: Ints, frames: int, out: KeysAndValues) -> None:
-    """`layer` gives all the keys, and then all the values."""
+    """Project the first `frames` frames of quantised `strips` to the keys and values `out`.
+
+    `layer` gives all the keys, and then all the values.
+    """
     present = (np.arange(padded(frames, BLOCK)) < frames).astype(np.float32).reshape(-1, PANEL)
     tiles = aligned((len(present), BLOCK, PANEL), None)
     tiles[-1] = 0  # the last block of frames may have only one strip
@@ -52,7 +56,7 @@ def _fill_keys_and_values(
     present: Floats,
     frames: int,
     tiles: Floats,
-    turned: Floats,
+    transposed: Floats,
     out: KeysAndValues,
 ) -> None:
     head_blocks = out.keys.shape[2]
@@ -69,8 +73,8 @@ def _fill_keys_and_values(
         for pair in range(len(tiles) // 2):
             for half in range(2):
                 for strip in range(2):
-                    turn(tiles[2 * pair + strip], half * PANEL, 0, turned, strip * PANEL, 0)
-                round_weights(turned, out.values[head, 2 * part + half, pair])
+                    turn(tiles[2 * pair + strip], half * PANEL, 0, transposed, strip * PANEL, 0)
+                round_weights(transposed, out.values[head, 2 * part + half, pair])
 
 
 @strict_inline
@@ -86,31 +90,31 @@ def _centre(tiles: Floats, present: Floats, frames: int, means: Floats, first: i
     for strip in range(len(tiles)):
         mask = load(present, (strip, 0))
         for row in range(BLOCK):
-            store(
-                tiles, (strip, row, 0), (load(tiles, (strip, row, 0)) - means[first + row]) * mask
-            )
+            centred = load(tiles, (strip, row, 0)) - means[first + row]
+            store(tiles, (strip, row, 0), centred * mask)
 
 
-class _Room(NamedTuple):
-    """For one head and one strip of queries."""
+class _Workspace(NamedTuple):
+    """Scratch arrays for one head and one strip of queries."""
 
     tile: Floats
     queries: Ints  # [block of the head, word, query]
     weights: Ints  # [block of frames, word, query]
     peaks: Floats  # [block of frames, query]: the highest score, which has weight 1 in that block
-    sums: Floats  # [block of frames, query]: of those weights
-    first_boosted: int  # no frame before it has a boost
+    sums: Floats  # [block of frames, query]: the sum of the block's weights
+    first_biased: int  # no frame before this one has an attention bias
 
 
 def attend_strips(
     queries: Linear, strips: Ints, attention_bias: Floats, memory: KeysAndValues, out: Ints
 ) -> None:
-    """The encoder's self-attention, from rounded inputs to rounded outputs.
+    """Attend from the quantised `strips` to `memory`, into the quantised strips `out`.
 
-    `attention_bias` is added to the scores of each frame's key.
+    `queries` projects the strips, and includes attention's scale. The [frame] `attention_bias` is
+    added to the scores of each frame's key.
     """
     blocks = memory.values.shape[2]
-    room = _Room(
+    work = _Workspace(
         aligned((BLOCK, PANEL), None),
         empty_panels(memory.keys.shape[2]),
         empty_panels(blocks),
@@ -118,7 +122,7 @@ def attend_strips(
         aligned((blocks, PANEL), None),
         int(np.flatnonzero(attention_bias).min(initial=len(attention_bias))),
     )
-    _attend_strips(queries, strips, attention_bias, memory, room, out)
+    _attend_strips(queries, strips, attention_bias, memory, work, out)
 
 
 @strict_kernel
@@ -127,44 +131,44 @@ def _attend_strips(
     strips: Ints,
     attention_bias: Floats,
     memory: KeysAndValues,
-    room: _Room,
+    work: _Workspace,
     out: Ints,
 ) -> None:
-    tile, head_blocks = room.tile, len(room.queries)
+    tile, head_blocks = work.tile, len(work.queries)
     for head in range(len(memory.keys)):
         for strip in range(len(strips)):
             for part in range(head_blocks):
                 project_tile(queries, head * head_blocks + part, strips[strip], tile)
-                round_inputs(tile, room.queries[part])
-            for block in range(len(room.weights)):
-                _score_block(memory.keys[head], block, attention_bias, room)
-                _weigh_block(block, room)
-            _normalise(room)
+                round_inputs(tile, work.queries[part])
+            for block in range(len(work.weights)):
+                _score_block(memory.keys[head], block, attention_bias, work)
+                _weigh_block(block, work)
+            _normalise(work)
             for part in range(head_blocks):
                 block = head * head_blocks + part
                 for row in range(BLOCK):
                     store(tile, (row, 0), splat(memory.means[block * BLOCK + row]))
                 for half in range(2):
                     values = memory.values[head, 2 * part + half]
-                    multiply_strip(values, room.weights, tile, half * PANEL, True)
+                    multiply_strip(values, work.weights, tile, half * PANEL, True)
                 round_inputs(tile, out[strip, block])
 
 
 @strict_inline
-def _score_block(keys: Ints, block: int, attention_bias: Floats, room: _Room) -> None:
+def _score_block(keys: Ints, block: int, attention_bias: Floats, work: _Workspace) -> None:
     for panel in range(2 * block, min(2 * block + 2, len(keys))):
-        multiply_strip(keys[panel], room.queries, room.tile, panel % 2 * PANEL, False)
+        multiply_strip(keys[panel], work.queries, work.tile, panel % 2 * PANEL, False)
     own = attention_bias[block * BLOCK : (block + 1) * BLOCK]
-    for row in range(max(room.first_boosted - block * BLOCK, 0), len(own)):
-        store(room.tile, (row, 0), load(room.tile, (row, 0)) + own[row])
+    for row in range(max(work.first_biased - block * BLOCK, 0), len(own)):
+        store(work.tile, (row, 0), load(work.tile, (row, 0)) + own[row])
     for row in range(len(own), BLOCK):
-        store(room.tile, (row, 0), splat(IMPOSSIBLE))
+        store(work.tile, (row, 0), splat(IMPOSSIBLE))
 
 
 @strict_inline
-def _weigh_block(block: int, room: _Room) -> None:
-    """From a tile of scores to rounded weights."""
-    tile = room.tile
+def _weigh_block(block: int, work: _Workspace) -> None:
+    """Turn a tile of scores into quantised weights."""
+    tile = work.tile
     low = high = splat(IMPOSSIBLE)
     for row in range(HALF):
         low, high = maximum(low, load(tile, (row, 0))), maximum(high, load(tile, (HALF + row, 0)))
@@ -175,9 +179,9 @@ def _weigh_block(block: int, room: _Room) -> None:
         first, second = _weigh(tile, row, shift), _weigh(tile, HALF + row, shift)
         low, high, sums = fma(first, first, low), fma(second, second, high), sums + (first + second)
     # A weight may come out a little over 1, where the scores are large.
-    store_inputs(tile, scale_for(maximum(low, high), splat(1.002)), room.weights[block])
-    store(room.peaks, (block, 0), peak)
-    store(room.sums, (block, 0), sums)
+    store_inputs(tile, scale_for(maximum(low, high), splat(1.002)), work.weights[block])
+    store(work.peaks, (block, 0), peak)
+    store(work.sums, (block, 0), sums)
 
 
 @strict_inline
@@ -188,19 +192,19 @@ def _weigh(tile: Floats, row: int, shift: Vector) -> Vector:
 
 
 @strict_inline
-def _normalise(room: _Room) -> None:
+def _normalise(work: _Workspace) -> None:
     """Changes each block's scale, so that all the weights of a query add up to 1."""
     peak, whole = splat(IMPOSSIBLE), splat(0.0)
-    for block in range(len(room.weights)):
-        peak = maximum(peak, load(room.peaks, (block, 0)))
-    for block in range(len(room.weights)):
-        share = exp2((load(room.peaks, (block, 0)) - peak) * LOG2_E)
-        whole = fma(load(room.sums, (block, 0)), share, whole)
-        store(room.peaks, (block, 0), share)
+    for block in range(len(work.weights)):
+        peak = maximum(peak, load(work.peaks, (block, 0)))
+    for block in range(len(work.weights)):
+        share = exp2((load(work.peaks, (block, 0)) - peak) * LOG2_E)
+        whole = fma(load(work.sums, (block, 0)), share, whole)
+        store(work.peaks, (block, 0), share)
     factor = splat(1.0) / whole
-    for block in range(len(room.weights)):
-        scale = load(room.weights, (block, SCALE, 0)) * load(room.peaks, (block, 0))
-        store(room.weights, (block, SCALE, 0), scale * factor)
+    for block in range(len(work.weights)):
+        scale = load(work.weights, (block, SCALE, 0)) * load(work.peaks, (block, 0))
+        store(work.weights, (block, SCALE, 0), scale * factor)
 
 
 @strict_kernel
@@ -208,15 +212,16 @@ def attend_rows(
     queries: Floats,
     attention_bias: Floats,
     memory: KeysAndValues,
-    is_shown: Ints,
+    is_recorded: Ints,
     weights: Floats,
     records: Ints,
     out: Floats,
-    shown: Floats,
+    recorded: Floats,
 ) -> None:
-    """The decoder's cross-attention. The weights of heads that `is_shown` are added to `shown`.
+    """Attend from the [row, feature] `queries` to `memory`, into the rows `out`.
 
-    `attention_bias` is added to the frames' scores. `weights` and `records` are scratch space.
+    The [frame] `attention_bias` is added to the scores. Each head that `is_recorded` adds its
+    weights to the [row, frame] array `recorded`. `weights` and `records` are workspace.
     """
     frames = len(attention_bias)
     head_blocks, blocks = memory.keys.shape[2], memory.values.shape[2]
@@ -232,12 +237,9 @@ def attend_rows(
                 softmax(weights, row, frames)
                 for at in range(memory.keys.shape[1] * PANEL, blocks * BLOCK, LANES):
                     store(weights, (row, at), splat(0.0))
-                for at in range(0, frames if is_shown[head] else 0, LANES):
-                    store(
-                        shown,
-                        (first + row, at),
-                        load(shown, (first + row, at)) + load(weights, (row, at)),
-                    )
+                for at in range(0, frames if is_recorded[head] else 0, LANES):
+                    cell = first + row, at
+                    store(recorded, cell, load(recorded, cell) + load(weights, (row, at)))
                 for at in range(column, column + head_blocks * BLOCK, LANES):
                     store(out, (first + row, at), load(memory.means, (at,)))
             round_rows(weights, 0, count, 0, blocks, records)

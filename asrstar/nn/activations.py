@@ -1,16 +1,26 @@
-"""The steps that the encoder and the decoder share. Every width is whole blocks."""
+"""Activation functions, for use inside kernels."""
 
 from asrstar.kernels.jit import strict_inline, strict_kernel
 from asrstar.kernels.lanes import largest, maximum, minimum, store, total
 from asrstar.kernels.types import IMPOSSIBLE, Floats
-from asrstar.kernels.vectors import LANES, LOG2_E, Vector, absolute, exp2, fma, load, splat, sqrt
-
-_EPSILON = 1e-5  # of a layer norm
+from asrstar.kernels.vectors import (
+    LANES,
+    LOG2_E,
+    Vector,
+    absolute,
+    exp2,
+    fma,
+    load,
+    splat,
+)
 
 
 @strict_inline
 def gelu(values: Vector) -> Vector:
-    """max(x, 0) − |x| Φ(−|x|), to 2e-4. The eighth root of Φ(−|x|) is nearly a cubic."""
+    """GELU of each lane: max(x, 0) − |x| Φ(−|x|), to within 2e-4.
+
+    The eighth root of Φ(−|x|) is nearly a cubic, which is what is computed.
+    """
     size = minimum(absolute(values), 5.0)
     root = fma(size, fma(size, fma(size, 0.00536226, -0.04061308), -0.08659454), 0.91619495)
     square = root * root
@@ -18,17 +28,12 @@ def gelu(values: Vector) -> Vector:
     return maximum(values, 0.0) - size * (fourth * fourth)
 
 
-@strict_inline
-def norm_of(sums: Vector, squares: Vector, width: int) -> tuple[Vector, Vector]:
-    """The factor and the shift that leave so many values with mean 0 and variance 1."""
-    mean = sums / width
-    factor = splat(1.0) / sqrt(maximum(squares / width - mean * mean, 0.0) + _EPSILON)
-    return factor, mean * factor * -1.0
-
-
 @strict_kernel
 def softmax(rows: Floats, row: int, count: int) -> None:
-    """In place, over a row's first `count` values. The row must have room for whole vectors."""
+    """Replace the first `count` values of a row by their softmax.
+
+    The row must have room for whole vectors.
+    """
     stop = -(-count // LANES) * LANES
     for at in range(count, stop):
         rows[row, at] = IMPOSSIBLE

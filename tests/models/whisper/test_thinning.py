@@ -10,7 +10,7 @@ from asrstar.kernels.panels import padded_to
 from asrstar.models.whisper.network.checkpoint import Checkpoint
 from asrstar.models.whisper.network.decoder import TextDecoder
 from asrstar.models.whisper.network.encoder import Encoder
-from asrstar.models.whisper.network.thinning import LONGEST_RUN, _squared_steps, means_of, runs_of
+from asrstar.nn.thinning import LONGEST_RUN, _squared_steps, means_of, runs_of
 
 
 def strips_of(rows):

@@ -12,8 +12,8 @@ from asrstar.features.log_mel import log_mel, mel_filters
 from asrstar.kernels.forms import chosen_form
 from asrstar.kernels.linear import Linear
 from asrstar.kernels.panels import empty_panels, empty_records, packed, padded_to
-from asrstar.models.whisper.network import attention, decoder_kernels, encoder_layers, layers
-from asrstar.models.whisper.network.attention import KeysAndValues
+from asrstar.nn import activations, attention, causal_attention, convolutions, norms, projections
+from asrstar.nn.attention import KeysAndValues
 
 seeds = st.integers(0, 99)
 layouts = st.sampled_from([(1, 64), (3, 64), (2, 128)])  # heads, and the size of each
@@ -46,7 +46,7 @@ def random_layer(random, outputs, inputs, bias=0.0):
 
 
 def attention_case(frames, layout, random):
-    """Inputs, keys and values, boosts, and plain attention to frames that are given repeatedly."""
+    """Inputs, keys and values, biases, and plain attention to frames that are given repeatedly."""
     width = np.prod(layout)
     inputs = random.standard_normal((frames, 64), np.float32)
     layer, plain = random_layer(random, 2 * width, 64, bias=20)  # which must cost no precision
@@ -71,12 +71,12 @@ def test_cross_attention_is_the_plain_one(count, frames, layout, seed):
     _, memory, attention_bias, attend = attention_case(frames, layout, random)
     queries = random.standard_normal((count, np.prod(layout)), np.float32) / 8
     expected, shares = attend(queries)
-    mixed, shown = np.empty_like(queries), np.zeros((count, 192), np.float32)
-    is_shown = np.arange(layout[0]) % 2 ^ 1
-    room = np.full((8, 192), 1e9, np.float32), empty_records(8, 192)
-    attention.attend_rows(queries, attention_bias, memory, is_shown, *room, mixed, shown)
+    mixed, recorded = np.empty_like(queries), np.zeros((count, 192), np.float32)
+    is_recorded = np.arange(layout[0]) % 2 ^ 1
+    workspace = np.full((8, 192), 1e9, np.float32), empty_records(8, 192)
+    attention.attend_rows(queries, attention_bias, memory, is_recorded, *workspace, mixed, recorded)
     assert np.abs(mixed - expected).max() < 0.15
-    assert np.abs(shown[:, :frames] - shares[::2].sum(axis=0)).max() < 0.04
+    assert np.abs(recorded[:, :frames] - shares[::2].sum(axis=0)).max() < 0.04
 
 
 @given(st.integers(1, 150), layouts, seeds)
@@ -99,7 +99,7 @@ def test_attention_to_text_is_the_plain_one(count, layout, seed):
     cache, slots = np.zeros((50, 2, width), np.int32), random.permutation(50)
     weights, out = np.empty((layout[0], 64), np.float32), np.empty(width, np.float32)
     for at, row in enumerate(projected):
-        decoder_kernels._attend_to_text(row.ravel(), slots[: at + 1], cache, 1, weights, out)
+        causal_attention.attend_to_cache(row.ravel(), slots[: at + 1], cache, 1, weights, out)
     shares = softmax(np.einsum("hd,thd->ht", projected[-1, 0], projected[:, 1]), axis=1)
     assert out == pytest.approx(np.einsum("ht,thd->hd", shares, projected[:, 2]).ravel(), abs=0.02)
 
@@ -118,14 +118,14 @@ def test_the_feed_forward_kernels_match_their_formulas():
     )
 
     turned = np.zeros((64, 130), np.float32)
-    encoder_layers.norm_into_rows(values, norm_rows, 100, tile(), turned, 2)
+    norms.norm_into_rows(values, norm_rows, 100, tile(), turned, 2)
     assert turned[:40, 2:102] == pytest.approx(normed, abs=1e-4)
 
     rounded, wide = empty_panels(2, 2), empty_panels(2, 3)
-    encoder_layers.norm_and_round(values, norm_rows, 100, tile(), rounded)
-    encoder_layers.widen(up, rounded, tile(), wide)
+    norms.norm_and_round(values, norm_rows, 100, tile(), rounded)
+    projections.project_gelu(up, rounded, tile(), wide)
     assert rows_of(wide, 40) == pytest.approx(gelu(plain_up(normed)), abs=0.12)
-    encoder_layers.add_projection(down, wide, values)
+    projections.add_projection(down, wide, values)
     expected = padded_to(rows, 64) + plain_down(gelu(plain_up(normed)))
     assert np.hstack(values).T[:40] == pytest.approx(expected, abs=0.15)
 
@@ -134,7 +134,7 @@ def test_the_first_convolution_and_gelu_match_their_formulas():
     random = np.random.default_rng(0)
     mel, taps, bias = (random.standard_normal(x, np.float32) for x in ((20, 32), (64, 15), 64))
     out = np.empty((2, 64, 32), np.float32)
-    encoder_layers.convolve_mel(mel, taps, bias, out)
+    convolutions.convolve_mel(mel, taps, bias, out)
     expected = gelu(np.stack([taps @ mel[:15], taps @ mel[5:]]) + bias[:, None])
     assert out == pytest.approx(expected, abs=2e-4)
 
@@ -142,7 +142,7 @@ def test_the_first_convolution_and_gelu_match_their_formulas():
 def test_softmax_matches_its_formula():
     rows = np.random.default_rng(0).normal(1, 4, (2, 64)).astype(np.float32)
     shares = rows.copy()
-    layers.softmax(shares, 1, 37)
+    activations.softmax(shares, 1, 37)
     assert shares[1, :37] == pytest.approx(softmax(rows[1, :37]), abs=1e-5)
 
 

@@ -1,7 +1,7 @@
-"""Fewer frames for the encoder's later layers: like neighbours are replaced by their mean.
+"""Fewer frames for an encoder's later layers: like neighbours are replaced by their mean.
 
 Attention counts a mean as often as it has frames, as in token merging (Bolya and others, 2023).
-Values are [strip, feature, frame], as in `encoder_layers.py`.
+Values are float strips.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ from asrstar.kernels.lanes import aligned
 from asrstar.kernels.panels import PANEL
 from asrstar.kernels.types import Floats, Ints
 
-LONGEST_RUN = 4
+LONGEST_RUN = 4  # frames
 
 
 def runs_of(values: Floats, attention_bias: Floats, share: float) -> Ints:
@@ -20,21 +20,22 @@ def runs_of(values: Floats, attention_bias: Floats, share: float) -> Ints:
     Each run has the same sum of squared steps from frame to frame. Frames that stand for many
     already, and all after them, are left alone.
     """
-    plain = int(np.flatnonzero(attention_bias).min(initial=len(attention_bias)))
+    unbiased = int(np.flatnonzero(attention_bias).min(initial=len(attention_bias)))
     steps = np.zeros(len(values) * PANEL, np.float32)
     _squared_steps(values, steps)
-    steps = steps[:plain].astype(np.float64)
-    scaled = np.full(plain, share)
+    steps = steps[:unbiased].astype(np.float64)
+    scaled = np.full(unbiased, share)
     if steps.any():
         scale = share / steps.mean()
         for _ in range(8):  # what is clipped from one step goes to the others
             scaled = np.clip(steps * scale, 1 / LONGEST_RUN, 1)
             scale *= share / scaled.mean()
     firsts = np.flatnonzero(np.diff(np.floor(np.cumsum(scaled)), prepend=-1))
-    return np.concatenate([firsts, np.arange(plain, len(attention_bias))])
+    return np.concatenate([firsts, np.arange(unbiased, len(attention_bias))])
 
 
 def means_of(values: Floats, firsts: Ints, sizes: Ints) -> Floats:
+    """Strips with one frame for each run: the mean of `sizes` frames from `firsts` on."""
     means = aligned((-(-len(firsts) // PANEL), *values.shape[1:]))
     _add_means(values, firsts, sizes, means)
     return means
@@ -42,7 +43,7 @@ def means_of(values: Floats, firsts: Ints, sizes: Ints) -> Floats:
 
 @strict_kernel
 def _squared_steps(values: Floats, out: Floats) -> None:
-    """Of each frame from the one before it."""
+    """Add to `out` each frame's squared distance from the frame before it."""
     for strip in range(len(values)):
         own = out[strip * PANEL : (strip + 1) * PANEL]
         for row in range(values.shape[1]):

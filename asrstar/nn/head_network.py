@@ -1,4 +1,4 @@
-"""The network of every head.
+"""The small network that our CTC heads run over a frozen encoder's features.
 
 Pairs of frames pass through residual blocks: a depthwise convolution, a layer norm, and two linear
 layers.
@@ -11,7 +11,7 @@ import numpy as np
 from asrstar.kernels.linear import Linear
 from asrstar.kernels.types import Floats
 
-TAPS = 7  # of each convolution, in pairs of frames
+TAPS = 7  # the length of each convolution, in pairs of frames
 
 Weights = Mapping[str, Floats]  # with "mean" and "deviation", which standardise the features
 
@@ -19,7 +19,7 @@ Weights = Mapping[str, Floats]  # with "mean" and "deviation", which standardise
 def weight_shapes(
     features: int, width: int, blocks: int, outputs: int
 ) -> dict[str, tuple[int, ...]]:
-    """A matrix is [input, output]."""
+    """The shape of each trained weight, by its name. A matrix is [input, output]."""
     shapes: dict[str, tuple[int, ...]] = {"in": (features, width // 2), "in.bias": (width // 2,)}
     for block in range(blocks):
         shapes |= {
@@ -32,11 +32,12 @@ def weight_shapes(
 
 
 def block_count(weights: Iterable[str]) -> int:
+    """How many residual blocks a network with weights of these names has."""
     return sum(name.endswith(".taps") for name in weights)
 
 
-def rounded(weights: Weights) -> Weights:
-    """With each matrix as int8 panels, which are for this CPU alone."""
+def quantise_weights(weights: Weights) -> Weights:
+    """The weights with each matrix as int8 panels, which fit this CPU alone."""
     arrays = dict(weights)
     for name in weights:
         if name.split(".")[-1] in ("in", "up", "down", "out"):
@@ -46,10 +47,10 @@ def rounded(weights: Weights) -> Weights:
 
 
 class HeadNetwork:
-    """Its products are in int8, and give the same on every CPU."""
+    """A head's forward pass. Its products are in int8, and give the same on every CPU."""
 
     def __init__(self, weights: Weights) -> None:
-        """They are `rounded` already."""
+        """`weights` come from `quantise_weights`."""
 
         def layer(name: str) -> Linear:
             return Linear(weights[name], weights[f"{name}.bias"])
@@ -62,7 +63,7 @@ class HeadNetwork:
         ]
 
     def __call__(self, features: Floats) -> Floats:
-        """[frame, output] logits."""
+        """[frame, output] logits for an encoder's [frame, feature] features."""
         frames, standard = len(features), features - self._mean
         standard *= self._scale
         narrow = np.pad(self._first(standard), ((0, frames % 2), (0, 0)))
