@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from asrstar.acoustic.model import MODEL_FILE
 from asrstar.models.lexical.neural.head import HEAD_FILE
-from asrstar.models.whisper.network.checkpoint import SHORT_NAMES, read_json
+from asrstar.models.whisper.network.checkpoint import SHORT_NAMES
+from asrstar.nn.checkpoint import read_json
 from asrstar.storage import hub
 
 DEFAULT_MODEL, NEURAL_MODEL = "en-us", "en-neural"
