@@ -3,10 +3,10 @@
 import contextlib
 import logging
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextvars import ContextVar
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
 
 log = logging.getLogger("asrstar")
 
@@ -21,12 +21,17 @@ class WarningRecord:
     end: float | None = None
 
 
+def record_fields(records: Iterable[WarningRecord]) -> list[dict[str, Any]]:
+    """The records as JSON has them: one without a place has no `start` and no `end`."""
+    return [{key: x for key, x in asdict(record).items() if x is not None} for record in records]
+
+
 class Notice(NamedTuple):
     """A warning on its way to a user, who may word a cure of their own by the record's kind."""
 
     record: WarningRecord  # its kind is empty if it is about the run, as a plain `log.warning` is
     line: str  # as the logger gives it: the message, and the command line's cure
-    parts: tuple[WarningRecord, ...] = ()  # one for each place, if the record sums up several
+    parts: Sequence[WarningRecord] = ()  # one for each place, if the record sums up several
 
 
 # The lists that take this context's warnings, innermost first, each with whether it hides them.
@@ -34,10 +39,20 @@ _listeners: ContextVar[tuple[tuple[list[Notice], bool], ...]] = ContextVar("warn
 
 
 def warn(
-    kind: str, message: str, start: float | None = None, end: float | None = None, *, cure: str = ""
+    kind: str,
+    message: str,
+    start: float | None = None,
+    end: float | None = None,
+    *,
+    cure: str = "",
+    parts: Sequence[WarningRecord] = (),
 ) -> None:
-    """Warn of a recording or a result. `cure` is for the log alone, and may name flags."""
-    show(Notice(WarningRecord(kind, message, start, end), f"{message} {cure}" if cure else message))
+    """Warn of a recording or a result. `cure` is for the log alone, and may name flags.
+
+    If the message sums up several places, `parts` has a record for each, which a result keeps.
+    """
+    line = f"{message} {cure}" if cure else message
+    show(Notice(WarningRecord(kind, message, start, end), line, parts))
 
 
 def show(notice: Notice) -> None:
@@ -89,6 +104,8 @@ log.addFilter(_is_shown)
 
 class AsrstarError(Exception):
     """Input that asrstar cannot use. The message is one line: the file, the cause and the cure."""
+
+    without_flags: str | None = None  # the message for a server's client, if the cure names a flag
 
 
 def bad_file(path: str | os.PathLike[str], problem: str, line: int | None = None) -> AsrstarError:

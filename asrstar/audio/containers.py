@@ -17,7 +17,7 @@ from asrstar.audio.framing import bridges, is_one_ogg_stream
 from asrstar.audio.stages import Blocks
 from asrstar.audio.stored import Cursor, StoredFile
 from asrstar.audio.stream import Source, between, check_track
-from asrstar.errors import bad_file, log
+from asrstar.errors import bad_file, warn
 from asrstar.kernels.types import Floats
 
 # No playlists: they would have FFmpeg open other files and addresses. And no format without a
@@ -81,8 +81,8 @@ def _chosen_stream(container: Any, name: str, track: int | None) -> Any:
         defaults = (at for at, x in enumerate(streams, 1) if x.disposition & x.disposition.default)
         track = next(defaults, 1)
         if len(streams) > 1:
-            message = "%s has %d sound tracks; reading track %d. Choose another with --track."
-            log.warning(message, name, len(streams), track)
+            message = f"{name} has {len(streams)} sound tracks; reading track {track}."
+            warn("tracks", message, cure="Choose another with --track.")
     return streams[track - 1]
 
 

@@ -1,13 +1,15 @@
 """What was lost of a recording, gathered while it is read and told once."""
 
-from asrstar.errors import bad_file, log
+from asrstar.errors import WarningRecord, bad_file, warn
 
 Span = tuple[float, float]  # seconds
-_NEAR = 1.0  # seconds; losses so close are told as one
-_MOST_TOLD = 3
+_NEAR_SECONDS = 1.0  # losses so close are told as one
+_MOST_NAMED = 3  # places whose times one warning gives
 
 
 class Damage:
+    """The flaws that a reader meets in the recording `name`. Times are seconds."""
+
     def __init__(self, name: str) -> None:
         self._name = name
         self._lost: list[Span] = []
@@ -41,36 +43,50 @@ class Damage:
     def tell(self, start: float, end: float) -> None:
         """Warn of all that bears on the part between these times."""
         name = self._name
-        if lost := _listed(self._lost, start, end):
-            log.warning("%s is damaged %s. That sound is lost; the rest was read.", name, lost)
-        if self._guessed_from is not None and self._guessed_from < end:
-            message = "%s does not say how much its damage took, so times after %.1f s may be off."
-            log.warning(message, name, self._guessed_from)
-        if holes := _listed(self._holes, start, end):
-            log.warning("%s has a hole in its sound %s. The times count it.", name, holes)
+        lost = "That sound is lost; the rest was read."
+        _warn_of_spans("damage", f"{name} is damaged", lost, _inside(self._lost, start, end))
+        if (time := self._guessed_from) is not None and time < end:
+            problem = f"does not say how much its damage took, so times after {time:.1f} s"
+            warn("clock", f"{name} {problem} may be off.", *_rounded(time, time))
+        holes = _inside(self._holes, start, end)
+        _warn_of_spans("hole", f"{name} has a hole in its sound", "The times count it.", holes)
         if leaps := [leap for leap in self._leaps if leap[0] < end]:
+            time, by = leaps[0]
             more = f", and at {len(leaps) - 1} more places" * (len(leaps) > 1)
-            message = "%s: at %.1f s its clock jumps by %+.0f s%s. The times leave that out."
-            log.warning(message, name, *leaps[0], more)
-        if self._end is not None and self._end < end:
+            problem = f"at {time:.1f} s its clock jumps by {by:+.0f} s{more}"
+            warn("clock", f"{name}: {problem}. The times leave that out.", *_rounded(time, time))
+        if (time := self._end) is not None and time < end:
             doubt = "" if self._has_own_clock else " If the loss lies earlier, times are early."
-            message = "%s is cut off or damaged at %.1f s. The result ends there.%s"
-            log.warning(message, name, self._end, doubt)
+            problem = f"is cut off or damaged at {time:.1f} s. The result ends there.{doubt}"
+            warn("damage", f"{name} {problem}", *_rounded(time, time))
 
 
 def _add(spans: list[Span], start: float, end: float) -> None:
-    if spans and start - spans[-1][1] < _NEAR:
+    if spans and start - spans[-1][1] < _NEAR_SECONDS:
         start = spans.pop()[0]
     spans.append((start, end))
 
 
-def _listed(spans: list[Span], start: float, end: float) -> str:
-    inside = [(first, last) for first, last in spans if last >= start and first < end]
+def _inside(spans: list[Span], start: float, end: float) -> list[Span]:
+    return [(first, last) for first, last in spans if last >= start and first < end]
+
+
+def _rounded(start: float, end: float) -> Span:
+    return round(float(start), 3), round(float(end), 3)
+
+
+def _warn_of_spans(kind: str, problem: str, effect: str, spans: list[Span]) -> None:
+    parts = [WarningRecord(kind, f"{problem} {_listed([x])}. {effect}", *_rounded(*x)) for x in spans]
+    if spans:
+        warn(kind, f"{problem} {_listed(spans)}. {effect}", parts=parts)
+
+
+def _listed(spans: list[Span]) -> str:
     told = [
         f"from {first:.1f} to {last:.1f} s" if last - first >= 0.1 else f"at {first:.1f} s"
-        for first, last in inside[:_MOST_TOLD]
+        for first, last in spans[:_MOST_NAMED]
     ]
-    if rest := inside[_MOST_TOLD:]:
+    if rest := spans[_MOST_NAMED:]:
         seconds = sum(last - first for first, last in rest)
         told.append(f"and for {seconds:.1f} s at {len(rest)} more places")
     return ", ".join(told)

@@ -15,7 +15,7 @@ from asrstar.audio.pipe import read_pipe
 from asrstar.audio.plain import open_sound, read_sound
 from asrstar.audio.stored import Cursor, StoredFile, can_seek
 from asrstar.audio.stream import Audio, Source, check_track
-from asrstar.errors import AsrstarError, bad_file, capture_warnings, log, unreadable
+from asrstar.errors import AsrstarError, bad_file, capture_warnings, unreadable, warn
 from asrstar.kernels.types import Floats
 from asrstar.storage.paths import PathLike
 
@@ -124,12 +124,13 @@ def _read_file(
     if end is not None and has_unstated_sound(file, end):
         problem = f"its header leaves out its last {file.size - end:,} bytes"
         if is_wav:  # as a recorder leaves it that was stopped short
-            log.warning("%s: %s. They were read as sound too.", name, problem)
+            warn("header", f"{name}: {problem}. They were read as sound too.")
             return read_pipe(Cursor(file), name, opened, None, track)
-        log.warning("%s: %s, which may be sound that is lost. Export it again.", name, problem)
+        message = f"{name}: {problem}, which may be sound that is lost."
+        warn("unread_end", message, cure="Export it again.")
     elif is_wav and end is not None and _is_joined(file, start):
         problem = "its header leaves out the WAV file that follows, which players do not play"
-        log.warning("%s: %s. Join them with sox.", name, problem)
+        warn("joined_files", f"{name}: {problem}.", cure="Join them with sox.")
     source = _decoded(file, name, opened, track)
     if end is not None and end > file.size + _PADDING:
         return _cut_off(source, name)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from asrstar.audio.stream import Audio, Source
-from asrstar.errors import AsrstarError, excerpt, log
+from asrstar.errors import AsrstarError, excerpt, warn
 from asrstar.kernels.types import Floats
 
 _BLOCK_SECONDS = 0.1
@@ -47,12 +47,11 @@ def _chunks(stream: Any, blocks: queue.SimpleQueue[tuple[Floats, bool] | None]) 
         try:
             while (item := blocks.get(timeout=_SILENT_SECONDS)) is not None:
                 if item[1]:
-                    log.warning(
-                        "Some sound was lost, as the machine is too busy. Try --model en-us."
-                    )
+                    message = "Some sound was lost, as the machine is too busy."
+                    warn("microphone", message, cure="Try --model en-us.")
                 yield item[0]
         except queue.Empty:
-            log.warning("The microphone has stopped giving sound. The text ends here.")
+            warn("microphone", "The microphone has stopped giving sound. The text ends here.")
 
 
 def _no_device(name: str | None, devices: Any) -> AsrstarError:

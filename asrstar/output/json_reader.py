@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from asrstar.errors import bad_file, excerpt
+from asrstar.errors import WarningRecord, bad_file, excerpt
 from asrstar.output.corrections import Copies, Sentence, corrected
 from asrstar.output.document import Document
 from asrstar.output.json_writer import VERSION, Digests
@@ -105,6 +105,7 @@ def _document(value: dict[str, Any], path: PathLike) -> Document:
         _listed(value, "nbest", _hypothesis, "nbest"),
         _listed(value, "gaps", lambda one: Gap(*_span(one)), "gaps"),
         language,
+        warnings=_listed(value, "warnings", _warning, "warnings") or (),
     )
     if max(ends, default=0) > result.duration + 1e-3:
         result = replace(result, duration=max(ends))
@@ -143,8 +144,7 @@ def _listed(
 
 
 def _word(value: dict[str, Any], language: str | None, version: int) -> Word:
-    is_timed = value.get("start") is not None or value.get("end") is not None
-    start, end = _span(value) if is_timed else (None, None)
+    start, end = _span_if_any(value)
     confidence, speaker = _optional(value, "confidence", float), _speaker(value)
     if confidence is not None and not 0 <= confidence <= 1:
         raise _Fault('"confidence" must be from 0 to 1.')
@@ -185,6 +185,10 @@ def _hypothesis(value: dict[str, Any]) -> Hypothesis:
     return Hypothesis(_required(value, "text"), _optional(value, "score", float) or 0.0)
 
 
+def _warning(value: dict[str, Any]) -> WarningRecord:
+    return WarningRecord(_required(value, "kind"), _required(value, "message"), *_span_if_any(value))
+
+
 def _speaker(value: dict[str, Any]) -> str | None:
     if type(value.get("speaker")) is int:
         return str(value["speaker"])
@@ -196,6 +200,10 @@ def _span(value: dict[str, Any]) -> tuple[float, float]:
     if start is None or end is None or end < start:
         raise _Fault('needs a "start", and an "end" that is not before it.')
     return start, end
+
+
+def _span_if_any(value: dict[str, Any]) -> tuple[float | None, float | None]:
+    return (None, None) if value.get("start") is value.get("end") is None else _span(value)
 
 
 def _time(value: dict[str, Any], key: str) -> float | None:
@@ -225,7 +233,8 @@ def _optional(value: dict[str, Any], key: str, kind: type) -> Any:
         )
         raise _Fault(f'"{key}" must be {wanted}.', key)
     # Only a file's name may hold stray bytes, which are the second half of the surrogates.
-    stray = "[\ud800-\udc7f\udd00-\udfff]" if key in ("id", "audio") else "[\ud800-\udfff]"
+    names_a_file = key in ("id", "audio", "message")
+    stray = "[\ud800-\udc7f\udd00-\udfff]" if names_a_file else "[\ud800-\udfff]"
     if isinstance(found, str) and not found.isascii() and re.search(stray, found):
         raise _Fault(f'"{key}" has half of a sign, as a \\u escape. Delete it.', key)
     return found

@@ -7,10 +7,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
+from asrstar.errors import record_fields
 from asrstar.output.document import Document
 from asrstar.results import Segment, Word
 
-VERSION = 2  # the first had no "version", and no segments
+# Version 1 had no "version" and no segments. A new key that a reader may skip does not raise it,
+# since readers refuse any later version.
+VERSION = 2
 
 
 class Digests(NamedTuple):
@@ -50,6 +53,8 @@ def write_json(document: Document) -> Iterator[str]:
         yield f', "nbest": {dumped(listed)}'
     if result.gaps is not None:
         yield f', "gaps": {dumped([asdict(gap) for gap in result.gaps])}'
+    if result.warnings:
+        yield f', "warnings": {dumped(record_fields(result.warnings))}'
     digests = Digests.of(result.text, (one.text for one in result.segments), result.words)
     yield f', "version": {VERSION}, "digests": "{" ".join(digests)}"}}\n'
 

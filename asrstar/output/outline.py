@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from asrstar.errors import record_fields
 from asrstar.output.json_writer import word_fields
 from asrstar.output.paragraphs import paragraphs_of
 from asrstar.results import Gap, Result, Word
@@ -52,4 +53,5 @@ def totals_of(result: Result) -> dict[str, Any]:
         "score": round(result.score, 3),
         "language": result.language,
         "listsGaps": result.gaps is not None,
+        "warnings": record_fields(result.warnings),
     }

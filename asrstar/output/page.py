@@ -63,8 +63,12 @@ def _content(document: Document, result: Result) -> str:
         "soundStart": document.start,
         "cause": document.failure(),
     }
+    warnings = about.pop("warnings")
+    for record in warnings if document.audio else ():
+        record["message"] = record["message"].replace(document.audio, about["audio"])
     # The browser holds corrections under this key, so they never meet another text.
     about["key"] = hashlib.sha256(json.dumps([about, items]).encode()).hexdigest()
+    about["warnings"] = warnings
     content = json.dumps({"about": about, "items": items}, separators=(",", ":"))
     return content.replace("<", "\\u003c")
 

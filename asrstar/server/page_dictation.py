@@ -40,7 +40,8 @@ class Dictation:
             self.is_over = True
             reply["items"] = self._items(stream.finish(), stream)
             reply["items"] += self._outline.finish(stream.session.gaps)
-            reply["end"] = page_endings.finished(stream.session.result(self._words), ())
+            result = stream.session.result(self._words)
+            reply["end"] = page_endings.finished(result, stream.take_warnings())
         yield json.dumps(reply)
 
     def farewell(self, refusal: Refusal) -> dict[str, object]:

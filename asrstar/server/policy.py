@@ -45,7 +45,7 @@ def refusal_for(error: Exception) -> Refusal:
     if isinstance(error, Refusal):
         return error
     if isinstance(error, AsrstarError):
-        return Refusal(400, str(error))
+        return Refusal(400, error.without_flags or str(error))
     log.error("A request failed.\n%s", "".join(traceback.format_exception(error)).rstrip())
     return our_fault()
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from starlette.responses import JSONResponse, Response
 
-from asrstar.errors import excerpt
+from asrstar.errors import excerpt, record_fields
 from asrstar.output.document import Document
 from asrstar.output.formats import FORMATS
 from asrstar.results import Result, Segment, Word
@@ -43,6 +43,8 @@ def reply(result: Result, asked: Asked) -> Response:
         body["usage"] = {"type": "duration", "seconds": math.ceil(result.duration)}
     if asked.logprobs:
         body["logprobs"] = logprobs(result.words)
+    if result.warnings:
+        body["warning_records"] = record_fields(result.warnings)
     if kind == "json":
         return JSONResponse(body)
     body |= {"task": "translate" if asked.translated else "transcribe", "duration": result.duration}

@@ -1,6 +1,5 @@
 """A client's live audio on its way through a session, for every protocol that has any."""
 
-import contextlib
 import io
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -8,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import soundfile
 
-from asrstar.errors import capture_warnings, show
+from asrstar.errors import Notice, collect_warnings
 from asrstar.kernels.types import Floats
 from asrstar.results import Gap, Word
 from asrstar.server.models import fitted
@@ -49,9 +48,9 @@ class Stream:
         self.encoding = encoding
         self._rest = b""  # of a sample that a message cut in two
         self._told_until = 0.0
-        self.warnings: list[str] = []  # that the client has not had
+        self.warnings: list[Notice] = []  # that the client has not had
         form = engine.inputs.form(encoding.rate, live)._replace(name=_NAME)
-        with self._warning():
+        with collect_warnings(self.warnings):
             self.session = engine.session(form, fitted(wanted, engine))
         self.session.warns_of_gaps = False  # a socket may stay for hours, so they are told at once
 
@@ -68,12 +67,12 @@ class Stream:
     def finish(self) -> list[Word]:
         return self._settled(self.session.finish())
 
-    def take_warnings(self) -> list[str]:
+    def take_warnings(self) -> list[Notice]:
         warnings, self.warnings = self.warnings, []
         return warnings
 
     def _settled(self, settling: Iterator[Word]) -> list[Word]:
-        with self._warning():
+        with collect_warnings(self.warnings):
             words, told = list(settling), self._told_until
             if new := [x for x in self.session.gaps or () if x.end > told]:
                 warn_of_gaps(_NAME, [Gap(max(gap.start, told), gap.end) for gap in new])
@@ -81,11 +80,3 @@ class Stream:
         if self.session.failure:
             raise self.session.failure
         return words
-
-    @contextlib.contextmanager
-    def _warning(self) -> Iterator[None]:
-        with capture_warnings() as messages:
-            yield
-        for notice in messages:
-            show(notice)
-            self.warnings.append(notice.line)

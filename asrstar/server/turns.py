@@ -8,6 +8,8 @@ from typing import Any
 from asrstar.lm.phrases import UNKNOWN
 from asrstar.results import Word, main_language, running_text
 from asrstar.server import replies
+from asrstar.server.cures import warning_fields
+from asrstar.vad.endpointer import Endpointer
 from asrstar.server.realtime_settings import SessionSettings
 from asrstar.server.streams import Stream
 from asrstar.session.engine import Engine
@@ -68,6 +70,8 @@ class Turns:
         for step in samples.reshape(-1, self._levels.step, 1):
             words = stream.hear(step)
             self._levels.feed(step[:, 0])
+            if self._levels.sound_end == self._levels.seconds:
+                self._endpointer.speech_until(self._levels.seconds)
             if (silence := self._settings.silence_seconds) is None:
                 yield from self._deltas(words)
             else:
@@ -88,7 +92,7 @@ class Turns:
         made_from = engine, _wanted(settings), settings.encoding
         self._stream, self._made_from, self._settings = Stream(*made_from), made_from, settings
         self._levels = Levels(settings.rate, _DEPTH)
-        self._heard_until = 0.0  # on the levels' clock: sound before this is an earlier turn's
+        self._endpointer = Endpointer(None)  # it keeps the levels' clock
 
     def _detect(self, words: list[Word], silence: float) -> Iterator[Event]:
         levels, ended = self._levels, self._stream.session.utterances
@@ -102,10 +106,11 @@ class Turns:
                 yield self._completed(min(self._origin + end + silence, self._now))
             words = words[len(earlier) :]
         yield from self._spoken(words)
-        has_sounded = levels.sound_end > self._heard_until
-        if has_sounded and not self._turn.is_announced:
+        if self._endpointer.speech_end is not None and not self._turn.is_announced:
             yield self._started(self._now - (levels.seconds - levels.sound_start))
-        if has_sounded and levels.quiet_seconds > silence - STEP_SECONDS / 2:
+        # A client may change the silence within a turn. It counts to the nearest step.
+        self._endpointer.min_trailing_silence = silence - STEP_SECONDS / 2
+        if self._endpointer.has_ended(levels.seconds):
             yield from self._stopped(self._now)
             yield from self._finished()
 
@@ -157,10 +162,9 @@ class Turns:
             event["languages"] = [{"code": language}]
         if self._settings.logprobs:
             event["logprobs"] = replies.logprobs(turn.words)
-        if warnings := self._stream.take_warnings():
-            event["warnings"] = warnings
+        event |= warning_fields(self._stream.take_warnings())
         self._turn, self._previous_id = _Turn(seconds), turn.id
-        self._heard_until = self._levels.seconds
+        self._endpointer.reset()
         return event
 
     def _about_the_turn(self, kind: str) -> Event:

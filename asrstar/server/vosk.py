@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asrstar.errors import AsrstarError
+from asrstar.errors import AsrstarError, Notice
 from asrstar.lattice.nbest import joined
 from asrstar.lm.phrases import UNKNOWN
 from asrstar.results import Hypothesis, Result, Word, running_text
+from asrstar.server.cures import warning_fields
 from asrstar.server.models import Models, well_formed
 from asrstar.server.policy import Refusal
 from asrstar.server.replies import timed
@@ -43,7 +44,7 @@ class Vosk:
         self._stream: Stream | None = None
         self._settled: list[Word] = []  # of the unfinished utterance
         self._ended: list[Result] = []  # utterances that no reply has had yet
-        self._warnings: list[str] = []
+        self._warnings: list[Notice] = []
         self._origin = 0.0  # the time of the stream's first sample
         self.is_over = False
 
@@ -55,8 +56,7 @@ class Vosk:
             raise Refusal(413, f"A frame is over {MOST_FRAME_BYTES:,} bytes. Send smaller ones.")
         body = self._hear(message) if isinstance(message, bytes) else self._obey(message)
         if body is not None:
-            if self._warnings:
-                body["warnings"], self._warnings = self._warnings, []
+            body, self._warnings = body | warning_fields(self._warnings), []
             layout: dict[str, Any] = {"indent": 2, "sort_keys": True, "separators": (",", " : ")}
             yield json.dumps(body, ensure_ascii=False, **layout)
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from asrstar.errors import log
+from asrstar.errors import warn
 from asrstar.output.report import Summary
 from asrstar.results import Result, Word
 
@@ -45,5 +45,5 @@ class Tally:
         share = self.summary(result, 0).expected_errors or 0
         if result.gaps is not None and share >= _VERY_DOUBTFUL and self._wrong >= _LEAST_WRONG:
             cure = "a larger model for --recheck" if is_rechecked else "--recheck whisper-small"
-            message = "%s: about %.0f %% of the words may be wrong. Listen to it, or try %s."
-            log.warning(message, name, 100 * share, cure)
+            message = f"{name}: about {100 * share:.0f} % of the words may be wrong."
+            warn("doubt", message, cure=f"Listen to it, or try {cure}.")

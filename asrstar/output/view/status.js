@@ -3,6 +3,7 @@ import { isDoubtful, isOpenGap } from "./blocks.js";
 import { byId, make, setText } from "./dom.js";
 import { player } from "./player.js";
 import { transcript } from "./transcript.js";
+import { warningLines } from "./warnings.js";
 import { clock, counted } from "./wording.js";
 
 const untitled = document.title;
@@ -54,7 +55,7 @@ function show() {
 }
 
 function showHeading() {
-  const { about } = transcript, warnings = about?.warnings ?? [];
+  const { about } = transcript, warnings = warningLines(about?.warnings ?? []);
   for (const id of ["heading", "tools", "transport"]) byId(id).hidden = !about;
   setText(byId("name"), about?.name ?? "");
   setText(document.querySelector("title"), about?.name ?? untitled);

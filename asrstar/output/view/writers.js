@@ -22,6 +22,7 @@ export function asResult({ about, blocks, reached }, note) {
   const words = blocks.flatMap((block) => block.words.map((word) => wordFields(word, block.speaker, language)));
   keepInOrder(words);
   const gaps = blocks.filter(isOpenGap).map((block) => block.gap);
+  const warnings = (about.warnings ?? []).filter((warning) => warning.kind);
   return {
     id: about.name,
     audio: about.audio ?? undefined,
@@ -33,6 +34,7 @@ export function asResult({ about, blocks, reached }, note) {
     language,
     words,
     gaps: about.listsGaps || gaps.length ? gaps : undefined,
+    warnings: warnings.length ? warnings : undefined,
     version: JSON_VERSION,
   };
 }
