@@ -17,7 +17,7 @@ from asrstar.audio.framing import bridges, is_one_ogg_stream
 from asrstar.audio.stages import Blocks
 from asrstar.audio.stored import Cursor, StoredFile
 from asrstar.audio.stream import Source, between, check_track
-from asrstar.errors import bad_file, warn
+from asrstar.errors import AsrstarError, bad_file, warn
 from asrstar.kernels.types import Floats
 
 # No playlists: they would have FFmpeg open other files and addresses. And no format without a
@@ -39,17 +39,20 @@ def read_container(
     """`file` is a `StoredFile`, or else can only be read."""
     import av
 
-    cure = "Convert it to WAV or FLAC; raw 16-bit PCM goes to standard input, with --rate."
-    unreadable = f"is not audio that can be read, or is broken. {cure}"
+    problem = f"{name}: is not audio that can be read, or is broken. Convert it to WAV or FLAC"
+    unreadable = AsrstarError(f"{problem}; raw 16-bit PCM goes to standard input, with --rate.")
+    unreadable.without_flags = f"{problem}."
     try:
         stream = _chosen_stream(_container(file, name, opened), name, track)
     except (av.FFmpegError, OSError, ValueError):
         if isinstance(file, StoredFile) and file.at(4, 4) == b"ftyp":
-            unreadable = "is an MP4 whose index is cut off or damaged. Copy it again."
-        raise bad_file(name, unreadable) from None
+            unreadable = bad_file(
+                name, "is an MP4 whose index is cut off or damaged. Copy it again."
+            )
+        raise unreadable from None
     reader = _Reader(stream, file, name, opened, damage or Damage(name))
     if (first := next(reader.frames, None)) is None:
-        raise bad_file(name, unreadable)
+        raise unreadable
     duration = stream.container.duration
     return Source(
         first[1].sample_rate,

@@ -76,7 +76,9 @@ def _rounded(start: float, end: float) -> Span:
 
 
 def _warn_of_spans(kind: str, problem: str, effect: str, spans: list[Span]) -> None:
-    parts = [WarningRecord(kind, f"{problem} {_listed([x])}. {effect}", *_rounded(*x)) for x in spans]
+    parts = [
+        WarningRecord(kind, f"{problem} {_listed([x])}. {effect}", *_rounded(*x)) for x in spans
+    ]
     if spans:
         warn(kind, f"{problem} {_listed(spans)}. {effect}", parts=parts)
 

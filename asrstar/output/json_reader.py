@@ -186,7 +186,9 @@ def _hypothesis(value: dict[str, Any]) -> Hypothesis:
 
 
 def _warning(value: dict[str, Any]) -> WarningRecord:
-    return WarningRecord(_required(value, "kind"), _required(value, "message"), *_span_if_any(value))
+    return WarningRecord(
+        _required(value, "kind"), _required(value, "message"), *_span_if_any(value)
+    )
 
 
 def _speaker(value: dict[str, Any]) -> str | None:

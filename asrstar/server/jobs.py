@@ -11,11 +11,11 @@ from typing import Any, BinaryIO
 
 from asrstar.audio.stream import Audio
 from asrstar.batch.team import Teams, is_clip
-from asrstar.errors import AsrstarError, capture_warnings
+from asrstar.errors import AsrstarError, Notice, capture_warnings
 from asrstar.kernels.types import Floats
 from asrstar.results import Word
 from asrstar.server.orders import Order, named
-from asrstar.server.policy import Refusal
+from asrstar.server.policy import Refusal, refusal_for
 
 LONG_SECONDS, GRACE_SECONDS = 60.0, 30.0
 
@@ -31,7 +31,7 @@ class Job:
         self._words: list[Word] = []
         self._changed = asyncio.Event()
         self._is_done = False
-        self.warnings: list[str] = []
+        self.warnings: list[Notice] = []
         self.began = time.monotonic()
         self.clients = 0
         self.expiry: asyncio.TimerHandle | None = None
@@ -65,8 +65,8 @@ class Job:
                     self._check_length(audio.expected_seconds or 0)
                     outcome = order.carry_out(audio.form, self._watched(audio), self._tell)
             except AsrstarError as error:
-                raise Refusal(400, str(error)) from None
-        self.warnings = [notice.line for notice in messages]
+                raise refusal_for(error) from None
+        self.warnings = messages
         return outcome
 
     def _watched(self, audio: Audio) -> Iterator[Floats]:

@@ -13,6 +13,7 @@ from starlette.responses import Response, StreamingResponse
 from asrstar.errors import excerpt
 from asrstar.results import Result, Word
 from asrstar.server import replies
+from asrstar.server.cures import warning_fields
 from asrstar.server.forms import Fields
 from asrstar.server.jobs import Job
 from asrstar.server.models import fitted, hotwords_of
@@ -102,7 +103,8 @@ async def _events(job: Job, asked: Asked) -> AsyncIterator[dict[str, Any]]:
     except Exception as error:  # the status has been sent
         yield refusal_for(error).body
         return
-    done = {"type": "transcript.text.done", "text": result.text, "warnings": job.warnings}
+    done = {"type": "transcript.text.done", "text": result.text, "warnings": []}
+    done |= warning_fields(job.warnings)
     yield done | ({"logprobs": replies.logprobs(result.words)} if asked.logprobs else {})
 
 

@@ -132,8 +132,6 @@ def _streamed(
                 if await _ends_within(job, _POLL_SECONDS):
                     await job.outcome()
                     break
-        except Refusal as refusal:
-            raise Refusal(refusal.status, page_endings.without_flags(str(refusal))) from None
         except asyncio.CancelledError:
             job.stop()
             raise

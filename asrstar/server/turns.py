@@ -9,11 +9,11 @@ from asrstar.lm.phrases import UNKNOWN
 from asrstar.results import Word, main_language, running_text
 from asrstar.server import replies
 from asrstar.server.cures import warning_fields
-from asrstar.vad.endpointer import Endpointer
 from asrstar.server.realtime_settings import SessionSettings
 from asrstar.server.streams import Stream
 from asrstar.session.engine import Engine
 from asrstar.settings.options import RequestOptions
+from asrstar.vad.endpointer import Endpointer
 from asrstar.vad.levels import STEP_SECONDS, Levels
 
 Event = dict[str, Any]
@@ -72,10 +72,10 @@ class Turns:
             self._levels.feed(step[:, 0])
             if self._levels.sound_end == self._levels.seconds:
                 self._endpointer.speech_until(self._levels.seconds)
-            if (silence := self._settings.silence_seconds) is None:
+            if (silence := self._endpointer.min_trailing_silence) is None:
                 yield from self._deltas(words)
             else:
-                yield from self._detect(words, max(silence, _SHORTEST_SILENCE))
+                yield from self._detect(words, silence)
 
     def commit(self) -> Iterator[Event]:
         yield from self._committed()
@@ -92,7 +92,8 @@ class Turns:
         made_from = engine, _wanted(settings), settings.encoding
         self._stream, self._made_from, self._settings = Stream(*made_from), made_from, settings
         self._levels = Levels(settings.rate, _DEPTH)
-        self._endpointer = Endpointer(None)  # it keeps the levels' clock
+        silence = settings.silence_seconds
+        self._endpointer = Endpointer(None if silence is None else max(silence, _SHORTEST_SILENCE))
 
     def _detect(self, words: list[Word], silence: float) -> Iterator[Event]:
         levels, ended = self._levels, self._stream.session.utterances
@@ -108,9 +109,7 @@ class Turns:
         yield from self._spoken(words)
         if self._endpointer.speech_end is not None and not self._turn.is_announced:
             yield self._started(self._now - (levels.seconds - levels.sound_start))
-        # A client may change the silence within a turn. It counts to the nearest step.
-        self._endpointer.min_trailing_silence = silence - STEP_SECONDS / 2
-        if self._endpointer.has_ended(levels.seconds):
+        if self._endpointer.has_ended(levels.seconds + STEP_SECONDS / 2):  # to the nearest step
             yield from self._stopped(self._now)
             yield from self._finished()
 

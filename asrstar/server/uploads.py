@@ -14,6 +14,7 @@ from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
 from asrstar.errors import AsrstarError
+from asrstar.server.cures import for_client
 from asrstar.server.forms import Fields, form_of
 from asrstar.server.jobs import Job, Jobs
 from asrstar.server.models import Models
@@ -79,7 +80,7 @@ class UploadRoute(ABC):
 async def _answer(plan: UploadPlan, job: Job, scope: Scope, send: Send) -> None:
     response = await plan.respond(job)
     for warning in job.warnings[:_MOST_WARNINGS]:
-        response.headers.append("x-asrstar-warning", json.dumps(warning)[1:-1])
+        response.headers.append("x-asrstar-warning", json.dumps(for_client(warning))[1:-1])
     await response(scope, _never, send)
 
 

@@ -47,7 +47,10 @@ def test_what_cannot_be_converted_is_refused_with_its_cause(address, form, body,
     assert status == 400 and cause in message
 
 
-@given(key=st.sampled_from(["words", "gaps", "id", "duration", "digests", "nbest"]), value=VALUES)
+@given(
+    key=st.sampled_from(["words", "gaps", "id", "duration", "digests", "nbest", "warnings"]),
+    value=VALUES,
+)
 def test_no_value_in_a_result_makes_the_server_fail(address, key, value):
     assert post(address, "/page/convert/md", RESULT | {key: value})[0] in (200, 400)
 
@@ -60,11 +63,3 @@ def test_a_dictation_that_begins_wrongly_is_told_why(address, frame):
         socket.send(frame)
         end = json.loads(socket.recv(60))["end"]
     assert end["state"] == "cut" and ("rate" in end["cause"] or "not loaded" in end["cause"])
-
-
-def test_advice_about_flags_is_left_out_of_a_pages_messages():
-    from asrstar.server.page_endings import without_flags
-
-    tracks = "a.mkv has 2 sound tracks; reading track 1."
-    assert without_flags(f"{tracks} Choose another with --track.") == tracks
-    assert without_flags("Convert it; raw PCM goes with --rate.") == "Convert it."
