@@ -4,7 +4,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from asrstar.errors import AsrstarError
-from asrstar.results import Result, Segment, Word
+from asrstar.results import Result
+from asrstar.transcript import Segment, Word
 
 if TYPE_CHECKING:
     from asrstar.recognizer import Recognizer, Session

@@ -1,95 +1,42 @@
-"""What recognition and alignment return. Times are seconds; scores are natural logarithms."""
+"""What recognition and alignment return: a transcript that can segment and write itself."""
 
 import os
-from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
-from asrstar.errors import WarningRecord
+from asrstar.transcript import (
+    Gap,
+    Hypothesis,
+    Phone,
+    Segment,
+    Transcript,
+    Word,
+    main_language,
+    running_text,
+)
 
-
-@dataclass(frozen=True, slots=True)
-class Phone:
-    phone: str
-    start: float
-    end: float
-
-
-@dataclass(frozen=True, slots=True)
-class Word:
-    """A word and when it was said. An aligned word that was not spoken has no times."""
-
-    word: str
-    start: float | None
-    end: float | None
-    confidence: float | None = None
-    phones: tuple[Phone, ...] | None = None  # alignment only
-    speaker: str | None = None  # a number or a name, where voices or channels are told apart
-    # What stands around it in running text: the space before it, if any, and lone marks.
-    before: str = field(default=" ", repr=False, compare=False)
-    after: str = field(default="", repr=False, compare=False)
-    channel: int | None = None  # from 1, where each channel is heard by itself
-    language: str | None = None  # the code of the one that is spoken; only Whisper's models tell it
-
-
-def running_text(words: Iterable[Word]) -> str:
-    return "".join(word.before + word.word + word.after for word in words).strip()
-
-
-def main_language(words: Iterable[Word]) -> str | None:
-    """The one that is spoken longest."""
-    seconds: dict[str, float] = defaultdict(float)
-    for word in words:
-        if word.language:
-            seconds[word.language] += (word.end or 0) - (word.start or 0)
-    return max(seconds, key=seconds.__getitem__, default=None)
-
-
-@dataclass(frozen=True, slots=True)
-class Segment:
-    """A sentence, or a part of a long one, of one speaker in one language."""
-
-    start: float
-    end: float
-    text: str
-    words: tuple[Word, ...] = field(repr=False)
-    language: str | None = None
-    speaker: str | None = None
-
-
-@dataclass(frozen=True, slots=True)
-class Gap:
-    """Speech that the words lack."""
-
-    start: float
-    end: float
-
-
-@dataclass(frozen=True, slots=True)
-class Hypothesis:
-    text: str
-    score: float
+# Results that users have pickled name their parts by this module.
+__all__ = [
+    "Gap",
+    "Hypothesis",
+    "Phone",
+    "Result",
+    "Segment",
+    "Word",
+    "main_language",
+    "running_text",
+]
 
 
 @dataclass(frozen=True)
-class Result:
-    words: tuple[Word, ...]
-    duration: float
-    score: float
-    nbest: tuple[Hypothesis, ...] | None = None
-    gaps: tuple[Gap, ...] | None = None  # only alignment and Whisper's models look for them
-    language: str | None = None  # the code of the one that is spoken longest, such as "de"
-    audio: str | None = field(default=None, repr=False, compare=False)  # the recording's path
-    channel: int | None = field(default=None, repr=False, compare=False)  # if not the mix
-    warnings: tuple[WarningRecord, ...] = field(default=(), repr=False, compare=False)
+class Result(Transcript):
+    """A recording's words, with its duration, score, gaps, language and warnings."""
 
-    @property
-    def text(self) -> str:
-        return running_text(self.words)
+    # The methods import the writers when called, so that `import asrstar` stays quick.
 
     @cached_property
     def segments(self) -> tuple[Segment, ...]:
+        """The words as sentences with times."""
         from asrstar.output.segments import segments_of
 
         return tuple(segments_of(self.words))

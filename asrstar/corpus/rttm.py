@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from asrstar.errors import bad_file, excerpt
-from asrstar.results import Word
 from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_lines
+from asrstar.transcript import Word
 
 _LONGEST_PAUSE = 1.5  # seconds, inside one turn
 _LATEST = 1e9  # seconds

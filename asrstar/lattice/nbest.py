@@ -7,7 +7,7 @@ from typing import Any
 
 from asrstar.kernels.types import POSSIBLE, Records
 from asrstar.lattice.graph import NULL, WordGraph
-from asrstar.results import Hypothesis
+from asrstar.transcript import Hypothesis
 
 
 def best_paths(graph: WordGraph) -> Iterator[tuple[float, Records]]:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from asrstar.results import Word
+from asrstar.transcript import Word
 
 # Besides the Latin ones: Chinese and Japanese, Arabic, Urdu, Indic, Armenian, Ethiopic, Burmese,
 # Khmer and Tibetan marks, and Greek's question mark.

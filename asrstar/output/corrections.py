@@ -16,9 +16,9 @@ from asrstar.errors import excerpt, log
 from asrstar.output.breaks import written
 from asrstar.output.json_writer import Digests
 from asrstar.output.segments import segments_of
-from asrstar.results import Word, running_text
 from asrstar.storage.paths import PathLike
 from asrstar.text.scripts import UNSPACED, has_no_spaces
+from asrstar.transcript import Word, running_text
 
 _WORD_SECONDS, _SHORTEST_WORD = 0.4, 0.1  # that a word which was added takes of a pause
 _LONGEST_UNSPACED = 12  # signs of one word

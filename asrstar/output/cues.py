@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from asrstar.output.breaks import break_quality, columns, ends_sentence, written
 from asrstar.output.layout import Layout, speaker_label
-from asrstar.results import Segment, Word
+from asrstar.transcript import Segment, Word
 
 CUE_SECONDS = 7.0
 _LONGEST = CUE_SECONDS - 0.01  # still under it once both times are rounded

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from asrstar.output.layout import Layout
-from asrstar.results import Result, Word
+from asrstar.transcript import Transcript, Word
 
 if TYPE_CHECKING:
     from asrstar.lattice.spool import GraphSpool
@@ -18,7 +18,7 @@ class Document:
 
     id: str
     words: Iterable[Word]
-    finish: Callable[[tuple[Word, ...]], Result]
+    finish: Callable[[tuple[Word, ...]], Transcript]
     lists_alternatives: bool = False
     graphs: "GraphSpool | None" = None  # whole once the words have been read
     sound: "PageSound | None" = None  # the same
@@ -29,10 +29,10 @@ class Document:
     layout: Layout = field(default_factory=Layout)
 
     @classmethod
-    def of(cls, result: Result) -> "Document":
+    def of(cls, result: Transcript) -> "Document":
         return cls("", result.words, lambda _: result)
 
-    def result(self) -> Result:
+    def result(self) -> Transcript:
         return self.finish(tuple(self.words))
 
     def timed_words(self) -> Iterator[tuple[float, float, Word]]:

@@ -13,9 +13,9 @@ from asrstar.errors import WarningRecord, bad_file, excerpt
 from asrstar.output.corrections import Copies, Sentence, corrected
 from asrstar.output.document import Document
 from asrstar.output.json_writer import VERSION, Digests
-from asrstar.results import Gap, Hypothesis, Phone, Result, Word
 from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_verbatim
+from asrstar.transcript import Gap, Hypothesis, Phone, Transcript, Word
 
 _LONGEST_FILE = 500_000_000  # characters; a hundred hours with their phones
 _LATEST = 1e8  # seconds
@@ -98,7 +98,7 @@ def _document(value: dict[str, Any], path: PathLike) -> Document:
     )
     words = corrected(copies, path)
     ends = [word.end or 0 for word in words]
-    result = Result(
+    result = Transcript(
         words,
         _time(value, "duration") or max(ends, default=0.0),
         _optional(value, "score", float) or 0.0,

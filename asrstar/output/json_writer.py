@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 from asrstar.errors import record_fields
 from asrstar.output.document import Document
-from asrstar.results import Segment, Word
+from asrstar.output.segments import segments_of
+from asrstar.transcript import Segment, Word
 
 # Version 1 had no "version" and no segments. A new key that a reader may skip does not raise it,
 # since readers refuse any later version.
@@ -47,7 +48,8 @@ def write_json(document: Document) -> Iterator[str]:
     yield dumped(_known(head))[:-1] + ', "words": ['
     for at, word in enumerate(result.words):  # one at a time: a book has many phones
         yield ", " * bool(at) + dumped(word_fields(word, result.language))
-    yield f'], "segments": {dumped(list(map(_segment_fields, result.segments)))}'
+    segments = list(segments_of(result.words))
+    yield f'], "segments": {dumped(list(map(_segment_fields, segments)))}'
     if result.nbest is not None:
         listed = [{"text": entry.text, "score": round(entry.score, 3)} for entry in result.nbest]
         yield f', "nbest": {dumped(listed)}'
@@ -55,7 +57,7 @@ def write_json(document: Document) -> Iterator[str]:
         yield f', "gaps": {dumped([asdict(gap) for gap in result.gaps])}'
     if result.warnings:
         yield f', "warnings": {dumped(record_fields(result.warnings))}'
-    digests = Digests.of(result.text, (one.text for one in result.segments), result.words)
+    digests = Digests.of(result.text, (one.text for one in segments), result.words)
     yield f', "version": {VERSION}, "digests": "{" ".join(digests)}"}}\n'
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from asrstar.errors import record_fields
 from asrstar.output.json_writer import word_fields
 from asrstar.output.paragraphs import paragraphs_of
-from asrstar.results import Gap, Result, Word
+from asrstar.transcript import Gap, Transcript, Word
 
 Item = dict[str, Any]  # a word's fields in our JSON, perhaps with "opens"; or {"gap": {...}}
 
@@ -46,7 +46,7 @@ def item_of(word: Word) -> Item:
     return word_fields(word, main_language=None)
 
 
-def totals_of(result: Result) -> dict[str, Any]:
+def totals_of(result: Transcript) -> dict[str, Any]:
     """What is known only at the end."""
     return {
         "duration": round(result.duration, 3),

@@ -11,7 +11,7 @@ from string import Template
 from asrstar.output.document import Document
 from asrstar.output.outline import Outline, totals_of
 from asrstar.output.paragraphs import write_paragraphs
-from asrstar.results import Result
+from asrstar.transcript import Transcript
 
 VIEW = Path(__file__).with_name("view")
 _SOUND = "\0"  # no escaped text has it, so it can mark the place of the sound
@@ -51,7 +51,7 @@ def write_page(document: Document) -> Iterator[str]:
     yield closing
 
 
-def _content(document: Document, result: Result) -> str:
+def _content(document: Document, result: Transcript) -> str:
     outline = Outline()
     items = [item for word in result.words for item in outline.feed(word, result.gaps)]
     items += outline.finish(result.gaps)

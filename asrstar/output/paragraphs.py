@@ -8,8 +8,8 @@ from asrstar.output.breaks import columns, ends_sentence, written
 from asrstar.output.clock import short_clock
 from asrstar.output.document import Document
 from asrstar.output.layout import speaker_label
-from asrstar.results import Gap, Word, running_text
 from asrstar.text.scripts import is_right_to_left, right_to_left_mark
+from asrstar.transcript import Gap, Word, running_text
 
 # A paragraph of so many columns ends at a pause of so many seconds.
 _AFTER_A_SENTENCE = ((0, 2.0), (300, 1.0), (500, 0.6), (800, 0.0))

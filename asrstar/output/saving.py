@@ -8,11 +8,11 @@ from asrstar.errors import AsrstarError, bad_file, excerpt
 from asrstar.output.document import Document
 from asrstar.output.formats import FORMATS, WORDS_ALONE, format_of
 from asrstar.output.layout import Layout
-from asrstar.results import Result
 from asrstar.storage.atomic import replacing
+from asrstar.transcript import Transcript
 
 
-def save(result: Result, path: Any, name: Any, layout: Layout) -> None:
+def save(result: Transcript, path: Any, name: Any, layout: Layout) -> None:
     if not isinstance(path, str | os.PathLike) or not isinstance(name, str | None):
         raise AsrstarError('Give a path and perhaps a format, as in write("talk.srt").')
     ending = Path(path).suffix

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from asrstar.output.breaks import break_quality, ends_sentence
-from asrstar.results import Segment, Word, running_text
+from asrstar.transcript import Segment, Word, running_text
 
 _PAUSE = 0.7  # seconds that end a segment of text without punctuation
 _PAUSE_IN_A_SENTENCE = 2.0  # and of text with it, which says itself where its sentences end

@@ -12,9 +12,9 @@ import numpy as np
 
 from asrstar.kernels.jit import kernel
 from asrstar.kernels.types import Floats, Ints, Records
-from asrstar.results import Word
 from asrstar.search.spotting.chains import START, PhraseGraph
 from asrstar.settings.classes import SpottingSettings
+from asrstar.transcript import Word
 
 LOSS_STEP = 0.125  # nats, for each step of a byte
 _TOKEN = np.dtype([("loss", np.float32), ("start", np.int32), ("end", np.int32)])

@@ -1,0 +1,95 @@
+"""Words and transcripts as plain data. Times are seconds; scores are natural logarithms."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from asrstar.errors import WarningRecord
+
+
+@dataclass(frozen=True, slots=True)
+class Phone:
+    """A phone of an aligned word, and when it was said."""
+
+    phone: str
+    start: float
+    end: float
+
+
+@dataclass(frozen=True, slots=True)
+class Word:
+    """A word and when it was said. An aligned word that was not spoken has no times."""
+
+    word: str
+    start: float | None
+    end: float | None
+    confidence: float | None = None
+    phones: tuple[Phone, ...] | None = None  # alignment only
+    speaker: str | None = None  # a number or a name, where voices or channels are told apart
+    # What stands around it in running text: the space before it, if any, and lone marks.
+    before: str = field(default=" ", repr=False, compare=False)
+    after: str = field(default="", repr=False, compare=False)
+    channel: int | None = None  # from 1, where each channel is heard by itself
+    language: str | None = None  # its code, such as "de", if the model tells it
+
+
+def running_text(words: Iterable[Word]) -> str:
+    """The words as one text, with the spaces and marks between them."""
+    return "".join(word.before + word.word + word.after for word in words).strip()
+
+
+def main_language(words: Iterable[Word]) -> str | None:
+    """The code of the language that these words are in for the longest time, if they have any."""
+    seconds: dict[str, float] = defaultdict(float)
+    for word in words:
+        if word.language:
+            seconds[word.language] += (word.end or 0) - (word.start or 0)
+    return max(seconds, key=seconds.__getitem__, default=None)
+
+
+@dataclass(frozen=True, slots=True)
+class Segment:
+    """A sentence, or a part of a long one, of one speaker in one language."""
+
+    start: float
+    end: float
+    text: str
+    words: tuple[Word, ...] = field(repr=False)
+    language: str | None = None
+    speaker: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Gap:
+    """Speech that the words lack."""
+
+    start: float
+    end: float
+
+
+@dataclass(frozen=True, slots=True)
+class Hypothesis:
+    """One entry of an n-best list."""
+
+    text: str
+    score: float
+
+
+@dataclass(frozen=True)
+class Transcript:
+    """All that is known of one recording's words. The writers take it, and `Result` extends it."""
+
+    words: tuple[Word, ...]
+    duration: float
+    score: float
+    nbest: tuple[Hypothesis, ...] | None = None
+    gaps: tuple[Gap, ...] | None = None  # None if nothing looked for any
+    language: str | None = None  # the code of the language that is spoken longest
+    audio: str | None = field(default=None, repr=False, compare=False)  # the recording's path
+    channel: int | None = field(default=None, repr=False, compare=False)  # if not the mix
+    warnings: tuple[WarningRecord, ...] = field(default=(), repr=False, compare=False)
+
+    @property
+    def text(self) -> str:
+        """The words as one text."""
+        return running_text(self.words)
