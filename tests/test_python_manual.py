@@ -1,4 +1,4 @@
-"""The examples of docs/python.md run, and pass mypy as a user's script would."""
+"""The examples of docs/reference/python.md run, and pass mypy as a user's script would."""
 
 import re
 import shutil
@@ -7,7 +7,7 @@ import pytest
 from helpers import ROOT, written
 
 EXAMPLES = re.findall(
-    r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text("utf-8"), re.S
+    r"```python\n(.*?)```", (ROOT / "docs/reference/python.md").read_text("utf-8"), re.S
 )
 
 
