@@ -1,4 +1,4 @@
-"""The English that our heads are trained on. docs/en-neural.md credits its parts.
+"""The English that our heads are trained on. docs/internals/weights.md credits its parts.
 
 python benchmarks/head_corpus.py TRAIN_CLEAN_5 COMMON_VOICE_TABLE... SPEECHOCEAN OUT
 """

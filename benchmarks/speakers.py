@@ -1,4 +1,4 @@
-"""Who spoke when: the figures of docs/speakers.md.
+"""Who spoke when: the figures of docs/results/accuracy.md.
 
 python benchmarks/speakers.py DEV_CLEAN FOLDER [PART...]
 

@@ -1,4 +1,4 @@
-"""Trains the head that guides `transcribe`. docs/search.md credits its speech and music.
+"""Trains the head that guides `transcribe`. docs/internals/weights.md credits its speech and music.
 
     python benchmarks/train_scout.py ENGLISH.tsv MUSIC_FOLDER WORK_FOLDER [EPOCHS]
 

@@ -1,4 +1,4 @@
-"""The Kaldi folder that the voice model is trained on. docs/speakers.md credits its parts.
+"""The voice model's corpus, as a Kaldi folder. docs/internals/speakers.md credits its parts.
 
 python benchmarks/voice_corpus.py TRAIN_CLEAN_5 TRAIN_CLEAN_100 CV_VALID_DEV CV_13 SPEECHOCEAN OUT
 """

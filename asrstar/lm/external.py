@@ -1,4 +1,4 @@
-"""A language model in another program. docs/language-models.md gives the protocol."""
+"""A language model in another program. docs/guides/language-models.md gives the protocol."""
 
 import numpy as np
 

@@ -96,7 +96,7 @@ class Program:
 
     def nonsense(self, fields: list[str], request: str) -> ProgramError:
         problem = f"answered {excerpt(' '.join(fields[:20]))} to {excerpt(request)}"
-        return self.failure(problem, "See the protocol in docs/language-models.md.")
+        return self.failure(problem, "See the protocol in docs/guides/language-models.md.")
 
     def failure(self, problem: str, cure: str) -> ProgramError:
         if self._child is not None:

@@ -20,7 +20,7 @@ from asrstar.errors import AsrstarError, capture_warnings
 pytestmark = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="FFmpeg is not installed")
 SECONDS = 4 * 4.146
 
-# The harms that each shows, as docs/formats.md lists them; and those after which its clock holds.
+# The harms that each shows (see docs/reference/inputs.md), and those after which its clock holds.
 ALL, LENGTH, NONE = {"cut", "zero", "drop"}, {"cut", "drop"}, set()
 BOTH = {"zero", "drop"}
 KINDS = {
