@@ -8,7 +8,7 @@ import numpy as np
 from asrstar.alignment.anchors import longest_rising
 from asrstar.alignment.differences import unrelated
 from asrstar.alignment.script import Script
-from asrstar.errors import bad_file, log
+from asrstar.errors import bad_file, warn
 from asrstar.kernels.types import Bools, Floats, Ints, Records
 from asrstar.lm.transcript import FREE, ON_A_DETOUR
 from asrstar.pronounce.speller import DELIMITER
@@ -73,7 +73,8 @@ def with_second_try(
     speech = np.diff(np.append(0, first.marks["frame"])[first.first_mark])[first.place != _PAUSE]
     if first.marks["acoustic"][-1] - second.marks["acoustic"][-1] > _LOOSEST * speech.sum():
         return pieces
-    log.warning("%s: the words fit the sound only loosely. Check the pairing and the times.", name)
+    message = f"{name}: the words fit the sound only loosely."
+    warn("loose_fit", message, cure="Check the pairing and the times.")
     return again
 
 

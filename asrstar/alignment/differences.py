@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from asrstar.errors import AsrstarError, bad_file, excerpt, log
+from asrstar.errors import AsrstarError, bad_file, excerpt, warn
 from asrstar.lexicon.transcript import Written
 from asrstar.results import Result
 
@@ -32,11 +32,11 @@ def report_differences(
 
     if len(runs) + len(gaps) <= _MOST_LISTED:
         for run in runs:
-            message = "%s: words %d to %d were not spoken: %s"
-            log.warning(message, name, run[0] + 1, run[-1] + 1, quoted(run))
+            message = f"{name}: words {run[0] + 1} to {run[-1] + 1} were not spoken: {quoted(run)}"
+            warn("mismatch", message)
         for gap in gaps:
-            message = "%s: the speech from %.2f to %.2f s is not in the text"
-            log.warning(message, name, gap.start, gap.end)
+            message = f"the speech from {gap.start:.2f} to {gap.end:.2f} s is not in the text"
+            warn("mismatch", f"{name}: {message}", gap.start, gap.end)
         return
     parts = []
     if runs:
@@ -49,4 +49,5 @@ def report_differences(
         longest = f"the longest from {gap.start:.2f} to {gap.end:.2f} s"
         parts.append(f"{seconds:.1f} s of speech is not in the text ({longest})")
     cure = f" If the text is right, --model {better_model} will do better." * bool(better_model)
-    log.warning("%s: %s. --format json has each place.%s", name, ", and ".join(parts), cure)
+    message = f"{name}: {', and '.join(parts)}."
+    warn("mismatch", message, cure=f"--format json has each place.{cure}")

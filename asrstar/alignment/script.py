@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asrstar.acoustic.model import Phones
-from asrstar.errors import bad_file, log
+from asrstar.errors import bad_file, warn
 from asrstar.graphs.graph import build_graph
 from asrstar.graphs.network import Network, bind
 from asrstar.kernels.types import Bools, Ints
@@ -73,7 +73,7 @@ def _check_is_english(text: str, written: list[Written], known: Pronouncer, name
         problem = "its text is not English, which is the only language that this model knows."
         raise bad_file(name, f"{problem} {cure}; a translation cannot be aligned.")
     if unknown >= _DOUBTFUL and language_of(text) is None and len(words) >= _FEWEST_TO_DOUBT:
-        log.warning("%s: its text may not be English, as this model is. %s.", name, cure)
+        warn("language", f"{name}: its text may not be English, as this model is.", cure=f"{cure}.")
 
 
 def _detours(written: list[Written], owner: Ints, number: dict[str, int]) -> list[Detour]:

@@ -7,6 +7,7 @@ import json
 from collections.abc import Iterator
 from pathlib import Path
 from string import Template
+from typing import Any
 
 from asrstar.output.document import Document
 from asrstar.output.outline import Outline, totals_of
@@ -55,7 +56,7 @@ def _content(document: Document, result: Transcript) -> str:
     outline = Outline()
     items = [item for word in result.words for item in outline.feed(word, result.gaps)]
     items += outline.finish(result.gaps)
-    about = totals_of(result) | {
+    about: dict[str, Any] = totals_of(result) | {
         "name": document.id,
         # A page is sent on to others, so it does not name the folder.
         "audio": document.audio and Path(document.audio).name,
@@ -63,12 +64,13 @@ def _content(document: Document, result: Transcript) -> str:
         "soundStart": document.start,
         "cause": document.failure(),
     }
-    warnings = about.pop("warnings")
-    for record in warnings if document.audio else ():
-        record["message"] = record["message"].replace(document.audio, about["audio"])
+    warnings, path = about.pop("warnings"), document.audio or ""
     # The browser holds corrections under this key, so they never meet another text.
     about["key"] = hashlib.sha256(json.dumps([about, items]).encode()).hexdigest()
-    about["warnings"] = warnings
+    about["warnings"] = [
+        record | {"message": record["message"].replace(path, Path(path).name)}
+        for record in warnings
+    ]
     content = json.dumps({"about": about, "items": items}, separators=(",", ":"))
     return content.replace("<", "\\u003c")
 

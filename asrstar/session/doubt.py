@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from asrstar.errors import warn
 from asrstar.output.report import Summary
-from asrstar.results import Result, Word
+from asrstar.transcript import Transcript, Word
 
 _WORDS_A_SECOND = 2.5  # that a gap is taken to have held
 _VERY_DOUBTFUL = 0.25  # the share of expected errors from which a recording is warned of
@@ -33,7 +33,7 @@ class Tally:
         if word.language:
             self._milliseconds[word.language] += round(1000 * ((word.end or 0) - (word.start or 0)))
 
-    def summary(self, result: Result, start: float) -> Summary:
+    def summary(self, result: Transcript, start: float) -> Summary:
         """The report's row, once all words are counted. `result` need not hold the words."""
         gap_seconds = sum(gap.end - gap.start for gap in result.gaps or ())
         lost = gap_seconds * _WORDS_A_SECOND
@@ -46,7 +46,7 @@ class Tally:
             round(gap_seconds, 3),
         )
 
-    def warn_if_doubtful(self, name: str, result: Result, is_rechecked: bool) -> None:
+    def warn_if_doubtful(self, name: str, result: Transcript, is_rechecked: bool) -> None:
         """Warn if many words are likely to be wrong. Call it only if the engine can recheck."""
         share = self.summary(result, 0).expected_errors or 0
         if result.gaps is not None and share >= _VERY_DOUBTFUL and self._wrong >= _LEAST_WRONG:

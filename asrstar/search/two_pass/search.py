@@ -102,8 +102,8 @@ class TwoPassSearch(Search):
                 room *= 4
             elif beam:
                 beam = beam / 4 if beam > 1 else 0.0
-                message = "The word graph is too large, so graph_beam is narrowed to %.3g for it."
-                errors.log.warning(message, beam)
+                message = f"so graph_beam is narrowed to {beam:.3g} for it"
+                errors.warn("word_graph", f"The word graph is too large, {message}.")
             else:
                 raise TooLongError
         return found
