@@ -11,7 +11,7 @@ from asrstar.audio.stream import Form
 from asrstar.kernels.types import Floats, Ints, Records
 
 MODEL_FILE = "model.asrstar"  # in the folder of a trained mixture model
-STATES = 3  # of a phone's HMM; a shorter one leaves the rest unreachable
+STATES = 3  # in a phone's HMM; a shorter HMM leaves the rest unreachable
 EXIT = STATES  # the column of a transition matrix that leaves the phone
 SCORE_TILE = 32  # frames scored at once; a score matrix has this many spare columns
 
@@ -19,13 +19,15 @@ SCORE_TILE = 32  # frames scored at once; a score matrix has this many spare col
 FIRST, LAST = 1, 2
 POSITIONS = 4
 
-MOST_PHONES = 128  # that G* tells apart
-_CLASSES_OF_MANY = 47
+MOST_PHONES = 128  # the most that G* tells apart
+_CLASSES_OF_MANY = 47  # G* groups more phones than that into so many classes
 _LONGEST_DURATION = 60  # frames
 
 
 @dataclass(frozen=True)
 class Phones:
+    """A model's phone set. `silence` and `noises` are indexes into `names`."""
+
     names: tuple[str, ...]
     silence: int
     noises: tuple[int, ...] = ()
@@ -37,6 +39,7 @@ class Phones:
 
     @property
     def class_count(self) -> int:
+        """How many classes of phones G* has."""
         return len(self.names) if len(self.names) <= MOST_PHONES else _CLASSES_OF_MANY
 
     def classes(self) -> Ints:
@@ -62,27 +65,33 @@ class Hmms(NamedTuple):
 
 
 class FrameScorer(Protocol):
+    """Whatever can score observations against every tied state."""
+
     def score(self, observations: Floats, scores: Floats, column: int) -> None:
         """Write log-likelihoods to the [tied state, frame] matrix `scores`, from `column` on."""
 
 
 class Listener(Stage):
-    """A model at work on one recording. It is fed samples, and gives blocks of observations with
-    one row a frame, in whatever form its `score` takes. By itself, those are the scores.
+    """A model's state for one recording, which gives a search its frame scores, as in Kaldi.
+
+    It is fed samples, and gives blocks of observations with one row a frame, in whatever form its
+    `score` takes. In this base class, the observations are the scores.
     """
 
     def score(self, observations: Floats, scores: Floats, column: int) -> None:
         scores[:, column : column + len(observations)] = observations.T
 
-    def learn(self, marks: Records) -> None:
-        """It is told each piece of the best path as that settles, and may adapt to it."""
+    def adapt(self, marks: Records) -> None:
+        """Take the next finalised piece of the best path, to which a model may adapt."""
 
     def spelling(self, first: int, stop: int) -> str:
-        """What these frames spell, if the model can tell."""
+        """What the frames from `first` to `stop` spell, or "" if the model cannot tell."""
         return ""
 
 
 class AcousticModel(Protocol):
+    """Phone HMMs over `state_count` tied states, and a way to score those states in each frame."""
+
     phones: Phones
     hmms: Hmms
     state_count: int
@@ -91,7 +100,7 @@ class AcousticModel(Protocol):
 
     @property
     def dictionary(self) -> Path | None:
-        """Gives words in its phones. Without one, words are spelled."""
+        """The file that gives words in its phones. Without one, words are spelled."""
 
     @property
     def own_vocabulary(self) -> bool:
@@ -102,12 +111,14 @@ class AcousticModel(Protocol):
 
     @property
     def sample_rate(self) -> int:
-        """Of the samples that its listeners are fed."""
+        """The rate in Hz of the samples that its decodables are fed."""
 
-    def listen(self, form: Form) -> Listener: ...
+    def listen(self, form: Form) -> Listener:
+        """A new decodable for one recording of this form."""
 
 
 def no_durations(phone_count: int) -> Floats:
+    """`Hmms.durations` for a model that prefers no length of a phone to another."""
     return np.zeros((phone_count, 1), np.float32)
 
 

@@ -12,7 +12,7 @@ from asrstar.features.noise import TRACKS, suppress_noise
 from asrstar.kernels.types import Floats
 
 _LOWEST_LEVEL = -100.0  # dB; that of a frame of zeros
-SILENT_LEVEL = -50.0  # far below one step of 16 bits, and above what a resampler makes of zeros
+SILENT_LEVEL = -50.0  # dB: far below one step of 16 bits, and above a resampler's zeros
 
 
 class Cepstra(Stage):
@@ -39,9 +39,8 @@ class Cepstra(Stage):
 
     def finish(self) -> Iterator[Floats]:
         if len(self._held):
-            yield self._cepstra(
-                np.pad(self._held, (0, self._config.window - len(self._held)))[None]
-            )
+            frame = np.pad(self._held, (0, self._config.window - len(self._held)))
+            yield self._cepstra(frame[None])
 
     def _cepstra(self, frames: Floats) -> Floats:
         config = self._config

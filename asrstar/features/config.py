@@ -7,7 +7,10 @@ LOG_MEL, _LOG_MEL_FILTERS = "log-mel", 40
 
 @dataclass(frozen=True)
 class FrontEnd:
-    """The defaults give python_speech_features' MFCCs with a Hamming window."""
+    """A front end's settings.
+
+    The defaults give python_speech_features' MFCCs with a Hamming window.
+    """
 
     sample_rate: int = 16_000
     window: int = 400  # samples
@@ -26,7 +29,7 @@ class FrontEnd:
     remove_noise: bool = False
     subtract_mean: bool = True
     mean_prior: tuple[float, ...] = ()  # the usual cepstral mean, if known
-    # How many filters, from the lowest, are heard. None: those below a recording's own limit.
+    # How many filters, from the lowest, are used. None: those below a recording's own limit.
     heard_filters: int | None = None
 
     def __post_init__(self) -> None:
@@ -48,13 +51,12 @@ class FrontEnd:
 
     @classmethod
     def at_rate(cls, rate: int) -> "FrontEnd":
-        window = round(0.025 * rate)
-        return cls(
-            rate, window, round(0.01 * rate), 1 << (window - 1).bit_length(), high_hz=rate / 2
-        )
+        """The default front end for this sample rate: windows of 25 ms, every 10 ms."""
+        window, step = round(0.025 * rate), round(0.01 * rate)
+        return cls(rate, window, step, 1 << (window - 1).bit_length(), high_hz=rate / 2)
 
     def as_log_mel(self) -> "FrontEnd":
-        """The same frames, for a network."""
+        """The front end that gives a network log-mel energies of the same frames."""
         return replace(
             self,
             style=LOG_MEL,
@@ -68,8 +70,10 @@ class FrontEnd:
 
     @property
     def frame_seconds(self) -> float:
+        """The time from one frame to the next."""
         return self.step / self.sample_rate
 
     @property
     def dimensions(self) -> int:
+        """The length of a feature vector, with its deltas if it has any."""
         return self.cepstrum_count * (1 if self.style == LOG_MEL else 3)

@@ -12,7 +12,7 @@ from asrstar.storage.arrays import Bundle
 
 @functools.cache
 def matrices(config: FrontEnd) -> tuple[Floats, Floats]:
-    """([FFT bin, filter], [filter, cepstrum]).
+    """The [FFT bin, filter] mel filters and the [filter, cepstrum] cosine transform.
 
     They are stored, because python_speech_features takes longer to import than a sentence takes
     to recognise.
@@ -30,19 +30,17 @@ def filters_below(config: FrontEnd, rate: float) -> int:
     return max(int(np.sum(passed.sum(axis=0) > filters.sum(axis=0) / 2)), 1)
 
 
-def narrowing(config: FrontEnd, heard: int) -> Floats:
+def narrowing(config: FrontEnd, filters: int) -> Floats:
     """The matrix that takes cepstra to what they would be with only so many filters."""
     cosines = matrices(config)[1]
-    return np.linalg.pinv(cosines)[:, :heard] @ cosines[:heard]
+    return np.linalg.pinv(cosines)[:, :filters] @ cosines[:filters]
 
 
 def loudness_direction(config: FrontEnd) -> Floats:
     """The unit vector along which cepstra move when a recording is made louder."""
-    direction = (
-        np.eye(config.cepstrum_count)[0]
-        if config.style == "mfcc"
-        else matrices(config)[1].sum(axis=0)
-    )
+    if config.style == "mfcc":
+        return np.eye(1, config.cepstrum_count).ravel()
+    direction = matrices(config)[1].sum(axis=0)
     return direction / np.linalg.norm(direction)
 
 

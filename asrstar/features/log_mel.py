@@ -10,9 +10,9 @@ from asrstar.kernels.lanes import aligned, maximum, padded, store
 from asrstar.kernels.types import Floats, Ints
 from asrstar.kernels.vectors import LANES, fma, load, log2, splat, turn
 
-RATE = 16_000
+RATE = 16_000  # Hz
 STEP = 160  # samples
-_WINDOW = 400
+_WINDOW = 400  # samples
 _SIDE = 20  # a transform of _WINDOW points is two rounds of transforms of so many
 _FOLDED = _SIDE // 2 + 1  # outputs of the first round, whose others mirror these
 _LEAST_ENERGY = 1e-10
@@ -31,8 +31,8 @@ class _Tables(NamedTuple):
     spans: Ints  # [filter, first bin or stop]
 
 
-class _Room(NamedTuple):
-    """For LANES frames, which lie along the last axis."""
+class _Workspace(NamedTuple):
+    """Scratch arrays for LANES frames, which lie along the last axis."""
 
     samples: Floats
     phases: Floats  # [output of the first round, phase, real or imaginary]
@@ -40,36 +40,39 @@ class _Room(NamedTuple):
 
 
 def log_mel(samples: Floats, bins: int) -> Floats:
-    """[frame, bin], a frame for each whole STEP. There must be more than 200 samples."""
+    """Whisper's scaled [frame, bin] log-mel energies, with a frame for each whole STEP.
+
+    There must be more than 200 samples.
+    """
     frames, edge = len(samples) // STEP, _WINDOW // 2
     steps = np.zeros((padded(frames, LANES) + 3, STEP), np.float32)
     edged = steps.reshape(-1)
     edged[:edge], edged[edge : edge + len(samples)] = samples[edge:0:-1], samples
     after = edged[edge + len(samples) :][:edge]
     after[:] = samples[-2 : -2 - edge : -1][: len(after)]
-    room = _Room(
+    work = _Workspace(
         aligned((3 * STEP, LANES), None),
         aligned((_FOLDED, _SIDE, 2, LANES), None),
         aligned((edge + 1, LANES), None),
     )
     whole = aligned((bins, len(steps) - 3), None)
-    _log_energies(steps, _tables(bins), room, whole)
+    _log_energies(steps, _tables(bins), work, whole)
     energies = whole[:, :frames]
     return ((np.maximum(energies, energies.max() - _RANGE) + 4) / 4).T
 
 
 @strict_kernel
-def _log_energies(steps: Floats, tables: _Tables, room: _Room, out: Floats) -> None:
+def _log_energies(steps: Floats, tables: _Tables, work: _Workspace, out: Floats) -> None:
     """From [step, sample] to [filter, frame] powers of ten. No library orders the sums."""
     for frame in range(0, out.shape[1], LANES):
         for sample in range(0, _WINDOW, LANES):
-            turn(steps, frame + sample // STEP, sample % STEP, room.samples, sample, 0)
-        _transform_phases(room.samples, tables.first_round, room.phases)
-        _join_phases(room.phases, tables.second_round, room.power)
+            turn(steps, frame + sample // STEP, sample % STEP, work.samples, sample, 0)
+        _transform_phases(work.samples, tables.first_round, work.phases)
+        _join_phases(work.phases, tables.second_round, work.power)
         for band in range(len(out)):
             energy = splat(0.0)
             for at in range(tables.spans[band, 0], tables.spans[band, 1]):
-                energy = fma(load(room.power, (at, 0)), tables.filters[band, at], energy)
+                energy = fma(load(work.power, (at, 0)), tables.filters[band, at], energy)
             store(out, (band, frame), log2(maximum(energy, _LEAST_ENERGY)) * _LOG10_2)
 
 
@@ -118,7 +121,7 @@ def _tables(bins: int) -> _Tables:
 
 @functools.cache
 def mel_filters(bins: int) -> Floats:
-    """[FFT bin, filter]: triangles of equal area."""
+    """The [FFT bin, filter] matrix of so many triangles of equal area."""
     mels = np.linspace(0, _LINEAR_MELS + np.log(RATE / 2 / _LINEAR_HZ) / _LOG_STEP, bins + 2)
     above = np.exp(_LOG_STEP * (mels - _LINEAR_MELS))
     edges = _LINEAR_HZ * np.where(mels < _LINEAR_MELS, mels / _LINEAR_MELS, above)

@@ -5,8 +5,8 @@ from asrstar.kernels.types import Floats
 
 TRACKS = 5  # rows of a tracker
 _POWER, _NOISE, _FLOOR, _PEAK, _GAIN = range(TRACKS)
-_MOST_GAIN = 20.0
-_NEIGHBOURS = 4
+_MOST_GAIN = 20.0  # a power ratio
+_NEIGHBOURS = 4  # bands to each side, over which a gain is smoothed
 
 
 @inline

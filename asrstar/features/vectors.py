@@ -18,13 +18,14 @@ _PRIOR_FRAMES = 30  # what the prior mean counts for: a single word's own mean i
 _STEADY_BEFORE, _STEADY_AFTER = 80, 20  # frames
 _STEADY_FRAMES = _STEADY_BEFORE + _STEADY_AFTER
 _STEADY_DECIBELS = 6.0  # a second of speech always varies by more
-_DELTA_REACH = 3
+_DELTA_REACH = 3  # frames to each side
 
 
 def feature_vectors(config: FrontEnd, live: bool = False, tally: Floats | None = None) -> Stage:
-    """From samples to [frame, dimensions + 1]. The last column is 1 where there can be no speech.
+    """The stage from samples to [frame, dimensions + 1] feature vectors.
 
-    The other frames' cepstra are summed into `tally`, with their number in its last place.
+    The last column is 1 where there can be no speech. The other frames' cepstra are summed into
+    `tally`, with their number in its last place.
     """
     return Chain(
         Cepstra(config),
@@ -59,7 +60,10 @@ def _tallied(tally: Floats, block: Floats) -> Floats:
 
 
 def without_mean(config: FrontEnd, live: bool) -> Stage:
-    """Removes the mean over speech frames: of a centred window, or for live input of the past."""
+    """The stage of cepstral mean normalisation.
+
+    The mean is over speech frames: those of a centred window, or for live input those of the past.
+    """
     before, after = (_MEAN_FRAMES, 0) if live else (_STEADY_MEAN_FRAMES, _STEADY_MEAN_FRAMES // 2)
     return InContext(functools.partial(_subtract_mean, config, live), before, after)
 

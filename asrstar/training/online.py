@@ -10,7 +10,7 @@ from asrstar.acoustic.model import Listener
 from asrstar.graphs.graph import Graph
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats, Ints, Records
-from asrstar.models.lexical.mixture.listener import MixtureListener
+from asrstar.models.lexical.mixture.decodable import MixtureListener
 from asrstar.models.lexical.mixture.model import MixtureModel
 from asrstar.pronounce.pronouncer import Pronouncer
 from asrstar.training import chain as chains

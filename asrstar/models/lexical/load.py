@@ -6,15 +6,8 @@ from typing import TYPE_CHECKING
 from asrstar.acoustic.model import MODEL_FILE, AcousticModel
 from asrstar.errors import bad_file
 from asrstar.models.lexical.neural.head import HEAD_FILE, SHIPPED, read_head
-from asrstar.models.registry import (
-    CTC,
-    CTC_NAMES,
-    DEFAULT_MODEL,
-    HEAD,
-    MIXTURE,
-    NEURAL_MODEL,
-    kind_of,
-)
+from asrstar.models import registry
+from asrstar.models.registry import DEFAULT_MODEL, NEURAL_MODEL, kind_of
 from asrstar.models.whisper.network.checkpoint import Checkpoint
 from asrstar.settings import defaults
 from asrstar.storage import cache, hub
@@ -33,29 +26,29 @@ def fetch_lexical_model(name: str) -> Path:
     """Download all that the model needs, and give its folder."""
     kind = kind_of(name)
     defaults.dictionary()  # the language model comes with it
-    if kind == MIXTURE:
+    if kind == registry.MIXTURE:
         load_mixture_model(name)
         return defaults.acoustic_model() if name == DEFAULT_MODEL else Path(name)
-    if kind == HEAD:
+    if kind == registry.HEAD:
         return Checkpoint(read_head(head_folder(name)).encoder).folder
     source = _ctc_source(name)
     return hub.fetch(source) if hub.is_hub_name(source) else Path(source)
 
 
 def _ctc_source(name: str) -> str:
-    return name if hub.is_model_folder(name) else CTC_NAMES.get(name, name)
+    return name if hub.is_model_folder(name) else registry.CTC_NAMES.get(name, name)
 
 
 def load_model(name: str | None = None, device: str = "cpu", threads: int = 1) -> AcousticModel:
     """Load a model that a lexicon can be searched with, by its name or its folder."""
     kind = kind_of(name)
-    if name is None or kind == MIXTURE:
+    if name is None or kind == registry.MIXTURE:
         return load_mixture_model(name)
-    if kind == HEAD:
+    if kind == registry.HEAD:
         from asrstar.models.lexical.neural.phone_model import PhoneModel
 
         return PhoneModel(head_folder(name), device)
-    if kind != CTC:
+    if kind != registry.CTC:
         raise bad_file(name, f"has no phones, and will not do here. Use {NEURAL_MODEL}.")
     from asrstar.models.lexical.ctc.checkpoint import CtcCheckpoint
     from asrstar.models.lexical.ctc.model import CtcModel
@@ -73,24 +66,20 @@ def load_mixture_model(name: str | None = None) -> "MixtureModel":
     folder = defaults.acoustic_model() if is_default else Path(str(name))
     if (folder / MODEL_FILE).exists():
         return own.read_model(folder)
-    if hub.is_hub_name(name or "") or kind_of(name) != MIXTURE:
-        raise bad_file(
-            folder,
-            f"is a neural model, which will not do here. Use {DEFAULT_MODEL} or a trained one.",
-        )
+    if hub.is_hub_name(name or "") or kind_of(name) != registry.MIXTURE:
+        cure = f"Use {DEFAULT_MODEL} or a trained one."
+        raise bad_file(folder, f"is a neural model, which will not do here. {cure}")
     if not (folder / "mdef").exists():
-        raise bad_file(
-            folder,
-            f"is not a model. Give a folder, {DEFAULT_MODEL}, {NEURAL_MODEL} or whisper-base.",
-        )
+        cure = f"Give a folder, {DEFAULT_MODEL}, {NEURAL_MODEL} or whisper-base."
+        raise bad_file(folder, f"is not a model. {cure}")
     files = [folder / name for name in sphinx.FILES if (folder / name).exists()]
     files += [defaults.measurements()] * is_default
 
     def read() -> Bundle:
         model = sphinx.read_sphinx_model(folder)
-        return (
-            own.with_measurements(model, defaults.measurements()) if is_default else model
-        ).to_bundle()
+        if is_default:
+            model = own.with_measurements(model, defaults.measurements())
+        return model.to_bundle()
 
     key = cache.content_key(*map(cache.file_key, files))
     model = MixtureModel.from_bundle(cache.cached("sphinx", key, read))

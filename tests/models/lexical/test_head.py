@@ -29,8 +29,8 @@ def trained(torch, tmp_path_factory):
 
 
 def test_a_trained_head_decodes_what_it_learned(trained):
-    heard = output("decode", EXAMPLE, "--model", trained[0] / "model")
-    assert count_errors([(SAID, heard)]).wer <= 0.2
+    outputs = output("decode", EXAMPLE, "--model", trained[0] / "model")
+    assert count_errors([(SAID, outputs)]).wer <= 0.2
 
 
 def test_training_that_was_stopped_resumes_to_the_same_head(trained, monkeypatch):
@@ -75,10 +75,10 @@ def test_the_shipped_head_is_small_and_runs_as_it_was_trained(torch):
     standard = np.random.default_rng(0).standard_normal((50, 1024), np.float32)
     tensors = {name: torch.tensor(values) for name, values in head.weights.items()}
     expected = outputs_of(tensors, torch.tensor(standard))[:, :79].log_softmax(1).numpy()
-    heard = head.hear(standard * head.weights["deviation"] + head.weights["mean"])
+    outputs = head.forward(standard * head.weights["deviation"] + head.weights["mean"])
     # Its products are in int8.
-    assert np.abs(heard.phones - expected).mean() < 0.15
-    assert np.exp(heard.phones) == pytest.approx(np.exp(expected), abs=0.06)
+    assert np.abs(outputs.phones - expected).mean() < 0.15
+    assert np.exp(outputs.phones) == pytest.approx(np.exp(expected), abs=0.06)
     assert (SHIPPED / HEAD_FILE).stat().st_size < 5e6
 
 

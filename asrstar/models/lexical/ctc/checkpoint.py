@@ -11,29 +11,29 @@ from asrstar.errors import AsrstarError, bad_file, excerpt
 from asrstar.kernels.types import Floats
 from asrstar.storage import hub
 
-_FILES, _LIVE = Windowing(18, 2, 2, 36), Windowing(1.6, 3, 0.6, 0)
+_FILES, _LIVE = Windowing(18, 2, 2, 36), Windowing(1.6, 3, 0.6, 0)  # seconds
 _SHORTEST_SECONDS = 0.1  # the convolutions need some samples to work on
 
 
 class CtcCheckpoint:
+    """An `Emitter` that runs the checkpoint `name`, a folder or a name on the hub."""
+
     def __init__(self, name: str, device: str, threads: int) -> None:
         try:
             import torch
             import transformers
         except ImportError:
-            raise bad_file(
-                name, "a neural model needs PyTorch. Run `pip install 'asrstar[neural]'`."
-            ) from None
+            cure = "Run `pip install 'asrstar[neural]'`."
+            raise bad_file(name, f"a neural model needs PyTorch. {cure}") from None
         transformers.logging.set_verbosity_error()
         transformers.logging.disable_progress_bar()
         torch.set_num_threads(threads)
         self.name, self._torch, self._device = name, torch, device
         try:
             torch.zeros(1).to(device).tolist()
-        except Exception:  # each back end has its own kind
-            raise AsrstarError(
-                f"PyTorch cannot use the device {excerpt(device)}. Leave out --device."
-            ) from None
+        except Exception:  # each back end raises its own kind of error
+            cause = f"PyTorch cannot use the device {excerpt(device)}."
+            raise AsrstarError(f"{cause} Leave out --device.") from None
         network, self._extractor, tokenizer = _load(transformers, name)
         self._dtype = torch.bfloat16 if device == "cpu" and has_bfloat16(torch) else torch.float32
         self._network = network.eval().to(device, self._dtype)
@@ -44,10 +44,8 @@ class CtcCheckpoint:
         self.tokens = [named.get(number, "<unused>") for number in range(network.config.vocab_size)]
         self._stride = getattr(network.config, "inputs_to_logits_ratio", 0)
         if self._stride < 2 or getattr(network.config, "add_adapter", False):
-            short, long = (
-                len(self._run(np.zeros(seconds * self.sample_rate, np.float32)))
-                for seconds in (1, 3)
-            )
+            silences = (np.zeros(seconds * self.sample_rate, np.float32) for seconds in (1, 3))
+            short, long = map(len, map(self._run, silences))
             self._stride = round(2 * self.sample_rate / (long - short))
         self.frame_seconds = self._stride / self.sample_rate
 
@@ -55,19 +53,17 @@ class CtcCheckpoint:
         return in_windows(self._run, _LIVE if live else _FILES, self.sample_rate, self._stride)
 
     def _run(self, samples: Floats) -> Floats:
-        samples = np.pad(
-            samples, (0, max(int(_SHORTEST_SECONDS * self.sample_rate) - len(samples), 0))
-        )
+        shortest = int(_SHORTEST_SECONDS * self.sample_rate)
+        samples = np.pad(samples, (0, max(shortest - len(samples), 0)))
         inputs = self._extractor(samples, sampling_rate=self.sample_rate, return_tensors="pt")
+        values = inputs[self._network.main_input_name].to(self._device, self._dtype)
         with self._torch.inference_mode():
-            logits = self._network(
-                inputs[self._network.main_input_name].to(self._device, self._dtype)
-            ).logits
+            logits = self._network(values).logits
         return np.asarray(logits[0].float().cpu())
 
 
 def has_bfloat16(torch: Any) -> bool:
-    """Where it is only emulated, it is slower than float32."""
+    """Whether the CPU has bfloat16 instructions. Emulated, it is slower than float32."""
     return bool(getattr(torch.cpu, "_is_avx512_bf16_supported", bool)())
 
 

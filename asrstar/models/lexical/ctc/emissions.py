@@ -19,7 +19,10 @@ _NAME = "the emissions"
 
 @dataclass(frozen=True)
 class GivenEmissions:
-    """Both a network and its inputs: a recording's samples are frames, with a channel a token."""
+    """An `Emitter` that passes emissions through, and the reader of its inputs.
+
+    Emissions travel as if they were audio: a frame is a sample, and a token is a channel.
+    """
 
     tokens: Sequence[str]
     frame_seconds: float
@@ -30,6 +33,7 @@ class GivenEmissions:
         return round(1 / self.frame_seconds)
 
     def open(self, path: FileLike, *_: int | None) -> Audio:
+        """Open a `.npy` file of [frame, token] emissions as a recording."""
         if not isinstance(path, str | os.PathLike):
             raise bad_file(_NAME, "are an open file. Pass its path, or numpy.load(file).")
         path = os.fspath(path)
@@ -38,21 +42,23 @@ class GivenEmissions:
         except OSError as error:
             raise unreadable(path, error) from None
         except Exception:  # NumPy parses the header as Python, which can raise anything
-            raise bad_file(
-                path, "is not a whole .npy file of numbers. Write it with numpy.save."
-            ) from None
+            cure = "Write it with numpy.save."
+            raise bad_file(path, f"is not a whole .npy file of numbers. {cure}") from None
         frames = _as_frames(array, path)
         starts = range(0, len(frames), _FRAMES_AT_ONCE)
         chunks = (np.array(frames[start : start + _FRAMES_AT_ONCE], np.float32) for start in starts)
         return Audio(path, Source(1 / self.frame_seconds, chunks))
 
     def form(self, rate: Any, live: bool) -> Form:
+        """The form of a stream of emissions, whose rate is always that of the frames."""
         return Form(_NAME, 1 / self.frame_seconds, live)
 
     def chunk(self, array: Any) -> Floats:
+        """A user's array as [frame, token] floats."""
         return np.array(_as_frames(as_array(array, _NAME), _NAME), np.float32)
 
     def intake(self, form: Form) -> Stage:
+        """The stage that cuts incoming frames into even blocks."""
         return Blocks(4 if form.live else _FRAMES_AT_ONCE)
 
     def emissions(self, live: bool) -> Stage:

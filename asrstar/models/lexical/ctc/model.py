@@ -11,16 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from asrstar.acoustic.model import (
-    EXIT,
-    LAST,
-    POSITIONS,
-    STATES,
-    Hmms,
-    Listener,
-    Phones,
-    no_durations,
-)
+from asrstar.acoustic.model import EXIT, LAST, POSITIONS, STATES, Hmms, Listener, Phones, no_durations
 from asrstar.audio.stages import Chain, Map, Stage
 from asrstar.audio.stream import Form
 from asrstar.errors import bad_file
@@ -29,9 +20,9 @@ from asrstar.models.lexical.ctc.tokens import BLANK, column_names, fewest_column
 from asrstar.pronounce.speller import DELIMITER, WILDCARD, WORD_START
 from asrstar.storage import cache
 
-_LEAST_SCORE = -100.0
-_A_SPELLED_FRAME = -0.02  # a long unknown word is a little less likely than a short one
-_PAUSE = 0
+_LEAST_SCORE = -100.0  # nats
+_SPELLED_FRAME_SCORE = -0.02  # nats: a long unknown word is a little less likely than a short one
+_PAUSE = 0  # the phone of the blank between words
 
 # The moves of each kind of HMM, as (from, to).
 _MAY_SKIP, _MUST_PASS, _ALONE, _DEAD_END, _CLOSING = range(5)
@@ -45,6 +36,8 @@ _MOVES = (
 
 
 class Emitter(Protocol):
+    """A source of CTC emissions: the `tokens` of its columns, and the length of its frames."""
+
     @property
     def tokens(self) -> Sequence[str]: ...
 
@@ -62,7 +55,10 @@ class Emitter(Protocol):
 
 
 class CtcModel:
-    """Tied state i is phone i's token. Then come the blank and the wildcard's two later states."""
+    """An `AcousticModel` over an emitter's tokens.
+
+    Tied state i is phone i's token. Then come the blank and the wildcard's two later states.
+    """
 
     dictionary = None
     own_vocabulary = False
@@ -94,23 +90,23 @@ class CtcModel:
 
     def listen(self, form: Form) -> Listener:
         scores = Map(lambda block: self._state_scores(self._log_probabilities(block, form.name)))
-        return _CtcListener(self, Chain(self._emitter.emissions(form.live), scores, name="network"))
+        return _CtcDecodable(self, Chain(self._emitter.emissions(form.live), scores, name="network"))
 
     def closing_frames(self) -> Floats:
-        """A network need not close the last word, so one more frame does."""
-        closing = np.full(
-            (int(self._delimiter != _PAUSE), self.state_count), IMPOSSIBLE, np.float32
-        )
+        """Scores of a last frame that holds the word delimiter, which a network may leave out."""
+        frames = int(self._delimiter != _PAUSE)
+        closing = np.full((frames, self.state_count), IMPOSSIBLE, np.float32)
         closing[:, [_PAUSE, self._delimiter]] = 0
         return closing
 
-    def likeliest_tokens(self, observations: Floats) -> Ints:
-        """[frame]: what the wildcard spells; 0 for the blank."""
+    def best_tokens(self, observations: Floats) -> Ints:
+        """Each frame's best token, which the wildcard spells. It is 0 for the blank."""
         letters = observations[:, self._letters]
         is_letter = letters.max(axis=1) > observations[:, _PAUSE]
         return (self._letters[letters.argmax(axis=1)] * is_letter).astype(np.int16)
 
     def spelling(self, tokens: Iterable[int]) -> str:
+        """The text of one token a frame, with blanks and repeats removed."""
         pieces, last = [], 0
         for token in tokens:
             pieces += [self.phones.names[token]] * (token not in (0, last))
@@ -122,9 +118,8 @@ class CtcModel:
         if lacking < 0 or block.shape[1] < self._fewest_columns:
             tokens = f"{self._listed} tokens with the blank"
             problem = f"has {block.shape[1]} columns, but there are {tokens}."
-            raise bad_file(
-                name, f"{problem} Give [frame, token] emissions and their own token list."
-            )
+            cure = "Give [frame, token] emissions and their own token list."
+            raise bad_file(name, f"{problem} {cure}")
         peak = block.max(axis=1, keepdims=True)
         if not np.isfinite(peak).all():
             raise bad_file(name, "has NaN or infinite emissions. Run the network again.")
@@ -140,28 +135,28 @@ class CtcModel:
         blank = tokens[:, _PAUSE].copy()
         tokens[:, _PAUSE] = np.maximum(blank, tokens[:, self._delimiter])
         opening, inner = (
-            tokens[:, kind].max(axis=1) + _A_SPELLED_FRAME for kind in (self._opening, self._inner)
+            tokens[:, kind].max(axis=1) + _SPELLED_FRAME_SCORE for kind in (self._opening, self._inner)
         )
         return np.column_stack([tokens, opening, blank, np.maximum(inner, blank), inner])
 
 
-class _CtcListener(Listener):
+class _CtcDecodable(Listener):
     def __init__(self, model: CtcModel, scores: Stage) -> None:
         self._model, self._scores = model, scores
         self._tokens = array("h")  # two bytes a frame
 
     def feed(self, block: Floats) -> Iterator[Floats]:
-        return map(self._noted, self._scores.feed(block))
+        return map(self._record_tokens, self._scores.feed(block))
 
     def finish(self) -> Iterator[Floats]:
-        yield from map(self._noted, self._scores.finish())
+        yield from map(self._record_tokens, self._scores.finish())
         yield self._model.closing_frames()
 
     def spelling(self, first: int, stop: int) -> str:
         return self._model.spelling(self._tokens[first:stop])
 
-    def _noted(self, scores: Floats) -> Floats:
-        self._tokens.frombytes(self._model.likeliest_tokens(scores).tobytes())
+    def _record_tokens(self, scores: Floats) -> Floats:
+        self._tokens.frombytes(self._model.best_tokens(scores).tobytes())
         return scores
 
 
@@ -183,12 +178,5 @@ def _hmms(count: int) -> Hmms:
     matrix = np.repeat(np.arange(len(_MOVES), dtype=np.int32), count)
     monophones = phones.copy()
     monophones[_PAUSE] += _ALONE * count
-    return Hmms(
-        kinds,
-        np.tile(states, (len(_MOVES), 1)),
-        np.tile(phones, len(_MOVES)),
-        matrix,
-        transitions,
-        monophones,
-        no_durations(count),
-    )
+    states, phones = np.tile(states, (len(_MOVES), 1)), np.tile(phones, len(_MOVES))
+    return Hmms(kinds, states, phones, matrix, transitions, monophones, no_durations(count))

@@ -16,14 +16,14 @@ from asrstar.text.folding import fold
 MOST_TOKENS = 4096
 BLANK = "<blank>"
 _SURE_BLANKS = ("<blank>", "<blk>", "<pad>", "[pad]", "<eps>", "<ctc_blank>")
-_BLANKS = (*_SURE_BLANKS, "", "_", "-", "ε")  # the others may be letters of the network's
-_FAIRSEQ_OPENING = (BLANK, "<pad>", "</s>", "<unk>")  # which its dictionaries leave out
+_BLANKS = (*_SURE_BLANKS, "", "_", "-", "ε")  # the added ones may also be letters
+_FAIRSEQ_OPENING = (BLANK, "<pad>", "</s>", "<unk>")  # fairseq's lists leave these out
 _NUMBERED = re.compile(r"(.*)[ \t](-?\d{1,12}(?:\.\d+(?:e-\d+)?)?)")
 _SPECIAL = re.compile(r"<.+>|\[.+\]|#\d+")
 
 
 def read_tokens(path: PathLike) -> list[str]:
-    """A token list of Hugging Face, k2, NeMo, ESPnet, SentencePiece or fairseq."""
+    """Read a token list of Hugging Face, k2, NeMo, ESPnet, SentencePiece or fairseq."""
     text = read_text(path, limit=20_000_000)
     try:
         listed = _from_json(json.loads(text), path)
@@ -79,7 +79,10 @@ def _count_from_zero(numbers: Collection[object]) -> bool:
 
 
 def fewest_columns(tokens: Sequence[str]) -> int:
-    """A list may end in symbols that its network has no column for, as k2's #0 and #1."""
+    """The fewest columns that emissions for these tokens may have.
+
+    A list may end in symbols that its network has no column for, as k2's #0 and #1.
+    """
     folded = [fold(token) for token in tokens]
     if not any(token in _BLANKS for token in folded):
         return len(tokens) + 1
@@ -93,10 +96,7 @@ def column_names(tokens: Sequence[str], source: PathLike) -> list[str]:
 
     Unless the list surely names its blank, there may be one more column after it that is.
     """
-    folded = [
-        fold(token).replace("ġ", WORD_START) if token[:1] == "Ġ" else fold(token)
-        for token in tokens
-    ]
+    folded = [fold(x).replace("ġ", WORD_START) if x[:1] == "Ġ" else fold(x) for x in tokens]
     continues = any(token.startswith("##") for token in folded)
     names = []
     for token in folded:
@@ -109,9 +109,8 @@ def column_names(tokens: Sequence[str], source: PathLike) -> list[str]:
         else:
             names.append(token)
     if len(names) > MOST_TOKENS or not set(names) - {BLANK, DELIMITER}:
-        raise bad_file(
-            source, f"must have 1 to {MOST_TOKENS:,} tokens that spell words. Use another model."
-        )
+        cause = f"must have 1 to {MOST_TOKENS:,} tokens that spell words."
+        raise bad_file(source, f"{cause} Use another model.")
     return names if any(token in _SURE_BLANKS for token in folded) else [*names, BLANK]
 
 

@@ -15,7 +15,7 @@ from asrstar.kernels.jit import inline, kernel
 from asrstar.kernels.lanes import WIDTH, Lanes, load, maximum, minimum, splat, store
 from asrstar.kernels.types import IMPOSSIBLE, Floats, Ints
 
-BEST = 4
+BEST = 4  # Gaussians of a codebook that enter a mixture
 MOST_GAUSSIANS = 1024
 _LEAST_WEIGHT = 1e-12  # three streams' product stays a normal float32
 
@@ -23,18 +23,20 @@ Best = tuple[Lanes, Lanes, Lanes, Lanes]
 
 
 class Codebooks(NamedTuple):
+    """A model's Gaussians and mixture weights, as the kernel reads them."""
+
     # log density = terms · (1, x, x²), as [codebook, stream, term, Gaussian]
     terms: Floats
     weights: Floats  # [stream, Gaussian, tied state], padded
     first_state: Ints  # [codebook + 1]; a codebook's tied states are consecutive
-    scale: float  # on every score
+    scale: float  # every score is multiplied by it
 
 
 class FrameTile(NamedTuple):
     """Scratch space for SCORE_TILE frames."""
 
     best: Floats  # [stream, rank, frame]: log densities, each with its Gaussian in its low bits
-    best_bits: Ints  # the same memory
+    best_bits: Ints  # the memory of `best`, as integers
     ratios: Floats  # [stream, rank, frame]: densities over the best one
     scores: Floats  # [frame, a codebook's tied state]
 

@@ -13,22 +13,24 @@ from asrstar.features.config import FrontEnd
 from asrstar.features.filters import filters_below, narrowing
 from asrstar.kernels.types import Floats, Ints
 from asrstar.models.lexical.mixture import frame_scores
-from asrstar.models.lexical.mixture.listener import MixtureListener
+from asrstar.models.lexical.mixture.decodable import MixtureListener
 from asrstar.models.lexical.mixture.network import FeatureNetwork, network_in
 from asrstar.settings import defaults
 from asrstar.storage import cache
 from asrstar.storage.arrays import Bundle, indexes
 
-_SPEECH_IN_QUIET = -50.0  # a speech state's score for a frame that can hold none
+_SPEECH_IN_QUIET = -50.0  # nats: a speech state's score for a frame that can hold no speech
 
 
 @dataclass(eq=False)
 class MixtureModel:
+    """An `AcousticModel` of tied Gaussian mixtures. Arrays that do not fit raise ValueError."""
+
     front_end: FrontEnd
     phones: Phones
     hmms: Hmms
     means: Floats  # [codebook, stream, Gaussian, dimension]
-    variances: Floats  # the same
+    variances: Floats  # [codebook, stream, Gaussian, dimension]
     weights: Floats  # [stream, Gaussian, tied state]
     codebook: Ints  # [tied state], ascending
     # [speaker, ...]: other means under the same weights, for Paul's fast adaptation
@@ -52,7 +54,7 @@ class MixtureModel:
 
     @property
     def dimensions(self) -> int:
-        """Of the vectors that it scores."""
+        """The length of the vectors that it scores."""
         return self.network.dimensions if self.network else self.front_end.dimensions
 
     def fingerprint(self) -> str:
@@ -69,7 +71,10 @@ class MixtureModel:
     def score(
         self, observations: Floats, scores: Floats, column: int, speaker_set: int = 0
     ) -> None:
-        """Set 0 is the shared Gaussians. An observation's last column flags a quiet frame."""
+        """As `FrameScorer.score`, with a speaker's set of means. Set 0 is the shared one.
+
+        An observation's last column flags a quiet frame.
+        """
         quiet = observations[:, -1] > 0
         if not quiet.all():
             frame_scores.score_frames(self._sets[speaker_set], observations[:, :-1], scores, column)
@@ -79,24 +84,25 @@ class MixtureModel:
             np.copyto(scores[:, column : column + len(quiet)], in_quiet, where=quiet)
 
     def for_rate(self, rate: float) -> "MixtureModel":
-        """Telephone audio lacks the upper filters, so they are taken out of the model too."""
+        """The model for audio of this rate, without the mel filters that such audio lacks."""
         config = self.front_end
-        if config.heard_filters or (heard := filters_below(config, rate)) == config.filter_count:
+        if config.heard_filters or (filters := filters_below(config, rate)) == config.filter_count:
             return self
-        if heard not in self._narrowed:
-            matrix, size = narrowing(config, heard), config.cepstrum_count
+        if filters not in self._narrowed:
+            matrix, size = narrowing(config, filters), config.cepstrum_count
             means = (self.means.reshape(-1, size) @ matrix).reshape(self.means.shape)
             variances = (self.variances.reshape(-1, size) @ matrix**2).reshape(self.means.shape)
             prior = tuple((config.mean_prior @ matrix).tolist()) if config.mean_prior else ()
-            self._narrowed[heard] = replace(
+            self._narrowed[filters] = replace(
                 self,
-                front_end=replace(config, heard_filters=heard, mean_prior=prior),
+                front_end=replace(config, heard_filters=filters, mean_prior=prior),
                 means=means.astype(np.float32),
                 variances=np.maximum(variances, 1e-4).astype(np.float32),
             )
-        return self._narrowed[heard]
+        return self._narrowed[filters]
 
     def closest_set(self, observations: Floats) -> int:
+        """The number of the set of means that fits these observations best."""
         speech = observations[observations[:, -1] == 0, :-1]
         sample, fits = speech[:: len(speech) // (4 * SCORE_TILE) + 1], []
         scores = np.zeros((self.state_count, 4 * SCORE_TILE), np.float32)
@@ -110,29 +116,17 @@ class MixtureModel:
         """The shared Gaussians, then each speaker's."""
         weights = frame_scores.padded_weights(self.weights)
         first_state = np.searchsorted(self.codebook, np.arange(len(self.means) + 1))
-        return [
-            frame_scores.Codebooks(
-                frame_scores.density_terms(means, self.variances),
-                weights,
-                first_state,
-                float(self.score_scale),
-            )
-            for means in (self.means, *self.speaker_means)
-        ]
+        sets, scale = (self.means, *self.speaker_means), float(self.score_scale)
+        terms = (frame_scores.density_terms(means, self.variances) for means in sets)
+        return [frame_scores.Codebooks(own, weights, first_state, scale) for own in terms]
 
     def _fits_together(self) -> bool:
         """Kernels check no bounds, so every index that a file supplies is checked here."""
         hmms, phone_count = self.hmms, len(self.phones.names)
         books, streams, gaussians, size = self.means.shape
         hmm_count = len(hmms.states)
-        reals = (
-            self.speaker_means,
-            self.means,
-            self.variances,
-            self.weights,
-            hmms.transitions,
-            hmms.durations,
-        )
+        mixtures = self.speaker_means, self.means, self.variances, self.weights
+        reals = *mixtures, hmms.transitions, hmms.durations
         return (
             phone_count <= MOST_PHONES
             and all(0 <= filler < phone_count for filler in self.phones.fillers)
@@ -163,6 +157,7 @@ class MixtureModel:
         )
 
     def to_bundle(self) -> Bundle:
+        """The facts and arrays that are stored of it."""
         facts = {
             "front_end": asdict(self.front_end),
             "phones": asdict(self.phones),
@@ -174,6 +169,7 @@ class MixtureModel:
 
     @classmethod
     def from_bundle(cls, bundle: Bundle) -> "MixtureModel":
+        """The model of which `to_bundle` made this bundle."""
         front_end, phones = bundle.facts["front_end"], bundle.facts["phones"]
         mixtures: dict[str, Any] = {name: bundle.arrays[name] for name in _MIXTURE_ARRAYS}
         return cls(

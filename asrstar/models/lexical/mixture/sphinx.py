@@ -36,10 +36,10 @@ Parsed = TypeVar("Parsed")
 
 
 def read_sphinx_model(folder: Path) -> MixtureModel:
+    """Read the acoustic model in a folder of Sphinx's."""
     if (folder / "feature_transform").exists():
-        raise bad_file(
-            folder, "models with an LDA feature_transform are not supported. Use another."
-        )
+        cause = "models with an LDA feature_transform are not supported."
+        raise bad_file(folder, f"{cause} Use another.")
     front_end = _parse(folder / "feat.params", _front_end)
     definition = _parse(folder / "mdef", parse_definition)
     means = _parse(folder / "means", _gaussians)

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.acoustic.model import FIRST, LAST, POSITIONS, STATES, Phones
+from asrstar.acoustic.model import FIRST, LAST, MOST_PHONES, POSITIONS, STATES, Phones
 from asrstar.kernels.types import Ints
-from asrstar.models.lexical.mixture.model import MOST_PHONES
 from asrstar.storage.binary import BinaryReader
 
 _TEXT_POSITIONS = {"i": 0, "b": FIRST, "e": LAST, "s": FIRST + LAST}
@@ -23,6 +22,7 @@ class Definition(NamedTuple):
 
 
 def parse_definition(data: bytes) -> Definition:
+    """Parse the bytes of an `mdef` file. What is not supported raises ValueError."""
     return _parse_binary(data) if data.startswith(b"BMDF") else _parse_text(data)
 
 
@@ -61,9 +61,8 @@ def _parse_text(data: bytes) -> Definition:
         for fields in rows[len(bases) :]
     ]
     numbers = np.array([[int(value) for value in fields[5:-1]] for fields in rows], np.int32)
-    return Definition(
-        phones, np.array(contexts, np.int32).reshape(-1, 4), numbers[:, 0], numbers[:, 1:]
-    )
+    triphones = np.array(contexts, np.int32).reshape(-1, 4)
+    return Definition(phones, triphones, numbers[:, 0], numbers[:, 1:])
 
 
 def allophone_rows(definition: Definition) -> Ints:

@@ -17,13 +17,8 @@ from asrstar.errors import bad_file
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats
 from asrstar.lexicon.normalise import without_accents
-from asrstar.nn.head_network import (
-    HeadNetwork,
-    Weights,
-    block_count,
-    quantise_weights,
-    weight_shapes,
-)
+from asrstar.nn import head_network
+from asrstar.nn.head_network import HeadNetwork, Weights, quantise_weights
 from asrstar.storage.arrays import Bundle, read_bundle, write_bundle
 
 FORMAT_VERSION = 1
@@ -32,25 +27,29 @@ SHIPPED = Path(__file__).parent / "en-neural"
 _CURE = "Copy or train it again."
 
 
-class Heard(NamedTuple):
-    """Log probabilities."""
+class HeadOutput(NamedTuple):
+    """A head's log probabilities for each frame."""
 
     phones: Floats  # [frame, class]
     letters: Floats  # [frame, class]
-    pause: Floats  # [frame]
-    speech: Floats  # [frame]: of no pause
+    pause: Floats  # [frame]: that it lies in a pause
+    speech: Floats  # [frame]: that it does not lie in a pause
 
 
 def spelling_of(word: str) -> str:
+    """A word's letters as a head learns them, without accents or other signs."""
     return "".join(filter(str.isalpha, without_accents(word)))
 
 
 def output_count(phones: Sequence[str], letters: str) -> int:
+    """How many outputs a head with these phones and letters has for each frame."""
     return (1 + 2 * len(phones)) + (1 + 2 * len(letters)) + 1
 
 
 @dataclass(frozen=True, eq=False)
 class Head:
+    """A trained CTC head for phones and letters, and the encoder that it fits."""
+
     phones: tuple[str, ...]
     letters: str
     encoder: str  # its name or its folder
@@ -58,11 +57,12 @@ class Head:
     weights: Weights  # with "mean" and "deviation", which standardise the features
     has_lexicon: bool = False
 
-    def hear(self, features: Floats) -> Heard:
+    def forward(self, features: Floats) -> HeadOutput:
+        """The head's outputs for the encoder's [frame, feature] features."""
         with stage("head"):
             outputs = self._network(features)
             split, pause = 1 + 2 * len(self.phones), outputs[:, -1]
-            return Heard(
+            return HeadOutput(
                 log_softmax(outputs[:, :split]),
                 log_softmax(outputs[:, split:-1]),
                 -np.logaddexp(0, -pause),
@@ -75,20 +75,21 @@ class Head:
 
 
 def write_head(head: Head, folder: Path) -> None:
+    """Write a head into a folder, in half precision."""
     facts = {name: value for name, value in vars(head).items() if name != "weights"}
     halves = {name: values.astype("<f2") for name, values in head.weights.items()}
     write_bundle(folder / HEAD_FILE, "head", FORMAT_VERSION, Bundle(facts, halves))
 
 
 def read_head(folder: Path) -> Head:
+    """Read and check the head in a folder."""
     facts, arrays = read_bundle(folder / HEAD_FILE, "head", FORMAT_VERSION, _CURE)
     try:
         weights = {name: values.astype(np.float32) for name, values in arrays.items()}
         head = Head(weights=weights, **facts | {"phones": tuple(facts["phones"])})  # type: ignore[arg-type]
         features, half_width = weights["in"].shape
-        shapes = weight_shapes(
-            features, 2 * half_width, block_count(weights), output_count(head.phones, head.letters)
-        )
+        blocks, outputs = head_network.block_count(weights), output_count(head.phones, head.letters)
+        shapes = head_network.weight_shapes(features, 2 * half_width, blocks, outputs)
         shapes |= {"mean": (features,), "deviation": (features,)}
         texts = (*head.phones, head.letters, head.encoder, head.encoder_digest)
         if (

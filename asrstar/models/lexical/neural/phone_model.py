@@ -11,16 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from asrstar.acoustic.ctc_classes import BLANK, class_of
-from asrstar.acoustic.model import (
-    EXIT,
-    FIRST,
-    POSITIONS,
-    STATES,
-    Hmms,
-    Listener,
-    Phones,
-    no_durations,
-)
+from asrstar.acoustic.model import EXIT, FIRST, POSITIONS, STATES, Hmms, Listener, Phones, no_durations
 from asrstar.audio.stages import Chain, Windowing, in_windows
 from asrstar.audio.stream import Form
 from asrstar.errors import bad_file
@@ -34,14 +25,14 @@ from asrstar.models.whisper.network.encoder import FRAME, FRAME_SECONDS, Encoder
 from asrstar.settings import defaults
 from asrstar.storage import cache
 
-_FILES, _LIVE = Windowing(9, 0.6, 0.6, 18), Windowing(0.9, 2, 0.5, 0)
+_FILES, _LIVE = Windowing(9, 0.6, 0.6, 18), Windowing(0.9, 2, 0.5, 0)  # seconds
 _PAUSE_WEIGHT = 0.1  # enough to place the ends of words, too little to choose among them
-_BLANK_BONUS = -0.4  # CTC is too ready to hear nothing
-_LEAST_SCORE = -25.0
+_BLANK_BONUS = -0.4  # nats: CTC favours the blank too much
+_LEAST_SCORE = -25.0  # nats
 _SILENCE = "SIL"
 
 
-def fitting_encoder(head: Head, folder: Path, device: str) -> Encoder:
+def _load_encoder(head: Head, folder: Path, device: str) -> Encoder:
     encoder = Encoder(Checkpoint(head.encoder), device)
     if encoder.digest != head.encoder_digest or 2 * encoder.width != len(head.weights["in"]):
         problem = f"was trained on other weights than {head.encoder} now has."
@@ -50,7 +41,11 @@ def fitting_encoder(head: Head, folder: Path, device: str) -> Encoder:
 
 
 class PhoneModel:
-    """Tied state i is the head's class i; 0 is the blank in speech. The last is a pause."""
+    """The `AcousticModel` of the head in a folder.
+
+    Tied state i is the head's class i, and 0 is the blank in speech. Then comes the pause, and then
+    a state for each phone that fits anywhere in a word.
+    """
 
     frame_seconds = FRAME_SECONDS
     sample_rate = RATE
@@ -58,7 +53,7 @@ class PhoneModel:
     def __init__(self, folder: Path, device: str = "cpu") -> None:
         self._folder, self.head = folder, read_head(folder)
         # A search of kept scores needs no encoder.
-        self._encoder = functools.cache(lambda: fitting_encoder(self.head, folder, device))
+        self._encoder = functools.cache(lambda: _load_encoder(self.head, folder, device))
         self.own_vocabulary = self.head.has_lexicon
         self.dictionary = folder / LEXICON_FILE if self.own_vocabulary else defaults.dictionary()
         count = len(self.head.phones)
@@ -73,20 +68,21 @@ class PhoneModel:
     def listen(self, form: Form) -> Listener:
         with stage("loading"):
             self._encoder()
-        return _Windows(in_windows(self.state_scores, _LIVE if form.live else _FILES, RATE, FRAME))
+        windowing = _LIVE if form.live else _FILES
+        return _WindowedDecodable(in_windows(self.state_scores, windowing, RATE, FRAME))
 
     def state_scores(self, samples: Floats) -> Floats:
-        """[frame, tied state]"""
-        heard = self.head.hear(self._encoder().encode(samples).features)
-        scores = np.maximum(heard.phones, _LEAST_SCORE)
+        """The [frame, tied state] scores of one window of samples."""
+        output = self.head.forward(self._encoder().encode(samples).features)
+        scores = np.maximum(output.phones, _LEAST_SCORE)
         scores[:, BLANK] += _BLANK_BONUS
-        pause = scores[:, BLANK] + _PAUSE_WEIGHT * heard.pause
-        scores += _PAUSE_WEIGHT * heard.speech[:, None]
+        pause = scores[:, BLANK] + _PAUSE_WEIGHT * output.pause
+        scores += _PAUSE_WEIGHT * output.speech[:, None]
         anywhere = np.maximum(scores[:, 1::2], scores[:, 2::2])
         return np.column_stack([scores, pause, anywhere])
 
 
-class _Windows(Chain, Listener):
+class _WindowedDecodable(Chain, Listener):
     """Its observations are the scores."""
 
 
@@ -106,12 +102,6 @@ def _hmms(count: int) -> Hmms:
     transitions[:, 0, [0, EXIT]] = transitions[0, 0, 1] = transitions[0, 1, [1, EXIT]] = 0
     begins = (np.arange(POSITIONS, dtype=np.int32) & FIRST > 0)[:, None]
     allophones = (begins * len(phones) + phones).astype(np.int32)[:, :, None, None]
-    return Hmms(
-        allophones,
-        states,
-        np.tile(phones, 3),
-        is_pause.astype(np.int32),
-        transitions,
-        2 * len(phones) + phones,
-        no_durations(len(phones)),
-    )
+    matrix, monophones = is_pause.astype(np.int32), 2 * len(phones) + phones
+    durations = no_durations(len(phones))
+    return Hmms(allophones, states, np.tile(phones, 3), matrix, transitions, monophones, durations)

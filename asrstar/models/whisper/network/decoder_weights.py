@@ -59,10 +59,9 @@ def _convert(checkpoint: Checkpoint) -> Bundle:
         converter.add_norms(at, "self_attn", "encoder_attn", "final")
         converter.add_linear(at, "self_in", *converter.into_heads(at, "self_attn", "qkv"))
         converter.add_linear(at, "self_out", converter.out_of_heads(at, "self_attn"))
-        converter.add_linear(at, "cross_queries", *converter.into_heads(at, "encoder_attn", "q"))
-        converter.add_linear(
-            at, "cross_keys_and_values", *converter.into_heads(at, "encoder_attn", "kv")
-        )
+        queries, *keys_and_values = converter.into_heads(at, "encoder_attn", "qkv")
+        converter.add_linear(at, "cross_queries", queries)
+        converter.add_linear(at, "cross_keys_and_values", *keys_and_values)
         converter.add_linear(at, "cross_out", converter.out_of_heads(at, "encoder_attn"))
         converter.add_feed_forward(at)
     return Bundle({}, arrays)

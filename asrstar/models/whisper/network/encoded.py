@@ -6,9 +6,10 @@ from asrstar.kernels.types import Floats
 
 
 class Encoded(NamedTuple):
-    """A boost is the logarithm of how many frames one stands for.
+    """An encoder's outputs for one window.
 
-    It is IMPOSSIBLE where a frame only repeats the one before it, which stands for it.
+    A frame's attention bias is the logarithm of how many frames it stands for. It is IMPOSSIBLE
+    where a frame only repeats the one before it, which stands for it.
     """
 
     states: Floats  # [frame, width]: what the decoder attends to

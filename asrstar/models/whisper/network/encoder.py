@@ -26,26 +26,25 @@ _UNPROVEN_FORMS = ("ARM sdot", "plain")
 
 
 class Encoder:
+    """A checkpoint's front end and encoder, on our kernels or on ONNX Runtime."""
+
     def __init__(self, checkpoint: Checkpoint, device: str = "cpu") -> None:
         self.name, self._bins = checkpoint.name, checkpoint.shape.num_mel_bins
-        self.width, self.most_frames = (
-            checkpoint.shape.d_model,
-            checkpoint.shape.max_source_positions,
-        )
+        self.width = checkpoint.shape.d_model
+        self.most_frames = checkpoint.shape.max_source_positions
         self._checkpoint, self._network = checkpoint, _network_for(checkpoint, device)
 
     @functools.cached_property
     def digest(self) -> str:
-        """Names the encoder that a head fits."""
+        """A digest of its weights, by which a head knows the encoder that it was trained on."""
         build = functools.partial(_digest, self._checkpoint)
-        return str(
-            cache.cached("encoder-digest", self._checkpoint.key, build, __file__).facts["digest"]
-        )
+        facts, _ = cache.cached("encoder-digest", self._checkpoint.key, build, __file__)
+        return str(facts["digest"])
 
     def encode(
         self, samples: Floats, silence_stride: int | None = None, share: float = 1.0
     ) -> Encoded:
-        """A frame for each FRAME samples, or part of them.
+        """Encode one window of samples, with a frame for each FRAME of them or part of that.
 
         With a stride, silence follows to the window's end, as it always did in Whisper's training.
         Its frames are much alike, so one in so many is computed, and attention counts it so often.
@@ -54,19 +53,22 @@ class Encoder:
         frames = max(-(-len(samples) // FRAME), 1)
         if frames > self.most_frames:
             raise ValueError(f"{frames} frames are more than a window holds")
-        places, counts = np.arange(frames), np.ones(frames)
+        positions, counts = np.arange(frames), np.ones(frames)
         if silence_stride and frames < self.most_frames:
             silent, weights = sampled_frames(frames, self.most_frames, silence_stride)
-            places, counts = np.concatenate([places, silent]), np.concatenate([counts, weights])
+            positions, counts = np.append(positions, silent), np.append(counts, weights)
         attention_bias = np.log(counts).astype(np.float32)
         with stage("features"):
-            mel = log_mel(np.pad(samples, (0, len(places) * FRAME - len(samples))), self._bins)
+            mel = log_mel(np.pad(samples, (0, len(positions) * FRAME - len(samples))), self._bins)
         with stage("encoder"):
-            return self._network(mel, places, attention_bias, share)
+            return self._network(mel, positions, attention_bias, share)
 
 
 def sampled_frames(first: int, stop: int, stride: int) -> tuple[Ints, Ints]:
-    """The middle frame of each run, and the run's length. The window's last is like no other."""
+    """Cut frames into runs of `stride`, and give each run's middle frame and its length.
+
+    The last frame is a run by itself, as a window's last frame is like no other.
+    """
     firsts = np.append(np.arange(first, stop - 1, stride), stop - 1)
     counts = np.diff(firsts, append=stop)
     return firsts + counts // 2, counts
@@ -83,12 +85,11 @@ def _network_for(checkpoint: Checkpoint, device: str) -> KernelEncoder | GraphEn
 
 
 def _digest(checkpoint: Checkpoint) -> Bundle:
-    """It is of half precision, which some copies have. One matrix is in memory at a time."""
+    """Hashes the weights in half precision, as some copies have no more, one matrix at a time."""
     width, digest = checkpoint.shape.d_model, xxhash.xxh3_128()
     for number in range(checkpoint.shape.encoder_layers):
         for part in ("q", "k", "v", "out"):
             name = f"encoder.layers.{number}.self_attn.{part}_proj.weight"
-            digest.update(
-                xxhash.xxh3_128_digest(checkpoint.tensor(name, width, width).astype("<f2").data)
-            )
+            halves = checkpoint.tensor(name, width, width).astype("<f2")
+            digest.update(xxhash.xxh3_128_digest(halves.data))
     return Bundle({"digest": digest.hexdigest()}, {})

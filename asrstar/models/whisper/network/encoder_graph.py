@@ -10,18 +10,20 @@ from asrstar.storage.arrays import Bundle
 
 
 class GraphEncoder:
+    """Whisper's encoder network as an ONNX graph, in int8 unless it is `in_floats`."""
+
     def __init__(
         self, checkpoint: Checkpoint, device: str = "cpu", in_floats: bool = False
     ) -> None:
         self._session = load_graph(GraphWriter(checkpoint, in_floats), _write, device, __file__)
 
     def __call__(
-        self, mel: Floats, places: Ints, attention_bias: Floats, share: float = 1.0
+        self, mel: Floats, positions: Ints, attention_bias: Floats, share: float = 1.0
     ) -> Encoded:
-        """A graph keeps every frame, whatever the `share`."""
+        """As `KernelEncoder`, but a graph keeps every frame, whatever the `share`."""
         # A bias on the scores would turn off the fast attention, so keys are repeated instead.
-        copies = np.repeat(np.arange(len(places)), np.rint(np.exp(attention_bias)).astype(int))
-        inputs = {"mel": mel, "positions": places, "copies": copies}
+        copies = np.repeat(np.arange(len(positions)), np.rint(np.exp(attention_bias)).astype(int))
+        inputs = {"mel": mel, "positions": positions, "copies": copies}
         states, features = self._session.run(["states", "features"], inputs)
         return Encoded(states, features, attention_bias)
 
@@ -29,26 +31,23 @@ class GraphEncoder:
 def _write(graph: GraphWriter) -> Bundle:
     checkpoint, shape = graph.checkpoint, graph.checkpoint.shape
     width = shape.d_model
-    positions = checkpoint.tensor(
-        "encoder.embed_positions.weight", shape.max_source_positions, width
-    )
-    value = graph.node("Add", _convolutions(graph), graph.node("Gather", positions, "positions"))
+    name = "encoder.embed_positions.weight"
+    embeddings = checkpoint.tensor(name, shape.max_source_positions, width)
+    value = graph.node("Add", _convolutions(graph), graph.node("Gather", embeddings, "positions"))
     layers, heads = [value], shape.encoder_attention_heads
     for number in range(shape.encoder_layers):
         layer = f"encoder.layers.{number}"
         normed = graph.node("Unsqueeze", graph.norm(value, f"{layer}.self_attn_layer_norm"), [0])
         queries, *memory = (graph.linear(normed, f"{layer}.self_attn.{x}_proj") for x in "qkv")
         memory = [graph.node("Gather", part, "copies", axis=1) for part in memory]
-        mixed = graph.node("MultiHeadAttention", queries, *memory, num_heads=heads)
-        mixed = graph.linear(graph.node("Squeeze", mixed, [0]), f"{layer}.self_attn.out_proj")
-        value = graph.feed_forward(graph.node("Add", value, mixed), layer)
+        attended = graph.node("MultiHeadAttention", queries, *memory, num_heads=heads)
+        attended = graph.linear(graph.node("Squeeze", attended, [0]), f"{layer}.self_attn.out_proj")
+        value = graph.feed_forward(graph.node("Add", value, attended), layer)
         layers.append(value)
     ones = np.ones(width, np.float32)
-    heard = (graph.node("LayerNormalization", x, ones) for x in layers[-2:])
-    outputs = {
-        "states": graph.norm(value, "encoder.layer_norm"),
-        "features": graph.node("Concat", *heard, axis=1),
-    }
+    normed_layers = (graph.node("LayerNormalization", x, ones) for x in layers[-2:])
+    states = graph.norm(value, "encoder.layer_norm")
+    outputs = {"states": states, "features": graph.node("Concat", *normed_layers, axis=1)}
     return graph.bundle({"mel": np.float32, "positions": np.int64, "copies": np.int64}, outputs)
 
 

@@ -19,14 +19,14 @@ _CUDA = "CUDAExecutionProvider"
 _INSIDE_BYTES = 1024  # shapes and the like stay in the graph, where its optimiser can read them
 
 
-def quantised(rows: Floats) -> tuple[Ints, Floats]:
+def _quantised(rows: Floats) -> tuple[Ints, Floats]:
     """Each row as small integers, and the scale of each row."""
     scales = np.maximum(np.abs(rows).max(axis=1), 1e-12) / _LARGEST_WEIGHT
     return np.rint(rows / scales[:, None]).astype(np.int8), scales.astype(np.float32)
 
 
 class GraphWriter:
-    """A value is known by its name. An array in its place becomes a constant.
+    """Builds a graph. A value is known by its name, and an array in its place is a constant.
 
     Matrices are int8 unless it writes `in_floats`. The CUDA provider has no int8 product of this
     kind, and would leave them all to one thread of the CPU.
@@ -37,18 +37,17 @@ class GraphWriter:
         self._nodes: list[Any] = []
         self._constants: dict[str, np.ndarray] = {}
 
-    def node(self, kind: str, *inputs: Any, outputs: int = 1, **attributes: Any) -> Any:
+    def node(self, kind: str, *inputs: Any, **attributes: Any) -> str:
+        """Add an operator of this kind, and give the name of its output."""
         from onnx import helper
 
-        names = [f"value{len(self._nodes)}.{at}" for at in range(outputs)]
+        name = f"value{len(self._nodes)}"
         domain = "com.microsoft" if kind in _FUSED else ""
-        sources = [
-            source if isinstance(source, str) else self.constant(source) for source in inputs
-        ]
-        self._nodes.append(helper.make_node(kind, sources, names, domain=domain, **attributes))
-        return names[0] if outputs == 1 else names
+        sources = [x if isinstance(x, str) else self._constant(x) for x in inputs]
+        self._nodes.append(helper.make_node(kind, sources, [name], domain=domain, **attributes))
+        return name
 
-    def constant(self, values: Any) -> str:
+    def _constant(self, values: Any) -> str:
         name = f"constant{len(self._constants)}"
         self._constants[name] = np.asarray(values, order="C")
         return name
@@ -56,36 +55,38 @@ class GraphWriter:
     def product(self, value: str, rows: Floats, bias: Floats) -> str:
         """value × rowsᵀ + bias."""
         if self.in_floats:
-            return str(self.node("Add", self.node("MatMul", value, rows.T), bias))
-        integers, scales = quantised(rows)
-        return str(self.node("DynamicQuantizeMatMul", value, integers.T, scales, "", bias))
+            return self.node("Add", self.node("MatMul", value, rows.T), bias)
+        integers, scales = _quantised(rows)
+        return self.node("DynamicQuantizeMatMul", value, integers.T, scales, "", bias)
 
     def linear(self, value: str, name: str) -> str:
+        """Add the checkpoint's square linear layer of this name."""
         width = self.checkpoint.shape.d_model
         return self.product(value, *self.checkpoint.linear(name, width, width))
 
     def norm(self, value: str, name: str) -> str:
+        """Add the checkpoint's layer norm of this name."""
         width = self.checkpoint.shape.d_model
         gain, bias = (self.checkpoint.tensor(f"{name}.{x}", width) for x in ("weight", "bias"))
-        return str(self.node("LayerNormalization", value, gain, bias))
+        return self.node("LayerNormalization", value, gain, bias)
 
     def feed_forward(self, value: str, layer: str) -> str:
+        """Add an encoder layer's feed-forward network, with its norm and its residual."""
         width = self.checkpoint.shape.d_model
         inner = self.checkpoint.config.get("encoder_ffn_dim", 4 * width)
         normed = self.norm(value, f"{layer}.final_layer_norm")
-        wide = self.node(
-            "FastGelu", self.product(normed, *self.checkpoint.linear(f"{layer}.fc1", inner, width))
-        )
+        hidden = self.product(normed, *self.checkpoint.linear(f"{layer}.fc1", inner, width))
+        hidden = self.node("FastGelu", hidden)
         rows, bias = self.checkpoint.linear(f"{layer}.fc2", width, inner)
         if self.in_floats:
-            return str(self.node("Add", value, self.product(wide, rows, bias)))
+            return self.node("Add", value, self.product(hidden, rows, bias))
         # A few rows are a hundred times the rest, and would leave those next to no bits.
-        peaks = self.node("Max", self.node("ReduceMax", wide, [-1]), np.float32(1))
-        narrow = self.product(self.node("Div", wide, peaks), rows, np.zeros_like(bias))
-        return str(self.node("Add", value, self.node("Add", self.node("Mul", narrow, peaks), bias)))
+        peaks = self.node("Max", self.node("ReduceMax", hidden, [-1]), np.float32(1))
+        narrow = self.product(self.node("Div", hidden, peaks), rows, np.zeros_like(bias))
+        return self.node("Add", value, self.node("Add", self.node("Mul", narrow, peaks), bias))
 
     def bundle(self, inputs: dict[str, Any], outputs: dict[str, str]) -> Bundle:
-        """`inputs` gives each one's type. The large constants stay beside the graph."""
+        """The finished graph, with its large constants beside it. `inputs` gives their types."""
         from onnx import TensorProto, helper, numpy_helper
 
         large = {name: x for name, x in self._constants.items() if x.nbytes > _INSIDE_BYTES}
@@ -100,18 +101,14 @@ class GraphWriter:
                 tensor = numpy_helper.from_array(values, name)
             constants.append(tensor)
         naming = [helper.make_node("Identity", [value], [name]) for name, value in outputs.items()]
-        graph = helper.make_graph(
-            self._nodes + naming,
-            "whisper",
-            [
-                helper.make_tensor_value_info(
-                    name, helper.np_dtype_to_tensor_dtype(np.dtype(kind)), None
-                )
-                for name, kind in inputs.items()
-            ],
-            [helper.make_tensor_value_info(name, TensorProto.FLOAT, None) for name in outputs],
-            constants,
-        )
+
+        def declared(name: str, dtype: Any) -> Any:
+            kind = helper.np_dtype_to_tensor_dtype(np.dtype(dtype))
+            return helper.make_tensor_value_info(name, kind, None)
+
+        takes = [declared(name, dtype) for name, dtype in inputs.items()]
+        gives = [declared(name, np.float32) for name in outputs]
+        graph = helper.make_graph(self._nodes + naming, "whisper", takes, gives, constants)
         versions = [helper.make_opsetid("", 18), helper.make_opsetid("com.microsoft", 1)]
         model = helper.make_model(graph, opset_imports=versions, ir_version=9)
         return Bundle({}, {"graph": np.frombuffer(model.SerializeToString(), np.uint8), **large})

@@ -28,6 +28,8 @@ _BYTES = {chr(byte): byte for byte in _PLAIN_BYTES} | {
 
 
 class Tokens:
+    """A checkpoint's tokenizer, with the numbers of its special tokens and its `languages`."""
+
     def __init__(self, checkpoint: Checkpoint) -> None:
         self._checkpoint, size = checkpoint, checkpoint.shape.vocab_size
         files = (checkpoint.tokenizer_folder / name for name in _FILES)
@@ -52,12 +54,13 @@ class Tokens:
         self.languages = dict(zip(NAMES, numbers))
 
     def bytes_of(self, token: int) -> bytes:
+        """The UTF-8 bytes of a text token, which may hold only a part of a character."""
         if token not in self._bytes:
             self._bytes[token] = bytes(_BYTES.get(letter, 32) for letter in self._written[token])
         return self._bytes[token]
 
     def encode(self, text: str) -> list[int]:
-        """Always as text, even what looks like a special token."""
+        """The tokens of a text. What looks like a special token is encoded as text too."""
         return list(self._tokenizer.encode(text.encode(errors="replace").decode()).ids)
 
     @functools.cached_property
@@ -74,7 +77,7 @@ class Tokens:
 
     @functools.cached_property
     def vocabulary_mask(self) -> Floats:
-        """The same, for any token at all."""
+        """A mask like `suppress_mask` that allows every token of the vocabulary."""
         numbers = np.arange(len(self.suppress_mask))
         return np.where(numbers < self._checkpoint.shape.vocab_size, 0, IMPOSSIBLE).astype("f4")
 
@@ -107,9 +110,8 @@ def _read(checkpoint: Checkpoint) -> Bundle:
         tokens = [written.get(at, "") for at in range(min(max(written) + 1, 1 << 20))]
         named = {name: int(at) for name, at in (numbers | named).items() if name.startswith("<|")}
         joined = [merge if isinstance(merge, str) else " ".join(merge) for merge in merges]
-        return Bundle(
-            {"named": named}, {"tokens": pack_words(tokens), "merges": pack_words(joined)}
-        )
+        arrays = {"tokens": pack_words(tokens), "merges": pack_words(joined)}
+        return Bundle({"named": named}, arrays)
     except (KeyError, TypeError, ValueError, AttributeError):
         cure = "Copy tokenizer.json from the model that it was tuned from."
         raise bad_file(checkpoint.name, f"has no tokenizer that can be read. {cure}") from None

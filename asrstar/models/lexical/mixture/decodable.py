@@ -15,12 +15,12 @@ from asrstar.kernels.types import Floats
 from asrstar.models.lexical.mixture.network import FeatureNetwork, transforming
 
 # The band is judged after so many seconds of sound, or at the latest after so many in all.
-_FILE_PATIENCE, _LIVE_PATIENCE = (3.0, 120.0), (0.6, 5.0)
-_LISTENING_FRAMES, _LIVE_LISTENING_FRAMES = 1000, 150  # before a speaker's set is chosen
+_FILE_WAIT_SECONDS, _LIVE_WAIT_SECONDS = (3.0, 120.0), (0.6, 5.0)
+_CHOOSING_FRAMES, _LIVE_CHOOSING_FRAMES = 1000, 150  # before a speaker's set is chosen
 
 
 class Mixtures(Protocol):
-    """What a listener needs of its model."""
+    """What a decodable needs of its `MixtureModel`, whose module imports this one."""
 
     @property
     def front_end(self) -> FrontEnd: ...
@@ -42,7 +42,10 @@ Model = TypeVar("Model", bound=Mixtures)
 
 
 class MixtureListener(Listener, Generic[Model]):
-    """`model` and `speaker_set` are settled before the first observation is given."""
+    """Gives a recording's feature vectors, and scores them.
+
+    `model` and `speaker_set` are chosen before the first observation is given.
+    """
 
     def __init__(self, model: Model, form: Form) -> None:
         self.model, self._form = model, form
@@ -57,17 +60,17 @@ class MixtureListener(Listener, Generic[Model]):
         self._samples.append(block)
         if self._front_end is None:
             self._bandwidth.add(block)
-            loud, latest = _LIVE_PATIENCE if self._form.live else _FILE_PATIENCE
+            loud, latest = _LIVE_WAIT_SECONDS if self._form.live else _FILE_WAIT_SECONDS
             if self._bandwidth.loud_seconds < loud and self._bandwidth.seconds < latest:
                 return
-        yield from self._with_set(self._features(ends=False), ends=False)
+        yield from self._once_set_is_chosen(self._features(ends=False), ends=False)
 
     def finish(self) -> Iterator[Floats]:
-        return self._with_set(self._features(ends=True), ends=True)
+        return self._once_set_is_chosen(self._features(ends=True), ends=True)
 
     def hurry(self) -> Iterator[Floats]:
-        """One short word is then enough to decide the band and the set."""
-        return self._with_set(self._features(ends=False), ends=True)
+        """Choose the band and the speaker's set from what has come, be it one short word."""
+        return self._once_set_is_chosen(self._features(ends=False), ends=True)
 
     def score(self, observations: Floats, scores: Floats, column: int) -> None:
         self.model.score(observations, scores, column, self.speaker_set)
@@ -75,10 +78,8 @@ class MixtureListener(Listener, Generic[Model]):
     def _features(self, ends: bool) -> Iterator[Floats]:
         if self._front_end is None:
             rate = self._form.rate
-            if (
-                min(rate, self.model.front_end.sample_rate) > TELEPHONE_RATE
-                and self._bandwidth.is_telephone()
-            ):
+            is_stored_wide = min(rate, self.model.front_end.sample_rate) > TELEPHONE_RATE
+            if is_stored_wide and self._bandwidth.is_telephone():
                 rate = TELEPHONE_RATE
             self.model = self.model.for_rate(rate)
             self._front_end = Chain(
@@ -91,11 +92,11 @@ class MixtureListener(Listener, Generic[Model]):
         if ends:
             yield from self._front_end.finish()
 
-    def _with_set(self, blocks: Iterator[Floats], ends: bool) -> Iterator[Floats]:
-        wanted = _LIVE_LISTENING_FRAMES if self._form.live else _LISTENING_FRAMES
+    def _once_set_is_chosen(self, blocks: Iterator[Floats], ends: bool) -> Iterator[Floats]:
+        needed = _LIVE_CHOOSING_FRAMES if self._form.live else _CHOOSING_FRAMES
         for block in blocks:
             self._vectors.append(block)
-            if self._has_set or sum(map(len, self._vectors)) >= wanted:
+            if self._has_set or sum(map(len, self._vectors)) >= needed:
                 yield self._released()
         if ends and self._vectors:
             yield self._released()
