@@ -23,7 +23,7 @@ from asrstar.lm.load import load_ngrams
 from asrstar.settings import defaults
 
 if TYPE_CHECKING:
-    from asrstar.acoustic.model import Listener
+    from asrstar.acoustic.model import Decodable
     from asrstar.models.lexical.decoding.engine import LexicalEngine
 
 HERE = Path(__file__).parent
@@ -101,12 +101,12 @@ def recordings_of(listing: Path) -> list[Recording]:
     return find_recordings([], listing)
 
 
-def observed(engine: "LexicalEngine", recording: Recording) -> tuple["Listener", Floats]:
+def observed(engine: "LexicalEngine", recording: Recording) -> tuple["Decodable", Floats]:
     """What a search is fed of a recording, and what scores that."""
     audio = engine.open(recording.audio)
-    listener = engine.model.listen(audio.form)
+    decodable = engine.model.make_decodable(audio.form)
     samples = engine.inputs.intake(audio.form).run(audio.chunks())
-    return listener, np.concatenate(list(listener.run(samples)))
+    return decodable, np.concatenate(list(decodable.run(samples)))
 
 
 def part_of_dev(step: int) -> Path:

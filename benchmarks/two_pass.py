@@ -51,8 +51,8 @@ def main() -> None:
         model, settings = engine.model, engine.settings().of(TwoPassSettings)
         network, observed, said = engine.vocabulary.network, [], []
         for item in harness.recordings_of(harness.part_of_dev(step)):
-            listener, observations = harness.observed(engine, item)
-            chain = FrameChain(model, listener, 10**6)
+            decodable, observations = harness.observed(engine, item)
+            chain = FrameChain(model, decodable, 10**6)
             chain.add(observations)
             if len(observations) < LONGEST:
                 observed.append(chain.graph())

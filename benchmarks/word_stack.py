@@ -42,8 +42,8 @@ def fast_match() -> None:
         )
         paths = []
         for item in recordings:
-            listener, observations = harness.observed(engine, item)
-            search.begin(listener)
+            decodable, observations = harness.observed(engine, item)
+            search.begin(decodable)
             paths.append(list(search.run([observations])))
         words = (
             [

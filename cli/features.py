@@ -29,7 +29,7 @@ def features(audio: str, output: str, plain: bool, model: str | None, channel: i
     with open_file(audio, channel) as source:
         mixtures = load_mixture_model(model)
         config = mixtures.for_rate(source.form.rate).front_end
-        front_end = Cepstra(config) if plain else mixtures.listen(source.form)
+        front_end = Cepstra(config) if plain else mixtures.make_decodable(source.form)
         blocks = Chain(Intake(source.form, config.sample_rate), front_end).run(source.chunks())
         width = config.cepstrum_count if plain else mixtures.dimensions
         rows = [np.zeros((0, width)), *(block[:, :-1] for block in blocks)]

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from asrstar.acoustic.model import FIRST, LAST, Hmms, Listener, Phones, no_durations
+from asrstar.acoustic.model import FIRST, LAST, Decodable, Hmms, Phones, no_durations
 from asrstar.audio.stages import Stage
 from asrstar.audio.stream import Form
 from asrstar.graphs.graph import build_graph
@@ -173,8 +173,8 @@ def decoded(search, problem, settings, nbest=None):
     if nbest:
         builder = GraphBuilder(network.graph, network.language, own, 0.01)
     reader = PathReader(network.graph, 0.01, builder and GraphUse(builder, own, nbest))
-    search.begin(Listener(), builder)
-    decoder = LexicalDecoder("toy", Listener(), search, reader, lambda: None)
+    search.begin(Decodable(), builder)
+    decoder = LexicalDecoder("toy", Decodable(), search, reader, lambda: None)
     session = DecodingSession(
         Form("toy", 100), RequestOptions(nbest=nbest), lambda: (Stage(), decoder)
     )

@@ -71,7 +71,7 @@ class FrameScorer(Protocol):
         """Write log-likelihoods to the [tied state, frame] matrix `scores`, from `column` on."""
 
 
-class Listener(Stage):
+class Decodable(Stage):
     """A model's state for one recording, which gives a search its frame scores, as in Kaldi.
 
     It is fed samples, and gives blocks of observations with one row a frame, in whatever form its
@@ -113,7 +113,7 @@ class AcousticModel(Protocol):
     def sample_rate(self) -> int:
         """The rate in Hz of the samples that its decodables are fed."""
 
-    def listen(self, form: Form) -> Listener:
+    def make_decodable(self, form: Form) -> Decodable:
         """A new decodable for one recording of this form."""
 
 

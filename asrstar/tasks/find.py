@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from asrstar.acoustic.model import Listener
+from asrstar.acoustic.model import Decodable
 from asrstar.acoustic.scoring import BlockScorer
 from asrstar.audio.stream import Audio
 from asrstar.corpus.recordings import Recording
@@ -57,7 +57,9 @@ class Finder:
         form, engine = audio.form, self.engine
 
         def begin() -> tuple:
-            return engine.inputs.intake(form), _Spotting(self, engine.model.listen(form), spool)
+            return engine.inputs.intake(form), _Spotting(
+                self, engine.model.make_decodable(form), spool
+            )
 
         return DecodingSession(form, RequestOptions(), begin).run(audio.chunks())
 
@@ -74,16 +76,16 @@ class Finder:
 class _Spotting:
     """A session's decoder, whose words are hits."""
 
-    def __init__(self, finder: Finder, listener: Listener, spool: ScoreSpool | None) -> None:
-        self._finder, self._listener, self._spool = finder, listener, spool
+    def __init__(self, finder: Finder, decodable: Decodable, spool: ScoreSpool | None) -> None:
+        self._finder, self._decodable, self._spool = finder, decodable, spool
         self._spotter = finder.spotter()
-        self._scorer = BlockScorer(listener, finder.engine.model.state_count)
+        self._scorer = BlockScorer(decodable, finder.engine.model.state_count)
 
     def feed(self, samples: Floats) -> Iterator[FinalizedChunk]:
-        return self._spotted(self._listener.feed(samples))
+        return self._spotted(self._decodable.feed(samples))
 
     def finish(self, seconds: float) -> Iterator[FinalizedChunk]:
-        yield from self._spotted(self._listener.finish())
+        yield from self._spotted(self._decodable.finish())
         yield FinalizedChunk(self._spotter.finish(self._finder.pause()), seconds)
 
     def partial(self) -> list[Word]:

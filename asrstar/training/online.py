@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from asrstar.acoustic.model import Listener
+from asrstar.acoustic.model import Decodable
 from asrstar.graphs.graph import Graph
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats, Ints, Records
-from asrstar.models.lexical.mixture.decodable import MixtureListener
+from asrstar.models.lexical.mixture.decodable import MixtureDecodable
 from asrstar.models.lexical.mixture.model import MixtureModel
 from asrstar.pronounce.pronouncer import Pronouncer
 from asrstar.training import chain as chains
@@ -24,8 +24,8 @@ _PRUNING = Pruning(beam=80.0, least_share=0.02)
 _FIRST_UPDATE, _LONGEST_WAIT = 300, 1500  # frames
 
 
-class AdaptingListener(Listener):
-    def __init__(self, plain: MixtureListener, graph: Graph, pronouncer: Pronouncer) -> None:
+class AdaptingDecodable(Decodable):
+    def __init__(self, plain: MixtureDecodable, graph: Graph, pronouncer: Pronouncer) -> None:
         self._plain, self._graph, self._pronouncer = plain, graph, pronouncer
         self._number = {name: phone for phone, name in enumerate(graph.phones.names)}
         self._adapted: MixtureModel | None = None
@@ -51,7 +51,7 @@ class AdaptingListener(Listener):
     def _sums(self) -> Statistics:
         return make_statistics(self._plain.model)
 
-    def learn(self, marks: Records) -> None:
+    def adapt(self, marks: Records) -> None:
         if not len(marks):
             return
         self._marks.append(marks)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from toy import PHONES, decoded, every_sentence, point_scores, same_ranking, toy_problem, unpruned
 
-from asrstar.acoustic.model import Listener, duration_scores
+from asrstar.acoustic.model import Decodable, duration_scores
 from asrstar.alignment.check import StringScorer
 from asrstar.graphs.network import bind
 from asrstar.lattice.builder import GraphBuilder
@@ -73,11 +73,11 @@ def test_a_long_pause_starts_a_sentence_in_the_search_its_graph_and_its_check():
         builder = GraphBuilder(
             problem.network.graph, problem.network.language, settings.of(GraphSettings), 0.01
         )
-        search.begin(Listener(), builder)
+        search.begin(Decodable(), builder)
         (settled,) = search.run([problem.scores])
         (piece,) = builder.pieces(settled)
         scorer = StringScorer(problem.model, problem.network, settings.of(BlockSettings))
-        checked = scorer.score(text.replace("<s>", "").split(), Listener(), [problem.scores])
+        checked = scorer.score(text.replace("<s>", "").split(), Decodable(), [problem.scores])
         found = settled.score, next(best_paths(piece.graph))[0], checked
         assert found == pytest.approx((best,) * 3, abs=1e-3)
     assert changed
@@ -146,7 +146,7 @@ def test_the_two_pass_n_best_is_the_enumeration_in_order(seed, tmp_path):
 def beta_of(problem, settings):
     branches = weighted_branches(problem.network.branch_scores, 0.0)
     windows = Windows(problem.model, settings.of(BlockSettings))
-    windows.begin(Listener(), branches)
+    windows.begin(Decodable(), branches)
     (window,) = windows.run([problem.scores])
     frames = len(problem.scores) + 1
     return window.beta[:frames, :4, :5] + window.offsets[:frames, None, None]
@@ -191,7 +191,7 @@ def test_a_search_gives_the_same_whatever_it_decoded_before(make):
     )
     search = make(problem, settings)
     first = decoded(search, problem, settings)
-    search.begin(Listener())
+    search.begin(Decodable())
     list(search.run([problem.scores[::-1]]))
     assert decoded(search, problem, settings) == first
     assert first.words[-1].end > 2.5

@@ -6,7 +6,7 @@ import pytest
 from plain_block_search import Network, block_search, viterbi
 from toy import decoded, toy_problem, unpruned
 
-from asrstar.acoustic.model import Listener
+from asrstar.acoustic.model import Decodable
 from asrstar.alignment.check import StringScorer
 from asrstar.search.block.search import BlockSearch
 from asrstar.settings.classes import BlockSettings
@@ -49,7 +49,7 @@ def test_the_block_search_finds_viterbis_best_across_windows(seed, point_scores,
 def test_overruled_theories_leave_a_true_path_near_the_best(seed):
     problem, _, best, words = solved(seed)
     scorer = StringScorer(problem.model, problem.network, WINDOWS.of(BlockSettings))
-    assert scorer.score(list(words), Listener(), [problem.scores]) == pytest.approx(best, abs=1e-2)
+    assert scorer.score(list(words), Decodable(), [problem.scores]) == pytest.approx(best, abs=1e-2)
     result = searched(problem, WINDOWS.changed(patience=1))
-    own = scorer.score(result.text.split(), Listener(), [problem.scores])
+    own = scorer.score(result.text.split(), Decodable(), [problem.scores])
     assert 1.2 * best < result.score <= own + 1e-2 <= best + 2e-2

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 from asrstar.acoustic.model import MODEL_FILE, AcousticModel
 from asrstar.errors import bad_file
-from asrstar.models.lexical.neural.head import HEAD_FILE, SHIPPED, read_head
 from asrstar.models import registry
+from asrstar.models.lexical.neural.head import HEAD_FILE, SHIPPED, read_head
 from asrstar.models.registry import DEFAULT_MODEL, NEURAL_MODEL, kind_of
 from asrstar.models.whisper.network.checkpoint import Checkpoint
 from asrstar.settings import defaults

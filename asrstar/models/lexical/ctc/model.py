@@ -11,7 +11,16 @@ from typing import Protocol
 
 import numpy as np
 
-from asrstar.acoustic.model import EXIT, LAST, POSITIONS, STATES, Hmms, Listener, Phones, no_durations
+from asrstar.acoustic.model import (
+    EXIT,
+    LAST,
+    POSITIONS,
+    STATES,
+    Decodable,
+    Hmms,
+    Phones,
+    no_durations,
+)
 from asrstar.audio.stages import Chain, Map, Stage
 from asrstar.audio.stream import Form
 from asrstar.errors import bad_file
@@ -88,9 +97,11 @@ class CtcModel:
     def fingerprint(self) -> str:
         return cache.content_key(self.key, self._emitter.name, repr(self.frame_seconds))
 
-    def listen(self, form: Form) -> Listener:
+    def make_decodable(self, form: Form) -> Decodable:
         scores = Map(lambda block: self._state_scores(self._log_probabilities(block, form.name)))
-        return _CtcDecodable(self, Chain(self._emitter.emissions(form.live), scores, name="network"))
+        return _CtcDecodable(
+            self, Chain(self._emitter.emissions(form.live), scores, name="network")
+        )
 
     def closing_frames(self) -> Floats:
         """Scores of a last frame that holds the word delimiter, which a network may leave out."""
@@ -135,12 +146,13 @@ class CtcModel:
         blank = tokens[:, _PAUSE].copy()
         tokens[:, _PAUSE] = np.maximum(blank, tokens[:, self._delimiter])
         opening, inner = (
-            tokens[:, kind].max(axis=1) + _SPELLED_FRAME_SCORE for kind in (self._opening, self._inner)
+            tokens[:, kind].max(axis=1) + _SPELLED_FRAME_SCORE
+            for kind in (self._opening, self._inner)
         )
         return np.column_stack([tokens, opening, blank, np.maximum(inner, blank), inner])
 
 
-class _CtcDecodable(Listener):
+class _CtcDecodable(Decodable):
     def __init__(self, model: CtcModel, scores: Stage) -> None:
         self._model, self._scores = model, scores
         self._tokens = array("h")  # two bytes a frame

@@ -3,7 +3,7 @@
 import os
 from typing import cast
 
-from asrstar.acoustic.model import AcousticModel, Listener
+from asrstar.acoustic.model import AcousticModel, Decodable
 from asrstar.audio.inputs import Inputs, Sounds
 from asrstar.audio.stream import Form
 from asrstar.errors import warn
@@ -54,12 +54,12 @@ def _acoustics(options: Options) -> Acoustics:
         return found
 
     if options.tokens is not None:
-        return Acoustics(*_given_emissions(options), _listen, tables)
+        return Acoustics(*_given_emissions(options), _plain_decodable, tables)
     if options.adapt:
         model: AcousticModel = load_mixture_model(options.model)
-        return Acoustics(model, Sounds(model.sample_rate), _listen_and_adapt, tables)
+        return Acoustics(model, Sounds(model.sample_rate), _adapting_decodable, tables)
     model = load_model(options.model, options.device, options.cores)
-    acoustics = Acoustics(model, Sounds(model.sample_rate), _listen, tables)
+    acoustics = Acoustics(model, Sounds(model.sample_rate), _plain_decodable, tables)
     is_plain = (
         not (options.lexicon or options.graph or options.isolated) and options.search == "block"
     )
@@ -74,15 +74,15 @@ def _advise(misfit: float) -> None:
         warn("poor_fit", "en-us fits this speech badly, so many words may be wrong.", cure=cure)
 
 
-def _listen(form: Form, _: Network, compiler: Compiler) -> Listener:
-    return compiler.model.listen(form)
+def _plain_decodable(form: Form, _: Network, compiler: Compiler) -> Decodable:
+    return compiler.model.make_decodable(form)
 
 
-def _listen_and_adapt(form: Form, network: Network, compiler: Compiler) -> Listener:
-    from asrstar.training.online import AdaptingListener
+def _adapting_decodable(form: Form, network: Network, compiler: Compiler) -> Decodable:
+    from asrstar.training.online import AdaptingDecodable
 
-    plain = cast(MixtureModel, compiler.model).listen(form)
-    return AdaptingListener(plain, network.graph, compiler.pronouncer())
+    plain = cast(MixtureModel, compiler.model).make_decodable(form)
+    return AdaptingDecodable(plain, network.graph, compiler.pronouncer())
 
 
 def _given_emissions(options: Options) -> tuple[AcousticModel, Inputs]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from asrstar.acoustic.model import AcousticModel, Listener
+from asrstar.acoustic.model import AcousticModel, Decodable
 from asrstar.audio.stages import Blocks
 from asrstar.errors import bad_file
 from asrstar.kernels.types import Floats
@@ -28,19 +28,19 @@ class LexicalDecoder:
     def __init__(
         self,
         name: str,
-        listener: Listener,
+        decodable: Decodable,
         search: Search,
         reader: PathReader,
         release: Callable[[], None],
     ) -> None:
-        self._name, self._listener, self._search = name, listener, search
+        self._name, self._decodable, self._search = name, decodable, search
         self._reader, self._release = reader, release
 
     def feed(self, samples: Floats) -> Iterator[FinalizedChunk]:
-        return self._read(self._searched(self._listener.feed(samples)))
+        return self._read(self._searched(self._decodable.feed(samples)))
 
     def finish(self, seconds: float) -> Iterator[FinalizedChunk]:
-        yield from self._read(self._search.run(self._listener.finish()))
+        yield from self._read(self._search.run(self._decodable.finish()))
         self._release()
 
     def partial(self) -> list[Word]:
@@ -54,7 +54,7 @@ class LexicalDecoder:
             for settled in pieces:
                 yield from self._reader.read(settled)
                 if settled.score is None:
-                    self._listener.learn(settled.marks)
+                    self._decodable.adapt(settled.marks)
         except TooLongError:
             problem = "is too long for the two-pass search with this vocabulary."
             raise bad_file(self._name, f"{problem} Cut it up, or use --search block.") from None
@@ -92,7 +92,7 @@ class EndpointingDecoder(LexicalDecoder):
             yield FinalizedChunk((), self._until)
 
     def _hurried(self) -> Iterator[Settled]:
-        yield from self._searched(self._listener.hurry())
+        yield from self._searched(self._decodable.hurry())
         if self._frames * self._frame_seconds > self._sound_end + _SHORTEST_PAUSE / 2:
             for settled in self._search.hurry():
                 self._is_paused = settled.paused
@@ -125,22 +125,22 @@ class AligningDecoder:
 
     def __init__(
         self,
-        listener: Listener,
+        decodable: Decodable,
         search: Search,
         conclude: Callable[[list[Settled], list[Floats], float], Result],
     ) -> None:
-        self._listener, self._search, self._conclude = listener, search, conclude
+        self._decodable, self._search, self._conclude = decodable, search, conclude
         self._pieces: list[Settled] = []
         self._kept: list[Floats] = []
         self._frames = 0
 
     def feed(self, samples: Floats) -> Iterator[FinalizedChunk]:
-        for block in self._keeping(self._listener.feed(samples)):
+        for block in self._keeping(self._decodable.feed(samples)):
             self._pieces += self._search.feed(block)
         yield from ()
 
     def finish(self, seconds: float) -> Iterator[FinalizedChunk]:
-        self._pieces += self._search.run(self._keeping(self._listener.finish()))
+        self._pieces += self._search.run(self._keeping(self._decodable.finish()))
         result = self._conclude(self._pieces, self._kept, seconds)
         yield FinalizedChunk(result.words, seconds, result.score, gaps=result.gaps)
 

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
-from asrstar.acoustic.model import AcousticModel, Listener
+from asrstar.acoustic.model import AcousticModel, Decodable
 from asrstar.audio.inputs import Inputs, Sounds
 from asrstar.audio.stages import Chain
 from asrstar.audio.stream import Audio, Form
@@ -50,7 +50,7 @@ _INSISTENCE, _SCALED_TO_INSIST = 3.0, ("language_weight", "heuristic_weight", "b
 class Acoustics(NamedTuple):
     model: AcousticModel
     inputs: Inputs
-    listen: Callable[[Form, Network, Compiler], Listener]
+    make_decodable: Callable[[Form, Network, Compiler], Decodable]
     tables: Callable[[list[str]], list[str]]  # from a kind of work to the settings' tables for it
     judge: Callable[[float], None] = lambda _: None  # is told each recording's misfit
 
@@ -99,16 +99,16 @@ class LexicalEngine(Engine):
         idle = vocabulary.idle[form.live]
         with stage("loading"), self._compiling:
             prepared = idle.pop() if idle else self._searches.make(network, settings, form.live)
-        listener = self._acoustics.listen(form, network, self.compiler)
-        reader, builder = self._reader(vocabulary, prepared, listener, settings, wanted)
-        prepared.search.begin(listener, builder)
+        decodable = self._acoustics.make_decodable(form, network, self.compiler)
+        reader, builder = self._reader(vocabulary, prepared, decodable, settings, wanted)
+        prepared.search.begin(decodable, builder)
 
         def release() -> None:
             hand_back()
             if not vocabulary.is_closed and (misfit := reader.misfit()) is not None:
                 self._acoustics.judge(misfit)
 
-        parts = form.name, listener, prepared.search, reader, release
+        parts = form.name, decodable, prepared.search, reader, release
         if form.live and wanted.pause is not None and isinstance(self.inputs, Sounds):
             decoder: Decoder = EndpointingDecoder(self.model, wanted.pause, *parts)
         else:
@@ -136,7 +136,7 @@ class LexicalEngine(Engine):
             dearer = {name: _INSISTENCE * usual.values[name] for name in _SCALED_TO_INSIST}
             settings = usual.changed(**dearer).of(BlockSettings)
             again = BlockSearch(self.model, script.network, settings, aligning=True)
-            again.begin(listener)
+            again.begin(decodable)
             return list(again.run(observations))
 
         def conclude(pieces: list[Settled], observations: list[Floats], seconds: float) -> Result:
@@ -150,14 +150,14 @@ class LexicalEngine(Engine):
             report_differences(script.written, result, form.name, "en-neural" * is_default)
             return result
 
-        listener = self.model.listen(form)
-        search.begin(listener)
-        return AligningDecoder(listener, search, conclude)
+        decodable = self.model.make_decodable(form)
+        search.begin(decodable)
+        return AligningDecoder(decodable, search, conclude)
 
     def score_words(self, audio: Audio, words: list[str], near: float) -> float | None:
-        listener = self.model.listen(audio.form)
-        observations = Chain(self.inputs.intake(audio.form), listener).run(audio.chunks())
-        return self._string_scorer.score(words, listener, observations, near)
+        decodable = self.model.make_decodable(audio.form)
+        observations = Chain(self.inputs.intake(audio.form), decodable).run(audio.chunks())
+        return self._string_scorer.score(words, decodable, observations, near)
 
     @functools.cached_property
     def _string_scorer(self) -> "StringScorer":
@@ -169,7 +169,7 @@ class LexicalEngine(Engine):
         self,
         vocabulary: Vocabulary,
         prepared: Prepared,
-        listener: Listener,
+        decodable: Decodable,
         settings: Settings,
         wanted: RequestOptions,
     ) -> tuple[PathReader, GraphBuilder | None]:
@@ -182,7 +182,7 @@ class LexicalEngine(Engine):
                 builder, own, wanted.nbest, prepared.needs_rescoring, vocabulary.is_closed
             )
         if WILDCARD in graph.phones.names and WILDCARD in vocabulary.numbers:
-            spellings = Spellings(listener, seconds, vocabulary.numbers)
+            spellings = Spellings(decodable, seconds, vocabulary.numbers)
         return PathReader(graph, seconds, use, spellings), builder
 
     def _vocabulary_for(self, wanted: RequestOptions) -> Vocabulary:

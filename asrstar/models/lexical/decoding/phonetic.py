@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from typing import cast
 
-from asrstar.acoustic.model import FrameScorer, Listener
+from asrstar.acoustic.model import Decodable, FrameScorer
 from asrstar.audio.files import FileLike
 from asrstar.audio.stream import Audio, Form, Source
 from asrstar.corpus.recordings import LATTICE_SUFFIXES
@@ -34,14 +34,14 @@ class TwoPassEngine(LexicalEngine):
     def decoder(self, form: Form, wanted: RequestOptions) -> Decoder:
         if not _is_lattice(form.name):
             return super().decoder(form, wanted)
-        vocabulary, settings, listener = self.vocabulary, self.settings(), Listener()
+        vocabulary, settings, decodable = self.vocabulary, self.settings(), Decodable()
         idle = vocabulary.idle[False]
         prepared = idle.pop() if idle else self._searches.make(vocabulary.network, settings, False)
-        reader, builder = self._reader(vocabulary, prepared, listener, settings, wanted)
+        reader, builder = self._reader(vocabulary, prepared, decodable, settings, wanted)
         observed = phonetic_graph(read_slf(form.name, 1, 0), self.model, form.name)
         search = _OverLattice(cast(TwoPassSearch, prepared.search), observed)
-        search.begin(listener, builder)
-        return LexicalDecoder(form.name, listener, search, reader, lambda: idle.append(prepared))
+        search.begin(decodable, builder)
+        return LexicalDecoder(form.name, decodable, search, reader, lambda: idle.append(prepared))
 
 
 class _OverLattice(Search):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from asrstar.acoustic.model import Listener
+from asrstar.acoustic.model import Decodable
 from asrstar.kernels.types import Floats, Ints
 from asrstar.lattice.graph import NULL, WordGraph
 from asrstar.pronounce.speller import WILDCARD
@@ -13,8 +13,8 @@ from asrstar.pronounce.speller import WILDCARD
 class Spellings:
     """One recording's spelled words, which are numbered after the lexicon's."""
 
-    def __init__(self, listener: Listener, frame_seconds: float, numbers: dict[str, int]) -> None:
-        self._listener, self._frame_seconds = listener, frame_seconds
+    def __init__(self, decodable: Decodable, frame_seconds: float, numbers: dict[str, int]) -> None:
+        self._decodable, self._frame_seconds = decodable, frame_seconds
         self._known, self._wildcard = numbers, numbers[WILDCARD]
         self.words = list(numbers)
         self._spelled: dict[str, int] = {"": NULL}
@@ -23,7 +23,7 @@ class Spellings:
         labels = labels.copy()
         for at in np.flatnonzero(labels == self._wildcard):
             first, stop = (round(times[at] / self._frame_seconds) for times in (starts, ends))
-            word = self._listener.spelling(first, stop)
+            word = self._decodable.spelling(first, stop)
             if word not in self._known and word not in self._spelled:
                 self._spelled[word] = len(self.words)
                 self.words.append(word)

@@ -5,7 +5,7 @@ from typing import Generic, Protocol, Self, TypeVar
 
 import numpy as np
 
-from asrstar.acoustic.model import Listener
+from asrstar.acoustic.model import Decodable
 from asrstar.audio.stages import Chain, Stage
 from asrstar.audio.stream import Form
 from asrstar.features.bandwidth import TELEPHONE_RATE, Bandwidth
@@ -41,7 +41,7 @@ class Mixtures(Protocol):
 Model = TypeVar("Model", bound=Mixtures)
 
 
-class MixtureListener(Listener, Generic[Model]):
+class MixtureDecodable(Decodable, Generic[Model]):
     """Gives a recording's feature vectors, and scores them.
 
     `model` and `speaker_set` are chosen before the first observation is given.

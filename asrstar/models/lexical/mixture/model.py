@@ -13,7 +13,7 @@ from asrstar.features.config import FrontEnd
 from asrstar.features.filters import filters_below, narrowing
 from asrstar.kernels.types import Floats, Ints
 from asrstar.models.lexical.mixture import frame_scores
-from asrstar.models.lexical.mixture.decodable import MixtureListener
+from asrstar.models.lexical.mixture.decodable import MixtureDecodable
 from asrstar.models.lexical.mixture.network import FeatureNetwork, network_in
 from asrstar.settings import defaults
 from asrstar.storage import cache
@@ -65,8 +65,8 @@ class MixtureModel:
     def sample_rate(self) -> int:
         return self.front_end.sample_rate
 
-    def listen(self, form: Form) -> "MixtureListener[MixtureModel]":
-        return MixtureListener(self, form)
+    def make_decodable(self, form: Form) -> "MixtureDecodable[MixtureModel]":
+        return MixtureDecodable(self, form)
 
     def score(
         self, observations: Floats, scores: Floats, column: int, speaker_set: int = 0

@@ -11,7 +11,16 @@ from pathlib import Path
 import numpy as np
 
 from asrstar.acoustic.ctc_classes import BLANK, class_of
-from asrstar.acoustic.model import EXIT, FIRST, POSITIONS, STATES, Hmms, Listener, Phones, no_durations
+from asrstar.acoustic.model import (
+    EXIT,
+    FIRST,
+    POSITIONS,
+    STATES,
+    Decodable,
+    Hmms,
+    Phones,
+    no_durations,
+)
 from asrstar.audio.stages import Chain, Windowing, in_windows
 from asrstar.audio.stream import Form
 from asrstar.errors import bad_file
@@ -65,7 +74,7 @@ class PhoneModel:
     def fingerprint(self) -> str:
         return cache.file_key(self._folder / HEAD_FILE)
 
-    def listen(self, form: Form) -> Listener:
+    def make_decodable(self, form: Form) -> Decodable:
         with stage("loading"):
             self._encoder()
         windowing = _LIVE if form.live else _FILES
@@ -82,7 +91,7 @@ class PhoneModel:
         return np.column_stack([scores, pause, anywhere])
 
 
-class _WindowedDecodable(Chain, Listener):
+class _WindowedDecodable(Chain, Decodable):
     """Its observations are the scores."""
 
 

@@ -62,6 +62,7 @@ def write_ctc_head(weights: Weights, encoder: str, encoder_digest: str, path: Pa
 
 def read_ctc_head(path: Path = SHIPPED_CTC_HEAD) -> CtcHead:
     """Read a CTC head. Its weights are quantised on first use, and then cached."""
+
     def build() -> Bundle:
         facts, halves = read_bundle(path, _KIND, _VERSION, "Install asrstar again.")
         floats = {name: values.astype(np.float32) for name, values in halves.items()}
