@@ -100,7 +100,7 @@ class ShardWriter:
         beginnings = np.flatnonzero(letters % 2 == 0)
         if len(beginnings) != len(sentence.words):
             return
-        heard = self._teacher.hear(self._encoder.encode(sentence.samples).features)
+        heard = self._teacher.forward(self._encoder.encode(sentence.samples).features)
         spans = spans_of(np.ascontiguousarray(heard.letters.T), letters)
         edges = [*spans[beginnings, 0], spans[-1, 1] + 10]
         long = [at for at in range(len(beginnings)) if 12 <= edges[at + 1] - edges[at] <= 50]
@@ -124,7 +124,7 @@ class ShardWriter:
         for (clip, is_clean), features in zip(clips, np.split(np.concatenate(parts), stops[:-1])):
             speech = clip.speech.copy()
             if is_clean:
-                heard = np.exp(self._teacher.hear(features.astype(np.float32)).speech)
+                heard = np.exp(self._teacher.forward(features.astype(np.float32)).speech)
                 speech[(speech == UNKNOWN) & (heard > 0.8)] = 1
                 speech[(speech == UNKNOWN) & (heard < 0.05)] = 0
             english = np.where(speech == 1, clip.language == ENGLISH, UNKNOWN).astype(np.int8)
