@@ -1,4 +1,4 @@
-"""What kernels do with addresses."""
+"""Prefetching, and arrays made from addresses."""
 
 from typing import Any
 
@@ -8,10 +8,11 @@ from asrstar.kernels.jit import intrinsic
 from asrstar.kernels.lanes import address_of, call
 from asrstar.kernels.on_demand import cgutils, types
 
-CACHE_LINE = 16  # floats
+CACHE_LINE = 16  # float32 values
 
 
 def write_prefetch(builder: Any, address: Any) -> None:
+    """Emits an LLVM prefetch of an address, for reading, into every level of the CPU's cache."""
     for_reading, for_every_level, as_data = map(ir.IntType(32), (0, 3, 1))
     address = builder.bitcast(address, cgutils.voidptr_t)
     call(builder, "prefetch.p0", ir.VoidType(), address, for_reading, for_every_level, as_data)
@@ -29,7 +30,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def array_at(_: Any, address: Any, shape: Any, dtype: Any) -> Any:
-    """The contiguous array that lies there. Python must keep it alive.
+    """The contiguous array of this shape and dtype at an address. Python must keep it alive.
 
     Without reference counts, a kernel can be given a list of arrays in no other way.
     """

@@ -1,6 +1,8 @@
-"""Numba itself, which is imported only when the cache lacks a kernel."""
+"""Compiles a kernel to object code that runs without Numba, through Numba's private parts.
 
-from collections.abc import Callable
+It is imported only when the cache lacks a kernel.
+"""
+
 from typing import Any
 
 import numba
@@ -10,36 +12,31 @@ from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
-from asrstar.errors import AsrstarError
-from asrstar.kernels import lane_types  # noqa: F401  (it defines the operators of vectors)
+from asrstar.kernels.dispatchers import jitted
 from asrstar.kernels.steps import StepCompiler
 from asrstar.storage.arrays import Bundle
 
 # Kernels never allocate, so they need no reference counts, which cost more than the search itself.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_LOOSE_FLOATS = {"nnan", "nsz", "contract"}
-_dispatchers: list[Any] = []  # their types refer to them only weakly
+_SHARED = {"_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "kernel": {"nogil": True},
+    "step": {"forceinline": True, "no_cpython_wrapper": True, "pipeline_class": StepCompiler},
+}
 
 
-def kernel_type(function: Callable[..., Any], is_strict: bool) -> Any:
-    return _type_of(function, is_strict, nogil=True)
-
-
-def step_type(function: Callable[..., Any], is_strict: bool) -> Any:
-    return _type_of(
-        function, is_strict, forceinline=True, no_cpython_wrapper=True, pipeline_class=StepCompiler
-    )
-
-
-def intrinsic_type(function: Callable[..., Any]) -> Any:
+def type_of(marked: Any) -> Any:
+    """Numba's type for a function that `jit.py` has marked."""
+    if marked.role != "intrinsic":
+        options = _SHARED | _OPTIONS[marked.role]
+        return numba.typeof(jitted(marked.function, marked.is_strict, **options))
     with global_compiler_lock:
-        defined = intrinsic(function)
+        defined = intrinsic(marked.function)
         cpu_target.typing_context.refresh()
         return cpu_target.typing_context.resolve_value_type(defined)
 
 
 def machine_code(kernel: Any, arguments: tuple[Any, ...]) -> Bundle:
-    """Of a marked function, for arguments like these."""
+    """The object code of a marked kernel for arguments like these, and the names to link it by."""
     with global_compiler_lock:
         dispatcher = numba.typeof(kernel).dispatcher
         kinds = tuple(map(dispatcher.typeof_pyval, arguments))
@@ -62,12 +59,3 @@ def machine_code(kernel: Any, arguments: tuple[Any, ...]) -> Bundle:
 def start_runtime() -> None:
     """Tells LLVM all the names that Numba's code may use."""
     rtsys.initialize(cpu_target.target_context)
-
-
-def _type_of(function: Callable[..., Any], is_strict: bool, **options: Any) -> Any:
-    if numba.config.DISABLE_JIT:
-        raise AsrstarError("NUMBA_DISABLE_JIT is set, and kernels must be compiled. Unset it.")
-    fastmath = False if is_strict else _LOOSE_FLOATS
-    dispatcher = numba.njit(fastmath=fastmath, **_OPTIONS, **options)(function)
-    _dispatchers.append(dispatcher)
-    return numba.typeof(dispatcher)

@@ -1,8 +1,8 @@
 """The one step that differs between CPUs: adding products of four bytes to each 32-bit word.
 
-Every form gives the same integers. `rounding.py` keeps each half of a block short enough for its
-sum to fit 16 bits, so the forms with no dot-product instruction keep two such sums in a word, and
-widen them once a block. Sums may wrap around on the way.
+Every instruction set gives the same integers. `quantise.py` keeps each half of a block short enough
+for its sum to fit 16 bits, so the sets with no dot-product instruction keep two such sums in a
+word, and widen them once a block. Sums may wrap around on the way.
 
 x86 wants one side unsigned, so inputs are stored OFFSET too high, and each sum starts from what
 takes that out again.
@@ -19,10 +19,12 @@ OFFSET = 128
 
 
 class InstructionSet(NamedTuple):
+    """How one family of CPUs multiplies bytes and accumulates them. Variables call it `isa`."""
+
     name: str
     features: tuple[str, ...]  # that the CPU must have, as LLVM names them
-    words: int  # in a register
-    sums: int  # registers that can hold sums
+    words: int  # 32-bit words in a register
+    sums: int  # registers that are free to be accumulators
     add_products: Callable[[Any, Any, Any, Any], Any]  # builder, sums, inputs, weights
     is_narrow: bool = False  # keeps two 16-bit sums in a word
     offset: int = OFFSET
@@ -61,7 +63,7 @@ def _plain(builder: Any, sums: Any, inputs: Any, weights: Any) -> Any:
 
 
 PLAIN = InstructionSet("plain", (), 4, 8, _plain, is_narrow=True)
-FORMS = (  # the fastest first
+INSTRUCTION_SETS = (  # the fastest first
     InstructionSet("AVX-512 VNNI", ("avx512bw", "avx512vnni"), 16, 16, _vnni),
     InstructionSet("AVX-512", ("avx512bw",), 16, 16, _pairs, is_narrow=True),
     InstructionSet("AVX-VNNI", ("avx2", "avxvnni"), 8, 12, _vnni),
@@ -71,21 +73,21 @@ FORMS = (  # the fastest first
 )
 
 
-def starts(builder: Any, form: InstructionSet, low: Any, high: Any) -> Any:
-    """What sums start from, given the totals of the weights in each half of a block."""
+def starts(builder: Any, isa: InstructionSet, low: Any, high: Any) -> Any:
+    """Emits the accumulators' first values, from the weights' totals in each half of a block."""
     words = low.type
-    low, high = (builder.mul(total, words(-form.offset)) for total in (low, high))
-    if not form.is_narrow:
+    low, high = (builder.mul(total, words(-isa.offset)) for total in (low, high))
+    if not isa.is_narrow:
         return builder.add(low, high)
     return builder.or_(builder.and_(low, words(0xFFFF)), builder.shl(high, words(16)))
 
 
-def widened(builder: Any, form: InstructionSet, sums: Any) -> Any:
-    """Finished sums, as 32-bit integers."""
-    if not form.is_narrow:
+def widened(builder: Any, isa: InstructionSet, sums: Any) -> Any:
+    """Emits finished accumulators as 32-bit integers."""
+    if not isa.is_narrow:
         return sums
-    if form.add_products is _pairs:
-        name = "x86.avx2.pmadd.wd" if form.words == 8 else "x86.avx512.pmaddw.d.512"
+    if isa.add_products is _pairs:
+        name = "x86.avx2.pmadd.wd" if isa.words == 8 else "x86.avx512.pmaddw.d.512"
         [shorts] = _recast(builder, 16, sums)
         return call(builder, name, sums.type, shorts, shorts.type(1))
     shift = sums.type(16)

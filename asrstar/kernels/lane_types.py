@@ -12,6 +12,8 @@ from asrstar.kernels.lanes import as_vectors
 
 
 class LanesType(types.Type):
+    """The Numba type of a vector of `width` float32 values."""
+
     def __init__(self, width: int) -> None:
         super().__init__(name=f"Lanes{width}")
         self.width = width
@@ -24,7 +26,7 @@ class _LanesModel(models.PrimitiveModel):
 
 
 def _define_operator(symbol: Any, instruction: str) -> None:
-    """Its rounding is as strict as the kernel that uses it. The right side may be a number."""
+    """Defines an operator of a vector and a vector or number, as strict as the calling kernel."""
 
     @infer_global(symbol)
     class _Typing(AbstractTemplate):

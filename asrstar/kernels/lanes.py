@@ -18,7 +18,7 @@ from asrstar.kernels.target import FEATURES
 from asrstar.kernels.types import Floats
 
 WIDTH = 16 if "+avx512f" in FEATURES else 8  # any wider, and the hot loops run out of registers
-_CACHE_LINE = 16  # values
+_CACHE_LINE = 16  # float32 values
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(32), WIDTH)
 _ORDERED = ("nnan", "nsz")  # lets a comparison and a choice be one instruction
@@ -27,6 +27,7 @@ Lanes = Any  # for annotations
 
 
 def padded(count: int, multiple: int = WIDTH) -> int:
+    """`count`, rounded up to a multiple: by default, of a vector's width."""
     return -(-count // multiple) * multiple
 
 
@@ -41,11 +42,15 @@ def aligned(shape: tuple[int, ...], fill: float | None = 0.0) -> Floats:
 
 
 def lanes_type(width: int = WIDTH) -> Any:
+    """The Numba type of a vector of this width."""
     return lane_types.LanesType(width)
 
 
 def address_of(context: Any, builder: Any, kinds: Any, arguments: Any, item: Any = _FLOATS) -> Any:
-    """The first two arguments are an array and an index tuple."""
+    """Emits the address of array[index] as a pointer to `item`.
+
+    The array and the index tuple are the first two `arguments`, and `kinds` are their types.
+    """
     array_type, index_type = kinds[:2]
     array = context.make_array(array_type)(context, builder, arguments[0])
     index = [
@@ -57,12 +62,14 @@ def address_of(context: Any, builder: Any, kinds: Any, arguments: Any, item: Any
 
 
 def repeated(builder: Any, value: Any, count: int = WIDTH) -> Any:
+    """Emits a vector with one value broadcast to `count` lanes."""
     empty = ir.VectorType(value.type, count)(ir.Undefined)
     first = builder.insert_element(empty, value, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), count)(None))
 
 
 def halves(builder: Any, vector: Any) -> list[Any]:
+    """Emits the low and the high half of a vector."""
     count = vector.type.count // 2
     places = ir.VectorType(ir.IntType(32), count)
     return [
@@ -72,7 +79,7 @@ def halves(builder: Any, vector: Any) -> list[Any]:
 
 
 def call(builder: Any, name: str, result: Any, *values: Any) -> Any:
-    """One of LLVM's own functions."""
+    """Emits a call of the LLVM intrinsic `llvm.<name>`, whose result has the type `result`."""
     kind = ir.FunctionType(result, [value.type for value in values])
     function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}")
     return builder.call(function, values)
@@ -90,11 +97,13 @@ def as_vectors(context: Any, builder: Any, signature: Any, arguments: Any) -> li
 
 
 def _is_rows(array: Any) -> bool:
-    """In an array of integers, a vector is only so many bits."""
+    """Whether vectors can be loaded from such an array. Of int32, they hold the raw bits."""
     return array.dtype in (types.float32, types.int32) and array.layout == "C"
 
 
 def loader(width: int) -> Any:
+    """Makes the intrinsic `load(array, index)` for vectors of this width."""
+
     @intrinsic
     def load(_: Any, array: Any, index: Any) -> Any:
         """The values of an array that start at an index tuple."""
@@ -110,6 +119,8 @@ def loader(width: int) -> Any:
 
 
 def splatter(width: int) -> Any:
+    """Makes the intrinsic `splat(value)` for vectors of this width."""
+
     @intrinsic
     def splat(_: Any, value: Any) -> Any:
         """One number in every lane."""
@@ -123,6 +134,8 @@ load, splat = loader(WIDTH), splatter(WIDTH)
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, values: Any) -> Any:
+    """Writes a vector into an array, from an index tuple on."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         address = address_of(context, builder, signature.args, arguments, arguments[2].type)
         builder.store(arguments[2], address, align=4)
@@ -202,8 +215,8 @@ def _power_of_two(_: Any, values: Any) -> Any:
     """2 ** floor(x), for x from -126 to 127."""
 
     def emit(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        biased = builder.fptosi(builder.fadd(arguments[0], _FLOATS([127.0] * WIDTH)), _INTEGERS)
-        return builder.bitcast(builder.shl(biased, _INTEGERS([23] * WIDTH)), _FLOATS)
+        biased = builder.fptosi(builder.fadd(arguments[0], _FLOATS(127.0)), _INTEGERS)
+        return builder.bitcast(builder.shl(biased, _INTEGERS(23)), _FLOATS)
 
     return lanes_type()(lanes_type()), emit
 
@@ -231,7 +244,7 @@ def exp(values: Lanes) -> Lanes:
 
 @intrinsic
 def transpose(_: Any, source: Any, origin: Any, target: Any, to: Any, rows: Any) -> Any:
-    """Copy a WIDTH × WIDTH square of one matrix to another, turned; only `rows` are written."""
+    """Copies a WIDTH × WIDTH square of one matrix to another, transposed, up to `rows` rows."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         def row_addresses(at: int) -> list[Any]:

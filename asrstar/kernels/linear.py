@@ -12,22 +12,24 @@ from asrstar.kernels.panels import (
     multiply_rows,
     packed,
     padded_to,
-    round_rows,
+    quantise_rows,
 )
 from asrstar.kernels.tiles import BLOCK
 from asrstar.kernels.types import Floats, Ints
 from asrstar.kernels.vectors import LANES, load, splat
 
-ROWS_AT_ONCE = 64  # they stay in the cache while every panel passes
+ROWS_AT_ONCE = 64  # so many rows stay in the CPU's cache while every panel passes
 
 
 class Linear(NamedTuple):
-    panels: Ints  # for this CPU alone: a cache's key must name `chosen_form()`
+    """A linear layer with quantised weights. Call it on float32 rows."""
+
+    panels: Ints  # laid out for this CPU, so a cache's key must name its instruction set
     bias: Floats  # [output]
 
     @classmethod
     def of(cls, matrix: Floats, bias: Floats | None = None) -> "Linear":
-        """From an [output, input] matrix of any size."""
+        """The layer for an [output, input] matrix of any size, and a bias."""
         return cls(packed(matrix), np.zeros(len(matrix), np.float32) if bias is None else bias)
 
     def __call__(self, rows: Floats) -> Floats:
@@ -45,10 +47,10 @@ class Linear(NamedTuple):
 def project(
     rows: Floats, panels: Ints, bias: Floats, records: Ints, out: Floats, adds: bool
 ) -> None:
-    """Sets `out`, or adds to it. `records` is room for some of the rows at a time."""
+    """Sets `out` to rows × panels + bias, or adds that to it. `records` is the workspace."""
     for first in range(0, len(rows), records.shape[1]):
         count = min(records.shape[1], len(rows) - first)
-        round_rows(rows, first, count, 0, panels.shape[1], records)
+        quantise_rows(rows, first, count, 0, panels.shape[1], records)
         for row in range(first, first + count):
             for at in range(0, len(bias), LANES):
                 before = load(out, (row, at)) if adds else splat(0.0)

@@ -24,7 +24,7 @@ from asrstar.kernels.target import CPU, FEATURES, target_machine
 from asrstar.storage import cache
 from asrstar.storage.arrays import Bundle
 
-Entry = Callable[[None, tuple[Any, ...], None], Any]  # takes the arguments as its second
+Entry = Callable[[None, tuple[Any, ...], None], Any]  # (None, the arguments, None)
 _ENTRY = ctypes.PYFUNCTYPE(ctypes.py_object, *[ctypes.py_object] * 3)
 _HELPERS = "numba._helperlib"
 _linking = threading.Lock()
@@ -32,21 +32,21 @@ _linking = threading.Lock()
 
 @functools.cache
 def toolchain_key() -> str:
-    """Of all that machine code depends on, but for its source."""
+    """A digest of all that machine code depends on but its source: Numba, LLVM, Python, the CPU."""
     numba = cache.file_key(_numba_folder() / "_version.py")
     python = importlib.machinery.EXTENSION_SUFFIXES[0] + sys.version
     return cache.content_key(numba, llvmlite.__version__, python, CPU, FEATURES)
 
 
 def linked(code: Bundle) -> Entry:
-    """`code` is what `compiling.machine_code` gave."""
+    """Loads what `compiling.machine_code` gave, and returns the function that runs it."""
     with _linking:
         engine = _engine()
         for name in code.facts["needs"]:
             _provide(name)
         engine.add_object_file(binding.ObjectFileRef.from_data(code.arrays["object"].tobytes()))
         engine.finalize_object()
-        # It is checked to be there, but holds nothing that a kernel reads.
+        # The wrapper checks that its environment is set, but no kernel reads anything from it.
         environment = engine.get_global_value_address(code.facts["environment"])
         ctypes.c_void_p.from_address(environment).value = id(None)
         return _ENTRY(engine.get_function_address(code.facts["entry"]))
@@ -59,7 +59,7 @@ def _engine() -> binding.ExecutionEngine:
 
 @functools.cache
 def _provide(name: str) -> None:
-    """With the meaning that Numba gives it. LLVM would end the process for a name that it lacks."""
+    """Binds a symbol as Numba would. LLVM would end the process for a symbol that it lacks."""
     if name.removeprefix("numba_") in _helpers():
         binding.add_symbol(name, _helpers()[name.removeprefix("numba_")])
     elif name.startswith("PyExc_"):

@@ -17,4 +17,5 @@ class _OnDemand:
 types = _OnDemand("numba.core.types")
 cgutils = _OnDemand("numba.core.cgutils")
 compiling = _OnDemand("asrstar.kernels.compiling")
+dispatchers = _OnDemand("asrstar.kernels.dispatchers")
 lane_types = _OnDemand("asrstar.kernels.lane_types")

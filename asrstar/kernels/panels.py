@@ -2,7 +2,7 @@
 
 A panel holds PANEL outputs, in the order in which they are read. Inputs come in two ways:
 
-- as a *strip*, a panel of PANEL frames. Norms, rounding and softmax then work on all of its frames
+- as a *strip*, a panel of PANEL frames. Norms, quantising and softmax then work on all its frames
   at once, a frame in each lane. The encoder works so.
 - as *records*, [block, row, word], for any number of rows. The decoder works so.
 """
@@ -13,23 +13,25 @@ import numpy as np
 from llvmlite import ir
 
 from asrstar.kernels import lanes, tiles
-from asrstar.kernels.forms import chosen_form
+from asrstar.kernels.instruction_sets import chosen_instruction_set
 from asrstar.kernels.jit import intrinsic, strict_inline, strict_kernel
 from asrstar.kernels.lanes import aligned, padded
 from asrstar.kernels.on_demand import types
-from asrstar.kernels.rounding import round_inputs, round_row, round_weights
+from asrstar.kernels.quantise import quantise_inputs, quantise_row, quantise_weights
 from asrstar.kernels.tiles import BLOCK, RECORD
 from asrstar.kernels.types import Floats, Ints
-from asrstar.kernels.vectors import LANES, turn
+from asrstar.kernels.vectors import LANES, transpose_tile
 
 PANEL = LANES
 
 
 def empty_panels(*shape: int) -> Ints:
+    """Uninitialised panels, [*shape, word, lane], that start on a cache line."""
     return aligned((*shape, RECORD, PANEL), None).view(np.int32)
 
 
 def empty_records(rows: int, inputs: int) -> Ints:
+    """Uninitialised records, [block, row, word], for so many rows of so many inputs."""
     return np.empty((-(-inputs // BLOCK), rows, RECORD), np.int32)
 
 
@@ -45,7 +47,7 @@ def padded_to(values: Floats, *multiples: int) -> Floats:
 
 
 def packed(matrix: Floats, as_inputs: bool = False) -> Ints:
-    """The panels of an [output, input] matrix, or the strips of [frame, input] inputs."""
+    """Quantises an [output, input] matrix into panels, or [frame, input] inputs into strips."""
     matrix = padded_to(matrix, PANEL, BLOCK)
     panels = empty_panels(len(matrix) // PANEL, matrix.shape[1] // BLOCK)
     _pack(matrix, as_inputs, aligned((BLOCK, PANEL), None), panels)
@@ -57,11 +59,11 @@ def _pack(matrix: Floats, as_inputs: bool, tile: Floats, panels: Ints) -> None:
     for panel in range(len(panels)):
         for block in range(panels.shape[1]):
             for part in range(0, BLOCK, LANES):
-                turn(matrix, panel * PANEL, block * BLOCK + part, tile, part, 0)
+                transpose_tile(matrix, panel * PANEL, block * BLOCK + part, tile, part, 0)
             if as_inputs:
-                round_inputs(tile, panels[panel, block])
+                quantise_inputs(tile, panels[panel, block])
             else:
-                round_weights(tile, panels[panel, block])
+                quantise_weights(tile, panels[panel, block])
 
 
 def _address(context: Any, builder: Any, signature: Any, given: Any, at: int) -> Any:
@@ -74,7 +76,7 @@ def _tile(count: int, rows_are_weights: bool = False) -> Any:
         shape = context.make_array(signature.args[4])(context, builder, given[4]).shape
         stride = ir.IntType(64)(LANES) if rows_are_weights else builder.extract_value(shape, 1)
         tile = tiles.Tile(rows, columns, out, stride, given[6], count, rows_are_weights)
-        tiles.write_tile(builder, chosen_form(), tile)
+        tiles.write_tile(builder, chosen_instruction_set(), tile)
 
     @intrinsic
     def multiply(_, rows, row, columns, column, out, to, adds):  # type: ignore[no-untyped-def]
@@ -89,35 +91,43 @@ _eight_rows, _four_rows, _two_rows, _one_row = map(_tile, (8, 4, 2, 1))
 
 
 @intrinsic
-def _fetch_ahead(_: Any, panels: Any, index: Any) -> Any:
+def _prefetch_panel(_: Any, panels: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, given: Any) -> None:
         panel = _address(context, builder, signature, given, 0)
-        tiles.fetch_ahead(builder, panel, ir.IntType(64)(0))
+        tiles.prefetch_panel(builder, panel, ir.IntType(64)(0))
 
     return types.none(panels, index), emit
 
 
 @strict_kernel
 def multiply_strip(panel: Ints, strip: Ints, out: Floats, row: int, adds: bool) -> None:
-    """Sets PANEL rows of [output, frame] values from `row` on, or adds to them."""
+    """Multiplies a panel by a strip into PANEL rows of `out`, [output, frame], from `row` on.
+
+    With `adds`, the product is added to what is there.
+    """
     for block in range(len(panel)):
         start = block, 0, 0
         _strip_tile(panel, start, strip, start, out, (row, 0), adds or block > 0)
 
 
 @strict_inline
-def round_rows(rows: Floats, first: int, count: int, column: int, blocks: int, out: Ints) -> None:
-    """The records of so many rows and blocks, from rows[first, column] on."""
+def quantise_rows(
+    rows: Floats, first: int, count: int, column: int, blocks: int, out: Ints
+) -> None:
+    """Quantises `count` rows of so many blocks, from rows[first, column] on, into records."""
     for row in range(count):
         for block in range(blocks):
-            round_row(rows, first + row, column + block * BLOCK, out, block, row)
+            quantise_row(rows, first + row, column + block * BLOCK, out, block, row)
 
 
 @strict_kernel
 def multiply_rows(
     records: Ints, count: int, panels: Ints, out: Floats, first: int, column: int, adds: bool
 ) -> None:
-    """Sets `count` rows of [row, output] values from out[first, column] on, or adds to them."""
+    """Multiplies `count` records by the panels into `out`, [row, output], from [first, column] on.
+
+    With `adds`, the product is added to what is there.
+    """
     for panel in range(len(panels)):
         row = 0
         while row < count:
@@ -126,7 +136,7 @@ def multiply_rows(
             for block in range(panels.shape[1]):
                 start, weights, onto = (block, row, 0), (panel, block, 0, 0), adds or block > 0
                 if row == 0:
-                    _fetch_ahead(panels, weights)
+                    _prefetch_panel(panels, weights)
                 if taken == 8:
                     _eight_rows(records, start, panels, weights, out, to, onto)
                 elif taken == 4:

@@ -36,6 +36,8 @@ class _StepLibrary(JITCodeLibrary):
 
 
 class StepCompiler(Compiler):
+    """Numba's compiler pipeline, without the last optimisation and the machine code."""
+
     def compile_extra(self, function: Any) -> Any:
         generator = _WithoutEnvironments(self.state.targetctx.codegen())
         self.state.library = _StepLibrary(generator, function.__qualname__)

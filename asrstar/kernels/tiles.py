@@ -1,7 +1,7 @@
 """The machine code of int8 products: some rows times LANES columns, over one block of inputs.
 
-A rounded block of BLOCK values is RECORD words of 32 bits. Word j holds values j, 16 + j, 32 + j
-and 48 + j. Word SCALE is the float that one level stands for, and the weights' word START is what
+A quantised block of BLOCK values is RECORD words of 32 bits. Word j holds values j, 16 + j, 32 + j
+and 48 + j. Word SCALE is the quantisation scale, a float, and the weights' word START is what
 their sums start from. A *panel* holds LANES such blocks side by side: [word, lane].
 
 A tile's columns are always a panel. Its rows are a panel too, or lie one after another.
@@ -21,7 +21,7 @@ from asrstar.kernels.vectors import LANES
 BLOCK = 64
 SCALE, START, RECORD = 16, 17, 18
 _PANEL_LINES = RECORD * LANES // CACHE_LINE
-_AHEAD = 3 * RECORD * LANES  # words: weights are asked for so long before their turn
+_PREFETCH_DISTANCE = 3 * RECORD * LANES  # words by which prefetching leads the product
 _INT, _LONG, _FLOAT = ir.IntType(32), ir.IntType(64), ir.FloatType()
 
 
@@ -32,38 +32,38 @@ class Tile(NamedTuple):
     columns: Any
     out: Any
     out_stride: Any  # words
-    adds: Any  # whether to what `out` holds
+    adds: Any  # whether to add to `out`, or to set it
     row_count: int
-    rows_are_weights: bool  # and a panel. Otherwise they are inputs, [row, word]
+    rows_are_weights: bool  # if so, the rows are a panel; if not, they are inputs, [row, word]
 
 
-def write_tile(builder: Any, form: InstructionSet, tile: Tile) -> None:
-    """Takes as many rows and columns at a time as the registers hold."""
-    row_groups = _row_groups(form, tile.row_count)
-    registers = min(LANES // form.words, 1 << (form.sums // row_groups[0][0]).bit_length() - 1)
-    first, lanes = 0, registers * form.words
+def write_tile(builder: Any, isa: InstructionSet, tile: Tile) -> None:
+    """Emits a tile's product, with as many rows and columns at a time as the registers hold."""
+    row_groups = _row_groups(isa, tile.row_count)
+    registers = min(LANES // isa.words, 1 << (isa.sums // row_groups[0][0]).bit_length() - 1)
+    first, lanes = 0, registers * isa.words
     for count, times in row_groups:
         with cgutils.for_range(builder, _LONG(times)) as group:
             row = builder.add(_LONG(first), builder.mul(group.index, _LONG(count)))
             if tile.rows_are_weights:
-                fetch_ahead(builder, tile.rows, row, count)
+                prefetch_panel(builder, tile.rows, row, count)
             with cgutils.for_range(builder, _LONG(LANES // lanes)) as part:
                 lane = builder.mul(part.index, _LONG(lanes))
-                _Pass(builder, form, tile, row, lane).write(count, registers)
+                _Pass(builder, isa, tile, row, lane).write(count, registers)
         first += count * times
 
 
-def fetch_ahead(builder: Any, panel: Any, row: Any, count: int = LANES) -> None:
-    """Asks memory for a later panel: for the share of it that falls to `count` rows from `row`."""
+def prefetch_panel(builder: Any, panel: Any, row: Any, count: int = LANES) -> None:
+    """Emits prefetches of a later panel: of the share that falls to `count` rows from `row`."""
     share = builder.sdiv(builder.mul(row, _LONG(_PANEL_LINES)), _LONG(LANES))
-    first = _after(builder, panel, builder.mul(share, _LONG(CACHE_LINE)), _AHEAD)
+    first = _after(builder, panel, builder.mul(share, _LONG(CACHE_LINE)), _PREFETCH_DISTANCE)
     for line in range(-(-count * _PANEL_LINES // LANES)):
         write_prefetch(builder, _after(builder, first, line * CACHE_LINE))
 
 
-def _row_groups(form: InstructionSet, count: int) -> list[tuple[int, int]]:
+def _row_groups(isa: InstructionSet, count: int) -> list[tuple[int, int]]:
     """Each size of group, and how many there are of it. They are as even as can be."""
-    groups = -(-count // (form.sums // 2))
+    groups = -(-count // (isa.sums // 2))
     size, larger = divmod(count, groups)
     return [pair for pair in ((size + 1, larger), (size, groups - larger)) if pair[1]]
 
@@ -77,14 +77,14 @@ def _after(builder: Any, start: Any, *steps: Any) -> Any:
 class _Pass:
     """The part of a tile whose sums stay in registers."""
 
-    def __init__(self, builder: Any, form: InstructionSet, tile: Tile, row: Any, lane: Any) -> None:
-        self._builder, self._form, self._tile = builder, form, tile
+    def __init__(self, builder: Any, isa: InstructionSet, tile: Tile, row: Any, lane: Any) -> None:
+        self._builder, self._isa, self._tile = builder, isa, tile
         self._row_stride, self._word_stride = (1, LANES) if tile.rows_are_weights else (RECORD, 1)
         self._rows = _after(builder, tile.rows, builder.mul(row, _LONG(self._row_stride)))
         self._columns = _after(builder, tile.columns, lane)
         self._out = _after(builder, tile.out, builder.mul(row, tile.out_stride), lane)
-        self._ints = ir.VectorType(_INT, form.words)
-        self._floats = ir.VectorType(_FLOAT, form.words)
+        self._ints = ir.VectorType(_INT, isa.words)
+        self._floats = ir.VectorType(_FLOAT, isa.words)
 
     def write(self, count: int, registers: int) -> None:
         builder, rows_are_weights = self._builder, self._tile.rows_are_weights
@@ -98,7 +98,7 @@ class _Pass:
             for (row, register), held in sums.items():
                 sides = self._column(register, word.index), self._row(row, word.index)
                 inputs, weights = sides if rows_are_weights else sides[::-1]
-                more = self._form.add_products(builder, builder.load(held), inputs, weights)
+                more = self._isa.add_products(builder, builder.load(held), inputs, weights)
                 builder.store(more, held)
         with builder.if_else(self._tile.adds) as branches:
             for branch, adds in zip(branches, (True, False)):
@@ -109,12 +109,12 @@ class _Pass:
         builder, floats, word = self._builder, self._floats, _LONG(SCALE)
         column_scales = {at: self._column(at, word, floats) for _, at in sums}
         for (row, register), held in sums.items():
-            whole = dot_products.widened(builder, self._form, builder.load(held))
+            whole = dot_products.widened(builder, self._isa, builder.load(held))
             value = builder.fmul(builder.sitofp(whole, floats), column_scales[register])
             if register == 0:
                 row_scale = self._row(row, word, _FLOAT)
             down = builder.mul(self._tile.out_stride, _LONG(row))
-            place = _after(builder, self._out, down, register * self._form.words)
+            place = _after(builder, self._out, down, register * self._isa.words)
             if adds:
                 name = f"fmuladd.v{floats.count}f32"
                 value = call(builder, name, floats, value, row_scale, self._load(floats, place))
@@ -127,10 +127,10 @@ class _Pass:
         builder = self._builder
         along = builder.mul(word, _LONG(self._word_stride))
         value = self._load(kind, _after(builder, self._rows, along, row * self._row_stride))
-        return repeated(builder, value, self._form.words)
+        return repeated(builder, value, self._isa.words)
 
     def _column(self, register: int, word: Any, kind: Any = None) -> Any:
-        steps = self._builder.mul(word, _LONG(LANES)), register * self._form.words
+        steps = self._builder.mul(word, _LONG(LANES)), register * self._isa.words
         return self._load(kind or self._ints, _after(self._builder, self._columns, *steps))
 
     def _load(self, kind: Any, address: Any) -> Any:

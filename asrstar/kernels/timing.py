@@ -15,6 +15,7 @@ _thread = threading.local()
 
 @contextlib.contextmanager
 def stage(name: str) -> Iterator[None]:
+    """Adds this thread's CPU time within the block to `seconds[name]`."""
     outer = getattr(_thread, "stage", None)
     _thread.stage = name
     start = time.thread_time()

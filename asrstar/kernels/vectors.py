@@ -14,14 +14,15 @@ from asrstar.kernels.types import Floats
 
 LANES = 32
 ROUNDER = 1.5 * 2**23  # adding it leaves the nearest integer in a float's last bits
-LOG2_E, LN_2 = 1.4426950408889634, 0.6931471805599453
-_FAINTEST = -40.0  # powers of two. Any fainter, and squares would be subnormal, which is slow
+LOG2_E = 1.4426950408889634
+_MIN_EXPONENT = -40.0  # the least exponent of 2; below it, squares are subnormal, which is slow
 
 Vector = Any  # for annotations
 load, splat = lanes.loader(LANES), lanes.splatter(LANES)
 
 
 def vector_type() -> Any:
+    """The Numba type of a vector of LANES floats."""
     return lanes.lanes_type(LANES)
 
 
@@ -42,11 +43,13 @@ def fma(_: Any, left: Any, right: Any, more: Any) -> Any:
 
 @intrinsic
 def absolute(_: Any, values: Any) -> Any:
+    """The absolute value of each lane."""
     return values(values), _of_llvm("fabs")
 
 
 @intrinsic
 def sqrt(_: Any, values: Any) -> Any:
+    """The square root of each lane."""
     return values(values), _of_llvm("sqrt")
 
 
@@ -66,7 +69,7 @@ def _doubled(_: Any, values: Any, times: Any) -> Any:
 @strict_inline
 def _split(powers: Vector) -> tuple[Vector, Vector]:
     """The nearest integers plus ROUNDER, and what is left."""
-    powers = maximum(powers, _FAINTEST)
+    powers = maximum(powers, _MIN_EXPONENT)
     whole = powers + ROUNDER
     return whole, powers - (whole - ROUNDER)
 
@@ -81,14 +84,14 @@ def exp2(powers: Vector) -> Vector:
 
 @strict_inline
 def rough_exp2(powers: Vector) -> Vector:
-    """The same to 0.2 %, for what is about to be rounded to bytes."""
+    """2 to powers of at most 0, to 0.2 % of itself, for values that are about to be quantised."""
     whole, rest = _split(powers)
     return _doubled(fma(rest, fma(rest, 0.2383125, 0.70326793), 1.00043724), whole)
 
 
 @strict_inline
 def log2(values: Vector) -> Vector:
-    """Of positive numbers, to about 2e-6."""
+    """The base-2 logarithm of positive numbers, to about 2e-6."""
     mantissa = lanes.with_bits(values, -1 << 23, 127 << 23)
     ratio = (mantissa - 2**0.5) / (mantissa + 2**0.5)
     square = ratio * ratio
@@ -97,7 +100,7 @@ def log2(values: Vector) -> Vector:
 
 
 @strict_inline
-def turn(
+def transpose_tile(
     source: Floats, row: int, column: int, target: Floats, to_row: int, to_column: int
 ) -> None:
     """Copies a square of LANES × LANES values from one matrix to another, transposed."""

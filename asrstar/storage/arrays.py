@@ -26,11 +26,14 @@ _ALIGNMENT = 64
 
 
 class Bundle(NamedTuple):
+    """The content of one file: facts for its header, and arrays by name."""
+
     facts: dict[str, Any]  # anything that JSON holds
     arrays: Mapping[str, np.ndarray]
 
 
 def write_bundle(path: PathLike, kind: str, version: int, bundle: Bundle) -> None:
+    """Writes a bundle atomically, marked with its kind and its format's version."""
     layout: dict[str, Any] = {}
     body: list[Any] = []
     offset = 0
@@ -87,10 +90,12 @@ def read_bundle(path: PathLike, kind: str, version: int, cure: str) -> Bundle:
 
 
 def pack_words(words: list[str]) -> np.ndarray:
+    """Words, which hold no line break, as one array of UTF-8 bytes."""
     return np.frombuffer("\n".join(words).encode(), np.uint8)
 
 
 def unpack_words(packed: np.ndarray) -> list[str]:
+    """The words that `pack_words` packed."""
     return packed.tobytes().decode().split("\n") if len(packed) else []
 
 

@@ -45,7 +45,7 @@ def replacing(path: PathLike, mode: str = "wb", drafts: Path | None = None) -> I
 
 
 def check_writable(path: PathLike, is_folder: bool = False) -> None:
-    """Before the work, in place of after it. It leaves nothing behind."""
+    """Raises AsrstarError if `path` cannot be written, so that no work is wasted on it."""
     target = Path(path)
     try:
         if target.is_dir() and not is_folder:
@@ -65,7 +65,7 @@ def _unwritable(path: PathLike, error: OSError) -> AsrstarError:
 
 
 def _copy_permissions(old: Path, new: Path) -> None:
-    """Before anything is written, so that a private file's content is never open to others."""
+    """Gives a draft the old file's mode and owner, before it holds anything private."""
     with contextlib.suppress(OSError):
         shutil.copymode(old, new)
         if hasattr(os, "chown"):

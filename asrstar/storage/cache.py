@@ -20,21 +20,24 @@ from asrstar.storage.paths import PathLike
 
 _VERSION = 1
 _DAY = 86_400  # seconds
-_UNUSED_DAYS = 30  # after which another release's folders are deleted
+_UNUSED_DAYS = 30  # another release's folders are deleted after so many days without use
 _KEYED = re.compile(r"(?:kernels|compiled)-([0-9a-f]+)")
-_MAKERS = ("features", "acoustic", "lexicon", "lm", "pronounce", "graphs")  # of what is cached
+# The folders whose code builds what is cached with no `maker` of its own.
+_MAKERS = ("features", "acoustic", "models/lexical", "lexicon", "lm", "pronounce", "graphs")
 
 
 def folder() -> Path:
+    """The cache's folder: ASRSTAR_CACHE, or else the system's place for caches."""
     return Path(os.environ.get("ASRSTAR_CACHE") or platformdirs.user_cache_dir("asrstar"))
 
 
 def subfolder(name: str) -> Path:
-    """It is made when something is first written there. A read-only cache is still read."""
+    """The path of a folder in the cache. It is not made, so a read-only cache is still read."""
     return folder() / name
 
 
 def can_write(path: Path) -> bool:
+    """Makes a folder if need be, and says whether it is writable. Warns once if not."""
     with contextlib.suppress(OSError):
         path.mkdir(parents=True, exist_ok=True)
     if not os.access(path, os.W_OK):
@@ -43,12 +46,13 @@ def can_write(path: Path) -> bool:
 
 
 def subfolders() -> list[Path]:
-    """Only what asrstar made: the user may have pointed the cache at a folder with other things."""
+    """The cache's folders that asrstar made. The user may keep other things beside them."""
     kinds = ("kernels-*", "compiled-*", "frame-scores")
     return sorted(path for kind in kinds for path in folder().glob(kind))
 
 
 def clear() -> None:
+    """Deletes all that asrstar has put in the cache."""
     for path in subfolders():
         shutil.rmtree(path, ignore_errors=True)
 
@@ -94,6 +98,7 @@ def _warn_unwritable() -> None:
 
 @functools.cache
 def announce_compiling() -> None:
+    """Tells the user, once in a process, that the wait is for compiling."""
     log.info("Compiling for first use. This takes a little while; later runs start at once.")
 
 
@@ -112,6 +117,7 @@ def bytes_key(data: bytes) -> str:
 
 
 def file_key(path: PathLike) -> str:
+    """A digest of a file's content. A pipe is refused, since this would use it up."""
     digest = xxhash.xxh3_128()
     if os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)):
         raise bad_file(path, "is a pipe or a device, and must be read twice. Save it to a file.")
@@ -126,12 +132,13 @@ def file_key(path: PathLike) -> str:
 
 @functools.cache
 def source_key() -> str:
-    """What was compiled by other source code may mean something else, so it is not reused."""
+    """A digest of the code that makes graphs, lexical models and frame scores."""
     makers = (path for name in _MAKERS for path in sorted((sources.PACKAGE / name).rglob("*.py")))
     return sources.key_of(*makers)
 
 
 def folder_for(maker: str | None) -> Path:
+    """The folder for what the source file `maker` builds; with None, that of `source_key`."""
     return subfolder(f"compiled-{sources.key_of(Path(maker)) if maker else source_key()}")
 
 

@@ -21,7 +21,7 @@ def _path(key: str) -> Path:
 
 
 def kept_scores(key: str) -> np.ndarray | None:
-    """[frame, state]"""
+    """The [frame, state] scores that are cached under a key, or None."""
     try:
         scores = read_bundle(_path(key), _KIND, _VERSION, "").arrays["scores"]
     except AsrstarError:
@@ -42,6 +42,7 @@ class ScoreSpool:
                 self._file = tempfile.TemporaryFile(dir=self._path.parent)  # noqa: SIM115
 
     def add(self, block: np.ndarray) -> None:
+        """Appends a block of [frame, state] scores."""
         try:
             if self._file:
                 self._file.write(block.tobytes())
@@ -49,6 +50,7 @@ class ScoreSpool:
             self._file = None
 
     def keep(self) -> None:
+        """Puts the gathered scores into the cache, and evicts the least recently used."""
         if self._file is None:
             return
         with contextlib.suppress(OSError, AsrstarError), self._file as file:
@@ -56,10 +58,10 @@ class ScoreSpool:
                 file.flush()
                 scores = np.memmap(file, np.uint8, "r").reshape(-1, self._states)
                 write_bundle(self._path, _KIND, _VERSION, Bundle({}, {"scores": scores}))
-                _make_room(self._path.parent)
+                _evict(self._path.parent)
 
 
-def _make_room(folder: Path) -> None:
+def _evict(folder: Path) -> None:
     total = 0
     for _, size, path in sorted(_files(folder), reverse=True):
         total += size
@@ -69,6 +71,6 @@ def _make_room(folder: Path) -> None:
 
 def _files(folder: Path) -> Iterator[tuple[float, int, Path]]:
     for path in folder.glob("[!.]*"):
-        with contextlib.suppress(FileNotFoundError):  # another worker made room first
+        with contextlib.suppress(FileNotFoundError):  # another worker evicted it first
             status = path.stat()
             yield status.st_mtime, status.st_size, path

@@ -20,7 +20,10 @@ _PUBLISHERS = ("openai", "distil-whisper", "facebook")  # of the models that hav
 
 
 def is_hub_name(name: str) -> bool:
-    """Where there is a folder of its owner's name, an unknown name is taken for a path."""
+    """Whether a model's name is OWNER/NAME on the hub, and not a path.
+
+    Where there is a folder of its owner's name, an unknown name is taken for a path.
+    """
     match = _HUB_NAME.fullmatch(name)
     if not match or os.path.isfile(name) or is_model_folder(name):
         return False
@@ -28,7 +31,7 @@ def is_hub_name(name: str) -> bool:
 
 
 def is_model_folder(name: str) -> bool:
-    """Of one in the hub's layout. Any other folder, such as one of results, hides no model."""
+    """Whether a folder holds a model in the hub's layout, and not, say, results of that name."""
     try:
         return "model_type" in json.loads((Path(name) / "config.json").read_bytes())
     except OSError:
@@ -62,9 +65,9 @@ def on_disk(name: str) -> Path | None:
 
 
 def converted_revision(name: str, online: bool) -> str | None:
-    """Where a model without safetensors has been given them: in the cache, or on the hub.
+    """The revision in which the hub gave a model safetensors, in the cache or online, or None.
 
-    None is ever asked for: that would have an outside service convert the model.
+    No conversion is ever requested: that would have an outside service convert the model.
     """
     if not online:
         return next(iter(_proposals_on_disk(name)), None)
@@ -130,11 +133,12 @@ def fetch(name: str) -> Path:
 
 
 def has_vocabulary(folder: Path) -> bool:
+    """Whether a model's folder has its tokenizer's vocabulary."""
     return (folder / "tokenizer.json").is_file() or (folder / "vocab.json").is_file()
 
 
 def _complete_once(name: str, folder: Path) -> None:
-    """Another program may have fetched the weights alone, or the model may have no tokenizer."""
+    """Tries once to fetch a missing tokenizer: another program may have fetched only weights."""
 
     def complete() -> Bundle:
         _download(name, _SMALL_FILES)

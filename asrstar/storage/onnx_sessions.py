@@ -8,6 +8,7 @@ from asrstar.errors import AsrstarError
 
 
 def has_onnx_runtime() -> bool:
+    """Whether ONNX Runtime is installed. It is not imported."""
     return importlib.util.find_spec("onnxruntime") is not None
 
 

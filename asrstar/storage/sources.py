@@ -9,11 +9,13 @@ import xxhash
 PACKAGE = Path(__file__).parent.parent
 # Searching for a newline is several times quicker than for the start of a line.
 _IMPORT = re.compile(r"\n(?:from (asrstar[\w.]*) import (\([^)]*\)|.*)|import (asrstar[\w.]*))")
+# Messages and the cache's own bookkeeping have no part in what is built.
+_SHAPE_NOTHING = ("asrstar.errors", "asrstar.storage.cache")
 
 
 @functools.cache
 def key_of(*paths: Path) -> str:
-    """Changes with these files, and with all of ours that they import at their top level."""
+    """A digest of these files, and of all of ours that they import at their top level."""
     files, digest = list(paths), xxhash.xxh3_128()
     seen = set(files)
     for file in files:  # grows as it goes
@@ -26,7 +28,7 @@ def key_of(*paths: Path) -> str:
 
 @functools.cache
 def every_key() -> set[str]:
-    """That of each of our files."""
+    """The `key_of` each source file in the package."""
     return {key_of(path) for path in PACKAGE.rglob("*.py")}
 
 
@@ -38,7 +40,7 @@ def _source(path: Path) -> tuple[bytes, list[Path]]:
         modules.append(package or plain)
         if package and _file_of(package) is None:  # a folder, whose names may be modules
             modules += [f"{package}.{name}" for name in re.findall(r"\b[a-z]\w*", names)]
-    files = map(_file_of, dict.fromkeys(modules))
+    files = (_file_of(name) for name in dict.fromkeys(modules) if name not in _SHAPE_NOTHING)
     return xxhash.xxh3_128_digest(content), [file for file in files if file]
 
 

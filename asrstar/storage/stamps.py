@@ -20,6 +20,8 @@ _ENDING = ".done"
 
 @dataclass(frozen=True)
 class Stamp:
+    """What is known of how a result was made, by which a rerun keeps it or makes it again."""
+
     recording: tuple[str, ...] = ()  # digests of its absolute path, its relative one, its content
     results: tuple[str, ...] = ()  # digests of what we wrote; none in version 1
     made: str | None = None  # a digest of the settings and the sources; None if it is to be redone
@@ -28,15 +30,17 @@ class Stamp:
     is_corrected: bool = False  # it was converted from JSON that someone had edited
 
     def vouches_for(self, result: PathLike) -> bool:
+        """Whether the file is as we wrote it. A stamp of version 1 vouches for any content."""
         return not self.results or cache.file_key(result) in self.results
 
 
 def stamp_path(result: Path) -> Path:
+    """Where a result's stamp is kept."""
     return result.parent / STAMPS / (result.name + _ENDING)
 
 
 def stamped_files(folder: Path) -> list[Path]:
-    """Those that have a stamp. They may have been deleted since."""
+    """The files of a folder that have a stamp. They may have been deleted since."""
     with contextlib.suppress(OSError):
         names = sorted(os.listdir(folder / STAMPS))
         return [folder / name.removesuffix(_ENDING) for name in names if name.endswith(_ENDING)]
@@ -44,7 +48,7 @@ def stamped_files(folder: Path) -> list[Path]:
 
 
 def read_stamp(result: Path) -> Stamp | None:
-    """None if there is none that can be trusted."""
+    """A result's stamp, of any version, or None if it is missing or damaged."""
     try:
         data = stamp_path(result).read_bytes()
         if len(data) in (0, 16, 32):
@@ -64,6 +68,7 @@ def read_stamp(result: Path) -> Stamp | None:
 
 
 def write_stamp(result: Path, stamp: Stamp) -> None:
+    """Writes a result's stamp atomically, in the current version."""
     with replacing(stamp_path(result), "w") as file:
         json.dump({"version": _VERSION, **asdict(stamp)}, file)
 
@@ -92,7 +97,7 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def clear_drafts(folder: Path) -> None:
-    """Those that a killed batch left. Hold the lock, so that no living one has any."""
+    """Deletes the drafts that a killed batch left. Hold `locked`, so that no live one has any."""
     with contextlib.suppress(OSError):
         for name in os.listdir(folder / STAMPS):
             if name.endswith(".part"):

@@ -116,7 +116,7 @@ def _decoded(path: PathLike) -> Iterator[io.TextIOWrapper]:
 
 
 def visible(text: str) -> str:
-    """A soft hyphen shows only at the end of a line."""
+    """The text without characters of no width. A soft hyphen at a line's end becomes a hyphen."""
     return _INVISIBLE.sub("", text.replace("\u00ad\n", "-\n"))
 
 

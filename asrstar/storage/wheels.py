@@ -15,7 +15,7 @@ from asrstar.errors import AsrstarError, excerpt
 
 
 class Wheel(NamedTuple):
-    """It is never installed, so it need not be for this machine."""
+    """A wheel to take files from. It is never installed, so it need not be for this machine."""
 
     requirement: str
     python: str
@@ -54,7 +54,7 @@ def _downloaded(wheel: Wheel, work: Path) -> Path:
 
 
 def _pip() -> list[str]:
-    """An environment made by uv has none, but Python brings a wheel of it."""
+    """The command for pip. An environment made by uv has none, but Python brings its wheel."""
     python = [sys.executable, "-P"]  # which keeps the working folder's files from being imported
     if importlib.util.find_spec("pip"):
         return [*python, "-m", "pip"]

@@ -1,4 +1,4 @@
-"""The int8 products against their naive twins, in every form."""
+"""The int8 products against their naive twins, in every instruction set."""
 
 import logging
 import re
@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from llvmlite import binding
 from plain_panels import unpacked_rows
 
-from asrstar.kernels import forms
-from asrstar.kernels.dot_products import FORMS, PLAIN
+from asrstar.kernels import instruction_sets
+from asrstar.kernels.dot_products import INSTRUCTION_SETS, PLAIN
 from asrstar.kernels.linear import Linear
 from asrstar.kernels.panels import PANEL, multiply_strip, packed, padded_to
 
@@ -78,31 +78,36 @@ def test_a_layer_adds_its_bias_and_refuses_rows_of_another_width():
         Linear.of(matrix)(rows[:, :60])
 
 
-@pytest.mark.parametrize("form", forms.available_forms(), ids=lambda form: form.name)
-def test_each_form_that_this_cpu_has_gives_the_exact_integers(form):
+@pytest.mark.parametrize(
+    "isa", instruction_sets.available_instruction_sets(), ids=lambda isa: isa.name
+)
+def test_each_instruction_set_that_this_cpu_has_gives_the_exact_integers(isa):
     weights, inputs = np.random.default_rng(1).integers(-31, 32, (2, 32, 64))
     weights[:2], inputs[:2] = [[31], [-31]], 31
-    assert forms.sums_by(form, weights, inputs).tolist() == (weights @ inputs.T).tolist()
+    assert instruction_sets.sums_by(isa, weights, inputs).tolist() == (weights @ inputs.T).tolist()
 
 
-@pytest.mark.parametrize("form", FORMS, ids=lambda form: form.name)
-def test_each_form_compiles_to_its_instruction(form):
+@pytest.mark.parametrize("isa", INSTRUCTION_SETS, ids=lambda isa: isa.name)
+def test_each_instruction_set_compiles_to_its_instruction(isa):
     binding.initialize_all_targets()
     binding.initialize_all_asmprinters()
-    family, instruction = INSTRUCTIONS[form.name]
+    family, instruction = INSTRUCTIONS[isa.name]
     try:
         target = binding.Target.from_triple(f"{family}-unknown-linux-gnu")
     except RuntimeError:
         pytest.skip(f"this LLVM cannot write code for {family}")
-    machine = target.create_target_machine(features=",".join(f"+{x}" for x in form.features))
-    assert re.search(instruction, machine.emit_assembly(forms.lone_tile(form)))
+    machine = target.create_target_machine(features=",".join(f"+{x}" for x in isa.features))
+    assert re.search(instruction, machine.emit_assembly(instruction_sets.lone_tile(isa)))
 
 
-def test_a_form_that_sums_wrongly_is_passed_over_with_a_warning(caplog):
+def test_an_instruction_set_that_sums_wrongly_is_passed_over_with_a_warning(caplog):
     def lazy(builder, sums, inputs, weights):
         return sums
 
-    best, broken = forms.available_forms()[0], PLAIN._replace(name="lazy", add_products=lazy)
+    best, broken = (
+        instruction_sets.available_instruction_sets()[0],
+        PLAIN._replace(name="lazy", add_products=lazy),
+    )
     with caplog.at_level(logging.WARNING, "asrstar"):
-        assert forms.first_sound([broken, best]) == best
+        assert instruction_sets.first_correct([broken, best]) == best
     assert "The lazy kernels fail their check" in caplog.text

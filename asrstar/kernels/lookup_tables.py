@@ -19,7 +19,7 @@ from asrstar.kernels.vectors import LANES, vector_type
 
 GROUP = 2 * LANES  # outputs that are summed side by side
 ENTRIES, LARGEST_ENTRY = 16, 31
-_BYTES_AT_ONCE = 4  # whose eight entries add up within a byte
+_BYTES_AT_ONCE = 4  # so many bytes choose eight entries, whose sum still fits a byte
 _BYTE, _SHORT, _INT, _LONG = (ir.IntType(bits) for bits in (8, 16, 32, 64))
 _SHUFFLES = (  # a feature, the bytes in a register, and the instruction
     ("+avx512bw", 64, "x86.avx512.pshuf.b.512"),
@@ -27,19 +27,22 @@ _SHUFFLES = (  # a feature, the bytes in a register, and the instruction
     ("+ssse3", 16, "x86.ssse3.pshuf.b.128"),
 )
 _SIZE, _SHUFFLE = next((x[1:] for x in _SHUFFLES if x[0] in FEATURES.split(",")), (16, None))
-if binding.get_process_triple().startswith(("aarch64", "arm64")):  # all of which have it
+if binding.get_process_triple().startswith(("aarch64", "arm64")):  # every such CPU has `tbl`
     _SIZE, _SHUFFLE = 16, "aarch64.neon.tbl1.v16i8"
 
 
 def packed_signs(is_positive: Bools) -> Ints:
-    """From [output, input] to [group, byte, place]. A group's halves take turns in the places."""
+    """Packs [output, input] signs into bytes, [group, byte, place], for `sum_entries`.
+
+    A group's two halves of outputs alternate in the places.
+    """
     packed = np.packbits(is_positive, axis=1, bitorder="little")
     by_halves = packed.reshape(-1, 2, LANES, packed.shape[1]).transpose(0, 3, 2, 1)
     return by_halves.reshape(len(by_halves), -1, GROUP)
 
 
 def _looked_up(builder: Any, table: Any, choices: Any) -> Any:
-    """`table` is the address of ENTRIES bytes."""
+    """Emits a lookup of each byte of `choices` in the table of ENTRIES bytes at an address."""
     if _SHUFFLE is None:
         for place in map(_INT, range(_SIZE)):
             choice = builder.zext(builder.extract_element(choices, place), _LONG)
@@ -64,7 +67,7 @@ def _joined(builder: Any, vectors: list[Any]) -> Any:
 
 
 def _byte_sums(builder: Any, signs: Any, tables: Any) -> Any:
-    """Those of _BYTES_AT_ONCE bytes of every output, as pairs in 16 bits."""
+    """Emits each output's sum over _BYTES_AT_ONCE bytes of signs, two outputs to 16 bits."""
     kind, registers = ir.VectorType(_BYTE, _SIZE), []
     for place in range(0, GROUP, _SIZE):
         sums = kind(None)
@@ -113,7 +116,7 @@ def sum_entries(_: Any, signs: Any, group: Any, tables: Any, row: Any) -> Any:
 
 
 @intrinsic
-def load_levels(_: Any, levels: Any, index: Any) -> Any:
+def load_values(_: Any, values: Any, index: Any) -> Any:
     """LANES values of an int8 array, as floats."""
 
     def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
@@ -123,4 +126,4 @@ def load_levels(_: Any, levels: Any, index: Any) -> Any:
             builder.load(address, align=1, typ=kind), context.get_value_type(vector_type())
         )
 
-    return vector_type()(levels, index), emit
+    return vector_type()(values, index), emit

@@ -1,4 +1,4 @@
-"""Two floats in the room of one, each rounded to bfloat16."""
+"""Two floats packed into 32 bits, each rounded to bfloat16."""
 
 from typing import Any
 
@@ -13,6 +13,8 @@ _HIGH_HALF, _HALF_BITS, _HALF_A_STEP = _WORDS(-1 << 16), _WORDS(16), _WORDS(1 <<
 
 @intrinsic
 def paired(_: Any, first: Any, second: Any) -> Any:
+    """Packs two vectors into one, from which `first_of` and `second_of` take them again."""
+
     def emit(_: Any, builder: Any, __: Any, given: Any) -> Any:
         high, low = (builder.add(builder.bitcast(x, _WORDS), _HALF_A_STEP) for x in given)
         both = builder.or_(builder.and_(high, _HIGH_HALF), builder.lshr(low, _HALF_BITS))

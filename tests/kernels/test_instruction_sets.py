@@ -15,7 +15,7 @@ from asrstar.kernels.target import FEATURES
 @pytest.mark.skipif(
     not {"+avx2", "+fma"} <= set(FEATURES.split(",")), reason=".ci/arm does this for ARM"
 )
-def test_a_first_run_in_the_plain_form_gives_the_same_bits(tmp_path, monkeypatch):
+def test_a_first_run_with_the_plain_instruction_set_gives_the_same_bits(tmp_path, monkeypatch):
     monkeypatch.setenv("ASRSTAR_ENCODER", "kernels")
     model = str(make_checkpoint(tmp_path / "model", width=128))
     other = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "+fma"}

@@ -1,8 +1,8 @@
-"""Rounding blocks of floats to bytes, in the layout that `tiles.py` describes.
+"""Quantises blocks of floats to int8, in the layout that `tiles.py` describes.
 
-Each half of a block is rounded to a length of at most _LENGTH, so by Cauchy and Schwarz no half's
-dot product leaves 16 bits. Every block has its own scale, so rows that share a product do not
-change each other.
+Each half of a block is scaled to a Euclidean length of at most _LENGTH, so by Cauchy and Schwarz no
+half's dot product leaves 16 bits. Every block has its own scale, so rows that share a product do
+not change each other.
 """
 
 from typing import Any
@@ -12,7 +12,7 @@ from llvmlite import ir
 
 from asrstar.kernels import dot_products, lanes
 from asrstar.kernels.dot_products import OFFSET
-from asrstar.kernels.forms import chosen_form
+from asrstar.kernels.instruction_sets import chosen_instruction_set
 from asrstar.kernels.jit import intrinsic, strict_inline
 from asrstar.kernels.lanes import largest, maximum, store, total
 from asrstar.kernels.on_demand import types
@@ -31,10 +31,10 @@ from asrstar.kernels.vectors import (
 )
 
 HALF = BLOCK // 2
-_LENGTH = 178  # rounding adds at most √32 / 2, and 180.9² < 2¹⁵
-_LARGEST = 127
+_LENGTH = 178  # quantisation steps; rounding adds at most √32 / 2, and 180.9² < 2¹⁵
+_LARGEST = 127  # quantisation steps
 _LEAST_SCALE = 1e-15
-_RAISED = ROUNDER + OFFSET  # leaves a level, OFFSET too high, in a float's last byte
+_RAISED = ROUNDER + OFFSET  # adding it leaves the integer plus OFFSET in a float's last byte
 _INT = ir.IntType(32)
 
 
@@ -53,7 +53,9 @@ def _joiner(of_weights: bool) -> Any:
     @intrinsic
     def words(_: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any:
         def emit(_: Any, builder: Any, __: Any, quarters: Any) -> Any:
-            joined = _joined(builder, quarters, 0 if of_weights else chosen_form().offset)
+            joined = _joined(
+                builder, quarters, 0 if of_weights else chosen_instruction_set().offset
+            )
             return builder.bitcast(joined, quarters[0].type)
 
         return vector_type()(*[vector_type()] * 4), emit
@@ -68,7 +70,9 @@ _input_words, _weight_words = _joiner(False), _joiner(True)
 def _starts(_: Any, low: Any, high: Any) -> Any:
     def emit(_: Any, builder: Any, __: Any, totals: Any) -> Any:
         whole = (builder.fptosi(value, ir.VectorType(_INT, LANES)) for value in totals)
-        return builder.bitcast(dot_products.starts(builder, chosen_form(), *whole), totals[0].type)
+        return builder.bitcast(
+            dot_products.starts(builder, chosen_instruction_set(), *whole), totals[0].type
+        )
 
     return vector_type()(vector_type(), vector_type()), emit
 
@@ -77,7 +81,7 @@ def _starts(_: Any, low: Any, high: Any) -> Any:
 def _store_record(_: Any, records: Any, index: Any, low: Any, high: Any, scale: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, given: Any) -> None:
         quarters = [*lanes.halves(builder, given[2]), *lanes.halves(builder, given[3])]
-        words = _joined(builder, quarters, chosen_form().offset)
+        words = _joined(builder, quarters, chosen_instruction_set().offset)
         start = lanes.address_of(context, builder, signature.args, given, _INT)
         builder.store(words, builder.bitcast(start, words.type.as_pointer()), align=4)
         builder.store(builder.bitcast(given[4], _INT), builder.gep(start, [_INT(SCALE)]))
@@ -87,7 +91,10 @@ def _store_record(_: Any, records: Any, index: Any, low: Any, high: Any, scale: 
 
 @strict_inline
 def scale_for(energy: Vector, peak: Vector) -> Vector:
-    """The least step between levels at which nothing overflows. `energy` is the larger half's."""
+    """The least quantisation scale at which no product overflows.
+
+    `energy` is the sum of squares of a block's larger half, and `peak` its largest magnitude.
+    """
     return maximum(maximum(sqrt(energy) * (1 / _LENGTH), peak * (1 / _LARGEST)), _LEAST_SCALE)
 
 
@@ -98,7 +105,7 @@ def _raised(tile: Floats, row: int, factor: Vector) -> Vector:
 
 @strict_inline
 def store_inputs(tile: Floats, scale: Vector, panel: Ints) -> None:
-    """`round_inputs`, with a scale that is known."""
+    """Quantises [BLOCK, lane] inputs into a panel, with each lane's scale given."""
     factor = splat(1.0) / scale
     for word in range(SCALE):
         first, second = _raised(tile, word, factor), _raised(tile, 16 + word, factor)
@@ -108,8 +115,8 @@ def store_inputs(tile: Floats, scale: Vector, panel: Ints) -> None:
 
 
 @strict_inline
-def round_inputs(tile: Floats, panel: Ints) -> None:
-    """From [BLOCK, lane] floats: each lane is a block."""
+def quantise_inputs(tile: Floats, panel: Ints) -> None:
+    """Quantises [BLOCK, lane] inputs into a panel. Each lane is a block, with its own scale."""
     low = high = peak = splat(0.0)
     for row in range(HALF):
         first, second = load(tile, (row, 0)), load(tile, (HALF + row, 0))
@@ -119,8 +126,8 @@ def round_inputs(tile: Floats, panel: Ints) -> None:
 
 
 @strict_inline
-def round_weights(tile: Floats, panel: Ints) -> None:
-    """The same, for the signed side of a product."""
+def quantise_weights(tile: Floats, panel: Ints) -> None:
+    """Quantises [BLOCK, lane] weights, the signed side of a product, into a panel."""
     low = high = peak = splat(0.0)
     for word in range(SCALE):
         first, second = load(tile, (word, 0)), load(tile, (16 + word, 0))
@@ -143,8 +150,8 @@ def round_weights(tile: Floats, panel: Ints) -> None:
 
 
 @strict_inline
-def round_row(rows: Floats, row: int, column: int, records: Ints, block: int, to: int) -> None:
-    """records[block, to] from the BLOCK inputs at rows[row, column]."""
+def quantise_row(rows: Floats, row: int, column: int, records: Ints, block: int, to: int) -> None:
+    """Quantises the BLOCK inputs at rows[row, column] into records[block, to]."""
     low, high = load(rows, (row, column)), load(rows, (row, column + HALF))
     length = np.sqrt(max(total(low * low), total(high * high)))
     peak = largest(maximum(absolute(low), absolute(high)))
