@@ -17,7 +17,7 @@ from harness import CHAPTERS, RATE, heading, percent, row
 
 from asrstar.corpus.scoring import count_errors
 from asrstar.features.log_mel import log_mel
-from asrstar.kernels.forms import available_forms, chosen_form
+from asrstar.kernels.instruction_sets import available_instruction_sets, chosen_instruction_set
 from asrstar.kernels.lanes import aligned
 from asrstar.kernels.linear import Linear
 from asrstar.kernels.panels import PANEL, packed
@@ -79,7 +79,10 @@ def encoder() -> None:
     encoders = (partial(x(checkpoint), mel, *EVERY_FRAME) for x in (KernelEncoder, GraphEncoder))
     seconds = least_seconds(bare, *encoders, tries=5)
     heading(
-        f"{chosen_form().name}, 30 s", "Milliseconds", "Billions of multiply-adds a second", "Share"
+        f"{chosen_instruction_set().name}, 30 s",
+        "Milliseconds",
+        "Billions of multiply-adds a second",
+        "Share",
     )
     for name, own in zip(("Our bare product", "Our encoder", "ONNX Runtime's"), seconds):
         row(name, round(1e3 * own), round(products / own / 1e9), percent(seconds[0] / own))
@@ -116,7 +119,9 @@ def forms(only: str = "") -> None:
     audio = harness.write_audio("opening", harness.samples_of(CHAPTERS[0])[: 180 * RATE])
     transcribe = (harness.HERE / "staged.py", "transcribe", audio, "--format", "json", "-j", 1)
     best, differing = harness.measure(sys.executable, *transcribe), {}
-    for name in (x.name for x in available_forms()[1:] if only in ("", x.name) and x.name in CPUS):
+    for name in (
+        x.name for x in available_instruction_sets()[1:] if only in ("", x.name) and x.name in CPUS
+    ):
         cpu, features = CPUS[name]
         settings = f"NUMBA_CPU_NAME={cpu}", f"NUMBA_CPU_FEATURES={features}"
         python = ("env", "ASRSTAR_ENCODER=kernels", *settings, sys.executable)
@@ -124,7 +129,7 @@ def forms(only: str = "") -> None:
         run = harness.measure(*python, *transcribe)
         errors = count_errors(zip(best.texts().values(), run.texts().values()))
         differing[name] = percent(errors.wer), run.output == best.output
-    heading(f"Against {chosen_form().name}", "Words that differ", "Same JSON")
+    heading(f"Against {chosen_instruction_set().name}", "Words that differ", "Same JSON")
     for name, cells in differing.items():
         row(name, *cells)
 

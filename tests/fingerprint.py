@@ -9,7 +9,7 @@ import sys
 
 import soundfile
 
-from asrstar.kernels.forms import chosen_form
+from asrstar.kernels.instruction_sets import chosen_instruction_set
 from asrstar.models.whisper.network.checkpoint import Checkpoint
 from asrstar.models.whisper.network.decoder import TextDecoder
 from asrstar.models.whisper.network.encoder import Encoder
@@ -30,4 +30,4 @@ def fingerprint(model, audio):
 
 
 if __name__ == "__main__":
-    print(f"{chosen_form().name}\t{fingerprint(*sys.argv[1:])}")
+    print(f"{chosen_instruction_set().name}\t{fingerprint(*sys.argv[1:])}")

@@ -8,7 +8,7 @@ import numpy as np
 from asrstar.kernels.jit import strict_inline, strict_kernel
 from asrstar.kernels.lanes import aligned, maximum, padded, store
 from asrstar.kernels.types import Floats, Ints
-from asrstar.kernels.vectors import LANES, fma, load, log2, splat, turn
+from asrstar.kernels.vectors import LANES, fma, load, log2, splat, transpose_tile
 
 RATE = 16_000  # Hz
 STEP = 160  # samples
@@ -66,7 +66,7 @@ def _log_energies(steps: Floats, tables: _Tables, work: _Workspace, out: Floats)
     """From [step, sample] to [filter, frame] powers of ten. No library orders the sums."""
     for frame in range(0, out.shape[1], LANES):
         for sample in range(0, _WINDOW, LANES):
-            turn(steps, frame + sample // STEP, sample % STEP, work.samples, sample, 0)
+            transpose_tile(steps, frame + sample // STEP, sample % STEP, work.samples, sample, 0)
         _transform_phases(work.samples, tables.first_round, work.phases)
         _join_phases(work.phases, tables.second_round, work.power)
         for band in range(len(out)):

@@ -116,7 +116,7 @@ def sum_entries(_: Any, signs: Any, group: Any, tables: Any, row: Any) -> Any:
 
 
 @intrinsic
-def load_values(_: Any, values: Any, index: Any) -> Any:
+def load_int8(_: Any, values: Any, index: Any) -> Any:
     """LANES values of an int8 array, as floats."""
 
     def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:

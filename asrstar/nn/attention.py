@@ -11,11 +11,27 @@ import numpy as np
 from asrstar.kernels.jit import strict_inline, strict_kernel
 from asrstar.kernels.lanes import aligned, maximum, padded, store, total
 from asrstar.kernels.linear import Linear
-from asrstar.kernels.panels import PANEL, empty_panels, multiply_rows, multiply_strip, round_rows
-from asrstar.kernels.rounding import HALF, round_inputs, round_weights, scale_for, store_inputs
+from asrstar.kernels.panels import PANEL, empty_panels, multiply_rows, multiply_strip, quantise_rows
+from asrstar.kernels.quantise import (
+    HALF,
+    quantise_inputs,
+    quantise_weights,
+    scale_for,
+    store_inputs,
+)
 from asrstar.kernels.tiles import BLOCK, SCALE
 from asrstar.kernels.types import IMPOSSIBLE, Floats, Ints
-from asrstar.kernels.vectors import LANES, LOG2_E, Vector, exp2, fma, load, rough_exp2, splat, turn
+from asrstar.kernels.vectors import (
+    LANES,
+    LOG2_E,
+    Vector,
+    exp2,
+    fma,
+    load,
+    rough_exp2,
+    splat,
+    transpose_tile,
+)
 from asrstar.nn.activations import softmax
 from asrstar.nn.projections import project_tile
 
@@ -68,13 +84,15 @@ def _fill_keys_and_values(
         head, part = divmod(block % blocks, head_blocks)
         if block < blocks:
             for strip in range(len(strips)):
-                round_weights(tiles[strip], out.keys[head, strip, part])
+                quantise_weights(tiles[strip], out.keys[head, strip, part])
             continue
         for pair in range(len(tiles) // 2):
             for half in range(2):
                 for strip in range(2):
-                    turn(tiles[2 * pair + strip], half * PANEL, 0, transposed, strip * PANEL, 0)
-                round_weights(transposed, out.values[head, 2 * part + half, pair])
+                    transpose_tile(
+                        tiles[2 * pair + strip], half * PANEL, 0, transposed, strip * PANEL, 0
+                    )
+                quantise_weights(transposed, out.values[head, 2 * part + half, pair])
 
 
 @strict_inline
@@ -139,7 +157,7 @@ def _attend_strips(
         for strip in range(len(strips)):
             for part in range(head_blocks):
                 project_tile(queries, head * head_blocks + part, strips[strip], tile)
-                round_inputs(tile, work.queries[part])
+                quantise_inputs(tile, work.queries[part])
             for block in range(len(work.weights)):
                 _score_block(memory.keys[head], block, attention_bias, work)
                 _weigh_block(block, work)
@@ -151,7 +169,7 @@ def _attend_strips(
                 for half in range(2):
                     values = memory.values[head, 2 * part + half]
                     multiply_strip(values, work.weights, tile, half * PANEL, True)
-                round_inputs(tile, out[strip, block])
+                quantise_inputs(tile, out[strip, block])
 
 
 @strict_inline
@@ -229,7 +247,7 @@ def attend_rows(
         column = head * head_blocks * BLOCK
         for first in range(0, len(queries), len(weights)):
             count = min(len(weights), len(queries) - first)
-            round_rows(queries, first, count, column, head_blocks, records)
+            quantise_rows(queries, first, count, column, head_blocks, records)
             multiply_rows(records, count, memory.keys[head], weights, 0, 0, False)
             for row in range(count):
                 for frame in range(frames):
@@ -242,5 +260,5 @@ def attend_rows(
                     store(recorded, cell, load(recorded, cell) + load(weights, (row, at)))
                 for at in range(column, column + head_blocks * BLOCK, LANES):
                     store(out, (first + row, at), load(memory.means, (at,)))
-            round_rows(weights, 0, count, 0, blocks, records)
+            quantise_rows(weights, 0, count, 0, blocks, records)
             multiply_rows(records, count, memory.values[head], out, first, column, True)

@@ -1,9 +1,9 @@
 """A decoder's self-attention, over a KV cache that texts with the same beginning share."""
 
 from asrstar.kernels.addresses import CACHE_LINE, prefetch
+from asrstar.kernels.bfloat16 import first_of, paired, second_of
 from asrstar.kernels.jit import strict_inline, strict_kernel
 from asrstar.kernels.lanes import store, total
-from asrstar.kernels.pairs import first_of, paired, second_of
 from asrstar.kernels.tiles import BLOCK
 from asrstar.kernels.types import Floats, Ints
 from asrstar.kernels.vectors import (

@@ -10,7 +10,7 @@ from asrstar.kernels.jit import strict_inline, strict_kernel
 from asrstar.kernels.lanes import WIDTH, aligned, padded, store
 from asrstar.kernels.linear import Linear
 from asrstar.kernels.panels import PANEL
-from asrstar.kernels.rounding import round_inputs
+from asrstar.kernels.quantise import quantise_inputs
 from asrstar.kernels.tiles import BLOCK
 from asrstar.kernels.types import Floats, Ints
 from asrstar.kernels.vectors import (
@@ -18,7 +18,7 @@ from asrstar.kernels.vectors import (
     Vector,
     fma,
     load,
-    turn,
+    transpose_tile,
 )
 from asrstar.nn.activations import gelu
 from asrstar.nn.projections import project_tile
@@ -92,15 +92,15 @@ def convolve_pairs(
         before, even, odd = strip[block], strip[blocks + block], strip[2 * blocks + block]
         for word in range(len(odd)):
             before[word, 0] = odd[word, PANEL - 1]
-        round_inputs(pairs[0, block], even)
-        round_inputs(pairs[1, block], odd)
+        quantise_inputs(pairs[0, block], even)
+        quantise_inputs(pairs[1, block], odd)
         for word in range(len(odd)):
             for lane in range(1, PANEL):
                 before[word, lane] = odd[word, lane - 1]
     for block in range(blocks):
         project_tile(layer, block, strip, tile)
         for row in range(block * BLOCK, (block + 1) * BLOCK, LANES):
-            turn(positions, 0, row, out, row, 0)
+            transpose_tile(positions, 0, row, out, row, 0)
         for row in range(block * BLOCK, (block + 1) * BLOCK):
             value = gelu(load(tile, (row - block * BLOCK, 0)))
             store(out, (row, 0), value + load(out, (row, 0)))

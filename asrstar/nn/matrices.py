@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from asrstar.kernels.forms import chosen_form
+from asrstar.kernels.instruction_sets import chosen_instruction_set
 from asrstar.kernels.linear import Linear
 from asrstar.kernels.panels import packed, padded_to
 from asrstar.kernels.tiles import BLOCK
@@ -35,7 +35,7 @@ def converted(
         cache.announce_compiling()
         return convert(checkpoint)
 
-    key = cache.content_key(checkpoint.key, chosen_form().name)
+    key = cache.content_key(checkpoint.key, chosen_instruction_set().name)
     return cache.cached(kind, key, build, maker).arrays
 
 

@@ -7,7 +7,7 @@ zeros beyond them, as the values do.
 from asrstar.kernels.jit import strict_inline, strict_kernel
 from asrstar.kernels.lanes import maximum, store, total
 from asrstar.kernels.panels import PANEL
-from asrstar.kernels.rounding import round_inputs
+from asrstar.kernels.quantise import quantise_inputs
 from asrstar.kernels.tiles import BLOCK
 from asrstar.kernels.types import Floats, Ints
 from asrstar.kernels.vectors import (
@@ -17,7 +17,7 @@ from asrstar.kernels.vectors import (
     load,
     splat,
     sqrt,
-    turn,
+    transpose_tile,
 )
 
 _EPSILON = 1e-5  # added to the variance
@@ -56,7 +56,7 @@ def norm_and_round(values: Floats, norm: Floats, width: int, tile: Floats, out: 
         affine = _strip_standardiser(values[strip], width)
         for block in range(out.shape[1]):
             _norm_tile(values[strip], block * BLOCK, affine, norm, tile)
-            round_inputs(tile, out[strip, block])
+            quantise_inputs(tile, out[strip, block])
 
 
 @strict_kernel
@@ -69,7 +69,7 @@ def norm_into_rows(
         for first in range(0, values.shape[1], BLOCK):
             _norm_tile(values[strip], first, affine, norm, tile)
             for row in range(0, BLOCK, LANES):
-                turn(tile, row, 0, out, strip * PANEL, column + first + row)
+                transpose_tile(tile, row, 0, out, strip * PANEL, column + first + row)
 
 
 @strict_kernel

@@ -7,7 +7,7 @@ from asrstar.kernels.jit import strict_inline, strict_kernel
 from asrstar.kernels.lanes import store
 from asrstar.kernels.linear import Linear
 from asrstar.kernels.panels import PANEL, multiply_strip
-from asrstar.kernels.rounding import round_inputs
+from asrstar.kernels.quantise import quantise_inputs
 from asrstar.kernels.tiles import BLOCK
 from asrstar.kernels.types import Floats, Ints
 from asrstar.kernels.vectors import (
@@ -44,4 +44,4 @@ def project_gelu(layer: Linear, strips: Ints, tile: Floats, out: Ints) -> None:
             project_tile(layer, block, strips[strip], tile)
             for row in range(BLOCK):
                 store(tile, (row, 0), gelu(load(tile, (row, 0))))
-            round_inputs(tile, out[strip, block])
+            quantise_inputs(tile, out[strip, block])

@@ -9,7 +9,7 @@ from scipy.special import erf, softmax
 from scipy.stats import zscore
 
 from asrstar.features.log_mel import log_mel, mel_filters
-from asrstar.kernels.forms import chosen_form
+from asrstar.kernels.instruction_sets import chosen_instruction_set
 from asrstar.kernels.linear import Linear
 from asrstar.kernels.panels import empty_panels, empty_records, packed, padded_to
 from asrstar.nn import activations, attention, causal_attention, convolutions, norms, projections
@@ -31,7 +31,7 @@ def strips_of(rows):
 def rows_of(strips, count):
     """From rounded inputs."""
     signed = strips.copy()
-    signed[:, :, :16].view(np.uint8)[:] -= chosen_form().offset
+    signed[:, :, :16].view(np.uint8)[:] -= chosen_instruction_set().offset
     return unpacked_rows(signed, np.arange(count))
 
 

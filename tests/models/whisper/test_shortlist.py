@@ -6,7 +6,7 @@ from scipy.special import log_softmax
 
 from asrstar.kernels.jit import strict_kernel
 from asrstar.kernels.lanes import store
-from asrstar.kernels.look_ups import packed_signs, sum_entries
+from asrstar.kernels.lookup_tables import packed_signs, sum_entries
 from asrstar.kernels.types import IMPOSSIBLE
 from asrstar.models.whisper.network.shortlist import Shortlister
 from asrstar.models.whisper.network.token_table import Sketch, TokenTable

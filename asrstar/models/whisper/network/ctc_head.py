@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asrstar.acoustic.ctc_classes import CLASSES, log_softmax
-from asrstar.kernels.forms import chosen_form
+from asrstar.kernels.instruction_sets import chosen_instruction_set
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats
 from asrstar.nn.head_network import HeadNetwork, Weights, quantise_weights
@@ -68,6 +68,6 @@ def read_ctc_head(path: Path = SHIPPED_CTC_HEAD) -> CtcHead:
         floats = {name: values.astype(np.float32) for name, values in halves.items()}
         return Bundle(facts, quantise_weights(floats))
 
-    key = cache.content_key(cache.file_key(path), chosen_form().name)
+    key = cache.content_key(cache.file_key(path), chosen_instruction_set().name)
     facts, weights = cache.cached("ctc-head-panels", key, build, __file__)
     return CtcHead(HeadNetwork(weights), **facts)

@@ -8,7 +8,7 @@ import xxhash
 
 from asrstar.errors import AsrstarError, excerpt
 from asrstar.features.log_mel import RATE, STEP, log_mel
-from asrstar.kernels.forms import chosen_form
+from asrstar.kernels.instruction_sets import chosen_instruction_set
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats, Ints
 from asrstar.models.whisper.network.checkpoint import Checkpoint
@@ -77,7 +77,11 @@ def sampled_frames(first: int, stop: int, stride: int) -> tuple[Ints, Ints]:
 def _network_for(checkpoint: Checkpoint, device: str) -> KernelEncoder | GraphEncoder:
     if device != "cpu":
         return GraphEncoder(checkpoint, device, in_floats=True)
-    usual = "onnx" if chosen_form().name in _UNPROVEN_FORMS and has_onnx_runtime() else "kernels"
+    usual = (
+        "onnx"
+        if chosen_instruction_set().name in _UNPROVEN_FORMS and has_onnx_runtime()
+        else "kernels"
+    )
     wanted = os.environ.get("ASRSTAR_ENCODER") or usual
     if wanted not in ("kernels", "onnx"):
         raise AsrstarError(f"ASRSTAR_ENCODER is {excerpt(wanted)}. Set it to kernels or onnx.")

@@ -17,7 +17,7 @@ import numpy as np
 from asrstar.kernels.addresses import CACHE_LINE, prefetch
 from asrstar.kernels.jit import strict_inline, strict_kernel
 from asrstar.kernels.lanes import aligned, largest, maximum, minimum, store, total
-from asrstar.kernels.look_ups import ENTRIES, GROUP, LARGEST_ENTRY, load_levels, sum_entries
+from asrstar.kernels.lookup_tables import ENTRIES, GROUP, LARGEST_ENTRY, load_int8, sum_entries
 from asrstar.kernels.types import IMPOSSIBLE, POSSIBLE, Floats, Ints
 from asrstar.kernels.vectors import LANES, LOG2_E, exp2, fma, load, splat
 from asrstar.models.whisper.network.token_table import DIRECTIONS, Sketch, TokenTable
@@ -246,9 +246,9 @@ def _list_above(logits: Floats, threshold: float, work: _Workspace, count: int) 
 def _logit(table: TokenTable, scaled: Floats, suppress_mask: Floats, token: int) -> float:
     low = high = splat(0.0)
     for at in range(0, len(scaled), 2 * LANES):
-        low = fma(load_levels(table.levels, (token, at)), load(scaled, (at,)), low)
+        low = fma(load_int8(table.levels, (token, at)), load(scaled, (at,)), low)
         later = at + LANES
-        high = fma(load_levels(table.levels, (token, later)), load(scaled, (later,)), high)
+        high = fma(load_int8(table.levels, (token, later)), load(scaled, (later,)), high)
     return total(low + high) * table.scales[token] + suppress_mask[token]
 
 

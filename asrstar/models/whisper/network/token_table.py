@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asrstar.kernels.lanes import padded
-from asrstar.kernels.look_ups import GROUP, packed_signs
+from asrstar.kernels.lookup_tables import GROUP, packed_signs
 from asrstar.kernels.panels import padded_to
 from asrstar.kernels.tiles import BLOCK
 from asrstar.kernels.types import Floats, Ints
