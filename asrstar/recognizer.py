@@ -2,27 +2,30 @@
 
 import itertools
 import os
-from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import IO, TYPE_CHECKING, Any, Literal
 
 from numpy.typing import ArrayLike
 
+from asrstar.audio.inputs import Sounds
 from asrstar.errors import AsrstarError
 from asrstar.models.loading import load_engine, shared_engine
 from asrstar.results import Result, Segment, Word
 from asrstar.session import session as inner
 from asrstar.session.engine import Engine
+from asrstar.session.runner import RecordingRun
 from asrstar.settings.options import MOST_PHRASES, Options, RequestOptions, Span
 from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_text
-from asrstar.tasks.call import Call, Part, Progress
+from asrstar.tasks.call import Call, segments_of_run
 from asrstar.text.cues import without_cues
 
 if TYPE_CHECKING:
     from asrstar.session.speakers import Speakers
 
 AudioLike = PathLike | IO[bytes] | ArrayLike | tuple[Any, Any]
+Progress = Callable[[float, Any], object]  # the seconds done, and the total or None
 
 
 class Recognizer:
@@ -123,9 +126,9 @@ class Recognizer:
         add to its own. `progress` is called with the seconds done and the total, if that is known;
         an exception from it stops the work.
         """
-        wanted = _wanted(language, prompt, translate, hotwords, jobs, nbest)
-        part = Part(audio, sample_rate, channel, track, Span.of(start, end), progress)
-        return self._recognising(part, wanted, speakers).result()
+        request = _request(language, prompt, translate, hotwords, jobs, nbest)
+        call = Call(audio, sample_rate, channel, track, Span.of(start, end), progress)
+        return call.result_of(self._recognising(call, request, speakers))
 
     def segments(
         self,
@@ -148,9 +151,9 @@ class Recognizer:
 
         Leaving the loop early stops the work.
         """
-        wanted = _wanted(language, prompt, translate, hotwords, jobs, None)
-        part = Part(audio, sample_rate, channel, track, Span.of(start, end), progress)
-        return self._recognising(part, wanted, speakers).segments()
+        request = _request(language, prompt, translate, hotwords, jobs, None)
+        call = Call(audio, sample_rate, channel, track, Span.of(start, end), progress)
+        return segments_of_run(self._recognising(call, request, speakers))
 
     def stream(self, chunks: Iterable[ArrayLike], sample_rate: int = 16_000) -> Iterator[Word]:
         """The words of live audio, each as soon as it is settled."""
@@ -185,7 +188,7 @@ class Recognizer:
         With `phrases`, nothing else is recognised. An utterance ends after `pause` seconds without
         a word. With `confidence` or `nbest`, its words are all given then.
         """
-        wanted = RequestOptions(
+        request = RequestOptions(
             confidence=confidence,
             nbest=nbest,
             hotwords=_texts(hotwords, "hotwords"),
@@ -196,7 +199,7 @@ class Recognizer:
             prompt=prompt,
             settles=True,
         )
-        return Session(self._engine, sample_rate, wanted)
+        return Session(self._engine, sample_rate, request)
 
     def align(
         self,
@@ -216,12 +219,21 @@ class Recognizer:
         name: PathLike = "the text"
         if not isinstance(text, str) or (os.path.splitext(text)[1] and os.path.isfile(text)):
             name, text = text, read_text(text)
-        part = Part(audio, sample_rate, channel, track, Span.of(start, end), progress)
-        return Call(self._engine, part).aligning(without_cues(text, name)).result()
+        call = Call(audio, sample_rate, channel, track, Span.of(start, end), progress)
+        if call.each_channel:
+            raise AsrstarError("A text is aligned with one channel. Give its number.")
+        spoken = without_cues(text, name)
+        return call.result_of(call.open(self._engine).aligning(lambda: spoken))
 
-    def _recognising(self, part: Part, wanted: RequestOptions, count: int | str | None) -> Call:
-        speakers, options = self._speakers_for(count), self._recipe[0]
-        return Call(self._engine, part, bool(options.recheck)).recognising(wanted, speakers)
+    def _recognising(
+        self, call: Call, request: RequestOptions, count: int | str | None
+    ) -> RecordingRun:
+        speakers, is_rechecked = self._speakers_for(count), bool(self._recipe[0].recheck)
+        is_plain = not request.nbest and isinstance(self._engine.inputs, Sounds)
+        if (call.each_channel or speakers) and not is_plain:
+            raise AsrstarError('speakers and channel="each" do not go with nbest or tokens.')
+        run = call.open(self._engine)
+        return run.recognising(request, call.each_channel, speakers, is_rechecked)
 
     def _speakers_for(self, count: int | str | None) -> "Speakers | None":
         if count is None:
@@ -234,9 +246,9 @@ class Recognizer:
 class Session:
     """One live recording, from `Recognizer.session`. Use it from one thread at a time."""
 
-    def __init__(self, engine: Engine, sample_rate: int, wanted: RequestOptions) -> None:
+    def __init__(self, engine: Engine, sample_rate: int, request: RequestOptions) -> None:
         self._inputs = engine.inputs
-        self._session = engine.session(engine.inputs.form(sample_rate, True), wanted)
+        self._session = engine.session(engine.inputs.form(sample_rate, True), request)
 
     @property
     def utterances(self) -> tuple[Result, ...]:
@@ -245,7 +257,7 @@ class Session:
 
     def feed(self, samples: ArrayLike) -> list[Word]:
         """Take more audio, and return the words that have just settled."""
-        return self._settled(self._session.feed(self._inputs.chunk(samples)))
+        return self._finalized(self._session.feed(self._inputs.chunk(samples)))
 
     def partial(self) -> list[Word]:
         """The best guess at the words that have not settled. Asking changes no result."""
@@ -253,7 +265,7 @@ class Session:
 
     def finish(self) -> list[Word]:
         """End the recording, and return its last words."""
-        return self._settled(self._session.finish())
+        return self._finalized(self._session.finish())
 
     def reset(self) -> list[Word]:
         """As `finish`, but more audio may follow. It is heard afresh, and its times count on."""
@@ -261,12 +273,12 @@ class Session:
         self._session.reset()
         return words
 
-    def _settled(self, words: Iterator[Word]) -> list[Word]:
+    def _finalized(self, words: Iterator[Word]) -> list[Word]:
         self._session.utterances.clear()
         return list(_or_failure(self._session, words))
 
 
-def _wanted(
+def _request(
     language: Any, prompt: Any, translate: Any, hotwords: Any, jobs: Any, nbest: int | None
 ) -> RequestOptions:
     listed = () if hotwords is None else _texts(hotwords, "hotwords")

@@ -10,7 +10,8 @@ for the conversations that thresholds are chosen on.
 import json
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 
 import conversations
@@ -20,10 +21,11 @@ from harness import DATA, heading, percent, row
 
 from asrstar.audio.files import open_file
 from asrstar.audio.stream import Audio, Form
+from asrstar.batch.scheduler import without_steps
 from asrstar.corpus.rttm import Turn, read_rttm, turns_of
 from asrstar.corpus.speaker_errors import SpeakerErrors, count_speaker_errors
 from asrstar.kernels.types import Floats
-from asrstar.results import Result, Word
+from asrstar.results import Word
 from asrstar.session.speakers import Speakers, WithSpeakers
 
 BUILT = 60
@@ -31,21 +33,11 @@ SAMPLE_SECONDS = 6
 PARTS = ("real", "held-out", "lectures", "names", "hour", "cost", "length")
 
 
-class Replay:
-    """A session that gives words which were recognised before."""
-
-    failure = None
-
-    def __init__(self, words: Iterable[Word]) -> None:
-        self._words = words
-
-    def run(self, chunks: Iterable[Floats]) -> Iterator[Word]:
-        for _ in chunks:
-            pass
-        yield from self._words
-
-    def result(self, words: Iterable[Word]) -> Result:
-        return Result(tuple(words), 0.0, 0.0)
+def replay(words: Iterable[Word], chunks: Iterable[Floats]) -> Generator[Word, None, None]:
+    """Stands in for a session: it reads the chunks, and gives words that were recognised before."""
+    for _ in chunks:
+        pass
+    yield from words
 
 
 def transcribed(paths: Sequence[Path]) -> list[list[Word]]:
@@ -148,7 +140,8 @@ def names(half: str = "held-out") -> None:
             chosen += [x for x in shuffled if x not in present][:2]
             speakers = Speakers.of("auto", {f"r{x}": sample_of(x, chapter) for x in chosen})
             audio = open_file(path)
-            heard = list(WithSpeakers(Replay(words), audio.form, speakers).run(audio.chunks()))
+            session = WithSpeakers(partial(replay, words), audio.form, speakers)
+            heard = list(without_steps(session.run_steps(audio.chunks())))
             labels = main_labels(truth(path), heard)
             named += [labels.get(x) == f"r{x}" for x in present if x in chosen]
             strangers += [labels.get(x, "1").isdecimal() for x in present if x not in chosen]
@@ -193,8 +186,8 @@ def repeat(hours: int) -> None:
         for word in words
     )
     chunks = (chunk for _ in range(hours) for chunk in open_file(path).chunks())
-    session = WithSpeakers(Replay(again), Form(path.name, rate), Speakers.of())
-    print(count(session.run(chunks)), "speakers")
+    session = WithSpeakers(partial(replay, again), Form(path.name, rate), Speakers.of())
+    print(count(without_steps(session.run_steps(chunks))), "speakers")
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 from asrstar.audio.stream import Audio
-from asrstar.batch.clips import run_in_teams
+from asrstar.batch.clips import run_in_batches
 from asrstar.batch.folder import Slot
 from asrstar.batch.outcome import Outcome, attempt
 from asrstar.batch.workers import all_cores, result_of, workers
@@ -127,7 +127,7 @@ class Batch:
             if scheduler or task.aligning or not task.engine.shares_steps:
                 outcomes = runner(task, recordings)
             else:
-                outcomes = run_in_teams(runner, task, recordings, jobs)
+                outcomes = run_in_batches(runner, task, recordings, jobs)
             with (
                 progress(len(recordings), "recordings", shows_bar) as advance,
                 contextlib.closing(outcomes),

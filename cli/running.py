@@ -13,7 +13,6 @@ from asrstar.corpus.recordings import Recording
 from asrstar.errors import AsrstarError, bad_file, collect_warnings
 from asrstar.output.formats import FORMATS
 from asrstar.output.report import Summary, write_report
-from asrstar.session.doubt import Tally
 from asrstar.storage.atomic import check_writable
 from asrstar.tasks.decode import Task
 
@@ -33,7 +32,7 @@ def run(
     scheduler: str | None,
     report: str | None = None,
 ) -> None:
-    """The task is given the destination's formats and layout."""
+    """Run a task over recordings, and write the results and any report. Exits if one failed."""
     jobs = jobs or all_cores()
     task = replace(task, formats=to.formats, layout=to.layout, reports=report is not None)
     _check_outputs(task, recordings, to, report)
@@ -81,9 +80,10 @@ def _stream_and_report(
 
 
 def _stream(task: Task, recording: Recording, to: Destination) -> tuple[Summary, str | None]:
-    """One recording, written as its words settle. Also gives why they ended early, if they did."""
-    tally, waits = Tally(), task.speakers is not None or to.format in ("json", "md", "textgrid")
-    with task.open(recording) as audio:
+    """Write one recording's words as they come. Gives its summary, and why they ended early."""
+    waits = task.speakers is not None or to.format in ("json", "md", "textgrid")
+    with task.open(recording) as run:
+        audio = run.audio
         is_hidden = audio.form.live and task.speakers is None
         shows_bar = not is_hidden and (bool(to.path) or waits or not sys.stdout.isatty())
         with (
@@ -94,7 +94,7 @@ def _stream(task: Task, recording: Recording, to: Destination) -> tuple[Summary,
             audio.watch(advance)
             text = ""
             try:
-                document = task.document(recording, audio, tally)
+                document = task.document(recording, run)
                 for text in FORMATS[to.format].write(document):
                     write(text)
             finally:
@@ -105,7 +105,7 @@ def _stream(task: Task, recording: Recording, to: Destination) -> tuple[Summary,
             write("")
     if audio.interrupted and not document.failure():
         sys.exit(INTERRUPTED)
-    return tally.summary(document.finish(()), task.span.start), document.failure()
+    return run.summary(), document.failure()
 
 
 @contextlib.contextmanager

@@ -1,50 +1,107 @@
-"""A batch's short recordings, given to the workers in teams."""
+"""Short recordings in dynamic batches, which share the steps of a decoder."""
 
 import contextlib
 import functools
 import itertools
 import os
-from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import Future
+import threading
+from collections import deque
+from collections.abc import Generator, Sequence
+from concurrent.futures import Executor, Future
 from dataclasses import replace
-from typing import Any
+from typing import Any, BinaryIO, Protocol
 
-from asrstar.batch.outcome import Outcome, attempt
-from asrstar.batch.team import TEAM_SIZE, is_clip, run_as_team
+from asrstar.batch.outcome import Outcome, attempt, attempt_work
+from asrstar.batch.scheduler import Work, run_alone, together
 from asrstar.batch.workers import Runner
 from asrstar.corpus.recordings import Recording
 
+_BATCH_SIZE = 8  # recordings, at most
+# The size of about half a minute in bytes, by a file's first four bytes and for any other file.
+# Longer recordings batch their own windows, so more of them at once would only take more memory.
+_LARGEST_CLIP, _LARGEST_COMPRESSED = {b"RIFF": 1 << 20, b"fLaC": 1 << 19}, 1 << 17
 
-def run_in_teams(
-    runner: Runner, function: Callable[[Any], Any], recordings: Sequence[Recording], jobs: int
+
+class BatchTask(Protocol):
+    """What can be done with a recording, either alone or as work that shares its steps."""
+
+    def __call__(self, recording: Recording, /) -> Any: ...
+
+    def work(self, recording: Recording, /) -> Work[Any]:
+        """The same as a call, but yielding its steps."""
+
+
+def is_clip(file: BinaryIO) -> bool:
+    """Whether a recording is short enough for a dynamic batch. The file is left at its start."""
+    size = file.seek(0, os.SEEK_END)
+    file.seek(0)
+    largest = _LARGEST_CLIP.get(file.read(4), _LARGEST_COMPRESSED)
+    file.seek(0)
+    return size <= largest
+
+
+class ClipQueue:
+    """Work that has to wait for one of a pool's threads is run there as a dynamic batch."""
+
+    def __init__(self, pool: Executor) -> None:
+        self._pool, self._lock = pool, threading.Lock()
+        self._waiting = deque[Work[None]]()
+
+    def submit(self, work: Work[Any]) -> Future[Any]:
+        """Queue a piece of work. Its future is set as soon as it ends, whatever the others do."""
+        future = Future[Any]()
+        self._waiting.append(_fulfilling(future, work))
+        self._pool.submit(self._run_batch)
+        return future
+
+    def _run_batch(self) -> None:
+        with self._lock:
+            works = [self._waiting.popleft() for _ in range(min(len(self._waiting), _BATCH_SIZE))]
+        run_alone(together(works))
+
+
+def _fulfilling(future: Future[Any], work: Work[Any]) -> Work[None]:
+    if future.set_running_or_notify_cancel():
+        try:
+            future.set_result((yield from work))
+        except Exception as error:
+            future.set_exception(error)
+
+
+def run_in_batches(
+    runner: Runner, task: BatchTask, recordings: Sequence[Recording], jobs: int
 ) -> Generator[Outcome, None, None]:
-    """As `runner` would. If a team's worker dies, its members are run singly, so only one fails."""
-    teams = _teams(recordings, min(TEAM_SIZE, max(len(recordings) // (2 * jobs), 1)))
-    listed = [_Team(recordings[at] for at in team) for team in teams]
-    with contextlib.closing(runner(functools.partial(_outcomes_of, function), listed)) as ended:
+    """The outcomes that `runner(task, recordings)` gives, but each worker takes clips in batches.
+
+    If a batch's worker dies, its recordings are run again one by one, so that only one fails.
+    """
+    places = _batched(recordings, min(_BATCH_SIZE, max(len(recordings) // (2 * jobs), 1)))
+    batches = [_Batch(recordings[at] for at in own) for own in places]
+    with contextlib.closing(runner(functools.partial(_outcomes_of, task), batches)) as ended:
         for whole in ended:
-            team = teams[whole.index]
+            own = places[whole.index]
             if whole.error is None:
                 outcomes = whole.value
-            elif len(team) == 1:
+            elif len(own) == 1:
                 outcomes = [replace(whole, index=0)]
             else:
-                outcomes = runner(function, listed[whole.index])
+                outcomes = runner(task, batches[whole.index])
             for outcome in outcomes:
-                yield replace(outcome, index=team[outcome.index])
+                yield replace(outcome, index=own[outcome.index])
 
 
-class _Team(tuple[Recording, ...]):
+class _Batch(tuple[Recording, ...]):
     def __str__(self) -> str:
         return str(self[0])
 
 
-def _teams(recordings: Sequence[Recording], size: int) -> list[list[int]]:
-    teams = []
+def _batched(recordings: Sequence[Recording], size: int) -> list[list[int]]:
+    """The indices of each batch's recordings. A long recording is a batch by itself."""
+    batches = []
     for are_clips, run in itertools.groupby(enumerate(recordings), lambda x: _is_short(x[1])):
         places, step = [at for at, _ in run], size if are_clips else 1
-        teams += [places[first : first + step] for first in range(0, len(places), step)]
-    return teams
+        batches += [places[first : first + step] for first in range(0, len(places), step)]
+    return batches
 
 
 def _is_short(recording: Recording) -> bool:
@@ -55,7 +112,8 @@ def _is_short(recording: Recording) -> bool:
     return False
 
 
-def _outcomes_of(function: Callable[[Any], Any], team: _Team) -> list[Outcome]:
-    calls = [(functools.partial(attempt, function, item), Future[Outcome]()) for item in team]
-    run_as_team(calls)
-    return [replace(future.result(), index=at) for at, (_, future) in enumerate(calls)]
+def _outcomes_of(task: BatchTask, batch: _Batch) -> list[Outcome]:
+    if len(batch) == 1:  # it may be long, and alone it need not hold its words
+        return [attempt(task, batch[0])]
+    outcomes = run_alone(together([attempt_work(task.work(item), item) for item in batch]))
+    return [replace(outcome, index=at) for at, outcome in enumerate(outcomes)]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from asrstar.batch.scheduler import Work, run_alone
 from asrstar.errors import AsrstarError, Notice, capture_warnings, show
 
 DEAD_WORKER = "its worker died, perhaps for want of memory. Run it again, with fewer --jobs."
@@ -11,20 +12,34 @@ DEAD_WORKER = "its worker died, perhaps for want of memory. Run it again, with f
 
 @dataclass(frozen=True)
 class Outcome:
+    """What came of one item: a value or an error, and the warnings that were held back."""
+
     value: Any = None
     error: str | None = None
-    messages: tuple[Notice, ...] = ()  # logged on the way, to be shown with its result
-    index: int = 0  # of its item, where outcomes come in any order
+    messages: tuple[Notice, ...] = ()  # to be shown with its result
+    index: int = 0  # the item's place in its list, since outcomes may come in any order
 
     def show_messages(self) -> None:
+        """Issue the warnings that were held back."""
         for notice in self.messages:
             show(notice)
 
 
 def attempt(function: Callable[[Any], Any], item: Any) -> Outcome:
+    """Call `function(item)`. Bad input or a lack of memory becomes the outcome's error."""
+
+    def work() -> Work[Any]:
+        yield from ()
+        return function(item)
+
+    return run_alone(attempt_work(work(), item))
+
+
+def attempt_work(work: Work[Any], item: Any) -> Work[Outcome]:
+    """Do the work on `item`. Bad input or a lack of memory becomes the outcome's error."""
     with capture_warnings() as messages:
         try:
-            return Outcome(function(item), None, tuple(messages))
+            return Outcome((yield from work), None, tuple(messages))
         except AsrstarError as error:
             return Outcome(None, str(error), tuple(messages))
         except MemoryError:

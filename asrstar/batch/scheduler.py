@@ -4,6 +4,7 @@ A pass is bound by the memory that its weights take, so more rows cost little. W
 steps that it needs, and steps with one key are run together. No row changes another.
 """
 
+import contextlib
 from collections import defaultdict
 from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Sequence
 from contextvars import Context, copy_context
@@ -20,23 +21,25 @@ class Step(NamedTuple):
     items: list[Any]
 
 
-# It goes on once its step has been run. An error of that step is thrown into it.
+# A piece of work goes on once the step that it yielded has been run, or has that step's error
+# thrown into it.
 Work = Generator[Step, None, T]
 
 
 def run_alone(work: Work[T]) -> T:
     """Run a piece of work to its end, and give what it returns."""
-    try:
-        step = next(work)
-        while True:
-            try:
-                step.run(step.items)
-            except Exception as error:
-                step = work.throw(error)
-            else:
-                step = next(work)
-    except StopIteration as end:
-        return end.value
+    with contextlib.closing(work):
+        try:
+            step = next(work)
+            while True:
+                try:
+                    step.run(step.items)
+                except Exception as error:
+                    step = work.throw(error)
+                else:
+                    step = next(work)
+        except StopIteration as end:
+            return end.value
 
 
 def without_steps(stream: Iterable[T | Step]) -> Iterator[T]:
@@ -56,20 +59,24 @@ def together(works: Sequence[Work[T]]) -> Work[list[T]]:
     running: dict[Work[T], Context] = {work: copy_context() for work in works}
     outcomes: dict[Work[T], T] = {}
     failures: dict[Work[T], Exception] = {}
-    while running:
-        waiting = defaultdict[Hashable, dict[Work[T], Step]](dict)
-        for work, context in list(running.items()):
-            try:
-                failure = failures.pop(work, None)
-                step = context.run(work.throw, failure) if failure else context.run(next, work)
-                waiting[step.key][work] = step
-            except StopIteration as end:
-                del running[work]
-                outcomes[work] = end.value
-        for steps in waiting.values():
-            items = [item for step in steps.values() for item in step.items]
-            try:
-                yield next(iter(steps.values()))._replace(items=items)
-            except Exception as error:
-                failures |= dict.fromkeys(steps, error)
+    try:
+        while running:
+            waiting = defaultdict[Hashable, dict[Work[T], Step]](dict)
+            for work, context in list(running.items()):
+                try:
+                    failure = failures.pop(work, None)
+                    step = context.run(work.throw, failure) if failure else context.run(next, work)
+                    waiting[step.key][work] = step
+                except StopIteration as end:
+                    del running[work]
+                    outcomes[work] = end.value
+            for steps in waiting.values():
+                items = [item for step in steps.values() for item in step.items]
+                try:
+                    yield next(iter(steps.values()))._replace(items=items)
+                except Exception as error:
+                    failures |= dict.fromkeys(steps, error)
+    finally:
+        for work, context in running.items():  # a context variable is reset only in its own context
+            context.run(work.close)
     return [outcomes[work] for work in works]

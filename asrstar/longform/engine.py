@@ -35,7 +35,7 @@ _WINDOWS_TOGETHER = 5  # more take memory, and a decoder step is then bound by i
 
 
 class WhisperEngine(Engine):
-    abilities = frozenset({"prompt", "languages"})
+    abilities = frozenset({"prompt", "languages", "recheck"})
     shares_steps = True
 
     def __init__(self, options: Options) -> None:

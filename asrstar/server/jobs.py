@@ -5,26 +5,32 @@ import contextlib
 import hashlib
 import threading
 import time
-from collections.abc import AsyncIterator, Iterator
-from concurrent.futures import Executor
+from collections.abc import AsyncIterator, Callable, Iterator
+from concurrent.futures import Executor, Future
 from typing import Any, BinaryIO
 
-from asrstar.audio.stream import Audio
-from asrstar.batch.team import Teams, is_clip
+from asrstar.audio.stream import Audio, Source
+from asrstar.batch.clips import ClipQueue, is_clip
+from asrstar.batch.scheduler import Work, run_alone
 from asrstar.errors import AsrstarError, Notice, capture_warnings
 from asrstar.kernels.types import Floats
 from asrstar.results import Word
 from asrstar.server.orders import Order, named
 from asrstar.server.policy import Refusal, refusal_for
 
-LONG_SECONDS, GRACE_SECONDS = 60.0, 30.0
+LONG_SECONDS = 60.0  # a job that has run so long waits for its client to come again
+GRACE_SECONDS = 30.0  # how long such a job waits
 
 
 class Job:
-    """It owns the file. Any number of clients may follow it, each from its first word."""
+    """An order at work on an uploaded file, which it closes. Many clients may follow one job."""
 
     def __init__(
-        self, file: BinaryIO, order: Order, most_seconds: int, pool: Executor | Teams
+        self,
+        file: BinaryIO,
+        order: Order,
+        most_seconds: int,
+        submit: Callable[[Work[Any]], Future[Any]],
     ) -> None:
         self._file, self._order, self._most_seconds = file, order, most_seconds
         self._loop, self._stopped = asyncio.get_running_loop(), threading.Event()
@@ -35,10 +41,11 @@ class Job:
         self.began = time.monotonic()
         self.clients = 0
         self.expiry: asyncio.TimerHandle | None = None
-        self._work = pool.submit(self._run)
+        self._work = submit(self._run())
         self._work.add_done_callback(self._end)
 
     async def words(self) -> AsyncIterator[Word]:
+        """The words from the first on, each as it becomes final, until the job ends."""
         count = 0
         while count < len(self._words) or not self._is_done:
             if count == len(self._words):
@@ -54,20 +61,26 @@ class Job:
         return self._work.result()
 
     def stop(self) -> None:
+        """Cancel the job if it is waiting, or end it at its next chunk of audio."""
         self._stopped.set()
         self._work.cancel()
 
-    def _run(self) -> Any:
-        order = self._order
-        with capture_warnings() as messages:
+    def _run(self) -> Work[Any]:
+        with capture_warnings() as messages, contextlib.ExitStack() as opened:
             try:
-                with order.engine.open(named(self._file, "The file"), rate=order.raw_rate) as audio:
-                    self._check_length(audio.expected_seconds or 0)
-                    outcome = order.carry_out(audio.form, self._watched(audio), self._tell)
+                outcome = yield from self._order.carry_out(lambda: self._open(opened), self._tell)
             except AsrstarError as error:
                 raise refusal_for(error) from None
         self.warnings = messages
         return outcome
+
+    def _open(self, opened: contextlib.ExitStack) -> Audio:
+        """The upload's audio, which fails once it is too long or the job is stopped."""
+        file, order = named(self._file, "The file"), self._order
+        audio = opened.enter_context(order.engine.open(file, rate=order.raw_rate))
+        self._check_length(audio.expected_seconds or 0)
+        source = Source(audio.form.rate, self._watched(audio), audio.expected_seconds)
+        return Audio(audio.form.name, source, live=audio.form.live)
 
     def _watched(self, audio: Audio) -> Iterator[Floats]:
         count = 0
@@ -87,7 +100,7 @@ class Job:
         self._tell(None)
 
     def _tell(self, word: Word | None) -> None:
-        """From any thread. None is the end."""
+        """Hand a word to the event loop, from any thread. None stands for the job's end."""
         if not self._stopped.is_set():
             self._loop.call_soon_threadsafe(self._take, word)
 
@@ -101,13 +114,16 @@ class Job:
 
 
 class Jobs:
+    """The jobs in hand, known by their file's digest and their order."""
+
     def __init__(self, most_seconds: int, pool: Executor) -> None:
         self._most_seconds, self._pool = most_seconds, pool
-        self._teams = Teams(pool)
+        self._clips = ClipQueue(pool)
         self._jobs: dict[tuple[bytes, Order], Job] = {}
 
     @property
     def without_clients(self) -> int:
+        """The number of jobs that go on in case their client comes again."""
         return sum(not job.clients for job in self._jobs.values())
 
     @contextlib.asynccontextmanager
@@ -118,8 +134,8 @@ class Jobs:
             key = await asyncio.to_thread(_digest, file), order
             if key not in self._jobs:
                 shares = order.engine.shares_steps and is_clip(file)
-                pool = self._teams if shares else self._pool
-                self._jobs[key] = Job(file, order, self._most_seconds, pool)
+                submit = self._clips.submit if shares else self._submit_alone
+                self._jobs[key] = Job(file, order, self._most_seconds, submit)
                 unused.pop_all()
         job = self._jobs[key]
         job.clients += 1
@@ -139,8 +155,12 @@ class Jobs:
                 self._drop(key)
 
     def stop(self) -> None:
+        """Stop every job."""
         for key in list(self._jobs):
             self._drop(key)
+
+    def _submit_alone(self, work: Work[Any]) -> Future[Any]:
+        return self._pool.submit(run_alone, work)
 
     def _drop(self, key: tuple[bytes, Order]) -> None:
         job = self._jobs.pop(key)

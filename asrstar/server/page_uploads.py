@@ -3,26 +3,28 @@
 import asyncio
 import contextlib
 import json
-import queue
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections import deque
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator
 from typing import Any
 
 from starlette.requests import Request
 from starlette.responses import Response, StreamingResponse
 
-from asrstar.audio.stream import Form
+from asrstar.batch.scheduler import Work
 from asrstar.kernels.types import Floats
 from asrstar.output.outline import Item, Outline
 from asrstar.output.sound import PageSound
-from asrstar.results import Result, Word
+from asrstar.results import Result
 from asrstar.server import page_endings
 from asrstar.server.forms import Fields
 from asrstar.server.jobs import Job
+from asrstar.server.orders import OnWord, OpenAudio
 from asrstar.server.page_choices import chosen
 from asrstar.server.policy import Refusal, refusal_for
 from asrstar.server.uploads import UploadPlan, UploadRoute
 from asrstar.session.engine import Engine
-from asrstar.session.speakers import Speakers, WithSpeakers, Words
+from asrstar.session.runner import RecordingRun
+from asrstar.session.speakers import Speakers
 from asrstar.settings.options import RequestOptions
 
 _POLL_SECONDS, _EVENT_SECONDS = 0.02, 0.25
@@ -37,51 +39,46 @@ class _WatchedOrder:
         self.engine = engine
         self.has_begun = False
 
-    def _noted(self, chunks: Iterator[Floats]) -> Iterator[Floats]:
+    def _noted(self, chunks: Iterable[Floats]) -> Iterator[Floats]:
         for chunk in chunks:
             self.has_begun = True
             yield chunk
 
 
 class _Copying(_WatchedOrder):
-    def carry_out(
-        self, form: Form, chunks: Iterator[Floats], give: Callable[[Word], Any]
-    ) -> PageSound:
-        sound = PageSound(form, self.engine.sample_rate)
-        for _ in sound.copying(self._noted(chunks)):
+    def carry_out(self, open_audio: OpenAudio, on_word: OnWord) -> Work[PageSound]:
+        yield from ()
+        audio = open_audio()
+        sound = PageSound(audio.form, self.engine.sample_rate)
+        for _ in sound.copying(self._noted(audio.chunks())):
             pass
         return sound
 
 
 class _Outlining(_WatchedOrder):
-    def __init__(self, engine: Engine, wanted: RequestOptions, speakers: str | None) -> None:
+    def __init__(self, engine: Engine, request: RequestOptions, speakers: str | None) -> None:
         super().__init__(engine)
-        self._wanted, self._speakers = wanted, speakers
-        self.items: queue.SimpleQueue[Item] = queue.SimpleQueue()
+        self._request, self._speakers = request, speakers
+        self.items = deque[Item]()  # a worker appends, and the request takes from the left
         self.seconds_done: Callable[[], float] = lambda: 0.0
 
-    def carry_out(
-        self, form: Form, chunks: Iterator[Floats], give: Callable[[Word], Any]
-    ) -> Result:
-        session, outline = self.engine.session(form, self._wanted), Outline()
-        session.warns_of_gaps = False  # the page shows them in their place
-        self.seconds_done = lambda: session.settled_seconds
-        heard: Words = session
-        if self._speakers:
-            heard = WithSpeakers(session, form, Speakers.of(self._speakers))
-        words = []
-        for word in heard.run(self._noted(chunks)):
-            words.append(word)
-            for item in outline.feed(word, session.gaps):
-                self.items.put(item)
-        for item in outline.finish(session.gaps):
-            self.items.put(item)
-        if session.failure:
-            raise session.failure
-        return session.result(words)
+    def carry_out(self, open_audio: OpenAudio, on_word: OnWord) -> Work[Result]:
+        run, outline = RecordingRun(self.engine, open_audio), Outline()
+        run.chunks = self._noted(run.chunks)
+        speakers = Speakers.of(self._speakers) if self._speakers else None
+        session = run.recognising(self._request, speakers=speakers).session
+        self.seconds_done = lambda: session.finalized_seconds
+        result = yield from run.work(
+            lambda word: self.items.extend(outline.feed(word, session.gaps))
+        )
+        self.items.extend(outline.finish(session.gaps))
+        run.raise_failure()
+        return result
 
 
 class SoundRoute(UploadRoute):
+    """Replies with a copy of the upload that a browser can play."""
+
     def _plan(self, request: Request, form: Fields) -> UploadPlan:
         order = _Copying(chosen(self._models, form.text)[0])
 
@@ -94,11 +91,13 @@ class SoundRoute(UploadRoute):
 
 
 class TranscriptRoute(UploadRoute):
+    """Replies with server-sent events: the words and gaps as they come, and then how it ended."""
+
     def _plan(self, request: Request, form: Fields) -> UploadPlan:
         order = _Outlining(*chosen(self._models, form.text), form.text("speakers"))
 
         def event(**more: Any) -> bytes:
-            items = [order.items.get() for _ in range(order.items.qsize())]
+            items = [order.items.popleft() for _ in range(len(order.items))]
             body = {"items": items, "seconds": round(order.seconds_done(), 1)} | more
             return f"data: {json.dumps(body)}\n\n".encode()
 

@@ -1,11 +1,12 @@
-"""A call whose channels are heard one by one, as one text in order of time."""
+"""A recording whose channels are recognised one by one, as one text in order of time."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import replace
 
+from asrstar.batch.scheduler import Step
 from asrstar.errors import AsrstarError, bad_file
 from asrstar.kernels.types import Floats
-from asrstar.results import Result, Word, main_language
+from asrstar.results import Gap, Result, Word, main_language
 from asrstar.session.gaps import merged, warn_of_gaps
 from asrstar.session.session import DecodingSession
 
@@ -24,16 +25,29 @@ class EachChannel:
 
     @property
     def failure(self) -> AsrstarError | None:
+        """Why the words of a channel ended early, if any did."""
         return next((session.failure for session in self._sessions if session.failure), None)
 
-    def run(self, chunks: Iterable[Floats]) -> Iterator[Word]:
+    @property
+    def finalized_seconds(self) -> float:
+        """The time up to which the words of all channels are final."""
+        return min((session.finalized_seconds for session in self._sessions), default=0.0)
+
+    @property
+    def gaps(self) -> tuple[Gap, ...] | None:
+        """The gaps of all channels so far, or None if the decoder does not look for gaps."""
+        found = [session.gaps for session in self._sessions if session.gaps is not None]
+        return merged(gap for own in found for gap in own) if found else None
+
+    def run_steps(self, chunks: Iterable[Floats]) -> Generator[Word | Step, None, None]:
+        """All channels' words in order of time, with the steps that the caller must run."""
         try:
-            yield from self._words(chunks)
+            yield from self._outputs(chunks)
         finally:
             for session in self._sessions:
                 session.close()
 
-    def _words(self, chunks: Iterable[Floats]) -> Iterator[Word]:
+    def _outputs(self, chunks: Iterable[Floats]) -> Iterator[Word | Step]:
         for chunk in chunks:
             if chunk.shape[1] > MOST_CHANNELS:
                 problem = (
@@ -44,26 +58,31 @@ class EachChannel:
                 self._sessions = [self._session_for(at + 1) for at in range(chunk.shape[1])]
                 for session in self._sessions:
                     session.warns_of_gaps = False
-            self._hold(session.feed(chunk) for session in self._sessions)
+            yield from self._hold(session.feed_steps(chunk) for session in self._sessions)
             if self.failure:
                 break
-            yield from self._release(min(session.settled_seconds for session in self._sessions))
-        self._hold(session.finish() for session in self._sessions)
+            yield from self._release(self.finalized_seconds)
+        yield from self._hold(session.finish_steps() for session in self._sessions)
         yield from self._release(float("inf"))
-        warn_of_gaps(self._name, self.result(()).gaps)
+        warn_of_gaps(self._name, self.gaps)
 
     def result(self, words: Iterable[Word]) -> Result:
+        """The result that has these words, and the sum of the channels' scores."""
         parts = [session.result(()) for session in self._sessions]
         words, languages = tuple(words), (part.language for part in parts if part.language)
         language = main_language(words) or next(languages, None)
-        found = [part.gaps for part in parts if part.gaps is not None]
-        gaps = merged(gap for own in found for gap in own) if found else None
         duration = max((part.duration for part in parts), default=0.0)
-        return Result(words, duration, sum(part.score for part in parts), None, gaps, language)
+        score = sum(part.score for part in parts)
+        return Result(words, duration, score, None, self.gaps, language)
 
-    def _hold(self, sides: Iterable[Iterator[Word]]) -> None:
-        for number, words in enumerate(sides, 1):
-            self._held += (replace(word, speaker=str(number), channel=number) for word in words)
+    def _hold(self, channels: Iterable[Iterator[Word | Step]]) -> Iterator[Step]:
+        """Keep each channel's words until they can be put in order, and pass its steps on."""
+        for number, outputs in enumerate(channels, 1):
+            for output in outputs:
+                if isinstance(output, Step):
+                    yield output
+                else:
+                    self._held.append(replace(output, speaker=str(number), channel=number))
 
     def _release(self, until: float) -> list[Word]:
         self._held.sort(key=lambda word: (word.start, word.channel))

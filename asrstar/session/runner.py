@@ -1,14 +1,18 @@
-"""One recording heard as it was asked for: a part of it, each channel by itself, by voices."""
+"""The one way to run a recording, for the command line, Python, the server and the page."""
 
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Protocol
+import contextlib
+from collections.abc import Callable, Generator, Iterable, Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Self
 
-from asrstar.audio.stream import Audio, Form
-from asrstar.errors import AsrstarError
+from asrstar.audio.stream import Audio
+from asrstar.batch.scheduler import Step, Work, without_steps
+from asrstar.errors import Notice, collect_warnings, records_of
 from asrstar.kernels.types import Floats
-from asrstar.lattice.spool import GraphSpool
+from asrstar.output.report import Summary
 from asrstar.results import Result, Word
 from asrstar.session.channels import EachChannel
+from asrstar.session.doubt import Tally
 from asrstar.session.engine import Engine
 from asrstar.session.session import DecodingSession
 from asrstar.settings.options import RequestOptions, Span
@@ -16,42 +20,147 @@ from asrstar.settings.options import RequestOptions, Span
 if TYPE_CHECKING:
     from asrstar.session.speakers import Speakers
 
-
-class Hearer(Protocol):
-    """A session, or several as one."""
-
-    @property
-    def failure(self) -> AsrstarError | None: ...
-
-    @property
-    def graphs(self) -> GraphSpool | None: ...
-
-    def run(self, chunks: Iterable[Floats]) -> Iterator[Word]: ...
-
-    def result(self, words: Iterable[Word]) -> Result: ...
+Progress = Callable[[float, float | None], object]  # the seconds done, and the total if known
+_WHOLE = Span()
 
 
-def keep_only(span: Span, audio: Audio) -> None:
-    if span != Span():
+def trim_to(span: Span, audio: Audio) -> None:
+    """Keep only this span of a recording that has not been read yet."""
+    if span != _WHOLE:
         audio.trim(span.start, span.end)
 
 
-def hearing(
-    engine: Engine,
-    form: Form,
-    wanted: RequestOptions,
-    start: float,
-    each_channel: bool,
-    speakers: "Speakers | None",
-) -> Hearer:
-    """`start` is the time of its first chunk."""
+class RecordingRun:
+    """One recording, from opening it to its result and the warnings that arose on the way.
 
-    def session_for(channel: int | None) -> DecodingSession:
-        return engine.session(form._replace(channel=channel), wanted).starting_at(start)
+    Say what to do by `recognising` or `aligning`, and then take the words once, by `words` or
+    `work`. The audio is closed when they end, when anything fails, or by a `with` block.
+    """
 
-    heard = EachChannel(session_for, form.name) if each_channel else session_for(form.channel)
-    if speakers is None:
-        return heard
-    from asrstar.session.speakers import WithSpeakers
+    session: DecodingSession | EachChannel
 
-    return WithSpeakers(heard, form, speakers, each_channel, start)
+    def __init__(
+        self, engine: Engine, open_audio: Callable[[], Audio], span: Span = _WHOLE
+    ) -> None:
+        self._engine, self._start = engine, span.start
+        self._notices: list[Notice] = []
+        self._tally = Tally()
+        self._warns_of_doubt = self._is_rechecked = False
+        self._report_end: Callable[[], object] = lambda: None
+        with collect_warnings(self._notices):
+            self.audio = open_audio()
+        trim_to(span, self.audio)
+        # A caller may wrap these, to see the samples as they pass.
+        self.chunks: Iterable[Floats] = self.audio.chunks()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.audio.close()
+
+    def recognising(
+        self,
+        request: RequestOptions,
+        each_channel: bool = False,
+        speakers: "Speakers | None" = None,
+        is_rechecked: bool = False,
+    ) -> Self:
+        """Set the run to recognise speech. `is_rechecked` says if there is a second model."""
+        form = self.audio.form
+
+        def session_for(channel: int | None) -> DecodingSession:
+            session = self._engine.session(form._replace(channel=channel), request)
+            return session.starting_at(self._start)
+
+        with self._guarded():
+            self.session = (
+                EachChannel(session_for, form.name) if each_channel else session_for(form.channel)
+            )
+            self._decode = self.session.run_steps
+            if speakers is not None:
+                from asrstar.session.speakers import WithSpeakers
+
+                labeller = WithSpeakers(self._decode, form, speakers, each_channel, self._start)
+                self._decode = labeller.run_steps
+        self._warns_of_doubt = "recheck" in self._engine.abilities
+        self._is_rechecked = is_rechecked
+        return self
+
+    def aligning(self, read_text: Callable[[], str]) -> Self:
+        """Set the run to find the times of the words of the text that `read_text` gives."""
+        with self._guarded():
+            session = self._engine.alignment(self.audio.form, read_text())
+        self.session, self._decode = session.starting_at(self._start), session.run_steps
+        return self
+
+    def report_progress(self, progress: Progress) -> None:
+        """Have `progress` called as chunks are done. Only its last call reaches the total."""
+        done, total = 0.0, self.audio.expected_seconds
+
+        def advance(seconds: float) -> None:
+            nonlocal done
+            done += seconds
+            if total is None or done < total - 1e-6:  # the last words are still to come
+                progress(done, total)
+
+        self.audio.watch(advance)
+        self._report_end = lambda: progress(*[done if total is None else total] * 2)
+
+    def words(self) -> Generator[Word, None, None]:
+        """Each word as it becomes final. If they end early, `session.failure` says why."""
+        with contextlib.closing(self._outputs()) as outputs:
+            yield from without_steps(outputs)
+
+    def work(self, on_word: Callable[[Word], object] = lambda _: None) -> Work[Result]:
+        """The run as work that shares its steps. If it ends early, `session.failure` says why."""
+        words = []
+        with contextlib.closing(self._outputs()) as outputs:
+            for output in outputs:
+                if isinstance(output, Step):
+                    yield output
+                else:
+                    words.append(output)
+                    on_word(output)
+        return self.result(words)
+
+    def raise_failure(self) -> None:
+        """Raise the error for which the words ended before the recording did, if there is one."""
+        if self.session.failure:
+            raise self.session.failure
+
+    def result(self, words: Iterable[Word]) -> Result:
+        """The result with these words. Its other fields are whole once all words were taken."""
+        return replace(self.session.result(words), warnings=records_of(self._notices))
+
+    def summary(self) -> Summary:
+        """The recording's row in a report, once all words were taken."""
+        return self._tally.summary(self.session.result(()), self._start)
+
+    def _outputs(self) -> Generator[Word | Step, None, None]:
+        with self, contextlib.closing(self._decode(self.chunks)) as outputs:
+            while True:
+                # Nothing is yielded inside this block, or it would take the caller's warnings too.
+                with self._guarded():
+                    output = next(outputs, None)
+                if output is None:
+                    break
+                if isinstance(output, Word):
+                    self._tally.count(output)
+                yield output
+        if self._warns_of_doubt:
+            with self._guarded():
+                name = self.audio.form.name
+                self._tally.warn_if_doubtful(name, self.session.result(()), self._is_rechecked)
+        if not self.session.failure:
+            self._report_end()
+
+    @contextlib.contextmanager
+    def _guarded(self) -> Iterator[None]:
+        """Collect the block's warnings for the result, and close the audio if the block fails."""
+        try:
+            with collect_warnings(self._notices):
+                yield
+        except BaseException:
+            self.audio.close()
+            raise

@@ -58,12 +58,12 @@ class DecodingSession:
     def __init__(
         self,
         form: Form,
-        wanted: RequestOptions,
+        request: RequestOptions,
         begin: Callable[[], tuple[Stage, Decoder]],
         warns_of_gaps: bool = True,
     ) -> None:
         """`begin` makes an intake, which gives the decoder its samples, and the decoder."""
-        self._form, self._wanted, self._begin = form, wanted, begin
+        self._form, self._request, self._begin = form, request, begin
         self._intake, self._decoder = begin()
         self._width: int | None = None
         self._fed = 0  # samples
@@ -71,22 +71,22 @@ class DecodingSession:
         self._origin = 0.0  # the time of the decoder's first sample
         self._is_over = False
         self._utterance: list[Word] = []
-        self._endpointer = Endpointer(wanted.pause)
+        self._endpointer = Endpointer(request.pause)
         self._score, self._alternatives = 0.0, [Hypothesis("", 0.0)]
         self._told_until = 0.0  # gaps that end by this time have been warned of
         self._utterance_from = 0.0
         self.warns_of_gaps = warns_of_gaps
         self.gaps: tuple[Gap, ...] | None = None  # all that have been found so far
         self.language: str | None = None  # of the latest final words
-        self.seconds = 0.0
-        self.settled_seconds = 0.0
+        self.seconds = 0.0  # the time at which the audio so far ends
+        self.finalized_seconds = 0.0  # no later word starts before this time
         self.utterances: list[Result] = []  # that have ended; whoever reads them may take them
-        self.graphs = GraphSpool() if wanted.graph else None
+        self.graphs = GraphSpool() if request.graph else None
         self.failure: AsrstarError | None = None
 
     def starting_at(self, seconds: float) -> Self:
         """Set the time of the first sample, before any audio is fed, and give this session."""
-        self._start = self._origin = self.seconds = self.settled_seconds = seconds
+        self._start = self._origin = self.seconds = self.finalized_seconds = seconds
         return self
 
     def run(self, chunks: Iterable[Floats]) -> Iterator[Word]:
@@ -153,7 +153,7 @@ class DecodingSession:
     def result(self, words: Iterable[Word]) -> Result:
         """The result that has these words, which are all since the last utterance ended."""
         listed = (Hypothesis(one.text, self._score + one.score) for one in self._alternatives)
-        alternatives = None if self._wanted.nbest is None else tuple(listed)
+        alternatives = None if self._request.nbest is None else tuple(listed)
         words = tuple(words)
         language = main_language(words) or self.language
         return Result(words, self.seconds, self._score, alternatives, self.gaps, language)
@@ -169,15 +169,15 @@ class DecodingSession:
             if isinstance(final, Step):
                 yield final
                 continue
-            self.settled_seconds = self._origin + final.until
+            self.finalized_seconds = self._origin + final.until
             if not self._fed:  # a graph of phones has a length, and no samples
-                self.seconds = self.settled_seconds * bool(final.words)
+                self.seconds = self.finalized_seconds * bool(final.words)
             self.language = final.language or self.language
             self._add_gaps(final.gaps)
             for word in map(self._on_the_clock, final.words):
                 if final.language and not word.language:
                     word = replace(word, language=final.language)
-                if self._wanted.pause is not None:
+                if self._request.pause is not None:
                     # Alternatives are of whole chunks, so with them none may be split.
                     if self._endpointer.has_ended(word.start or 0) and not final.alternatives:
                         self._end_utterance()
@@ -185,7 +185,7 @@ class DecodingSession:
                     self._endpointer.speech_until(word.end or 0)
                 yield word
             self._take_in(final)
-            if self._endpointer.has_ended(self.settled_seconds):
+            if self._endpointer.has_ended(self.finalized_seconds):
                 self._end_utterance()
             if final.failure:
                 self.failure, self._is_over = final.failure, True
@@ -201,9 +201,9 @@ class DecodingSession:
 
     def _take_in(self, final: FinalizedChunk) -> None:
         self._score += final.score
-        if self._wanted.nbest and final.alternatives:
+        if self._request.nbest and final.alternatives:
             later = list(final.alternatives)
-            self._alternatives = nbest.joined(self._alternatives, later, self._wanted.nbest)
+            self._alternatives = nbest.joined(self._alternatives, later, self._request.nbest)
         if self.graphs is not None and final.graph is not None:
             self.graphs.append(replace(final.graph, times=final.graph.times + self._start))
 

@@ -1,25 +1,26 @@
 """Who said each word: a session whose words wait until all of the recording has been heard."""
 
+import contextlib
 import itertools
 import json
 import os
 import string
 import tempfile
 from array import array
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Protocol
 
 import numpy as np
 
 from asrstar.audio.files import open_file
 from asrstar.audio.intake import Intake
 from asrstar.audio.stream import Audio, Form
+from asrstar.batch.scheduler import Step
 from asrstar.errors import AsrstarError, excerpt
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats
 from asrstar.output.breaks import ends_sentence
-from asrstar.results import Result, Word
+from asrstar.results import Word
 from asrstar.storage import cache
 from asrstar.storage.paths import PathLike
 from asrstar.voices.filterbank import RATE
@@ -29,28 +30,16 @@ from asrstar.voices.naming import NamedVoice, hear_voice, names_of
 from asrstar.voices.track import Track
 
 _LONGEST_NAME = 100  # characters
-_HELD_BYTES = 1 << 20
-_FIELDS = [
-    field.name for field in fields(Word) if field.name != "phones"
-]  # only alignment has those
+_HELD_BYTES = 1 << 20  # of words that wait for their speakers; more go to a temporary file
+# Only an alignment's words have phones, and they get no speakers.
+_FIELDS = [field.name for field in fields(Word) if field.name != "phones"]
 
 VoiceSource = PathLike | Audio
 
 
-class Words(Protocol):
-    """What is needed of a session."""
-
-    @property
-    def failure(self) -> AsrstarError | None: ...
-
-    def run(self, chunks: Iterable[Floats]) -> Iterator[Word]: ...
-
-    def result(self, words: Iterable[Word]) -> Result: ...
-
-
 @dataclass(frozen=True)
 class Speakers:
-    """What is wanted. Make it with `of`. It is small, and needs no voice's file again."""
+    """How speakers are to be told apart. Make it with `of`. It is small enough to send."""
 
     count: int | None = None  # the most in a channel; None to find out
     voices: tuple[NamedVoice, ...] = ()
@@ -65,7 +54,7 @@ class Speakers:
         model: PathLike | None = None,
         lettered: bool = False,
     ) -> "Speakers":
-        """Loads the model and hears the named voices, so that any fault shows at once."""
+        """Load the model and embed the named voices, so that any fault shows at once."""
         most = _checked_count(count)
         if model is not None:
             model = os.path.abspath(model) if os.path.exists(model) else str(model)
@@ -82,41 +71,39 @@ class Speakers:
         return cls(most, named, model, lettered)
 
     def key(self) -> str:
-        """Changes whenever the labels might."""
+        """A digest that changes whenever the labels might."""
         return cache.content_key(repr(replace(self, model=None)), load_voice_model(self.model).key)
 
 
 class WithSpeakers:
     """Another session's words, each with its speaker. None comes before the last chunk is read."""
 
-    graphs = None
-
     def __init__(
         self,
-        session: Words,
+        decode: Callable[[Iterable[Floats]], Generator[Word | Step, None, None]],
         form: Form,
         speakers: Speakers,
         each_channel: bool = False,
         origin: float = 0.0,
     ) -> None:
-        """`origin` is the time, on the words' clock, of the first chunk's first sample."""
-        self._session, self._form, self._speakers = session, form, speakers
+        """`decode` is a session's `run_steps`. `origin` is the first sample's time on its clock."""
+        self._decode, self._form, self._speakers = decode, form, speakers
         self._each_channel, self._origin = each_channel, origin
         self._model = load_voice_model(speakers.model)
         self._channels: list[_Channel] = []
 
-    @property
-    def failure(self) -> AsrstarError | None:
-        return self._session.failure
-
-    def result(self, words: Iterable[Word]) -> Result:
-        return self._session.result(words)
-
-    def run(self, chunks: Iterable[Floats]) -> Iterator[Word]:
-        with tempfile.SpooledTemporaryFile(_HELD_BYTES, "w+") as spool:
-            for word in self._session.run(self._overheard(chunks)):
-                self._channels[self._side(word)].note(word, self._origin)
-                print(json.dumps({name: getattr(word, name) for name in _FIELDS}), file=spool)
+    def run_steps(self, chunks: Iterable[Floats]) -> Generator[Word | Step, None, None]:
+        """The steps that the caller must run, and after them all the words with their speakers."""
+        with (
+            tempfile.SpooledTemporaryFile(_HELD_BYTES, "w+") as spool,
+            contextlib.closing(self._decode(self._embedding(chunks))) as outputs,
+        ):
+            for output in outputs:
+                if isinstance(output, Step):
+                    yield output
+                    continue
+                self._channels[self._side(output)].note(output, self._origin)
+                print(json.dumps({name: getattr(output, name) for name in _FIELDS}), file=spool)
             with stage("voices"):
                 count = self._speakers.count
                 found = [channel.labelling(count) for channel in self._channels]
@@ -133,7 +120,8 @@ class WithSpeakers:
     def _side(self, word: Word) -> int:
         return (word.channel or 1) - 1 if self._each_channel else 0
 
-    def _overheard(self, chunks: Iterable[Floats]) -> Iterator[Floats]:
+    def _embedding(self, chunks: Iterable[Floats]) -> Iterator[Floats]:
+        """The same chunks, each of which is then given to the voice model."""
         for chunk in chunks:
             if not self._channels:
                 sides = range(1, chunk.shape[1] + 1) if self._each_channel else [self._form.channel]
@@ -170,7 +158,7 @@ class _Channel:
 
 
 def _unused_labels(speakers: Speakers) -> Iterator[str]:
-    """Those that are not someone's name."""
+    """The numbers or letters for speakers, but for those that are someone's name."""
     numbers = map(str, itertools.count(1))
     letters = (
         "".join(label)

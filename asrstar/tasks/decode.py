@@ -1,11 +1,12 @@
 """From one recording to the texts of its result. Workers are sent a task and a recording."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from asrstar.audio.stream import Audio
+from asrstar.batch.scheduler import Work
 from asrstar.corpus.recordings import Recording
 from asrstar.models.loading import shared_engine
 from asrstar.output.document import Document
@@ -14,9 +15,8 @@ from asrstar.output.layout import Layout
 from asrstar.output.report import Summary
 from asrstar.output.sound import PageSound
 from asrstar.results import Word
-from asrstar.session.doubt import Tally
 from asrstar.session.engine import Engine
-from asrstar.session.runner import Hearer, hearing, keep_only
+from asrstar.session.runner import RecordingRun
 from asrstar.settings.options import Options, RequestOptions, Span
 from asrstar.storage import cache
 from asrstar.tasks.fingerprint import fingerprint
@@ -35,6 +35,8 @@ class Check(NamedTuple):
 
 
 class Product(NamedTuple):
+    """What a task makes of one recording."""
+
     texts: dict[str, str]  # by format
     summary: Summary
     check: Check | None
@@ -43,6 +45,8 @@ class Product(NamedTuple):
 
 @dataclass(frozen=True)
 class Task:
+    """What to do with each recording of a command, and in which formats to give the result."""
+
     options: Options
     formats: tuple[str, ...] = ()
     aligning: bool = False
@@ -62,6 +66,7 @@ class Task:
 
     @property
     def engine(self) -> Engine:
+        """The engine for these options, which each process loads once."""
         return shared_engine(self.options, self.run)
 
     def __str__(self) -> str:
@@ -77,76 +82,85 @@ class Task:
         return {name: cache.content_key(repr(task), *shared) for name, task in alone.items()}
 
     def text_key(self, recording: Recording) -> str:
-        """Of the recording's transcript, if that is used."""
+        """A key of the recording's transcript, or "" if the task does not use that."""
         if not (self.aligning or self.check):
             return ""
         file = recording.transcript_file()
         return cache.file_key(file) if file and os.path.exists(file) else recording.text or ""
 
     def warm_up(self) -> None:
+        """Load all that the first recording will need."""
         self.engine.warm_up(self.aligning)
 
-    def open(self, recording: Recording) -> Audio:
-        audio = self.engine.open_recording(recording, self.channel, self.rate, self.track)
-        keep_only(self.span, audio)
-        return audio
+    def open(self, recording: Recording) -> RecordingRun:
+        """A run of the recording, with its audio open. Close it by a `with` block."""
+        engine, how = self.engine, (self.channel, self.rate, self.track)
+        return RecordingRun(engine, lambda: engine.open_recording(recording, *how), self.span)
 
     def __call__(
         self, recording: Recording, watch: Callable[[Audio], object] = lambda _: None
     ) -> Product:
-        tally = Tally()
-        with self.open(recording) as audio:
-            watch(audio)
-            document = self.document(recording, audio, tally)
+        """Run one recording. `watch` is given its audio before any of that is read."""
+        with self.open(recording) as run:
+            watch(run.audio)
+            document = self.document(recording, run)
             if self.check or len(self.formats) > 1:
                 document.words = tuple(document.words)
-            texts = {name: "".join(FORMATS[name].write(document)) for name in self.formats}
-        summary, failure = tally.summary(document.finish(()), self.span.start), document.failure()
-        check = self._check(recording, document) if self.check else None
-        return Product(texts, summary, check, failure and f"{recording.audio}: {failure}")
+            return self._product(recording, run, document)
 
-    def document(self, recording: Recording, audio: Audio, tally: Tally) -> Document:
-        engine, form, start = self.engine, audio.form, self.span.start
+    def work(self, recording: Recording) -> Work[Product]:
+        """Run one recording, as work that shares its steps with other recordings."""
+        with self.open(recording) as run:
+            document = self.document(recording, run)
+            document.words = (yield from run.work()).words
+            return self._product(recording, run, document)
+
+    def document(self, recording: Recording, run: RecordingRun) -> Document:
+        """Set up a run from `open`, and give what the writers need. Its words come lazily."""
+        form, sound = run.audio.form, None
         outputs = [FORMATS[name] for name in self.formats]
-        sound = PageSound(form, engine.sample_rate) if any(x.sound for x in outputs) else None
-        chunks = sound.copying(audio.chunks()) if sound else audio.chunks()
-        session: Hearer
+        if any(x.sound for x in outputs):
+            sound = PageSound(form, self.engine.sample_rate)
+            run.chunks = sound.copying(run.chunks)
+        words: Iterable[Word]
         if self.aligning:
-            session = engine.alignment(form, recording.transcript()).starting_at(start)
+            # These are taken at once, so that a text that does not match writes nothing.
+            words = tuple(run.aligning(recording.transcript).words())
         else:
             confidence = self.reports or any(x.confidence for x in outputs)
-            wanted = RequestOptions(
+            request = RequestOptions(
                 confidence, self.nbest, any(x.graph for x in outputs), settles=self.live
             )
-            session = hearing(engine, form, wanted, start, self.each_channel, self.speakers)
-
-        def words() -> Iterator[Word]:
-            yield from tally.counting(session.run(chunks))
-            if not self.aligning:
-                tally.warn_if_doubtful(form.name, session.result(()), bool(self.options.recheck))
-
+            run.recognising(request, self.each_channel, self.speakers, bool(self.options.recheck))
+            words = run.words()
         return Document(
             recording.id,
-            tuple(words())
-            if self.aligning
-            else words(),  # a text that does not match writes nothing
-            session.result,
+            words,
+            run.result,
             self.nbest is not None,
-            session.graphs,
+            run.session.graphs,
             sound,
-            lambda: str(session.failure) if session.failure else None,
+            lambda: str(run.session.failure) if run.session.failure else None,
             form.channel,
             recording.given or recording.audio,
-            start,
+            self.span.start,
             self.layout,
         )
+
+    def _product(self, recording: Recording, run: RecordingRun, document: Document) -> Product:
+        texts = {name: "".join(FORMATS[name].write(document)) for name in self.formats}
+        check, failure = (
+            self._check(recording, document) if self.check else None,
+            document.failure(),
+        )
+        return Product(texts, run.summary(), check, failure and f"{recording.audio}: {failure}")
 
     def _check(self, recording: Recording, document: Document) -> Check:
         from asrstar.corpus.scoring import comparable_words
 
         result = document.result()
-        heard = result.text.split()
-        aligned = self._score(recording, heard, result.score)
+        decoded = result.text.split()
+        aligned = self._score(recording, decoded, result.score)
         if recording.text is None and recording.text_file is None:
             return Check(result.score, aligned, None, None)
         said = comparable_words(recording.transcript())
@@ -156,5 +170,5 @@ class Task:
         return Check(result.score, aligned, reference, False)
 
     def _score(self, recording: Recording, words: list[str], near: float) -> float | None:
-        with self.open(recording) as audio:
-            return self.engine.score_words(audio, words, near)
+        with self.open(recording) as run:
+            return self.engine.score_words(run.audio, words, near)

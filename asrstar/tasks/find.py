@@ -23,7 +23,7 @@ from asrstar.models.registry import DEFAULT_MODEL
 from asrstar.results import Word
 from asrstar.search.spotting.chains import PhraseGraph, chain_of, onset_states
 from asrstar.search.spotting.spotter import Spotter, losses_of
-from asrstar.session.runner import keep_only
+from asrstar.session.runner import trim_to
 from asrstar.session.session import DecodingSession, FinalizedChunk
 from asrstar.settings.classes import SpottingSettings
 from asrstar.settings.options import Options, RequestOptions, Span
@@ -129,7 +129,7 @@ class Finding:
 
     def open(self, recording: Recording) -> Audio:
         audio = self.finder.engine.open_recording(recording, self.channel, self.rate, self.track)
-        keep_only(self.span, audio)
+        trim_to(self.span, audio)
         return audio
 
     def hits(self, recording: Recording) -> Iterator[Word]:

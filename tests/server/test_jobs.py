@@ -29,11 +29,12 @@ class Slow:
     runs: list = field(default_factory=list)
     may_end: threading.Event = field(default_factory=threading.Event)
 
-    def carry_out(self, form, chunks, give):
-        self.runs.append(form)
-        give(Word("first", 0, 1))
+    def carry_out(self, open_audio, on_word):
+        yield from ()
+        self.runs.append(audio := open_audio())
+        on_word(Word("first", 0, 1))
         self.may_end.wait(30)
-        return sum(map(len, chunks))
+        return sum(map(len, audio.chunks()))
 
 
 def runs_after_leaving(models, wait, content=None):

@@ -17,15 +17,14 @@ from asrstar.training.head.augment import at_speed
 RATE = 16_000
 
 
-class Said:
-    failure = None
+def said(words):
+    """Stands in for a session, which reads all chunks and gives these words."""
 
-    def __init__(self, words):
-        self.words = words
-
-    def run(self, chunks):
+    def decode(chunks):
         list(chunks)
-        return iter(self.words)
+        yield from words
+
+    return decode
 
 
 def talk(clips, channel=None, each=3):
@@ -39,7 +38,7 @@ def talk(clips, channel=None, each=3):
 
 def heard(sound, words, speakers, **how):
     chunks = np.array_split(sound.reshape(len(sound), -1), 7)
-    return list(WithSpeakers(Said(words), Form("talk", RATE), speakers, **how).run(chunks))
+    return list(WithSpeakers(said(words), Form("talk", RATE), speakers, **how).run_steps(chunks))
 
 
 def who(clips, *wanted, each=3, **more):
@@ -87,7 +86,7 @@ def test_one_voice_on_two_channels_is_two_speakers(samples, low):
 
 def test_silence_has_no_speakers():
     assert heard(np.zeros(RATE, np.float32), [], Speakers.of(2, {"Ann": EXAMPLE})) == []
-    assert list(WithSpeakers(Said([]), Form("none", RATE), Speakers.of()).run([])) == []
+    assert list(WithSpeakers(said([]), Form("none", RATE), Speakers.of()).run_steps([])) == []
 
 
 def test_a_number_that_is_a_name_is_skipped(samples, low):

@@ -17,6 +17,7 @@ import asrstar
 from asrstar import AsrstarError, Result
 from asrstar.audio.stages import Stage
 from asrstar.audio.stream import Form
+from asrstar.batch.scheduler import without_steps
 from asrstar.errors import capture_warnings
 from asrstar.output.formats import WORDS_ALONE, suffix_of
 from asrstar.results import Gap
@@ -27,25 +28,25 @@ from asrstar.settings.options import RequestOptions
 
 
 class Scripted:
-    def __init__(self, stretches):
-        self._stretches = stretches
+    def __init__(self, chunks):
+        self._chunks = chunks
 
     def feed(self, _):
         return iter(())
 
     def finish(self, _):
-        return iter(self._stretches)
+        return iter(self._chunks)
 
 
-def scripted(*stretches):
-    return DecodingSession(
-        Form("tape", 10), RequestOptions(), lambda: (Stage(), Scripted(stretches))
-    )
+def scripted(*chunks):
+    return DecodingSession(Form("tape", 10), RequestOptions(), lambda: (Stage(), Scripted(chunks)))
 
 
 def heard(session, channels=1):
     with capture_warnings() as messages:
-        result = session.result(list(session.run([np.zeros((300, channels), np.float32)])))
+        result = session.result(
+            list(without_steps(session.run_steps([np.zeros((300, channels), np.float32)])))
+        )
     return result, [text for _, text, _ in messages]
 
 
@@ -77,12 +78,12 @@ def test_each_channels_gaps_are_kept_and_told_together():
         (0.9, (), 0.1, False),
         (0.5, (), 0.5, True),
         (0.8, (Gap(4, 8),), 0.6, True),
-        (0.5, None, 0.5, False),
     ],
 )
 def test_a_very_doubtful_recording_is_told_of_recheck(confidence, gaps, share, warns):
     tally, result = Tally(), Result((), 10, 0, gaps=gaps)
-    list(tally.counting(spoken("a " * 10, confidence=confidence)))
+    for word in spoken("a " * 10, confidence=confidence):
+        tally.count(word)
     with capture_warnings() as messages:
         tally.warn_if_doubtful("tape", result, False)
     assert tally.summary(result, 0).expected_errors == pytest.approx(share)
