@@ -7,9 +7,9 @@ import csv
 import itertools
 import sys
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import harness
 
@@ -56,6 +56,17 @@ def speechocean(home: Path) -> Iterator[Clip]:
         yield Clip(file, file.parent.name)
 
 
+def write_kaldi(folder: Path, clips: Sequence[Any], **columns: list[str]) -> None:
+    """Clips with `audio`, `start` and `end` as a Kaldi folder, with a file for each column."""
+    numbers = {audio: at for at, audio in enumerate(dict.fromkeys(clip.audio for clip in clips))}
+    columns["segments"] = [f"file{numbers[x.audio]} {x.start} {x.end}" for x in clips]
+    tables = {name: [f"{at} {x}" for at, x in enumerate(own)] for name, own in columns.items()}
+    tables["wav.scp"] = [f"file{at} {audio.resolve()}" for audio, at in numbers.items()]
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, lines in tables.items():
+        (folder / name).write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
 if __name__ == "__main__":
     few, many, old, new, learners, folder = (Path(name).resolve() for name in sys.argv[1:])
     tests = (harness.DATA / name / "manifest.tsv" for name in ("common-voice", "german", "spanish"))
@@ -73,15 +84,5 @@ if __name__ == "__main__":
         counts[clip.speaker] += 1
         if clip.speaker not in tested and counts[clip.speaker] <= MOST_CLIPS:
             clips.append(clip)
-    numbers = {audio: at for at, audio in enumerate(dict.fromkeys(clip.audio for clip in clips))}
-    tables = {
-        "wav.scp": [f"file{at} {audio}" for audio, at in numbers.items()],
-        "segments": [
-            f"{at} file{numbers[x.audio]} {x.start} {x.end}" for at, x in enumerate(clips)
-        ],
-        "utt2spk": [f"{at} {clip.speaker}" for at, clip in enumerate(clips)],
-    }
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, lines in tables.items():
-        (folder / name).write_text("\n".join(lines) + "\n")
+    write_kaldi(folder, clips, utt2spk=[clip.speaker for clip in clips])
     print(f"{len(clips)} clips of {len({clip.speaker for clip in clips})} speakers or runs")

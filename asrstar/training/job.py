@@ -1,8 +1,9 @@
 """What any kind of training is given: recordings, a folder for the model, and workers."""
 
+import importlib.util
 import shutil
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,20 +19,39 @@ WORK_FOLDER = ".asrstar-training"
 
 @dataclass
 class TrainingJob:
+    """The recordings to train on, the folder for the model, and the workers to do it."""
+
     source: str  # names the recordings in messages
     recordings: Sequence[Recording]
     folder: Path
     runner: Runner
-    progress: Progress
+    progress: Progress = lambda _total, _unit: nullcontext(lambda _amount: None)
     threads: int = 1  # for the work that stays in this process
+    epochs: int | None = None  # of a network in PyTorch; each has its own default
+    sounds: Sequence[str] = ()  # files of noise or music, for augmentation
 
     def key(self, settings: str) -> str:
-        """What a killed run left is used only under the same key."""
+        """A hash of the settings and the recordings. A killed run resumes only under the same key.
+        """
         return cache.content_key(settings, *map(_identity, self.recordings))
+
+    def work_folder(self, settings: str) -> Path:
+        """Where this job keeps shards and checkpoints. Those of any other job are deleted."""
+        work = self.folder.absolute() / WORK_FOLDER / self.key(settings)
+        for other in set(work.parent.glob("*")) - {work}:
+            shutil.rmtree(other, ignore_errors=True)
+        return work
+
+    def clean_up(self) -> None:
+        """Delete the shards and checkpoints."""
+        shutil.rmtree(self.folder / WORK_FOLDER, ignore_errors=True)
 
     def each(
         self, function: Callable[[Any], Any], items: Sequence[Any], unit: str
     ) -> Iterator[Any]:
+        """The function's value for each item in order, from the workers, with a bar that counts
+        `unit`.
+        """
         with self.progress(len(items), unit) as advance:
             for outcome in self.runner(function, items):
                 outcome.show_messages()
@@ -41,9 +61,16 @@ class TrainingJob:
                 yield outcome.value
 
     def nothing_left(self) -> AsrstarError:
-        shutil.rmtree(self.folder / WORK_FOLDER, ignore_errors=True)
+        """Clean up, and return the error for a corpus whose every recording was left out."""
+        self.clean_up()
         cure = "Check the recordings, the texts and the lexicon."
         return bad_file(self.source, f"has no recording that fits its text. {cure}")
+
+
+def check_torch() -> None:
+    """Raise an error with the cure if PyTorch is not installed."""
+    if importlib.util.find_spec("torch") is None:
+        raise AsrstarError("Training a head needs PyTorch. Run `pip install 'asrstar[neural]'`.")
 
 
 def _identity(recording: Recording) -> str:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 TYINGS = ("monophone", "full")
 VARIANCES = ("addition", "floor", "grand")
+TARGETS = ("ctc-head", "voices")  # shipped networks; each has a folder here, with `run.train(job)`
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """A run of passes over a corpus, which keeps its state on disk so that it can be taken up again."""
 
-import shutil
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -54,7 +53,7 @@ class Run:
         self, pronouncer: Pronouncer, phones: Sequence[str], features: Features, by_speaker: bool
     ) -> ShardSummary:
         """Compute the features, once."""
-        shutil.rmtree(self._work, ignore_errors=True)
+        self.job.clean_up()
         orders = list(
             plan_shards(self.job.recordings, pronouncer, phones, features, self._work, by_speaker)
         )
@@ -140,7 +139,7 @@ class Run:
 
     def finish(self, model: MixtureModel) -> None:
         write_model(model, self.job.folder)
-        shutil.rmtree(self._work, ignore_errors=True)
+        self.job.clean_up()
 
     def _leave_out(self, names: list[str], reason: str) -> None:
         self.facts["left_out"] += names

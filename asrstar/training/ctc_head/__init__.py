@@ -1,1 +1,1 @@
-"""Training the head that guides `transcribe`. `benchmarks/train_scout.py` runs it."""
+"""Training the CTC head that guides `transcribe`: `asrstar train CORPUS --target ctc-head`."""

@@ -1,4 +1,4 @@
-"""The scout starts as en-neural's head, and learns all four of its outputs."""
+"""The CTC head starts as en-neural's head, and learns all four of its outputs."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,25 +14,27 @@ from asrstar.models.lexical.neural.head import Head
 from asrstar.models.whisper.network.ctc_head import OUTPUTS
 from asrstar.nn.head_network import Weights, block_count
 from asrstar.training.ctc_head.labels import UNKNOWN
-from asrstar.training.ctc_head.shards import ScoutExample
-from asrstar.training.head.descent import Course, Tensors, ctc_loss, descend, disturbed_outputs
-from asrstar.training.job import Progress
+from asrstar.training.autograd import Tensors, fit
+from asrstar.training.ctc_head.examples import Example
+from asrstar.training.head.network import ctc_loss, head_objective, masked_logits
+from asrstar.training.job import TrainingJob
 
-_SHARES = {"English letters": 0.7, "roman letters": 0.7, "speech": 1.0, "English": 0.3}
-_RATE = 1.5e-3
-_IN_A_PAUSE = -5.0  # added to a letter's logit, so that letters keep to their sounds
+_LOSS_WEIGHTS = {"English letters": 0.7, "roman letters": 0.7, "speech": 1.0, "English": 0.3}
+_RATE = 1.5e-3  # the peak learning rate
+_IN_A_PAUSE = -5.0  # nats, added to a letter's logit, so that letters keep to their sounds
 
 
-def fit_scout(
-    teacher: Head, examples: Sequence[ScoutExample], epochs: int, state: Path, progress: Progress
+def fit_ctc_head(
+    job: TrainingJob, teacher: Head, examples: Sequence[Example], epochs: int, checkpoint: Path
 ) -> Weights:
-    has_bfloat16 = torch.cpu._is_avx512_bf16_supported()
-    course = Course(_losses, _SHARES, epochs, _RATE, has_bfloat16)
-    return descend(_first_weights(teacher), examples, course, state, progress)
+    """The CTC head's weights after so many epochs, starting from the teacher's."""
+    objective = head_objective(_losses, _LOSS_WEIGHTS, examples, epochs, _RATE)
+    return fit(job, _first_weights(teacher), objective, checkpoint)
 
 
 def _first_weights(teacher: Head) -> Weights:
-    """With one more block, which at first adds nothing."""
+    """The teacher's weights with our outputs, and with one more block, which at first adds nothing.
+    """
     weights, last = dict(teacher.weights), block_count(teacher.weights) - 1
     for part in ("taps", "up", "up.bias", "down"):
         weights[f"{last + 1}.{part}"] = weights[f"{last}.{part}"] * (part != "down")
@@ -44,10 +46,11 @@ def _first_weights(teacher: Head) -> Weights:
     return weights
 
 
-def _losses(weights: Tensors, batch: list[ScoutExample], random: np.random.Generator) -> Tensors:
-    english_letters, roman_letters, speech, english = disturbed_outputs(
-        weights, batch, random
-    ).split(OUTPUTS, dim=1)
+def _losses(weights: Tensors, batch: list[Example], random: np.random.Generator) -> Tensors:
+    # Products in bfloat16 are quicker only on a CPU that has them.
+    with torch.autocast("cpu", enabled=torch.cpu._is_avx512_bf16_supported(), cache_enabled=False):
+        logits = masked_logits(weights, batch, random)
+    english_letters, roman_letters, speech, english = logits.split(OUTPUTS, dim=1)
     return {
         "English letters": _letters_loss(english_letters, batch, "english_letters"),
         "roman letters": _letters_loss(roman_letters, batch, "roman_letters"),
@@ -56,17 +59,18 @@ def _losses(weights: Tensors, batch: list[ScoutExample], random: np.random.Gener
     }
 
 
-def _letters_loss(logits: Tensor, batch: list[ScoutExample], field: str) -> Tensor:
-    """A frame of the whole batch. Only the clips that have this spelling count."""
+def _letters_loss(logits: Tensor, batch: list[Example], field: str) -> Tensor:
+    """The CTC loss of the clips that have the spelling `field`, over the frames of the whole batch.
+    """
     is_spelled = [UNKNOWN not in getattr(one, field) for one in batch]
     spelled = [one for one, wanted in zip(batch, is_spelled) if wanted]
     if not spelled:
         return 0 * logits.sum()
     own = logits[torch.from_numpy(np.repeat(is_spelled, [len(one.speech) for one in batch]))]
-    timing = torch.zeros_like(own)
-    timing[torch.from_numpy(np.concatenate([one.speech for one in spelled]) == 0), 1:] = _IN_A_PAUSE
+    penalties = torch.zeros_like(own)
+    penalties[torch.from_numpy(np.concatenate([one.speech for one in spelled]) == 0), 1:] = _IN_A_PAUSE
     lengths, labels = [len(one.speech) for one in spelled], [getattr(x, field) for x in spelled]
-    return ctc_loss(own, timing, lengths, labels) * len(own) / len(logits)
+    return ctc_loss(own, penalties, lengths, labels) * len(own) / len(logits)
 
 
 def _frames_loss(logits: Tensor, labels: Ints) -> Tensor:

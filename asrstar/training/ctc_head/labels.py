@@ -1,4 +1,4 @@
-"""What the scout should hear in a clean clip: its two spellings, and where its speech is."""
+"""What the CTC head should find in a clean clip: its two spellings, and where its speech is."""
 
 from typing import NamedTuple
 
@@ -18,19 +18,26 @@ AA a, AE a, AH a, AO o, AW au, AY ai, CH ch, DH d, EH e, ER er, EY ei, HH h, IH 
 OW o, OY oi, SH sh, TH t, UH u, UW u, ZH zh
 """
 _PHONE_LETTERS = dict(map(str.split, _SOUNDED.split(",")))
-_LOUD, _QUIET, _ABOVE_FLOOR = 16, 42, 5  # decibels: below the clip's level, and above its floor
+_LOUD, _QUIET = 16, 42  # decibels below the clip's level
+_ABOVE_FLOOR = 5  # decibels above the clip's noise floor
 _SHORTEST_PAUSE = 7  # frames; a stop consonant's silence is shorter
 
 
-class ScoutLabels(NamedTuple):
+class LabelledClip(NamedTuple):
+    """A clip's samples at 16 kHz, with what the CTC head should find in them."""
+
     samples: Floats
     language: str  # empty if nothing is said
-    english_letters: Ints  # classes, or NOT_SPELLED
-    roman_letters: Ints
+    english_letters: Ints  # CTC classes, or NOT_SPELLED
+    roman_letters: Ints  # CTC classes, or NOT_SPELLED
     speech: Ints  # [frame]: 1, 0 or UNKNOWN
+    is_noisy: bool = False  # if so, the teacher is not asked about the frames of UNKNOWN speech
 
 
-def labelled(samples: Floats, language: str, words: list[str], lexicon: Lexicon) -> ScoutLabels:
+def labelled(samples: Floats, language: str, words: list[str], lexicon: Lexicon) -> LabelledClip:
+    """A clean clip with its labels. `lexicon` gives English words their sounds, for
+    `roman_letters`.
+    """
     written = _classes(["".join(map(romanised, filter(str.isalpha, word))) for word in words])
     if any(sign.isdigit() for word in words for sign in word):
         english = roman = NOT_SPELLED
@@ -41,12 +48,13 @@ def labelled(samples: Floats, language: str, words: list[str], lexicon: Lexicon)
         english, roman = written, _classes(["".join(letters) for letters in sounded])
     else:
         english, roman = written, NOT_SPELLED
-    return ScoutLabels(samples, language, english, roman, _speech_by_energy(samples))
+    return LabelledClip(samples, language, english, roman, _speech_by_energy(samples))
 
 
-def unspoken(samples: Floats) -> ScoutLabels:
+def unspoken(samples: Floats) -> LabelledClip:
+    """A clip of no speech, with its labels."""
     nothing = np.zeros(0, np.int32)
-    return ScoutLabels(samples, "", nothing, nothing, np.zeros(len(samples) // FRAME, np.int8))
+    return LabelledClip(samples, "", nothing, nothing, np.zeros(len(samples) // FRAME, np.int8), True)
 
 
 def _classes(words: list[str]) -> Ints:

@@ -1,1 +1,1 @@
-"""Training a CTC head on a frozen encoder."""
+"""Training a head of phones on a frozen encoder, and what every head shares."""

@@ -24,11 +24,15 @@ Align = Callable[[Floats, str], Result]
 
 
 class Units(NamedTuple):
+    """What a head's CTC classes stand for."""
+
     phones: tuple[str, ...]
     letters: str
 
 
 class Clip(NamedTuple):
+    """At most 30 s of speech at 16 kHz, with the CTC classes of its phones and of its letters."""
+
     samples: Floats
     phones: Ints  # classes
     letters: Ints
@@ -36,6 +40,7 @@ class Clip(NamedTuple):
 
 
 def unaligned_clip(samples: Floats, words: list[str], lexicon: Lexicon, units: Units) -> Clip:
+    """A whole recording as one clip, with each word's first pronunciation and no times."""
     said = [lexicon[word][0] for word in words]
     return Clip(samples, *_classes(words, said, units), np.zeros((0, 2)))
 
@@ -60,6 +65,8 @@ def aligned_clips(samples: Floats, words: list[str], align: Align, units: Units)
 
 
 def check_fits(clip: Clip, name: str) -> None:
+    """Raise an error that names the recording if the clip is too long, or too short for its text.
+    """
     if len(clip.samples) > LONGEST_SECONDS * RATE:
         problem = f"is longer than {LONGEST_SECONDS:.0f} s, and cannot be aligned with its text."
         raise bad_file(name, f"{problem} Check the pairing, or cut it into sentences.")
@@ -68,7 +75,9 @@ def check_fits(clip: Clip, name: str) -> None:
 
 
 def trimmed(clip: Clip) -> Clip:
-    """Without the long quiet at its ends, which costs as much as speech and teaches little."""
+    """The clip without the long quiet at its ends, which costs as much as speech and teaches
+    little.
+    """
     frames = clip.samples[: len(clip.samples) // FRAME * FRAME].reshape(-1, FRAME)
     energies = frames.var(axis=1)
     loud = np.flatnonzero(energies >= _QUIET * energies.max())

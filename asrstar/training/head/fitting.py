@@ -16,29 +16,24 @@ from torch.nn import functional
 from asrstar.kernels.types import Floats
 from asrstar.models.lexical.neural.head import Head, output_count
 from asrstar.nn.head_network import Weights, weight_shapes
-from asrstar.training.head.descent import Course, Tensors, ctc_loss, descend, disturbed_outputs
-from asrstar.training.head.shards import Example
-from asrstar.training.job import Progress
+from asrstar.training.autograd import Tensors, fit
+from asrstar.training.head.examples import Example
+from asrstar.training.head.network import ctc_loss, head_objective, masked_logits
+from asrstar.training.job import TrainingJob
 
 _WIDTH, _BLOCKS = 320, 3
-_FRESH_RATE, _TUNING_RATE = 2.5e-3, 4e-4
-_SHARES = {"phones": 1.0, "letters": 0.5, "pauses": 1.0}
-_UNTIMELY = -5.0  # added to a class's logit away from its frames; the times are not certain
+_FRESH_RATE, _TUNING_RATE = 2.5e-3, 4e-4  # peak learning rates
+_LOSS_WEIGHTS = {"phones": 1.0, "letters": 0.5, "pauses": 1.0}
+_UNTIMELY = -5.0  # nats, added to a class's logit away from its frames; the times are not certain
 
 
-def fit(
-    start: Head,
-    examples: Sequence[Example],
-    epochs: int,
-    threads: int,
-    state: Path,
-    progress: Progress,
+def fit_head(
+    job: TrainingJob, start: Head, examples: Sequence[Example], epochs: int, checkpoint: Path
 ) -> Weights:
-    """From `start`'s weights, if it has any. `state` lets a killed run go on."""
-    torch.set_num_threads(threads)
+    """The head's weights after training: from `start`'s if it has any, or else from random ones."""
     rate = _TUNING_RATE if start.weights else _FRESH_RATE
-    course = Course(functools.partial(_losses, start), _SHARES, epochs, rate)
-    return descend(start.weights or _fresh(start, examples), examples, course, state, progress)
+    objective = head_objective(functools.partial(_losses, start), _LOSS_WEIGHTS, examples, epochs, rate)
+    return fit(job, start.weights or _fresh(start, examples), objective, checkpoint)
 
 
 def _fresh(head: Head, examples: Sequence[Example]) -> Weights:
@@ -54,9 +49,9 @@ def _fresh(head: Head, examples: Sequence[Example]) -> Weights:
 def _losses(
     head: Head, weights: Tensors, batch: list[Example], random: np.random.Generator
 ) -> dict[str, Tensor]:
-    """A frame."""
+    """The mean losses a frame: CTC on phones and on letters, and cross-entropy on pauses."""
     split, lengths = 1 + 2 * len(head.phones), [len(one.features) for one in batch]
-    outputs = disturbed_outputs(weights, batch, random)
+    outputs = masked_logits(weights, batch, random)
     parts = [split, outputs.shape[1] - split - 1, 1]
     phones, letters, pauses = outputs.split(parts, dim=1)
     timing = np.concatenate([_timing(one, split, outputs.shape[1]) for one in batch])
@@ -72,7 +67,9 @@ def _losses(
 
 
 def _timing(example: Example, split: int, outputs: int) -> Floats:
-    """[frame, output]: what is added to each class. The last is 1 in a pause, or -1 if unknown."""
+    """[frame, output]: the penalty on each class's logit. // The last output is instead the label
+    of the pause: 1 in one, 0 in speech, or -1 if unknown.
+    """
     timing = np.zeros((len(example.features), outputs), np.float32)
     if len(example.phones) and not len(example.spans):
         timing[:, -1] = -1

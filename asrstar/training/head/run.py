@@ -21,28 +21,23 @@ from asrstar.pronounce.pronouncer import DictionaryPronouncer, Pronouncer
 from asrstar.settings import defaults
 from asrstar.storage import cache
 from asrstar.training.head.clips import Align, Units
-from asrstar.training.head.shards import (
-    Example,
-    HeadShardOrder,
-    load_encoder,
-    read_shard,
-    write_shard,
-)
-from asrstar.training.job import WORK_FOLDER, TrainingJob
+from asrstar.training.examples import cached_examples, in_parts
+from asrstar.training.head.encoding import load_encoder
+from asrstar.training.head.examples import Example, ExampleMaker
+from asrstar.training.job import TrainingJob, check_torch
 
+_FRESH_EPOCHS, _ADAPTING_EPOCHS = 8, 3
 _RECORDINGS_A_SHARD = 100
 _MOST_LETTERS = 120
 _RAREST_LETTER = 1e-5  # of all letters; rarer ones come from foreign names
 
 
-@dataclass(frozen=True)
-class Plan:
-    epochs: int
-    align: Align | None = None  # gives phones their times, and cuts long recordings
-    sounds: Sequence[str] = ()  # files of noise or music
+def train_head(job: TrainingJob, encoder: str, dictionary: Path | None, align: Align | None) -> None:
+    """Train a new head on the Whisper encoder of that name, and write it into the job's folder.
 
-
-def train_head(job: TrainingJob, encoder: str, dictionary: Path | None, plan: Plan) -> None:
+    `dictionary` is the user's own lexicon, which the head then keeps. `align` gives phones their
+    times and cuts long recordings; without it, a recording may last 30 s.
+    """
     lexicon = read_dictionary(dictionary or defaults.dictionary())
     phones = tuple(
         sorted({phone for known in lexicon.values() for said in known for phone in said})
@@ -54,22 +49,26 @@ def train_head(job: TrainingJob, encoder: str, dictionary: Path | None, plan: Pl
     letters = Counter("".join(spelling_of(word) for _, words in texts for word in words))
     least = _RAREST_LETTER * letters.total()
     alphabet = sorted(x for x, count in letters.most_common(_MOST_LETTERS) if count >= least)
-    _check_torch()
+    check_torch()
     name = os.path.abspath(encoder) if os.path.isdir(encoder) else encoder
     start = Head(phones, "".join(alphabet), name, load_encoder(name).digest, {}, bool(dictionary))
-    _run(job, start, texts, pronouncer, dictionary, plan)
+    _run(job, start, texts, pronouncer, dictionary, align)
 
 
 def adapt_head(
-    job: TrainingJob, start: Head, dictionary: Path, own: Path | None, plan: Plan
+    job: TrainingJob, start: Head, dictionary: Path, own: Path | None, align: Align | None
 ) -> None:
-    """`dictionary` is the head's; `own` has pronunciations for the transcripts' unusual words."""
-    _check_torch()
+    """Train a head further on the job's speech, and write it into the job's folder.
+
+    `dictionary` is the head's, and `own` has pronunciations for the transcripts' unusual words.
+    `align` is as for `train_head`.
+    """
+    check_torch()
     pronouncer = DictionaryPronouncer(
         dictionary, start.phones, read_dictionary(own, start.phones) if own else None
     )
     texts = list(_texts(job.recordings, pronouncer))
-    _run(job, start, texts, pronouncer, dictionary if start.has_lexicon else None, plan)
+    _run(job, start, texts, pronouncer, dictionary if start.has_lexicon else None, align)
 
 
 def _run(
@@ -78,37 +77,23 @@ def _run(
     texts: list[tuple[Recording, list[str]]],
     pronouncer: Pronouncer,
     kept_dictionary: Path | None,
-    plan: Plan,
+    align: Align | None,
 ) -> None:
-    from asrstar.training.head.fitting import fit
+    from asrstar.training.head.fitting import fit_head
 
     units = Units(start.phones, start.letters)
     lexicon = pronouncer.pronounce(word for _, words in texts for word in words).lexicon
-    described = repr((start.encoder_digest, units, list(plan.sounds), texts, lexicon))
-    work = job.folder.absolute() / WORK_FOLDER / job.key(described)
-    for other in work.parent.glob("*"):
-        if other != work:
-            shutil.rmtree(other, ignore_errors=True)
+    work = job.work_folder(repr((start.encoder_digest, units, list(job.sounds), texts, lexicon)))
     shuffled = [texts[at] for at in np.random.default_rng(0).permutation(len(texts))]
-    orders = []
-    for number, first in enumerate(range(0, len(texts), _RECORDINGS_A_SHARD)):
-        part = shuffled[first : first + _RECORDINGS_A_SHARD]
-        known = {word: lexicon[word] for _, words in part for word in words}
-        path = work / f"shard-{number}"
-        orders.append(
-            HeadShardOrder(path, number, start.encoder, units, part, known, list(plan.sounds))
-        )
     log.info("Encoding %d recordings.", len(texts))
-    list(job.each(functools.partial(write_shard, plan.align), orders, "shards of features"))
-    examples: list[Example] = [one for order in orders for one in read_shard(order.path)]
-    if not examples:
-        raise job.nothing_left()
-    state = work / f"state-{cache.content_key(repr(plan.epochs), *start.weights.values())}"
-    weights = fit(start, examples, plan.epochs, job.threads, state, job.progress)
+    make = ExampleMaker(start.encoder, units, lexicon, job.sounds, align)
+    examples = cached_examples(job, work, Example, make, in_parts(shuffled, _RECORDINGS_A_SHARD))
+    epochs = job.epochs or (_ADAPTING_EPOCHS if start.weights else _FRESH_EPOCHS)
+    checkpoint = work / f"state-{cache.content_key(repr(epochs), *start.weights.values())}"
+    weights = fit_head(job, start, examples, epochs, checkpoint)
     if kept_dictionary:
         write_dictionary(read_dictionary(kept_dictionary, start.phones), job.folder / LEXICON_FILE)
     write_head(replace(start, weights=weights), job.folder)
-    shutil.rmtree(work.parent, ignore_errors=True)
 
 
 def _texts(
@@ -125,8 +110,3 @@ def _texts(
             yield recording.with_absolute_paths(), words
         except AsrstarError as error:
             log.warning("Left out %s", error)
-
-
-def _check_torch() -> None:
-    if importlib.util.find_spec("torch") is None:
-        raise AsrstarError("Training a head needs PyTorch. Run `pip install 'asrstar[neural]'`.")

@@ -23,7 +23,6 @@ from asrstar.models.lexical.mixture.network import (
     FeatureNetwork,
     Layer,
 )
-from asrstar.training.hybrid import descent
 from asrstar.training.hybrid.distortion import (
     FOR_ANY_VOICE,
     FOR_ONE_VOICE,
@@ -33,29 +32,35 @@ from asrstar.training.hybrid.distortion import (
 from asrstar.training.hybrid.gradients import loss_and_gradients
 from asrstar.training.hybrid.labels import Labelled
 from asrstar.training.hybrid.tying import Contexts, tie_states, tied_hmms
+from asrstar.training.loop import Schedule, reports_every, run_steps
+from asrstar.training.optimiser import Adam, Muon, Optimiser
 from asrstar.training.run import Run
 
 _MOST_STATES = 1200
 _PATCH_UNITS, _BAND_UNITS, _STREAM, _HIDDEN, _BLOCKS, _DIMENSIONS = 64, 96, 128, 384, 5, 64
 _PIECE = 64 * STEP  # frames
 _PARTS, _PIECES_A_PART = 4, 8  # of a step, each for a thread; fixed, so that no sum depends on them
-_FRAMES_SEEN, _LEAST_EPOCHS, _MOST_EPOCHS = 8_000_000, 3, 16
-_ADAPTING_EPOCHS, _MOST_ADAPTING_FRAMES, _ADAPTING_PACE = 8, 2_000_000, 0.2
+_FRAMES_SEEN = 8_000_000  # in all epochs together, unless that takes too few or too many
+_LEAST_EPOCHS, _MOST_EPOCHS = 3, 16
+_ADAPTING_EPOCHS, _MOST_ADAPTING_FRAMES = 8, 2_000_000
+_ADAPTING_PACE = 0.2  # a factor on the learning rates
+_MATRIX_RATE, _BIAS_RATE, _MEANS_RATE = 0.01, 2e-3, 6e-3  # peak learning rates
+_SQUARES_DECAY = 0.99
+_WIDEST = 200  # Muon takes a matrix with more rows and columns in thirds, at a quarter of the cost
+_COOL_DOWN = 0.8  # a share of all steps
 _REPORTS = 20
-_MEANS_PACE = 3.0
-_SCORE_SCALE = 1.2
+_SCORE_SCALE = 1.2  # a factor on the finished model's frame scores
 _DURATION_WEIGHT = 0.2  # the network already knows something of how long a phone has lasted
 
 
 def with_network(run: Run, labeller: MixtureModel, epochs: float | None) -> MixtureModel:
+    """The hybrid model that learns from the labels which `labeller`'s last pass left in the run."""
     corpus, phones = Labelled(run.shards()), labeller.phones
     contexts = corpus.contexts(labeller.dimensions)
     tied = tie_states(contexts, len(phones.names), phones.silence, _MOST_STATES)
     front_end, sums = labeller.front_end.as_log_mel(), run.arrays["spectra"]
     network, means = _untrained(front_end.dimensions, int(tied.max()) + 1)
-    learner = _Learner(
-        corpus, tied, contexts, network, means, front_end.dimensions, _distortion(run)
-    )
+    learner = _Learner(run, corpus, tied, contexts, network, means, front_end.dimensions)
     epochs = epochs or max(_LEAST_EPOCHS, min(_FRAMES_SEEN / corpus.frames, _MOST_EPOCHS))
     _learn(run, labeller, learner, int(epochs * corpus.frames))
     hmms, means = tied_hmms(labeller.hmms, tied, contexts), means[:, None, None]
@@ -81,9 +86,7 @@ def trained_further(run: Run, model: MixtureModel, start: FeatureNetwork) -> Mix
         tuple(Layer(matrix.copy(), bias.copy()) for matrix, bias in start.layers)
     )
     means, contexts = model.means[:, 0, 0].copy(), corpus.contexts(model.dimensions)
-    learner = _Learner(
-        corpus, tied, contexts, network, means, model.front_end.dimensions, _distortion(run)
-    )
+    learner = _Learner(run, corpus, tied, contexts, network, means, model.front_end.dimensions)
     frames = min(_ADAPTING_EPOCHS * corpus.frames, _MOST_ADAPTING_FRAMES)
     _learn(run, model, learner, frames, _ADAPTING_PACE)
     return replace(model, network=network, means=means[:, None, None])
@@ -109,26 +112,31 @@ def _untrained(filters: int, states: int) -> tuple[FeatureNetwork, Floats]:
 
 
 def _learn(
-    run: Run, labeller: MixtureModel, learner: "_Learner", frames: int, top_pace: float = 1.0
+    run: Run, labeller: MixtureModel, learner: "_Learner", frames: int, pace: float = 1.0
 ) -> None:
-    steps = -(-frames // (_PARTS * _PIECES_A_PART * _PIECE))
-    done, losses = run.facts.get("steps", 0), list[float]()
-    for at, array in enumerate([*learner.values, *learner.moments]):
+    """Train on so many frames, at `pace` times the usual rates. The run's state is the checkpoint."""
+    steps, done = -(-frames // (_PARTS * _PIECES_A_PART * _PIECE)), run.facts.get("steps", 0)
+    rules = {name: _rule(name, values, pace) for name, values in learner.weights.items()}
+    optimiser = Optimiser(learner.weights, rules)
+    for at, array in enumerate([*learner.weights.values(), *optimiser.moments.values()]):
         if done:
             array[...] = run.arrays[f"learner.{at}"]
         run.arrays[f"learner.{at}"] = array
-    with (
-        run.job.progress(steps - done, "steps") as advance,
-        ThreadPoolExecutor(run.job.threads) as pool,
-    ):
-        for step in range(done + 1, steps + 1):
-            losses.append(learner.learn(pool, step, top_pace * descent.pace(step, steps)))
-            advance(1)
-            if step % -(-steps // _REPORTS) == 0 or step == steps:
-                run.facts["steps"] = step
-                run.save(labeller)
-                log.info("Network, step %d of %d: loss %.3f", step, steps, np.mean(losses))
-                losses = []
+
+    def save(step: int) -> None:
+        run.facts["steps"] = step
+        run.save(labeller)
+
+    schedule = Schedule(reports_every(-(-steps // _REPORTS), steps), cool_down=_COOL_DOWN)
+    with ThreadPoolExecutor(run.job.threads) as pool:
+        run_steps(run.job, optimiser, functools.partial(learner.gradients_at, pool), schedule, done, save)
+
+
+def _rule(name: str, values: Floats, pace: float) -> Adam | Muon:
+    if not name.endswith("matrix"):
+        return Adam(pace * (_MEANS_RATE if name == "means" else _BIAS_RATE), _SQUARES_DECAY)
+    gain, parts = max(1, values.shape[1] / len(values)) ** 0.5, 3 if min(values.shape) > _WIDEST else 1
+    return Muon(pace * _MATRIX_RATE, gain, parts, tight_bound=False)
 
 
 def _distortion(run: Run) -> Distortion:
@@ -140,41 +148,33 @@ def _distortion(run: Run) -> Distortion:
 
 
 class _Learner:
-    """Changes the network and the means in place."""
+    """The losses and gradients of a network and its means, which training changes in place."""
 
     def __init__(
         self,
+        run: Run,
         corpus: Labelled,
         tied: Ints,
         contexts: Contexts,
         network: FeatureNetwork,
         means: Floats,
         filters: int,
-        distortion: Distortion,
     ) -> None:
         self._corpus, self._tied, self._filters = corpus, tied.ravel(), filters
-        self._distortion = distortion
+        self._distortion = _distortion(run)
         frames = 1 + np.bincount(self._tied[contexts.codes], contexts.moments[:, 0, 0], len(means))
         self._log_priors = np.log(frames / frames.sum()).astype(np.float32)
-        self.network, self.means = network, means
-        self.values = [*(x for one in self.network.layers for x in one), self.means]
-        self.moments = [np.zeros((2, *x.shape), np.float32) for x in self.values]
+        self._network, self._means = network, means
+        self.weights = {
+            f"{at}.{name}": values
+            for at, layer in enumerate(network.layers)
+            for name, values in zip(("matrix", "bias"), layer)
+        } | {"means": means}
 
-    def learn(self, pool: ThreadPoolExecutor, step: int, pace: float) -> float:
-        """One step. Returns the loss before it."""
-        parts = list(pool.map(functools.partial(self._part, step), range(_PARTS)))
-
-        def move(values: Floats, moments: Floats, *gradients: Floats) -> None:
-            gradient = functools.reduce(np.add, gradients) / _PARTS
-            if values is self.means:
-                descent.adam(values, gradient, moments, _MEANS_PACE * pace, step)
-            elif values.ndim == 1:
-                descent.adam(values, gradient, moments, pace, step)
-            else:
-                descent.muon(values, gradient, moments, pace)
-
-        list(pool.map(move, self.values, self.moments, *(gradients for _, gradients in parts)))
-        return sum(loss for loss, _ in parts) / _PARTS
+    def gradients_at(self, pool: ThreadPoolExecutor, step: int) -> tuple[dict[str, float], dict[str, Floats]]:
+        losses, gradients = zip(*pool.map(functools.partial(self._part, step), range(_PARTS)))
+        means = pool.map(lambda *parts: functools.reduce(np.add, parts) / _PARTS, *gradients)
+        return {"states": sum(losses) / _PARTS}, dict(zip(self.weights, means))
 
     def _part(self, step: int, part: int) -> tuple[float, list[Floats]]:
         random = np.random.default_rng([step, part])  # the same after a kill
@@ -184,4 +184,4 @@ class _Learner:
         )
         spectra, codes = map(np.concatenate, zip(*pieces))
         states = self._tied[codes]
-        return loss_and_gradients(self.network, self.means, self._log_priors, spectra, states)
+        return loss_and_gradients(self._network, self._means, self._log_priors, spectra, states)

@@ -1,1 +1,1 @@
-"""Training the voice model. `python -m asrstar.training.voices --help` says how."""
+"""Training the voice model: `asrstar train CORPUS --target voices`."""

@@ -1,17 +1,16 @@
-"""The command that trains the voice model."""
+"""`python -m asrstar.training.voices`: an earlier spelling of `asrstar train --target voices`."""
 
 import logging
 from pathlib import Path
 
 import click
 
+from asrstar.batch.workers import workers
 from asrstar.corpus.recordings import find_recordings
-from asrstar.errors import AsrstarError, log
+from asrstar.errors import AsrstarError
 from asrstar.storage import cache
-from asrstar.training.voices.shards import read_voices, sounds, write_shard
+from asrstar.training.job import TrainingJob, check_torch
 from asrstar.voices.network import write_network
-
-_RECORDINGS_A_SHARD = 500
 
 
 @click.command()
@@ -21,24 +20,16 @@ _RECORDINGS_A_SHARD = 500
 @click.option("--noise", type=click.Path(exists=True), multiple=True, help="A folder of music.")
 @click.option("--steps", type=click.IntRange(1), default=3000, show_default=True)
 def train(manifest: str, output: str, work: str, noise: tuple[str, ...], steps: int) -> None:
-    """Train the voice model on one core. Run it again to resume after a kill.
-
-    MANIFEST needs no texts. A recording with no speaker counts as a speaker of its own.
-    """
+    """Train the voice model on one core. Run it again to resume after a kill."""
     try:
+        check_torch()
+        from asrstar.training.voices.run import trained_weights
+
         recordings, music = find_recordings([], manifest), find_recordings(noise)
-        folder = Path(work) / cache.content_key(repr(recordings), repr(music))
-        shards = []
-        for first in range(0, len(recordings), _RECORDINGS_A_SHARD):
-            log.info("Reading recording %d of %d.", first + 1, len(recordings))
-            shards.append(folder / f"shard-{first}")
-            write_shard(shards[-1], first, recordings[first : first + _RECORDINGS_A_SHARD])
-        voices, noises = read_voices(shards), sounds(folder / "sounds", music)
-
-        from asrstar.training.voices.batches import Batches
-        from asrstar.training.voices.fitting import fit
-
-        write_network(fit(Batches(voices, noises), steps, folder / f"state-{steps}"), output)
+        folder = Path(work, cache.content_key(repr(recordings), repr(music)))
+        with workers(1) as runner:
+            job = TrainingJob(manifest, recordings, folder, runner, sounds=[x.audio for x in music])
+            write_network(trained_weights(job, steps, folder), output)
     except AsrstarError as error:
         raise click.ClickException(str(error)) from None
 

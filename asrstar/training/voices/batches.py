@@ -10,20 +10,22 @@ import numpy as np
 from numpy.random import Generator
 
 from asrstar.kernels.types import Floats
-from asrstar.training.voices.shards import ENERGIES, Take
+from asrstar.training.voices.examples import ENERGIES, Example
 from asrstar.voices.filterbank import BINS, RATE
 from asrstar.voices.network import levelled
 
 VOICES = 128  # in a batch
-_SILENT = 6  # more rows, with no speech
+_SILENT = 6  # rows with no speech that a batch has besides
 _FRAMES = (56, 96)  # of the two excerpts
-# So few that many voices share one. Which one an excerpt gets tells nothing of its voice.
+# A batch has so few channels that many voices share one, so a channel tells nothing of a voice.
 _CHANNELS = 6
 _MOST_FRAMES = 2500  # a voice with more speech than this is drawn no more often
 _HERTZ = 700 * np.expm1(np.linspace(np.log1p(20 / 700), np.log1p(RATE / 1400), BINS + 2)[1:-1])
 
 
 class Excerpts(NamedTuple):
+    """One excerpt of each voice of a batch, as the network's inputs and labels of speech."""
+
     inputs: Floats  # [row, frame, bin]; the first VOICES rows are the voices
     is_speech: Floats  # [row, frame]
 
@@ -31,15 +33,20 @@ class Excerpts(NamedTuple):
 class _Channel(NamedTuple):
     in_room: bool
     colour: Floats  # [bin], the microphone's gains
-    band: Floats  # [bin], the line's
+    band: Floats  # [bin], the line's gains
     noise: Floats  # [frame, bin]
     roughness: float  # of a codec, in natural logarithms of energy
 
 
 class Batches:
-    def __init__(self, voices: Sequence[Sequence[Take]], noises: np.ndarray) -> None:
-        self._voices, self._noises = voices, noises
-        frames = [sum(len(take.dry) for take in takes) for takes in voices]
+    """Draws a batch when it is called: a short and a long excerpt of each of VOICES voices."""
+
+    def __init__(self, examples: Sequence[Example], noises: np.ndarray) -> None:
+        by_voice: dict[bytes, list[Example]] = {}
+        for example in examples:
+            by_voice.setdefault(example.voice.tobytes(), []).append(example)
+        self._voices, self._noises = list(by_voice.values()), noises
+        frames = [sum(len(example.dry) for example in own) for own in self._voices]
         shares = np.minimum(frames, _MOST_FRAMES) ** 0.7
         self._shares = shares / shares.sum()
         self._jitter = np.random.default_rng(0).standard_normal((4096, BINS), np.float32)
@@ -49,27 +56,27 @@ class Batches:
         chosen = random.choice(count, VOICES, replace=count < VOICES, p=self._shares)
         channels = [self._channel(random) for _ in range(_CHANNELS)]
         short, long = [], []
-        for takes in (self._voices[at] for at in chosen):
-            one, other = np.resize(random.permutation(len(takes)), 2).tolist()
+        for examples in (self._voices[at] for at in chosen):
+            one, other = np.resize(random.permutation(len(examples)), 2).tolist()
             start = int(random.integers(1 << 20))
-            short.append((takes[one], start))
-            long.append((takes[other], start + _FRAMES[0]))  # other words, even of the same take
+            short.append((examples[one], start))
+            long.append((examples[other], start + _FRAMES[0]))  # so that the words differ
         return (
             self._excerpts(short, _FRAMES[0], channels, random),
             self._excerpts(long, _FRAMES[1], channels, random),
         )
 
     def _excerpts(
-        self, places: list[tuple[Take, int]], length: int, heard: list[_Channel], random: Generator
+        self, places: list[tuple[Example, int]], length: int, heard: list[_Channel], random: Generator
     ) -> Excerpts:
         energies = np.zeros((VOICES + _SILENT, length, BINS), np.float32)
         is_speech = np.zeros(energies.shape[:2], np.float32)
         channels = [heard[at] for at in random.integers(len(heard), size=VOICES)]
         channels += [self._channel(random) for _ in range(_SILENT)]
-        for row, (take, start) in enumerate(places):
-            frames = (start + np.arange(length)) % len(take.dry)
-            source = take.in_room if channels[row].in_room else take.dry
-            energies[row], is_speech[row] = ENERGIES[source[frames]], take.is_speech[frames]
+        for row, (example, start) in enumerate(places):
+            frames = (start + np.arange(length)) % len(example.dry)
+            source = example.in_room if channels[row].in_room else example.dry
+            energies[row], is_speech[row] = ENERGIES[source[frames]], example.is_speech[frames]
         for row, channel in enumerate(channels):
             sound = energies[row]
             if row < VOICES and random.random() < 0.12:  # someone else, further away

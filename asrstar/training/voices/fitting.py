@@ -1,64 +1,42 @@
-"""Gradient descent on the voice model, with PyTorch, in bfloat16.
+"""The voice model's network and losses in PyTorch, in bfloat16.
 
 Each excerpt must find the other excerpt of its voice among all those of the batch, by a margin in
 cosine. A second loss teaches which cells are speech.
 """
-
-from pathlib import Path
 
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
-from asrstar.errors import log
-from asrstar.storage.arrays import Bundle, read_bundle, write_bundle
-from asrstar.training.head.optimiser import Optimiser
+from asrstar.training.autograd import Objective, Tensors
+from asrstar.training.loop import Schedule, reports_every
 from asrstar.training.voices.batches import VOICES, Batches, Excerpts
 from asrstar.voices.network import DILATIONS, FIRST_PATCH, SECOND_PATCH, SHAPES, Weights
 
-_RATE = 4e-3
-_WARM_UP = 72  # steps
-_COOL_DOWN = 0.7  # share of the steps
-_SHARPNESS, _MARGIN = 16.0, 0.1
-_SPEECH_WEIGHT = 0.5
-_SAVE_EVERY = 100  # steps
-_KIND, _VERSION = "state of training voices", 1
-
-Tensors = dict[str, Tensor]
+_RATE = 4e-3  # the peak learning rate
+_WARM_UP, _REPORT_EVERY = 72, 100  # steps
+_SCALE, _MARGIN = 16.0, 0.1  # of the additive-margin softmax: nats for a cosine of 1, and a cosine
+_LOSS_WEIGHTS = {"voices": 1.0, "speech": 0.5}
 
 
-def fit(batches: Batches, steps: int, state: Path) -> Weights:
-    """`state` lets a killed run go on."""
-    torch.set_num_threads(1)
-    weights = fresh_weights()
-    optimiser = Optimiser(weights)
-    kept = {name: x.detach().numpy() for name, x in (weights | optimiser.memory).items()}
-    done, losses = 0, []
-    if state.exists():
-        facts, saved = read_bundle(state, _KIND, _VERSION, "Delete it to start again.")
-        done = facts["done"]
-        for name, values in saved.items():
-            kept[name][...] = values
-    for step in range(done + 1, steps + 1):
-        voices, speech = _losses(weights, batches(np.random.default_rng(step)))
-        (voices + _SPEECH_WEIGHT * speech).backward()
-        left = 1 - (step - 0.5) / steps
-        optimiser.step(step, _RATE * min((step - 0.5) / _WARM_UP, 1, left / _COOL_DOWN))
-        losses.append((voices.item(), speech.item()))
-        if step % _SAVE_EVERY == 0 or step == steps:
-            write_bundle(state, _KIND, _VERSION, Bundle({"done": step}, kept))
-            log.info("Step %d: loss %.3f on voices, %.3f on speech", step, *np.mean(losses, axis=0))
-            losses = []
-    return {name: kept[name] for name in weights}
+def objective(batches: Batches, steps: int) -> Objective:
+    """So many steps, each on a batch that is drawn anew."""
+    return Objective(
+        lambda weights, step: _losses(weights, batches(np.random.default_rng(step))),
+        _LOSS_WEIGHTS,
+        _RATE,
+        Schedule(reports_every(_REPORT_EVERY, steps), warm_up=_WARM_UP / steps),
+    )
 
 
-def fresh_weights() -> Tensors:
+def fresh_weights() -> Weights:
+    """The random weights that training starts from."""
     random = torch.Generator().manual_seed(0)
     weights = {}
     for name, shape in SHAPES.items():
-        weights[name] = torch.randn(shape, generator=random) / shape[0] ** 0.5
-        weights[f"{name}.bias"] = torch.zeros(shape[1])
+        weights[name] = (torch.randn(shape, generator=random) / shape[0] ** 0.5).numpy()
+        weights[f"{name}.bias"] = np.zeros(shape[1], np.float32)
     return weights
 
 
@@ -93,7 +71,7 @@ def forward(weights: Tensors, inputs: Tensor) -> tuple[Tensor, Tensor]:
     return vectors.float(), gates[..., 1].float()
 
 
-def _losses(weights: Tensors, batch: tuple[Excerpts, Excerpts]) -> tuple[Tensor, Tensor]:
+def _losses(weights: Tensors, batch: tuple[Excerpts, Excerpts]) -> Tensors:
     halves = {name: tensor.bfloat16() for name, tensor in weights.items()}
     vectors, speech = [], torch.zeros(())
     for excerpts in batch:
@@ -103,5 +81,5 @@ def _losses(weights: Tensors, batch: tuple[Excerpts, Excerpts]) -> tuple[Tensor,
         vectors.append(functional.normalize(found[:VOICES]))
     both, itself = torch.cat(vectors), torch.eye(2 * VOICES)
     partner = itself.roll(VOICES, dims=1)
-    logits = _SHARPNESS * (both @ both.T - _MARGIN * partner - 100 * itself)
-    return functional.cross_entropy(logits, partner), speech
+    logits = _SCALE * (both @ both.T - _MARGIN * partner - 100 * itself)
+    return {"voices": functional.cross_entropy(logits, partner), "speech": speech}

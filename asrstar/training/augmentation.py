@@ -1,4 +1,4 @@
-"""Speech made harder, and sound with no speech in it. All samples are at 16 kHz."""
+"""Data augmentation: speech made harder, and sound with no speech in it. All samples are at 16 kHz."""
 
 from collections.abc import Sequence
 
@@ -6,21 +6,24 @@ import numpy as np
 import soxr
 from numpy.random import Generator
 
+from asrstar.audio.files import read_samples
 from asrstar.features.log_mel import RATE
 from asrstar.kernels.types import Floats
 
 _TELEPHONE_HZ = (300, 3400)
+_SOUNDS_AT_ONCE = 3  # files
 
 
 def at_speed(samples: Floats, speed: float) -> Floats:
-    """Faster is also higher, as a child's voice is."""
+    """The samples played `speed` times as fast, and so also higher, as a child's voice is."""
     return samples if speed == 1 else np.asarray(soxr.resample(samples, RATE * speed, RATE))
 
 
 def degraded(
     samples: Floats, random: Generator, sounds: Sequence[Floats], babble: Floats
 ) -> Floats:
-    """Some of: a room, noise or music or other voices, and a telephone line."""
+    """The samples at a random level, with some of: a room, noise or music or babble, a telephone.
+    """
     if random.random() < 0.45:
         samples = reverberant(samples, random, random.uniform(0.15, 0.8))
     if random.random() < 0.7:
@@ -36,8 +39,28 @@ def degraded(
     return at_level(samples, random.uniform(-45, -15))
 
 
+def badly_degraded(
+    samples: Floats, random: Generator, sounds: Sequence[Floats], babble: Floats
+) -> Floats:
+    """Speech as hard as users' worst: muffled, over a radio, or under noise as loud as itself."""
+    kind = random.random()
+    if kind < 0.35:
+        return degraded(samples, random, sounds, babble)
+    if kind < 0.55:
+        samples = band_passed(samples, 20, np.exp(random.uniform(np.log(600), np.log(2500))))
+    elif kind < 0.67:
+        samples = band_passed(samples, random.uniform(200, 600), random.uniform(1800, 3500))
+        samples = np.tanh(at_level(samples, -26) * random.uniform(1, 40))
+    if random.random() < 0.3:
+        samples = reverberant(samples, random, random.uniform(0.2, 1.2))
+    if kind >= 0.55 or random.random() < 0.3:
+        noise = no_speech(len(samples), random, sounds)
+        samples = with_noise(samples, noise, random.uniform(-3, 12))
+    return at_level(samples, random.uniform(-45, -15))
+
+
 def reverberant(samples: Floats, random: Generator, seconds: float) -> Floats:
-    """In a room whose echo takes so many seconds to fall by 60 dB."""
+    """The samples in a room whose echo takes so many seconds to fall by 60 dB (its RT60)."""
     times = np.arange(int(seconds * RATE)) / RATE
     echo = random.normal(size=len(times)) * 10 ** (-3 * times / seconds) * (times > 0.003)
     echo *= 10 ** (random.uniform(-10, 3) / 20) / np.linalg.norm(echo)
@@ -48,16 +71,22 @@ def reverberant(samples: Floats, random: Generator, seconds: float) -> Floats:
 
 
 def with_noise(samples: Floats, noise: Floats, decibels_below: float) -> Floats:
+    """The samples plus noise of the same length, at a signal-to-noise ratio of `decibels_below`."""
     gain = _level(samples) / _level(noise) * 10 ** (-decibels_below / 20)
     return (samples + gain * noise).astype(np.float32)
 
 
-def telephone(samples: Floats) -> Floats:
-    """The telephone's band, in the 8 bits of μ-law."""
+def band_passed(samples: Floats, lowest: float, highest: float, order: int = 16) -> Floats:
+    """The samples between two frequencies in hertz. `order` is the steepness of the upper edge."""
     size = 1 << len(samples).bit_length()
     hertz = np.fft.rfftfreq(size, 1 / RATE) + 1
-    passed = 1 / (1 + (_TELEPHONE_HZ[0] / hertz) ** 4 + (hertz / _TELEPHONE_HZ[1]) ** 24)
-    narrow = np.fft.irfft(np.fft.rfft(samples, size) * passed)[: len(samples) : 2]
+    passed = 1 / (1 + (lowest / hertz) ** 4 + (hertz / highest) ** order)
+    return np.fft.irfft(np.fft.rfft(samples, size) * passed)[: len(samples)].astype(np.float32)
+
+
+def telephone(samples: Floats) -> Floats:
+    """The samples in the telephone's band, quantised to the 8 bits of μ-law."""
+    narrow = band_passed(samples, *_TELEPHONE_HZ, order=24)[::2]
     peak = np.abs(narrow).max() + 1e-9
     levels = np.round(127 * np.log1p(255 * np.abs(narrow) / peak) / np.log(256))
     coded = np.sign(narrow) * np.expm1(levels / 127 * np.log(256)) / 255 * peak
@@ -65,15 +94,46 @@ def telephone(samples: Floats) -> Floats:
 
 
 def at_level(samples: Floats, decibels: float) -> Floats:
+    """The samples with a root mean square of so many decibels of full scale, clipped to ±1."""
     return np.clip(samples * 10 ** (decibels / 20) / _level(samples), -1, 1).astype(np.float32)
 
 
 def no_speech(count: int, random: Generator, sounds: Sequence[Floats] = ()) -> Floats:
-    """Part of one of the user's `sounds`, or else made up."""
+    """`count` samples with no speech: part of one of the `sounds`, or else synthesised."""
     if sounds and random.random() < 0.4:
         return _part(sounds[int(random.integers(len(sounds)))], count, random)
     maker = (_coloured, _coloured, _tune, _calls, _knocks)[random.integers(5)]
     return maker(count, random).astype(np.float32)
+
+
+def speechless_clip(count: int, random: Generator, sounds: Sequence[Floats]) -> Floats:
+    """`no_speech` as it might be recorded: at any level, often in a room, and sometimes silent."""
+    sound = no_speech(count, random, sounds)
+    if random.random() < 0.5:
+        sound = reverberant(sound, random, random.uniform(0.2, 2))
+    return at_level(sound, random.uniform(-60, -12)) * (random.random() > 0.05)
+
+
+def some_sounds(files: Sequence[str], random: Generator, seconds: float) -> list[Floats]:
+    """The first seconds of a few of the files of noise or music, drawn at random."""
+    chosen = random.permutation(len(files))[:_SOUNDS_AT_ONCE]
+    return [x for at in chosen if len(x := read_samples(files[at], RATE, (0, seconds)))]
+
+
+def babble_of(clips: Sequence[Floats]) -> Floats:
+    """The first few clips at one level, end to end, for `degraded` to draw other voices from."""
+    return np.concatenate([at_level(samples, -25) for samples in clips[:20]])
+
+
+def applause(count: int, random: Generator) -> Floats:
+    """`count` samples of synthesised clapping in a room."""
+    claps = np.zeros(count, np.float32)
+    for _ in range(4):
+        hands = random.random(count) < np.exp(random.uniform(0, 5)) / RATE
+        burst = reverberant(hands * random.exponential(size=count), random, 0.03)
+        middle = random.uniform(700, 2500)
+        claps += band_passed(burst, middle / 1.5, middle * 2)
+    return reverberant(claps, random, random.uniform(0.3, 2))
 
 
 def _coloured(count: int, random: Generator) -> Floats:
