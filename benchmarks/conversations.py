@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 from asrstar.corpus.rttm import Turn
 from asrstar.kernels.types import Floats
-from asrstar.training.head import augment
+from asrstar.training import augmentation
 
 RATE = 16_000
 CODECS = {
@@ -83,7 +83,7 @@ def converse(
         start = sum(map(len, parts)) / RATE
         turns.append(Turn(start, start + len(speech) / RATE, name))
         pause = np.zeros(int(random.uniform(0, 0.9) ** 2 * RATE), np.float32)
-        parts += [augment.at_level(speech, gains[name]), pause]
+        parts += [augmentation.at_level(speech, gains[name]), pause]
     return np.concatenate(parts), turns
 
 
@@ -92,12 +92,12 @@ def record(samples: Floats, turns: list[Turn], random: Generator, path: Path) ->
     from scipy.signal import oaconvolve
 
     click = np.eye(1, RATE, dtype=np.float32)[0]
-    heard = oaconvolve(samples, augment.reverberant(click, random, random.uniform(0.15, 0.6)))
-    noise = np.resize(augment.no_speech(20 * RATE, random), len(samples))
-    heard = augment.with_noise(heard[: len(samples)], noise, random.uniform(15, 35))
+    heard = oaconvolve(samples, augmentation.reverberant(click, random, random.uniform(0.15, 0.6)))
+    noise = np.resize(augmentation.no_speech(20 * RATE, random), len(samples))
+    heard = augmentation.with_noise(heard[: len(samples)], noise, random.uniform(15, 35))
     name, ending = path.stem, path.suffix[1:]
     command = f"ffmpeg -v error -y -f f32le -ar {RATE} -i - {CODECS[ending]}".split()
-    subprocess.run([*command, path], input=augment.at_level(heard, -26).tobytes(), check=True)
+    subprocess.run([*command, path], input=augmentation.at_level(heard, -26).tobytes(), check=True)
     path.with_suffix(".rttm").write_text(
         "".join(
             f"SPEAKER {name} 1 {start:.3f} {end - start:.3f} <NA> <NA> {speaker} <NA> <NA>\n"

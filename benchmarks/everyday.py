@@ -15,7 +15,7 @@ from asrstar.corpus.pairing import splitter
 from asrstar.corpus.recordings import Recording
 from asrstar.corpus.scoring import Errors, align_words
 from asrstar.kernels.types import Floats
-from asrstar.training.head import augment
+from asrstar.training import augmentation
 
 SETS = ("librispeech-dev", "common-voice", "learners", "talks")
 NO_SPEECH = sorted((DATA / "no-speech").glob("*"))
@@ -50,14 +50,14 @@ def noisy(samples: Floats, decibels_below: float = 10) -> Floats:
     pink = np.fft.irfft(
         spectrum / np.sqrt(np.arange(len(spectrum)) + len(samples) / 400), len(samples)
     )
-    return augment.with_noise(samples, pink.astype(np.float32), decibels_below)
+    return augmentation.with_noise(samples, pink.astype(np.float32), decibels_below)
 
 
 def changed(recordings: Sequence[Recording], change: Callable[[Floats], Floats]) -> Path:
     """A manifest of copies."""
     copies = []
     for item in recordings:
-        samples = augment.at_level(change(read_samples(item.audio, RATE)), -26)
+        samples = augmentation.at_level(change(read_samples(item.audio, RATE)), -26)
         copies.append(replace(item, audio=str(harness.write_audio(f"changed-{item.id}", samples))))
     return harness.write_manifest(copies, "changed")
 

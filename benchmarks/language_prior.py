@@ -1,4 +1,4 @@
-"""Fits `prior_strength` of `transcribe`'s tuning, on training speech that the scout did not learn.
+"""Fits `prior_strength` of `transcribe`'s tuning, on training speech that the CTC head did not learn.
 
     python benchmarks/language_prior.py ENGLISH.tsv
 
@@ -11,10 +11,11 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
-from harness import heading, percent, row
-from train_scout import entries
+from ctc_head_corpus import entries
+from harness import RATE, heading, percent, row
 
 from asrstar.acoustic.ctc_classes import log_softmax
+from asrstar.audio.files import read_samples
 from asrstar.longform.cut import Window
 from asrstar.longform.reader import WindowReader
 from asrstar.models.whisper.decoding import Request
@@ -33,7 +34,7 @@ if __name__ == "__main__":
     held = [x for at, x in enumerate(held) if x.language != "en" or at % 4 == 0]
     evidence = np.zeros((len(held), len(model.languages)))
     for at, entry in enumerate(held):
-        samples = entry.sentence().samples
+        samples = read_samples(entry.audio, RATE, (entry.start, entry.end))
         for phrase in reader.hear(Window(samples, 0, len(samples) // FRAME)).phrases:
             evidence[at] += phrase.evidence
     hours = np.array([HOURS.get(code, LEAST_HOURS) for code in model.languages])

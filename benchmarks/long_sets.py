@@ -16,7 +16,7 @@ from harness import DATA, RATE
 from asrstar.audio.files import read_samples
 from asrstar.corpus.recordings import Recording
 from asrstar.kernels.types import Floats
-from asrstar.training.head import augment
+from asrstar.training import augmentation
 
 KEPT = harness.HERE.parent / "build" / "sets"
 FOLDERS = {"de": "german", "es": "spanish"} | {
@@ -78,8 +78,8 @@ def low_passed(samples: Floats) -> Floats:
 def under_music(samples: Floats) -> Floats:
     """As loud as the speech."""
     tunes = (read_samples(DATA / "no-speech" / f"{x}.ogg", RATE) for x in ("jazz", "strings"))
-    music = np.concatenate([augment.at_level(tune, -26) for tune in tunes])
-    return augment.with_noise(samples, np.resize(music, len(samples)), 0)
+    music = np.concatenate([augmentation.at_level(tune, -26) for tune in tunes])
+    return augmentation.with_noise(samples, np.resize(music, len(samples)), 0)
 
 
 CHANGES = {"noise": everyday.noisy, "low-passed": low_passed, "music": under_music}
@@ -90,7 +90,7 @@ def harder(kind: str) -> list[Recording]:
 
     def copy_of(item: Recording) -> Recording:
         def samples() -> Floats:
-            return augment.at_level(CHANGES[kind](read_samples(item.audio, RATE)), -26)
+            return augmentation.at_level(CHANGES[kind](read_samples(item.audio, RATE)), -26)
 
         return replace(kept(f"{item.id}-{kind}", item.transcript(), samples), speaker=item.speaker)
 

@@ -17,7 +17,7 @@ from asrstar.audio.files import read_samples
 from asrstar.corpus.recordings import Recording
 from asrstar.corpus.scoring import comparable_words
 from asrstar.storage.text import read_text
-from asrstar.training.head.augment import at_level
+from asrstar.training.augmentation import at_level
 
 RARE = 15_000  # words are rare beyond this rank
 

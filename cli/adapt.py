@@ -9,8 +9,6 @@ from asrstar.errors import bad_file
 
 from . import options, training
 
-_HEAD_EPOCHS = 3
-
 
 @click.command(epilog="Example:  asrstar adapt recordings/ -o my-voice")
 @training.manifest
@@ -40,17 +38,19 @@ def adapt(
         raise bad_file(
             output, "is also the model to start from, and would be lost. Choose another -o."
         )
+    new_job = training.job(manifest, output, jobs, scheduler, epochs, noise)
+    own = Path(lexicon) if lexicon else None
     if model and kind_of(model) == HEAD:
         from asrstar.models.lexical.neural.phone_model import PhoneModel
         from asrstar.training.head.run import adapt_head
 
         start = PhoneModel(head_folder(model))
         words = lexicon or (str(start.dictionary) if start.own_vocabulary else None)
-        plan = training.head_plan(epochs or _HEAD_EPOCHS, noise, words)
-        with training.job(manifest, output, jobs, scheduler) as job:
-            adapt_head(job, start.head, start.dictionary, Path(lexicon) if lexicon else None, plan)
-        return
-    training.refuse_given(["epochs", "noise"], "needs a head, such as --model en-neural")
-    original = load_mixture_model(model)
-    with training.job(manifest, output, jobs, scheduler) as job:
-        trainer.adapt(job, original, Path(lexicon) if lexicon else None)
+        with new_job as job:
+            adapt_head(job, start.head, start.dictionary, own, training.phone_aligner(words))
+    else:
+        training.refuse_given(["epochs", "noise"], "needs a head, such as --model en-neural")
+        original = load_mixture_model(model)
+        with new_job as job:
+            trainer.adapt(job, original, own)
+    training.say_how_to_use(output)

@@ -1,15 +1,14 @@
 """`asrstar train`"""
 
+import importlib
 from pathlib import Path
 from typing import Any
 
 import click
 
-from asrstar.training.recipe import TYINGS, VARIANCES, Recipe
+from asrstar.training.recipe import TARGETS, TYINGS, VARIANCES, Recipe
 
 from . import options, training
-
-_HEAD_EPOCHS = 8
 
 
 @click.command(epilog="Example:  asrstar train recordings/ -o my-voice")
@@ -21,6 +20,8 @@ _HEAD_EPOCHS = 8
     metavar="NAME|DIR",
     help="Train a neural head on this Whisper encoder, such as whisper-base, not Gaussians.",
 )
+# For those who make the networks that asrstar ships; docs/internals/weights.md has the commands.
+@click.option("--target", type=click.Choice(TARGETS), hidden=True)
 @training.epochs
 @training.noise
 @click.option(
@@ -78,6 +79,7 @@ def train(
     output: str,
     lexicon: str | None,
     encoder: str | None,
+    target: str | None,
     epochs: int | None,
     noise: str | None,
     sample_rate: int,
@@ -89,23 +91,31 @@ def train(
 
     MANIFEST may also be a folder: LibriSpeech's, Kaldi's, or recordings with text files beside.
     """
+    from asrstar.training.job import check_torch
+
+    new_job = training.job(manifest, output, jobs, scheduler, epochs, noise)
+    own = Path(lexicon) if lexicon else None
+    if target is not None:
+        training.refuse_given(["lexicon", "encoder", "sample_rate", *recipe], "is not for --target")
+        check_torch()
+        with new_job as job:
+            importlib.import_module(f"asrstar.training.{target.replace('-', '_')}.run").train(job)
+        return
     if encoder is not None:
         from asrstar.training.head.run import train_head
 
         training.refuse_given(["sample_rate", *recipe], "is for Gaussian models, not for --encoder")
-        plan = training.head_plan(epochs or _HEAD_EPOCHS, noise, lexicon)
-        with training.job(manifest, output, jobs, scheduler) as job:
-            train_head(job, encoder, Path(lexicon) if lexicon else None, plan)
-        return
-    training.refuse_given(["noise"], "needs --encoder")
-    chosen = Recipe(**recipe, epochs=epochs)
-    if not chosen.wants_a_network:
-        training.refuse_given(["epochs"], "is for a network, not for Gaussian mixtures")
+        with new_job as job:
+            train_head(job, encoder, own, training.phone_aligner(lexicon))
+    else:
+        training.refuse_given(["noise"], "needs --encoder")
+        chosen = Recipe(**recipe, epochs=epochs)
+        if not chosen.wants_a_network:
+            training.refuse_given(["epochs"], "is for a network, not for Gaussian mixtures")
 
-    from asrstar.features.config import FrontEnd
-    from asrstar.training import trainer
+        from asrstar.features.config import FrontEnd
+        from asrstar.training import trainer
 
-    with training.job(manifest, output, jobs, scheduler) as job:
-        trainer.train(
-            job, chosen, FrontEnd.at_rate(sample_rate), Path(lexicon) if lexicon else None
-        )
+        with new_job as job:
+            trainer.train(job, chosen, FrontEnd.at_rate(sample_rate), own)
+    training.say_how_to_use(output)

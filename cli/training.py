@@ -17,7 +17,7 @@ from .progress import progress
 
 if TYPE_CHECKING:
     from asrstar.corpus.recordings import Recording
-    from asrstar.training.head.run import Plan
+    from asrstar.training.head.clips import Align
     from asrstar.training.job import TrainingJob
 
 manifest = click.argument("manifest", type=FILE)
@@ -31,6 +31,7 @@ noise = click.option(
 
 
 def refuse_given(names: list[str], reason: str) -> None:
+    """Raise a usage error, with this reason, if the command line has one of these options."""
     context = click.get_current_context()
     for option in context.command.params:
         source = context.get_parameter_source(option.name or "")
@@ -38,26 +39,28 @@ def refuse_given(names: list[str], reason: str) -> None:
             raise click.UsageError(f"{option.opts[0]} {reason}.")
 
 
-def head_plan(epochs: int, noise: str | None, lexicon: str | None) -> "Plan":
-    """en-us gives the phones their times, if it knows them all."""
+def phone_aligner(lexicon: str | None) -> "Align | None":
+    """What gives a head's phones their times: en-us, if it knows all the phones of the lexicon."""
     from asrstar import Recognizer
-    from asrstar.corpus.recordings import find_recordings
     from asrstar.lexicon.dictionary import read_dictionary
     from asrstar.models.lexical.load import load_mixture_model
-    from asrstar.training.head.run import Plan
 
-    sounds = [os.path.abspath(item.audio) for item in find_recordings([noise] if noise else [])]
     entries = read_dictionary(lexicon).values() if lexicon else ()
     phones = {phone for known in entries for said in known for phone in said}
     is_english = phones.issubset(load_mixture_model().phones.names)
-    align = Recognizer(lexicon=lexicon).align if is_english else None
-    return Plan(epochs, align, sounds)
+    return Recognizer(lexicon=lexicon).align if is_english else None
 
 
 @contextlib.contextmanager
 def job(
-    source: str, folder: str, jobs: int | None, scheduler: str | None
+    source: str,
+    folder: str,
+    jobs: int | None,
+    scheduler: str | None,
+    epochs: int | None,
+    noise: str | None,
 ) -> Iterator["TrainingJob"]:
+    """The job that a command's options describe. Its work files go once it has succeeded."""
     from asrstar.batch.workers import all_cores, workers
     from asrstar.corpus.recordings import find_recordings
     from asrstar.training.job import TrainingJob
@@ -67,8 +70,17 @@ def job(
     check_writable(folder, is_folder=True)
     threads, recordings = jobs or all_cores(), find_recordings([], source)
     _warn_of_our_own(recordings)
+    sounds = [os.path.abspath(item.audio) for item in find_recordings([noise] if noise else [])]
     with workers(threads, scheduler) as runner:
-        yield TrainingJob(source, recordings, Path(folder), runner, progress, threads)
+        made = TrainingJob(
+            source, recordings, Path(folder), runner, progress, threads, epochs, sounds
+        )
+        yield made
+    made.clean_up()
+
+
+def say_how_to_use(folder: str) -> None:
+    """Tell the user that the model is there."""
     log.info("Wrote %s. Use it with --model.", folder)
 
 

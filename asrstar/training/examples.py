@@ -32,7 +32,11 @@ class _Shard(NamedTuple):
 
 
 def cached_examples(
-    job: TrainingJob, work: Path, kind: type[Example], make: MakeExamples[Example], parts: Iterable[Any]
+    job: TrainingJob,
+    work: Path,
+    kind: type[Example],
+    make: MakeExamples[Example],
+    parts: Iterable[Any],
 ) -> list[Example]:
     """The examples that `make(part, random)` gives for each part of a corpus, mapped from disk.
 
@@ -56,7 +60,9 @@ def _write(make: MakeExamples[Example], shard: _Shard) -> None:
         read_bundle(shard.path, _KIND, _VERSION, "")  # a killed run may have left it
         return
     examples = list(make(shard.part, np.random.default_rng(shard.seed)))
-    arrays = {f"{at}.{name}": x for at, one in enumerate(examples) for name, x in one._asdict().items()}
+    arrays = {
+        f"{at}.{name}": x for at, one in enumerate(examples) for name, x in one._asdict().items()
+    }
     write_bundle(shard.path, _KIND, _VERSION, Bundle({"count": len(examples)}, arrays))
 
 

@@ -38,7 +38,9 @@ class Schedule(NamedTuple):
 
 def reports_every(interval: int, steps: int) -> dict[int, str]:
     """A `Schedule`'s reports, for a network that counts steps and not epochs."""
-    return {at: f"Network, step {at} of {steps}" for at in [*range(interval, steps, interval), steps]}
+    return {
+        at: f"Network, step {at} of {steps}" for at in [*range(interval, steps, interval), steps]
+    }
 
 
 def run_steps(

@@ -24,7 +24,9 @@ class Adam(NamedTuple):
     rate: float  # the peak learning rate
     squares_decay: float  # β₂
 
-    def update(self, values: Floats, gradient: Floats, moments: Floats, step: int, pace: float) -> None:
+    def update(
+        self, values: Floats, gradient: Floats, moments: Floats, step: int, pace: float
+    ) -> None:
         """Change `values` in place, at `pace` times the peak rate."""
         momentum, squares = moments
         squares += (1 - self.squares_decay) * (gradient * gradient + 1e-24 - squares)
@@ -40,7 +42,9 @@ class Muon(NamedTuple):
     parts: int = 1  # the rows are orthogonalised in so many groups, which costs less
     tight_bound: bool = True  # see `orthogonalised`
 
-    def update(self, values: Floats, gradient: Floats, moments: Floats, step: int, pace: float) -> None:
+    def update(
+        self, values: Floats, gradient: Floats, moments: Floats, step: int, pace: float
+    ) -> None:
         """Change `values` in place, at `pace` times the peak rate."""
         ahead = _MOMENTUM * moments[0] + (1 - _MOMENTUM) * gradient
         parts = [orthogonalised(x, self.tight_bound) for x in np.array_split(ahead, self.parts)]

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from asrstar.errors import AsrstarError, log
-from asrstar.models.lexical.mixture.folder import write_model
 from asrstar.models.lexical.mixture.model import MixtureModel
 from asrstar.pronounce.pronouncer import Pronouncer
 from asrstar.storage.arrays import Bundle, write_bundle
@@ -136,10 +135,6 @@ class Run:
             likelihood,
         )
         return total
-
-    def finish(self, model: MixtureModel) -> None:
-        write_model(model, self.job.folder)
-        self.job.clean_up()
 
     def _leave_out(self, names: list[str], reason: str) -> None:
         self.facts["left_out"] += names

@@ -10,6 +10,7 @@ from asrstar.errors import bad_file, log
 from asrstar.features.config import FrontEnd
 from asrstar.kernels.types import Floats
 from asrstar.lexicon.dictionary import read_dictionary
+from asrstar.models.lexical.mixture.folder import write_model
 from asrstar.models.lexical.mixture.model import MixtureModel
 from asrstar.pronounce.pronouncer import DictionaryPronouncer
 from asrstar.settings import defaults
@@ -60,7 +61,7 @@ def train(job: TrainingJob, recipe: Recipe, front_end: FrontEnd, lexicon: Path |
         if recipe.epochs:
             log.warning("--epochs was not used: a network needs 15 minutes of speech.")
         model = replace(model, score_scale=_SCORE_SCALES[recipe.tying])
-    run.finish(replace(model, dictionary=dictionary))
+    write_model(replace(model, dictionary=dictionary), job.folder)
 
 
 def adapt(job: TrainingJob, original: MixtureModel, lexicon: Path | None) -> None:
@@ -85,7 +86,7 @@ def adapt(job: TrainingJob, original: MixtureModel, lexicon: Path | None) -> Non
         model = trained_further(run, model, original.network)
     if original.is_foreign:
         model = replace(model, score_scale=_SCORE_SCALES["monophone"])
-    run.finish(replace(model, dictionary=original.dictionary))
+    write_model(replace(model, dictionary=original.dictionary), job.folder)
 
 
 def duration_shapes(sums: Floats, phones: Phones) -> tuple[Floats, Floats]:

@@ -15,7 +15,7 @@ from asrstar.audio.files import read_samples
 from asrstar.corpus.pairing import splitter
 from asrstar.corpus.recordings import find_recordings
 from asrstar.corpus.scoring import Errors, align_words
-from asrstar.training.ctc_head.hardships import band
+from asrstar.training.augmentation import band_passed
 
 RATE = 16_000
 
@@ -106,7 +106,7 @@ def test_an_accent_is_not_taken_for_another_language(whisper, data):
 
 def test_muffled_speech_is_read_to_its_end(whisper, data):
     samples = read_samples(data / "talks" / "nasa-podcast.flac", RATE, (72, 85))
-    result = whisper.transcribe(band(samples, 20, 800))
+    result = whisper.transcribe(band_passed(samples, 20, 800))
     assert len(result.words) > 30 and result.words[-1].end > 12
 
 

@@ -1,6 +1,4 @@
-"""What the scout is taught, and that it runs as it was trained."""
-
-import contextlib
+"""What the CTC head is taught, and that it runs as it was trained."""
 
 import numpy as np
 import pytest
@@ -8,9 +6,10 @@ import pytest
 from asrstar.models.lexical.neural.head import SHIPPED, read_head
 from asrstar.models.whisper.conditioning import conditioned
 from asrstar.models.whisper.network.ctc_head import SHIPPED_CTC_HEAD, read_ctc_head, write_ctc_head
-from asrstar.training.ctc_head.hardships import band
+from asrstar.training.augmentation import band_passed
+from asrstar.training.ctc_head.examples import Example
 from asrstar.training.ctc_head.labels import UNKNOWN, labelled
-from asrstar.training.ctc_head.shards import ScoutExample
+from asrstar.training.job import TrainingJob
 
 
 def spelled(classes):
@@ -37,13 +36,13 @@ def test_speech_is_labelled_where_the_sound_is(samples):
 
 def test_training_learns_all_four_outputs(tmp_path):
     pytest.importorskip("torch", reason="training a head needs the extra neural")
-    from asrstar.training.ctc_head.fitting import fit_scout
+    from asrstar.training.ctc_head.fitting import fit_ctc_head
 
     teacher, random = read_head(SHIPPED), np.random.default_rng(0)
     features = random.normal(teacher.weights["mean"], teacher.weights["deviation"], (2, 16, 1024))
     speech = np.repeat([0, 1, 1, 0], 4).astype(np.int8)
     examples = [
-        ScoutExample(
+        Example(
             own.astype("f2"),
             np.array([2 + 2 * at]),
             np.array([6 + 2 * at]),
@@ -52,18 +51,17 @@ def test_training_learns_all_four_outputs(tmp_path):
         )
         for at, own in enumerate(features)
     ]
-    weights = fit_scout(
-        teacher, examples, 15, tmp_path / "state", lambda *_: contextlib.nullcontext(str)
-    )
-    write_ctc_head(weights, "", "", tmp_path / "scout")
+    job = TrainingJob("", [], tmp_path, None)
+    weights = fit_ctc_head(job, teacher, examples, 15, tmp_path / "state")
+    write_ctc_head(weights, "", "", tmp_path / "head")
     for at, own in enumerate(features.astype("f4")):
-        heard = read_ctc_head(tmp_path / "scout").hear(own)
+        heard = read_ctc_head(tmp_path / "head").hear(own)
         assert set(heard.english_letters.argmax(axis=1)) - {0} == {2 + 2 * at}
         assert set(heard.roman_letters.argmax(axis=1)) - {0} == {6 + 2 * at}
         assert np.array_equal(heard.speech > 0.5, speech) and (heard.english.mean() > 0) == at
 
 
-def test_the_shipped_scout_is_small_and_fits_en_neurals_encoder():
+def test_the_shipped_ctc_head_is_small_and_fits_en_neurals_encoder():
     assert read_ctc_head().encoder_digest == read_head(SHIPPED).encoder_digest
     assert SHIPPED_CTC_HEAD.stat().st_size < 5e6
 
@@ -75,6 +73,6 @@ def test_only_muffled_sound_is_brightened(samples):
         return 10 * np.log10(power[(hertz > 1200) & (hertz < 3000)].sum() / power.sum())
 
     clear = samples[: 200 * 320]
-    muffled = band(clear, 20, 800)
+    muffled = band_passed(clear, 20, 800)
     assert middle_share(conditioned(clear)) == pytest.approx(middle_share(clear), abs=0.01)
     assert middle_share(conditioned(muffled)) > middle_share(muffled) + 20

@@ -9,9 +9,10 @@ from asrstar.features.config import FrontEnd
 from asrstar.models.lexical.mixture.network import FeatureNetwork, Layer, transforming
 from asrstar.training import bootstrap
 from asrstar.training.adaptation import corrected_means
-from asrstar.training.hybrid import descent, tying
+from asrstar.training.hybrid import tying
 from asrstar.training.hybrid.distortion import warping
 from asrstar.training.hybrid.gradients import loss_and_gradients
+from asrstar.training.optimiser import orthogonalised
 
 RANDOM = np.random.default_rng
 FILTERS = 24
@@ -97,9 +98,10 @@ def test_a_network_that_lacks_a_layer_or_has_other_sizes_does_not_fit():
     assert not any(FeatureNetwork(layers[:count]).fits(front_end) for count in range(1, 8))
 
 
-def test_muon_evens_the_singular_values_and_keeps_their_vectors():
+@pytest.mark.parametrize("tight_bound", [False, True])
+def test_muon_evens_the_singular_values_and_keeps_their_vectors(tight_bound):
     left, _, right = np.linalg.svd(RANDOM(3).normal(size=(9, 4)), full_matrices=False)
-    inner = left.T @ descent.evened(left * [9, 4, 1, 0.3] @ right) @ right.T
+    inner = left.T @ orthogonalised(left * [9, 4, 1, 0.3] @ right, tight_bound) @ right.T
     assert inner == pytest.approx(np.eye(4), abs=0.35)
     assert inner == pytest.approx(np.diag(np.diag(inner)), abs=1e-9)
 

@@ -9,7 +9,7 @@ from whistles import LEXICON, whistle
 
 from asrstar.models.lexical.mixture.folder import read_model, write_model
 from asrstar.storage.arrays import Bundle, read_bundle, write_bundle
-from asrstar.training.hybrid.descent import pace
+from asrstar.training.loop import Schedule
 
 
 @pytest.fixture(scope="module")
@@ -139,13 +139,13 @@ def test_a_hybrid_model_resumes_decodes_adapts_and_has_its_own_version(
     assert trained.exit_code == 0
     assert "one speaker" not in trained.stderr
 
-    def interrupting(step, steps):
-        if step == steps // 2:
+    def interrupting(schedule, step, pace=Schedule.pace):
+        if step == schedule.steps // 2:
             raise KeyboardInterrupt
-        return pace(step, steps)
+        return pace(schedule, step)
 
     with monkeypatch.context() as patch:
-        patch.setattr("asrstar.training.hybrid.descent.pace", interrupting)
+        patch.setattr(Schedule, "pace", interrupting)
         assert invoke(*training(corpus, tmp_path / "again", "--jobs", 1)).exit_code == 130
     assert "step 4 of" not in invoke(*training(corpus, tmp_path / "again", "--jobs", 2)).stderr
     first, second = (tmp_path / name / "model.asrstar" for name in ("model", "again"))

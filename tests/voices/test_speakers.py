@@ -12,7 +12,7 @@ from asrstar.audio.files import read_samples
 from asrstar.audio.stream import Form
 from asrstar.corpus.recordings import find_recordings
 from asrstar.session.speakers import Speakers, WithSpeakers
-from asrstar.training.head.augment import at_speed
+from asrstar.training.augmentation import at_speed
 
 RATE = 16_000
 

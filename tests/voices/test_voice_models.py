@@ -1,13 +1,12 @@
-import logging
+import re
 
 import numpy as np
 import pytest
 import soundfile
-from helpers import EXAMPLE, written
+from helpers import EXAMPLE, invoke, written
 from voice_model import make_voice_model
 
 from asrstar import AsrstarError
-from asrstar.corpus.recordings import Recording
 from asrstar.voices import network
 from asrstar.voices.filterbank import RATE, Filterbank
 from asrstar.voices.models import load_voice_model
@@ -54,8 +53,9 @@ def test_the_network_computes_what_was_trained(samples):
 
     weights = {name: x + 0.01 for name, x in fitting.fresh_weights().items()}
     inputs = network.levelled(network.FILTERBANK(np.pad(samples[:RATE], 96)))
-    vector, logits = fitting.forward(weights, torch.from_numpy(inputs)[None])
-    ours = network.VoiceNetwork({name: x.numpy() for name, x in weights.items()})
+    tensors = {name: torch.from_numpy(x) for name, x in weights.items()}
+    vector, logits = fitting.forward(tensors, torch.from_numpy(inputs)[None])
+    ours = network.VoiceNetwork(weights)
     error = ours.vectors(samples[:RATE]).mean(axis=0) - vector[0].numpy()
     assert np.linalg.norm(error) < 0.05 * vector.norm()  # its products are in int8
     assert ours.speech(samples[:RATE]) == pytest.approx(logits[0].sigmoid().numpy(), abs=0.03)
@@ -75,33 +75,36 @@ def test_a_voice_is_the_same_however_loud_and_however_it_arrives(samples):
     assert sums[0][:2].any(axis=1).all() and not sums[0][2].any()
 
 
-def test_training_lowers_the_loss_and_resumes_to_the_same_weights(tmp_path, monkeypatch, caplog):
+def test_training_lowers_the_loss_and_resumes_to_the_same_weights(tmp_path, monkeypatch):
     pytest.importorskip("torch")
-    from asrstar.training.voices import batches, fitting, shards
+    from asrstar.training.loop import Schedule
+    from asrstar.training.voices import __main__, batches, examples, fitting, run
 
     for module in (batches, fitting):
         monkeypatch.setattr(module, "VOICES", 3)
-    monkeypatch.setattr(shards, "_SOUNDS", 2)
-    monkeypatch.setattr(fitting, "_SAVE_EVERY", 8)
+    monkeypatch.setattr(examples, "_NOISES", 2)
+    monkeypatch.setattr(fitting, "_REPORT_EVERY", 8)
     monkeypatch.setattr(fitting, "_WARM_UP", 1)
-    silent = tmp_path / "silent.wav"
-    soundfile.write(silent, np.zeros(100), RATE)
-    shards.write_shard(tmp_path / "a", 0, [Recording(str(x), str(x)) for x in (EXAMPLE, silent)])
-    draw = batches.Batches(shards.read_voices([tmp_path / "a"]), shards.sounds(tmp_path / "b", []))
-    with caplog.at_level(logging.INFO, "asrstar"):
-        whole = fitting.fit(draw, 16, tmp_path / "whole")
-    first, last = (record.args[1] for record in caplog.records)
-    assert last < first
+    monkeypatch.setattr(run, "_STEPS_AN_EPOCH", 16)
+    soundfile.write(tmp_path / "silent.wav", np.zeros(100), RATE)
+    manifest = written(tmp_path / "list.tsv", f"id\taudio\na\t{EXAMPLE}\nb\tsilent.wav\n")
+    command = ("train", manifest, "--target", "voices", "--epochs", 1, "-j", 1, "-o")
+    first, last = re.findall(r"loss (\S+) on voices", invoke(*command, tmp_path / "whole").stderr)
+    assert float(last) < float(first)
 
-    def until_killed(random):
-        if (tmp_path / "killed").exists():
+    def interrupting(schedule, step, pace=Schedule.pace):
+        if step == 10:
             raise KeyboardInterrupt
-        return draw(random)
+        return pace(schedule, step)
 
-    with pytest.raises(KeyboardInterrupt):
-        fitting.fit(until_killed, 16, tmp_path / "killed")
-    resumed = fitting.fit(draw, 16, tmp_path / "killed")
-    assert all(np.array_equal(whole[name], resumed[name]) for name in whole)
+    with monkeypatch.context() as patch:
+        patch.setattr(Schedule, "pace", interrupting)
+        assert invoke(*command, tmp_path / "killed").exit_code == 130
+    assert "Resuming after step 8." in invoke(*command, tmp_path / "killed").stderr
+    released = (manifest, "--steps", 16, "--work", tmp_path / "work", "-o", tmp_path / "file")
+    __main__.train(list(map(str, released)), standalone_mode=False)
+    for made in (tmp_path / "killed" / "voices.asrstar", tmp_path / "file"):
+        assert made.read_bytes() == (tmp_path / "whole" / "voices.asrstar").read_bytes()
 
 
 @pytest.mark.parametrize(

@@ -53,7 +53,9 @@ class _Sentence(NamedTuple):
     words: list[str]
 
 
-def make_examples(sounds: Sequence[str], runs: Sequence[LanguageRun], random: Generator) -> Iterator[Example]:
+def make_examples(
+    sounds: Sequence[str], runs: Sequence[LanguageRun], random: Generator
+) -> Iterator[Example]:
     """The examples of one shard. `sounds` are files of noise or music."""
     sentences = [[_read(item, run.language) for item in run.recordings] for run in runs]
     music = augmentation.some_sounds(sounds, random, _SOUND_SECONDS)
@@ -62,7 +64,9 @@ def make_examples(sounds: Sequence[str], runs: Sequence[LanguageRun], random: Ge
 
 
 def _read(item: Recording, language: str) -> _Sentence:
-    words = comparable_words(item.transcript()) if language == ENGLISH else item.transcript().split()
+    words = (
+        comparable_words(item.transcript()) if language == ENGLISH else item.transcript().split()
+    )
     return _Sentence(read_samples(item.audio, RATE, item.span, item.channel), language, words)
 
 
@@ -87,11 +91,16 @@ class _Maker:
                         (alone if random.random() < 0.7 else stream).append(clip)
                 if random.random() < _NO_SPEECH_SHARE:
                     count = int(random.integers(25, 150)) * 2 * FRAME
-                    clips.append(unspoken(augmentation.speechless_clip(count, random, self._sounds)))
+                    clips.append(
+                        unspoken(augmentation.speechless_clip(count, random, self._sounds))
+                    )
         yield from self._encoded(stream, _WINDOW_FRAMES)
         for clip in alone:
             frames = 2 * int(random.integers(0, 35))  # of zeros, as pad a recording's last window
-            samples, speech = np.pad(clip.samples, (0, frames * FRAME)), np.pad(clip.speech, (0, frames))
+            samples, speech = (
+                np.pad(clip.samples, (0, frames * FRAME)),
+                np.pad(clip.speech, (0, frames)),
+            )
             yield from self._encoded([clip._replace(samples=samples, speech=speech)])
 
     def _augmented(self, sentence: _Sentence) -> LabelledClip:
@@ -124,7 +133,9 @@ class _Maker:
             quiet = self._random.integers(0, RATE // 2, 2) * (self._random.random() < 0.7)
             yield _Sentence(np.pad(word, quiet), ENGLISH, [sentence.words[at]])
 
-    def _encoded(self, clips: list[LabelledClip], window: tuple[int, int] | None = None) -> Iterator[Example]:
+    def _encoded(
+        self, clips: list[LabelledClip], window: tuple[int, int] | None = None
+    ) -> Iterator[Example]:
         encoded = encode_joined(self._encoder, [x.samples for x in clips], self._random, window)
         for clip, features in zip(clips, encoded):
             speech = clip.speech.copy()

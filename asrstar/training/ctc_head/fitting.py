@@ -13,9 +13,9 @@ from asrstar.kernels.types import Ints
 from asrstar.models.lexical.neural.head import Head
 from asrstar.models.whisper.network.ctc_head import OUTPUTS
 from asrstar.nn.head_network import Weights, block_count
-from asrstar.training.ctc_head.labels import UNKNOWN
 from asrstar.training.autograd import Tensors, fit
 from asrstar.training.ctc_head.examples import Example
+from asrstar.training.ctc_head.labels import UNKNOWN
 from asrstar.training.head.network import ctc_loss, head_objective, masked_logits
 from asrstar.training.job import TrainingJob
 
@@ -33,8 +33,7 @@ def fit_ctc_head(
 
 
 def _first_weights(teacher: Head) -> Weights:
-    """The teacher's weights with our outputs, and with one more block, which at first adds nothing.
-    """
+    """The teacher's weights with our outputs, and with one more block, which at first adds nothing."""
     weights, last = dict(teacher.weights), block_count(teacher.weights) - 1
     for part in ("taps", "up", "up.bias", "down"):
         weights[f"{last + 1}.{part}"] = weights[f"{last}.{part}"] * (part != "down")
@@ -60,15 +59,16 @@ def _losses(weights: Tensors, batch: list[Example], random: np.random.Generator)
 
 
 def _letters_loss(logits: Tensor, batch: list[Example], field: str) -> Tensor:
-    """The CTC loss of the clips that have the spelling `field`, over the frames of the whole batch.
-    """
+    """The CTC loss of the clips that have the spelling `field`, over the frames of the whole batch."""
     is_spelled = [UNKNOWN not in getattr(one, field) for one in batch]
     spelled = [one for one, wanted in zip(batch, is_spelled) if wanted]
     if not spelled:
         return 0 * logits.sum()
     own = logits[torch.from_numpy(np.repeat(is_spelled, [len(one.speech) for one in batch]))]
     penalties = torch.zeros_like(own)
-    penalties[torch.from_numpy(np.concatenate([one.speech for one in spelled]) == 0), 1:] = _IN_A_PAUSE
+    penalties[torch.from_numpy(np.concatenate([one.speech for one in spelled]) == 0), 1:] = (
+        _IN_A_PAUSE
+    )
     lengths, labels = [len(one.speech) for one in spelled], [getattr(x, field) for x in spelled]
     return ctc_loss(own, penalties, lengths, labels) * len(own) / len(logits)
 

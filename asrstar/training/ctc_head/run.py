@@ -31,7 +31,9 @@ def train(job: TrainingJob) -> None:
     count = max(len(runs) // _RUNS_A_SHARD, 1)
     parts = [runs[at::count] for at in range(min(count, _MOST_SHARDS))]
     work = job.work_folder(repr((teacher.encoder_digest, job.sounds, runs)))
-    examples = cached_examples(job, work, Example, functools.partial(make_examples, job.sounds), parts)
+    examples = cached_examples(
+        job, work, Example, functools.partial(make_examples, job.sounds), parts
+    )
     epochs = job.epochs or _EPOCHS
     weights = fit_ctc_head(job, teacher, examples, epochs, work / f"state-{epochs}")
     path = job.folder / SHIPPED_CTC_HEAD.name
@@ -46,7 +48,9 @@ def _language_runs(job: TrainingJob) -> list[LanguageRun]:
     for item in job.recordings:
         if item.id not in languages:
             raise bad_file(table, f"has no line for {item.id}. Add its language's code.")
-        by_language.setdefault(languages[item.id].text.strip(), []).append(item.with_absolute_paths())
+        by_language.setdefault(languages[item.id].text.strip(), []).append(
+            item.with_absolute_paths()
+        )
     random, runs = np.random.default_rng(0), []
     for language, own in sorted(by_language.items()):
         own *= 1 if language == ENGLISH else _COPIES

@@ -23,7 +23,10 @@ def in_whole_pairs(samples: Floats) -> Floats:
 
 
 def encode_joined(
-    encoder: Encoder, clips: Sequence[Floats], random: Generator, window: tuple[int, int] | None = None
+    encoder: Encoder,
+    clips: Sequence[Floats],
+    random: Generator,
+    window: tuple[int, int] | None = None,
 ) -> list[Floats]:
     """Each clip's [frame, dimension] features in float16, from encoding the clips as one stream.
 
@@ -39,4 +42,6 @@ def encode_joined(
         count = min(frames, encoder.most_frames) * FRAME
         parts.append(encoder.encode(stream[:count]).features.astype(np.float16))
         stream = stream[count:]
-    return np.split(np.concatenate(parts), np.cumsum([len(x) // FRAME for x in padded[:-1]], dtype=int))
+    return np.split(
+        np.concatenate(parts), np.cumsum([len(x) // FRAME for x in padded[:-1]], dtype=int)
+    )

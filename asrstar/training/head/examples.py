@@ -50,7 +50,9 @@ class ExampleMaker(NamedTuple):
     def __call__(self, texts: Texts, random: Generator) -> Iterator[Example]:
         clips = _augmented(list(_clips(texts, self)), self.sounds, random)
         encoder, joined = load_encoder(self.encoder), int(_JOINED_SHARE * len(clips))
-        features = encode_joined(encoder, [x.samples for x in clips[:joined]], random, _WINDOW_FRAMES)
+        features = encode_joined(
+            encoder, [x.samples for x in clips[:joined]], random, _WINDOW_FRAMES
+        )
         features += [encode_joined(encoder, [x.samples], random)[0] for x in clips[joined:]]
         for clip, rows in zip(clips, features):
             spans = np.clip(np.rint(clip.times / FRAME_SECONDS), 0, len(rows) - 1).astype(np.int32)

@@ -39,9 +39,7 @@ def head_objective(
     )
 
 
-def masked_logits(
-    weights: Tensors, batch: list[Example], random: np.random.Generator
-) -> Tensor:
+def masked_logits(weights: Tensors, batch: list[Example], random: np.random.Generator) -> Tensor:
     """A batch's [frame, output] logits, with some channels and frames of its features zeroed.
 
     The clips run together, as in a long recording.

@@ -1,12 +1,9 @@
 """Training or adapting a head: features first, then passes over them. Both resume after a kill."""
 
-import functools
-import importlib.util
 import os
-import shutil
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,8 +17,8 @@ from asrstar.models.lexical.neural.head import Head, spelling_of, write_head
 from asrstar.pronounce.pronouncer import DictionaryPronouncer, Pronouncer
 from asrstar.settings import defaults
 from asrstar.storage import cache
-from asrstar.training.head.clips import Align, Units
 from asrstar.training.examples import cached_examples, in_parts
+from asrstar.training.head.clips import Align, Units
 from asrstar.training.head.encoding import load_encoder
 from asrstar.training.head.examples import Example, ExampleMaker
 from asrstar.training.job import TrainingJob, check_torch
@@ -32,7 +29,9 @@ _MOST_LETTERS = 120
 _RAREST_LETTER = 1e-5  # of all letters; rarer ones come from foreign names
 
 
-def train_head(job: TrainingJob, encoder: str, dictionary: Path | None, align: Align | None) -> None:
+def train_head(
+    job: TrainingJob, encoder: str, dictionary: Path | None, align: Align | None
+) -> None:
     """Train a new head on the Whisper encoder of that name, and write it into the job's folder.
 
     `dictionary` is the user's own lexicon, which the head then keeps. `align` gives phones their

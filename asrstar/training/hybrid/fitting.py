@@ -129,13 +129,18 @@ def _learn(
 
     schedule = Schedule(reports_every(-(-steps // _REPORTS), steps), cool_down=_COOL_DOWN)
     with ThreadPoolExecutor(run.job.threads) as pool:
-        run_steps(run.job, optimiser, functools.partial(learner.gradients_at, pool), schedule, done, save)
+        run_steps(
+            run.job, optimiser, functools.partial(learner.gradients_at, pool), schedule, done, save
+        )
 
 
 def _rule(name: str, values: Floats, pace: float) -> Adam | Muon:
     if not name.endswith("matrix"):
         return Adam(pace * (_MEANS_RATE if name == "means" else _BIAS_RATE), _SQUARES_DECAY)
-    gain, parts = max(1, values.shape[1] / len(values)) ** 0.5, 3 if min(values.shape) > _WIDEST else 1
+    gain, parts = (
+        max(1, values.shape[1] / len(values)) ** 0.5,
+        3 if min(values.shape) > _WIDEST else 1,
+    )
     return Muon(pace * _MATRIX_RATE, gain, parts, tight_bound=False)
 
 
@@ -171,7 +176,9 @@ class _Learner:
             for name, values in zip(("matrix", "bias"), layer)
         } | {"means": means}
 
-    def gradients_at(self, pool: ThreadPoolExecutor, step: int) -> tuple[dict[str, float], dict[str, Floats]]:
+    def gradients_at(
+        self, pool: ThreadPoolExecutor, step: int
+    ) -> tuple[dict[str, float], dict[str, Floats]]:
         losses, gradients = zip(*pool.map(functools.partial(self._part, step), range(_PARTS)))
         means = pool.map(lambda *parts: functools.reduce(np.add, parts) / _PARTS, *gradients)
         return {"states": sum(losses) / _PARTS}, dict(zip(self.weights, means))

@@ -67,7 +67,11 @@ class Batches:
         )
 
     def _excerpts(
-        self, places: list[tuple[Example, int]], length: int, heard: list[_Channel], random: Generator
+        self,
+        places: list[tuple[Example, int]],
+        length: int,
+        heard: list[_Channel],
+        random: Generator,
     ) -> Excerpts:
         energies = np.zeros((VOICES + _SILENT, length, BINS), np.float32)
         is_speech = np.zeros(energies.shape[:2], np.float32)

@@ -45,7 +45,9 @@ def make_examples(recordings: Sequence[Recording], random: Generator) -> Iterato
             continue
         reverberant = augmentation.reverberant(samples, random, random.uniform(0.15, 0.8))
         for speed in _SPEEDS:
-            dry, in_room = (_energies(augmentation.at_speed(x, speed)) for x in (samples, reverberant))
+            dry, in_room = (
+                _energies(augmentation.at_speed(x, speed)) for x in (samples, reverberant)
+            )
             voice = pack_words([item.speaker or item.id, str(speed)])
             yield Example(_bytes(dry), _bytes(in_room), _is_loud(dry[:, 3:].sum(1)), voice)
 

@@ -34,14 +34,14 @@ def test_a_trained_head_decodes_what_it_learned(trained):
 
 
 def test_training_that_was_stopped_resumes_to_the_same_head(trained, monkeypatch):
-    from asrstar.training.head.optimiser import Optimiser
+    from asrstar.training.optimiser import Optimiser
 
     (home, command), step = trained, Optimiser.step
 
-    def stopping(self, number, rate):
+    def stopping(self, gradients, number, *rest):
         if number == 100:
             raise KeyboardInterrupt
-        step(self, number, rate)
+        step(self, gradients, number, *rest)
 
     with monkeypatch.context() as patch:
         patch.setattr(Optimiser, "step", stopping)
@@ -69,12 +69,12 @@ def test_a_head_on_other_weights_is_refused(trained):
 
 
 def test_the_shipped_head_is_small_and_runs_as_it_was_trained(torch):
-    from asrstar.training.head.descent import outputs_of
+    from asrstar.training.head.network import forward
 
     head = read_head(SHIPPED)
     standard = np.random.default_rng(0).standard_normal((50, 1024), np.float32)
     tensors = {name: torch.tensor(values) for name, values in head.weights.items()}
-    expected = outputs_of(tensors, torch.tensor(standard))[:, :79].log_softmax(1).numpy()
+    expected = forward(tensors, torch.tensor(standard))[:, :79].log_softmax(1).numpy()
     outputs = head.forward(standard * head.weights["deviation"] + head.weights["mean"])
     # Its products are in int8.
     assert np.abs(outputs.phones - expected).mean() < 0.15
