@@ -1,4 +1,4 @@
-"""Fits `prior_strength` of `transcribe`'s tuning, on training speech that the CTC head did not learn.
+"""Fits `prior_strength` of `transcribe`'s tuning, on speech that the CTC head did not learn.
 
     python benchmarks/language_prior.py ENGLISH.tsv
 

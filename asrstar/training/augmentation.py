@@ -1,4 +1,4 @@
-"""Data augmentation: speech made harder, and sound with no speech in it. All samples are at 16 kHz."""
+"""Data augmentation: speech made harder, and sound with no speech in it. Samples are at 16 kHz."""
 
 from collections.abc import Sequence
 
@@ -22,7 +22,7 @@ def at_speed(samples: Floats, speed: float) -> Floats:
 def degraded(
     samples: Floats, random: Generator, sounds: Sequence[Floats], babble: Floats
 ) -> Floats:
-    """The samples at a random level, with some of: a room, noise or music or babble, a telephone."""
+    """The samples at a random level, with some of: a room, noise or babble, a telephone."""
     if random.random() < 0.45:
         samples = reverberant(samples, random, random.uniform(0.15, 0.8))
     if random.random() < 0.7:

@@ -31,7 +31,7 @@ class TrainingJob:
     sounds: Sequence[str] = ()  # files of noise or music, for augmentation
 
     def key(self, settings: str) -> str:
-        """A hash of the settings and the recordings. A killed run resumes only under the same key."""
+        """A hash of the settings and recordings. A killed run resumes only under the same one."""
         return cache.content_key(settings, *map(_identity, self.recordings))
 
     def work_folder(self, settings: str) -> Path:

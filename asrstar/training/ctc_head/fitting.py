@@ -33,7 +33,7 @@ def fit_ctc_head(
 
 
 def _first_weights(teacher: Head) -> Weights:
-    """The teacher's weights with our outputs, and with one more block, which at first adds nothing."""
+    """The teacher's weights with our outputs and one more block, which at first adds nothing."""
     weights, last = dict(teacher.weights), block_count(teacher.weights) - 1
     for part in ("taps", "up", "up.bias", "down"):
         weights[f"{last + 1}.{part}"] = weights[f"{last}.{part}"] * (part != "down")
@@ -59,7 +59,7 @@ def _losses(weights: Tensors, batch: list[Example], random: np.random.Generator)
 
 
 def _letters_loss(logits: Tensor, batch: list[Example], field: str) -> Tensor:
-    """The CTC loss of the clips that have the spelling `field`, over the frames of the whole batch."""
+    """The CTC loss of the clips that have the spelling `field`, over all frames of the batch."""
     is_spelled = [UNKNOWN not in getattr(one, field) for one in batch]
     spelled = [one for one, wanted in zip(batch, is_spelled) if wanted]
     if not spelled:

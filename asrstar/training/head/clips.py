@@ -65,7 +65,7 @@ def aligned_clips(samples: Floats, words: list[str], align: Align, units: Units)
 
 
 def check_fits(clip: Clip, name: str) -> None:
-    """Raise an error that names the recording if the clip is too long, or too short for its text."""
+    """Raise an error about `name` if the clip is too long, or too short for its text."""
     if len(clip.samples) > LONGEST_SECONDS * RATE:
         problem = f"is longer than {LONGEST_SECONDS:.0f} s, and cannot be aligned with its text."
         raise bad_file(name, f"{problem} Check the pairing, or cut it into sentences.")

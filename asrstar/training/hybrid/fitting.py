@@ -114,7 +114,7 @@ def _untrained(filters: int, states: int) -> tuple[FeatureNetwork, Floats]:
 def _learn(
     run: Run, labeller: MixtureModel, learner: "_Learner", frames: int, pace: float = 1.0
 ) -> None:
-    """Train on so many frames, at `pace` times the usual rates. The run's state is the checkpoint."""
+    """Train on so many frames, at `pace` times the usual rates, with checkpoints in the run."""
     steps, done = -(-frames // (_PARTS * _PIECES_A_PART * _PIECE)), run.facts.get("steps", 0)
     rules = {name: _rule(name, values, pace) for name, values in learner.weights.items()}
     optimiser = Optimiser(learner.weights, rules)
