@@ -43,14 +43,14 @@ def relative_error(ours, theirs):
     return np.linalg.norm(ours - theirs) / np.linalg.norm(theirs)
 
 
-def log_probabilities(reading, slots):
+def log_probabilities(cache, slots):
     """[slot, token], of every token."""
-    size = reading.decoder.shape.vocab_size
+    size = cache.decoder.shape.vocab_size
     suppress_mask = np.where(np.arange(-(-size // 32) * 32) < size, 0, IMPOSSIBLE).astype(
         np.float32
     )
-    places = [(reading, slot) for slot in slots]
-    found = reading.decoder.top_k(places, suppress_mask, 1, [range(size)] * len(places))
+    slots = [(cache, slot) for slot in slots]
+    found = cache.decoder.top_k(slots, suppress_mask, 1, [range(size)] * len(slots))
     rows = np.array([row.asked for row in found])
     assert [row.tokens[0] for row in found] == rows.argmax(axis=1).tolist()
     return rows
@@ -67,16 +67,16 @@ def both_outputs(transformers, name, samples, tokens):
     with torch.inference_mode():
         theirs = model(mel, decoder_input_ids=torch.tensor([tokens]))
     states = Encoder(checkpoint).encode(padded).states
-    reading = TextDecoder(checkpoint).kv_cache(states)
-    past = reading.forward((), tokens[:3])
+    cache = TextDecoder(checkpoint).kv_cache(states)
+    past = cache.forward((), tokens[:3])
     for token in tokens[3:]:
-        _, past = reading.decoder.forward([(reading, past, [0]), (reading, past, [token])])
+        _, past = cache.decoder.forward([(cache, past, [0]), (cache, past, [token])])
     expected = theirs.logits[0, 3:].log_softmax(-1).numpy()
     return (
         theirs.encoder_last_hidden_state[0].numpy(),
         expected,
         states,
-        log_probabilities(reading, past[3:]),
+        log_probabilities(cache, past[3:]),
     )
 
 
@@ -163,15 +163,15 @@ def test_a_gpu_that_does_not_start_is_not_silently_replaced(tmp_path, monkeypatc
         Encoder(Checkpoint(str(make_checkpoint(tmp_path))), "cuda:1")
 
 
-def test_readings_that_share_a_step_do_not_change_each_other(samples, tmp_path):
+def test_kv_caches_that_share_a_step_do_not_change_each_other(samples, tmp_path):
     checkpoint = Checkpoint(str(make_checkpoint(tmp_path)))
     decoder, encode = TextDecoder(checkpoint), Encoder(checkpoint).encode
 
     def texts():
         for rows in (1, 4, 9):
-            reading = decoder.kv_cache(encode(samples[: 4000 * rows]).states, rows == 4)
-            past = reading.forward((), range(rows))
-            yield from ((reading, past, [token]) for token in range(7, 7 + rows))
+            cache = decoder.kv_cache(encode(samples[: 4000 * rows]).states, rows == 4)
+            past = cache.forward((), range(rows))
+            yield from ((cache, past, [token]) for token in range(7, 7 + rows))
 
     def after(texts):
         pasts = decoder.forward(texts)
@@ -183,16 +183,14 @@ def test_readings_that_share_a_step_do_not_change_each_other(samples, tmp_path):
 def test_tokens_read_in_one_pass_get_what_they_get_one_by_one(samples, tmp_path):
     checkpoint = Checkpoint(str(make_checkpoint(tmp_path)))
     decoder = TextDecoder(checkpoint)
-    reading = decoder.kv_cache(Encoder(checkpoint).encode(samples).states, keeps_attention=True)
+    cache = decoder.kv_cache(Encoder(checkpoint).encode(samples).states, keeps_attention=True)
     tokens, past = [*range(60, 105)], ()
     for token in tokens:
-        past = reading.forward(past, [token])
-    whole = decoder.forward([(reading, (), tokens)] * 3)[
-        -1
-    ]  # more slots than a reading starts with
-    assert np.array_equal(log_probabilities(reading, whole), log_probabilities(reading, past))
-    assert all(np.array_equal(*map(reading.attention.get, pair)) for pair in zip(whole, past))
-    assert reading.attention[past[-1]].sum() == pytest.approx(2, abs=1e-3)  # the last layer's heads
+        past = cache.forward(past, [token])
+    whole = decoder.forward([(cache, (), tokens)] * 3)[-1]  # more slots than a cache starts with
+    assert np.array_equal(log_probabilities(cache, whole), log_probabilities(cache, past))
+    assert all(np.array_equal(*map(cache.attention.get, pair)) for pair in zip(whole, past))
+    assert cache.attention[past[-1]].sum() == pytest.approx(2, abs=1e-3)  # the last layer's heads
 
 
 @pytest.mark.parametrize(

@@ -64,13 +64,13 @@ def test_a_table_gives_its_rows_back(matrix):
 
 
 def test_probabilities_are_those_of_the_whole_softmax(matrix, shortlister, inputs):
-    expected, asked = log_softmax(inputs @ matrix.T, axis=1), [5, TOKENS - 1, 77]
-    found = shortlister.top_k(inputs, mask(), 4, [asked] * len(inputs))
+    expected, queried = log_softmax(inputs @ matrix.T, axis=1), [5, TOKENS - 1, 77]
+    found = shortlister.top_k(inputs, mask(), 4, [queried] * len(inputs))
     assert expected.max(axis=1).min() < np.log(0.1) < np.log(0.5) < expected.max()
     for ours, row in zip(found, expected):
         assert ours.log_probabilities == pytest.approx(np.sort(row)[:-5:-1], abs=0.1)
         assert ours.log_probabilities + ours.asked == pytest.approx(
-            row[ours.tokens + asked], abs=0.1
+            row[ours.tokens + queried], abs=0.1
         )
 
 

@@ -58,8 +58,8 @@ def test_the_decoder_takes_a_run_as_it_would_take_its_frames(samples, tmp_path, 
         decoder.kv_cache(states, True, attention_bias),
         decoder.kv_cache(states, True),
     )
-    for reading in (by_runs, by_frames):
-        reading.forward((), [60])
+    for cache in (by_runs, by_frames):
+        cache.forward((), [60])
     assert by_runs.frames < by_frames.frames
     assert np.allclose(by_runs.outputs[0], by_frames.outputs[0], atol=0.1)
     assert np.allclose(by_runs.attention[0], by_frames.attention[0], rtol=0.1, atol=1e-3)
