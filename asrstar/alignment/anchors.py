@@ -1,4 +1,4 @@
-"""Places where a text and the letters heard surely agree, at which a long alignment is split."""
+"""Places where a text and the recognised letters surely agree, which split a long alignment."""
 
 import bisect
 from collections.abc import Sequence
@@ -8,16 +8,14 @@ import numpy as np
 from asrstar.kernels.types import Ints
 
 _RUN = 5  # letters in a row that must agree
-_MOST_MATCHES = 400_000
-_NEIGHBOURS = 3  # on each side, that must lie along the same line
-_FARTHEST, _STRAY = (
-    200,
-    0.3,
-)  # letters that they may span; and the share by which the two may differ
+_MOST_MATCHES = 400_000  # pairs of equal runs; past this, the commonest runs are ignored
+_NEIGHBOURS = 3  # matches on each side of an anchor that must lie along the same diagonal
+_FARTHEST = 200  # letters that an anchor and its neighbours may span
+_STRAY = 0.3  # the share by which their spans in the speech and in the text may differ
 
 
 def longest_rising(values: Sequence[int]) -> Ints:
-    """The places of a longest strictly rising subsequence."""
+    """The indices of a longest strictly increasing subsequence."""
     lowest: list[int] = []  # for each length, the lowest last value of a rising sequence
     tails: list[int] = []
     before = np.full(len(values), -1)
@@ -31,9 +29,12 @@ def longest_rising(values: Sequence[int]) -> Ints:
     return np.array(rising[::-1], int)
 
 
-def anchors(heard: Ints, written: Ints) -> Ints:
-    """[anchor, (heard letter, written letter)], rising in both. A negative letter matches none."""
-    pairs = _matches(_runs(heard), _runs(written))
+def anchors(recognized: Ints, written: Ints) -> Ints:
+    """[anchor, 2]: the indices of a recognised and a written letter that surely belong together.
+
+    Both columns rise. A negative letter matches none.
+    """
+    pairs = _matches(_runs(recognized), _runs(written))
     chain = pairs[longest_rising(pairs[:, 1].tolist())] + _RUN // 2
     if len(chain) <= 2 * _NEIGHBOURS:
         return chain[:0]
@@ -63,13 +64,18 @@ def _runs(letters: Ints) -> np.ndarray:
     return np.where(windows.min(axis=1) < 0, -1, numbers)
 
 
-def _matches(heard: np.ndarray, written: np.ndarray) -> Ints:
-    """Those of one heard run come with the last written one first, so that no chain takes two."""
+def _matches(recognized: np.ndarray, written: np.ndarray) -> Ints:
+    """The index pairs of equal runs.
+
+    Those of one recognised run are in falling written order, so that no rising chain takes two.
+    """
     order = np.argsort(written, kind="stable")
-    firsts, stops = (np.searchsorted(written[order], heard, side) for side in ("left", "right"))
-    counts = (stops - firsts) * (heard >= 0)
+    firsts, stops = (
+        np.searchsorted(written[order], recognized, side) for side in ("left", "right")
+    )
+    counts = (stops - firsts) * (recognized >= 0)
     rarest_first = np.argsort(counts, kind="stable")
     counts[rarest_first[np.cumsum(counts[rarest_first]) > _MOST_MATCHES]] = 0
-    rows = np.repeat(np.arange(len(heard)), counts)
+    rows = np.repeat(np.arange(len(recognized)), counts)
     within = np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts, counts)
     return np.column_stack([rows, order[stops[rows] - 1 - within]])

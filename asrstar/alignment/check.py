@@ -18,30 +18,30 @@ from asrstar.lm.automaton import Automaton, follow
 from asrstar.search.interface import filler_scores
 from asrstar.settings.classes import BlockSettings
 
-_REACH = 3000  # frames; in a longer recording, α is kept only so far to each side of its peak
+_REACH = 3000  # frames to each side of its peak for which α is kept
 
 
 class _Place(NamedTuple):
     """A phone that has begun. Its HMM is not known until the next phone is."""
 
-    state: int  # of the language model
+    state: int  # the language model's state
     left: int
     phone: int
     position: int
 
 
 class _Alpha(NamedTuple):
-    first: int  # frame
+    first: int  # the frame of scores[0]
     scores: Floats
 
 
 class StringScorer:
+    """Scores a given word string under the block search's objective, without a search."""
+
     def __init__(self, model: AcousticModel, network: Network, settings: BlockSettings) -> None:
         self._model, self._lm, self._settings = model, network.lm, settings
-        self._lexicon, self._fillers = (
-            network.graph.lexicon(),
-            filler_scores(model.phones, settings),
-        )
+        self._lexicon = network.graph.lexicon()
+        self._fillers = filler_scores(model.phones, settings)
         self._labels = dict(zip(network.graph.words, network.language().labels.tolist()))
 
     def score(
@@ -51,7 +51,10 @@ class StringScorer:
         observations: Iterable[Floats],
         near: float = 0.0,
     ) -> float | None:
-        """None if the decoder could not have said these words. `near` is a score like theirs."""
+        """The best score of any path with these words, or None if the network has no such path.
+
+        `near` is a score close to the expected one, which tells where α peaks in a long recording.
+        """
         if not all(word in self._lexicon for word in words):
             return None
         number, silence = self._model.phones.names.index, self._model.phones.silence
@@ -70,7 +73,7 @@ class StringScorer:
         return float(best) if best > POSSIBLE * 1e-6 else None
 
     def _add_fillers(self, trellis: "_Trellis", places: dict[_Place, _Alpha]) -> None:
-        """Until one more filler improves nothing."""
+        """Extend `places` by pauses and noises, until one more filler improves no score."""
         silence, changed = self._model.phones.silence, dict(places)
         while changed:
             gains, changed = changed, {}
@@ -135,7 +138,9 @@ class _Trellis:
         self._usual = ceilings + np.linspace(0, near - ceilings[-1], len(ceilings))
 
     def through(self, alpha: _Alpha, place: _Place, right: int, is_last: bool = False) -> _Alpha:
-        """From where a phone begins to where it ends."""
+        """Carry α from where the phone of `place` begins to where it ends, before the phone
+        `right`.
+        """
         if place.phone < 0 or not len(alpha.scores):
             return alpha
         hmms, first = self._model.hmms, alpha.first
@@ -196,17 +201,17 @@ def _carry(
     longer: Floats,
     leaving: Floats,
 ) -> None:
-    """Each way in is followed by itself while its length matters. Then it joins `longer`."""
+    """Viterbi through one phone, with the duration scores `lengths`, from `entering` to `leaving`.
+
+    Each entry frame is followed by itself while its duration matters. Then it joins `longer`.
+    """
     for start in range(len(scores)):
         for is_pooled in range(2):
             if is_pooled:
                 a, b, c = longer[start, 0], longer[start, 1], longer[start, 2]
             else:
-                a, b, c = (
-                    entering[start] if start < len(entering) else IMPOSSIBLE,
-                    IMPOSSIBLE,
-                    IMPOSSIBLE,
-                )
+                a = entering[start] if start < len(entering) else IMPOSSIBLE
+                b = c = IMPOSSIBLE
             if max(a, b, c) < POSSIBLE:
                 continue
             stop = start + 1 if is_pooled else min(start + len(lengths) - 1, len(scores))

@@ -4,14 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from asrstar.alignment.finishing import unaligned_runs
 from asrstar.errors import AsrstarError, bad_file, excerpt, warn
 from asrstar.lexicon.transcript import Written
 from asrstar.results import Result
 
-_MOST_LISTED = 3
+_MOST_LISTED = 3  # differences that get a warning each; more are summed up in one
 
 
 def unrelated(name: str, found: str = "") -> AsrstarError:
+    """The error for a transcript that does not match the recording `name`. `found` says how."""
     problem = f"the transcript does not match the audio{found and ': '}{found}."
     return bad_file(name, f"{problem} Check the pairing, and that both are in one language.")
 
@@ -19,12 +21,16 @@ def unrelated(name: str, found: str = "") -> AsrstarError:
 def report_differences(
     written: Sequence[Written], result: Result, name: str, better_model: str = ""
 ) -> None:
+    """Warn of the words that were not spoken, and of the speech that is not in the text.
+
+    If there are many such places, the warning suggests `better_model`.
+    """
     is_lost = [
         word.start is None and text.doubt is None and bool(text.spoken)
         for word, text in zip(result.words, written)
     ]
     lost = np.flatnonzero(is_lost)
-    runs = [run for run in np.split(lost, np.flatnonzero(np.diff(lost) > 1) + 1) if len(run)]
+    runs = unaligned_runs(lost, np.logical_not(is_lost))
     gaps = result.gaps or ()
 
     def quoted(run: np.ndarray) -> str:

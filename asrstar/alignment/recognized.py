@@ -1,4 +1,4 @@
-"""The letters that a CTC head heard: some 15 rows a second in place of all its frames."""
+"""The letters that a CTC head recognised: some 15 rows a second in place of all its frames."""
 
 from typing import NamedTuple
 
@@ -6,19 +6,25 @@ import numpy as np
 
 from asrstar.kernels.types import Bools, Floats, Ints
 
-_LEAST_PRESENCE = 0.1
+_LEAST_PRESENCE = 0.1  # a frame with a lower probability of any letter is a blank
 
 
 class RecognizedLetters(NamedTuple):
-    frame: Ints  # [heard]
-    presence: Floats  # [heard]: the probability that it is a letter at all
-    opening: Floats  # [heard]: if so, that it begins a word
-    shares: Floats  # [heard, letter of the alphabet]: and that it is each; as float16
+    """The peaks of a CTC head's output, each with its posterior over the alphabet."""
+
+    frame: Ints  # [peak]
+    presence: Floats  # [peak]: the probability that it is a letter and no blank
+    opening: Floats  # [peak]: the probability that the letter begins a word
+    shares: Floats  # [peak, letter of the alphabet]: the probability of each, as float16
     is_speech: Bools  # [frame]
 
 
 def recognized_letters(letters: Floats, speech: Floats, first_frame: int) -> RecognizedLetters:
-    """`letters` is a head's log probabilities as [frame, class]; `speech`, plain ones."""
+    """The peaks of a window that starts at `first_frame`.
+
+    `letters` is the head's log probabilities as [frame, class], and `speech` is each frame's
+    probability of speech.
+    """
     classes = np.exp(letters)
     each = classes[:, 1::2] + classes[:, 2::2]
     presence, likeliest = 1 - classes[:, 0], each.argmax(axis=1)
@@ -37,4 +43,5 @@ def recognized_letters(letters: Floats, speech: Floats, first_frame: int) -> Rec
 
 
 def joined(parts: list[RecognizedLetters]) -> RecognizedLetters:
+    """Consecutive windows' letters as those of one recording."""
     return RecognizedLetters(*map(np.concatenate, zip(*parts)))

@@ -12,37 +12,40 @@ import numpy as np
 
 from asrstar.kernels.types import Floats
 from asrstar.results import Gap, Result, Word
-from asrstar.text.markup import SAID, stretches
+from asrstar.text.markup import SAID, split_markup
 from asrstar.text.subtitles import ReadCue, Span
 
-_LEAST_FOUND = 0.34  # of a cue's letters
-_NEIGHBOURS = 6  # cues on each side
-_SLOPES = (0.7, 1.4)  # of the new clock against the old; outside these, the old times mean nothing
+_LEAST_FOUND = 0.34  # the share of a cue's letters that must be aligned for it to count as found
+_NEIGHBOURS = 6  # cues on each side that give a cue's offset
+# The range of the new clock's rate against the old; outside it, the old times mean nothing.
+_SLOPES = (0.7, 1.4)
 _TIGHT = 0.12  # seconds by which the neighbours typically miss their map, for it to be believed
 _SAME = 0.12  # seconds between two starts that agree
 _REACH = 1.2  # seconds that a dropped or a changed word may account for
-_REACH_TO_A_PAUSE = 4.0  # the same, where the map points at the end of a pause
-_CLEAR_PAUSE = 0.2
-_A_LETTER = 0.065  # seconds
+_REACH_TO_A_PAUSE = 4.0  # seconds by which a cue may move, if the map points at a pause's end
+_CLEAR_PAUSE = 0.2  # seconds
+_A_LETTER = 0.065  # seconds that it takes to say a letter
 _LONGEST_LINGER = 2.0  # seconds that a cue may stay after its speech, as it did before
-_SHORTEST = 0.01
+_SHORTEST = 0.01  # seconds between the starts of two cues
 
 
 class Retimed(NamedTuple):
+    """The new (start, end) of each cue, in the file's order."""
+
     spans: list[Span]
-    unfound: list[int]  # the cues whose words were not heard
+    unfound: list[int]  # the indices of the cues whose words were not found in the speech
 
 
 class _Speech(NamedTuple):
-    opening: float  # with what is said before `start` in the same breath, and is no other cue's
-    start: float  # of a cue's first word that was found
+    opening: float  # `start`, moved back over speech that runs into it and is no other cue's
+    start: float  # the start of the cue's first word that was found
     end: float
-    lead: int  # letters before that word
-    quiet_since: float  # the end of the last speech before it
+    lead: int  # letters of the cue before its first word that was found
+    quiet_since: float  # the end of the last speech before `start`
 
 
 class _Pauses:
-    """Between all speech, whether the text has it or not."""
+    """The pauses between all speech, whether the text has that speech or not."""
 
     def __init__(self, result: Result) -> None:
         parts: tuple[Word | Gap, ...] = (*result.words, *(result.gaps or ()))
@@ -55,7 +58,7 @@ class _Pauses:
         return float(self._ends[np.searchsorted(self._ends, time + 1e-3) - 1])
 
     def last_end(self, time: float) -> float:
-        """Of the pauses up to this time."""
+        """The end of the last clear pause up to this time."""
         return float(self._onsets[np.searchsorted(self._onsets, time + 1e-3) - 1])
 
     def ends_near(self, time: float) -> bool:
@@ -63,19 +66,23 @@ class _Pauses:
 
 
 def text_to_align(cues: Sequence[ReadCue]) -> str:
-    """So many line ends keep a hyphen at a cue's end from joining it to the next."""
+    """The cues' texts in order of time, as one transcript.
+
+    The blank lines between them keep a hyphen at a cue's end from joining it to the next.
+    """
     return "\n\n\n\n".join(cues[at].text for at in _in_time_order(cues))
 
 
 def retimed(cues: Sequence[ReadCue], result: Result) -> Retimed:
+    """New times for cues, from the `result` of aligning their `text_to_align`."""
     order = _in_time_order(cues)
     listed = [cues[at] for at in order]
     pauses = _Pauses(result)
     speech = _speech_of(listed, result, pauses)
     clock = _ClockMap(listed, speech)
     spans = [
-        heard and _span(cue, heard, clock.sides(at), clock.slope, pauses)
-        for at, (cue, heard) in enumerate(zip(listed, speech))
+        found and _span(cue, found, clock.sides(at), clock.slope, pauses)
+        for at, (cue, found) in enumerate(zip(listed, speech))
     ]
     placed = _with_the_rest(listed, spans, speech, clock, result.duration)
     unfound = [at for at, x in zip(order, speech) if not x and any(_said(cues[at].text))]
@@ -84,7 +91,7 @@ def retimed(cues: Sequence[ReadCue], result: Result) -> Retimed:
 
 
 def _in_time_order(cues: Sequence[ReadCue]) -> list[int]:
-    """A cue that was appended goes to its place. Joined files, whose clock restarts, stay."""
+    """The cues' indices by time. Joined files, whose clock restarts, keep their own order."""
     order = sorted(range(len(cues)), key=lambda at: cues[at].start)
     disorder = np.count_nonzero(np.diff(order) < 0)
     steps_back = sum(later.start < cue.start for cue, later in itertools.pairwise(cues))
@@ -100,13 +107,16 @@ def _said(text: str) -> list[bool]:
     is_remark = text.strip()[:1] + text.strip()[-1:] in ("()", "[]", "（）", "♪♪")
     flags = []
     for line in text.splitlines():
-        kinds = [kind == SAID for part, kind in stretches(line) for _ in _letters(part)]
+        kinds = [kind == SAID for part, kind in split_markup(line) for _ in _letters(part)]
         flags += [False] * (len(_letters(line)) - len(kinds)) + kinds
     return [flag and not is_remark for flag in flags]
 
 
 def _speech_of(cues: Sequence[ReadCue], result: Result, pauses: _Pauses) -> list[_Speech | None]:
-    """The aligned words are the cues' own, in order, so their letters say which is whose."""
+    """Where each cue was said, or None.
+
+    The aligned words are the cues' own, in order, so their letters tell which cue each belongs to.
+    """
     texts = [_letters(cue.text) for cue in cues]
     whole, edges = "".join(texts), np.cumsum([0, *map(len, texts)])
     times = np.full((len(whole), 2), np.nan)
@@ -119,10 +129,8 @@ def _speech_of(cues: Sequence[ReadCue], result: Result, pauses: _Pauses) -> list
     speech: list[_Speech | None] = []
     end = 0.0
     for cue, first, stop in zip(cues, edges, edges[1:]):
-        said, timed = (
-            np.array(_said(cue.text), bool),
-            np.flatnonzero(~np.isnan(times[first:stop, 0])),
-        )
+        said = np.array(_said(cue.text), bool)
+        timed = np.flatnonzero(~np.isnan(times[first:stop, 0]))
         if len(timed) <= _LEAST_FOUND * (said.sum() or len(said)):
             speech.append(None)
             continue
@@ -139,15 +147,18 @@ class _ClockMap:
     """One slope for a drift, and an offset that may jump where a scene was cut or put in."""
 
     def __init__(self, cues: Sequence[ReadCue], speech: Sequence[_Speech | None]) -> None:
-        found = [(at, heard) for at, heard in enumerate(speech) if heard]
+        found = [(at, own) for at, own in enumerate(speech) if own]
         self._places = np.array([at for at, _ in found])
         self._old = np.array([cues[at].start for at, _ in found])
-        new = np.array([heard.opening for _, heard in found])
+        new = np.array([own.opening for _, own in found])
         self.slope = _slope(self._old, new)
         self._offsets = new - self.slope * self._old
 
     def sides(self, at: int) -> list[tuple[float, float]]:
-        """By the cues before this one and by those after: the offset, and how far they miss it."""
+        """(offset, median error) as the cues before this one give it, and as those after do.
+
+        Two sides that agree are pooled.
+        """
         first, stop = np.searchsorted(self._places, [at, at + 1])
         near = (
             self._offsets[max(first - _NEIGHBOURS, 0) : first],
@@ -159,12 +170,12 @@ class _ClockMap:
         return sides
 
     def offset_of(self, at: int) -> float:
-        """Of a cue that was found."""
+        """The offset between the clocks at a cue that was found."""
         return float(self._offsets[np.searchsorted(self._places, at)])
 
 
 def _slope(old: Floats, new: Floats) -> float:
-    """The median over pairs of cues, which a jump between few of them does not sway."""
+    """The new clock's rate against the old: a median over pairs of cues, which ignores a jump."""
     apart = max(min(len(old) // 5, 12), 1)
     runs, rises = old[apart:] - old[:-apart], new[apart:] - new[:-apart]
     slope = float(np.median(rises[runs > 0] / runs[runs > 0])) if (runs > 0).sum() > 2 else 1.0
@@ -219,7 +230,7 @@ def _with_the_rest(
         times = np.array([_moved(cues, at, before, after, clock) for at in run])
         starts = np.r_[earliest, times[:, 0], latest - _SHORTEST]
         if (np.diff(starts) < 0).any():
-            free = heard.end if before >= 0 and (heard := speech[before]) else 0.0
+            free = found.end if before >= 0 and (found := speech[before]) else 0.0
             times = _squeezed(times, earliest, free, latest if after < len(cues) else seconds)
         placed[run[0] : after] = map(tuple, times.tolist())
     return placed

@@ -17,12 +17,17 @@ from asrstar.pronounce.pronouncer import DictionaryPronouncer, Pronouncer
 from asrstar.pronounce.speller import WILDCARD
 from asrstar.text.language_id import is_not_english, language_of
 
-_FOREIGN, _DOUBTFUL = 0.1, 0.5  # shares of a text's words that an English dictionary lacks
+# Shares of a text's words missing from an English dictionary, at which it may be refused, and at
+# which it is doubted.
+_FOREIGN, _DOUBTFUL = 0.1, 0.5
 _FEWEST_TO_DOUBT = 4  # words
 
 
 class Script(NamedTuple):
-    """A spoken word is one of a written word's usual reading."""
+    """A transcript with the network that aligns it.
+
+    A spoken word is one word of a written word's usual reading.
+    """
 
     written: list[Written]
     owner: Ints  # [spoken word] gives its written one
@@ -33,6 +38,7 @@ class Script(NamedTuple):
 
 
 def prepare_script(text: str, name: str, pronouncer: Pronouncer, phones: Phones) -> Script:
+    """Pronounce a transcript and compile its network. `name` is the recording's, for messages."""
     written = written_words(text, pronouncer)
     _check_is_english(text, written, pronouncer, name)
     pronounced = pronouncer.pronounce(
@@ -63,7 +69,7 @@ def prepare_script(text: str, name: str, pronouncer: Pronouncer, phones: Phones)
 
 
 def _check_is_english(text: str, written: list[Written], known: Pronouncer, name: str) -> None:
-    """If the dictionary is. Its rules would give any word English sounds."""
+    """Refuse a foreign text if the dictionary is English, as its rules would pronounce any word."""
     words = [x for word in written if word.doubt is None for x in word.spoken]
     if not (words and isinstance(known, DictionaryPronouncer) and "through" in known):
         return

@@ -1,4 +1,4 @@
-"""A text in any script, as the Latin letters that a head hears."""
+"""A text in any script, as the Latin letters that a CTC head recognises."""
 
 import re
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from asrstar.lexicon.transcript import Written, written_words
 from asrstar.search.token_stack.spelling import WILDCARD, SpellingState, TextSpeller
 from asrstar.text.languages import ENGLISH
 
-UNKNOWN = -1  # stands in a word whose sound its signs do not give
+UNKNOWN = -1  # stands for a letter of a word whose sound its signs do not give
 IN_A_WORD, IN_A_PHRASE, AT_A_SPACE, AT_A_MARK, AT_A_STOP = range(5)  # what lies before a letter
 
 _HAN, _HIRAGANA, _KATAKANA = "\u3400-\u9fff\uf900-\ufaff々", "\u3041-\u309f", "\u30a1-\u30ff"
@@ -31,14 +31,17 @@ _MARK = re.compile(r"[^\w'’]$")
 
 
 class Spelling(NamedTuple):
+    """A transcript's words, and the romanised letters that they are aligned by."""
+
     written: list[Written]
     letters: Ints  # [letter]: its place in the alphabet, or UNKNOWN
     owner: Ints  # [letter]: its word
-    is_optional: Bools  # [letter]: of a label or a remark, which may not be said
+    is_optional: Bools  # [letter]: it is in a label or a remark, which may not be said
     boundary: Ints  # [letter + 1]: what lies before it
 
 
 def spell(text: str, language: str | None, speller: TextSpeller) -> Spelling:
+    """Split a text into words and romanise them. Numbers are spelled out in `language`."""
     written = [part for word in written_words(text, ()) for part in _parts(word, language)]
     spelt = [_letters_of(word, language, speller) for word in written]
     lengths = np.array(list(map(len, spelt)), int)

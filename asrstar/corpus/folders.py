@@ -28,12 +28,17 @@ class Kind(NamedTuple):
 
 
 class Entry(NamedTuple):
+    """A wanted file in a folder."""
+
     path: Path
     is_plain: bool  # has a usual ending, and lies under no linked folder
 
 
 def entries_in(folder: Path, kind: Kind) -> list[Entry]:
-    """Sorted by path. What may have been a recording, and is left out, is named in a warning."""
+    """The files of this kind under a folder, sorted by path.
+
+    What may have been a recording, and is left out, is named in a warning.
+    """
     entries, skipped = [], list[Path]()
     for path, is_direct in sorted(_files(folder, skipped)):
         suffix = path.suffix.lower()
@@ -51,13 +56,17 @@ def entries_in(folder: Path, kind: Kind) -> list[Entry]:
 
 
 def warn_of_skipped(paths: list[Path], reason: str) -> None:
+    """Warn of these files, if any. `reason` completes "Skipped what ..."."""
     if paths:
         more = f", and {len(paths) - _MOST_NAMED} more" * (len(paths) > _MOST_NAMED)
         log.warning("Skipped what %s: %s%s", reason, ", ".join(map(str, paths[:_MOST_NAMED])), more)
 
 
 def _files(folder: Path, skipped: list[Path]) -> Iterator[tuple[Path, bool]]:
-    """Each folder is entered once: by its own path if it has one here, and else by a link."""
+    """Each file under a folder, and whether it is reached without a link.
+
+    A folder is entered once: by its own path if it has one here, and else by a link.
+    """
     roots, entered = [folder], set()
     for root in roots:  # grows as it goes
         for home, folders, names in os.walk(

@@ -16,6 +16,8 @@ _SIDES = {"A": "1", "B": "2"}
 
 
 class TimedText(NamedTuple):
+    """A segment of an stm file or a word of a ctm file, with its times in seconds."""
+
     start: float
     end: float
     text: str | None  # None where nothing is to be scored
@@ -52,7 +54,10 @@ def read_timed(lines: list[Line], path: PathLike) -> dict[str, list[TimedText]] 
 
 
 def _kind(lines: list[Line], path: PathLike) -> re.Pattern[str] | None:
-    """By the file's ending; else by its lines, whose times then need a decimal point."""
+    """The pattern of stm or ctm, by the file's ending or else by its first lines.
+
+    In those, the times need a decimal point.
+    """
     kinds = {".stm": _STM, ".ctm": _CTM}
     if named := kinds.get(str(path)[-4:].lower()):
         return named

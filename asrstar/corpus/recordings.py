@@ -29,13 +29,15 @@ _CHANNELS = {"A": 1, "B": 2}  # Kaldi counts them from 0
 
 @dataclass(frozen=True)
 class Recording:
+    """A recording to work on, with what its list or folder says about it."""
+
     id: str
     audio: str
     speaker: str = ""
     text: str | None = None
     text_file: str | None = None
     span: tuple[float, float] | None = None  # seconds; a Kaldi segment of a longer file
-    channel: int | None = None  # from 1; that segment's
+    channel: int | None = None  # the channel of a Kaldi segment, from 1
     stem: str | None = None  # its id before any were told apart; None if a list gave the id
     root: str | None = None  # the folder that the user gave, if it was found in one
     given: str | None = None  # `audio` as the user gave it, once that has been made absolute
@@ -44,17 +46,20 @@ class Recording:
         return self.audio
 
     def with_absolute_paths(self) -> "Recording":
+        """A copy whose files are found from any working folder."""
         text_file = self.text_file and os.path.abspath(self.text_file)
         audio, given = os.path.abspath(self.audio), self.given or self.audio
         return replace(self, audio=audio, text_file=text_file, given=given)
 
     def transcript_file(self) -> str | None:
+        """The file that holds the transcript; None if a list gave the text, or there is none."""
         if self.text_file is not None or self.text is not None:
             return self.text_file
         beside = (os.path.splitext(self.audio)[0] + suffix for suffix in _CUE_SUFFIXES)
         return next(filter(os.path.isfile, beside), None)
 
     def transcript(self) -> str:
+        """The transcript's text, without cues. Raises an error if there is none."""
         if (file := self.transcript_file()) is not None:
             return without_cues(read_text(file), file)
         if self.text is None:
@@ -66,13 +71,16 @@ class Recording:
 class _Found(NamedTuple):
     recording: Recording
     in_folder: bool = False
-    is_plain: bool = True  # those that are have the first choice of ids
+    is_plain: bool = True  # plain entries have the first choice of ids
 
 
 def find_recordings(
     paths: Iterable[PathLike], listing: PathLike | None = None, emissions: bool = False
 ) -> list[Recording]:
-    """Files and folders, then those of a list. Ids that would collide are told apart."""
+    """The recordings at these files and folders, then those of a list, with distinct ids.
+
+    With `emissions`, folders are searched for .npy files in place of audio.
+    """
     kind = Kind({".npy"}) if emissions else Kind(AUDIO_SUFFIXES, opens=_has_sound)
     found = _at_paths(paths, kind)
     if listing is not None:
@@ -81,12 +89,12 @@ def find_recordings(
 
 
 def find_lattices(paths: Iterable[str]) -> list[Recording]:
-    """Word graphs, named as recordings are."""
+    """The word graphs at these files and folders, with ids as recordings get them."""
     return _named(_at_paths(paths, Kind(LATTICE_SUFFIXES)))
 
 
 def find_results(paths: Iterable[str]) -> list[Recording]:
-    """Files of JSON, named as recordings are."""
+    """The JSON results at these files and folders, with ids as recordings get them."""
     return _named(_at_paths(paths, Kind({".json", ".jsonl"}, "results in JSON")))
 
 
@@ -197,7 +205,7 @@ def _located(name: str, home: Path) -> str:
 
 
 def _named(found: list[_Found]) -> list[Recording]:
-    """With distinct ids, and without what a folder reaches a second time."""
+    """The recordings with distinct ids, and without those that a folder reaches a second time."""
     plain = iter(told_apart([item.recording for item in found if item.is_plain]))
     found = [item._replace(recording=next(plain)) if item.is_plain else item for item in found]
     found = _each_once(found)
@@ -237,7 +245,10 @@ def _each_once(found: list[_Found]) -> list[_Found]:
 
 
 def told_apart(recordings: list[Recording]) -> list[Recording]:
-    """Colliding ids get their folder's name, then their file's ending, then a number."""
+    """The recordings with distinct ids.
+
+    One that collides gets its folder's name, then its file's ending, then a number.
+    """
     for rename in (
         lambda item: f"{Path(item.audio).absolute().parent.name}-{item.id}",
         lambda item: f"{item.id}-{Path(item.audio).suffix.lstrip('.')}",

@@ -20,6 +20,8 @@ _SHAPE = "SPEAKER recording 1 start duration <NA> <NA> speaker <NA> <NA>"
 
 
 class Turn(NamedTuple):
+    """A span of seconds in which one speaker talks."""
+
     start: float
     end: float
     speaker: str
@@ -27,7 +29,7 @@ class Turn(NamedTuple):
 
 
 def turns_of(words: Iterable[Word]) -> list[Turn]:
-    """In order of time. A word with no speaker is speaker 1's."""
+    """Join timed words into turns, in order of time. A word with no speaker is speaker 1's."""
     turns: list[Turn] = []
     latest: dict[int | None, int] = {}  # each channel's last turn
     for word in words:
@@ -60,7 +62,7 @@ def read_rttm(path: PathLike) -> dict[str, list[Turn]]:
 
 
 def read_rttms(path: PathLike) -> dict[str, list[Turn]]:
-    """Of one file, or of all the .rttm files under a folder."""
+    """Each recording's turns, from one file or from all the .rttm files under a folder."""
     if not Path(path).is_dir():
         return read_rttm(path)
     files = sorted(

@@ -16,6 +16,8 @@ _DIRECTION_MARKS = dict.fromkeys([0x61C, 0x200E, 0x200F, *range(0x202A, 0x202F)]
 
 @dataclass(frozen=True)
 class Errors:
+    """The counts that a word error rate is made of."""
+
     words: int = 0  # in the reference
     substitutions: int = 0
     deletions: int = 0
@@ -23,16 +25,20 @@ class Errors:
 
     @classmethod
     def count(cls, pairs: Iterable[Pair]) -> "Errors":
+        """Count the errors in aligned (reference, hypothesis) pairs of words."""
         words = substitutions = deletions = insertions = 0
-        for said, heard in pairs:
-            words += said is not None
-            insertions += said is None
-            deletions += heard is None
-            substitutions += said is not None and heard is not None and said != heard
+        for reference, hypothesis in pairs:
+            words += reference is not None
+            insertions += reference is None
+            deletions += hypothesis is None
+            substitutions += (
+                reference is not None and hypothesis is not None and reference != hypothesis
+            )
         return cls(words, substitutions, deletions, insertions)
 
     @property
     def wer(self) -> float:
+        """The word error rate: substitutions, deletions and insertions for each reference word."""
         return (self.substitutions + self.deletions + self.insertions) / max(self.words, 1)
 
     @property
@@ -53,17 +59,22 @@ def comparable_words(text: str) -> list[str]:
     return [bare for word in "".join(letters).split() if (bare := word.strip("'"))]
 
 
-def align_words(said: list[str], heard: list[str]) -> list[Pair]:
+def align_words(reference: list[str], hypothesis: list[str]) -> list[Pair]:
+    """Pair two lists of words by a shortest edit. None stands opposite an unpaired word."""
     pairs: list[Pair] = []
-    for step in Levenshtein.opcodes(said, heard):
-        left, right = said[step.src_start : step.src_end], heard[step.dest_start : step.dest_end]
+    for step in Levenshtein.opcodes(reference, hypothesis):
+        left, right = (
+            reference[step.src_start : step.src_end],
+            hypothesis[step.dest_start : step.dest_end],
+        )
         pairs += itertools.zip_longest(left, right)
     return pairs
 
 
 def count_errors(texts: Iterable[tuple[str, str]]) -> Errors:
-    """Over (reference, hypothesis) texts."""
+    """The total word errors of (reference, hypothesis) texts, without case or punctuation."""
     aligned = (
-        align_words(comparable_words(said), comparable_words(heard)) for said, heard in texts
+        align_words(comparable_words(reference), comparable_words(hypothesis))
+        for reference, hypothesis in texts
     )
     return Errors.count(pair for pairs in aligned for pair in pairs)

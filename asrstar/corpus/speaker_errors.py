@@ -16,11 +16,13 @@ from asrstar.errors import AsrstarError
 
 COLLAR = 0.25  # seconds
 _SHORTEST_TURN = 1e-6
-_MOST_PAIRS = 25_000_000  # of a true speaker and a found one
+_MOST_PAIRS = 25_000_000  # pairs of a reference speaker and a hypothesis speaker
 
 
 @dataclass(frozen=True)
 class SpeakerErrors:
+    """The seconds that a diarization error rate is made of. Add them to pool recordings."""
+
     speech: float = 0.0
     missed: float = 0.0
     false_alarm: float = 0.0
@@ -28,6 +30,7 @@ class SpeakerErrors:
 
     @property
     def der(self) -> float:
+        """The diarization error rate; with no reference speech, 1 if there is any error."""
         errors = self.missed + self.false_alarm + self.confusion
         return errors / self.speech if self.speech else float(errors > 0)
 
@@ -38,7 +41,10 @@ class SpeakerErrors:
 def count_speaker_errors(
     reference: Iterable[Turn], hypothesis: Iterable[Turn], collar: float = COLLAR
 ) -> SpeakerErrors:
-    """Of one recording. `collar` seconds on each side of a true turn's ends are not scored."""
+    """Compare one recording's turns with the reference.
+
+    `collar` seconds on each side of a reference turn's ends are not scored.
+    """
     from scipy.optimize import linear_sum_assignment  # slow to import
 
     true, found = (
@@ -69,10 +75,13 @@ def count_speaker_errors(
     right = np.zeros(len(seconds))
     for one, other in zip(*linear_sum_assignment(shared, maximize=True)):
         right += np.minimum(speaking(true_turns[one]), speaking(found_turns[other]))
-    said, heard = speaking(true), speaking(found)
-    both = np.minimum(said, heard)
+    in_reference, in_hypothesis = speaking(true), speaking(found)
+    both = np.minimum(in_reference, in_hypothesis)
     return SpeakerErrors(
-        *(float(seconds @ count) for count in (said, said - both, heard - both, both - right))
+        *(
+            float(seconds @ count)
+            for count in (in_reference, in_reference - both, in_hypothesis - both, both - right)
+        )
     )
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from asrstar.corpus.nist import TimedText, read_timed
-from asrstar.corpus.tables import Line, read_table
+from asrstar.corpus.tables import Line, Row, read_table
 from asrstar.errors import bad_file, excerpt
 from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_lines
@@ -18,22 +18,27 @@ _TRN = re.compile(r"(.*)\(\s*([^\s()]+)(?:\s+-?\d+)?\s*\)")
 
 
 class ListedText(NamedTuple):
+    """One recording's text, as a file of transcripts gives it."""
+
     text: str
     speaker: str = ""
     pieces: tuple[TimedText, ...] = ()  # the same text with its times, if the file has those
-    is_guessed: bool = False  # only a space sets its id apart, so that may be a word of the text
+    # Only a space sets its id apart, so the id may be a word of the text.
+    is_id_inferred: bool = False
 
 
 def filled_lines(path: PathLike) -> list[Line]:
+    """A file's lines that are not blank, each with its number."""
     return [(number, line) for number, line in read_lines(path) if line.strip()]
 
 
 def read_transcripts(path: PathLike) -> dict[str, ListedText]:
+    """Each recording's text by its id, from a file in any of this module's formats."""
     transcripts: dict[str, ListedText] = {}
     lines = [(number, line) for number, line in filled_lines(path) if not _COMMENT.match(line)]
     for number, name, transcript in _entries(lines, path):
         if name in transcripts:
-            plain = ", or use --plain for a text without ids" * transcript.is_guessed
+            plain = ", or use --plain for a text without ids" * transcript.is_id_inferred
             problem = f"the id {excerpt(name)} comes twice. Make the ids differ{plain}."
             raise bad_file(path, problem, number)
         transcripts[name] = transcript
@@ -51,14 +56,7 @@ def _entries(lines: list[Line], path: PathLike) -> list[tuple[int, str, ListedTe
     if rows is not None:
         if rows and "text" not in rows[0][1]:
             raise bad_file(path, 'has no column "text". Add one.')
-        return [
-            (
-                number,
-                row.get("id") or Path(row.get("audio", "")).stem,
-                ListedText(row["text"], row.get("speaker", "")),
-            )
-            for number, row in rows
-        ]
+        return [(number, *_from_row(row)) for number, row in rows]
     matches = [(number, _TRN.fullmatch(line.strip())) for number, line in lines]
     is_trn = all(match and "\t" not in match[1].strip() for _, match in matches)
     if is_trn:
@@ -75,23 +73,23 @@ def _entries(lines: list[Line], path: PathLike) -> list[tuple[int, str, ListedTe
         if sum(
             bool(opening.match(line)) and (separator == "\t" or "\t" not in line) for line in plain
         ) == len(lines):
-            cells = (
-                (number, next(csv.reader([line], delimiter=separator))) for number, line in lines
-            )
-            return [
-                (
-                    number,
-                    name,
-                    ListedText(" ".join(rest), is_guessed="".join(rest[:1]).startswith(" ")),
-                )
-                for number, (name, *rest) in cells
-            ]
+            return [(number, *_from_cells(line, separator)) for number, line in lines]
     entries = []
     for number, line in lines:
         name, *text = line.split("\t" if "\t" in line.lstrip() else None, 1)
-        transcript = ListedText("".join(text), is_guessed="\t" not in line.lstrip())
+        transcript = ListedText("".join(text), is_id_inferred="\t" not in line.lstrip())
         entries.append((number, name.strip(), transcript))
     return entries
+
+
+def _from_row(row: Row) -> tuple[str, ListedText]:
+    name = row.get("id") or Path(row.get("audio", "")).stem
+    return name, ListedText(row["text"], row.get("speaker", ""))
+
+
+def _from_cells(line: str, separator: str) -> tuple[str, ListedText]:
+    name, *rest = next(csv.reader([line], delimiter=separator))
+    return name, ListedText(" ".join(rest), is_id_inferred="".join(rest[:1]).startswith(" "))
 
 
 def _joined(pieces: list[TimedText]) -> ListedText:

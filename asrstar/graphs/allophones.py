@@ -16,7 +16,7 @@ from asrstar.storage.arrays import Bundle
 
 
 class NodeHmms(NamedTuple):
-    """Rows are indexed [g, f], padded to whole vectors."""
+    """The HMM of each node fg of G*. Rows are indexed [g, f], and padded to whole vectors."""
 
     state_set: Ints  # [state, g, f] gives a set of tied states; set 0 is empty
     first_member: Ints  # [set + 1]
@@ -25,6 +25,7 @@ class NodeHmms(NamedTuple):
 
 
 def node_hmms(model: AcousticModel) -> NodeHmms:
+    """The HMMs on G*'s nodes for an acoustic model, from the cache if they were built before."""
     stored = cache.cached(f"nodes{WIDTH}", model.key, lambda: Bundle({}, _build(model)._asdict()))
     return NodeHmms(**stored.arrays)
 

@@ -26,14 +26,17 @@ _CURE = "Make it again with `asrstar build-graph`."
 
 @dataclass(frozen=True)
 class Graph:
+    """A lexicon compiled for a model's phones. An entry is one pronunciation of a word."""
+
     phones: Phones
     words: list[str]  # the model's fillers come first
-    entry_word: Ints  # [entry]
-    nodes: Records
-    branches: Bools  # G*
+    entry_word: Ints  # [entry]: its index in `words`
+    nodes: Records  # the lexical tree, as NODE records
+    branches: Bools  # [f, g, h]: whether G* has this triphone
 
     @property
     def filler_count(self) -> int:
+        """How many of the first `words` are pauses and noises."""
         return len(self.phones.fillers)
 
     def lexicon(self) -> Lexicon:
@@ -49,6 +52,7 @@ class Graph:
         return lexicon
 
     def to_bundle(self) -> Bundle:
+        """The graph as arrays to store."""
         arrays = {
             "words": pack_words(self.words),
             "entry_word": self.entry_word,
@@ -59,12 +63,14 @@ class Graph:
 
     @classmethod
     def from_bundle(cls, bundle: Bundle, phones: Phones) -> "Graph":
+        """The graph that `to_bundle` stored. Its arrays are not checked."""
         arrays = bundle.arrays
         words, nodes = unpack_words(arrays["words"]), arrays["nodes"].view(NODE)
         return cls(phones, words, arrays["entry_word"], nodes, arrays["branches"])
 
 
 def build_graph(lexicon: Lexicon, phones: Phones) -> Graph:
+    """Compile a lexicon, and the model's fillers, to a lexical tree and G*."""
     number = {name: phone for phone, name in enumerate(phones.names)}
     words = [f"<{phones.names[filler].lower()}>" for filler in phones.fillers]
     entries: list[tuple[tuple[int, ...], int]] = [
@@ -82,10 +88,12 @@ def build_graph(lexicon: Lexicon, phones: Phones) -> Graph:
 
 
 def write_graph(graph: Graph, path: PathLike) -> None:
+    """Save a graph in our versioned format."""
     write_bundle(path, "graph", FORMAT_VERSION, graph.to_bundle())
 
 
 def read_graph(path: PathLike, phones: Phones) -> Graph:
+    """Load a saved graph, refusing one that is damaged or was built for other phones."""
     bundle = read_bundle(path, "graph", FORMAT_VERSION, _CURE)
     if bundle.facts != _describe(phones):
         problem = "was built for another model, with other phones."

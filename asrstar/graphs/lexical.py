@@ -27,9 +27,10 @@ _ROUNDING_NOISE = 2e-5
 def plain_graph(
     lexicon: Graph, lm: Automaton, weight: float, word_score: float, filler_scores: Floats
 ) -> LexicalGraph:
-    """A string of phones for each word of each class.
+    """Ström's plain graph: a string of phone arcs for each word of each class.
 
-    The LM's states, none of which may back off, are the class nodes.
+    The LM's states, none of which may back off, are the class nodes. A word scores `weight` times
+    its log probability, plus `word_score`.
     """
     source, entry, score, target = arcs_of(lm)
     classes = len(lm.backoff)
@@ -71,11 +72,15 @@ def plain_graph(
 
 
 def tree_graph(plain: LexicalGraph) -> LexicalGraph:
+    """Merge the common beginnings of a plain graph's words into trees, and push the weights."""
     return pushed(quotient(plain, equivalence(plain, by_future=False)))
 
 
 def reduced_graph(tree: LexicalGraph) -> tuple[LexicalGraph, Ints]:
-    """The tree without its words' identities, and the class that each of its nodes falls in."""
+    """The quotient of a tree graph without its word labels, in which words share their endings too.
+
+    Also returns, for each node of the tree, its node in the quotient.
+    """
     arcs = tree.arcs.copy()
     arcs["word"] = NO_LABEL
     nameless = quotient(tree._replace(arcs=arcs), np.arange(tree.node_count))

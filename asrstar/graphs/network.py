@@ -12,38 +12,43 @@ from asrstar.lm.automaton import Automaton, relabelled, without_backoff
 from asrstar.lm.word_model import WordAutomaton
 from asrstar.storage.arrays import Bundle
 
-_PAUSES_A_WORD = 0.1
+_PAUSES_A_WORD = 0.1  # how often G*'s branch scores expect a pause
 
 
 @dataclass(frozen=True)
 class Network:
+    """A compiled lexicon, a language model over its entries, and G*'s scores under that model."""
+
     graph: Graph
     lm: Automaton  # its labels are the graph's entries
     branch_scores: Floats  # [f, g, h] over G*
 
     def unigrams(self) -> Floats:
-        """[entry]: its best score in a state that does not back off."""
+        """[entry]: its best log probability in an LM state that does not back off."""
         lm, scores = without_backoff(self.lm), np.full(len(self.graph.entry_word), IMPOSSIBLE)
         np.maximum.at(scores, lm.label, lm.score)
         return scores
 
     def language(self) -> WordAutomaton:
+        """The language model, addressed by the graph's words in place of its entries."""
         labels = np.zeros(len(self.graph.words), np.int32)
         labels[self.graph.entry_word] = np.arange(len(self.graph.entry_word))
         return WordAutomaton(self.lm, labels)
 
     def to_bundle(self) -> Bundle:
+        """The network as arrays to store."""
         facts, arrays = self.graph.to_bundle()
         return Bundle(facts, {**arrays, **self.lm._asdict(), "branch_scores": self.branch_scores})
 
     @classmethod
     def from_bundle(cls, bundle: Bundle, phones: Phones) -> "Network":
+        """The network that `to_bundle` stored."""
         lm = Automaton(*(bundle.arrays[name] for name in Automaton._fields))
         return cls(Graph.from_bundle(bundle, phones), lm, bundle.arrays["branch_scores"])
 
 
 def bind(graph: Graph, lm: Automaton, lm_words: list[str]) -> Network:
-    """`lm_words` names the automaton's labels."""
+    """Make a network of a graph and a language model whose labels `lm_words` names."""
     number = {word: label for label, word in enumerate(lm_words)}
     label_of_word = np.array([number.get(word, -1) for word in graph.words], np.int32)
     label_of_word[: graph.filler_count] = -1

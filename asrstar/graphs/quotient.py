@@ -14,14 +14,17 @@ LEXICAL_ARC = np.dtype(
 
 
 class LexicalGraph(NamedTuple):
-    """The class nodes come first, and node 0 is the start. Every cycle passes a class node."""
+    """Ström's lexical graph: a weighted automaton of LEXICAL_ARC records.
+
+    The class nodes come first, and node 0 is the start. Every cycle passes a class node.
+    """
 
     node_count: int
     arcs: Records
     end_score: Floats  # [class node]
 
     def sizes(self) -> tuple[int, int, int]:
-        """Nodes, phone arcs and connecting arcs, without the fillers' loops."""
+        """The numbers of nodes, phone arcs and connecting arcs, without the fillers' loops."""
         phones = self.arcs["phone"][self.arcs["source"] != self.arcs["target"]]
         return self.node_count, int((phones != CONNECTING).sum()), int((phones == CONNECTING).sum())
 
@@ -38,7 +41,11 @@ def quotient(graph: LexicalGraph, classes: Ints) -> LexicalGraph:
 
 
 def equivalence(graph: LexicalGraph, by_future: bool) -> Ints:
-    """[node]: its class, among nodes with the same paths to (or from) the class nodes."""
+    """[node]: its equivalence class, for `quotient`.
+
+    Nodes are equivalent if they have the same paths to the class nodes (`by_future`), or else from
+    them.
+    """
     arcs, pinned = graph.arcs, len(graph.end_score)
     own, other = (
         arcs[side] for side in (("source", "target") if by_future else ("target", "source"))
@@ -60,7 +67,7 @@ def equivalence(graph: LexicalGraph, by_future: bool) -> Ints:
 
 
 def pushed(graph: LexicalGraph) -> LexicalGraph:
-    """The same paths and path scores, with each score as early in its word as it can be."""
+    """Weight pushing: the same paths and path scores, with each score as early as it can be."""
     arcs, pinned = graph.arcs.copy(), len(graph.end_score)
     inner = arcs[arcs["source"] >= pinned]
     best = np.where(np.arange(graph.node_count) < pinned, 0.0, IMPOSSIBLE)

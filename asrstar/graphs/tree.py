@@ -22,7 +22,7 @@ ROOT = 0
 
 
 def build_tree(pronunciations: Sequence[tuple[int, ...]]) -> Records:
-    """The NODEs over sorted pronunciations."""
+    """The prefix tree of sorted pronunciations, as NODE records."""
     nodes = [[-1, -1, 0, 0, 0, 0, len(pronunciations)]]
     depths = [0]
     for index, node in enumerate(nodes):  # grows as it goes
@@ -65,7 +65,7 @@ def node_of_entries(nodes: Records) -> Ints:
 
 
 def best_under(nodes: Records, entry_scores: Floats) -> Floats:
-    """[node]: the best score of its entries."""
+    """[node]: the best of `entry_scores` among the entries at or under it."""
     ranges = np.column_stack([nodes["first_entry"], nodes["stop_entry"]])[::-1]
     # Backwards, the gaps between the ranges are nearly all empty, and cost nothing.
     return np.maximum.reduceat(np.append(entry_scores, 0), ranges.ravel())[::2][::-1].copy()

@@ -10,7 +10,7 @@ from asrstar.acoustic.model import Phones
 from asrstar.graphs.tree import ROOT
 from asrstar.kernels.types import IMPOSSIBLE, Bools, Floats, Records
 
-_LEAST_PROBABILITY = 1e-4  # the estimate is rough, and must never rule out what a word needs
+_LEAST_PROBABILITY = 1e-4  # a floor on P(h | f, g), which is rough and must rule out no word
 
 
 def triphone_counts(nodes: Records, entry_weights: Floats, phones: Phones) -> Floats:

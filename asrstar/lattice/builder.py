@@ -1,4 +1,4 @@
-"""Word graphs from a search's log. A path that lost a merger becomes an arc.
+"""Word graphs from a search's traceback. A path that lost a merger becomes an arc.
 
 Words meet at a junction: a frame, with the phones on either side of it, on which their acoustic
 scores depend. A long recording's graph comes in pieces, cut at junctions where its paths meet.
@@ -16,11 +16,11 @@ from asrstar.lattice.compose import Sentences, compose
 from asrstar.lattice.graph import ARC, NULL, WordGraph
 from asrstar.lm.automaton import ranges
 from asrstar.lm.word_model import WordAutomaton
-from asrstar.search.common.past import MARK, Past
-from asrstar.search.interface import Settled, filler_word_scores
+from asrstar.search.common.traceback import MARK, Traceback
+from asrstar.search.interface import FinalizedPath, filler_word_scores
 from asrstar.settings.classes import GraphSettings
 
-_PIECE_SECONDS = 40.0
+_PIECE_SECONDS = 40.0  # a piece is cut once it is this long
 _PHONE_BITS = 16
 _FRAME_SHIFT = 2 * _PHONE_BITS
 _RETARGETINGS = 2  # a loser's arc follows this many mergers in a row
@@ -28,11 +28,15 @@ _LINK = np.dtype([("source", "i8"), ("target", "i8"), ("word", "i8"), ("acoustic
 
 
 class GraphPiece(NamedTuple):
+    """The word graph of a part of a recording."""
+
     graph: WordGraph
     marks: Records  # the search's best path through it
 
 
 class GraphBuilder:
+    """A search's `GraphSink`, which builds one recording's word graph piece by piece."""
+
     def __init__(
         self,
         lexicon: Graph,
@@ -41,7 +45,7 @@ class GraphBuilder:
         frame_seconds: float,
         pause: float | None = None,
     ) -> None:
-        """With `pause`, a piece also ends in every pause of so many seconds."""
+        """`language` gives the LM for each piece. A pause of `pause` seconds also ends a piece."""
         self._pause = pause
         self._lexicon, self._language, self._settings = lexicon, language, settings
         self._frame_seconds = frame_seconds
@@ -50,8 +54,8 @@ class GraphBuilder:
         self._path = np.zeros(0, MARK)
         self._start, self._states = 0, {0: 0.0}
 
-    def collect(self, past: Past, first: int) -> None:
-        marks, mergers = past.marks[: past.counts[0]], past.mergers[: past.counts[1]]
+    def collect(self, trace: Traceback, first: int) -> None:
+        marks, mergers = trace.marks[: trace.counts[0]], trace.mergers[: trace.counts[1]]
         junctions, previous = _junctions(marks), marks["previous"][first:]
         acoustic = marks["acoustic"][first:] - marks["acoustic"][previous]
         self._links.append(
@@ -60,30 +64,30 @@ class GraphBuilder:
         losers, winners = junctions[mergers["loser"]], junctions[mergers["winner"]]
         self._mergers.append(_links(losers, winners, 0, mergers["adjustment"]))
 
-    def pieces(self, settled: Settled) -> Iterator[GraphPiece]:
+    def pieces(self, finalized: FinalizedPath) -> Iterator[GraphPiece]:
         """The pieces that this much more of the best path completes."""
-        self._path = np.concatenate([self._path, settled.marks])
-        while count := self._first_utterance(settled):
+        self._path = np.concatenate([self._path, finalized.marks])
+        while count := self._first_utterance(finalized):
             yield self._cut(count, ends=False, last=False)
         frames = self._path["frame"] - (self._start >> _FRAME_SHIFT)
-        if settled.score is not None:
-            yield self._cut(len(self._path), ends=not settled.partial, last=True)
-        elif settled.paused and (self._path["word"] >= len(self._filler_scores)).any():
+        if finalized.score is not None:
+            yield self._cut(len(self._path), ends=not finalized.partial, last=True)
+        elif finalized.paused and (self._path["word"] >= len(self._filler_scores)).any():
             yield self._cut(len(self._path), ends=False, last=False)
         elif len(frames) > 2 and frames[-1] * self._frame_seconds > _PIECE_SECONDS:
             yield self._cut(self._meeting_place(), ends=False, last=False)
 
     def held(self) -> Records:
-        """The settled marks that are in no piece yet."""
+        """The finalised marks that are in no piece yet."""
         return self._path
 
-    def _first_utterance(self, settled: Settled) -> int:
+    def _first_utterance(self, finalized: FinalizedPath) -> int:
         """How many marks lead through some words and a long pause; 0 if none do."""
         if self._pause is None:
             return 0
         word_end = None
         # The recording's last mark is left for its last piece.
-        marks = self._path if settled.score is None else self._path[:-1]
+        marks = self._path if finalized.score is None else self._path[:-1]
         for count, (word, frame) in enumerate(marks[["word", "frame"]].tolist(), 1):
             if word >= len(self._filler_scores):
                 word_end = frame
@@ -143,7 +147,7 @@ class GraphBuilder:
 
 
 def _junctions(marks: Records) -> Ints:
-    """Keys that sort by frame. The recording's start is 0."""
+    """Each mark's frame and two phones as one key. Keys sort by frame, and the start is 0."""
     phones = (marks["phone"].astype(np.int64) + 1) << _PHONE_BITS | (marks["next_phone"] + 1)
     return marks["frame"].astype(np.int64) << _FRAME_SHIFT | phones
 
@@ -170,7 +174,7 @@ def _distinct(links: Records, rank: Ints | None = None) -> Records:
 
 
 def _leading_to(end: int, links: Records, mergers: Records) -> tuple[Records, Records]:
-    """Most of the log is dead ends. Keep the links and mergers from which `end` can be reached."""
+    """The links and mergers from which `end` can be reached. Most of a traceback is dead ends."""
     both = np.concatenate([links, mergers])
     useful = np.zeros(len(both), bool)
     table = np.full(2 << (len(both) + 1).bit_length(), -1, np.int64)
@@ -180,7 +184,10 @@ def _leading_to(end: int, links: Records, mergers: Records) -> tuple[Records, Re
 
 @kernel
 def _mark_useful(links: Records, end: int, table: Ints, useful: Bools) -> None:
-    """`table` is a hash set of the junctions that lead to the end. The log is nearly in order."""
+    """Set `useful` for the links that lead to `end`. `table` is an empty hash set of junctions.
+
+    The links are nearly in order of time, so a few backward sweeps suffice.
+    """
     mask, changed = len(table) - 1, True
     while changed:
         changed = False

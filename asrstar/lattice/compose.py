@@ -20,7 +20,7 @@ class Sentences(NamedTuple):
 
     start: Mapping[int, float]  # the LM states at the end of the piece before, with their scores
     breaks: Bools  # [arc]: a long pause
-    ends: bool
+    ends: bool  # the piece ends a sentence, so the LM's end score applies
 
 
 class _Product(NamedTuple):
@@ -28,7 +28,7 @@ class _Product(NamedTuple):
     first_copy: Ints  # [node]
     best: Floats  # [node]: the best score of any copy
     arcs: Records
-    counts: Ints  # of copies and of arcs
+    counts: Ints  # [2]: the number of copies in use, and the number of arcs
 
 
 class _Weights(NamedTuple):
@@ -40,7 +40,10 @@ class _Weights(NamedTuple):
 def compose(
     graph: WordGraph, language: WordAutomaton, beam: float, sentences: Sentences | None = None
 ) -> tuple[WordGraph, dict[int, float]]:
-    """The graph with this LM's scores in place of its own, and the LM states at its end."""
+    """Rescore a graph with a language model, and prune it to `beam` nats.
+
+    Also returns the LM states at its end, with their scores below the best, for the next piece.
+    """
     start, breaks, ends = sentences or Sentences({}, np.zeros(len(graph.arcs), bool), True)
     start = start or {0: 0.0}
     weights = _Weights(float(graph.language_weight), float(graph.word_score), float(beam))
@@ -79,7 +82,7 @@ def compose(
 def _expand(
     arcs: Records, breaks: Bools, language: WordAutomaton, weights: _Weights, product: _Product
 ) -> bool:
-    """False if the product has no more room."""
+    """Fill `product` with the pruned composition. Returns False if it has too little room."""
     lm = language.lm
     for index, arc in enumerate(arcs):
         copy = product.first_copy[arc["source"]]

@@ -6,11 +6,11 @@ from asrstar.kernels.types import Floats, Ints
 from asrstar.lattice.graph import WordGraph
 from asrstar.settings.classes import GraphSettings
 
-_SUREST = 0.999  # the graph knows nothing of the errors that lie outside it
+_SUREST = 0.999  # caps a posterior, as the graph knows nothing of the errors that lie outside it
 
 
 def word_posteriors(graph: WordGraph, words: Ints, middles: Floats, scale: float) -> Floats:
-    """For each word, the share of the graph's paths that have it at the given time."""
+    """For each word, the posterior of the graph's paths that have it at its time in `middles`."""
     posteriors, arcs = graph.posteriors(scale), graph.arcs
     order = np.argsort(arcs["word"], kind="stable")
     starts, ends = graph.times[arcs["source"][order]], graph.times[arcs["target"][order]]
@@ -23,14 +23,14 @@ def word_posteriors(graph: WordGraph, words: Ints, middles: Floats, scale: float
 
 
 def calibrated(posteriors: Floats, settings: GraphSettings) -> Floats:
-    """Posteriors are too sure of themselves. A line in log odds makes them true to the errors."""
+    """Word posteriors, which are overconfident, as probabilities of being right (Platt scaling)."""
     bounded = np.clip(posteriors, 1 - _SUREST, _SUREST)
     odds = np.log(bounded / (1 - bounded))
     return _logistic(settings.confidence_slope * odds + settings.confidence_offset)
 
 
 def fit_to_speech(shortfalls: Floats, settings: GraphSettings) -> Floats:
-    """From 1 to 0 as words score further below a free phone loop, in nats a frame."""
+    """A factor on confidence, from 1 to 0 as words fall more nats a frame below a phone loop."""
     return _logistic(6 * (1 - shortfalls / settings.mismatch))
 
 

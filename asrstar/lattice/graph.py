@@ -8,7 +8,7 @@ import numpy as np
 from asrstar.kernels.jit import kernel
 from asrstar.kernels.types import IMPOSSIBLE, POSSIBLE, Bools, Floats, Ints, Records
 
-NULL = -1  # the word of a pause, a noise or a mere link
+NULL = -1  # the word of a pause, a noise or an epsilon arc
 ARC = np.dtype(
     [("source", "i4"), ("target", "i4"), ("word", "i8"), ("acoustic", "f8"), ("language", "f8")]
 )
@@ -16,7 +16,10 @@ ARC = np.dtype(
 
 @dataclass(frozen=True)
 class WordGraph:
-    """Paths run from node 0 to the last node. Arcs, sorted by source, lead to higher nodes."""
+    """A word lattice, whose paths run from node 0 to the last node.
+
+    Its arcs are ARC records, sorted by source, and lead to higher nodes.
+    """
 
     words: list[str]
     times: Floats  # [node], seconds
@@ -25,25 +28,30 @@ class WordGraph:
     word_score: float
 
     def scores(self) -> Floats:
+        """[arc]: its acoustic score plus its weighted LM score and the word score."""
         arcs = self.arcs
         weighted = arcs["acoustic"] + self.language_weight * arcs["language"]
         return weighted + self.word_score * (arcs["word"] != NULL)
 
     def sweep(self, scores: Floats, summed: bool = False) -> tuple[Floats, Floats]:
-        """For each node, the best (or summed) score from the start, and to the end."""
+        """Forward-backward over these arc scores.
+
+        Returns each node's best (or `summed`) log score from the start, and to the end.
+        """
         before, after = np.full((2, len(self.times)), IMPOSSIBLE)
         before[0] = after[-1] = 0
         _sweep(self.arcs, scores, summed, before, after)
         return before, after
 
     def pruned(self, beam: float) -> "WordGraph":
-        """Only the arcs on some path within `beam` of the best."""
+        """The graph of the arcs on some path within `beam` nats of the best."""
         scores = self.scores()
         before, after = self.sweep(scores)
         through = before[self.arcs["source"]] + scores + after[self.arcs["target"]]
         return self.with_arcs(through >= max(after[0] - beam - 1e-6, POSSIBLE))
 
     def with_arcs(self, kept: Bools) -> "WordGraph":
+        """The graph of the `kept` arcs, without the nodes that they do not touch."""
         arcs = self.arcs[kept]
         used = np.zeros(len(self.times), bool)
         used[[0, -1]] = used[arcs["source"]] = used[arcs["target"]] = True
@@ -52,7 +60,7 @@ class WordGraph:
         return replace(self, times=self.times[used], arcs=arcs)
 
     def first_arcs(self) -> Ints:
-        """[node + 1]"""
+        """[node + 1]: the index of each node's first outgoing arc."""
         return np.searchsorted(self.arcs["source"], np.arange(len(self.times) + 1))
 
     def posteriors(self, scale: float) -> Floats:

@@ -49,13 +49,15 @@ def best_paths(graph: WordGraph) -> Iterator[tuple[float, Records]]:
 
 
 def text_of(graph: WordGraph, arcs: Records) -> str:
+    """The words on these arcs of the graph, with spaces between."""
     return " ".join(graph.words[word] for word in arcs["word"].tolist() if word != NULL)
 
 
 def behind(chosen: str, scores: dict[str, float]) -> list[Hypothesis]:
-    """The search's own string at 0, then the graph's others by how far they fall short of it.
+    """An N-best list from strings' scores: `chosen` at 0, then the others relative to it.
 
-    An arc that lost a merger has only an estimated score, which may not overrule the search.
+    None is above 0: an arc that lost a merger has only an estimated score, which may not overrule
+    the search's choice.
     """
     own = scores.get(chosen, min(scores.values(), default=0.0))
     others = ((text, min(score - own, 0.0)) for text, score in scores.items() if text != chosen)
@@ -63,7 +65,7 @@ def behind(chosen: str, scores: dict[str, float]) -> list[Hypothesis]:
 
 
 def joined(earlier: list[Hypothesis], later: list[Hypothesis], count: int) -> list[Hypothesis]:
-    """The best strings over two pieces of a recording. Both lists are best first."""
+    """The `count` best strings over two consecutive pieces, from each one's N-best list."""
     pairs = [
         (first, second)
         for rank, first in enumerate(earlier, 1)

@@ -11,7 +11,10 @@ MOST_SEGMENTS = 2_000_000
 
 
 def phonetic_graph(graph: WordGraph, model: AcousticModel, name: str) -> Observations:
-    """From a lattice whose words are phones. Its empty arcs are joined to their neighbours."""
+    """The observation graph of a lattice whose words are the model's phones.
+
+    Epsilon arcs are removed. `name` is the lattice's file, for messages.
+    """
     names = model.phones.names
     known = {phone.lower(): number for number, phone in enumerate(names)}
     for word in graph.words:

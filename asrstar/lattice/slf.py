@@ -23,13 +23,16 @@ _LONG_NAMES = {
 _SILENT = re.compile(r"!(null|sent_start|sent_end|enter|exit)|</?s>|<sil>|\[.*\]|\+\+.*\+\+|")
 
 _ADDED = " added"  # a node's name that no file has
-_LAST_WORD_SECONDS = 0.01  # the file does not say where it ends
+_LAST_WORD_SECONDS = 0.01  # the length given to a last word, whose end the file does not state
 
 Fields = dict[str, str]
 
 
 def slf_lines(name: str, pieces: GraphSpool) -> Iterator[str]:
-    """One lattice. A piece's last node is the next one's first."""
+    """The text of one SLF lattice of all the pieces.
+
+    A piece's last node is the next one's first.
+    """
     first = next(iter(pieces))
     yield f"VERSION=1.0\nUTTERANCE={_escaped(name)}\n"
     yield f"lmscale={first.language_weight} wdpenalty={first.word_score}\n"
@@ -53,7 +56,7 @@ def slf_lines(name: str, pieces: GraphSpool) -> Iterator[str]:
 
 
 def read_slf(path: PathLike, language_weight: float, word_score: float) -> WordGraph:
-    """The weights apply if the file gives none of its own."""
+    """Read a lattice. `language_weight` and `word_score` apply if the file gives none."""
     header, nodes, links, words_start_at_nodes = _read_fields(path)
     try:
         base = float(header.get("base", math.e))
@@ -92,7 +95,7 @@ def read_slf(path: PathLike, language_weight: float, word_score: float) -> WordG
 
 
 def _natural(field: str, base: float) -> float:
-    """To HTK, a base of 0 means that scores are no logarithms."""
+    """A score as a natural logarithm. To HTK, a `base` of 0 means that scores are no logarithms."""
     return float(field) * math.log(base) if base else math.log(max(float(field), 1e-300))
 
 

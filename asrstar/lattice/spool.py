@@ -11,6 +11,8 @@ from asrstar.lattice.graph import WordGraph
 
 
 class GraphSpool:
+    """The consecutive pieces of a word graph, in a temporary file. Iterate to read them back."""
+
     def __init__(self) -> None:
         self._file = tempfile.SpooledTemporaryFile(1 << 22)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
@@ -18,6 +20,7 @@ class GraphSpool:
         self.node_count, self.arc_count = 1, 0
 
     def append(self, graph: WordGraph) -> None:
+        """Store the next piece, whose first node is the last piece's last."""
         self._places.append(self._file.seek(0, 2))
         self._last = graph
         np.save(self._file, graph.times)

@@ -1,1 +1,1 @@
-"""Words: dictionaries, text normalisation and pronunciations of unknown words."""
+"""Words: pronouncing dictionaries, text normalisation, and transcripts as spoken words."""

@@ -57,6 +57,7 @@ def read_dictionary(
 
 
 def write_dictionary(lexicon: Lexicon, path: PathLike) -> None:
+    """Save a lexicon with a line for each pronunciation: the word, a tab and the phones."""
     with replacing(path, "w") as file:
         file.writelines(f"{word}\t{' '.join(said)}\n" for word in lexicon for said in lexicon[word])
 

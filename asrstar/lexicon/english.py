@@ -8,7 +8,7 @@ from asrstar.storage.text import read_lines
 
 
 class EnglishWords(Container[str]):
-    """The default dictionary's. It is read only if something is asked."""
+    """The words of the default dictionary, which is read only when first asked about."""
 
     def __contains__(self, word: object) -> bool:
         return word in _words()

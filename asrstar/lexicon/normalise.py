@@ -36,6 +36,8 @@ _AFTER_DASH = re.compile(r"(?<=[—–…])(?=\w)|(?<=--)(?=\w)|(?<=\.\.\.)(?=\w
 
 
 class Token(NamedTuple):
+    """A word as it is written, and the words that are said for it."""
+
     written: str
     spoken: tuple[str, ...]
 
@@ -51,7 +53,10 @@ def tokens(text: str, known: Container[str] = ()) -> Iterator[Token]:
 def every_token(
     text: str, known: Container[str], previous: str = ""
 ) -> Iterator[tuple[Token, bool]]:
-    """Lone marks too, and each with whether a space comes before it."""
+    """A text's tokens, lone marks included, each with whether a space comes before it.
+
+    `previous` is the word before the text, which may make its first word a Roman numeral.
+    """
     numbered, is_spaced = previous.lower() in NUMBERED, text[:1].isspace()
     for chunk in text.split():
         for written in (chunk,) if chunk.isalpha() else _AFTER_DASH.split(chunk):
@@ -68,10 +73,12 @@ def every_token(
 
 
 def spoken_words(text: str, known: Container[str] = ()) -> list[str]:
+    """The words that a reader says for a text. A `known` word is kept as it is."""
     return [word for token in tokens(text, known) for word in token.spoken]
 
 
 def without_accents(word: str) -> str:
+    """A lower-case word without its accents, and with its ligatures written out."""
     for ligature, letters in (("æ", "ae"), ("œ", "oe"), ("ß", "ss"), ("ø", "o"), ("ł", "l")):
         word = word.replace(ligature, letters)
     parts = unicodedata.normalize("NFKD", word)
@@ -119,6 +126,10 @@ def _quantity(piece: re.Match[str]) -> tuple[str, ...]:
 
 
 def number_words(digits: str, kind: str = "cardinal") -> tuple[str, ...]:
+    """A whole number in English words, as a "cardinal", an "ordinal" or a "year".
+
+    One that is very long, or starts with 0, is read digit by digit.
+    """
     from num2words import num2words  # slow to import, and most texts have no number
 
     if len(digits) > _LONGEST_NUMBER or (len(digits) > 1 and digits[0] == "0"):
@@ -127,10 +138,12 @@ def number_words(digits: str, kind: str = "cardinal") -> tuple[str, ...]:
 
 
 def digit_words(digits: str) -> tuple[str, ...]:
+    """The English name of each digit."""
     return tuple(number_words(digit)[0] for digit in digits)
 
 
 def plural(word: str) -> str:
+    """The English plural of a number's or a unit's name."""
     if word == "penny":
         return "pence"
     return word[:-1] + "ies" if word.endswith("y") else word + ("es" if word.endswith("x") else "s")

@@ -48,7 +48,7 @@ _MARKS = "\"'“”‘’,;:!?()[]_*—…"
 
 
 def other_readings(before: str, written: str, after: str) -> list[SpokenForm]:
-    """Of a word between two others. Its usual reading may be among them."""
+    """The ways to say a `written` word between two others. Its usual reading may be among them."""
     before, word, after = (fold(x).strip(_MARKS).rstrip(".") for x in (before, written, after))
     if any(map(str.isdigit, word)):
         readings = _of_figures(word)

@@ -7,16 +7,19 @@ from dataclasses import dataclass, field
 from asrstar.lexicon.normalise import Token, every_token
 from asrstar.lexicon.readings import SpokenForm, other_readings
 from asrstar.storage.text import visible
-from asrstar.text.markup import SAID, UNSAID, stretches, unbroken
+from asrstar.text.markup import SAID, UNSAID, split_markup, unbroken
 
 _OPENS = re.compile(r"[(\[{“‘«„¿¡]")
 
 
 @dataclass
 class Written:
+    """A word of a transcript as it is written, with its marks and the ways to say it."""
+
     text: str
     spoken: SpokenForm  # the usual way; empty for a noise's tag
-    doubt: int | None = None  # numbers the label or remark that it is in, which may not be said
+    # The number of the label or remark that it is in, which may not be said.
+    doubt: int | None = None
     before: str = " "  # the space and marks that lead up to it
     after: str = ""  # marks that follow it, with their spaces
     others: list[SpokenForm] = field(default_factory=list)
@@ -24,6 +27,7 @@ class Written:
 
 
 def written_words(text: str, known: Container[str]) -> list[Written]:
+    """Split a transcript into words. A `known` word is said as it is written."""
     words: list[Written] = []
     leading, last_line = "", -1
     for line, is_spaced, word in _pieces(text, known):
@@ -47,7 +51,7 @@ def written_words(text: str, known: Container[str]) -> list[Written]:
 
 
 def said_tokens(text: str, known: Container[str]) -> list[Token]:
-    """The likeliest reading, for training, where the sound is not asked."""
+    """A transcript's likeliest reading, for training, which does not choose by the sound."""
     words = written_words(text, known)
     bracketed = {word.doubt for word in words if word.text.startswith(("[", "{"))} - {None}
     return [Token(x.text, x.spoken) for x in words if x.spoken and x.doubt not in bracketed]
@@ -58,11 +62,11 @@ def _pieces(text: str, known: Container[str]) -> Iterator[tuple[int, bool, Writt
     doubts, previous = 0, ""
     for line, content in enumerate(unbroken(visible(text).splitlines(), known)):
         is_spaced = True
-        for stretch, kind in stretches(content):
+        for part, kind in split_markup(content):
             doubts += kind != SAID
             doubt = None if kind == SAID else doubts
-            for token, follows_space in every_token(stretch, known, previous):
+            for token, follows_space in every_token(part, known, previous):
                 spoken = () if kind == UNSAID else token.spoken
                 yield line, is_spaced or follows_space, Written(token.written, spoken, doubt)
                 is_spaced, previous = False, token.written
-            is_spaced = stretch[-1].isspace()
+            is_spaced = part[-1].isspace()

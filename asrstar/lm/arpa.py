@@ -12,7 +12,7 @@ from asrstar.kernels.types import Floats
 from asrstar.lm.ngrams import HIGHEST_ORDER, NEVER, NgramModel, NgramRows
 from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_lines
-from asrstar.text.folding import fold
+from asrstar.text.folding import FoldedNumbers
 
 MOST_NGRAMS = 200_000_000
 _LONGEST_PREAMBLE = 10_000  # lines
@@ -23,22 +23,11 @@ _CUT_OFF = "Copy or build it again."
 Lines = Iterator[tuple[int, str]]
 
 
-class _Numbers(dict[str, int]):
-    """Numbers words as they come. Spellings that fold alike share a number."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.folded: dict[str, int] = {}
-
-    def __missing__(self, word: str) -> int:
-        number = self[word] = self.folded.setdefault(fold(word), len(self.folded))
-        return number
-
-
 def read_arpa(path: PathLike) -> NgramModel:
+    """Read an ARPA file, with its words folded and its scores as natural logarithms."""
     lines = read_lines(path, invisible=True)
     counts, heading = _read_header(path, lines)
-    numbers = _Numbers()
+    numbers = FoldedNumbers()
     orders = []
     for order, count in enumerate(counts, 1):
         if heading != f"\\{order}-grams:":
@@ -82,7 +71,7 @@ def _read_header(path: PathLike, lines: Lines) -> tuple[list[int], str]:
 
 
 def _read_section(
-    path: PathLike, lines: Lines, order: int, numbers: _Numbers
+    path: PathLike, lines: Lines, order: int, numbers: FoldedNumbers
 ) -> tuple[NgramRows, str]:
     """The n-grams up to the next heading, and that heading."""
     words, scores, backoffs = array("i"), array("f"), array("f")

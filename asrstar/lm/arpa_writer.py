@@ -15,16 +15,13 @@ _LINES_AT_ONCE = 100_000
 
 
 def write_arpa(model: NgramModel, path: PathLike) -> None:
-    """A name that ends in .gz gets gzip."""
-    with replacing(path) as raw:
-        packed = str(path).endswith(".gz")
-        with (
-            gzip.GzipFile("", "wb", 3, raw, mtime=0)
-            if packed
-            else contextlib.nullcontext(raw) as file
-        ):
-            for text in _sections(model):
-                file.write(text.encode())
+    """Save a model as an ARPA file, compressed if the name ends in .gz."""
+    with replacing(path) as raw, contextlib.ExitStack() as closing:
+        write = raw.write
+        if str(path).endswith(".gz"):
+            write = closing.enter_context(gzip.GzipFile("", "wb", 3, raw, mtime=0)).write
+        for text in _sections(model):
+            write(text.encode())
 
 
 def _sections(model: NgramModel) -> Iterator[str]:

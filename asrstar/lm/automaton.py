@@ -15,7 +15,10 @@ from asrstar.lm.ngrams import BEGIN, END, NgramModel
 
 
 class Automaton(NamedTuple):
-    """State 0 is the start. Scores are natural logarithms."""
+    """A weighted acceptor with back-off arcs.
+
+    State 0 is the start; scores are natural logarithms.
+    """
 
     first_arc: Ints  # [state + 1]
     label: Ints  # [arc]
@@ -28,6 +31,8 @@ class Automaton(NamedTuple):
 
 
 class Arcs(NamedTuple):
+    """An automaton's arcs as parallel arrays, in any order."""
+
     source: Ints
     label: Ints
     score: Floats
@@ -47,7 +52,7 @@ def seek(lm: Automaton, state: int, label: int) -> int:
 
 @inline
 def follow(lm: Automaton, state: int, label: int) -> tuple[int, int, float]:
-    """The range of arcs that take a label from a state, and the cost of backing off to them."""
+    """The arcs that take a label from a state, as (first, stop, score of backing off to them)."""
     cost = 0.0
     while state >= 0:
         first = stop = seek(lm, state, label)
@@ -74,7 +79,10 @@ def best_arc(lm: Automaton, state: int, first_label: int, stop_label: int) -> fl
 def make_automaton(
     arcs: Arcs, end_score: Floats, backoff: Ints | None = None, backoff_score: Floats | None = None
 ) -> Automaton:
-    """From arcs in any order. Without `backoff`, no state backs off."""
+    """Build an automaton from arcs and each state's end score.
+
+    Without `backoff`, none backs off.
+    """
     states = len(end_score)
     order = np.argsort(arcs.source.astype(np.int64) << 32 | arcs.label, kind="stable")
     return Automaton(
@@ -90,18 +98,19 @@ def make_automaton(
 
 
 def automaton_of(arcs: list[tuple[int, int, float, int]], end_score: Floats) -> Automaton:
-    """From (source, label, score, target) tuples."""
+    """Build an automaton without back-off from (source, label, score, target) tuples."""
     source, label, score, target = np.array(arcs).reshape(-1, 4).T
     return make_automaton(Arcs(source.astype(int), label.astype(int), score, target), end_score)
 
 
 def arcs_of(lm: Automaton) -> Arcs:
+    """An automaton's arcs, each with its source state."""
     source = np.repeat(np.arange(len(lm.backoff), dtype=np.int32), np.diff(lm.first_arc))
     return Arcs(source, lm.label, lm.score, lm.target)
 
 
 def ranges(first: Ints, counts: Ints) -> Ints:
-    """first[0], first[0] + 1, ... for counts[0] values, then the same for each later pair."""
+    """The concatenation of arange(first[i], first[i] + counts[i]) for every i."""
     steps = (first - np.cumsum(counts) + counts).astype(np.int32)
     return np.repeat(steps, counts) + np.arange(counts.sum(), dtype=np.int32)
 
@@ -120,7 +129,10 @@ def relabelled(lm: Automaton, old_label: Ints) -> Automaton:
 
 
 def ngram_automaton(model: NgramModel) -> Automaton:
-    """Labels are the model's words. A state is a context that changes what follows it."""
+    """Compile an n-gram model to an automaton whose labels are the model's words.
+
+    A state is a context that changes what follows it.
+    """
     if isinstance(model, BackedOffModel):
         return _backed_off_automaton(model)
     numbers = model.numbers()
@@ -195,7 +207,7 @@ def _backed_off_automaton(model: BackedOffModel) -> Automaton:
 
 
 def one_word_automaton(scores: Floats) -> Automaton:
-    """Exactly one word, with these scores."""
+    """An automaton that accepts exactly one word, label i with scores[i]."""
     zeros = np.zeros(len(scores), np.int32)
     return make_automaton(
         Arcs(zeros, np.arange(len(scores)), scores, zeros + 1), np.array([IMPOSSIBLE, 0])
@@ -203,13 +215,13 @@ def one_word_automaton(scores: Floats) -> Automaton:
 
 
 def word_loop(scores: Floats) -> Automaton:
-    """Any words in any order, with these scores."""
+    """An automaton that accepts any words in any order, label i with scores[i]."""
     zeros = np.zeros(len(scores), np.int32)
     return make_automaton(Arcs(zeros, np.arange(len(scores)), scores, zeros), np.zeros(1))
 
 
 def without_backoff(lm: Automaton) -> Automaton:
-    """A closed automaton as it is; of an n-gram model, only the unigrams."""
+    """The automaton itself if it never backs off, and else a loop over its unigrams."""
     if lm.backoff.max() < 0:
         return lm
     root = int(lm.backoff.argmin())

@@ -24,17 +24,21 @@ _KIND, _CURE = "language model", "Train it again."
 
 @dataclass
 class BackedOffModel(NgramModel):
-    """Its own tables are those of the highest order. All its parts list the same n-grams."""
+    """Paul's model: one back-off model, or part, for each length of the longest seen context.
+
+    Its own tables are those of the highest order. All its parts list the same n-grams.
+    """
 
     shorter: list[NgramModel]
 
     @classmethod
     def of(cls, parts: list[NgramModel]) -> "BackedOffModel":
+        """The model made of these parts, whose orders rise from 1."""
         return cls(parts[-1].words, parts[-1].tables, parts[:-1])
 
     @property
     def parts(self) -> list[NgramModel]:
-        """[length of the longest seen context]"""
+        """The back-off model to use for each length of the longest seen context, from 0."""
         return [*self.shorter, NgramModel(self.words, self.tables)]
 
     def changed(self, change: Callable[[NgramModel], NgramModel]) -> NgramModel:
@@ -57,6 +61,7 @@ class BackedOffModel(NgramModel):
 
 
 def write_backed_off(model: BackedOffModel, path: PathLike) -> None:
+    """Save the model in our versioned format, as ARPA cannot hold it."""
     arrays = {"words": pack_words(model.words)}
     for order, part in enumerate(model.parts, 1):
         arrays[f"keys {order}"] = part.tables[-1].keys.astype(np.int64)
@@ -66,6 +71,7 @@ def write_backed_off(model: BackedOffModel, path: PathLike) -> None:
 
 
 def read_backed_off(path: PathLike) -> BackedOffModel:
+    """Load what `write_backed_off` saved, refusing a damaged file."""
     facts, arrays = read_bundle(path, _KIND, FORMAT_VERSION, _CURE)
     try:
         if facts["order"] not in range(1, HIGHEST_ORDER + 1):
@@ -78,15 +84,15 @@ def read_backed_off(path: PathLike) -> BackedOffModel:
             )
             for order in orders
         ]
-        if not all(map(_is_sound, parts)):
+        if not all(map(_is_valid, parts)):
             raise ValueError
     except (KeyError, ValueError, TypeError, IndexError):
         raise bad_file(path, f"this {_KIND} is damaged. {_CURE}") from None
     return BackedOffModel.of(parts)
 
 
-def _is_sound(model: NgramModel) -> bool:
-    """Kernels will use its numbers as indices."""
+def _is_valid(model: NgramModel) -> bool:
+    """Whether the model's tables fit together, so that kernels can use its numbers as indices."""
     size, is_followed = len(model.words), _no_contexts(model.tables[-1])
     for below, table in reversed(list(zip([None, *model.tables], model.tables))):
         keys, values = table.keys, np.stack([table.scores, table.backoffs])

@@ -28,7 +28,10 @@ Weights = defaultdict[str, dict[str, float]]
 
 
 def read_classes(path: PathLike) -> tuple[Automaton, list[str]]:
-    """The automaton, whose state is the last word's class, and the words that name its labels."""
+    """Read a class bigram as an automaton, and the words that name its labels.
+
+    A state is the last word's class.
+    """
     members, follows = _read_weights(path)
     if not members or len(members) > MOST_CLASSES:
         raise bad_file(
@@ -38,10 +41,8 @@ def read_classes(path: PathLike) -> tuple[Automaton, list[str]]:
     follows = follows or defaultdict(
         dict, {name: dict.fromkeys([*members, END], 1.0) for name in state}
     )
-    if (
-        sum(len(members.get(after, ())) for weights in follows.values() for after in weights)
-        > MOST_ARCS
-    ):
+    pairs = sum(len(members.get(after, ())) for weights in follows.values() for after in weights)
+    if pairs > MOST_ARCS:
         raise bad_file(
             path, f"has over {MOST_ARCS:,} pairs of a class and a word. Use fewer classes."
         )

@@ -14,6 +14,8 @@ BEGIN_ID, END_ID, UNKNOWN_ID = range(3)
 
 
 class Corpus(NamedTuple):
+    """A text as numbered words."""
+
     words: list[str]  # the three markers come first
     tokens: Ints  # each sentence stands between BEGIN_ID and END_ID
 
@@ -27,7 +29,7 @@ class Counts(NamedTuple):
 
 
 def make_corpus(sentences: Iterable[Iterable[str]], vocabulary_size: int | None = None) -> Corpus:
-    """All but the commonest `vocabulary_size` words become the unknown word."""
+    """Number the words of some sentences. All but the commonest `vocabulary_size` become <unk>."""
     numbers: defaultdict[str, int] = defaultdict(lambda: len(numbers))
     numbers.update(zip(MARKERS, range(3)))
     stream = array("i")
@@ -45,6 +47,7 @@ def make_corpus(sentences: Iterable[Iterable[str]], vocabulary_size: int | None 
 
 
 def count_ngrams(corpus: Corpus, order: int) -> list[Counts]:
+    """The counts of a corpus's n-grams, for each order from 1 to `order`."""
     tokens, size = corpus.tokens, len(corpus.words)
     unigrams = np.bincount(tokens, minlength=size)
     unigrams[BEGIN_ID] = 0  # it is never predicted

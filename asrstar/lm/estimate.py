@@ -14,12 +14,15 @@ from asrstar.settings.options import PAULS_LM_METHODS
 
 _KATZ_LIMIT = 5  # larger counts are trusted as they are
 
-# What is left of each n-gram's count, given the counts and their contexts.
+# Takes the order less 1, the n-grams' counts and their contexts, and gives the discounted counts.
 Discounter = Callable[[int, Ints, Ints], Floats]
 
 
 def estimate(corpus: Corpus, order: int, method: str = "kneser-ney", cutoff: int = 0) -> NgramModel:
-    """N-grams of order 3 and up (of a bigram model: 2) seen at most `cutoff` times are left out."""
+    """Estimate an n-gram model of a corpus, with this smoothing method.
+
+    N-grams of order 3 and up (in a bigram model, 2) seen at most `cutoff` times are left out.
+    """
     orders = count_ngrams(corpus, order)
     cutoffs = [cutoff * (level >= min(2, order - 1)) for level in range(order)]
     if method in PAULS_LM_METHODS:
@@ -54,16 +57,12 @@ def _model(
         kept = ngrams.counts > cutoffs[level]
         if level == 0:
             kept[:], probabilities[BEGIN_ID] = True, 0
-        else:
+        kept_contexts = (np.cumsum(kept_below) - 1)[contexts[kept]]
+        if level > 0:
             probabilities[kept] = close_backoffs(
-                model.tables[-1],
-                (np.cumsum(kept_below) - 1)[contexts[kept]],
-                probabilities[kept],
-                below[kept],
+                model.tables[-1], kept_contexts, probabilities[kept], below[kept]
             )
-        keys = make_keys(
-            (np.cumsum(kept_below) - 1)[contexts[kept]], ngrams.keys[kept].astype(np.int32)
-        )
+        keys = make_keys(kept_contexts, ngrams.keys[kept].astype(np.int32))
         model.tables.append(
             Table(keys, log_scores(probabilities[kept]), np.zeros(len(keys), np.float32))
         )
@@ -72,6 +71,7 @@ def _model(
 
 
 def log_scores(probabilities: Floats) -> Floats:
+    """Probabilities as float32 natural logarithms, floored at NEVER."""
     return np.log(np.maximum(probabilities, np.exp(NEVER))).astype(np.float32)
 
 
@@ -93,11 +93,11 @@ def _smoothing(method: str, corpus: Corpus, order: int) -> tuple[Discounter, boo
     """A method's discounts, and whether what they free goes to all words or only to unseen ones."""
     if method in ("interpolated", "bucketed"):
         return _weighted(fit_weights(corpus, order, bucketed=method == "bucketed")), True
-    methods: dict[str, tuple[Discounter, bool]] = {
-        "good-turing": (_good_turing, False),
-        "fixed-discount": (lambda _, counts, __: counts * (counts / (counts + 1)), False),
-    }
-    return methods[method]
+    return {"good-turing": _good_turing, "fixed-discount": _fixed_discount}[method], False
+
+
+def _fixed_discount(_: int, counts: Ints, __: Ints) -> Floats:
+    return counts * (counts / (counts + 1))
 
 
 def _weighted(weights: Floats) -> Discounter:

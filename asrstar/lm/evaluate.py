@@ -11,6 +11,8 @@ from asrstar.lm.ngrams import NEVER, NgramModel
 
 
 class Perplexity(NamedTuple):
+    """A model's perplexity on a text, with its out-of-vocabulary rate and the text's size."""
+
     perplexity: float  # over the known words and the sentences' ends
     unknown_rate: float
     words: int
@@ -33,6 +35,7 @@ def word_scores(model: NgramModel, text: Corpus) -> Floats:
 
 
 def perplexity(model: NgramModel, text: Corpus) -> Perplexity:
+    """Measure a model on a text. Words that the model lacks count only in `unknown_rate`."""
     scores = word_scores(model, text)
     known, is_word = scores > NEVER / 2, text.tokens[text.tokens != BEGIN_ID] != END_ID
     value = float(np.exp(-scores[known].mean(dtype=np.float64))) if known.any() else float("inf")

@@ -7,30 +7,35 @@ from asrstar.lm.automaton import automaton_of
 from asrstar.lm.ngrams import END, NEVER, NgramModel, NgramRows
 from asrstar.lm.program import Program
 from asrstar.lm.word_model import SENTENCE_END, WordAutomaton
-from asrstar.text.folding import fold
+from asrstar.text.folding import FoldedNumbers
 
-_MEMORY_FRAMES = 12_000  # longer than a piece of a word graph stays open
+# Frames for which an unused state is kept: longer than a piece of a word graph stays open.
+_MEMORY_FRAMES = 12_000
 
 
 def ask_unigrams(program: Program) -> NgramModel | None:
-    """The program's vocabulary, if it has one."""
+    """Ask the program for its vocabulary as a unigram model. None if it has no fixed one."""
     fields = program.ask("words")
     if not fields:
         return None
     scores = _scores(program, fields, fields[1::2], len(fields) // 2, "words")
-    numbers = dict[str, int]()
-    words = np.array(
-        [[numbers.setdefault(fold(word), len(numbers))] for word in fields[::2]], np.int32
-    )
-    return NgramModel.from_rows(list(numbers), [NgramRows(words, scores, 0 * scores)])
+    numbers = FoldedNumbers()
+    words = np.array([[numbers[word]] for word in fields[::2]], np.int32)
+    return NgramModel.from_rows(list(numbers.folded), [NgramRows(words, scores, 0 * scores)])
 
 
 class ExternalModel:
-    """Numbers the program's states, and remembers its answers while they may be needed."""
+    """A `WordModel` over `words` that asks a program.
+
+    It numbers the program's states, and remembers its answers while they may be needed.
+    """
 
     def __init__(self, program: Program, words: list[str]) -> None:
         self._program, self._words = program, [*words, END]
         self._frame = 0
+        self._forget_states()
+
+    def _forget_states(self) -> None:
         self._numbers: dict[str, int] = {}
         self._names: dict[int, str] = {}
         self._last_used: dict[int, int] = {}
@@ -41,14 +46,10 @@ class ExternalModel:
         self._frame = frame
         self._last_used.update(dict.fromkeys([0, *states.tolist()], frame))
         if frame == 0:
-            self._numbers = {}
-            self._names = {}
-            self._last_used = {}
-            self._free = []
-            self._answers = {}
+            self._forget_states()
             fields = self._program.ask("start")
             if len(fields) != 1:
-                raise self._program.nonsense(fields, "start")
+                raise self._program.bad_answer(fields, "start")
             self._number(fields[0])
         stale = [state for state, last in self._last_used.items() if last < frame - _MEMORY_FRAMES]
         for state in stale:
@@ -71,7 +72,7 @@ class ExternalModel:
         return np.array([score for score, _ in known], np.float32), np.array(targets, np.int32)
 
     def language(self) -> WordAutomaton:
-        """The answers so far. A word graph keeps only the paths that were asked about."""
+        """The program's answers so far as an automaton. A word graph keeps only those paths."""
         arcs, end_score = [], np.full(max(self._names, default=0) + 1, IMPOSSIBLE)
         for state, answers in self._answers.items():
             for word, (score, target) in answers.items():
@@ -98,7 +99,7 @@ def _scores(
     try:
         scores = np.array(numbers, float)
     except ValueError:
-        raise program.nonsense(fields, request) from None
+        raise program.bad_answer(fields, request) from None
     if len(fields) != 2 * count or not np.all(scores < 100):
-        raise program.nonsense(fields, request)
+        raise program.bad_answer(fields, request)
     return np.maximum(scores, NEVER).astype(np.float32)

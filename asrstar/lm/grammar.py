@@ -35,7 +35,10 @@ _START, _END = 0, 1
 
 
 def read_grammar(path: PathLike, known: Container[str]) -> tuple[Automaton, list[str]]:
-    """The automaton, and the words that name its labels."""
+    """Compile a grammar's file to an automaton, and the words that name its labels.
+
+    Text that is not a `known` word is normalised to spoken words.
+    """
     text, network = read_text(path, LONGEST_FILE), _WordLinks(path, known)
     if is_jsgf(text):
         network.add_grammar(GrammarRules(parse_jsgf(text, path)))
@@ -43,19 +46,19 @@ def read_grammar(path: PathLike, known: Container[str]) -> tuple[Automaton, list
         network.add_fsg(text.splitlines())
     else:
         network.add_phrases(_phrases(text, path))
-    return network.without_links(), list(network.labels)
+    return network.without_epsilons(), list(network.labels)
 
 
 def phrase_loop(phrases: Iterable[str], known: Container[str]) -> tuple[Automaton, list[str]]:
-    """Any of these phrases, any number of times."""
+    """An automaton for any of these phrases, any number of times, and its labels' words."""
     network = _WordLinks("phrases", known)
     network.add_phrases(phrases)
     network.allow_repeats()
-    return network.without_links(), list(network.labels)
+    return network.without_epsilons(), list(network.labels)
 
 
 def grammar_files(path: PathLike) -> list[PathLike]:
-    """The file, and those that it imports."""
+    """The grammar's own file, then those that it imports."""
     text = read_text(path, LONGEST_FILE)
     if not (is_jsgf(text) and "import" in text.lower()):
         return [path]
@@ -85,7 +88,7 @@ class _Call:
 
 
 class _WordLinks:
-    """States joined by words, and by links that take no word."""
+    """A nondeterministic automaton under construction, with word arcs and epsilon arcs (links)."""
 
     def __init__(self, path: PathLike, known: Container[str]) -> None:
         self._path, self._known = path, known
@@ -196,7 +199,9 @@ class _WordLinks:
     def _add_recursion(
         self, item: Expansion, ends: tuple[int, int], edges: tuple[int, int], calls: list[_Call]
     ) -> None:
-        """A rule that comes last in itself is a jump back; one that comes first, a jump on."""
+        """Add a rule's call to itself: a link back if it comes last, and a link on if it comes
+        first.
+        """
         side = "last" if edges[1] >= len(calls) else "first" if edges[0] >= len(calls) else ""
         for call in calls:
             call.recursions.add((side, calls[0].name))
@@ -209,16 +214,17 @@ class _WordLinks:
         else:
             self._links[calls[0].exit].append((0.0, ends[1]))
 
-    def without_links(self) -> Automaton:
+    def without_epsilons(self) -> Automaton:
+        """The finished automaton, with its epsilon arcs removed."""
         arcs, end_scores = [], []
         number, states = {_START: 0}, [_START]
         for state in states:  # grows as it goes
-            costs = self._closure(state)
+            costs = self._epsilon_closure(state)
             end_scores.append(-costs.get(_END, -IMPOSSIBLE))
             for reached, cost in costs.items():
                 for label, target in self._words[reached]:
                     self._count_step()
-                    target = self._past_plain_links(target)
+                    target = self._skip_free_links(target)
                     if target not in number:
                         number[target] = len(states)
                         states.append(target)
@@ -229,15 +235,18 @@ class _WordLinks:
             )
         return automaton_of(arcs, np.array(end_scores))
 
-    def _past_plain_links(self, state: int) -> int:
-        """Words that end in the same place should share a state, or no theories would merge."""
+    def _skip_free_links(self, state: int) -> int:
+        """The state that this one leads to by lone links of no cost.
+
+        Words that end in the same place should share a state, or no theories would merge.
+        """
         for _ in range(4 * DEEPEST_NESTING):
             if self._words[state] or len(self._links[state]) != 1 or self._links[state][0][0]:
                 break
             state = self._links[state][0][1]
         return state
 
-    def _closure(self, state: int) -> dict[int, float]:
+    def _epsilon_closure(self, state: int) -> dict[int, float]:
         costs: dict[int, float] = {}
         frontier = [(0.0, state)]
         while frontier:

@@ -5,11 +5,11 @@ import numpy as np
 from asrstar.lm.ngrams import NgramModel
 
 _LEAST_GAIN = 1.0  # nats; a word that is already common is still favoured
-_CEILING = -1.5  # no boost takes a log probability higher
+_HIGHEST_BOOSTED_SCORE = -1.5  # no boost takes a log probability higher
 
 
 def favoured(model: NgramModel, words: list[str], score: float) -> NgramModel:
-    """Raise each word's unigram to `score`, and its longer n-grams by as much."""
+    """The model with each word's unigram raised to `score`, and its longer n-grams by as much."""
     return model.changed(lambda part: _raised(part, words, score))
 
 
@@ -22,7 +22,9 @@ def _raised(model: NgramModel, words: list[str], score: float) -> NgramModel:
     tables = [
         table._replace(
             scores=np.clip(
-                table.scores + gains[table.last_words], None, np.maximum(table.scores, _CEILING)
+                table.scores + gains[table.last_words],
+                None,
+                np.maximum(table.scores, _HIGHEST_BOOSTED_SCORE),
             )
         )
         for table in model.tables

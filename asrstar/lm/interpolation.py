@@ -13,20 +13,27 @@ from asrstar.lm.ngrams import contexts_of, locate, make_keys
 _BUCKETS = 24
 _HOLD_OUT_EVERY = 10  # sentences
 _MOST_HELD_OUT = 20_000  # sentences
-_ROUNDS = 20
+_ROUNDS = 20  # iterations of EM
 
 
 def buckets_of(context_counts: Floats | Ints) -> Ints:
+    """The bucket of each context, whose members share a weight: the floor of log2 of its count."""
     return np.minimum(np.log2(np.maximum(context_counts, 1)).astype(int), _BUCKETS - 1)
 
 
 def fit_weights(corpus: Corpus, order: int, bucketed: bool) -> Floats:
-    """λ as [order, bucket of the context's count]."""
+    """Fit the nested form's λ, as [order, bucket].
+
+    Unless `bucketed`, an order's buckets are equal.
+    """
     return _fitted(*_held_out(corpus, order), len(corpus.words), bucketed)
 
 
 def fit_weights_by_context(corpus: Corpus, order: int, bucketed: bool) -> list[Floats]:
-    """The same for each length of the longest seen context, from the words that had that length."""
+    """Fit λ as [order, bucket] for each length of the longest seen context.
+
+    Each is fitted on the held-out words that had that length.
+    """
     frequencies, seen = _held_out(corpus, order)
     orders = (seen > 0).sum(axis=0)
     return [

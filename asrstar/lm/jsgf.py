@@ -17,15 +17,19 @@ _TOKEN = re.compile(
 
 
 class Expansion(NamedTuple):
+    """A node of the syntax tree of a rule's right-hand side."""
+
     kind: str  # "words", "rule", "sequence", "choice" or "repeat" (once or more)
     text: str = ""
     parts: tuple["Expansion", ...] = ()
     weights: tuple[float, ...] = ()
     line: int = 0
-    path: PathLike = ""  # of the file with that line
+    path: PathLike = ""  # the file that `line` is in
 
 
 class Grammar(NamedTuple):
+    """One parsed JSGF file, with its imports not yet resolved."""
+
     name: str
     path: PathLike
     rules: dict[str, Expansion]
@@ -43,12 +47,14 @@ class _Token(NamedTuple):
 
 
 def is_jsgf(text: str) -> bool:
+    """Whether a text has JSGF's header, a grammar's name or a rule at the start of a line."""
     return bool(
         re.search(r"(?im)^[ \t]*(#JSGF|(public[ \t]*)?<[^<>\s]+>[ \t]*=|grammar \S+;)", text)
     )
 
 
 def parse_jsgf(text: str, path: PathLike) -> Grammar:
+    """Parse a grammar's text. A syntax error names `path` and the line."""
     return _Parser(text, path).grammar()
 
 

@@ -14,7 +14,10 @@ _SUFFIXES = (".gram", ".jsgf", ".jsg")
 
 
 class GrammarRules:
-    """A rule's full name is its file's number, a space and its own name."""
+    """The rules of a grammar and of all that it imports, indexed by full name.
+
+    A rule's full name is its file's number, a space and its own name.
+    """
 
     def __init__(self, main: Grammar) -> None:
         self.grammars = [main]
@@ -28,7 +31,10 @@ class GrammarRules:
         return self.grammars[int(number)].rules[name]
 
     def full_name(self, reference: Expansion) -> str | None:
-        """Names differ by case. One in the wrong case is still found, if no rule has the right."""
+        """The full name of the rule that a reference means, or None.
+
+        Names differ by case, but one in the wrong case is still found if no rule has the right.
+        """
         own = self._number[reference.path]
         prefix, _, name = reference.text.rpartition(".")
         places = [(own, "*"), *self._imported[own]]
@@ -66,7 +72,7 @@ def _is_called(grammar: Grammar, name: str) -> bool:
 
 
 def _find(name: str, importer: Grammar) -> PathLike | None:
-    """Beside the importer, or in the folders of its package."""
+    """An imported grammar's file: beside the importer, or in the folders of its package."""
     parts = name.split(".")
     if not all(parts) or any(mark in name for mark in "/\\\0"):
         return None

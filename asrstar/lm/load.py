@@ -13,13 +13,14 @@ from asrstar.storage.paths import PathLike
 
 
 def lm_path(name: PathLike | None) -> PathLike:
-    """The default model may also be asked for by name."""
+    """The file of a language model. None and "default" mean the default model's."""
     if name is None or (name == "default" and not os.path.exists(name)):
         return defaults.language_model()
     return name
 
 
 def load_ngrams(name: PathLike | None) -> NgramModel:
+    """Load an ARPA file, a Sphinx trie or one of our own, told apart by their first bytes."""
     path = lm_path(name)
     try:
         if os.path.isfile(path):

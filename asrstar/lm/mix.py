@@ -10,11 +10,11 @@ from asrstar.lm.estimate import close_backoffs, log_scores
 from asrstar.lm.evaluate import labels_in, word_scores
 from asrstar.lm.ngrams import BEGIN, MARKERS, NEVER, NgramModel, Table, make_keys
 
-_ROUNDS = 50
+_ROUNDS = 50  # iterations of EM
 
 
 def fit_mixture(models: Sequence[NgramModel], text: Corpus) -> Floats:
-    """The weights that make the text likeliest, by EM."""
+    """The models' interpolation weights that make the text likeliest, by EM."""
     scores = np.array([word_scores(model, text) for model in models], np.float64)
     probabilities = np.exp(scores[:, scores.max(axis=0) > NEVER / 2])
     weights = np.full(len(models), 1 / len(models))
@@ -26,6 +26,7 @@ def fit_mixture(models: Sequence[NgramModel], text: Corpus) -> Floats:
 
 
 def mix(models: Sequence[NgramModel], weights: Floats) -> NgramModel:
+    """Interpolate models with these weights into one back-off model."""
     words = [*MARKERS, *sorted({word for model in models for word in model.words} - {*MARKERS})]
     mixed = NgramModel(words, [])
     to_mixed = [labels_in(mixed, model.words) for model in models]

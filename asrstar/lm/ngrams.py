@@ -14,7 +14,7 @@ MARKERS = (BEGIN, END, UNKNOWN)
 HIGHEST_ORDER = 5
 NEVER = -99 * math.log(10)  # ARPA's "impossible"
 _WORD_BITS = 32
-_RAREST = 13.0  # nats; any rarer, and a word would hardly ever be recognised
+_RAREST = 13.0  # nats below 0 at which a missing word's score is floored, so it can still win
 
 
 class NgramRows(NamedTuple):
@@ -34,18 +34,22 @@ class Table(NamedTuple):
 
     @property
     def contexts(self) -> Ints:
+        """[n-gram]: the index of its context in the table of the order below."""
         return contexts_of(self.keys)
 
     @property
     def last_words(self) -> Ints:
+        """[n-gram]: the word that it predicts."""
         return self.keys.astype(np.int32)
 
 
 def make_keys(contexts: Ints, words: Ints) -> Ints:
+    """The `Table` keys of n-grams, from their contexts' indices and their last words."""
     return contexts.astype(np.int64) << _WORD_BITS | words
 
 
 def contexts_of(keys: Ints) -> Ints:
+    """The contexts' indices in these `Table` keys."""
     return (keys >> _WORD_BITS).astype(np.int32)
 
 
@@ -62,12 +66,18 @@ def locate(keys: Ints, wanted: Ints) -> Ints:
 
 @dataclass
 class NgramModel:
+    """A back-off n-gram model: its vocabulary, and a table for each order from 1."""
+
     words: list[str]
     tables: list[Table]
 
     @classmethod
     def from_rows(cls, words: list[str], orders: list[NgramRows]) -> "NgramModel":
-        """Of repeated n-grams the likeliest stays. A missing context is added, backed off."""
+        """Build a model from each order's n-grams.
+
+        Of repeated n-grams the likeliest stays. A missing context is added, with its backed-off
+        score.
+        """
         model = cls(words, [])
         orders = list(orders)
         everyone = np.arange(len(words), dtype=np.int32)[:, None]
@@ -92,9 +102,11 @@ class NgramModel:
 
     @property
     def order(self) -> int:
+        """The length of the longest n-grams."""
         return len(self.tables)
 
     def numbers(self) -> dict[str, int]:
+        """Each word's index in `words`."""
         return {word: number for number, word in enumerate(self.words)}
 
     def rows(self, order: int) -> Ints:
@@ -127,11 +139,11 @@ class NgramModel:
         return scores
 
     def changed(self, change: Callable[["NgramModel"], "NgramModel"]) -> "NgramModel":
-        """A model that is made of several applies the change to each."""
+        """The result of `change` on this model. One that is made of parts applies it to each."""
         return change(self)
 
     def covering(self, words: list[str]) -> "NgramModel":
-        """For a vocabulary of these words. One that it lacks is as likely as a typical other."""
+        """This model with all these words. One that it lacks is as likely as a typical other."""
         numbers = self.numbers()
         scores = self.tables[0].scores[[numbers[word] for word in words if word in numbers]]
         is_foreign = len(scores) < len(words) / 2

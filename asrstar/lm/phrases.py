@@ -22,16 +22,21 @@ _DISCOUNT = 0.5  # the share of a word's successors that is left for those that 
 class _Scores(NamedTuple):
     """Log probabilities, tuned with en-neural."""
 
-    word: float  # of each UNKNOWN
-    switch: float  # of a change to a run of them, or from one
+    word: float  # for each UNKNOWN
+    switch: float  # for entering a run of UNKNOWN, or leaving one
 
 
 _IN_A_LIST, _BESIDE_A_GRAMMAR = _Scores(-8.0, -3.5), _Scores(-4.0, -13.0)
-_NOTHING_SAID = -16.0  # a soft command sounds much like silence; at -19, noise gives commands
+# The log score of no command. A soft command sounds much like silence, but at -19 noise gives
+# commands.
+_NOTHING_SAID = -16.0
 
 
 def word_bigram(phrases: Sequence[Sequence[str]]) -> tuple[Automaton, list[str]]:
-    """Any of the phrases' words in any order, and likelier in theirs. Also gives the words."""
+    """A bigram automaton of the phrases' words, and the words that name its labels.
+
+    It allows any order, and favours that of the phrases.
+    """
     word_score, switch_score = _IN_A_LIST
     words = list(dict.fromkeys(itertools.chain(*phrases)))
     label = {word: number for number, word in enumerate(words)}
@@ -63,7 +68,10 @@ def word_bigram(phrases: Sequence[Sequence[str]]) -> tuple[Automaton, list[str]]
 
 
 def or_unknown(lm: Automaton, words: list[str], repeats: bool) -> tuple[Automaton, list[str]]:
-    """A sentence of a grammar, or nothing, or a run of UNKNOWN. With `repeats`, any number."""
+    """Widen a grammar's automaton and words to allow nothing, or a run of UNKNOWN.
+
+    With `repeats`, it allows any number of sentences and runs.
+    """
     word_score, switch_score = _BESIDE_A_GRAMMAR
     count, unknown = len(lm.end_score), len(words)
     # A new start, as the grammar may come back to its own; then its states; then the run's.

@@ -1,4 +1,4 @@
-"""Another program, asked one line at a time over pipes. It may die, hang or babble."""
+"""Another program, asked one line at a time over pipes. It may die, hang or answer wrongly."""
 
 import contextlib
 import os
@@ -12,15 +12,17 @@ import weakref
 from asrstar.errors import AsrstarError, excerpt
 
 _LONGEST_ANSWER = 64_000_000  # bytes
-_MOST_PIECES = 16  # of its output that wait to be read
+_MOST_PIECES = 16  # pieces of the program's output that may wait to be read
 
 
 class ProgramError(AsrstarError):
-    pass
+    """The program of `--lm-command` did not start, ended, hung or broke the protocol."""
 
 
 class _Child:
-    """Two threads wait on its pipes, since Windows can neither select on one nor time it out."""
+    """A running program. Two threads wait on its pipes, since Windows can neither select on one nor
+    time it out.
+    """
 
     def __init__(self, arguments: list[str] | str) -> None:
         # In a session of its own, it outlasts the Ctrl-C that asks us for the pending words.
@@ -47,9 +49,8 @@ class _Child:
                 self._process.wait(0.5)
             self._process.kill()
             self._process.wait()
-            with contextlib.suppress(
-                queue.Empty
-            ):  # so that a reader with no room goes on, and ends
+            # A reader that waits for room in the queue can then go on, and end.
+            with contextlib.suppress(queue.Empty):
                 self.output.get_nowait()
 
     def _write(self) -> None:
@@ -70,14 +71,17 @@ class _Child:
 
 
 class Program:
-    """It is started when first asked, and again after it failed or this process forked."""
+    """A command that answers each line with a line, within `timeout` seconds.
+
+    It is started when first asked, and again after it failed or this process forked.
+    """
 
     def __init__(self, command: str, timeout: float) -> None:
         self._command, self._timeout = command, timeout
         self._child: _Child | None = None
 
     def ask(self, request: str) -> list[str]:
-        """The fields of the line that answers."""
+        """Send one line, and return the fields of the answer. Raises ProgramError."""
         child = self._child if self._child and self._child.owner == os.getpid() else self._start()
         child.requests.put(f"{request}\n".encode())
         answer, deadline = bytearray(), time.monotonic() + self._timeout
@@ -91,14 +95,16 @@ class Program:
                 raise self.failure("ended before it answered", "Run it alone to see why.")
             answer += piece
         if answer.count(b"\n") != 1 or len(answer) > _LONGEST_ANSWER:
-            raise self.nonsense(answer[:80].decode(errors="replace").split(), request)
+            raise self.bad_answer(answer[:80].decode(errors="replace").split(), request)
         return answer.decode(errors="replace").split()
 
-    def nonsense(self, fields: list[str], request: str) -> ProgramError:
+    def bad_answer(self, fields: list[str], request: str) -> ProgramError:
+        """Stop the program, and return the error for answering `request` with these fields."""
         problem = f"answered {excerpt(' '.join(fields[:20]))} to {excerpt(request)}"
         return self.failure(problem, "See the protocol in docs/guides/language-models.md.")
 
     def failure(self, problem: str, cure: str) -> ProgramError:
+        """Stop the program, and return an error with this problem and cure."""
         if self._child is not None:
             self._child.stop()
         self._child = None

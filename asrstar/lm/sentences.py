@@ -10,7 +10,7 @@ from asrstar.lexicon.normalise import NUMBERED, TITLES, Token, tokens
 from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_lines
 from asrstar.text.cues import plain_lines
-from asrstar.text.markup import PERHAPS, SAID, stretches, unbroken
+from asrstar.text.markup import PERHAPS, SAID, split_markup, unbroken
 
 _LONGEST_PARAGRAPH = 500  # lines
 _LINES_A_FULL_STOP = 20  # a paragraph with fewer is a list, one sentence a line
@@ -19,13 +19,14 @@ _OPENING = 200  # lines that show whether a text is a dialogue
 _LABELLED_SHARE = 0.2
 _MAY_HAVE_MARKUP = re.compile(r"[:\[(<{*+]|^\W*speaker", re.IGNORECASE)
 _CLOSERS = "\"'”’)]_*»"
-# How a chunk is said does not depend on its neighbours: "Chapter IV" is one.
+# A chunk is read the same way whatever its neighbours are, so "Chapter IV" is a single chunk.
 _CHUNK = re.compile(rf"(?:(?:{'|'.join(NUMBERED)})\s+)?\S+", re.IGNORECASE)
 _NUMERAL = re.compile(r"\s[IVXLCivxlc]+\b(?<!\sI)|\sI\.")
 _MARKER = re.compile(r"</?s>|<unk>", re.IGNORECASE)
 
 
 def read_sentences(paths: Iterable[PathLike]) -> Iterator[list[str]]:
+    """The sentences of these text or subtitle files, each as normalised spoken words."""
     said = _Said()
     for path in paths:
         for lines in _paragraphs(path):
@@ -47,17 +48,19 @@ def _paragraphs(path: PathLike) -> Iterator[list[str]]:
 
 
 def _spoken_lines(path: PathLike) -> Iterator[str]:
-    """Without cues, time stamps and tags; and without speakers' labels, if it is a dialogue."""
+    """A file's lines without cues, time stamps and tags, and in a dialogue without speakers'
+    labels.
+    """
     lines = plain_lines((line for _, line in read_lines(path)), path)
     opening = list(itertools.islice(lines, _OPENING))
-    kinds = [stretches(line)[:1] for line in opening if line.strip()]
+    kinds = [split_markup(line)[:1] for line in opening if line.strip()]
     labelled = sum(kind == PERHAPS for first in kinds for _, kind in first)
     is_dialogue = labelled > _LABELLED_SHARE * len(kinds)
     for line in unbroken(itertools.chain(opening, lines), EnglishWords()):
         if not _MAY_HAVE_MARKUP.search(line):
             yield line
             continue
-        parts = stretches(line)
+        parts = split_markup(line)
         while is_dialogue and parts and (parts[0][1] == PERHAPS or parts[0][0].isspace()):
             del parts[0]
         said = (
@@ -90,6 +93,7 @@ class _Said(dict[str, tuple[str, ...]]):
 
 
 def ends_sentence(token: Token) -> bool:
+    """Whether a token's final mark ends a sentence. The stop of an initial or a title does not."""
     written = token.written.rstrip(_CLOSERS)
     stem = written[:-1].lstrip("\"'“‘(")
     is_initial = len(stem) == 1 and stem.isupper() and stem != "I"

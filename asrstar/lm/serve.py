@@ -10,6 +10,7 @@ from asrstar.lm.word_model import SENTENCE_END, OpenVocabulary
 
 
 def answers(ngrams: NgramModel, requests: Iterable[str]) -> Iterator[str]:
+    """The protocol's answer to each line of `requests`, from this model."""
     model = OpenVocabulary(ngrams)
     for request in requests:
         verb, _, rest = request.strip().partition(" ")

@@ -7,23 +7,23 @@ import numpy as np
 from asrstar.kernels.types import Floats, Ints
 from asrstar.lm.ngrams import HIGHEST_ORDER, NgramModel, NgramRows
 from asrstar.storage.binary import BinaryReader
-from asrstar.text.folding import fold
+from asrstar.text.folding import FoldedNumbers
 
 MAGIC = b"Trie Language Model"
 _UNIT = np.float32(math.log(1.0001))
-_LEVEL_BITS = 16
+_QUANTIZED_BITS = 16
 _UNIGRAM = np.dtype([("score", "<f4"), ("backoff", "<f4"), ("first_child", "<u4")])
 
 
 def parse_trie(data: bytes) -> NgramModel:
-    """Raises ValueError if the data is damaged."""
+    """The model in the bytes of a .lm.bin file. Raises ValueError if they are damaged."""
     cursor = BinaryReader(data, len(MAGIC))
     order = int(cursor.array("u1", 1)[0])
     if not 1 <= order <= HIGHEST_ORDER:
         raise ValueError(f"its order is not from 1 to {HIGHEST_ORDER}")
     counts = [cursor.integer() for _ in range(order)]
     cursor.skip(4 if order > 1 else 0)
-    levels = [cursor.array("<f4", 1 << _LEVEL_BITS) * _UNIT for _ in range(2 * order - 3)]
+    codebooks = [cursor.array("<f4", 1 << _QUANTIZED_BITS) * _UNIT for _ in range(2 * order - 3)]
     unigrams = cursor.array(_UNIGRAM, counts[0] + 1)
     words = np.arange(counts[0], dtype=np.int32)[:, None]
     orders = [NgramRows(words, unigrams["score"][:-1] * _UNIT, unigrams["backoff"][:-1] * _UNIT)]
@@ -39,28 +39,28 @@ def parse_trie(data: bytes) -> NgramModel:
         words = np.column_stack([entries.field(0, count), later_words])
         backoffs: Floats = np.zeros(count, np.float32)
         if child_bits is None:
-            scores = levels[2 * level - 2][entries.field(1, count)]
+            scores = codebooks[2 * level - 2][entries.field(1, count)]
         else:
-            backoffs = levels[2 * level - 1][entries.field(1, count)]
-            scores = levels[2 * level - 2][entries.field(2, count)]
+            backoffs = codebooks[2 * level - 1][entries.field(1, count)]
+            scores = codebooks[2 * level - 2][entries.field(2, count)]
             first_child = entries.field(3, count + 1)
         orders.append(NgramRows(words, scores, backoffs))
     names = cursor.array("u1", cursor.integer()).tobytes().decode().split("\0")[:-1]
     sound = (np.all(rows.words < len(names)) and np.isfinite(rows[1:]).all() for rows in orders)
     if not names or not all(sound):
         raise ValueError("its words or scores are damaged")
-    numbers: dict[str, int] = {}
-    folded = np.array([numbers.setdefault(fold(name), len(numbers)) for name in names], np.int32)
+    numbers = FoldedNumbers()
+    folded = np.array([numbers[name] for name in names], np.int32)
     orders = [rows._replace(words=folded[rows.words]) for rows in orders]
-    return NgramModel.from_rows(list(numbers), orders)
+    return NgramModel.from_rows(list(numbers.folded), orders)
 
 
 class _Entries:
     def __init__(
         self, cursor: BinaryReader, count: int, word_bits: int, child_bits: int | None
     ) -> None:
-        inner = [] if child_bits is None else [_LEVEL_BITS, child_bits]
-        self._widths = [word_bits, _LEVEL_BITS, *inner]
+        inner = [] if child_bits is None else [_QUANTIZED_BITS, child_bits]
+        self._widths = [word_bits, _QUANTIZED_BITS, *inner]
         packed = cursor.array("u1", ((count + 1) * sum(self._widths) + 7) // 8 + 8)
         self._from_byte = np.ndarray(max(len(packed) - 7, 0), "<i8", packed, strides=(1,))
 

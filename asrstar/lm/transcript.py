@@ -15,12 +15,13 @@ from asrstar.kernels.types import Ints
 from asrstar.lm.automaton import Arcs, Automaton, make_automaton
 
 REACH = 2000  # words; the longest passage that may be skipped, except at the start and the end
-FREE, ON_A_DETOUR = -1, -3  # in place of a word's place
+FREE, ON_A_DETOUR = -1, -3  # a state's place if it follows no word of the text, or lies on a detour
 _REGION = 500  # words that share a lost state
-_SKIP_SCORES = (0.0, -45.0, -55.0)  # for leaving out no word, one and two
+_SKIP_SCORES = (0.0, -45.0, -55.0)  # nats for leaving out no word, one and two
+# Nats for leaving the text, for each free phone, and for coming back.
 _GET_LOST, _FREE_PHONE, _FIND_WAY = -45.0, -22.0, -45.0
-_A_WORD_AWAY = -0.004  # of repeated passages, the nearest is meant
-_DETOUR = -3.0  # the usual reading wins a tie
+_A_WORD_AWAY = -0.004  # nats for each word jumped, so that the nearest of repeated passages wins
+_DETOUR = -3.0  # nats for another reading, so that the usual one wins a tie
 _LONGEST_SHORTCUT = 20  # arcs; they add up where doubtful words follow each other
 
 
@@ -35,7 +36,10 @@ class Detour(NamedTuple):
 def transcript_automaton(
     labels: Ints, free_phones: Ints, detours: Sequence[Detour] = ()
 ) -> tuple[Automaton, Ints]:
-    """Also, for each state, the place of the word that an arc into it reads."""
+    """The automaton for a text's word `labels`, with `free_phones` as the labels of other speech.
+
+    Also returns, for each state, the index in the text of the word that an arc into it reads.
+    """
     count = len(labels)
     places = np.arange(count, dtype=np.int32)
     parts: list[tuple[np.ndarray, ...]] = [

@@ -10,17 +10,17 @@ from asrstar.lm.automaton import Automaton, follow, ngram_automaton
 from asrstar.lm.ngrams import UNKNOWN, NgramModel
 
 SENTENCE_END = -1  # in place of a word
-_STRANGER = " "  # stands for every word that a model lacks
+_OUT_OF_VOCABULARY = " "  # stands for every word that a model lacks
 
 
 class WordModel(Protocol):
-    """State 0 is the start."""
+    """A language model that scores one more word in a state. State 0 is the start."""
 
     def ask(self, states: Ints, words: Ints) -> tuple[Floats, Ints]:
         """Each word's log probability in its state, and the state after it."""
 
     def keep(self, states: Ints, frame: int) -> None:
-        """The search has reached this frame, and holds these states. Frame 0 starts afresh."""
+        """Say that the search holds only these states at this frame. Frame 0 starts a recording."""
 
     def language(self) -> "WordAutomaton":
         """As much of the model as a word graph needs."""
@@ -48,14 +48,15 @@ class OpenVocabulary:
     """An n-gram model that gives any word a score."""
 
     def __init__(self, ngrams: NgramModel) -> None:
-        ngrams = ngrams.with_words([_STRANGER])
+        ngrams = ngrams.with_words([_OUT_OF_VOCABULARY])
         self.lm, self._numbers = ngram_automaton(ngrams), ngrams.numbers()
         self._numbers.pop(UNKNOWN, None)
 
     def over(self, words: list[str]) -> WordAutomaton:
-        stranger = self._numbers[_STRANGER]
+        """The model as a `WordModel` whose word i is words[i]."""
+        oov = self._numbers[_OUT_OF_VOCABULARY]
         return WordAutomaton(
-            self.lm, np.array([self._numbers.get(word, stranger) for word in words], np.int32)
+            self.lm, np.array([self._numbers.get(word, oov) for word in words], np.int32)
         )
 
 

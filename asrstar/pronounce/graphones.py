@@ -7,10 +7,12 @@ import numpy as np
 from asrstar.kernels.jit import kernel
 from asrstar.kernels.types import IMPOSSIBLE, POSSIBLE, Floats, Ints
 
-_ROUNDS = 6
+_ROUNDS = 6  # iterations of Viterbi training
 
 
 class Entries(NamedTuple):
+    """A dictionary's spellings and pronunciations, as flat arrays of numbers."""
+
     letters: Ints
     first_letter: Ints  # [entry + 1]
     phones: Ints  # numbered from 1, so that a sound is first phone + second phone × base

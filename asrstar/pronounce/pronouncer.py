@@ -12,14 +12,17 @@ from asrstar.storage import cache
 from asrstar.storage.arrays import Bundle, pack_words, unpack_words
 from asrstar.storage.paths import PathLike
 
-_HISSING, _VOICELESS = ("S", "Z", "SH", "ZH", "CH", "JH"), ("P", "T", "K", "F", "TH")
+_SIBILANTS, _VOICELESS = ("S", "Z", "SH", "ZH", "CH", "JH"), ("P", "T", "K", "F", "TH")
 
 
 class Pronounced(NamedTuple):
+    """The pronunciations of some words, and which of the words got theirs from rules."""
+
     lexicon: Lexicon  # lacks only the words of which nothing can be made
     generated: list[str]
 
     def report(self, source: str, most: int = 200) -> None:
+        """Warn of the generated pronunciations, listing up to `most`, as those of `source`."""
         if self.generated:
             listed = [
                 f"{word} ({' '.join(self.lexicon[word][0])})" for word in self.generated[:most]
@@ -29,12 +32,15 @@ class Pronounced(NamedTuple):
 
 
 class Pronouncer(Container[str], Protocol):
-    """It contains the words that need no guess."""
+    """A source of pronunciations. It contains the words that it need not generate one for."""
 
-    def pronounce(self, words: Iterable[str]) -> Pronounced: ...
+    def pronounce(self, words: Iterable[str]) -> Pronounced:
+        """The pronunciations of these words, which are in lower case."""
 
 
 class DictionaryPronouncer:
+    """Pronounces by the user's `own` lexicon, else a dictionary, else rules learned from that."""
+
     def __init__(
         self, dictionary: PathLike, phones: Sequence[str] | None, own: Lexicon | None = None
     ) -> None:
@@ -59,18 +65,21 @@ class DictionaryPronouncer:
         return Pronounced(lexicon, generated)
 
     def _possessive(self, word: str) -> Pronunciation:
-        """A known English word with 's. The rules would guess it afresh, and are slow to learn."""
+        """The phones of a known English word with 's, or none.
+
+        The rules would not use the known stem, and are slow to learn.
+        """
         entry = self._entries.get(word[:-2]) if word.endswith("'s") else None
         if not entry or not {"IH", "S", "Z"}.issubset(self._phones or ()):
             return ()
         said = tuple(entry.split("\t")[0].split())
-        if said[-1] in _HISSING:
+        if said[-1] in _SIBILANTS:
             return (*said, "IH", "Z")
         return (*said, "S" if said[-1] in _VOICELESS else "Z")
 
     @functools.cached_property
     def _entries(self) -> dict[str, str]:
-        """Kept as text, which loads ten times faster than the dictionary can be parsed."""
+        """Each word's pronunciations as text, which loads ten times faster than the dictionary."""
 
         def build() -> Bundle:
             lexicon = read_dictionary(self._path, self._phones, strict=False)

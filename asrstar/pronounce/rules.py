@@ -16,13 +16,15 @@ from asrstar.pronounce.graphones import Entries, sounds_of_letters
 from asrstar.storage.arrays import Bundle
 
 LONGEST_WORD = 60  # letters
-_ORDER = 6
-_WIDTH = 8  # guesses kept after each letter
-_LEAST_SHARE = 2e-4  # of a letter's uses; rarer sounds come from abbreviations and slips
-_GUESS = np.dtype([("score", "f8"), ("state", "i4"), ("previous", "i4"), ("graphone", "i8")])
+_ORDER = 6  # of the n-gram model of graphones
+_BEAM_WIDTH = 8  # hypotheses kept after each letter
+# A sound in a smaller share of a letter's uses comes from abbreviations and slips.
+_LEAST_SHARE = 2e-4
+_HYPOTHESIS = np.dtype([("score", "f8"), ("state", "i4"), ("previous", "i4"), ("graphone", "i8")])
 
 
 def learn_rules(lexicon: Lexicon) -> Bundle:
+    """Train a joint-sequence model of letters and phones on a lexicon, as arrays for `Rules`."""
     # Words are read from the end: in English the ending decides the stress, and so the vowels.
     pairs = [(word[::-1][:LONGEST_WORD], said[::-1]) for word in lexicon for said in lexicon[word]]
     alphabet = sorted({letter for word, _ in pairs for letter in word})
@@ -56,6 +58,8 @@ def _flattened(rows: list[str] | list[Pronunciation], symbols: list[str]) -> tup
 
 
 class Rules:
+    """Grapheme-to-phoneme conversion by the model that `learn_rules` gave."""
+
     def __init__(self, learned: Bundle) -> None:
         self._lm = Automaton(**learned.arrays)
         self._graphones: list[str] = learned.facts["graphones"]
@@ -65,17 +69,17 @@ class Rules:
                 self._labels[graphone[0]] = self._labels.get(graphone[0], (label,))[0], label + 1
 
     def pronounce(self, word: str) -> Pronunciation:
-        """No phones if the dictionary had none of the word's letters."""
+        """The word's likeliest phones; none if the dictionary had none of its letters."""
         spelt = "".join(x if x in self._labels else without_accents(x) for x in word[:LONGEST_WORD])
         choices = [self._labels[letter] for letter in spelt[::-1] if letter in self._labels]
         if not choices:
             return ()
-        guesses = np.zeros((len(choices) + 1, _WIDTH), _GUESS)
-        guesses["score"].flat[1:] = IMPOSSIBLE
-        _guess(self._lm, np.array(choices), guesses)
-        for place in np.argsort(-guesses[-1]["score"] - self._lm.end_score[guesses[-1]["state"]]):
+        beam = np.zeros((len(choices) + 1, _BEAM_WIDTH), _HYPOTHESIS)
+        beam["score"].flat[1:] = IMPOSSIBLE
+        _beam_search(self._lm, np.array(choices), beam)
+        for place in np.argsort(-beam[-1]["score"] - self._lm.end_score[beam[-1]["state"]]):
             phones: list[str] = []
-            for row in guesses[:0:-1]:
+            for row in beam[:0:-1]:
                 phones += self._graphones[row[place]["graphone"]].split()[:0:-1]
                 place = row[place]["previous"]
             if phones:
@@ -84,27 +88,27 @@ class Rules:
 
 
 @kernel
-def _guess(lm: Automaton, choices: Ints, guesses: Records) -> None:
+def _beam_search(lm: Automaton, choices: Ints, beam: Records) -> None:
     """A beam search over each letter's range of graphones."""
     for at in range(len(choices)):
-        for previous in range(_WIDTH):
-            guess = guesses[at, previous]
+        for previous in range(_BEAM_WIDTH):
+            parent = beam[at, previous]
             for graphone in range(choices[at, 0], choices[at, 1]):
-                arc, _, cost = follow(lm, guess["state"], graphone)
-                score = guess["score"] + cost + lm.score[arc]
-                rival = guesses[at + 1, _rival(guesses[at + 1], lm.target[arc])]
+                arc, _, cost = follow(lm, parent["state"], graphone)
+                score = parent["score"] + cost + lm.score[arc]
+                rival = beam[at + 1, _rival(beam[at + 1], lm.target[arc])]
                 if score > rival["score"]:
                     rival["score"], rival["state"] = score, lm.target[arc]
                     rival["previous"], rival["graphone"] = previous, graphone
 
 
 @inline
-def _rival(guesses: Records, state: int) -> int:
-    """The guess in the same state, or else the worst."""
+def _rival(beam: Records, state: int) -> int:
+    """The place of the hypothesis in this LM state, or else of the worst one."""
     worst = 0
-    for place in range(_WIDTH):
-        if guesses[place]["state"] == state:
+    for place in range(_BEAM_WIDTH):
+        if beam[place]["state"] == state:
             return place
-        if guesses[place]["score"] < guesses[worst]["score"]:
+        if beam[place]["score"] < beam[worst]["score"]:
             worst = place
     return worst

@@ -13,6 +13,8 @@ _MOST_SPELLINGS = 4
 
 
 class TokenPronouncer:
+    """A `Pronouncer` that spells words in a CTC model's tokens, unless `own` has them."""
+
     def __init__(self, tokens: Sequence[str], own: Lexicon | None = None) -> None:
         self._tokens, self._own = set(tokens) - {DELIMITER}, own or {}
         self._longest = max(len(token) for token in tokens if token[0] != "<")
@@ -32,7 +34,7 @@ class TokenPronouncer:
         return Pronounced(lexicon, [])
 
     def _spellings(self, word: str) -> list[Pronunciation]:
-        """Those of the fewest pieces, among which a tokenizer's own nearly always is."""
+        """The spellings in the fewest tokens, which nearly always include a tokenizer's own."""
         text = self._start + word
         if word == WILDCARD:
             return [(WILDCARD,)]

@@ -26,20 +26,29 @@ _OTHER_KINDS = {
 
 
 def without_cues(text: str, name: PathLike) -> str:
+    """The spoken text of subtitles or a TextGrid, or any other text as it is.
+
+    `name` is the file's, for messages.
+    """
     return "\n".join(plain_lines(text.removeprefix("\ufeff").splitlines(), name))
 
 
 def has_cues(opening: list[str]) -> bool:
+    """Whether a file's first lines are those of subtitles or a TextGrid."""
     start = "\n".join(opening).lstrip()
     return bool(_PRAAT.match(start) or start.startswith("WEBVTT") or any(map(TIMES.match, opening)))
 
 
 def is_rolling(lines: list[str]) -> bool:
+    """Whether subtitles are YouTube's rolling captions, which show each line twice."""
     return any(map(_ROLLING.search, lines[:_OPENING]))
 
 
 def plain_lines(lines: Iterable[str], name: PathLike) -> Iterator[str]:
-    """Any other text passes as it is."""
+    """The spoken lines of subtitles or a TextGrid, or any other text's lines as they are.
+
+    XML, JSON and ASS are refused, as the file `name`.
+    """
     rest = iter(lines)
     opening = list(itertools.islice(rest, _OPENING))
     start, lines = "\n".join(opening).lstrip(), itertools.chain(opening, rest)
@@ -71,7 +80,7 @@ def subtitle_lines(lines: Iterable[str], rolls: bool) -> Iterator[tuple[int, str
 
 
 def _ends_cue(following: str) -> bool:
-    """After a blank line, what looks like a cue's name or a comment is no text."""
+    """Whether a blank line ends a cue: it does if the next line looks like a name or a comment."""
     return len(following.split()) < 2 or bool(re.match(r"NOTE\b|\d+ - ", following))
 
 
@@ -87,7 +96,10 @@ def _textgrid_lines(text: str, name: PathLike) -> list[str]:
 
 
 def _tiers(text: str) -> list[tuple[str, list[tuple[float, str]]]]:
-    """The long form and the short one have the same values in the same order."""
+    """Each tier's title and (time, label) pairs.
+
+    A TextGrid's long form and its short one have the same values in the same order.
+    """
     values = [number or label.replace('""', '"') for label, number in _PRAAT_VALUE.findall(text)]
     if values[1] != "TextGrid":
         raise ValueError

@@ -28,7 +28,9 @@ ru и в не на что я с он как это по но из у она та
 uk і в не на що я з він як це та але до у вона так його ви ми є
 """
 _WORDS = {code: set(words) for code, *words in map(str.split, _COMMONEST.strip().splitlines())}
-_LEAST_SHARE, _LEAST_LEAD = 0.15, 2  # of the words; and how many more than any other language has
+# The share of a text's words that must be among a language's commonest, and by how many words that
+# language must lead.
+_LEAST_SHARE, _LEAST_LEAD = 0.15, 2
 
 
 def _script_of(text: str) -> str:
@@ -38,7 +40,7 @@ def _script_of(text: str) -> str:
 
 
 def language_of(text: str) -> str | None:
-    """Its code; None for a text that is too short to tell, or in a language not listed here."""
+    """A text's language code; None if it is too short to tell, or in a language not listed here."""
     script, scripts = _script_of(text), _scripts(text)
     if script == "CJK" and scripts["HIRAGANA"] + scripts["KATAKANA"] > 0.05 * scripts["CJK"]:
         return "ja"
@@ -50,13 +52,13 @@ def language_of(text: str) -> str | None:
 
 
 def is_not_english(text: str) -> bool:
-    """Surely so, though it may not be clear which language it is in."""
+    """Whether a text is surely not English, even if its language is not clear."""
     counts = _common_words(text)
     return _script_of(text) != "LATIN" or _leads(max(counts.values()), counts["en"])
 
 
 def _common_words(text: str) -> Counter[str]:
-    """How many of each language's it has; 0 where they are too few for running text."""
+    """How many of each language's commonest words a text has; 0 if too few for running text."""
     words = re.findall(r"[^\W\d_]+", text[:_SAMPLE].lower())
     counts = {code: sum(word in known for word in words) for code, known in _WORDS.items()}
     return Counter({code: n * (n >= _LEAST_SHARE * len(words)) for code, n in counts.items()})

@@ -21,7 +21,7 @@ sa sanskrit, lb luxembourgish, my myanmar, bo tibetan, tl tagalog, mg malagasy, 
 tt tatar, haw hawaiian, ln lingala, ha hausa, ba bashkir, jw javanese, su sundanese, yue cantonese
 """
 NAMES = {code: " ".join(name) for code, *name in map(str.split, _LISTED.split(","))}
-# Of transcribed speech that Whisper was trained on: figure 11 of Radford and others (2022).
+# Hours of transcribed speech that Whisper was trained on: figure 11 of Radford and others (2022).
 _HOURS = """
 en 438218, zh 23446, de 13344, es 11100, ru 9761, fr 9752, pt 8573, ko 7993, ja 7054, tr 4333,
 pl 4278, it 2585, sv 2119, nl 2077, ca 1883, fi 1066, id 1014, ar 739, uk 697, vi 691, he 688,
@@ -46,7 +46,7 @@ _CODES = {name: code for code, name in NAMES.items()} | dict(
 
 
 def language_code(given: str) -> str:
-    """From a code, a locale such as pt-BR, or an English name."""
+    """Whisper's code for a language given as a code, a locale such as pt-BR, or an English name."""
     plain = given.strip("<|> ").lower().replace("_", "-").partition("-")[0]
     if plain in NAMES or plain in _CODES:
         return _CODES.get(plain, plain)

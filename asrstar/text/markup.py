@@ -5,7 +5,7 @@ from collections.abc import Container, Iterable, Iterator
 
 from asrstar.text.folding import fold
 
-SAID, PERHAPS, UNSAID = range(3)  # whether a stretch of text is spoken
+SAID, PERHAPS, UNSAID = range(3)  # whether a part of a line is spoken
 
 _CLOCK = r"\d{1,2}(?::\d\d){1,3}(?:[.,]\d{1,3})?"
 _SPAN = rf"{_CLOCK}(?:\s*(?:-+>?|–)\s*{_CLOCK})?"
@@ -36,8 +36,8 @@ _BROKEN = re.compile(r"([^\W\d_]+)[-‐]\s*$")
 _REST = re.compile(r"\s*([^\W\d_]+)\S*")
 
 
-def stretches(line: str) -> list[tuple[str, int]]:
-    """A line without its time stamps, as texts that are SAID, PERHAPS said or UNSAID.
+def split_markup(line: str) -> list[tuple[str, int]]:
+    """Split a line, without its time stamps, into texts that are SAID, PERHAPS said or UNSAID.
 
     "Note:" may be a speaker or a word, and so may a remark in brackets: the sound must tell.
     """
@@ -63,7 +63,10 @@ def _split(pattern: re.Pattern[str], text: str) -> Iterator[tuple[str, str]]:
 
 
 def unbroken(lines: Iterable[str], known: Container[str]) -> Iterator[str]:
-    """A word broken at the end of a line is made whole. "well-" and "known" keep their hyphen."""
+    """The lines with each word that is hyphenated at a line's end made whole.
+
+    A compound of two `known` words, such as "well-known", keeps its hyphen.
+    """
     held, blanks = "", 0  # a line that ends in a hyphen, and the blank ones since
     for line in lines:
         if held and not line.strip() and blanks < 2:  # a page may end there

@@ -10,11 +10,12 @@ UNSPACED = re.compile(
 
 
 def has_no_spaces(text: str) -> bool:
+    """Whether a text is mostly in a script that is written without spaces."""
     return len(UNSPACED.findall(text)) > text.count(" ")
 
 
 def is_right_to_left(text: str) -> bool:
-    """Whether most of its letters are."""
+    """Whether most of a text's letters are written from right to left."""
     if text.isascii():
         return False
     kinds = [unicodedata.bidirectional(sign) for sign in text]

@@ -17,24 +17,30 @@ Span = tuple[float, float]
 
 
 class ReadCue(NamedTuple):
+    """A cue of a file of subtitles, with its times in seconds."""
+
     start: float
     end: float
     text: str  # without markup
-    line: int  # of its times, from 0
+    line: int  # the index of the line with its times
 
 
 class Subtitles(NamedTuple):
+    """All the lines of a file of subtitles, and the cues among them."""
+
     lines: list[str]
     cues: list[ReadCue]
 
     @property
     def format(self) -> str:
+        """The file's format: "srt", "vtt" or "sbv"."""
         first = next(line for line in self.lines if line.strip())
         if first.lstrip().startswith("WEBVTT"):
             return "vtt"
         return "srt" if ">" in self.lines[self.cues[0].line] else "sbv"
 
     def with_times(self, spans: Sequence[Span]) -> str:
+        """The file's text with a new (start, end) for each cue, and nothing else changed."""
         lines = list(self.lines)
         stops = [*(cue.line for cue in self.cues[1:]), len(lines)]
         for cue, span, stop in zip(self.cues, spans, stops):
@@ -45,6 +51,7 @@ class Subtitles(NamedTuple):
 
 
 def read_subtitles(path: PathLike) -> Subtitles:
+    """Read an SRT, VTT or SBV file, refusing one with no cues or with malformed times."""
     lines, timed = [], []
     for number, line in read_lines(path, invisible=True):
         if number > MOST_LINES:
@@ -77,7 +84,7 @@ def _seconds(clock: str) -> float:
 
 
 def _like(clock: str, seconds: float) -> str:
-    """Written as that time is."""
+    """A time in seconds, written in the style of `clock`."""
     whole, thousandths = divmod(round(seconds * 1000), 1000)
     point = "." if "." in clock else ","
     fields = clock.split(":")
@@ -90,11 +97,8 @@ def _with_span(line: str, span: Span) -> str:
     times = TIMES.match(line)
     assert times
     for group in (2, 1):
-        line = (
-            line[: times.start(group)]
-            + _like(times[group], span[group - 1])
-            + line[times.end(group) :]
-        )
+        start, end = times.span(group)
+        line = line[:start] + _like(times[group], span[group - 1]) + line[end:]
     return line
 
 

@@ -39,9 +39,11 @@ def aligned(said, text, wrong=0.2, **tuning):
     frames = np.zeros(3 * len(classes), int)
     frames[::3] = np.where(classes, classes, 52)
     letters = np.log(np.eye(53, dtype=np.float32) * 0.948 + 0.001)[frames]
-    heard = recognized_letters(letters, np.ones(len(frames)), 0)
+    recognized = recognized_letters(letters, np.ones(len(frames)), 0)
     spelling = spell(" ".join(text), "xx", SPELLER)
-    result = timed_text(heard, spelling, 0.02, len(frames) * 0.02, matching.MatchTuning(**tuning))
+    result = timed_text(
+        recognized, spelling, 0.02, len(frames) * 0.02, matching.MatchTuning(**tuning)
+    )
     return result, 0.06 * np.cumsum([0, *map(len, said)])[:-1]
 
 
@@ -85,7 +87,7 @@ def test_the_kernel_finds_the_best_path_of_a_plain_recursion(seed):
     def places(limit, count):
         return random.integers(0, limit, count).astype(np.int32)
 
-    heard = matching.LetterEvidence(
+    recognized = matching.LetterEvidence(
         some(rows, 3), some(rows, 3), some(rows, mean=-2), -abs(some(rows)), abs(some(rows))
     )
     departs = np.r_[1, places(2, columns - 1), 1].astype(np.int32)
@@ -95,7 +97,7 @@ def test_the_kernel_finds_the_best_path_of_a_plain_recursion(seed):
     costs, is_open = matching.Costs(-1.0, -0.3, -1.5), (bool(seed & 1), bool(seed & 2))
 
     def pause(row, column):
-        length, score = heard.pause[row], text.pause[column]
+        length, score = recognized.pause[row], text.pause[column]
         return score * (length if score < 0 else min(length, 1))
 
     @functools.cache
@@ -105,15 +107,18 @@ def test_the_kernel_finds_the_best_path_of_a_plain_recursion(seed):
             return costs.long * (state == "long" and not is_open[1])
         moves = []
         if row < rows:
-            extra = heard.extra[row] + pause(row, column)
-            own = {"step": extra, "short": heard.short_step[row], "long": 0}[state]
+            insertion = recognized.insertion[row] + pause(row, column)
+            own = {"step": insertion, "short": recognized.short_step[row], "long": 0}[state]
             moves.append(own + best(row + 1, column, state))
         if column < columns:
-            unheard = text.unheard[column]
-            own = {"step": unheard, "short": max(costs.short_step, unheard), "long": 0}[state]
+            deletion = text.deletion[column]
+            own = {"step": deletion, "short": max(costs.short_step, deletion), "long": 0}[state]
             moves.append(own + best(row, column + 1, state))
         if row < rows and column < columns and state == "step":
-            own = heard.pair[row, text.letter[column]] + heard.start[row, text.start[column]]
+            own = (
+                recognized.pair[row, text.letter[column]]
+                + recognized.start[row, text.start[column]]
+            )
             moves.append(own + pause(row, column) + best(row + 1, column + 1, state))
         return max(moves)
 
@@ -128,8 +133,8 @@ def test_the_kernel_finds_the_best_path_of_a_plain_recursion(seed):
 
     expected = max(best(0, 0, "step"), best(0, 0, "long") + (0 if is_open[0] else costs.long))
     found = matching.Matching.of_none(rows, columns)
-    score = matching.best_path(heard, text, costs, *is_open, found)
-    paired = found.heard[found.heard >= 0]
+    score = matching.best_path(recognized, text, costs, *is_open, found)
+    paired = found.recognized[found.recognized >= 0]
     assert score == pytest.approx(expected, abs=1e-4)
     assert (np.diff(paired) > 0).all() and not found.is_left_out[paired].any()
 

@@ -11,7 +11,7 @@ from asrstar.kernels.types import IMPOSSIBLE
 from asrstar.lattice import builder
 from asrstar.lm.automaton import follow
 from asrstar.search.block.lookahead import look_ahead, make_bounds
-from asrstar.search.common import heap, past, stack
+from asrstar.search.common import heap, stack, traceback
 
 
 @kernel
@@ -54,20 +54,23 @@ def test_the_look_ahead_is_the_best_word_under_a_node(seed):
 )
 def test_settling_keeps_exactly_the_pasts_that_theories_still_have(shares, chosen):
     count = len(shares) + 1
-    log, tips = past.make_past(count), np.array(sorted({tip % count for tip in chosen}), np.int32)
+    log, tips = (
+        traceback.make_traceback(count),
+        np.array(sorted({tip % count for tip in chosen}), np.int32),
+    )
     log.marks["previous"] = [-1, *(int(share * at) for at, share in enumerate(shares, 1))]
     log.marks["frame"] = range(count)
     log.counts[0] = count
-    paths = [[0, *past.path_to(log, mark)["frame"].tolist()] for mark in range(count)]
+    paths = [[0, *traceback.path_to(log, mark)["frame"].tolist()] for mark in range(count)]
     shared = max(set.intersection(*(set(paths[tip]) for tip in tips)))
-    past.descends(log, shared, flags := np.zeros(count, np.int32))
+    traceback.descends(log, shared, flags := np.zeros(count, np.int32))
     assert flags.tolist() == [shared in path for path in paths]
     numbers = np.zeros(count, np.int32)
-    assert past.count_descendants(log, tips, numbers) == shared
-    past.compact(log, shared, numbers)
-    assert [paths[shared] + past.path_to(log, numbers[tip])["frame"].tolist() for tip in tips] == [
-        paths[tip] for tip in tips
-    ]
+    assert traceback.count_descendants(log, tips, numbers) == shared
+    traceback.compact(log, shared, numbers)
+    assert [
+        paths[shared] + traceback.path_to(log, numbers[tip])["frame"].tolist() for tip in tips
+    ] == [paths[tip] for tip in tips]
     assert log.counts[0] == len({mark for tip in tips for mark in paths[tip] if mark >= shared})
 
 

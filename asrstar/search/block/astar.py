@@ -22,15 +22,19 @@ from asrstar.search.common.stack import (
     release,
 )
 
-DONE, STACK_FULL, LOG_FULL = range(3)
-_OVERTIME = 20  # quotas; with nothing complete the search goes on past one, but not for ever
-_FULL_STACK = 7 / 8  # the rest is room for one expansion's successors
-_FULL_HEAP = 3  # entries a theory, of the 4 that it has room for
+DONE, STACK_FULL, TRACEBACK_FULL = range(3)
+_OVERTIME = 20  # times the quota of expansions that a block may use while no theory is complete
+# The share of the stack in use at which it is cut, to leave room for one expansion.
+_FULL_STACK = 7 / 8
+_FULL_HEAP = 3  # heap entries for each theory at which the stack is cut; the heap has room for 4
 
 
 @kernel
 def search_block(search: State) -> int:
-    """Expand the theories that are due. Unless it returns DONE, make room and call it again."""
+    """Expand the theories that are due in this block, best first.
+
+    Returns DONE, or else STACK_FULL or TRACEBACK_FULL: then make room and call it again.
+    """
     stack, settings = search.stack, search.control[0]["settings"]
     block, results = search.control[0]["block"], search.control[0]["results"]
     _gather(stack, block, results)
@@ -38,8 +42,8 @@ def search_block(search: State) -> int:
     while stack.heap.size[0]:
         if _is_full(stack):
             return STACK_FULL
-        if search.past.counts[0] + len(search.work.exits) > len(search.past.marks):
-            return LOG_FULL
+        if search.trace.counts[0] + len(search.work.exits) > len(search.trace.marks):
+            return TRACEBACK_FULL
         score, index = heap.pop(stack.heap)
         if score != stack.theories[index]["score"] or stack.theories[index]["due"] > block["end"]:
             continue  # it was pushed again with a better score, or has been expanded
@@ -66,6 +70,7 @@ def _is_full(stack: Stack) -> bool:
 
 @inline
 def _gather(stack: Stack, block: Record, results: Record) -> None:
+    """Free the theories that were cut, and queue the others for this block."""
     stack.heap.size[0] = 0
     block["best"] = results["final_score"]
     for place in range(stack.size[0] - 1, -1, -1):
@@ -77,6 +82,7 @@ def _gather(stack: Stack, block: Record, results: Record) -> None:
 
 @inline
 def _remember_partial(stack: Stack, block: Record, results: Record, index: int) -> None:
+    """Keep the theory to fall back on if all die: the block's best, or the furthest one."""
     theory = stack.theories[index]
     gets_further = block["best"] < POSSIBLE and theory["due"] > results["partial"]["due"]
     if block["expansions"] == 1 or gets_further:

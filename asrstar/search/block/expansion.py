@@ -14,7 +14,6 @@ from asrstar.lm.automaton import follow
 from asrstar.search.block.lookahead import look_ahead
 from asrstar.search.block.state import State, enqueue
 from asrstar.search.common.control import earliest_repeat
-from asrstar.search.common.past import NO_WORD, add_mark, log_merger
 from asrstar.search.common.phone_step import (
     Cutoff,
     allophone,
@@ -33,9 +32,10 @@ from asrstar.search.common.stack import (
     set_endpoint,
     slot_for,
 )
+from asrstar.search.common.traceback import NO_WORD, add_mark, log_merger
 
 # Until a theory is complete there is no threshold, so the beam counts from the best successor.
-# That may lie this many beams below its parent, as when β* has been too hopeful.
+# That may lie this many beams below its parent, as when β* was too optimistic.
 _LONGEST_FALL = 8.0
 _ROOM_FOR_THE_LM = 2.0  # beams; a successor's LM score is not known when the threshold is raised
 
@@ -46,7 +46,7 @@ class Growth(NamedTuple):
     left: int  # f_(k-1)
     phone: int  # f_k, which the successors have pending
     position: int  # FIRST if f_k begins its word
-    word: int  # that f_(k-1) ended
+    word: int  # the word that f_(k-1) ended, or NO_WORD
     exit_count: int
 
 
@@ -55,7 +55,7 @@ class Stem(NamedTuple):
 
     node: Any
     state: Any
-    word: Any  # that f_k ends, or NO_WORD
+    word: Any  # the word that f_k ends, or NO_WORD
     history: Any
 
 
@@ -103,7 +103,7 @@ def expand(search: State, index: int, threshold: float) -> None:
 
 @inline
 def _end_filler(search: State, growth: Growth, stem: Stem, entry: int) -> tuple[Stem, float]:
-    """Back at the root after a pause or a noise, of which the language model is not told."""
+    """The stem at the root after a pause or a noise, and its score. The LM does not see fillers."""
     state = stem.state
     if _breaks_sentence(search.control[0]["settings"], growth):
         state = np.int64(search.models.lm.after_break[state])
@@ -113,13 +113,13 @@ def _end_filler(search: State, growth: Growth, stem: Stem, entry: int) -> tuple[
 
 @inline
 def _breaks_sentence(settings: Record, growth: Growth) -> bool:
-    """A pause that follows a pause does."""
+    """Whether the LM starts a new sentence here, as it does where a pause follows a pause."""
     return bool(settings["sentence_breaks"] and growth.left == growth.phone == settings["silence"])
 
 
 @inline
 def _end_word(search: State, stem: Stem, entry: int, arc: int, cost: float) -> tuple[Stem, float]:
-    """Back at the root after a word, by an arc of the language model that costs this to reach."""
+    """The stem at the root after a word, and its score. `cost` is that of backing off to `arc`."""
     lm, settings = search.models.lm, search.control[0]["settings"]
     word: Any = np.int64(search.models.entry_word[entry])
     history = longer_history(stem.history, word) * settings["keep_histories"]
@@ -130,7 +130,10 @@ def _end_word(search: State, stem: Stem, entry: int, arc: int, cost: float) -> t
 
 @inline
 def _label(settings: Record, word: int, arc: int) -> int:
-    """An alignment must tell which of a word's places in the text was read. Its arc says that."""
+    """The word's label in the traceback.
+
+    In an alignment it is the LM's arc, which tells which of the word's places in the text was read.
+    """
     return int(settings["filler_count"] + arc if settings["aligning"] else word)
 
 
@@ -273,7 +276,7 @@ def _merge_endpoints(
         language = search.work.parents[way["slot"]]["language"] + earned
         is_peak = way["reach"] + beta == peak
         if has_rival and is_peak and abs(score - endpoint["score"]) < settings["merger_beam"]:
-            log_merger(search.past, _mark_of(search, growth, way), score, language, endpoint)
+            log_merger(search.trace, _mark_of(search, growth, way), score, language, endpoint)
         if not has_rival or score > endpoint["score"]:
             set_endpoint(
                 theory, endpoint, frame, (score, language, future), _mark_of(search, growth, way)
@@ -287,8 +290,10 @@ def _merge_endpoints(
 
 @inline
 def _must_reopen(settings: Record, block: Record, theory: Record, endpoint: Record) -> bool:
-    """A pause that repeats is its own successor. Near the horizon it meets only the endpoints that
-    it has just spent, and would die there.
+    """Whether a closed endpoint of a long pause must be opened again.
+
+    A pause that repeats is its own successor. Near the horizon it meets only the endpoints that it
+    has just spent, and would die there.
     """
     is_pause = theory["phone"] == theory["next_phone"] == settings["silence"]
     is_near = endpoint["frame"] > max(block["end"], block["horizon"] - settings["pause_frames"])
@@ -297,7 +302,10 @@ def _must_reopen(settings: Record, block: Record, theory: Record, endpoint: Reco
 
 @inline
 def _mark_of(search: State, growth: Growth, way: Record) -> Any:
-    """An exit's past. It is logged only once some successor needs it."""
+    """The last mark of an exit's path.
+
+    It is added to the traceback when a successor first needs it.
+    """
     if way["mark"] < 0:
         parent = search.work.parents[way["slot"]]
         way["mark"] = parent["mark"]
@@ -305,13 +313,14 @@ def _mark_of(search: State, growth: Growth, way: Record) -> Any:
             frame, acoustic = way["frame"] + search.window.start, way["score"] - parent["language"]
             phones = growth.left, growth.phone
             way["mark"] = add_mark(
-                search.past, parent["mark"], frame, acoustic, growth.word, phones
+                search.trace, parent["mark"], frame, acoustic, growth.word, phones
             )
     return np.int64(way["mark"])
 
 
 @inline
 def _finish(search: State, theory: Record, way: Record) -> None:
+    """Record a path that has reached the recording's end, if it is the best so far."""
     block, results = search.control[0]["block"], search.control[0]["results"]
     growth = Growth(theory["phone"], theory["next_phone"], 0, theory["word"], 1)
     mark = _mark_of(search, growth, way)

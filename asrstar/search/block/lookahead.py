@@ -1,4 +1,4 @@
-"""The best language-model score under a node of the lexical tree, with a cache in front."""
+"""Language-model look-ahead: the best score of any word under a node of the lexical tree."""
 
 import numpy as np
 
@@ -7,12 +7,12 @@ from asrstar.kernels.types import POSSIBLE, Records
 from asrstar.lm.automaton import Automaton, best_arc
 
 _BOUND = np.dtype([("state", "i4"), ("node", "i4"), ("bound", "f4"), ("own_arcs", "i4")])
-_LARGEST = 1 << 18
-_FEW_ARCS = 32
+_LARGEST = 1 << 18  # entries of the cache
+_FEW_ARCS = 32  # a state with no more arcs than this is scanned in place of a look-up in the cache
 
 
 def make_bounds(lm: Automaton, nodes: Records) -> Records:
-    """An empty cache: no search asks about the root, node 0."""
+    """An empty cache of look-ahead scores. Zeros are empty, as no search asks about node 0."""
     return np.zeros(min(_LARGEST, 1 << (len(lm.backoff) * len(nodes)).bit_length()), _BOUND)
 
 
@@ -30,7 +30,7 @@ def _is_known(bounds: Records, state: int, node: int) -> bool:
 
 @inline
 def _learn(lm: Automaton, nodes: Records, bounds: Records, state: int, node: int) -> None:
-    """Work out the lowest unknown state on this one's chain of back-offs."""
+    """Cache the node's bound for the last uncached state on this state's chain of back-offs."""
     while lm.backoff[state] >= 0 and not _is_known(bounds, lm.backoff[state], node):
         state = lm.backoff[state]
     bound = own = best_arc(lm, state, nodes[node]["first_entry"], nodes[node]["stop_entry"])
@@ -46,9 +46,10 @@ def _learn(lm: Automaton, nodes: Records, bounds: Records, state: int, node: int
 def look_ahead(
     lm: Automaton, nodes: Records, bounds: Records, state: int, node: int
 ) -> tuple[int, float, float]:
-    """(state, cost of backing off to it, bound from there on any word under the node).
+    """The LM's look-ahead from a state, for the words under a node of the tree.
 
-    A state with no arc of its own under the node is backed off at once, so more theories merge.
+    Returns (state, cost of backing off to it, best score from there of any such word). A state with
+    no arc of its own under the node is backed off at once, so that more theories merge.
     """
     cost = 0.0
     while lm.backoff[state] >= 0 and lm.first_arc[state + 1] - lm.first_arc[state] <= _FEW_ARCS:

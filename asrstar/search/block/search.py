@@ -9,17 +9,22 @@ from asrstar.graphs.network import Network
 from asrstar.kernels.timing import stage
 from asrstar.search.block import astar
 from asrstar.search.block.lookahead import make_bounds
-from asrstar.search.block.state import SearchModels, State, make_work
-from asrstar.search.common import past, stack
-from asrstar.search.common.backward import Lookahead, frame_ceilings, weighted_branches
+from asrstar.search.block.state import SearchModels, State, make_workspace
+from asrstar.search.common import stack, traceback
+from asrstar.search.common.backward import ScoreWindow, phone_loop_scores, weighted_branches
 from asrstar.search.common.driver import StackSearch, best_endpoint
-from asrstar.search.interface import Settled, filler_scores
+from asrstar.search.interface import FinalizedPath, filler_scores
 from asrstar.settings.classes import BlockSettings
 
-_HURRIED_LOOKAHEAD = 9  # frames
+_HURRIED_LOOKAHEAD = 9  # frames of look-ahead with which a live search tests for a pause
 
 
 class BlockSearch(StackSearch):
+    """Kenny's block A* search over a network.
+
+    With `aligning` it marks the end of every phone. With `ahead` it searches in a second thread.
+    """
+
     def __init__(
         self,
         model: AcousticModel,
@@ -30,7 +35,9 @@ class BlockSearch(StackSearch):
     ) -> None:
         super().__init__(model, settings, ahead)
         self._own, self._hmms = settings, model.hmms
-        self._work = make_work(settings.span + settings.lookahead, model.phones.class_count + 1)
+        self._work = make_workspace(
+            settings.span + settings.lookahead, model.phones.class_count + 1
+        )
         self._fixed["aligning"] = aligning
         self.use(network)
 
@@ -48,9 +55,11 @@ class BlockSearch(StackSearch):
         )
         self._branches = weighted_branches(network.branch_scores, settings.heuristic_weight)
 
-    def hurry(self) -> Iterator[Settled]:
-        """So short a look-ahead spoils the stack. After a pause the search therefore starts anew,
-        in the language model's state at the pause; if it finds none, it takes everything back.
+    def hurry(self) -> Iterator[FinalizedPath]:
+        """Search all frames so far with a short look-ahead, and finalise if they end in a pause.
+
+        So short a look-ahead spoils the stack. After a pause the search therefore starts anew, in
+        the language model's state at the pause. If it finds no pause, it restores the stack.
         """
         if self._thread:
             return
@@ -61,21 +70,22 @@ class BlockSearch(StackSearch):
             used = self._stack.order[: self._stack.size[0]].copy()
             rows = self._stack.theories[used], self._stack.endpoints[used]
             small = (self._stack.buckets, self._stack.order, self._stack.size, self._control)
-            copies, counts = [array.copy() for array in small], self._past.counts.copy()
+            copies, counts = [array.copy() for array in small], self._trace.counts.copy()
             self._search_span(window, _HURRIED_LOOKAHEAD)
-            if (settled := self._settle_in_pause(window)) is None:
+            if (finalized := self._finalize_in_pause(window)) is None:
                 self._stack.theories[used], self._stack.endpoints[used] = rows
-                for array, copy in zip((*small, self._past.counts), (*copies, counts)):
+                for array, copy in zip((*small, self._trace.counts), (*copies, counts)):
                     array[:] = copy
-        if settled is not None:
-            yield settled
+        if finalized is not None:
+            yield finalized
 
-    def _settle_in_pause(self, window: Lookahead) -> Settled | None:
+    def _finalize_in_pause(self, window: ScoreWindow) -> FinalizedPath | None:
+        """If the best theory is in a pause, return its path and empty the stack; else None."""
         owners, slots = stack.used_endpoints(self._stack)
         endpoints, theories = self._stack.endpoints[owners, slots], self._stack.theories[owners]
         if not endpoints["open"].any():
             return None
-        marks, silence = self._past.marks[endpoints["mark"]], self._fixed["silence"]
+        marks, silence = self._trace.marks[endpoints["mark"]], self._fixed["silence"]
         in_pause = (marks["phone"] == silence) & (marks["next_phone"] == silence)
         in_pause &= (marks["frame"] >= window.stop - _HURRIED_LOOKAHEAD) & (endpoints["mark"] > 0)
         # Only a theory that stays in the pause has not begun to pay for a word.
@@ -84,29 +94,29 @@ class BlockSearch(StackSearch):
             return None
         best = np.where(stays, endpoints["score"] + endpoints["future"], -np.inf).argmax()
         if self._sink:
-            self._sink.collect(self._past, self._collected)
-        path = past.path_to(self._past, endpoints[best]["mark"])
-        self._past.marks[0], self._past.counts[:], self._collected = path[-1], (1, 0), 1
-        endpoints["mark"][best], theories["word"][best] = 0, past.NO_WORD
+            self._sink.collect(self._trace, self._collected)
+        path = traceback.path_to(self._trace, endpoints[best]["mark"])
+        self._trace.marks[0], self._trace.counts[:], self._collected = path[-1], (1, 0), 1
+        endpoints["mark"][best], theories["word"][best] = 0, traceback.NO_WORD
         self._results["partial"] = theories[best]
         self._results["partial_endpoint"] = endpoints[best]
         stack.clear(self._stack)
         self._origin = int(path[-1]["frame"])
         self._windows.move_to(self._origin)
-        loop_scores = frame_ceilings(window)[: self._origin - window.start]
-        return Settled(path, loop_scores=loop_scores, paused=True)
+        loop_scores = phone_loop_scores(window)[: self._origin - window.start]
+        return FinalizedPath(path, loop_scores=loop_scores, paused=True)
 
-    def _search_block(self, window: Lookahead) -> None:
+    def _search_block(self, window: ScoreWindow) -> None:
         settings, block, results = self._own, self._block, self._results
         while True:
-            parts = (self._models, window, self._stack, self._past, self._work, self._control)
+            parts = (self._models, window, self._stack, self._trace, self._work, self._control)
             status = astar.search_block(State(*parts))
             if status == astar.DONE:
                 break
             if status == astar.STACK_FULL:
                 stack.cut(self._stack, settings.stack_size // 2)
             else:
-                self._past = past.make_past(2 * len(self._past.marks), self._past)
+                self._trace = traceback.make_traceback(2 * len(self._trace.marks), self._trace)
         if results["open_count"] > settings.carried:
             stack.cut(self._stack, settings.carried)
         # Where the quota ended the block, theories far below its last one are not worth making.

@@ -10,8 +10,7 @@ from asrstar.kernels.jit import inline
 from asrstar.kernels.types import Floats, Ints, Records
 from asrstar.lm.automaton import Automaton
 from asrstar.search.common import heap
-from asrstar.search.common.backward import Lookahead
-from asrstar.search.common.past import Past
+from asrstar.search.common.backward import ScoreWindow
 from asrstar.search.common.phone_step import (
     PhoneScores,
     make_passage,
@@ -20,6 +19,7 @@ from asrstar.search.common.stack import (
     Record,
     Stack,
 )
+from asrstar.search.common.traceback import Traceback
 
 # One way out of the pending phone, which may become an endpoint of several successors.
 _EXIT = np.dtype(
@@ -29,16 +29,18 @@ _PARENT = np.dtype([("language", "f8"), ("mark", "i8")])
 
 
 class SearchModels(NamedTuple):
+    """The HMMs, the lexical tree and the language model, as the kernels take them."""
+
     hmms: Hmms
     nodes: Records
     entry_word: Ints
     lm: Automaton
-    bounds: Records
+    bounds: Records  # the cache of LM look-ahead scores
     filler_scores: Floats  # [phone]; IMPOSSIBLE for the phones of words
 
 
-class Work(NamedTuple):
-    """Scratch space for one expansion."""
+class Workspace(NamedTuple):
+    """The buffers that every expansion reuses."""
 
     passages: tuple[PhoneScores, PhoneScores]
     parents: Records  # [frame]: the endpoint that enters the pending phone here
@@ -50,15 +52,16 @@ class State(NamedTuple):
     """All that the search of a block reads and writes."""
 
     models: SearchModels
-    window: Lookahead
+    window: ScoreWindow
     stack: Stack
-    past: Past
-    work: Work
+    trace: Traceback
+    work: Workspace
     control: Records  # [1]
 
 
-def make_work(frames: int, classes: int) -> Work:
-    return Work(
+def make_workspace(frames: int, classes: int) -> Workspace:
+    """Buffers for a window of so many frames, and a G* over so many phone classes."""
+    return Workspace(
         (make_passage(frames), make_passage(frames)),
         np.zeros(frames + 1, _PARENT),
         np.zeros(frames + 1, _EXIT),
@@ -68,6 +71,7 @@ def make_work(frames: int, classes: int) -> Work:
 
 @inline
 def enqueue(stack: Stack, block: Record, index: int) -> None:
+    """Push a theory that is due in this block. A complete one raises the threshold instead."""
     theory = stack.theories[index]
     if theory["due"] <= block["end"]:
         if stack.heap.size[0] < len(stack.heap.keys):

@@ -1,1 +1,1 @@
-"""What the block and word-stack searches share: the driver, the stack, β* and the log of pasts."""
+"""What the block and word-stack searches share: the driver, the stack, β* and the traceback."""

@@ -18,8 +18,8 @@ from asrstar.kernels.lanes import WIDTH, Lanes, load, maximum, splat, store
 from asrstar.kernels.types import IMPOSSIBLE, POSSIBLE, Floats, Ints
 
 
-class Lookahead(NamedTuple):
-    """A stretch of frames, ready to be searched. Frame `start` is at index 0 of every array.
+class ScoreWindow(NamedTuple):
+    """The frame scores and β* of a window of frames. Frame `start` is at index 0 of every array.
 
     β* and its bounds are float32 differences from `offsets`, so they keep their precision.
     """
@@ -29,13 +29,15 @@ class Lookahead(NamedTuple):
     final: bool  # the recording ends at `stop`
     scores: Floats  # [tied state, frame]
     beta: Floats  # [frame + 1, f, g]: the future of entering node fg at this frame
-    onward: Floats  # [frame + 1, f]: the best of those over g
+    onward: Floats  # [frame + 1, f]: the maximum of `beta` over g
     inside: Floats  # [frame + 1, g, f]: the future of being in any state of node fg
     offsets: Floats  # [frame + 1], float64
-    classes: Ints  # [phone or edge] gives its f or g
+    classes: Ints  # [phone or edge]: its index f or g in G*
 
 
-class Scratch(NamedTuple):
+class BackwardWorkspace(NamedTuple):
+    """The buffers that a backward pass reuses from one window to the next."""
+
     set_scores: Floats  # [early or late, set of tied states, frame]
     square: Floats  # [WIDTH, WIDTH]
     node_scores: Floats  # [frame, state, g, f], for a whole number of vectors of frames
@@ -43,10 +45,14 @@ class Scratch(NamedTuple):
     exits: Floats  # [frame, g, f]: the future of leaving node fg
 
 
-def make_scratch(nodes: NodeHmms, frames: int) -> Scratch:
-    """The recursion by states needs WIDTH frames at a time, the one by point scores them all."""
+def make_backward_workspace(nodes: NodeHmms, frames: int) -> BackwardWorkspace:
+    """Buffers that hold the nodes' scores for so many frames.
+
+    The recursion by states needs WIDTH frames at a time, and the one by point scores a whole
+    window.
+    """
     _, size, width = nodes.state_set.shape
-    return Scratch(
+    return BackwardWorkspace(
         lanes.aligned((2, len(nodes.first_member), WIDTH)),
         lanes.aligned((WIDTH, WIDTH)),
         lanes.aligned((lanes.padded(frames), STATES * size * width)),
@@ -56,7 +62,7 @@ def make_scratch(nodes: NodeHmms, frames: int) -> Scratch:
 
 
 def weighted_branches(branch_scores: Floats, weight: float) -> Floats:
-    """G*'s branches as the kernels take them: [g, h, f], padded."""
+    """G*'s [f, g, h] branch scores times `weight`, in the kernels' padded layout [g, h, f]."""
     size = len(branch_scores)
     branches = lanes.aligned((size, size, lanes.padded(size)), IMPOSSIBLE)
     weighted = np.where(branch_scores > POSSIBLE, weight * branch_scores, IMPOSSIBLE)
@@ -64,15 +70,18 @@ def weighted_branches(branch_scores: Floats, weight: float) -> Floats:
     return branches
 
 
-def frame_ceilings(window: Lookahead) -> Floats:
-    """[frame]: what each frame adds to the score of the best path through G*."""
+def phone_loop_scores(window: ScoreWindow) -> Floats:
+    """[frame]: what each frame adds to the score of the best path through G*, a free phone loop."""
     count = window.stop - window.start + 1
     return -np.diff(window.offsets[:count] + np.maximum(window.onward[:count].max(axis=1), -1e4))
 
 
 @inline
-def _score_sets(window: Lookahead, nodes: NodeHmms, work: Scratch, frame: int) -> None:
-    """Two vectors of frames at a time, so that each cache line is fetched once."""
+def _score_sets(window: ScoreWindow, nodes: NodeHmms, work: BackwardWorkspace, frame: int) -> None:
+    """Score each set of tied states by its best member, for 2 × WIDTH frames from `frame` on.
+
+    Two vectors are done together so that each cache line is fetched once.
+    """
     for index in range(len(nodes.first_member) - 1):
         early = late = splat(IMPOSSIBLE)
         for member in nodes.members[nodes.first_member[index] : nodes.first_member[index + 1]]:
@@ -83,7 +92,7 @@ def _score_sets(window: Lookahead, nodes: NodeHmms, work: Scratch, frame: int) -
 
 
 @inline
-def _score_nodes(nodes: NodeHmms, work: Scratch, half: int, row: int) -> None:
+def _score_nodes(nodes: NodeHmms, work: BackwardWorkspace, half: int, row: int) -> None:
     """Score the nodes' states for WIDTH frames, into `node_scores` from `row` on."""
     _, size, width = nodes.state_set.shape
     for state in range(STATES):
@@ -97,13 +106,13 @@ def _score_nodes(nodes: NodeHmms, work: Scratch, half: int, row: int) -> None:
 
 
 @inline
-def _node_score(work: Scratch, row: int, state: int, g: int, f: int) -> Lanes:
+def _node_score(work: BackwardWorkspace, row: int, state: int, g: int, f: int) -> Lanes:
     _, size, width = work.exits.shape
     return load(work.node_scores, (row, (state * size + g) * width + f))
 
 
 @inline
-def _leave_nodes(window: Lookahead, branches: Floats, frame: int, exits: Floats) -> None:
+def _leave_nodes(window: ScoreWindow, branches: Floats, frame: int, exits: Floats) -> None:
     """exits[g, f] = max over h of branch(f, g, h) + β*(gh)."""
     size, _, width = branches.shape
     for g in range(size):
@@ -122,8 +131,8 @@ def _leave_nodes(window: Lookahead, branches: Floats, frame: int, exits: Floats)
 
 
 @inline
-def _publish(window: Lookahead, entering: Floats, frame: int) -> None:
-    """Turn [g, f] values into a frame's β*, whose rows are what one expansion reads."""
+def _store_beta(window: ScoreWindow, entering: Floats, frame: int) -> None:
+    """Transpose [g, f] values into a frame's β* as [f, g], whose rows one expansion reads."""
     _, size, width = window.beta.shape
     for f in range(0, width, WIDTH):
         best = splat(IMPOSSIBLE)
@@ -135,8 +144,11 @@ def _publish(window: Lookahead, entering: Floats, frame: int) -> None:
 
 
 @inline
-def _set_boundary(window: Lookahead, work: Scratch) -> float:
-    """At the recording's end only the edge may follow. At any other end, every state scores 1."""
+def _set_boundary(window: ScoreWindow, work: BackwardWorkspace) -> float:
+    """Set β* at the window's last frame, and return the log score of stopping there in a phone.
+
+    At the recording's end only the edge may follow. At any other end, every state scores log 1.
+    """
     last = window.stop - window.start
     _, size, width = window.beta.shape
     edge, free = size - 1, IMPOSSIBLE if window.final else 0.0
@@ -148,7 +160,7 @@ def _set_boundary(window: Lookahead, work: Scratch) -> float:
                 work.states[state, g, f] = value
     if window.final:
         work.states[0, edge, edge] = 0.0
-    _publish(window, work.states[0], last)
+    _store_beta(window, work.states[0], last)
     window.offsets[last] = 0.0
     return free
 
@@ -165,7 +177,10 @@ def _step_back(
 
 
 @kernel
-def backward_by_states(window: Lookahead, nodes: NodeHmms, branches: Floats, work: Scratch) -> None:
+def backward_by_states(
+    window: ScoreWindow, nodes: NodeHmms, branches: Floats, work: BackwardWorkspace
+) -> None:
+    """Fill a window's β* from its frame scores, by Viterbi over the states of G*'s HMMs."""
     size, _, width = branches.shape
     states, count = work.states, window.stop - window.start
     _set_boundary(window, work)
@@ -189,14 +204,20 @@ def backward_by_states(window: Lookahead, nodes: NodeHmms, branches: Floats, wor
                     inside = maximum(inside, future)
                 store(window.inside, (frame, g, f), inside)
                 top = maximum(top, inside)
-        _publish(window, states[0], frame)
+        _store_beta(window, states[0], frame)
         window.offsets[frame] = window.offsets[frame + 1] + shift
         shift = lanes.largest(top) if lanes.largest(top) > POSSIBLE else 0.0
 
 
 @inline
 def _best_segment(
-    window: Lookahead, nodes: NodeHmms, work: Scratch, first: int, g: int, f: int, free: float
+    window: ScoreWindow,
+    nodes: NodeHmms,
+    work: BackwardWorkspace,
+    first: int,
+    g: int,
+    f: int,
+    free: float,
 ) -> Lanes:
     """max over t' of the point score V([first, t')) plus the future of leaving at t'."""
     moves, floor = nodes.transitions[g], splat(IMPOSSIBLE)
@@ -219,8 +240,9 @@ def _best_segment(
 
 @kernel
 def backward_by_point_scores(
-    window: Lookahead, nodes: NodeHmms, branches: Floats, work: Scratch
+    window: ScoreWindow, nodes: NodeHmms, branches: Floats, work: BackwardWorkspace
 ) -> None:
+    """Fill a window's β* by Kenny's recursion over point scores, which takes quadratic time."""
     size, _, width = branches.shape
     count = window.stop - window.start
     for frame in range(0, count, WIDTH):
@@ -245,5 +267,5 @@ def backward_by_point_scores(
                 store(entering, (g, f), lowered)
                 # This recursion never sees a node's inner states, so it cannot bound them.
                 store(window.inside, (frame, g, f), splat(-IMPOSSIBLE))
-        _publish(window, entering, frame)
+        _store_beta(window, entering, frame)
         window.offsets[frame] = window.offsets[frame + 1] + shift

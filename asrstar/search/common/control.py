@@ -9,7 +9,7 @@ from asrstar.acoustic.model import STATES
 from asrstar.kernels.jit import inline
 from asrstar.search.common.stack import ENDPOINT, THEORY, Record
 
-# Fixed for a recording.
+# The settings that the kernels read, which are fixed for a recording.
 SETTINGS = np.dtype(
     [
         ("language_weight", "f8"),
@@ -50,11 +50,14 @@ RESULTS = np.dtype(
         ("partial_endpoint", ENDPOINT),
     ]
 )
-# The three travel in one array, so that a call is cheap.
+# Settings, block and results travel in one array, so that a kernel's call is cheap.
 CONTROL = np.dtype([("settings", SETTINGS), ("block", BLOCK), ("results", RESULTS)])
 
 
 @inline
 def earliest_repeat(settings: Record, began: int, horizon: int) -> int:
-    """The first frame where a pause may give way to another. Left free, it would split at each."""
+    """The first frame at which a pause that began at `began` may be followed by another pause.
+
+    Without this minimum duration, a pause would split at every frame.
+    """
     return int(min(began + settings["pause_frames"], horizon - STATES))

@@ -18,7 +18,7 @@ class PhoneScores(NamedTuple):
 
 
 class Cutoff(NamedTuple):
-    """A path at frame t is given up if its score + future[t] + offsets[t] is below `threshold`."""
+    """A pruning rule: a path at frame t dies if score + future[t] + offsets[t] < `threshold`."""
 
     future: Floats
     offsets: Floats
@@ -27,12 +27,16 @@ class Cutoff(NamedTuple):
 
 
 def make_passage(frames: int) -> PhoneScores:
+    """Zeroed scores into and out of a phone, for a window of so many frames."""
     return PhoneScores(np.zeros(frames + 1), np.zeros(frames + 1), np.zeros(frames + 1, np.int32))
 
 
 @inline
 def allophone(hmms: Hmms, position: int, phone: int, context: tuple[int, int], silence: int) -> int:
-    """The HMM of a phone between two others, chosen on line. The recording's edge is silence."""
+    """The HMM of a phone at this position in its word, between the (left, right) of `context`.
+
+    The recording's edge counts as silence.
+    """
     edge = len(hmms.monophones)
     left = silence if context[0] == edge else context[0]
     right = silence if context[1] == edge else context[1]
@@ -56,9 +60,10 @@ def carry(
     last: int,
     cutoff: Cutoff,
 ) -> int:
-    """Viterbi through an HMM, entered from `first` to `last`. Returns the last exit written.
+    """Carry α through an HMM by Viterbi, from `passage.entering` to `passage.leaving`.
 
-    With one way in, at score 0, the exits are the paper's point scores V([first, t) | hmm).
+    Paths enter at the frames from `first` to `last`. Returns the last frame whose exit was written.
+    With one way in, at score 0, the exits are Kenny's point scores V([first, t) | hmm).
     """
     moves, states = hmms.transitions[hmms.matrix[hmm]], hmms.states[hmm]
     row_a, row_b, row_c = scores[states[0]], scores[states[1]], scores[states[2]]
@@ -90,7 +95,10 @@ def carry_timed(
     last: int,
     cutoff: Cutoff,
 ) -> int:
-    """`carry` with a duration model, which needs the point scores of each way in by themselves."""
+    """Carry α through an HMM as `carry` does, and add the phone's duration scores.
+
+    Those need the point scores of each entry frame by themselves, which go in the second passage.
+    """
     passage, single = passages
     durations = hmms.durations[hmms.phone[hmm]]
     stop = first

@@ -1,7 +1,7 @@
 """The stack of theories, which is also the table of merge buckets.
 
 A theory is a class of partial transcriptions f_1 ... f_k with the same future. Its endpoints are
-the frames where f_(k-2) may end. Each endpoint keeps the best past that reaches it, so a
+the frames where f_(k-2) may end. Each endpoint keeps the best path that reaches it, so a
 theory's endpoints are the paper's {α_t} and its bucket's {A_t} at once.
 """
 
@@ -12,9 +12,9 @@ import numpy as np
 from asrstar.graphs.tree import ROOT
 from asrstar.kernels.jit import inline, kernel
 from asrstar.kernels.types import IMPOSSIBLE, Floats, Ints, Records
-from asrstar.search.common.backward import Lookahead
+from asrstar.search.common.backward import ScoreWindow
 from asrstar.search.common.heap import Heap, make_heap
-from asrstar.search.common.past import NO_WORD
+from asrstar.search.common.traceback import NO_WORD
 
 Record = Any  # one element of a Records array
 
@@ -41,21 +41,21 @@ ENDPOINT = np.dtype(
     [
         ("score", "f8"),  # log α_t + log P(w)
         ("language", "f8"),  # the part of the score that is not acoustic
-        ("future", "f4"),  # β*_t(n)
+        ("future", "f4"),  # β*_t(n), the estimated score of the rest of the recording
         ("frame", "i4"),
-        ("mark", "i4"),  # its past, in the log
+        ("mark", "i4"),  # the last mark of its path, in the traceback
         ("open", "i4"),  # not yet expanded
     ]
 )
 END_NODE = -1
 NO_HMM = -1
-ANY_PHONE = -1  # such as the next phone of a theory that ends with a word
+ANY_PHONE = -1  # in place of a phone that is not known, as after a theory's last word
 NEVER_DUE = 2**31 - 1
 _NEAR = 10  # frames; a spent endpoint further back is no rival, as when a pause follows a pause
 
 
 class Key(NamedTuple):
-    """What makes two theories equivalent."""
+    """The fields of THEORY that decide its future. Theories with one key are merged."""
 
     node: int
     state: int
@@ -66,15 +66,18 @@ class Key(NamedTuple):
 
 
 class Stack(NamedTuple):
+    """A pool of theories with their endpoints, a hash table for merging, and a priority queue."""
+
     theories: Records
     endpoints: Records  # [theory, slot]
     buckets: Ints  # the first theory of each chain, or -1
-    order: Ints  # every theory: the first size[0] are in use, the rest free
+    order: Ints  # the indices of all theories: the first size[0] are in use, the rest free
     size: Ints  # [1]
     heap: Heap  # the theories due in this block, by S; one may stand in it again with a better S
 
 
 def make_stack(capacity: int, endpoints: int) -> Stack:
+    """An empty stack for `capacity` theories, each with up to so many endpoints."""
     return Stack(
         np.empty(capacity, THEORY),
         np.empty((capacity, endpoints), ENDPOINT),
@@ -86,6 +89,7 @@ def make_stack(capacity: int, endpoints: int) -> Stack:
 
 
 def clear(stack: Stack) -> None:
+    """Free every theory."""
     stack.buckets[:] = -1
     stack.order.sort()  # ties then fall the same way whatever was decoded before
     stack.size[0] = 0
@@ -93,7 +97,10 @@ def clear(stack: Stack) -> None:
 
 @inline
 def find_or_add(stack: Stack, key: Key, phones: tuple[int, int], lookahead: float) -> int:
-    """The theory with this key, or -1 if it is new and the stack has no room."""
+    """The index of the theory with this key. If there is none, add one that has no endpoints.
+
+    `phones` are its f_(k-1) and f_k. Returns -1 if it is new and the stack has no room.
+    """
     mixed = (
         key.node * 0x9E3779B1 + key.state * 0x85EBCA77 + (key.hmm + key.left) * 0xC2B2AE3D
     ) ^ key.history
@@ -140,9 +147,10 @@ def seed(stack: Stack, edge: int, state: int, lookahead: float, endpoint: Record
 
 @inline
 def slot_for(stack: Stack, index: int, frame: int, promise: float, since: int) -> tuple[int, bool]:
-    """(slot, whether it holds a rival at this frame) for a new endpoint; -1 if it is too weak.
+    """Choose where a theory keeps a new endpoint whose α + β* is `promise`.
 
-    When every slot is taken, the least promising endpoint makes room.
+    Returns the slot, or -1 if the endpoint is too weak, and whether the slot holds a rival at this
+    frame. When every slot is taken, a spent endpoint or else the least promising one makes room.
     """
     theory, endpoints = stack.theories[index], stack.endpoints[index]
     for slot in range(theory["count"]):
@@ -165,7 +173,7 @@ def slot_for(stack: Stack, index: int, frame: int, promise: float, since: int) -
 def set_endpoint(
     theory: Record, endpoint: Record, frame: int, scores: tuple[float, float, float], mark: int
 ) -> None:
-    """`scores` are the endpoint's score, language and future."""
+    """Open an endpoint with these (score, language, future), and update its theory's S."""
     endpoint["score"], endpoint["language"], endpoint["future"] = scores
     endpoint["frame"], endpoint["open"], endpoint["mark"] = frame, True, mark
     theory["score"] = max(theory["score"], scores[0] + scores[2] + theory["lookahead"])
@@ -174,12 +182,16 @@ def set_endpoint(
 
 @inline
 def longer_history(history: int, word: int) -> int:
+    """The hash of a word history after one more word."""
     return history * 0x100000001B3 + word + 1
 
 
 @inline
 def close(stack: Stack, index: int) -> None:
-    """Nothing more grows from this theory's endpoints, but they still turn worse rivals away."""
+    """Mark a theory's endpoints as expanded.
+
+    They stay, to turn away worse rivals at their frames.
+    """
     theory = stack.theories[index]
     theory["score"], theory["due"] = IMPOSSIBLE, NEVER_DUE
     for slot in range(theory["count"]):
@@ -188,7 +200,7 @@ def close(stack: Stack, index: int) -> None:
 
 @inline
 def close_until(stack: Stack, index: int, frame: int) -> None:
-    """Close only the endpoints up to this frame. The others may yet be the best of their time."""
+    """Close a theory's endpoints up to this frame, and work out its S from the later ones."""
     theory = stack.theories[index]
     theory["score"], theory["due"] = IMPOSSIBLE, NEVER_DUE
     for slot in range(theory["count"]):
@@ -218,7 +230,7 @@ def release(stack: Stack, place: int) -> None:
 
 
 @kernel
-def rescore(stack: Stack, window: Lookahead) -> None:
+def rescore(stack: Stack, window: ScoreWindow) -> None:
     """Work S out again under a new window's β*. Endpoints before the window are dropped."""
     for place in range(stack.size[0] - 1, -1, -1):
         theory, endpoints = stack.theories[stack.order[place]], stack.endpoints[stack.order[place]]
@@ -247,17 +259,21 @@ def rescore(stack: Stack, window: Lookahead) -> None:
 
 
 def cut(stack: Stack, keep: int) -> None:
-    """Give up all but the best theories. The next block frees them."""
+    """Histogram pruning: give up all but the best `keep` theories.
+
+    The next block frees the rest.
+    """
     used = stack.order[: stack.size[0]]
     if len(used) > keep:
-        losers = used[np.argpartition(-_standings(stack)[used], keep)[keep:]]
+        losers = used[np.argpartition(-_relative_scores(stack)[used], keep)[keep:]]
         stack.theories["due"][losers], stack.theories["latest"][losers] = NEVER_DUE, -1
 
 
-def _standings(stack: Stack) -> Floats:
-    """[theory]: how near an open endpoint of it comes to the best one that is as late, or later.
+def _relative_scores(stack: Stack) -> Floats:
+    """[theory]: how near its best open endpoint comes to the best one that is as late, or later.
 
-    A hopeful β* flatters whatever has got least far, so S itself would favour early endpoints.
+    β* is optimistic, and more so the more frames are left, so S itself would favour early
+    endpoints.
     """
     owners, slots = used_endpoints(stack)
     is_open = (stack.endpoints["open"][owners, slots] > 0) & (stack.theories["latest"][owners] >= 0)
@@ -267,9 +283,9 @@ def _standings(stack: Stack) -> Floats:
     frames_behind = endpoints["frame"].max(initial=0) - endpoints["frame"]
     best = np.full(frames_behind.max(initial=0) + 1, IMPOSSIBLE)
     np.maximum.at(best, frames_behind, scores)
-    standings = np.full(len(stack.order), IMPOSSIBLE)
-    np.maximum.at(standings, owners, scores - np.maximum.accumulate(best)[frames_behind])
-    return standings
+    relative = np.full(len(stack.order), IMPOSSIBLE)
+    np.maximum.at(relative, owners, scores - np.maximum.accumulate(best)[frames_behind])
+    return relative
 
 
 def used_endpoints(stack: Stack) -> tuple[Ints, Ints]:

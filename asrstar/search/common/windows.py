@@ -11,28 +11,31 @@ from asrstar.kernels import lanes
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats
 from asrstar.search.common import backward
-from asrstar.search.common.backward import Lookahead
+from asrstar.search.common.backward import ScoreWindow
 from asrstar.settings.classes import StackSettings
 
 
 class Windows(Stage):
-    """Each window starts a span after the last, and reaches Δ frames beyond its own span."""
+    """A stage from blocks of observations to `ScoreWindow`s.
+
+    Each window starts a span after the last, and reaches Δ frames beyond its own span.
+    """
 
     def __init__(self, model: AcousticModel, settings: StackSettings, buffers: int = 1) -> None:
-        """A window is valid until so many more have been asked for."""
+        """Windows take turns in so many `buffers`, so each is valid until that many follow."""
         self._span = settings.span
         self._length = settings.span + settings.lookahead
         self._nodes = node_hmms(model)
         by_states = not settings.point_scores
         self._pass = backward.backward_by_states if by_states else backward.backward_by_point_scores
-        self._scratch = backward.make_scratch(
+        self._workspace = backward.make_backward_workspace(
             self._nodes, lanes.WIDTH if by_states else self._length
         )
         _, size, width = self._nodes.state_set.shape
         # An odd number of cache lines a row spreads the rows over the cache's sets.
         columns = lanes.padded(self._length + SCORE_TILE, 32) + 16
         self._buffers = [
-            Lookahead(
+            ScoreWindow(
                 start=0,
                 stop=0,
                 final=False,
@@ -47,13 +50,14 @@ class Windows(Stage):
         ]
 
     def begin(self, scorer: FrameScorer, branches: Floats) -> None:
+        """Start a recording whose frames `scorer` scores, with G*'s `weighted_branches`."""
         self._scorer, self._branches = scorer, branches
         self._held: list[Floats] = []
-        self._count = 0  # of windows given
-        self._start = 0  # of the next window
+        self._count = 0  # windows made so far
+        self._start = 0  # the next window's first frame
         self._kept = slice(0, 0)  # the last window's frames that the next one has too
 
-    def feed(self, block: Floats) -> Iterator[Lookahead]:
+    def feed(self, block: Floats) -> Iterator[ScoreWindow]:
         self._held.append(block)
         # One more frame must have come, or this window might be the recording's last.
         while sum(map(len, self._held)) > (size := self._length - self._kept_count):
@@ -63,11 +67,11 @@ class Windows(Stage):
             self.move_to(window.start + self._span)
             yield window
 
-    def finish(self) -> Iterator[Lookahead]:
+    def finish(self) -> Iterator[ScoreWindow]:
         yield self.so_far(final=True)
 
-    def so_far(self, final: bool = False) -> Lookahead:
-        """A shorter window, of all that has come. The next one starts at the same frame."""
+    def so_far(self, final: bool = False) -> ScoreWindow:
+        """A shorter window, of all the frames that have come. The next starts at the same frame."""
         fresh, self._held = np.concatenate(self._held or [np.zeros(0)]), []
         return self._filled(fresh, final)
 
@@ -80,7 +84,7 @@ class Windows(Stage):
     def _kept_count(self) -> int:
         return self._kept.stop - self._kept.start
 
-    def _filled(self, fresh: Floats, final: bool) -> Lookahead:
+    def _filled(self, fresh: Floats, final: bool) -> ScoreWindow:
         last, buffers = (self._buffers[(self._count + at) % len(self._buffers)] for at in (-1, 0))
         start, kept = self._start, self._kept_count
         self._count += 1
@@ -92,5 +96,5 @@ class Windows(Stage):
         self._kept = slice(0, kept + len(fresh))
         window = buffers._replace(start=start, stop=start + kept + len(fresh), final=final)
         with stage("backward pass"):
-            self._pass(window, self._nodes, self._branches, self._scratch)
+            self._pass(window, self._nodes, self._branches, self._workspace)
         return window

@@ -20,8 +20,8 @@ class PhraseGraph(NamedTuple):
 
     columns: Ints  # [state] gives its column of frame scores
     arcs: Records
-    after: int  # the first state that is not the phrase's own
-    phones: int
+    after: int  # the first state after the phrase's own
+    phones: int  # how many the phrase has
 
 
 def onset_states(model: AcousticModel) -> Ints:
@@ -31,7 +31,10 @@ def onset_states(model: AcousticModel) -> Ints:
 
 
 def chain_of(words: Sequence[Sequence[int]], model: AcousticModel) -> PhraseGraph:
-    """`words` are phone numbers. Column `state_count` is the best of the onset states."""
+    """The HMM states of a phrase, given as each word's phone numbers, with optional pauses.
+
+    Column `state_count` of the frame scores is the best of the onset states.
+    """
     hmms, silence = model.hmms, model.phones.silence
     columns, arcs = [0], list[tuple[int, int, float]]()
 

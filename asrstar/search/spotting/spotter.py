@@ -21,12 +21,15 @@ _TOKEN = np.dtype([("loss", np.float32), ("start", np.int32), ("end", np.int32)]
 _MATCH = np.dtype([*_TOKEN.descr, ("frame", np.int32)])
 _NEVER = 1e9
 _LEAST_CONFIDENCE = 0.001
-_WAIT_SECONDS = 0.4  # for a better match in the same place
+_WAIT_SECONDS = 0.4  # how long a match is held, in case a better one overlaps it
 _SLACK = 10.0  # nats that a match may yet win back, where frames have an allowance
 
 
 def losses_of(scores: Floats, onsets: Ints) -> Ints:
-    """From [tied state, frame] scores to [frame, column] bytes."""
+    """Quantise [tied state, frame] scores to [frame, column] bytes of loss against the best state.
+
+    The last column is the best of the `onsets` states.
+    """
     columns = np.vstack([scores, scores[onsets].max(axis=0)])
     steps = np.minimum((scores.max(axis=0) - columns) / LOSS_STEP + 0.5, 255)
     return np.ascontiguousarray(steps.astype(np.uint8).T)
@@ -36,11 +39,14 @@ class _Match(NamedTuple):
     odds: float
     start: int
     end: int
-    frame: int  # at which it was found
+    frame: int  # the frame at which it was found
 
 
 class Spotter:
-    """Hits are words whose text is the phrase. Those of one phrase do not overlap."""
+    """A keyword spotter that finds phrases with a confidence of at least `threshold`.
+
+    A hit is a `Word` whose text is the phrase. The hits of one phrase do not overlap.
+    """
 
     def __init__(
         self,
@@ -63,7 +69,10 @@ class Spotter:
         self._frame = 0
 
     def feed(self, losses: Ints) -> list[Word]:
-        """The hits do not depend on how the frames are split among calls."""
+        """Take more frames of `losses_of`, and return the hits that are now final.
+
+        They do not depend on how the frames are split among calls.
+        """
         hits, found = list[Word](), np.empty(len(losses), _MATCH)
         for phrase, chains in self._chains.items():
             matches = []
@@ -82,7 +91,7 @@ class Spotter:
         return [self._release(phrase)] if is_due else []
 
     def finish(self, pause: Ints) -> list[Word]:
-        """`pause` is some frames of it, with which a recording's last word can end."""
+        """Return the last hits. `pause` is some frames of silence, in which a last word can end."""
         hits = self.feed(pause) + [self._release(phrase) for phrase in list(self._held)]
         return sorted(hits, key=lambda hit: (hit.start, hit.word))
 
@@ -150,11 +159,7 @@ def spot(
                 target.end = frame + 1 if is_own else source.end
         if new[last].loss <= most:
             match, token = found[count], new[last]
-            match.loss, match.start, match.end, match.frame = (
-                token.loss,
-                token.start,
-                token.end,
-                frame,
-            )
+            match.loss, match.start, match.end = token.loss, token.start, token.end
+            match.frame = frame
             count += 1
     return count

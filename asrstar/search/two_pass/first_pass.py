@@ -20,6 +20,8 @@ class Incoming(NamedTuple):
 
 
 class Futures(NamedTuple):
+    """Ström's h*: the best score from each node of the product graph to its end."""
+
     values: Floats  # [observation node, lexical node]: h* less the offset
     offsets: Floats  # [observation node]: the best score of any path from there on
 
@@ -28,13 +30,14 @@ class _Column(NamedTuple):
     """One column of the search matrix, and the phone arcs under way in it."""
 
     scores: Floats  # [node]
-    nodes: Ints  # those with a score
+    nodes: Ints  # the nodes that have a score
     states: Floats  # [arc, state or EXIT]
-    arcs: Ints  # those with a score
-    counts: Ints  # of nodes and of arcs
+    arcs: Ints  # the arcs that have a score
+    counts: Ints  # [2]: how many of `nodes` are in use, and how many of `arcs`
 
 
 def incoming(graph: LexicalGraph) -> Incoming:
+    """A lexical graph with its arcs sorted by target, for the backward Viterbi pass."""
     keys = 2 * graph.arcs["target"] + (graph.arcs["phone"] != CONNECTING)
     order = np.argsort(keys, kind="stable")
     return Incoming(
@@ -45,6 +48,7 @@ def incoming(graph: LexicalGraph) -> Incoming:
 
 
 def first_pass(graph: Incoming, hmms: Hmms, observed: Observations, beam: float) -> Futures:
+    """Compute h* by a backward Viterbi pass over the observations, pruned to `beam` nats."""
     nodes, arcs = len(graph.first_arc) // 2, len(graph.arcs)
     futures = Futures(
         np.full((len(observed.frames), nodes), IMPOSSIBLE, np.float32),
@@ -113,7 +117,7 @@ def _offer(column: _Column, node: int, score: float, threshold: float) -> None:
 
 @inline
 def _connect(graph: Incoming, column: _Column, threshold: float) -> None:
-    """From words' beginnings back to class nodes, and from those back to words' ends."""
+    """Follow connecting arcs backward: from words' starts to class nodes, then to words' ends."""
     for from_class_nodes in (False, True):
         for node in column.nodes[: column.counts[0]]:
             if (node < len(graph.end_score)) == from_class_nodes:

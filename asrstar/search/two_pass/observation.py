@@ -16,7 +16,10 @@ _FRAMES_AT_ONCE = 8 * SCORE_TILE
 
 
 class Observations(NamedTuple):
-    """Nodes are in order of time. There are either scores between neighbours, or segments."""
+    """An observation graph, with nodes in order of time.
+
+    A chain of frames has `scores` between neighbouring nodes; a phonetic graph has `segments`.
+    """
 
     frames: Ints  # [node]: its time
     scores: Floats  # [monophone state, frame]
@@ -39,7 +42,7 @@ def monophone_hmms(model: AcousticModel) -> tuple[Hmms, Ints]:
 
 
 class FrameChain:
-    """Gathers a whole recording's scores."""
+    """Gathers a whole recording's monophone scores. Past `most_frames` it raises TooLongError."""
 
     def __init__(self, model: AcousticModel, scorer: FrameScorer, most_frames: int) -> None:
         self._scorer, self._frames_left = BlockScorer(scorer, model.state_count), most_frames
@@ -47,9 +50,11 @@ class FrameChain:
         self._parts = [np.zeros((len(self._rows), 0), np.float32)]
 
     def add(self, observations: Floats) -> None:
+        """Score one more block of observations."""
         self._score(self._blocks.feed(observations))
 
     def graph(self) -> Observations:
+        """The observation graph of all that was added. Call it once, at the recording's end."""
         self._score(self._blocks.finish())
         whole = np.ascontiguousarray(np.concatenate(self._parts, axis=1))
         frames = np.arange(whole.shape[1] + 1)

@@ -1,6 +1,6 @@
 """Ström's stack search. It extends the best path by whole words, and from each node only once.
 
-Every extension is logged, and so becomes an arc of the word graph.
+Every extension goes into the traceback, and so becomes an arc of the word graph.
 """
 
 from typing import NamedTuple
@@ -12,9 +12,9 @@ from asrstar.graphs.quotient import CONNECTING, LexicalGraph
 from asrstar.kernels.jit import inline, kernel
 from asrstar.kernels.types import IMPOSSIBLE, POSSIBLE, Floats, Ints, Records
 from asrstar.search.common import heap
-from asrstar.search.common.past import NO_WORD, Past, add_mark, make_past
 from asrstar.search.common.phone_step import Cutoff, PhoneScores, carry
 from asrstar.search.common.stack import Record
+from asrstar.search.common.traceback import Traceback, add_mark, make_traceback, reset
 from asrstar.search.two_pass.first_pass import Futures
 from asrstar.search.two_pass.observation import Observations
 
@@ -27,7 +27,7 @@ _TOLERANCE = 0.05  # nats; h* is single precision
 
 
 class Outgoing(NamedTuple):
-    """The tree's arcs by source."""
+    """The tree graph with its arcs sorted by source, for the forward stack search."""
 
     arcs: Records
     first_arc: Ints  # [node + 1]
@@ -45,7 +45,7 @@ class _Search(NamedTuple):
     endpoints: int
     junctions: Records  # [observation node, class node]
     stack: heap.Heap
-    past: Past
+    trace: Traceback
     levels: Records
     scores: Floats  # [level, observation node]
     entered_at: Ints
@@ -53,6 +53,7 @@ class _Search(NamedTuple):
 
 
 def outgoing(tree: LexicalGraph, classes: Ints) -> Outgoing:
+    """Prepare a tree graph for the stack search. `classes` maps its nodes to the first pass's."""
     arcs = tree.arcs[np.argsort(tree.arcs["source"], kind="stable")]
     inner, depth = arcs[arcs["target"] >= len(tree.end_score)], 1
     while len(inner):
@@ -68,9 +69,13 @@ def second_pass(
     futures: Futures,
     beam: float,
     endpoints: int,
-    room: int,
-) -> tuple[Past, int, float] | None:
-    """The log, and the best path's last mark and score. None if the log needs more `room`."""
+    capacity: int,
+) -> tuple[Traceback, int, float] | None:
+    """Run A* with h* as its heuristic, keeping all paths within `beam` nats of the best.
+
+    Each word may end at up to `endpoints` times. Returns the traceback, and the best path's last
+    mark and score; or None if that takes more than `capacity` marks.
+    """
     times = len(observed.frames)
     search = _Search(
         tree,
@@ -80,27 +85,27 @@ def second_pass(
         float(futures.values[0, 0]) + futures.offsets[0] - beam - _TOLERANCE,
         endpoints,
         np.zeros((times, len(tree.end_score)), _JUNCTION),
-        heap.make_heap(room + 1),
-        make_past(room),
+        heap.make_heap(capacity + 1),
+        make_traceback(capacity),
         np.zeros(tree.depth + 1, _LEVEL),
         np.zeros((tree.depth + 2, times)),
         np.zeros(times, np.int32),
         np.zeros(times, np.float32),
     )
-    search.past.marks[0], search.past.counts[0] = (0.0, -1, 0, NO_WORD, -1, -1), 1
+    reset(search.trace)
     _stack_search(search)
-    if search.past.counts[0] == room:
+    if search.trace.counts[0] == capacity:
         return None
     ends = search.junctions[-1]
     scores = np.where(ends["mark"] > 0, ends["score"] + tree.end_score, IMPOSSIBLE)
-    return search.past, int(ends["mark"][scores.argmax()]), float(scores.max())
+    return search.trace, int(ends["mark"][scores.argmax()]), float(scores.max())
 
 
 @kernel
 def _stack_search(search: _Search) -> None:
     classes = search.junctions.shape[1]
     heap.push(search.stack, 0.0, 0)
-    while search.stack.size[0] and search.past.counts[0] < len(search.past.marks):
+    while search.stack.size[0] and search.trace.counts[0] < len(search.trace.marks):
         time, node = divmod(heap.pop(search.stack)[1], classes)
         junction = search.junctions[time, node]
         if not junction["expanded"]:
@@ -177,12 +182,12 @@ def _cross(search: _Search, phone: int, depth: int, lowest: float) -> tuple[int,
 
 @inline
 def _reach(search: _Search, parent: Record, arc: Record, depth: int, lowest: float) -> None:
-    """Log a word at each of its best ending times."""
+    """Mark a word at each of its best ending times."""
     level = search.levels[depth]
     scores = search.scores[depth]
-    past = search.past
+    trace = search.trace
     node = arc["target"]
-    for _ in range(min(search.endpoints, len(past.marks) - past.counts[0])):
+    for _ in range(min(search.endpoints, len(trace.marks) - trace.counts[0])):
         end, best = -1, lowest
         for time in range(level["first"], level["last"] + 1):
             if scores[time] + _future(search, time, node) >= best:
@@ -191,9 +196,9 @@ def _reach(search: _Search, parent: Record, arc: Record, depth: int, lowest: flo
             return
         # A phonetic graph may have several nodes at one time; a mark's phones tell them apart.
         apart = end * (len(search.observed.first_segment) > 0)
-        acoustic = past.marks[parent["mark"]]["acoustic"] + scores[end]
+        acoustic = trace.marks[parent["mark"]]["acoustic"] + scores[end]
         mark = add_mark(
-            past,
+            trace,
             parent["mark"],
             search.observed.frames[end],
             acoustic,

@@ -12,19 +12,26 @@ from asrstar.graphs.tree import best_under
 from asrstar.kernels.types import IMPOSSIBLE, Records
 from asrstar.lm.program import ProgramError
 from asrstar.lm.word_model import SENTENCE_END, WordModel
-from asrstar.search.common import past, stack
-from asrstar.search.common.backward import Lookahead, weighted_branches
+from asrstar.search.common import stack, traceback
+from asrstar.search.common.backward import ScoreWindow, weighted_branches
 from asrstar.search.common.driver import StackSearch, best_endpoint
-from asrstar.search.interface import GraphSink, Settled, filler_word_scores
+from asrstar.search.interface import FinalizedPath, GraphSink, filler_word_scores
 from asrstar.search.word_stack import word_match
 from asrstar.search.word_stack.tree_walk import Match, make_walk
 from asrstar.search.word_stack.word_match import CANDIDATE, Group, WordTable
 from asrstar.settings.classes import WordStackSettings
 
-_TRUST_IN_UNIGRAMS = 0.8  # in its context, a word that was said is likelier than its unigram says
+# Scales a unigram's log probability, as a word that was said is likelier in its context.
+_TRUST_IN_UNIGRAMS = 0.8
 
 
 class WordStackSearch(StackSearch):
+    """Paul's stack decoder over a network's lexical tree, with `lm` to score each next word.
+
+    The network's own unigrams guide only the fast match. With `ahead` it searches in a second
+    thread.
+    """
+
     def __init__(
         self,
         model: AcousticModel,
@@ -37,15 +44,15 @@ class WordStackSearch(StackSearch):
         graph, frames = network.graph, settings.span + settings.lookahead
         self._own, self.lm, self.candidates = settings, lm, 0
         self._branches = weighted_branches(network.branch_scores, settings.heuristic_weight)
-        guesses = np.empty(len(graph.words))
-        guesses[graph.entry_word] = (
+        estimates = np.empty(len(graph.words))
+        estimates[graph.entry_word] = (
             _TRUST_IN_UNIGRAMS * settings.language_weight * network.unigrams() + settings.word_score
         )
         self._fillers = filler_word_scores(graph.phones, settings)
-        guesses[: graph.filler_count] = self._fillers
-        self._words = WordTable(graph.entry_word, guesses)
-        barred, (rough, exact) = np.full(len(graph.nodes), IMPOSSIBLE), np.zeros((2, frames + 1))
-        bounds = best_under(graph.nodes, guesses[graph.entry_word])
+        estimates[: graph.filler_count] = self._fillers
+        self._words = WordTable(graph.entry_word, estimates)
+        closed, (rough, exact) = np.full(len(graph.nodes), IMPOSSIBLE), np.zeros((2, frames + 1))
+        bounds = best_under(graph.nodes, estimates[graph.entry_word])
         self._first_pass = Match(
             _left_diphones(model.hmms) if settings.diphones else model.hmms,
             graph.nodes,
@@ -53,8 +60,8 @@ class WordStackSearch(StackSearch):
             rough,
             settings.fast_match_beam,
         )
-        self._second_pass = self._first_pass._replace(bounds=barred)
-        self._detailed = Match(model.hmms, graph.nodes, barred, exact, settings.beam)
+        self._second_pass = self._first_pass._replace(bounds=closed)
+        self._detailed = Match(model.hmms, graph.nodes, closed, exact, settings.beam)
         self._walk, self._word_ends = make_walk(frames), np.zeros(frames + 1, np.int32)
         self._popped = np.zeros(settings.stack_size, np.int32)
         self._marked = np.zeros(len(graph.nodes), np.int32)
@@ -64,28 +71,28 @@ class WordStackSearch(StackSearch):
         self.lm.keep(np.zeros(0, np.int32), 0)
         super().begin(scorer, sink)
 
-    def _search_window(self, window: Lookahead) -> Settled:
+    def _search_window(self, window: ScoreWindow) -> FinalizedPath:
         try:
             return super()._search_window(window)
         except ProgramError as error:
             if self._sink:
-                self._sink.collect(self._past, self._collected)
+                self._sink.collect(self._trace, self._collected)
             endpoint = self._results["partial_endpoint"]
-            marks = past.path_to(self._past, endpoint["mark"])
-            return Settled(marks, float(endpoint["score"]), partial=True, failure=error)
+            marks = traceback.path_to(self._trace, endpoint["mark"])
+            return FinalizedPath(marks, float(endpoint["score"]), partial=True, failure=error)
 
-    def _search_span(self, window: Lookahead, lookahead: int) -> None:
+    def _search_span(self, window: ScoreWindow, lookahead: int) -> None:
         self._detailed.envelope[:] = IMPOSSIBLE
         if window.start:
             held = self._stack.theories["state"][self._stack.order[: self._stack.size[0]]]
             self.lm.keep(np.append(held, self._results["partial"]["state"]), window.start)
         super()._search_span(window, lookahead)
 
-    def _seed(self, window: Lookahead, frame: int) -> None:
+    def _seed(self, window: ScoreWindow, frame: int) -> None:
         self._detailed.envelope[:] = IMPOSSIBLE
         super()._seed(window, frame)
 
-    def _search_block(self, window: Lookahead) -> None:
+    def _search_block(self, window: ScoreWindow) -> None:
         settings, theories = self._settings, self._stack.theories
         while count := word_match.pop_shortest(
             self._stack, self._detailed.envelope, window.start, self._control, self._popped
@@ -101,11 +108,13 @@ class WordStackSearch(StackSearch):
             )
             word_match.close_all(self._stack, popped)
             candidates = self._short_list(group)
-            room = len(candidates) * min(window.stop - window.start + 1, 4 * settings.endpoints)
-            if self._past.counts[0] + room > len(self._past.marks):
-                self._past = past.make_past(2 * len(self._past.marks) + room, self._past)
+            capacity = len(candidates) * min(window.stop - window.start + 1, 4 * settings.endpoints)
+            if self._trace.counts[0] + capacity > len(self._trace.marks):
+                self._trace = traceback.make_traceback(
+                    2 * len(self._trace.marks) + capacity, self._trace
+                )
             word_match.detailed_match(
-                group, self._detailed, candidates, self._stack, self._past, self._word_ends
+                group, self._detailed, candidates, self._stack, self._trace, self._word_ends
             )
             self.expansions += len(best)
             self.candidates += len(candidates)
@@ -113,7 +122,7 @@ class WordStackSearch(StackSearch):
                 stack.cut(self._stack, settings.stack_size // 2)
 
     def _remember(self, index: int) -> None:
-        """The best theory of the group sets the threshold, and is the one to fall back on."""
+        """Make this theory, its group's best, the one that sets the threshold and the fallback."""
         theory = self._stack.theories[index]
         endpoints = self._stack.endpoints[index, : theory["count"]]
         best = endpoints[best_endpoint(endpoints)]

@@ -14,7 +14,7 @@ from asrstar.graphs.tree import ROOT
 from asrstar.kernels.jit import inline
 from asrstar.kernels.types import IMPOSSIBLE, POSSIBLE, Floats, Ints, Records
 from asrstar.lexicon.dictionary import LONGEST_PRONUNCIATION
-from asrstar.search.common.backward import Lookahead
+from asrstar.search.common.backward import ScoreWindow
 from asrstar.search.common.control import earliest_repeat
 from asrstar.search.common.phone_step import Cutoff, PhoneScores, allophone, carry, make_passage
 from asrstar.search.common.stack import Record
@@ -36,7 +36,10 @@ _SINKING = 3.0
 
 
 class Walk(NamedTuple):
-    """Level 0 is the pending phone of the word before."""
+    """The stack of a depth-first walk, a level for each phone.
+
+    Level 0 is the pending phone of the word before.
+    """
 
     levels: Records
     scores: Floats  # [level, frame]
@@ -45,14 +48,17 @@ class Walk(NamedTuple):
 
 
 class Match(NamedTuple):
+    """What one of Paul's matches, fast or detailed, walks and prunes with."""
+
     hmms: Hmms
     nodes: Records
-    bounds: Floats  # [node]: the best LM score of the words under it; IMPOSSIBLE bars the way
+    bounds: Floats  # [node]: the best LM score of the words under it; IMPOSSIBLE disables it
     envelope: Floats  # [frame]: the best S seen there
     beam: float
 
 
 def make_walk(frames: int) -> Walk:
+    """Buffers for a walk over a window of so many frames."""
     shape = (_DEEPEST, frames + 1)
     return Walk(
         np.zeros(_DEEPEST, _LEVEL), np.zeros(shape), np.zeros(shape, np.int32), make_passage(frames)
@@ -60,7 +66,8 @@ def make_walk(frames: int) -> Walk:
 
 
 @inline
-def threshold_at(match: Match, control: Record, window: Lookahead, frame: int) -> float:
+def threshold_at(match: Match, control: Record, window: ScoreWindow, frame: int) -> float:
+    """The lowest S that survives at a frame of the window: the envelope less the beam."""
     assumed = control["block"]["leader"] - _SINKING * max(
         frame + window.start - control["block"]["end"], 0
     )
@@ -69,7 +76,7 @@ def threshold_at(match: Match, control: Record, window: Lookahead, frame: int) -
 
 @inline
 def begin(walk: Walk, match: Match, theories: Records, endpoints: Records, start: int) -> None:
-    """Make level 0 the best of some theories that have the same pending phone."""
+    """Start a walk from some theories with one pending phone, taking their best α at each frame."""
     level, first, last = walk.levels[0], walk.scores.shape[1], 0
     for theory in theories:
         first, last = min(first, theory["due"] - start), max(last, theory["latest"] - start)
@@ -91,7 +98,7 @@ def begin(walk: Walk, match: Match, theories: Records, endpoints: Records, start
 
 
 @inline
-def advance(walk: Walk, match: Match, control: Record, window: Lookahead, depth: int) -> int:
+def advance(walk: Walk, match: Match, control: Record, window: ScoreWindow, depth: int) -> int:
     """Go on from a level to the next node that survives. Returns its level, or 0 at the end."""
     while depth >= 0:
         level = walk.levels[depth]
@@ -117,7 +124,7 @@ def descend(
     walk: Walk,
     match: Match,
     control: Record,
-    window: Lookahead,
+    window: ScoreWindow,
     depth: int,
     right: int,
     bound: float,
@@ -168,7 +175,7 @@ def descend(
 
 
 @inline
-def promise_of(walk: Walk, window: Lookahead, depth: int) -> tuple[float, int]:
+def promise_of(walk: Walk, window: ScoreWindow, depth: int) -> tuple[float, int]:
     """The best α + β* of a level, whatever phone follows, and its frame."""
     level, best, at = walk.levels[depth], IMPOSSIBLE, 0
     f = window.classes[level["phone"]]
@@ -180,15 +187,16 @@ def promise_of(walk: Walk, window: Lookahead, depth: int) -> tuple[float, int]:
 
 
 @inline
-def open_way(nodes: Records, bounds: Floats, node: int, score: float) -> None:
-    """Let a walk reach this node, for a word with this LM score."""
+def enable_path(nodes: Records, bounds: Floats, node: int, score: float) -> None:
+    """Raise `bounds` from this node up to the root, so that a walk reaches a word of this score."""
     while node != ROOT and bounds[node] < score:
         bounds[node] = score
         node = nodes[node]["parent"]
 
 
 @inline
-def bar_way(nodes: Records, bounds: Floats, node: int) -> None:
+def disable_path(nodes: Records, bounds: Floats, node: int) -> None:
+    """Undo `enable_path`: keep walks out of this node and its ancestors."""
     while node != ROOT and bounds[node] > POSSIBLE:
         bounds[node] = IMPOSSIBLE
         node = nodes[node]["parent"]

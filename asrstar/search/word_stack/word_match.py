@@ -8,8 +8,7 @@ from asrstar.graphs.tree import ROOT
 from asrstar.kernels.jit import inline, kernel
 from asrstar.kernels.types import IMPOSSIBLE, POSSIBLE, Floats, Ints, Records
 from asrstar.lm.word_model import SENTENCE_END
-from asrstar.search.common.backward import Lookahead
-from asrstar.search.common.past import NO_WORD, Past, add_mark, log_merger
+from asrstar.search.common.backward import ScoreWindow
 from asrstar.search.common.stack import (
     ANY_PHONE,
     NEVER_DUE,
@@ -24,6 +23,7 @@ from asrstar.search.common.stack import (
     set_endpoint,
     slot_for,
 )
+from asrstar.search.common.traceback import NO_WORD, Traceback, add_mark, log_merger
 from asrstar.search.word_stack import tree_walk
 from asrstar.search.word_stack.tree_walk import Match, Walk, advance, promise_of, threshold_at
 
@@ -42,23 +42,29 @@ CANDIDATE = np.dtype(
 
 
 class Group(NamedTuple):
-    """Copies of the theories that end in this block."""
+    """Copies of the theories that end in this block, with what is needed to extend them."""
 
     theories: Records
     endpoints: Records
-    window: Lookahead
+    window: ScoreWindow
     control: Records  # [1]
     walk: Walk
 
 
 class WordTable(NamedTuple):
+    """What the fast match knows of the words, before the language model is asked."""
+
     entry_word: Ints
-    guesses: Floats  # [word]: a filler's score, or a guess from the unigram at what a word earns
+    # [word]: a filler's score, or a word's LM score as estimated from its unigram.
+    estimates: Floats
 
 
 @kernel
 def pop_shortest(stack: Stack, envelope: Floats, start: int, control: Records, popped: Ints) -> int:
-    """List the theories that most likely end in this block, unless a better one ends there too."""
+    """List in `popped` the theories that most likely end in this block, and return how many.
+
+    Those that are more than the beam below the envelope are closed instead.
+    """
     count, end, control[0]["results"]["open_count"] = 0, control[0]["block"]["end"], 0
     for place in range(stack.size[0] - 1, -1, -1):
         index = stack.order[place]
@@ -84,6 +90,7 @@ def pop_shortest(stack: Stack, envelope: Floats, start: int, control: Records, p
 
 @kernel
 def close_all(stack: Stack, indices: Ints) -> None:
+    """Mark these theories' endpoints as expanded."""
     for index in indices:
         close(stack, index)
 
@@ -102,22 +109,14 @@ def fast_match(
     nodes, mark_count, first = second_pass.nodes, 0, 0
     for stop in range(1, len(theories) + 1):
         if stop == len(theories) or theories[stop]["phone"] != theories[first]["phone"]:
-            tree_walk.begin(
-                walk, first_pass, theories[first:stop], group.endpoints[first:stop], window.start
-            )
+            _begin_walk(group, first_pass, first, stop)
             mark_count = _mark_words(
                 group, first_pass, second_pass.bounds, words, marked, mark_count
             )
             first = stop
     count = 0
     for index in range(len(theories)):
-        tree_walk.begin(
-            walk,
-            second_pass,
-            theories[index : index + 1],
-            group.endpoints[index : index + 1],
-            window.start,
-        )
+        _begin_walk(group, second_pass, index, index + 1)
         if window.final and count < len(found):
             ending = found[count]
             ending["theory"], ending["node"], ending["word"] = index, ROOT, SENTENCE_END
@@ -132,32 +131,39 @@ def fast_match(
             threshold = threshold_at(second_pass, control, window, frame)
             for entry in range(nodes[node]["first_entry"], nodes[node]["stop_own"]):
                 word = words.entry_word[entry]
-                if count < len(found) and promise + words.guesses[word] >= threshold:
+                if count < len(found) and promise + words.estimates[word] >= threshold:
                     candidate = found[count]
                     candidate["theory"], candidate["node"], candidate["word"] = index, node, word
                     candidate["promise"], candidate["frame"] = promise, frame
                     count += 1
             depth = advance(walk, second_pass, control, window, depth)
     for node in marked[:mark_count]:
-        tree_walk.bar_way(nodes, second_pass.bounds, node)
+        tree_walk.disable_path(nodes, second_pass.bounds, node)
     return count if count < len(found) else -1
+
+
+@inline
+def _begin_walk(group: Group, match: Match, first: int, stop: int) -> None:
+    """Start a walk of the tree from the group's theories in the range [first, stop)."""
+    theories, endpoints = group.theories[first:stop], group.endpoints[first:stop]
+    tree_walk.begin(group.walk, match, theories, endpoints, group.window.start)
 
 
 @inline
 def _mark_words(
     group: Group, match: Match, bounds: Floats, words: WordTable, marked: Ints, count: int
 ) -> int:
-    """The first pass: open the way, in `bounds`, to each word that ends within the beam."""
+    """The fast match's first pass: enable, in `bounds`, each word that ends within the beam."""
     walk, window, control = group.walk, group.window, group.control[0]
     depth = advance(walk, match, control, window, 0)
     while depth:
-        node, guess = walk.levels[depth]["node"], IMPOSSIBLE
+        node, estimate = walk.levels[depth]["node"], IMPOSSIBLE
         for entry in range(match.nodes[node]["first_entry"], match.nodes[node]["stop_own"]):
-            guess = max(guess, words.guesses[words.entry_word[entry]])
-        if guess > bounds[node]:
+            estimate = max(estimate, words.estimates[words.entry_word[entry]])
+        if estimate > bounds[node]:
             promise, frame = promise_of(walk, window, depth)
-            if promise + guess >= threshold_at(match, control, window, frame):
-                tree_walk.open_way(match.nodes, bounds, node, guess)
+            if promise + estimate >= threshold_at(match, control, window, frame):
+                tree_walk.enable_path(match.nodes, bounds, node, estimate)
                 marked[count] = node
                 count += 1
         depth = advance(walk, match, control, window, depth)
@@ -166,42 +172,32 @@ def _mark_words(
 
 @kernel
 def detailed_match(
-    group: Group, match: Match, candidates: Records, stack: Stack, past: Past, word_ends: Ints
+    group: Group, match: Match, candidates: Records, stack: Stack, trace: Traceback, word_ends: Ints
 ) -> None:
     """Walk each theory's candidates, which are consecutive, and put what survives on the stack."""
     first = 0
     for stop in range(1, len(candidates) + 1):
         if stop == len(candidates) or candidates[stop]["theory"] != candidates[first]["theory"]:
-            _extend(group, match, candidates[first:stop], stack, past, word_ends)
+            _extend(group, match, candidates[first:stop], stack, trace, word_ends)
             first = stop
 
 
 @inline
 def _extend(
-    group: Group, match: Match, candidates: Records, stack: Stack, past: Past, word_ends: Ints
+    group: Group, match: Match, candidates: Records, stack: Stack, trace: Traceback, word_ends: Ints
 ) -> None:
-    walk, window, control, index = (
-        group.walk,
-        group.window,
-        group.control[0],
-        candidates[0]["theory"],
-    )
-    tree_walk.begin(
-        walk,
-        match,
-        group.theories[index : index + 1],
-        group.endpoints[index : index + 1],
-        window.start,
-    )
+    walk, window, control = group.walk, group.window, group.control[0]
+    index = candidates[0]["theory"]
+    _begin_walk(group, match, index, index + 1)
     for candidate in candidates:
-        tree_walk.open_way(match.nodes, match.bounds, candidate["node"], candidate["score"])
+        tree_walk.enable_path(match.nodes, match.bounds, candidate["node"], candidate["score"])
     ends = candidates[0]["node"] == ROOT
     if ends and tree_walk.descend(
         walk, match, control, window, 0, len(window.classes) - 1, candidates[0]["score"]
     ):
         last = walk.levels[1]["last"]
         score, word_ends[last] = walk.scores[1, last] + candidates[0]["score"], -1
-        mark = _word_end(group, index, last, past, word_ends)
+        mark = _word_end(group, index, last, trace, word_ends)
         if score > control["results"]["final_score"]:
             control["results"]["final_score"], control["results"]["final_mark"] = score, mark
     depth = advance(walk, match, control, window, 0)
@@ -212,10 +208,10 @@ def _extend(
                 word_ends[frame] = -1
         for candidate in candidates:
             if candidate["node"] == level["node"]:
-                _push(group, match, candidate, depth, stack, past, word_ends)
+                _push(group, match, candidate, depth, stack, trace, word_ends)
         depth = advance(walk, match, control, window, depth)
     for candidate in candidates:
-        tree_walk.bar_way(match.nodes, match.bounds, candidate["node"])
+        tree_walk.disable_path(match.nodes, match.bounds, candidate["node"])
 
 
 @inline
@@ -225,10 +221,10 @@ def _push(
     candidate: Record,
     depth: int,
     stack: Stack,
-    past: Past,
+    trace: Traceback,
     word_ends: Ints,
 ) -> None:
-    """Give the longer theory its endpoints. Where a rival is better, it is covered."""
+    """Put a theory extended by a candidate on the stack, at each endpoint with no better rival."""
     walk, window, control = group.walk, group.window, group.control[0]
     level = walk.levels[depth]
     parent = group.theories[candidate["theory"]]
@@ -256,27 +252,14 @@ def _push(
         began = frame if depth == 1 else walk.origins[depth, frame]
         endpoint = stack.endpoints[index, slot]
         language = _parent_endpoint(group, candidate["theory"], began)["language"] + earned
-        if (
-            has_rival
-            and frame == peak_frame
-            and abs(score - endpoint["score"]) < control["settings"]["merger_beam"]
-        ):
-            log_merger(
-                past,
-                _word_end(group, candidate["theory"], began, past, word_ends),
-                score,
-                language,
-                endpoint,
-            )
+        is_close = abs(score - endpoint["score"]) < control["settings"]["merger_beam"]
+        if has_rival and frame == peak_frame and is_close:
+            mark = _word_end(group, candidate["theory"], began, trace, word_ends)
+            log_merger(trace, mark, score, language, endpoint)
         if not has_rival or score > endpoint["score"]:
-            mark = _word_end(group, candidate["theory"], began, past, word_ends)
-            set_endpoint(
-                stack.theories[index],
-                endpoint,
-                frame + window.start,
-                (score, language, future),
-                mark,
-            )
+            mark = _word_end(group, candidate["theory"], began, trace, word_ends)
+            scores = score, language, future
+            set_endpoint(stack.theories[index], endpoint, frame + window.start, scores, mark)
 
 
 @inline
@@ -285,15 +268,15 @@ def _parent_endpoint(group: Group, index: int, began: int) -> Record:
 
 
 @inline
-def _word_end(group: Group, index: int, frame: int, past: Past, word_ends: Ints) -> Any:
-    """The mark for the theory's own last word, had it ended here. Logged when first needed."""
+def _word_end(group: Group, index: int, frame: int, trace: Traceback, word_ends: Ints) -> Any:
+    """The mark for the theory's own last word, had it ended here. It is made when first needed."""
     theory, parent = group.theories[index], _parent_endpoint(group, index, frame)
-    if theory["word"] == NO_WORD or past.counts[0] == len(past.marks):
+    if theory["word"] == NO_WORD or trace.counts[0] == len(trace.marks):
         return np.int64(parent["mark"])
     if word_ends[frame] < 0:
         acoustic = group.walk.scores[1, frame] - parent["language"]
         phones = (theory["phone"], group.walk.levels[1]["phone"])
         word_ends[frame] = add_mark(
-            past, parent["mark"], frame + group.window.start, acoustic, theory["word"], phones
+            trace, parent["mark"], frame + group.window.start, acoustic, theory["word"], phones
         )
     return np.int64(word_ends[frame])

@@ -19,10 +19,11 @@ from asrstar.settings.classes import ProgramSettings
 from asrstar.settings.options import Options
 from asrstar.settings.reading import load_settings
 
-_BAD_FIT = 1.75  # nats a frame; about half the words are then wrong
+_HIGH_ALIGNMENT_COST = 1.75  # nats a frame; about half the words are then wrong
 
 
 def lexical_engine(options: Options) -> LexicalEngine:
+    """Load the acoustic model that the options name, and pair it with their search."""
     with stage("loading"):
         acoustics = _acoustics(options)
     if options.search == "two-pass":
@@ -41,7 +42,7 @@ def _acoustics(options: Options) -> Acoustics:
     is_default = kind == MIXTURE and options.model in (None, DEFAULT_MODEL)
 
     def tables(work: list[str]) -> list[str]:
-        """From the one that yields to all the others, to the one that wins."""
+        """The settings' tables for these kinds of work. Later ones override earlier ones."""
         own = {MIXTURE: [], CTC: ["ctc"], HEAD: ["ctc", "head"]}[kind]
         has_own_lm = options.lm or options.lm_command or options.is_closed or "grammar" in work
         is_open = "block" in work and "grammar" not in work and not options.isolated
@@ -64,12 +65,12 @@ def _acoustics(options: Options) -> Acoustics:
         not (options.lexicon or options.graph or options.isolated) and options.search == "block"
     )
     if is_default and is_plain and options.preset != "paper":
-        return acoustics._replace(judge=_advise)
+        return acoustics._replace(on_alignment_cost=_suggest_better_models)
     return acoustics
 
 
-def _advise(misfit: float) -> None:
-    if misfit > _BAD_FIT:
+def _suggest_better_models(alignment_cost: float) -> None:
+    if alignment_cost > _HIGH_ALIGNMENT_COST:
         cure = "`asrstar transcribe` or `--model en-neural` will do better."
         warn("poor_fit", "en-us fits this speech badly, so many words may be wrong.", cure=cure)
 

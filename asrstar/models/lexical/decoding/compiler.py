@@ -27,19 +27,21 @@ from asrstar.settings.options import Options
 from asrstar.storage import cache
 from asrstar.storage.paths import PathLike
 
-_FEW_WORDS = 1000  # so small a lexicon was more likely meant to add to the default one
+_FEW_WORDS = 1000  # a lexicon with fewer was more likely meant to add to the default one
 _MOST_VARIANTS = 8  # pronunciations of a phrase
-_COMMON_WORDS = 3000  # whose pronunciations "[unk]" has
+_COMMON_WORDS = 3000  # how many of the commonest words lend "[unk]" their pronunciations
 
 
 @dataclass(frozen=True)
 class Compiler:
+    """Builds the networks for a model from the lexicon, LM, grammar and hotwords in the options."""
+
     options: Options
     model: AcousticModel
     settings: VocabularySettings
 
     def key(self) -> str:
-        """Changes whenever anything that the network is made of does."""
+        """A cache key that changes whenever anything that the network is made of does."""
         options = self.options
         language = options.grammar or options.classes or lm_path(options.lm)
         imported = grammar_files(options.grammar)[1:] if options.grammar else []
@@ -58,7 +60,10 @@ class Compiler:
         return cache.content_key(repr((self.model.phones, kinds, hotwords)), *keys)
 
     def network(self, unigrams: NgramModel | None = None, keep: bool = True) -> Network:
-        """`unigrams` stands in for a language model that lives in another program."""
+        """The network that the options ask for, through the cache unless `keep` is false.
+
+        `unigrams` stands in for a language model that lives in another program.
+        """
         if not keep:
             return self._compile(unigrams)
         key = self.key()
@@ -70,17 +75,21 @@ class Compiler:
         return network
 
     def favouring(self, hotwords: tuple[str, ...]) -> "Compiler":
-        """The same, with more hotwords."""
+        """A compiler like this one, with these hotwords too."""
         return replace(
             self, options=replace(self.options, hotwords=self.options.hotwords + hotwords)
         )
 
     def phrase_network(self, phrases: tuple[str, ...]) -> Network:
+        """A network that allows any of these phrases, any number of times, and nothing else."""
         pronouncer = self.pronouncer()
         return self._closed(*phrase_loop(phrases, pronouncer), pronouncer, "phrases")
 
     def bigram_network(self, phrases: tuple[str, ...]) -> Network:
-        """As Vosk makes of a list. A word that cannot be said is left out, with a warning."""
+        """A network of the phrases' words in any order, as Vosk makes of a list.
+
+        A word that cannot be pronounced is left out, with a warning.
+        """
         pronouncer = self.pronouncer()
         spoken = [_with_unknown(phrase, pronouncer) for phrase in phrases]
         listed = dict.fromkeys(word for words in spoken for word in words if word != UNKNOWN)
@@ -93,13 +102,17 @@ class Compiler:
         return self._closed(*word_bigram(kept), pronouncer, "phrases")
 
     def command_network(self, repeats: bool) -> Network:
-        """The grammar, with room for speech that is not in it."""
+        """The grammar's network, in which other speech comes out as "[unk]".
+
+        With `repeats`, it takes any number of sentences.
+        """
         pronouncer, path = self.pronouncer(), self.options.grammar or ""
         lm, words = or_unknown(*read_grammar(path, pronouncer), repeats)
-        with capture_warnings():  # its guessed pronunciations were reported when it was loaded
+        with capture_warnings():  # generated pronunciations were reported when it was loaded
             return self._closed(lm, words, pronouncer, path)
 
     def pronouncer(self) -> Pronouncer:
+        """The source of pronunciations: the user's lexicons, then the model's own way."""
         return self._pronouncer
 
     @functools.cached_property

@@ -28,7 +28,7 @@ from asrstar.models.lexical.decoding.spelling import Spellings
 from asrstar.pronounce.speller import WILDCARD
 from asrstar.results import Result
 from asrstar.search.block.search import BlockSearch
-from asrstar.search.interface import Settled
+from asrstar.search.interface import FinalizedPath
 from asrstar.session.engine import Engine
 from asrstar.session.session import Decoder
 from asrstar.settings.classes import (
@@ -43,16 +43,20 @@ from asrstar.settings.reading import Settings, load_settings
 if TYPE_CHECKING:
     from asrstar.alignment.check import StringScorer
 
-_KEPT_VOCABULARIES = 4  # of sessions' own hotwords or phrases
-_INSISTENCE, _SCALED_TO_INSIST = 3.0, ("language_weight", "heuristic_weight", "beam")
+_KEPT_VOCABULARIES = 4  # networks kept in memory for sessions' own hotwords or phrases
+# An alignment's second try multiplies these settings, so that free phones cost more.
+_RETRY_SCALE, _SCALED_IN_A_RETRY = 3.0, ("language_weight", "heuristic_weight", "beam")
 
 
 class Acoustics(NamedTuple):
+    """An acoustic model, with how it takes its input and which settings go with it."""
+
     model: AcousticModel
     inputs: Inputs
     make_decodable: Callable[[Form, Network, Compiler], Decodable]
     tables: Callable[[list[str]], list[str]]  # from a kind of work to the settings' tables for it
-    judge: Callable[[float], None] = lambda _: None  # is told each recording's misfit
+    # Is called with each recording's alignment cost, in nats a frame.
+    on_alignment_cost: Callable[[float], None] = lambda _: None
 
 
 class Vocabulary:
@@ -60,15 +64,20 @@ class Vocabulary:
 
     def __init__(self, network: Network, is_closed: bool) -> None:
         self.network, self.is_closed = network, is_closed
-        self.idle: defaultdict[bool, list[Prepared]] = defaultdict(list)  # for files, and live
+        # Keyed by whether they are live.
+        self.idle: defaultdict[bool, list[Prepared]] = defaultdict(list)
 
     @functools.cached_property
     def numbers(self) -> dict[str, int]:
+        """Each word's index in the graph."""
         return {word: number for number, word in enumerate(self.network.graph.words)}
 
 
 class LexicalEngine(Engine):
-    """What the main job does not need is imported only when asked for, to keep its start quick."""
+    """Makes decoders and aligners from an acoustic model, a compiled network and a search.
+
+    What decoding does not need is imported only when asked for, to keep its start quick.
+    """
 
     def __init__(self, options: Options, acoustics: Acoustics, searches: SearchMaker) -> None:
         super().__init__(acoustics.inputs, acoustics.model.sample_rate)
@@ -84,6 +93,7 @@ class LexicalEngine(Engine):
 
     @functools.cached_property
     def vocabulary(self) -> Vocabulary:
+        """The network that the options ask for, compiled when first needed."""
         return self._compile()
 
     def warm_up(self, aligning: bool) -> None:
@@ -92,30 +102,30 @@ class LexicalEngine(Engine):
         else:
             super().warm_up(aligning)
 
-    def decoder(self, form: Form, wanted: RequestOptions) -> Decoder:
-        check_needs_no_whisper(wanted.language, wanted.translate, wanted.prompt)
-        vocabulary = self._vocabulary_for(wanted)
+    def decoder(self, form: Form, request: RequestOptions) -> Decoder:
+        check_needs_no_whisper(request.language, request.translate, request.prompt)
+        vocabulary = self._vocabulary_for(request)
         network, settings = vocabulary.network, self.settings(form.live, vocabulary.is_closed)
         idle = vocabulary.idle[form.live]
         with stage("loading"), self._compiling:
             prepared = idle.pop() if idle else self._searches.make(network, settings, form.live)
         decodable = self._acoustics.make_decodable(form, network, self.compiler)
-        reader, builder = self._reader(vocabulary, prepared, decodable, settings, wanted)
+        reader, builder = self._reader(vocabulary, prepared, decodable, settings, request)
         prepared.search.begin(decodable, builder)
 
         def release() -> None:
-            hand_back()
-            if not vocabulary.is_closed and (misfit := reader.misfit()) is not None:
-                self._acoustics.judge(misfit)
+            recycle()
+            if not vocabulary.is_closed and (alignment_cost := reader.alignment_cost()) is not None:
+                self._acoustics.on_alignment_cost(alignment_cost)
 
         parts = form.name, decodable, prepared.search, reader, release
-        if form.live and wanted.pause is not None and isinstance(self.inputs, Sounds):
-            decoder: Decoder = EndpointingDecoder(self.model, wanted.pause, *parts)
+        if form.live and request.pause is not None and isinstance(self.inputs, Sounds):
+            decoder: Decoder = EndpointingDecoder(self.model, request.pause, *parts)
         else:
             decoder = LexicalDecoder(*parts)
-        hand_back: Callable[[], object] = functools.partial(idle.append, prepared)
+        recycle: Callable[[], object] = functools.partial(idle.append, prepared)
         if form.live:  # its client may leave at any time, and no second thread is searching
-            hand_back = weakref.finalize(decoder, hand_back)
+            recycle = weakref.finalize(decoder, recycle)
         return decoder
 
     def aligner(self, form: Form, text: str) -> Decoder:
@@ -131,18 +141,20 @@ class LexicalEngine(Engine):
             settings = self._align_settings.of(BlockSettings)
             search = BlockSearch(self.model, script.network, settings, aligning=True)
 
-        def insist(observations: list[Floats]) -> list[Settled]:
+        def retry(observations: list[Floats]) -> list[FinalizedPath]:
             usual = self._align_settings
-            dearer = {name: _INSISTENCE * usual.values[name] for name in _SCALED_TO_INSIST}
-            settings = usual.changed(**dearer).of(BlockSettings)
+            scaled = {name: _RETRY_SCALE * usual.values[name] for name in _SCALED_IN_A_RETRY}
+            settings = usual.changed(**scaled).of(BlockSettings)
             again = BlockSearch(self.model, script.network, settings, aligning=True)
             again.begin(decodable)
             return list(again.run(observations))
 
-        def conclude(pieces: list[Settled], observations: list[Floats], seconds: float) -> Result:
+        def make_result(
+            pieces: list[FinalizedPath], observations: list[Floats], seconds: float
+        ) -> Result:
             self._aligners.append(search)
             if observations:
-                pieces = with_second_try(script, pieces, lambda: insist(observations), form.name)
+                pieces = with_second_try(script, pieces, lambda: retry(observations), form.name)
             worst = self._align_settings.of(AlignmentSettings).worst_fit
             frame_seconds = self.model.frame_seconds
             result = alignment_of(script, pieces, frame_seconds, seconds, worst, form.name)
@@ -152,7 +164,7 @@ class LexicalEngine(Engine):
 
         decodable = self.model.make_decodable(form)
         search.begin(decodable)
-        return AligningDecoder(decodable, search, conclude)
+        return AligningDecoder(decodable, search, make_result)
 
     def score_words(self, audio: Audio, words: list[str], near: float) -> float | None:
         decodable = self.model.make_decodable(audio.form)
@@ -171,26 +183,26 @@ class LexicalEngine(Engine):
         prepared: Prepared,
         decodable: Decodable,
         settings: Settings,
-        wanted: RequestOptions,
+        request: RequestOptions,
     ) -> tuple[PathReader, GraphBuilder | None]:
         graph, seconds = vocabulary.network.graph, self.model.frame_seconds
         use = spellings = builder = None
-        if wanted.needs_graph or prepared.needs_rescoring:
+        if request.needs_graph or prepared.needs_rescoring:
             own = settings.of(GraphSettings)
-            builder = GraphBuilder(graph, prepared.lm.language, own, seconds, wanted.pause)
+            builder = GraphBuilder(graph, prepared.lm.language, own, seconds, request.pause)
             use = GraphUse(
-                builder, own, wanted.nbest, prepared.needs_rescoring, vocabulary.is_closed
+                builder, own, request.nbest, prepared.needs_rescoring, vocabulary.is_closed
             )
         if WILDCARD in graph.phones.names and WILDCARD in vocabulary.numbers:
             spellings = Spellings(decodable, seconds, vocabulary.numbers)
         return PathReader(graph, seconds, use, spellings), builder
 
-    def _vocabulary_for(self, wanted: RequestOptions) -> Vocabulary:
+    def _vocabulary_for(self, request: RequestOptions) -> Vocabulary:
         with self._compiling:
-            if wanted.hotwords or wanted.phrases:
-                return self._own_vocabulary(wanted.hotwords, wanted.phrases, wanted.lenient)
-            if wanted.lenient and self._options.grammar:
-                return self._commands(wanted.pause is not None)
+            if request.hotwords or request.phrases:
+                return self._own_vocabulary(request.hotwords, request.phrases, request.lenient)
+            if request.lenient and self._options.grammar:
+                return self._commands(request.pause is not None)
             return self.vocabulary
 
     def _compile_commands(self, repeats: bool) -> Vocabulary:

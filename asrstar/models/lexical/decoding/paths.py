@@ -1,4 +1,4 @@
-"""From the settled pieces of a search's best path to words, confidences and alternatives."""
+"""From the finalised pieces of a search's best path to words, confidences and alternatives."""
 
 import itertools
 from collections.abc import Iterator
@@ -15,11 +15,11 @@ from asrstar.lattice.builder import GraphBuilder, GraphPiece
 from asrstar.lattice.graph import NULL, WordGraph
 from asrstar.models.lexical.decoding.spelling import Spellings
 from asrstar.results import Word
-from asrstar.search.interface import Settled
+from asrstar.search.interface import FinalizedPath
 from asrstar.session.session import FinalizedChunk
 from asrstar.settings.classes import GraphSettings
 
-_SECONDS_TO_JUDGE = 2.0  # of speech
+_LEAST_SPEECH_SECONDS = 2.0  # less speech gives no alignment cost
 
 
 @dataclass(frozen=True)
@@ -32,13 +32,14 @@ class Path:
     ends: Floats
 
     def words(self, confidences: Floats | None = None) -> list[Word]:
+        """The path's words without fillers. `confidences` has one value for each label."""
         words: list[Word] = []
         for at in np.flatnonzero(self.labels != NULL):
-            sure = None if confidences is None else round(float(confidences[at]), 4)
+            rounded = None if confidences is None else round(float(confidences[at]), 4)
             parts = self.names[self.labels[at]].split()  # a hot phrase is one entry
             shares = np.cumsum([0, *map(len, parts)]) / sum(map(len, parts))
             times = (self.starts[at] + shares * (self.ends[at] - self.starts[at])).round(3).tolist()
-            words += (Word(*timed, sure) for timed in zip(parts, times, times[1:]))
+            words += (Word(*timed, rounded) for timed in zip(parts, times, times[1:]))
         return words
 
 
@@ -49,32 +50,36 @@ def chunk_of(
     searched: Path | None = None,
     fits: Floats | None = None,
 ) -> FinalizedChunk:
-    """A word graph's best path, or the one that was `searched`, with so many alternatives.
+    """A word graph as a finalised chunk, with confidences and `count` alternatives.
 
-    `fits` lowers the confidence of each of the searched path's words.
+    Its words are those of the `searched` path, or else of the graph's best. `fits` scales the
+    confidence of each of the searched path's words.
     """
     found = list(itertools.islice(nbest.best_paths(graph), count or 1))
     score, arcs = found[0] if found else (0.0, graph.arcs[:0])
     own = Path(graph.words, arcs["word"], graph.times[arcs["source"]], graph.times[arcs["target"]])
     path = searched or own
     middles = (path.starts + path.ends) / 2
-    sureness = confidence.word_posteriors(graph, path.labels, middles, settings.posterior_scale)
-    words = path.words(confidence.calibrated(sureness, settings) * (1 if fits is None else fits))
+    posteriors = confidence.word_posteriors(graph, path.labels, middles, settings.posterior_scale)
+    words = path.words(confidence.calibrated(posteriors, settings) * (1 if fits is None else fits))
     scores = {nbest.text_of(graph, arcs): score for score, arcs in found}
     listed = nbest.behind(" ".join(word.word for word in words), scores) if count else []
     return FinalizedChunk(words, float(graph.times[-1]), score, listed, graph)
 
 
 class GraphUse(NamedTuple):
+    """How a recording's word graph is built, and what it is used for."""
+
     builder: GraphBuilder
     settings: GraphSettings
     nbest: int | None
-    decides: bool = False  # the search knew only part of the language model
-    compares_with_loop: bool = False  # a grammar may not have what was said
+    decides: bool = False  # the graph's best path wins, as the search knew only part of the LM
+    # Lower the confidences by the alignment cost, as a grammar may lack what was said.
+    compares_with_loop: bool = False
 
 
 class PathReader:
-    """For one recording."""
+    """Turns one recording's finalised paths into chunks of words, by a word graph if it has one."""
 
     def __init__(
         self,
@@ -85,49 +90,54 @@ class PathReader:
     ) -> None:
         self._lexicon, self._frame_seconds = lexicon, frame_seconds
         self._graphs, self._spellings = graphs, spellings
-        self._frame, self._acoustic = 0, 0.0  # where the last stretch ended
-        self._score = 0.0  # of all the stretches
+        self._frame, self._acoustic = 0, 0.0  # where the last chunk ended
+        self._score = 0.0  # the sum over all chunks so far
         self._loop: Floats = np.zeros(0)  # [frame from _frame on]: a free phone loop's scores
         self._free_score, self._word_frames = 0.0, 0
 
-    def misfit(self) -> float | None:
-        """Once all is read: nats a frame of speech by which the words fall short of free phones."""
-        if not self._free_score or self._word_frames * self._frame_seconds < _SECONDS_TO_JUDGE:
+    def alignment_cost(self) -> float | None:
+        """Nats a frame of speech by which the words score below a free phone loop.
+
+        Ask once the whole path is read. It is None if there was too little speech to tell.
+        """
+        if not self._free_score or self._word_frames * self._frame_seconds < _LEAST_SPEECH_SECONDS:
             return None
         return (self._free_score - self._score) / self._word_frames
 
-    def read(self, settled: Settled) -> Iterator[FinalizedChunk]:
+    def read(self, finalized: FinalizedPath) -> Iterator[FinalizedChunk]:
+        """The chunks that the next piece of the best path completes."""
         use = self._graphs
-        if settled.loop_scores is not None:
-            self._free_score += float(settled.loop_scores.sum(dtype=np.float64))
-        if use and use.compares_with_loop and settled.loop_scores is not None:
-            self._loop = np.append(self._loop, settled.loop_scores)
+        if finalized.loop_scores is not None:
+            self._free_score += float(finalized.loop_scores.sum(dtype=np.float64))
+        if use and use.compares_with_loop and finalized.loop_scores is not None:
+            self._loop = np.append(self._loop, finalized.loop_scores)
         with stage("word graph" if use else "search"):
             if use:
-                stretches = [self._of_piece(piece, use) for piece in use.builder.pieces(settled)]
+                chunks = [self._of_piece(piece, use) for piece in use.builder.pieces(finalized)]
             else:
-                words = self._path_of(settled.marks).words()
-                stretches = [FinalizedChunk(words, self._pass(settled.marks))]
-        self._score += sum(stretch.score for stretch in stretches)
-        if settled.score is not None and not (use and use.decides):
+                words = self._path_of(finalized.marks).words()
+                chunks = [FinalizedChunk(words, self._advance(finalized.marks))]
+        self._score += sum(chunk.score for chunk in chunks)
+        if finalized.score is not None and not (use and use.decides):
             # The graphs' scores are estimates, so the last one makes up the search's own total.
-            score = stretches[-1].score + settled.score - self._score
-            stretches[-1] = stretches[-1]._replace(score=score, failure=settled.failure)
-            self._score = settled.score
-        yield from stretches
+            score = chunks[-1].score + finalized.score - self._score
+            chunks[-1] = chunks[-1]._replace(score=score, failure=finalized.failure)
+            self._score = finalized.score
+        yield from chunks
 
-    def partial(self, unsettled: Records) -> list[Word]:
-        held = self._graphs.builder.held() if self._graphs else unsettled[:0]
-        return self._path_of(np.concatenate([held, unsettled])).words()
+    def partial(self, unfinalized: Records) -> list[Word]:
+        """The words after the last chunk, given the search's marks that are not finalised."""
+        held = self._graphs.builder.held() if self._graphs else unfinalized[:0]
+        return self._path_of(np.concatenate([held, unfinalized])).words()
 
     def _of_piece(self, piece: GraphPiece, use: GraphUse) -> FinalizedChunk:
         searched = self._path_of(piece.marks)
         fits = self._fits(piece.marks, use.settings)
-        until = self._pass(piece.marks)
+        until = self._advance(piece.marks)
         graph = self._spellings.graph(piece.graph) if self._spellings else piece.graph
         path = None if use.decides else searched
-        stretch = chunk_of(graph, use.settings, use.nbest, path, None if use.decides else fits)
-        return stretch._replace(until=until)
+        chunk = chunk_of(graph, use.settings, use.nbest, path, None if use.decides else fits)
+        return chunk._replace(until=until)
 
     def _path_of(self, marks: Records) -> Path:
         times = np.append(self._frame, marks["frame"]) * self._frame_seconds
@@ -152,7 +162,7 @@ class PathReader:
         by_frame = (by_frame + shortfalls.sum() / max(frames_a_unit.sum(), 1)) / 2
         return confidence.fit_to_speech(by_frame[unit], settings)
 
-    def _pass(self, marks: Records) -> float:
+    def _advance(self, marks: Records) -> float:
         """Move on to the end of these marks, and return its time."""
         if len(marks):
             lengths = np.diff(marks["frame"], prepend=self._frame)

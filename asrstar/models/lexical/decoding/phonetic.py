@@ -12,7 +12,7 @@ from asrstar.lattice.phonetic import phonetic_graph
 from asrstar.lattice.slf import read_slf
 from asrstar.models.lexical.decoding.decoders import LexicalDecoder
 from asrstar.models.lexical.decoding.engine import LexicalEngine
-from asrstar.search.interface import GraphSink, Search, Settled
+from asrstar.search.interface import FinalizedPath, GraphSink, Search
 from asrstar.search.two_pass.observation import Observations
 from asrstar.search.two_pass.search import TwoPassSearch
 from asrstar.session.session import Decoder
@@ -20,6 +20,8 @@ from asrstar.settings.options import RequestOptions
 
 
 class TwoPassEngine(LexicalEngine):
+    """A `LexicalEngine` that opens a file of SLF as a phonetic graph, and any other as audio."""
+
     def open(
         self,
         path: FileLike,
@@ -31,13 +33,13 @@ class TwoPassEngine(LexicalEngine):
             return Audio(path, Source(self.sample_rate, ()))
         return super().open(path, channel, rate, track)
 
-    def decoder(self, form: Form, wanted: RequestOptions) -> Decoder:
+    def decoder(self, form: Form, request: RequestOptions) -> Decoder:
         if not _is_lattice(form.name):
-            return super().decoder(form, wanted)
+            return super().decoder(form, request)
         vocabulary, settings, decodable = self.vocabulary, self.settings(), Decodable()
         idle = vocabulary.idle[False]
         prepared = idle.pop() if idle else self._searches.make(vocabulary.network, settings, False)
-        reader, builder = self._reader(vocabulary, prepared, decodable, settings, wanted)
+        reader, builder = self._reader(vocabulary, prepared, decodable, settings, request)
         observed = phonetic_graph(read_slf(form.name, 1, 0), self.model, form.name)
         search = _OverLattice(cast(TwoPassSearch, prepared.search), observed)
         search.begin(decodable, builder)
@@ -51,7 +53,7 @@ class _OverLattice(Search):
     def begin(self, scorer: FrameScorer, sink: GraphSink | None = None) -> None:
         self._sink = sink
 
-    def finish(self) -> Iterator[Settled]:
+    def finish(self) -> Iterator[FinalizedPath]:
         yield self._search.search(self._observed, self._sink)
 
 

@@ -22,36 +22,44 @@ if TYPE_CHECKING:
 
 
 class Prepared(NamedTuple):
+    """A search that is ready to begin, and the language model that scores its word graphs."""
+
     search: Search
     lm: WordModel  # for word graphs
     needs_rescoring: bool = False  # the search knows only part of the language model
 
 
 class SearchMaker:
-    """By itself, it makes the block search."""
+    """Makes block searches. Its subclasses make the other kinds."""
 
-    name = "block"  # of its table in the settings
-    abilities = frozenset({"phrases", "graph"})  # of an engine with this search
+    name = "block"  # the search's table in the settings
+    abilities = frozenset({"phrases", "graph"})  # what an engine with this search can do
 
     def __init__(self, options: Options, model: AcousticModel) -> None:
         self._options, self._model = options, model
 
     def make(self, network: Network, settings: Settings, live: bool) -> Prepared:
+        """A new search over the network, for live input or for files."""
         search = BlockSearch(
             self._model, network, settings.of(BlockSettings), ahead=self._ahead(live)
         )
         return Prepared(search, network.language())
 
     def unigrams(self) -> NgramModel | None:
-        """Those of a language model that is not in a file."""
+        """The unigrams of a language model that is another program; None for one in a file."""
         return None
 
     def _ahead(self, live: bool) -> bool:
-        """A model that adapts must know one window's words before it scores the next."""
+        """Whether to search in a second thread, while the next window is scored.
+
+        A model that adapts cannot, as it must know one window's words before it scores the next.
+        """
         return self._options.cores > 1 and not live and not self._options.adapt
 
 
 class TwoPassMaker(SearchMaker):
+    """Makes Ström's two-pass searches."""
+
     name = "two-pass"
 
     def make(self, network: Network, settings: Settings, live: bool) -> Prepared:
@@ -63,6 +71,8 @@ class TwoPassMaker(SearchMaker):
 
 
 class WordStackMaker(SearchMaker):
+    """Makes Paul's stack decoders, each with its own process of `--lm-command` if that is given."""
+
     name = "word-stack"
     abilities = frozenset({"graph"})
 

@@ -20,6 +20,7 @@ class Spellings:
         self._spelled: dict[str, int] = {"": NULL}
 
     def labels(self, labels: Ints, starts: Floats, ends: Floats) -> Ints:
+        """The labels with each wildcard replaced by the word spelled between its two times."""
         labels = labels.copy()
         for at in np.flatnonzero(labels == self._wildcard):
             first, stop = (round(times[at] / self._frame_seconds) for times in (starts, ends))
@@ -31,6 +32,7 @@ class Spellings:
         return labels
 
     def graph(self, graph: WordGraph) -> WordGraph:
+        """The word graph with each wildcard's arc named by what was spelled there."""
         arcs = graph.arcs.copy()
         arcs["word"] = self.labels(
             arcs["word"], graph.times[arcs["source"]], graph.times[arcs["target"]]
