@@ -4,7 +4,7 @@ import numpy as np
 
 from asrstar.kernels.types import Bools, Floats, Ints
 from asrstar.lexicon.transcript import Written
-from asrstar.results import Phone, Word
+from asrstar.transcript import Phone, Word
 
 _LEAST_MATCH = 0.3  # a share of the text or of the speech
 

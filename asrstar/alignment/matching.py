@@ -149,9 +149,7 @@ def best_path(
     ways = np.empty((len(recognized.insertion) + 1, len(text.letter) + 1), np.uint8)
     scores = np.full((2, len(text.letter) + 1, 3), IMPOSSIBLE, np.float32)
     _fill(recognized, text, costs, starts_open, scores, ways)
-    last = scores[len(recognized.insertion) % 2, -1] + np.array(
-        [0, 0, 0 if ends_open else costs.long]
-    )
+    last = scores[(len(ways) - 1) % 2, -1] + np.array([0, 0, 0 if ends_open else costs.long])
     _trace(recognized, text, ways, int(last.argmax()), found)
     return float(last.max())
 

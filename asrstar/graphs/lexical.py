@@ -39,34 +39,19 @@ def plain_graph(
     np.maximum.at(best, string, score)
     # A word's own score goes on its way out, so that the words of a class begin alike.
     ends = classes + np.arange(len(keys))
-    parts = [
-        _arcs(
-            ends,
-            keys >> 32,
-            CONNECTING,
-            lexicon.entry_word[entries],
-            _on_grid(weight * best + word_score),
-        )
-    ]
+    words, word_scores = lexicon.entry_word[entries], _on_grid(weight * best + word_score)
+    parts = [_arcs(ends, keys >> 32, CONNECTING, words, word_scores)]
     fronts, count = ends.copy(), classes + len(keys)
     nodes = node_of_entries(lexicon.nodes)[entries]
     while len(growing := np.flatnonzero(nodes != ROOT)):
         earlier, tree = count + np.arange(len(growing)), lexicon.nodes[nodes[growing]]
         parts.append(_arcs(earlier, fronts[growing], tree["phone"], NO_LABEL, 0.0))
         fronts[growing], nodes[growing], count = earlier, tree["parent"], count + len(growing)
-    parts.append(
-        _arcs(
-            source,
-            fronts[string],
-            CONNECTING,
-            NO_LABEL,
-            _on_grid(weight * _snapped(score - best[string])),
-        )
-    )
+    class_scores = _on_grid(weight * _snapped(score - best[string]))
+    parts.append(_arcs(source, fronts[string], CONNECTING, NO_LABEL, class_scores))
+    class_nodes = np.arange(classes)
     for word, phone in enumerate(lexicon.phones.fillers):
-        parts.append(
-            _arcs(np.arange(classes), np.arange(classes), phone, word, filler_scores[phone])
-        )
+        parts.append(_arcs(class_nodes, class_nodes, phone, word, filler_scores[phone]))
     end_score = np.where(lm.end_score > POSSIBLE, weight * lm.end_score.astype(float), IMPOSSIBLE)
     return LexicalGraph(count, np.concatenate(parts), end_score)
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from asrstar.errors import bad_file
-from asrstar.kernels.types import Bools, Floats, Ints
+from asrstar.kernels.types import Floats, Ints
 from asrstar.lm.ngrams import HIGHEST_ORDER, NgramModel, Table, make_keys
 from asrstar.storage.arrays import Bundle, pack_words, read_bundle, unpack_words, write_bundle
 from asrstar.storage.paths import PathLike
@@ -93,7 +93,7 @@ def read_backed_off(path: PathLike) -> BackedOffModel:
 
 def _is_valid(model: NgramModel) -> bool:
     """Whether the model's tables fit together, so that kernels can use its numbers as indices."""
-    size, is_followed = len(model.words), _no_contexts(model.tables[-1])
+    size, is_followed = len(model.words), np.zeros(len(model.tables[-1].keys), bool)
     for below, table in reversed(list(zip([None, *model.tables], model.tables))):
         keys, values = table.keys, np.stack([table.scores, table.backoffs])
         is_right = keys.dtype == np.int64 and values.dtype == np.float32
@@ -105,10 +105,6 @@ def _is_valid(model: NgramModel) -> bool:
             break
         if np.any((table.last_words < 0) | (table.last_words >= size)):
             return False
-        is_followed = _no_contexts(below)
+        is_followed = np.zeros(len(below.keys), bool)
         is_followed[table.contexts] = True
     return size > 0 and np.array_equal(model.tables[0].keys, np.arange(size))
-
-
-def _no_contexts(table: Table) -> Bools:
-    return np.zeros(len(table.keys), bool)

@@ -14,13 +14,7 @@ from asrstar.kernels.types import POSSIBLE
 from asrstar.search.block.expansion import expand
 from asrstar.search.block.state import State, enqueue
 from asrstar.search.common import heap
-from asrstar.search.common.stack import (
-    NEVER_DUE,
-    Record,
-    Stack,
-    close_until,
-    release,
-)
+from asrstar.search.common.stack import NEVER_DUE, Record, Stack, close_until, release
 
 DONE, STACK_FULL, TRACEBACK_FULL = range(3)
 _OVERTIME = 20  # times the quota of expansions that a block may use while no theory is complete

@@ -14,12 +14,7 @@ from asrstar.lm.automaton import follow
 from asrstar.search.block.lookahead import look_ahead
 from asrstar.search.block.state import State, enqueue
 from asrstar.search.common.control import earliest_repeat
-from asrstar.search.common.phone_step import (
-    Cutoff,
-    allophone,
-    carry,
-    carry_timed,
-)
+from asrstar.search.common.phone_step import Cutoff, allophone, carry, carry_timed
 from asrstar.search.common.stack import (
     ANY_PHONE,
     END_NODE,

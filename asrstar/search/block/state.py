@@ -11,14 +11,8 @@ from asrstar.kernels.types import Floats, Ints, Records
 from asrstar.lm.automaton import Automaton
 from asrstar.search.common import heap
 from asrstar.search.common.backward import ScoreWindow
-from asrstar.search.common.phone_step import (
-    PhoneScores,
-    make_passage,
-)
-from asrstar.search.common.stack import (
-    Record,
-    Stack,
-)
+from asrstar.search.common.phone_step import PhoneScores, make_passage
+from asrstar.search.common.stack import Record, Stack
 from asrstar.search.common.traceback import Traceback
 
 # One way out of the pending phone, which may become an endpoint of several successors.

@@ -159,15 +159,8 @@ def _cross(search: _Search, phone: int, depth: int, lowest: float) -> tuple[int,
         return first, last
     if len(observed.first_segment) == 0:
         cutoff = Cutoff(search.no_bound, search.futures.offsets, lowest, len(observed.frames) - 1)
-        return first + 1, carry(
-            search.hmms,
-            phone,
-            observed.scores,
-            PhoneScores(entering, leaving, search.entered_at),
-            first,
-            last,
-            cutoff,
-        )
+        passage = PhoneScores(entering, leaving, search.entered_at)
+        return first + 1, carry(search.hmms, phone, observed.scores, passage, first, last, cutoff)
     stop, first_segment = first, observed.first_segment
     for segment in observed.segments[first_segment[first] : first_segment[last + 1]]:
         if segment["phone"] == phone:
@@ -197,21 +190,12 @@ def _reach(search: _Search, parent: Record, arc: Record, depth: int, lowest: flo
         # A phonetic graph may have several nodes at one time; a mark's phones tell them apart.
         apart = end * (len(search.observed.first_segment) > 0)
         acoustic = trace.marks[parent["mark"]]["acoustic"] + scores[end]
-        mark = add_mark(
-            trace,
-            parent["mark"],
-            search.observed.frames[end],
-            acoustic,
-            arc["word"],
-            ((apart >> 14) - 1, apart & 0x3FFF),
-        )
+        frame, phones = search.observed.frames[end], ((apart >> 14) - 1, apart & 0x3FFF)
+        mark = add_mark(trace, parent["mark"], frame, acoustic, arc["word"], phones)
         junction = search.junctions[end, node]
         score = parent["score"] + level["language"] + scores[end]
         if junction["mark"] == 0 or score > junction["score"]:
             junction["score"], junction["mark"] = score, mark
-            heap.push(
-                search.stack,
-                score + _future(search, end, node),
-                end * search.junctions.shape[1] + node,
-            )
+            item = end * search.junctions.shape[1] + node
+            heap.push(search.stack, score + _future(search, end, node), item)
         scores[end] = IMPOSSIBLE

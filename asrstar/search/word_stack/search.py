@@ -108,10 +108,10 @@ class WordStackSearch(StackSearch):
             )
             word_match.close_all(self._stack, popped)
             candidates = self._short_list(group)
-            capacity = len(candidates) * min(window.stop - window.start + 1, 4 * settings.endpoints)
-            if self._trace.counts[0] + capacity > len(self._trace.marks):
+            needed = len(candidates) * min(window.stop - window.start + 1, 4 * settings.endpoints)
+            if self._trace.counts[0] + needed > len(self._trace.marks):
                 self._trace = traceback.make_traceback(
-                    2 * len(self._trace.marks) + capacity, self._trace
+                    2 * len(self._trace.marks) + needed, self._trace
                 )
             word_match.detailed_match(
                 group, self._detailed, candidates, self._stack, self._trace, self._word_ends

@@ -252,8 +252,8 @@ def _push(
         began = frame if depth == 1 else walk.origins[depth, frame]
         endpoint = stack.endpoints[index, slot]
         language = _parent_endpoint(group, candidate["theory"], began)["language"] + earned
-        is_close = abs(score - endpoint["score"]) < control["settings"]["merger_beam"]
-        if has_rival and frame == peak_frame and is_close:
+        is_merger = has_rival and frame == peak_frame
+        if is_merger and abs(score - endpoint["score"]) < control["settings"]["merger_beam"]:
             mark = _word_end(group, candidate["theory"], began, trace, word_ends)
             log_merger(trace, mark, score, language, endpoint)
         if not has_rival or score > endpoint["score"]:

@@ -55,7 +55,7 @@ class Acoustics(NamedTuple):
     inputs: Inputs
     make_decodable: Callable[[Form, Network, Compiler], Decodable]
     tables: Callable[[list[str]], list[str]]  # from a kind of work to the settings' tables for it
-    # Is called with each recording's alignment cost, in nats a frame.
+    # The engine calls this with each recording's alignment cost, in nats a frame.
     on_alignment_cost: Callable[[float], None] = lambda _: None
 
 

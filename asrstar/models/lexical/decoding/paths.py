@@ -14,10 +14,10 @@ from asrstar.lattice import confidence, nbest
 from asrstar.lattice.builder import GraphBuilder, GraphPiece
 from asrstar.lattice.graph import NULL, WordGraph
 from asrstar.models.lexical.decoding.spelling import Spellings
-from asrstar.results import Word
 from asrstar.search.interface import FinalizedPath
 from asrstar.session.session import FinalizedChunk
 from asrstar.settings.classes import GraphSettings
+from asrstar.transcript import Word
 
 _LEAST_SPEECH_SECONDS = 2.0  # less speech gives no alignment cost
 
@@ -142,10 +142,9 @@ class PathReader:
     def _path_of(self, marks: Records) -> Path:
         times = np.append(self._frame, marks["frame"]) * self._frame_seconds
         labels = np.where(marks["word"] < self._lexicon.filler_count, NULL, marks["word"])
-        if self._spellings is None:
-            return Path(self._lexicon.words, labels, times[:-1], times[1:])
-        labels = self._spellings.labels(labels, times[:-1], times[1:])
-        return Path(self._spellings.words, labels, times[:-1], times[1:])
+        if self._spellings is not None:
+            labels = self._spellings.labels(labels, times[:-1], times[1:])
+        return Path((self._spellings or self._lexicon).words, labels, times[:-1], times[1:])
 
     def _fits(self, marks: Records, settings: GraphSettings) -> Floats | None:
         """How well each mark's word fits the speech, against a free phone loop."""
