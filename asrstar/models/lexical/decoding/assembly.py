@@ -43,7 +43,7 @@ def _acoustics(options: Options) -> Acoustics:
 
     def tables(work: list[str]) -> list[str]:
         """The settings' tables for these kinds of work. Later ones override earlier ones."""
-        own = {MIXTURE: [], CTC: ["ctc"], HEAD: ["ctc", "head"]}[kind]
+        own = ["ctc", "head"] if kind == HEAD else ["ctc"] if kind == CTC else []
         has_own_lm = options.lm or options.lm_command or options.is_closed or "grammar" in work
         is_open = "block" in work and "grammar" not in work and not options.isolated
         found = ["en-us", *work] if is_default and is_open else list(work)
