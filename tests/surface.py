@@ -1,5 +1,7 @@
 """What a program can rely on, as plain values. `record.py` stores them; the tests ask again."""
 
+import base64
+import csv
 import inspect
 import json
 import urllib.error
@@ -9,6 +11,8 @@ import click
 import soundfile
 from asrstar.cli.main import main
 from helpers import EXAMPLE, output, result_of, written
+
+_JSON_ROUTES = ("/asr?output=json&word_timestamps=true&diarize=true", "/detect-language")
 
 
 def flags_of(name):
@@ -80,6 +84,9 @@ def json_output(name, folder):
         return json.loads(output("score", texts, texts, "--json", *name.split()[1:]))
     if name == "find":
         return result_of("find", "garden", EXAMPLE, "--model", "en-us")
+    if name == "convert":
+        output(*result_command("channels", folder), "-o", folder / "stored.json")
+        return result_of("convert", folder / "stored.json")
     return result_of(*result_command(name, folder))
 
 
@@ -89,7 +96,14 @@ def result_command(name, folder):
         "align": ("align", EXAMPLE, EXAMPLE.with_suffix(".txt")),
         "channels": ("decode", two_channels(folder), "--channel", "each"),
         "transcribe": ("transcribe", EXAMPLE, "--jobs", 1),
+        "transcribe-speakers": ("transcribe", EXAMPLE, "--jobs", 1, "--speakers", "auto"),
+        "transcribe-recheck": ("transcribe", EXAMPLE, "--jobs", 1, "--recheck", "whisper-base"),
     }[name]
+
+
+def report_rows(path):
+    with open(path, newline="", encoding="utf-8-sig") as file:
+        return list(csv.DictReader(file))
 
 
 def server_replies(address):
@@ -104,18 +118,24 @@ def server_replies(address):
     requests["words"] = (upload, *_form(**words))
     requests["stream"] = (upload, *_form(stream="true"))
     requests["/subtitles"] = ("/subtitles", subtitles, {"content-type": "application/json"})
+    requests["translation"] = ("/v1/audio/translations", *_form())
+    for path in (*(f"/asr?output={kind}" for kind in ("txt", "srt", "vtt", "tsv")), *_JSON_ROUTES):
+        requests[path] = (path, *_form("audio_file"))
     replies = {
         name: _reply(f"http://{address}{path}", *rest) for name, (path, *rest) in requests.items()
     }
     for name, config in (("vosk", {}), ("vosk alternatives", {"max_alternatives": 2})):
         replies[name] = [101, "socket", sorted(fields_of(_conversation(address, config)))]
+    for name, headers in (("realtime", {}), ("realtime beta", {"OpenAI-Beta": "realtime=v1"})):
+        events = {event["type"]: event for event in _realtime_events(address, headers)}
+        replies[name] = [101, "socket", sorted(fields_of(events))]
     return replies
 
 
-def _form(**fields):
+def _form(file_field="file", **fields):
     head = '--edge\r\nContent-Disposition: form-data; name="{}"{}\r\n\r\n'
     body = "".join(f"{head.format(name, '')}{value}\r\n" for name, value in fields.items())
-    body += head.format("file", '; filename="example.flac"')
+    body += head.format(file_field, '; filename="example.flac"')
     data = body.encode() + EXAMPLE.read_bytes() + b"\r\n--edge--\r\n"
     return data, {"content-type": "multipart/form-data; boundary=edge"}
 
@@ -129,7 +149,7 @@ def _reply(url, data=None, headers=()):
     with response:
         kind, text = response.headers.get_content_type(), response.read().decode()
     objects = [line[6:] for line in text.splitlines() if line.startswith("data: {")]
-    objects += [text] * (kind == "application/json")
+    objects += [text] * (kind == "application/json" or "output=json" in url)
     return [response.status, kind, sorted(fields_of(list(map(json.loads, objects))))]
 
 
@@ -144,6 +164,27 @@ def _conversation(address, config):
             connection.send(message)
             replies.append(json.loads(connection.recv(120)))
     return replies
+
+
+def _realtime_events(address, headers):
+    from websockets.sync.client import connect
+
+    sound = base64.b64encode(soundfile.read(EXAMPLE, dtype="int16")[0].tobytes()).decode()
+    heard = {"format": {"type": "audio/pcm", "rate": 16_000}}
+    silence = base64.b64encode(bytes(64_000)).decode()
+    url = f"ws://{address}/v1/realtime?intent=transcription"
+    with connect(url, additional_headers=headers) as connection:
+        for event in (
+            {"type": "unknown"},
+            {"type": "session.update", "session": {"audio": {"input": heard}}},
+            {"type": "input_audio_buffer.append", "audio": sound},
+            {"type": "input_audio_buffer.append", "audio": silence},
+        ):
+            connection.send(json.dumps(event))
+        events = [json.loads(connection.recv(120))]
+        while not events[-1]["type"].endswith("transcription.completed"):
+            events.append(json.loads(connection.recv(120)))
+    return events
 
 
 def archive(folder):

@@ -1,12 +1,14 @@
 """Record a release: `python tests/released/record.py FOLDER`, with that release installed.
 
-It needs the server extra and whisper-base. Name the folder after the release's commit.
+It needs the server extra and whisper-base. Name the folder after the release's commit. The work is
+done in a temporary folder with relative paths, so that the files name nothing of the machine.
 """
 
 import dataclasses
 import json
 import os
 import re
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -16,14 +18,16 @@ sys.path.append(str(Path(__file__).parent.parent))
 import numpy as np
 import soundfile
 import surface
-from helpers import EXAMPLE, SAID, output, result_of, start, written
+from helpers import SAID, output, result_of, start, written
 from whistles import LEXICON, whistle
 
 from asrstar.models.lexical.neural import head
 from asrstar.settings import classes, reading
-from asrstar.training import hybrid, recipe
+from asrstar.training import recipe
+from asrstar.training.hybrid import fitting
 
-RESULTS = ("decode", "align", "channels", "transcribe")
+EXAMPLE = Path("example.flac")
+RESULTS = ("decode", "align", "channels", "transcribe", "transcribe-speakers", "transcribe-recheck")
 # A config file that sets every key gives the same score for as long as the keys mean the same.
 TURNED = {"language_weight": 9, "word_score": -3, "silence_score": -5, "duration_weight": 0.5}
 
@@ -31,6 +35,7 @@ TURNED = {"language_weight": 9, "word_score": -3, "silence_score": -5, "duration
 def record_files(release, work):
     text = written(work / "text", f"{SAID}\nthe sun played in the garden\n")
     output("lm", "train", text, "-o", release / "text.arpa")
+    output("lm", "train", text, "--method", "paul-interpolated", "-o", release / "paul.lm")
     spoken = "THE DH AH,CHILDREN CH IH L D R AH N,PLAYED P L EY D,IN IH N,GARDEN G AA R D AH N,"
     spoken += "UNTIL AH N T IH L,SUN S AH N,WENT W EH N T,DOWN D AW N"
     words = written(work / "words.dict", spoken.replace(",", "\n"))
@@ -38,7 +43,9 @@ def record_files(release, work):
     own = ("--graph", release / "words.graph", "--lm", release / "text.arpa")
     output("decode", EXAMPLE, *own, "-o", release / "example.slf")
     output("decode", EXAMPLE, "-o", f"{release}/results/")
-    output("decode", surface.archive(work), "-o", f"{release}/archive/", "--jobs", 1)
+    batch = ("decode", surface.archive(work), "--jobs", 1)
+    output(*batch, "-o", f"{release}/archive/", "--report", release / "report.csv")
+    output(*batch, "-o", f"{release}/tree/", "--tree")
     for name in RESULTS:
         command = surface.result_command(name, work)
         output(*command, "-o", release / "json" / f"{name}.json")
@@ -55,8 +62,8 @@ def record_models(release, work):
     training = ("train", work / "train", "--lexicon", lexicon, "--sample-rate", 8000, "-j", 1)
     output(*training, "-o", release / "whistles")
     recipe._FRAMES_FOR_A_NETWORK = 1000  # and a narrow one, which takes little room here
-    hybrid._PATCH_UNITS = hybrid._BAND_UNITS = hybrid._STREAM = hybrid._HIDDEN = 16
-    hybrid._BLOCKS = 1
+    fitting._PATCH_UNITS = fitting._BAND_UNITS = fitting._STREAM = fitting._HIDDEN = 16
+    fitting._BLOCKS = 1
     output(*training, "-o", release / "whistles-network")
     # A trained head takes megabytes. This one is as narrow as can be, and hears only pauses.
     shipped = head.read_head(head.SHIPPED)
@@ -83,7 +90,7 @@ def recorded_replies():
 def record_surface(own, work):
     import asrstar
 
-    calls = ["Recognizer", "Word", "Result"]
+    calls = ["Recognizer", "Word", "Result", "Segment"]
     for name in sorted({*asrstar.__all__, "Session"} - {"AsrstarError", "__version__"}):
         members = vars(surface.public(name)).items()
         is_field = getattr(surface.public(name), "__dataclass_fields__", ()).__contains__
@@ -94,7 +101,7 @@ def record_surface(own, work):
     for key, value in TURNED.items():
         config = written(work / "config.toml", surface.as_toml(defaults | {key: value}))
         scores[key] = [value, result_of("decode", EXAMPLE, *own, "--config", config)["score"]]
-    outputs = (*RESULTS, "find", "score", "score --per-speaker --alignment")
+    outputs = (*RESULTS, "convert", "find", "score", "score --per-speaker --alignment")
     return {
         "commands": {name: surface.flags_of(name) for name in surface.command_names()},
         "python": {name: surface.arguments_of(name) for name in calls},
@@ -122,9 +129,13 @@ def write_surface(recorded, path):
 
 
 if __name__ == "__main__":
-    release = Path(sys.argv[1]).absolute()
+    target, release, work = Path(sys.argv[1]).absolute(), Path("release"), Path()
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)  # so that no command finds this checkout in place of the release
-        own = record_files(release, Path(folder))
-        record_models(release, Path(folder))
-        write_surface(record_surface(own, Path(folder)), release / "surface.json")
+        for ending in (".flac", ".txt"):
+            shutil.copy(surface.EXAMPLE.with_suffix(ending), work)
+        surface.EXAMPLE = EXAMPLE
+        own = record_files(release, work)
+        record_models(release, work)
+        write_surface(record_surface(own, work), release / "surface.json")
+        shutil.copytree(release, target, ignore=shutil.ignore_patterns("lock", "*.lock"))

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import soundfile
 import surface
-from helpers import EXAMPLE, SAID, output, result_of, written
+from helpers import EXAMPLE, SAID, invoke, output, result_of, written
 from server.conftest import address, plain_server, serving  # noqa: F401
 from whistles import whistle
 
@@ -43,6 +43,11 @@ def test_stored_graphs_and_language_models_give_the_right_words(release):
     assert output("rescore", HERE / release / "example.slf") == SAID
 
 
+@every_file("paul.lm")
+def test_a_stored_binary_language_model_gives_the_right_words(path):
+    assert output("decode", EXAMPLE, "--graph", path.with_name("words.graph"), "--lm", path) == SAID
+
+
 @every_file("whistles*")
 def test_a_stored_model_gives_the_right_words(path, tmp_path):
     words = ["ñu", "şuña", "uş", "aşa"]
@@ -62,6 +67,42 @@ def test_a_result_with_the_releases_stamp_is_replaced(release, tmp_path):
     output("decode", EXAMPLE, "-o", results, "--grammar", grammar)
     assert [path.name for path in results.glob("*.txt")] == ["example.txt"]
     assert "son went" in (results / "example.txt").read_text()
+
+
+@every_file("archive")
+def test_a_rerun_after_an_upgrade_makes_results_again_under_their_names(path, tmp_path):
+    results = shutil.copytree(path, tmp_path / "release" / "archive")
+    before = {file.name: file.read_text() for file in results.glob("*.txt")}
+    command = ("decode", surface.archive(tmp_path), "-o", results, "--jobs", 1)
+    assert "Skipping" not in invoke(*command).stderr
+    assert {file.name: file.read_text() for file in results.glob("*.txt")} == before
+    assert "Skipping 2" in invoke(*command).stderr
+
+
+def test_the_version_alone_makes_a_rerun_start_over(tmp_path, monkeypatch):
+    command = ("decode", EXAMPLE, "-o", f"{tmp_path}/out/")
+    output(*command)
+    assert "Skipping 1" in invoke(*command).stderr
+    monkeypatch.setattr("importlib.metadata.version", lambda _: "99.0.0")
+    assert "Skipping" not in invoke(*command).stderr
+
+
+@every_file("tree")
+def test_a_rerun_over_part_of_a_stored_tree_counts_from_its_root(path, tmp_path):
+    results = shutil.copytree(path, tmp_path / "release" / "tree")
+    before = sorted(results.rglob("*.txt"))
+    output("decode", surface.archive(tmp_path) / "1980", "-o", results, "--tree")
+    assert sorted(results.rglob("*.txt")) == before
+
+
+@every_file("report.csv")
+def test_the_report_keeps_its_columns_in_their_places(path, tmp_path):
+    report = tmp_path / "report.csv"
+    output("decode", surface.archive(tmp_path), "--jobs", 1, "--report", report)
+    then, now = (surface.report_rows(file) for file in (path, report))
+    assert list(now[0])[: len(then[0])] == list(then[0])
+    counts = [sorted((row["seconds"], row["words"]) for row in rows) for rows in (then, now)]
+    assert counts[0] == counts[1]
 
 
 @every("commands")
@@ -94,7 +135,7 @@ def test_the_keys_of_the_objective_move_the_score_as_they_did(release, tmp_path)
 
 @every("json")
 def test_json_keeps_its_fields(release, name, tmp_path, request):
-    if name == "transcribe":
+    if name.startswith("transcribe"):
         request.getfixturevalue("hub")
     now = surface.fields_of(surface.json_output(name, tmp_path))
     assert set(SURFACES[release]["json"][name]) <= now
