@@ -23,7 +23,7 @@ _DAY = 86_400  # seconds
 _UNUSED_DAYS = 30  # another release's folders are deleted after so many days without use
 _KEYED = re.compile(r"(?:kernels|compiled)-([0-9a-f]+)")
 # The folders whose code builds what is cached with no `maker` of its own.
-_MAKERS = ("features", "acoustic", "models/lexical", "lexicon", "lm", "pronounce", "graphs")
+_MAKERS = ("features", "models/lexical", "text", "lexicon", "lm", "pronounce", "graphs")
 
 
 def folder() -> Path:

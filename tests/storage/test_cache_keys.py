@@ -28,7 +28,9 @@ def forget():
 
 def test_keys_change_with_a_constant_two_imports_away(tmp_path, monkeypatch, forget):
     monkeypatch.setattr(sources, "PACKAGE", package := tmp_path / "asrstar")
-    maker = written(package / "acoustic/maker.py", "from asrstar.kernels import (\n    step,\n)\n")
+    maker = written(
+        package / "models/lexical/maker.py", "from asrstar.kernels import (\n    step,\n)\n"
+    )
     written(package / "kernels/step.py", "from asrstar.kernels.new_sizes import WIDTH\n")
 
     def keys(width, other):
