@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from asrstar.audio.clocks import Clock, falls_short
+from asrstar.audio.clocks import LONGEST_HOLE, Clock, falls_short
 from asrstar.audio.damage import Damage
 from asrstar.audio.stored import StoredFile
 
@@ -18,11 +18,10 @@ _LONGEST_FRAME = 4000  # bytes
 _LONGEST_TRAILER = 0.5  # seconds' worth of bytes after the last frame that are no loss
 _AMR_PAUSE = 7  # bytes at most, of a frame that stands for silence and that FFmpeg cannot decode
 _AAC_STRIDE = 8  # packets from one look at the file to the next
-_LONGEST_HOLE = 6 * 3600.0
 
 
 class CountingClock(Clock):
-    """`packets` reads the file once more, without decoding it."""
+    """A clock that counts frames and lost bytes. `packets` reads the file again, undecoded."""
 
     def __init__(
         self,
@@ -36,7 +35,7 @@ class CountingClock(Clock):
         has_header = self._format == "mp3" and bool(stream.start_time)
         self._stated = float((stream.duration or 0) * stream.time_base) * has_header
         self._stated_bytes = self._stated * (stream.codec_context.bit_rate or 1e9) / 8
-        self._lost_bytes, self._pause = 0, 0.0  # since the last frame
+        self._lost_bytes, self._pause = 0, 0.0  # bytes and seconds since the last frame
         self._good_bytes, self._good_seconds = 0, 0.0
         self._seconds_a_lost_byte: float | None = None
         self._tag_end = 0
@@ -93,7 +92,7 @@ class CountingClock(Clock):
             return 0.0
         if self._seconds_a_lost_byte is None:
             self._seconds_a_lost_byte = self._by_the_header(lost)
-        hole = min(lost * self._seconds_a_lost_byte or self._usual_seconds(lost), _LONGEST_HOLE)
+        hole = min(lost * self._seconds_a_lost_byte or self._usual_seconds(lost), LONGEST_HOLE)
         if lost <= _LONGEST_FRAME:  # bytes were taken out; the header's shortfall is now spent
             self._seconds_a_lost_byte = 0.0
         self._damage.lose(self.seconds, self.seconds + hole, is_guess=True)

@@ -7,11 +7,11 @@ from asrstar.audio.damage import Damage
 from asrstar.audio.framing import IS_INTACT
 from asrstar.audio.stored import StoredFile
 
-_JITTER = 0.1  # seconds that time stamps may stray with nothing missing
-_SHORTEST_TOLD_HOLE = 0.3
-_LONGEST_HOLE = 6 * 3600.0
-_LONGEST_DROPOUT = 3600.0  # in a broadcast; a longer leap is another recording's clock
-_LONGEST_OGG_PAUSE = 10.0  # a longer leap between sound pages is the next stream of a chain
+_JITTER_SECONDS = 0.1  # by which time stamps may stray with nothing missing
+_SHORTEST_TOLD_HOLE = 0.3  # seconds
+LONGEST_HOLE = 6 * 3600.0  # seconds of silence that may stand for one loss
+_LONGEST_DROPOUT = 3600.0  # seconds, in a broadcast; a longer leap is another recording's clock
+_LONGEST_OGG_PAUSE = 10.0  # seconds; a longer leap between pages is the next stream of a chain
 _LONGEST_STRAY = 2.0  # seconds for which damage may give false time stamps
 _BROADCASTS = ("mpegts", "mpeg", "live_flv")
 _MAY_PAUSE = ("mov", "matroska", "ogg")  # recorders leave holes in these on purpose
@@ -19,15 +19,17 @@ _STATES_ITS_LENGTH = ("mov", "flac", "caf", "wv", "tta", "ape")
 
 
 def format_of(container: Any) -> str:
+    """FFmpeg's first name for a container's format."""
     return str(container.format.name.split(",")[0])
 
 
 def falls_short(seconds: float, stated: float) -> bool:
+    """Whether a sound of so many seconds is clearly shorter than its header states."""
     return seconds < stated - min(0.05 * stated, 0.7) - 0.2
 
 
 class Clock(ABC):
-    """`file` is None for a pipe, of which nothing can be read twice."""
+    """Keeps a track's time and notes its losses. `file` is None for a pipe."""
 
     def __init__(self, stream: Any, file: StoredFile | None, damage: Damage) -> None:
         self._stream, self._file, self._damage = stream, file, damage
@@ -54,6 +56,8 @@ class Clock(ABC):
 
 
 class StampedClock(Clock):
+    """The clock of a container whose packets have time stamps."""
+
     def __init__(self, stream: Any, file: StoredFile | None, damage: Damage) -> None:
         super().__init__(stream, file, damage)
         self._tick = float(stream.time_base)
@@ -65,7 +69,7 @@ class StampedClock(Clock):
         self._follows_damage = False
 
     def resume(self, like: "StampedClock", packet: Any, frame: Any) -> None:
-        """After a seek, which led to this frame."""
+        """Go on from another clock of the same file, after a seek that led to this frame."""
         self.origin, self._place = like.origin + like.lead, packet.pos or 0
         self.seconds = frame.pts * self._tick - self.origin
 
@@ -89,7 +93,7 @@ class StampedClock(Clock):
         late = 0.0 if stamp is None else stamp * self._tick - self.origin - self.seconds
         if not self.seconds:
             hole = self._late_start(late, place)
-        elif self._follows_damage or not -1 < late < _JITTER:
+        elif self._follows_damage or not -1 < late < _JITTER_SECONDS:
             hole = self._hole_for(late, place)
         self._place, self._follows_damage = place or self._place, False
         return hole
@@ -98,12 +102,12 @@ class StampedClock(Clock):
         """FFmpeg starts the clock at the first packet that it finds, so it hides a loss before."""
         lacks_frames = self._format == "flac" and self._stated_end and self.origin > 0
         if not (lacks_frames or self._format == "avi" or self._is_intact(place)):
-            lacks_frames = self._format in _BROADCASTS or self.origin > _JITTER
+            lacks_frames = self._format in _BROADCASTS or self.origin > _JITTER_SECONDS
         if lacks_frames and self._format not in _BROADCASTS and self.origin < _LONGEST_DROPOUT:
             late, self.origin = late + self.origin, 0.0
-        if not -1 < late < _LONGEST_HOLE:
+        if not -1 < late < LONGEST_HOLE:
             self.origin, late = self.origin + late, 0.0
-        hole = late if late >= _JITTER else 0.0
+        hole = late if late >= _JITTER_SECONDS else 0.0
         # A capture begins inside a packet, which is no loss.
         if lacks_frames or (self._follows_damage and hole and self._format not in _BROADCASTS):
             self._damage.lose(0.0, hole, is_guess=self._format in _BROADCASTS)
@@ -113,7 +117,7 @@ class StampedClock(Clock):
     def _hole_for(self, late: float, place: int | None) -> float:
         if self._former and self.seconds - self._former[1] < _LONGEST_STRAY:
             by_former = late + self.origin - self._former[0]
-            if -_JITTER < by_former < late:  # the step back was damage, and no new clock
+            if -_JITTER_SECONDS < by_former < late:  # the step back was damage, and no new clock
                 late, self.origin, self._former = by_former, self._former[0], None
                 self._follows_damage = True
         if late <= -1:  # as where files were joined
@@ -140,9 +144,9 @@ class StampedClock(Clock):
         if self._format in _BROADCASTS:
             return _LONGEST_DROPOUT
         if self._format == "asf":  # FFmpeg estimates its length once bytes are missing
-            return _LONGEST_HOLE
+            return LONGEST_HOLE
         left = self._stated_end - self.origin - self.seconds
-        return min(left + 1, _LONGEST_HOLE) if left > 0 else _LONGEST_HOLE
+        return min(left + 1, LONGEST_HOLE) if left > 0 else LONGEST_HOLE
 
     def _is_intact(self, until: int | None) -> bool:
         """From the last good packet on, as far as can be told."""

@@ -29,14 +29,14 @@ _FORMATS = (
 )
 _HEADERLESS = {".gsm": "gsm", ".g722": "g722", ".sln": "sln"}  # of telephone systems
 _SEEKS_EXACTLY = ("mov", "matroska", "ogg", "flac")
-_RUN_UP = 1.0  # seconds decoded before the place sought, as a frame depends on earlier ones
+_PRE_ROLL_SECONDS = 1.0  # decoded before the place sought, as a frame depends on earlier ones
 _SAMPLES_AT_ONCE = 1 << 15
 
 
 def read_container(
     file: Any, name: str, opened: ExitStack, track: int | None = None, damage: Damage | None = None
 ) -> Source:
-    """`file` is a `StoredFile`, or else can only be read."""
+    """A track of any container, by FFmpeg. `file` is a `StoredFile`, or can only be read."""
     import av
 
     problem = f"{name}: is not audio that can be read, or is broken. Convert it to WAV or FLAC"
@@ -46,9 +46,8 @@ def read_container(
         stream = _chosen_stream(_container(file, name, opened), name, track)
     except (av.FFmpegError, OSError, ValueError):
         if isinstance(file, StoredFile) and file.at(4, 4) == b"ftyp":
-            unreadable = bad_file(
-                name, "is an MP4 whose index is cut off or damaged. Copy it again."
-            )
+            problem = "is an MP4 whose index is cut off or damaged. Copy it again."
+            raise bad_file(name, problem) from None
         raise unreadable from None
     reader = _Reader(stream, file, name, opened, damage or Damage(name))
     if (first := next(reader.frames, None)) is None:
@@ -148,7 +147,9 @@ class _Reader:
             return None
         try:
             stream = self._stream_again(self._opened)
-            stream.container.seek(int((known.origin + max(start - _RUN_UP, 0)) * av.time_base))
+            stream.container.seek(
+                int((known.origin + max(start - _PRE_ROLL_SECONDS, 0)) * av.time_base)
+            )
             packets = self._opened.enter_context(closing(stream.container.demux(stream)))
             packet, frame = next((packet, frame) for packet in packets for frame in packet.decode())
         except (av.FFmpegError, OSError, ValueError, IndexError, OverflowError, StopIteration):
@@ -157,7 +158,7 @@ class _Reader:
             return None
         clock = StampedClock(stream, self._file, self.damage)
         clock.resume(known, packet, frame)
-        if not 0 < clock.seconds < start - _RUN_UP / 2:
+        if not 0 < clock.seconds < start - _PRE_ROLL_SECONDS / 2:
             return None
         skipped = sample - round(clock.seconds * first.sample_rate)
         frames = self._opened.enter_context(closing(timed_frames(stream, self._file, clock)))

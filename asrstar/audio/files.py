@@ -22,7 +22,7 @@ from asrstar.storage.paths import PathLike
 FileLike: TypeAlias = PathLike | BinaryIO
 
 _SIGNATURES = (b"RIFF", b"RF64", b"FORM", b"fLaC", b"OggS", b"NIST", b"caff", b"\x1aE\xdf\xa3")
-_PADDING = 8  # bytes that a header may count and its writer leave out
+_PADDING_BYTES = 8  # bytes that a header may count and its writer leave out
 
 
 def open_file(
@@ -132,7 +132,7 @@ def _read_file(
         problem = "its header leaves out the WAV file that follows, which players do not play"
         warn("joined_files", f"{name}: {problem}.", cure="Join them with sox.")
     source = _decoded(file, name, opened, track)
-    if end is not None and end > file.size + _PADDING:
+    if end is not None and end > file.size + _PADDING_BYTES:
         return _cut_off(source, name)
     return source
 

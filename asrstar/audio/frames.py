@@ -19,6 +19,7 @@ _SEARCHED_AT_ONCE = 60_000  # bytes in which FFmpeg looks for their next packet 
 def timed_frames(
     stream: Any, file: StoredFile | None, clock: Clock
 ) -> Generator[Timed, None, None]:
+    """Each decoded frame of a track, after the seconds of silence that belong before it."""
     if stream.codec_context is None:
         return
     if stream.codec_context.name in _HAS_CHECKSUMS:

@@ -14,28 +14,30 @@ _NAME = "the samples"
 
 
 class Inputs(Protocol):
-    def open(
-        self, path: FileLike, channel: int | None, raw_rate: int | None, track: int | None
-    ) -> Audio: ...
-
-    def form(self, rate: Any, live: bool) -> Form:
-        """Of a caller's arrays."""
-
-    def chunk(self, array: Any) -> Floats:
-        """One of those arrays, checked and copied."""
-
-    def intake(self, form: Form) -> Stage:
-        """From chunks to what the model is fed."""
-
-
-class Sounds:
-    def __init__(self, model_rate: int) -> None:
-        self._rate = model_rate
+    """How an engine takes in recordings: as sound, or as another model's token scores."""
 
     def open(
         self, path: FileLike, channel: int | None, raw_rate: int | None, track: int | None
     ) -> Audio:
-        return open_file(path, channel, raw_rate, track)
+        """Open a file. `raw_rate` is for PCM with no header."""
+
+    def form(self, rate: Any, live: bool) -> Form:
+        """The form of a caller's arrays at this rate."""
+
+    def chunk(self, array: Any) -> Floats:
+        """A checked copy of one of a caller's arrays."""
+
+    def intake(self, form: Form) -> Stage:
+        """The stage that turns chunks of this form into what the model is fed."""
+
+
+class Sounds:
+    """The `Inputs` of a model that takes mono samples at `model_rate`."""
+
+    def __init__(self, model_rate: int) -> None:
+        self._rate = model_rate
+
+    open = staticmethod(open_file)
 
     def form(self, rate: Any, live: bool) -> Form:
         if not isinstance(rate, Real):

@@ -19,7 +19,7 @@ _AUDIBLE_OFFSET = 0.004  # of full scale; the front end's pre-emphasis removes a
 
 
 class Intake(Chain):
-    """The values and sizes of its blocks do not depend on the chunks' sizes."""
+    """Scales, mixes and resamples chunks. Its blocks do not depend on the chunks' sizes."""
 
     def __init__(self, form: Form, rate: int) -> None:
         if not LOWEST_RATE <= form.rate <= HIGHEST_RATE:

@@ -11,7 +11,7 @@ from asrstar.audio.stored import StoredFile
 from asrstar.audio.stream import Source, between
 from asrstar.kernels.types import Floats
 
-_CHUNK = 1 << 15
+_CHUNK_SAMPLES = 1 << 15
 _UNKNOWN_LENGTH = 1 << 40  # samples, and above
 _SEEKS_EXACTLY = ("PCM", "FLOAT", "DOUBLE", "ULAW", "ALAW")  # FLAC's subtypes are PCM's too
 
@@ -23,6 +23,7 @@ class _Sequential(soundfile.SoundFile):
 
 
 def open_sound(file: StoredFile, opened: ExitStack) -> soundfile.SoundFile | None:
+    """The file opened by libsndfile, or None if FFmpeg must read it."""
     try:
         sound = opened.enter_context(_Sequential(file.for_libsndfile()))
     except soundfile.SoundFileError:
@@ -33,12 +34,15 @@ def open_sound(file: StoredFile, opened: ExitStack) -> soundfile.SoundFile | Non
 def read_sound(
     sound: soundfile.SoundFile, file: StoredFile, name: str, opened: ExitStack
 ) -> Source:
+    """The chunks of a file that libsndfile has opened. FFmpeg reads on past a flaw in FLAC."""
     damage, has_length = Damage(name), sound.frames < _UNKNOWN_LENGTH
 
     def chunks(count: int, is_whole: bool = True) -> Iterator[Floats]:
         """From this sample, at which the file stands."""
         try:
-            while is_whole and len(chunk := sound.read(_CHUNK, dtype="float32", always_2d=True)):
+            while is_whole and len(
+                chunk := sound.read(_CHUNK_SAMPLES, dtype="float32", always_2d=True)
+            ):
                 count += len(chunk)
                 yield chunk
             is_whole &= not (has_length and count < sound.frames)

@@ -13,21 +13,22 @@ from asrstar.kernels.timing import staged
 
 
 class Stage:
-    """By itself, it passes its blocks on."""
+    """A step of a stream. This base class passes its blocks on unchanged."""
 
     def feed(self, block: Any) -> Iterator[Any]:
+        """Take one more block, and give the results that are complete with it."""
         yield block
 
     def finish(self) -> Iterator[Any]:
-        """What was held back."""
+        """End the stream, and give what was held back."""
         yield from ()
 
     def hurry(self) -> Iterator[Any]:
-        """What is held back only for the sake of more context, at a pause. The stream goes on."""
+        """Give what is held back only for more context, as at a pause. The stream goes on."""
         yield from ()
 
     def run(self, blocks: Iterable[Any]) -> Iterator[Any]:
-        """A whole stream."""
+        """Feed a whole stream, finish it, and give all the results."""
         for block in blocks:
             yield from self.feed(block)
         yield from self.finish()
@@ -57,6 +58,8 @@ class Chain(Stage):
 
 
 class Map(Stage):
+    """Gives a function's result for each block."""
+
     def __init__(self, function: Callable[[Any], Any]) -> None:
         self._function = function
 
@@ -75,11 +78,8 @@ class Blocks(Stage):
         self._held.append(block)
         self._count += len(block)
         if self._count >= self._size:
-            rows = np.concatenate(self._held) if len(self._held) > 1 else block
-            self._count %= self._size
-            whole = len(rows) - self._count
-            self._held = [rows[whole:]] if self._count else []
-            for start in range(0, whole, self._size):
+            rows = self.take(self._size)
+            for start in range(0, len(rows), self._size):
                 yield rows[start : start + self._size]
 
     def finish(self) -> Iterator[np.ndarray]:
@@ -88,7 +88,8 @@ class Blocks(Stage):
 
     def take(self, unit: int) -> np.ndarray:
         """As many whole units of the held rows as there are."""
-        rows = np.concatenate(self._held or [np.zeros(0, np.float32)])
+        held = self._held or [np.zeros(0, np.float32)]
+        rows = np.concatenate(held) if len(held) > 1 else held[0]
         self._count %= unit
         whole = len(rows) - self._count
         self._held = [rows[whole:]] if self._count else []

@@ -6,7 +6,7 @@ import stat
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
-_BLOCK = 1 << 18
+_BLOCK_BYTES = 1 << 18
 
 
 def can_seek(file: BinaryIO) -> bool:
@@ -45,10 +45,11 @@ class StoredFile:
 
     def blocks(self, start: int, stop: int, overlap: int = 0) -> Iterator[tuple[int, bytes]]:
         """The bytes between two places, a part at a time, each with its own place."""
-        for place in range(start, min(stop, self.size), _BLOCK):
-            yield place, self.at(place, min(_BLOCK + overlap, stop - place))
+        for place in range(start, min(stop, self.size), _BLOCK_BYTES):
+            yield place, self.at(place, min(_BLOCK_BYTES + overlap, stop - place))
 
     def find(self, wanted: bytes, start: int, stop: int) -> int | None:
+        """The first place of these bytes between two places, or None."""
         for place, block in self.blocks(start, stop, len(wanted)):
             if (offset := block.find(wanted)) >= 0:
                 return place + offset
@@ -74,6 +75,7 @@ class Cursor:
         self._file, self._place, self._patches = file, 0, patches or {}
 
     def read(self, size: int) -> bytes:
+        """The next `size` bytes, or fewer at the end."""
         data = self._file.at(self._place, size)
         for place, patch in self._patches.items():
             if -len(patch) < (offset := place - self._place) < len(data):
@@ -91,4 +93,5 @@ class Cursor:
         return place
 
     def tell(self) -> int:
+        """The place of the next byte."""
         return self._place

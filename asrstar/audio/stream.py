@@ -16,6 +16,8 @@ _SHORTEST_SEEK = 5.0  # seconds; less is sooner read
 
 
 class Source(NamedTuple):
+    """What a reader gives for an opened recording: its chunks, and ways to seek and to stop."""
+
     rate: float
     chunks: Iterable[Floats]  # [sample, channel], from -1 to 1
     expected_seconds: float | None = None
@@ -55,6 +57,7 @@ class Audio:
         self.close()
 
     def close(self) -> None:
+        """Free all that was opened. It may be called again."""
         self._chunks, self._start, self._end = (), 0.0, math.inf
         self._source.close()
 
@@ -74,6 +77,7 @@ class Audio:
         self._watchers.append(advance)
 
     def chunks(self) -> Iterator[Floats]:
+        """The samples as [sample, channel]. At their end, it warns of damage and closes."""
         chunks = staged("audio", self._part())
         with self:
             while not self.interrupted and (chunk := next(chunks, None)) is not None:
@@ -104,11 +108,13 @@ class Audio:
 
 
 def check_track(name: str, track: int | None, count: int) -> None:
+    """Refuse a track's number that a recording with `count` tracks does not have."""
     if track is not None and not 1 <= track <= count:
         raise bad_file(name, f"has no sound track {track}. Choose 1 to {count}.")
 
 
 def between(chunks: Iterable[Floats], start: int, stop: int | None) -> Iterator[Floats]:
+    """The samples from number `start` up to `stop`, or to the end, in chunks."""
     end = 1 << 62 if stop is None else max(stop, 0)
     for chunk in chunks:
         if start < min(len(chunk), end):

@@ -37,6 +37,7 @@ def written(word: Word) -> str:
 
 
 def ends_sentence(word: Word, following: Word | None = None) -> bool:
+    """Whether a sentence ends with this word. The following word, if known, can deny it."""
     text = (word.word + word.after).rstrip(_CLOSERS)
     if not text.endswith(_SENTENCE_ENDS) or _ABBREVIATION.search(text):
         return False

@@ -20,7 +20,7 @@ from asrstar.storage.paths import PathLike
 from asrstar.text.scripts import UNSPACED, has_no_spaces
 from asrstar.transcript import Word, running_text
 
-_WORD_SECONDS, _SHORTEST_WORD = 0.4, 0.1  # that a word which was added takes of a pause
+_WORD_SECONDS, _SHORTEST_WORD = 0.4, 0.1  # the most and least seconds that an added word takes
 _LONGEST_UNSPACED = 12  # signs of one word
 
 
@@ -35,14 +35,17 @@ class Sentence(NamedTuple):
 
 
 class Copies(NamedTuple):
+    """The three copies of a result's text, as its file has them now."""
+
     words: tuple[Word, ...]
     text: str | None
     segments: tuple[Sentence, ...] | None
-    digests: Digests | None  # as they were written
+    digests: Digests | None  # as they were before any correction
     is_spaced: bool  # the words say what stands between them; else only the text does
 
 
 def corrected(copies: Copies, path: PathLike) -> tuple[Word, ...]:
+    """The words, with whatever was corrected in any copy. `path` is for warnings."""
     words = copies.words if copies.is_spaced else _spaced_as(copies.words, copies.text or "")
     sentences = copies.segments
     now = Digests.of(copies.text or "", (one.text for one in sentences or ()), copies.words)
@@ -213,7 +216,7 @@ def _in_place_of(new: Sequence[Word], words: Sequence[Word], part: slice) -> lis
 
 
 def _sharing(span: tuple[float, float] | None, new: Sequence[Word], like: Word) -> list[Word]:
-    """Each takes of the span by its length."""
+    """The new words, each with a part of the span that goes by its length."""
     reached = [0, *itertools.accumulate(len(word.word) + 1 for word in new)]
     times = [span and round(span[0] + (span[1] - span[0]) * x / reached[-1], 3) for x in reached]
     like = replace(like, phones=like.phones and ())

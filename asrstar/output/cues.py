@@ -15,20 +15,20 @@ from asrstar.output.layout import Layout, speaker_label
 from asrstar.transcript import Segment, Word
 
 CUE_SECONDS = 7.0
-_LONGEST = CUE_SECONDS - 0.01  # still under it once both times are rounded
-_SHORTEST = 1.0  # seconds, where the pause after it allows
+_LONGEST_SECONDS = CUE_SECONDS - 0.01  # a cue stays under the limit once its times are rounded
+_SHORTEST_SECONDS = 1.0  # of a cue, where the pause after it allows
 _READING_SPEED = 17  # columns a second
 _SHORT_SENTENCE = 20  # columns; one so short shares its cue with the next
-_SHARED_PAUSE = 0.6  # seconds; but not across this
-# In the units of `break_quality`, where a comma is worth 1.
+_SHARED_PAUSE = 0.6  # seconds; sentences so far apart share no cue
+# The costs below are in the units of `break_quality`, where a comma is worth 1.
 _CUE_COST = 1.5
 _EMPTINESS_COST = 1.0  # times the square of the share of a cue that is left empty
 _CRAMMING_COST = 0.4  # of lines so full that there is no choice of where to break them
-_SCRAP_COST = 4.0  # of a sentence's last word or two by themselves; half of it for its first
+_SCRAP_COST = 4.0  # of a cue with only a sentence's last word or two; half for its first ones
 _UNEVENNESS_COST = 4.0  # times the sum of the squares of the lines' fullness
 
 
-class Shown(NamedTuple):
+class CueWord(NamedTuple):
     """A word of a cue, or the name of its speaker."""
 
     start: float
@@ -38,21 +38,23 @@ class Shown(NamedTuple):
 
 
 class Cue(NamedTuple):
+    """What is on the screen between two times, in lines."""
+
     start: float
     end: float
-    lines: list[list[Shown]]
+    lines: list[list[CueWord]]
     speaker: str | None
 
 
 def cues_of(
     segments: Iterable[Segment], layout: Layout, names_speakers: bool, end: Callable[[], float]
 ) -> Iterator[Cue]:
-    """`end` gives the time at which the recording ends, once its segments have been read."""
+    """The cues of these segments. `end` gives the recording's duration once they have been read."""
     cues = _Cutter(layout, names_speakers).cues(segments)
     for cue, following in itertools.pairwise(itertools.chain(cues, [None])):
         assert cue is not None
         width = sum(columns(one.text) for line in cue.lines for one in line)
-        wanted = min(max(_SHORTEST, width / _READING_SPEED), _LONGEST)
+        wanted = min(max(_SHORTEST_SECONDS, width / _READING_SPEED), _LONGEST_SECONDS)
         limit = following.start if following else end()
         yield cue._replace(end=max(cue.end, min(cue.start + wanted, limit)))
 
@@ -60,10 +62,10 @@ def cues_of(
 class _Cutter:
     def __init__(self, layout: Layout, names_speakers: bool) -> None:
         self._width, self._count = layout.max_line_width, layout.max_line_count
-        self._room, self._names_speakers = self._width * self._count, names_speakers
+        self._capacity, self._names_speakers = self._width * self._count, names_speakers
 
     def cues(self, segments: Iterable[Segment]) -> Iterator[Cue]:
-        held: list[Shown] = []  # whole short sentences, which may yet get company
+        held: list[CueWord] = []  # whole short sentences, which may yet get company
         last: Segment | None = None
         for segment in segments:
             words, same_speaker = _timed(segment), last and last.speaker == segment.speaker
@@ -83,7 +85,7 @@ class _Cutter:
         if held and last:
             yield self._cue(held, last.speaker)
 
-    def _may_share(self, held: list[Shown], last: Segment, segment: Segment) -> bool:
+    def _may_share(self, held: list[CueWord], last: Segment, segment: Segment) -> bool:
         return (
             (last.speaker, last.language) == (segment.speaker, segment.language)
             and segment.start - held[-1].end < _SHARED_PAUSE
@@ -91,11 +93,11 @@ class _Cutter:
             and ends_sentence(segment.words[-1])
         )
 
-    def _fits(self, words: list[Shown]) -> bool:
-        is_brief = words[-1].end - words[0].start <= _LONGEST
+    def _fits(self, words: list[CueWord]) -> bool:
+        is_brief = words[-1].end - words[0].start <= _LONGEST_SECONDS
         return is_brief and max(self._line_counts(words)) <= self._count
 
-    def _line_counts(self, words: Iterable[Shown]) -> Iterator[int]:
+    def _line_counts(self, words: Iterable[CueWord]) -> Iterator[int]:
         """The fewest lines that the words up to each can be put in."""
         lines, used = 0, 0
         for shown in words:
@@ -104,27 +106,29 @@ class _Cutter:
                 lines, used = lines + 1, columns(shown.text.lstrip())
             yield lines
 
-    def _parts(self, words: list[Shown], segment: Segment, begins_turn: bool) -> list[list[Shown]]:
+    def _parts(
+        self, words: list[CueWord], segment: Segment, begins_turn: bool
+    ) -> list[list[CueWord]]:
         """The cheapest way to cut one segment."""
         name = speaker_label(segment.speaker) + ":" if segment.speaker else ""
-        is_always_named = 3 * columns(name) <= self._room
+        is_always_named = 3 * columns(name) <= self._capacity
 
-        def label(first: int) -> list[Shown]:
+        def label(first: int) -> list[CueWord]:
             if not (name and self._names_speakers and (is_always_named or (begins_turn > first))):
                 return []
-            return [Shown(words[first].start, words[first].start, name, None)]
+            return [CueWord(words[first].start, words[first].start, name, None)]
 
-        def part(first: int, stop: int | None = None) -> list[Shown]:
+        def part(first: int, stop: int | None = None) -> list[CueWord]:
             spaced = words[first]._replace(text=" " + words[first].text.lstrip())
             return [*label(first), spaced, *words[first + 1 : stop]]
 
-        gains = [*itertools.starmap(_as_a_break, itertools.pairwise(words)), 0.0]
+        gains = [*itertools.starmap(_break_quality, itertools.pairwise(words)), 0.0]
         widths = [0, *itertools.accumulate(columns(shown.text) for shown in words)]
         best = [(0.0, 0), *[(math.inf, 0)] * len(words)]  # up to each: the cost, the last cut
         for first in range(len(words)):
             counts = itertools.islice(self._line_counts(part(first)), len(label(first)), None)
             for stop, lines in enumerate(counts, first + 1):
-                is_long = words[stop - 1].end - words[first].start > _LONGEST
+                is_long = words[stop - 1].end - words[first].start > _LONGEST_SECONDS
                 if stop > first + 1 and (lines > self._count or is_long):
                     break
                 cost = self._cost(widths[stop] - widths[first], first, stop, len(words))
@@ -136,21 +140,21 @@ class _Cutter:
 
     def _cost(self, width: int, first: int, stop: int, total: int) -> float:
         """Of a cue with the words from `first` to `stop`, of a segment of `total`."""
-        fullness = min(width / self._room, 1)
+        fullness = min(width / self._capacity, 1)
         cost = _CUE_COST + _EMPTINESS_COST * (1 - fullness) ** 2
-        cost *= 0.5 + 0.5 * min(self._room / 84, 1)  # one more small cue matters less
+        cost *= 0.5 + 0.5 * min(self._capacity / 84, 1)  # one more small cue matters less
         cost += _CRAMMING_COST * (self._count > 1 and fullness > 0.92)
         # Where a line holds only two or three words, they are no scrap.
-        is_scrap = (stop - first <= 2 or width <= 10) and (fullness < 0.6 or self._room > 30)
+        is_scrap = (stop - first <= 2 or width <= 10) and (fullness < 0.6 or self._capacity > 30)
         if is_scrap and (stop - first) < total:
-            cost += _SCRAP_COST * (1 if stop == total else 0.5) * min(self._room / 42, 1)
+            cost += _SCRAP_COST * (1 if stop == total else 0.5) * min(self._capacity / 42, 1)
         return cost
 
-    def _cue(self, words: list[Shown], speaker: str | None) -> Cue:
+    def _cue(self, words: list[CueWord], speaker: str | None) -> Cue:
         start, end = words[0].start, max(shown.end for shown in words)
-        return Cue(start, min(end, start + _LONGEST), self._lines(words), speaker)
+        return Cue(start, min(end, start + _LONGEST_SECONDS), self._lines(words), speaker)
 
-    def _lines(self, words: list[Shown]) -> list[list[Shown]]:
+    def _lines(self, words: list[CueWord]) -> list[list[CueWord]]:
         """As few as will do, and as even as good breaks allow."""
         count = max(self._line_counts(words))
         if count == 1 or count > self._count:  # a name and one long word
@@ -166,7 +170,7 @@ class _Cutter:
                 if width > self._width and stop > first + 1:
                     break
                 later, stops = rest(stop, lines - 1)
-                gain = min(_as_a_break(*words[stop - 1 : stop + 1]), 2) if stops else 0
+                gain = min(_break_quality(*words[stop - 1 : stop + 1]), 2) if stops else 0
                 cost = _UNEVENNESS_COST * (width / self._width) ** 2 - gain
                 choices.append((cost + later, (stop, *stops)))
             return min(choices)
@@ -174,15 +178,15 @@ class _Cutter:
         return [words[a:b] for a, b in itertools.pairwise((0, *rest(0, count)[1]))]
 
 
-def _is_short(words: Sequence[Shown]) -> bool:
+def _is_short(words: Sequence[CueWord]) -> bool:
     return sum(columns(shown.text) for shown in words if shown.word) <= _SHORT_SENTENCE
 
 
-def _as_a_break(earlier: Shown, later: Shown) -> float:
+def _break_quality(earlier: CueWord, later: CueWord) -> float:
     return break_quality(earlier.word, later.word) if earlier.word and later.word else 0.0
 
 
-def _timed(segment: Segment) -> list[Shown]:
+def _timed(segment: Segment) -> list[CueWord]:
     """A word without times shares those of the next one, or at the end those of the last."""
     groups: list[list[Word]] = [[]]
     spans = []
@@ -198,7 +202,7 @@ def _timed(segment: Segment) -> list[Shown]:
         share = (end - start) / len(words)
         for at, word in enumerate(words):
             text = " " * written(word)[:1].isspace() + _on_one_line(written(word))
-            shown.append(Shown(start + at * share, start + (at + 1) * share, text, word))
+            shown.append(CueWord(start + at * share, start + (at + 1) * share, text, word))
     return shown
 
 

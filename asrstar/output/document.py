@@ -20,22 +20,26 @@ class Document:
     words: Iterable[Word]
     finish: Callable[[tuple[Word, ...]], Transcript]
     lists_alternatives: bool = False
-    graphs: "GraphSpool | None" = None  # whole once the words have been read
-    sound: "PageSound | None" = None  # the same
-    failure: Callable[[], str | None] = lambda: None  # the same: why the words ended early
+    graphs: "GraphSpool | None" = None  # complete once the words have been read
+    sound: "PageSound | None" = None  # complete once the words have been read
+    failure: Callable[[], str | None] = lambda: None  # why the words ended early, once they have
     channel: int | None = None  # the one that was read, if not the mix
     audio: str | None = None  # the recording's path, as it was given
     start: float = 0.0  # the time at which `sound` begins
     layout: Layout = field(default_factory=Layout)
 
     @classmethod
-    def of(cls, result: Transcript) -> "Document":
-        return cls("", result.words, lambda _: result)
+    def of(cls, result: Transcript, id: str = "") -> "Document":
+        """The document of a transcript that is already complete."""
+        has_nbest, channel, audio = result.nbest is not None, result.channel, result.audio
+        return cls(id, result.words, lambda _: result, has_nbest, channel=channel, audio=audio)
 
     def result(self) -> Transcript:
+        """Read all the words, and give the whole transcript."""
         return self.finish(tuple(self.words))
 
     def timed_words(self) -> Iterator[tuple[float, float, Word]]:
+        """The start, the end and the word, for each word that has times."""
         for word in self.words:
             if word.start is not None and word.end is not None:
                 yield word.start, word.end, word

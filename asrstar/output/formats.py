@@ -8,6 +8,8 @@ from asrstar.output.document import Document
 
 
 class Format(NamedTuple):
+    """A format's writer, and what it needs of the recognizer."""
+
     write: Callable[[Document], Iterator[str]]
     shares_a_file: bool = False  # several recordings can follow each other
     confidence: bool = False
@@ -35,10 +37,12 @@ WORDS_ALONE = tuple(name for name, form in FORMATS.items() if not (form.sound or
 
 
 def suffix_of(name: str) -> str:
+    """The file ending of the format of this name, with its dot."""
     return ".TextGrid" if name == "textgrid" else f".{name}"
 
 
 def format_of(suffix: str) -> str | None:
+    """The name of the format that a file ending stands for, if there is one."""
     name = suffix.lower().lstrip(".")
     name = {"jsonl": "json", "htm": "html", "lat": "slf", "gv": "dot"}.get(name, name)
     return name if name in FORMATS else None

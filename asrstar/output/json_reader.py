@@ -18,8 +18,9 @@ from asrstar.storage.text import read_verbatim
 from asrstar.transcript import Gap, Hypothesis, Phone, Transcript, Word
 
 _LONGEST_FILE = 500_000_000  # characters; a hundred hours with their phones
-_LATEST = 1e8  # seconds
+_LATEST_SECONDS = 1e8  # seconds
 _BETWEEN = re.compile(r"[\s,\[\]\ufeff\x1a]*")  # results may follow each other, or be in a list
+_KINDS = {str: "text in quotes", list: "a list", int: "a whole number", float: "a number"}
 _NOT_A_RESULT = "Give what `asrstar transcribe --format json` wrote."
 
 
@@ -31,7 +32,7 @@ class _Fault(Exception):
 
 
 def read_results(path: PathLike) -> list[Document]:
-    """Their words can be read any number of times."""
+    """A document for each result in a file. Their words can be read any number of times."""
     text, documents = read_verbatim(path, _LONGEST_FILE), []
     for start, stop, value in _values(text, path):
         try:
@@ -47,7 +48,7 @@ def read_results(path: PathLike) -> list[Document]:
 
 
 def document_of(value: dict[str, Any], name: str) -> Document:
-    """Of one result that has been parsed already."""
+    """The document of one result that has been parsed already. `name` is for messages."""
     try:
         return _document(value, name)
     except _Fault as error:
@@ -69,9 +70,8 @@ def _values(text: str, path: PathLike) -> Iterator[tuple[int, int, Any]]:
             )
             raise bad_file(path, f"{problem} Mend it there.", error.lineno) from None
         except (RecursionError, ValueError):
-            raise bad_file(
-                path, f"is nested too deep or has too long a number. {_NOT_A_RESULT}"
-            ) from None
+            problem = "is nested too deep or has too long a number."
+            raise bad_file(path, f"{problem} {_NOT_A_RESULT}") from None
         yield start, stop, value
 
 
@@ -97,30 +97,24 @@ def _document(value: dict[str, Any], path: PathLike) -> Document:
         is_spaced=version > 1,
     )
     words = corrected(copies, path)
-    ends = [word.end or 0 for word in words]
+    last_end = max((word.end or 0 for word in words), default=0.0)
+    duration = _time(value, "duration") or last_end
     result = Transcript(
         words,
-        _time(value, "duration") or max(ends, default=0.0),
+        duration if last_end <= duration + 1e-3 else last_end,
         _optional(value, "score", float) or 0.0,
         _listed(value, "nbest", _hypothesis, "nbest"),
         _listed(value, "gaps", lambda one: Gap(*_span(one)), "gaps"),
         language,
-        warnings=_listed(value, "warnings", _warning, "warnings") or (),
+        _optional(value, "audio", str),
+        _optional(value, "channel", int),
+        _listed(value, "warnings", _warning, "warnings") or (),
     )
-    if max(ends, default=0) > result.duration + 1e-3:
-        result = replace(result, duration=max(ends))
     if [word.word for word in words] != [word.word for word in copies.words] or (
         result.nbest and result.nbest[0].text.split() != result.text.split()
     ):
         result = replace(result, nbest=None)  # they are alternatives to what was corrected
-    return Document(
-        _optional(value, "id", str) or Path(path).stem,
-        words,
-        lambda _: result,
-        lists_alternatives=result.nbest is not None,
-        channel=_optional(value, "channel", int),
-        audio=_optional(value, "audio", str),
-    )
+    return Document.of(result, _optional(value, "id", str) or Path(path).stem)
 
 
 def _listed(
@@ -210,7 +204,7 @@ def _span_if_any(value: dict[str, Any]) -> tuple[float | None, float | None]:
 
 def _time(value: dict[str, Any], key: str) -> float | None:
     seconds: float | None = _optional(value, key, float)
-    if seconds is not None and not 0 <= seconds < _LATEST:
+    if seconds is not None and not 0 <= seconds < _LATEST_SECONDS:
         raise _Fault(f'"{key}" must be a number of seconds, from 0 up.', key)
     return seconds
 
@@ -230,10 +224,7 @@ def _optional(value: dict[str, Any], key: str, kind: type) -> Any:
         return found
     is_right = type(found) is kind and (kind is not float or math.isfinite(found))  # type: ignore[arg-type]
     if found is not None and not is_right:
-        wanted = {str: "text in quotes", list: "a list", int: "a whole number"}.get(
-            kind, "a number"
-        )
-        raise _Fault(f'"{key}" must be {wanted}.', key)
+        raise _Fault(f'"{key}" must be {_KINDS[kind]}.', key)
     # Only a file's name may hold stray bytes, which are the second half of the surrogates.
     names_a_file = key in ("id", "audio", "message")
     stray = "[\ud800-\udc7f\udd00-\udfff]" if names_a_file else "[\ud800-\udfff]"

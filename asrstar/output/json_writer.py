@@ -27,6 +27,7 @@ class Digests(NamedTuple):
 
     @classmethod
     def of(cls, text: str, segments: Iterable[str], words: Sequence[Word]) -> "Digests":
+        """The digests of a text, of its segments' texts and of its words."""
         turns = [[word.start or 0, word.end or 0, word.speaker] for word in words]
         rows = (f"{start:.3f} {end:.3f} {speaker}" for start, end, speaker in turns)
         parts = ([text], segments, (word.word for word in words), rows)
@@ -35,6 +36,7 @@ class Digests(NamedTuple):
 
 
 def write_json(document: Document) -> Iterator[str]:
+    """The document as one line of JSON, in pieces."""
     result = document.result()
     head = {
         "id": document.id,
@@ -62,6 +64,7 @@ def write_json(document: Document) -> Iterator[str]:
 
 
 def word_fields(word: Word, main_language: str | None) -> dict[str, Any]:
+    """A word as JSON has it, without the fields that hold their usual values."""
     fields = {name: getattr(word, name) for name in ("word", "start", "end", "confidence")}
     unusual = {
         "phones": None if word.phones is None else list(map(asdict, word.phones)),
@@ -84,6 +87,6 @@ def _known(fields: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def dumped(value: Any) -> str:
-    """Letters stay readable. Escaped are a file name's stray bytes, and what may end a line."""
+    """A value as JSON with readable letters. Stray bytes and line separators are escaped."""
     text = json.dumps(value, ensure_ascii=False)
     return re.sub("[\x85\u2028\u2029\ud800-\udfff]", lambda match: f"\\u{ord(match[0]):04x}", text)

@@ -10,12 +10,14 @@ if TYPE_CHECKING:
 
 
 def write_slf(document: Document) -> Iterator[str]:
+    """The document's word graph in HTK's Standard Lattice Format."""
     from asrstar.lattice.slf import slf_lines
 
     return slf_lines(document.id, _finished_graphs(document))
 
 
 def write_dot(document: Document) -> Iterator[str]:
+    """The document's word graph in Graphviz's language."""
     graphs = _finished_graphs(document)
     yield f'digraph "{_escaped(document.id)}" {{\nrankdir=LR\nnode [shape=circle]\n'
     for base, _, graph in graphs.numbered():

@@ -10,6 +10,8 @@ MOST_COLUMNS, MOST_LINES = 1000, 20
 
 @dataclass(frozen=True)
 class Layout:
+    """The shape of cues and of plain text. Values out of range are refused."""
+
     max_line_width: int = 42  # columns; a full-width sign takes two
     max_line_count: int = 2
     highlight_words: bool = False
@@ -22,12 +24,12 @@ class Layout:
                 raise AsrstarError(f"{name} must be a whole number from 1 to {most:,}.")
 
     def of(self, format: str) -> "Layout":
-        """Only what shapes this format."""
+        """This layout with the defaults for all that does not shape the format."""
         if format in ("srt", "vtt", "html"):
             return replace(self, paragraphs=False)
         return Layout(paragraphs=self.paragraphs and format == "txt")
 
 
 def speaker_label(speaker: str) -> str:
-    """A name stands alone."""
+    """A speaker as people read it: "Speaker 2" for a number, and a name as it is."""
     return f"Speaker {speaker}" if speaker.isdecimal() else speaker

@@ -11,12 +11,14 @@ from asrstar.output.paragraphs import write_paragraphs
 
 
 def write_txt(document: Document) -> Iterator[str]:
+    """Plain text: a line for each turn or alternative, or paragraphs if the layout asks."""
     if document.layout.paragraphs and not document.lists_alternatives:
         return write_paragraphs(document)
     return _turns(document, "")
 
 
 def write_tsv(document: Document) -> Iterator[str]:
+    """The recording's id, a tab and its text, on one line."""
     return _turns(document, re.sub(r"[^\S ]", " ", document.id) + "\t")
 
 
@@ -37,6 +39,7 @@ def _turns(document: Document, label: str) -> Iterator[str]:
 
 
 def write_ctm(document: Document) -> Iterator[str]:
+    """NIST's CTM: a line for each word that has times."""
     for start, end, word in document.timed_words():
         confidence = "" if word.confidence is None else f" {word.confidence:.3f}"
         place = f"{_field(document.id)} {word.channel or document.channel or 1}"
@@ -44,6 +47,7 @@ def write_ctm(document: Document) -> Iterator[str]:
 
 
 def write_rttm(document: Document) -> Iterator[str]:
+    """NIST's RTTM: a line for each turn of a speaker."""
     for start, end, speaker, channel in turns_of(document.words):
         place = f"{_field(document.id)} {channel or document.channel or 1}"
         times = f"{start:.3f} {end - start:.3f}"

@@ -13,7 +13,7 @@ Item = dict[str, Any]  # a word's fields in our JSON, perhaps with "opens"; or {
 
 
 class Outline:
-    """Takes words as they settle, each with all the gaps that are known by then."""
+    """Makes the page's items from words as they become final, and from the gaps known by then."""
 
     def __init__(self) -> None:
         self._coming: deque[Word] = deque()
@@ -23,6 +23,7 @@ class Outline:
         self._gaps_until = 0.0
 
     def feed(self, word: Word, gaps: Sequence[Gap] | None) -> list[Item]:
+        """The word's item, after those of the gaps that lie before it and are new."""
         self._coming.append(word)
         item = item_of(word) | ({"opens": True} if next(self._opens) else {})
         if word.start is None:
@@ -31,6 +32,7 @@ class Outline:
         return [*self._new_among(earlier), item]
 
     def finish(self, gaps: Sequence[Gap] | None) -> list[Item]:
+        """The items of the gaps that no word has followed."""
         return self._new_among(gaps or ())
 
     def _new_among(self, gaps: Iterable[Gap]) -> list[Item]:
@@ -43,11 +45,12 @@ class Outline:
 
 
 def item_of(word: Word) -> Item:
+    """A word as the page takes it, always with its language."""
     return word_fields(word, main_language=None)
 
 
 def totals_of(result: Transcript) -> dict[str, Any]:
-    """What is known only at the end."""
+    """What the page learns of a transcript only at its end."""
     return {
         "duration": round(result.duration, 3),
         "score": round(result.score, 3),

@@ -25,6 +25,7 @@ def frame(title: str, head: str, controls: str = "", tail: str = "") -> str:
 
 
 def write_page(document: Document) -> Iterator[str]:
+    """The document as one HTML file, with its scripts and its sound inside."""
     result = document.result()
     style = (VIEW / "view.css").read_text(encoding="utf-8")
     modules = _import_map()

@@ -18,7 +18,7 @@ _MARKUP = re.compile(r"[\\`*_\[\]<>|~$#]|&(?=#?\w+;)")
 
 
 def paragraphs_of(words: Iterable[Word]) -> Iterator[Iterator[Word]]:
-    """Each has one speaker and one language. Words pass through as they come."""
+    """Words as they come, in paragraphs that each have one speaker and one language."""
     numbered = itertools.groupby(_numbered(words), key=lambda pair: pair[0])
     return ((word for _, word in paragraph) for _, paragraph in numbered)
 
@@ -39,6 +39,7 @@ def _numbered(words: Iterable[Word]) -> Iterator[tuple[int, Word]]:
 
 
 def write_paragraphs(document: Document) -> Iterator[str]:
+    """Plain text in paragraphs, each after its speaker's name."""
     for number, words in enumerate(paragraphs_of(document.words)):
         first = next(words)
         opening = written(first).lstrip()
@@ -50,6 +51,7 @@ def write_paragraphs(document: Document) -> Iterator[str]:
 
 
 def write_markdown(document: Document) -> Iterator[str]:
+    """Markdown: paragraphs with their times and speakers, and a note at each gap."""
     result = document.result()
     if document.id:
         yield f"# {_as_markdown(document.id)}\n\n"

@@ -14,7 +14,7 @@ _LONGEST_CELL = 30_000  # characters; spreadsheets take 32,767
 
 
 class Summary(NamedTuple):
-    """A recording that gave no result has the defaults: all of its words are missing."""
+    """A recording's row. One that gave no result has the defaults: all its words are missing."""
 
     seconds: float | None = None
     language: str | None = None
@@ -25,7 +25,7 @@ class Summary(NamedTuple):
 
     @classmethod
     def stored(cls, fields: dict[str, Any] | None) -> "Summary | None":
-        """From a stamp, if it has one with the share of errors."""
+        """The summary that a stamp holds, or None if that has no share of errors."""
         try:
             summary = cls(**fields or {"expected_errors": None})
             share, warnings = summary.expected_errors, tuple(map(str, summary.warnings))
@@ -34,11 +34,12 @@ class Summary(NamedTuple):
             return None
 
     def warned(self, warnings: Iterable[str]) -> "Summary":
+        """This summary with more lines of warning."""
         return self._replace(warnings=(*self.warnings, *warnings))
 
 
 def write_report(path: str, rows: Iterable[tuple[str, Summary]]) -> None:
-    """Each row is a recording's path and its summary."""
+    """Write the table as CSV or TSV. Each row is a recording's path and its summary."""
     ranked = sorted(
         rows, key=lambda row: (row[1].words is not None, -(row[1].expected_errors or 0))
     )

@@ -13,6 +13,7 @@ from asrstar.transcript import Transcript
 
 
 def save(result: Transcript, path: Any, name: Any, layout: Layout) -> None:
+    """Write a result atomically, in the format `name` or else that of the path's ending."""
     if not isinstance(path, str | os.PathLike) or not isinstance(name, str | None):
         raise AsrstarError('Give a path and perhaps a format, as in write("talk.srt").')
     ending = Path(path).suffix
@@ -20,20 +21,10 @@ def save(result: Transcript, path: Any, name: Any, layout: Layout) -> None:
     if chosen not in WORDS_ALONE:
         problem = f"{excerpt(name or ending)} is no format that can be made from a result."
         raise bad_file(path, f"{problem} Give one of {', '.join(WORDS_ALONE)} as `format`.")
-    if (
-        result.audio
-        and os.path.exists(path)
-        and Path(result.audio).resolve() == Path(path).resolve()
-    ):
+    exists = os.path.exists(path)
+    if exists and result.audio and Path(result.audio).resolve() == Path(path).resolve():
         raise bad_file(path, "is the recording, and would be lost. Choose another path.")
-    document = Document(
-        Path(result.audio or path).stem,
-        result.words,
-        lambda _: result,
-        lists_alternatives=result.nbest is not None,
-        channel=result.channel,
-        audio=result.audio,
-        layout=layout,
-    )
+    document = Document.of(result, Path(result.audio or path).stem)
+    document.layout = layout
     with replacing(path, "w") as file:
         file.writelines(FORMATS[chosen].write(document))

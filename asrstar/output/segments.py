@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 from asrstar.output.breaks import break_quality, ends_sentence
 from asrstar.transcript import Segment, Word, running_text
 
-_PAUSE = 0.7  # seconds that end a segment of text without punctuation
-_PAUSE_IN_A_SENTENCE = 2.0  # and of text with it, which says itself where its sentences end
-_LONGEST = 20.0  # seconds
-_MOST_WORDS = 200  # whatever their times
+_UNPUNCTUATED_PAUSE = 0.7  # seconds that end a segment of text without punctuation
+_PUNCTUATED_PAUSE = 2.0  # seconds that end a segment of text whose marks show its sentences
+_LONGEST_SECONDS = 20.0  # seconds
+_MOST_WORDS = 200  # in a segment, whatever their times
 _MOST_UNSPOKEN = 50  # words; more in a row are a part of an aligned text that was not recorded
 
 
@@ -20,7 +20,7 @@ class Segmenter:
 
     def __init__(self) -> None:
         self._held: list[Word] = []  # empty, or ending in a word with times
-        self._unspoken: list[Word] = []  # the words without times since then
+        self._unspoken: list[Word] = []  # the words without times that follow the held ones
 
     def feed(self, word: Word) -> list[Segment]:
         """The segments that this word shows to be over."""
@@ -45,6 +45,7 @@ class Segmenter:
         return []
 
     def finish(self) -> list[Segment]:
+        """The last segment, if any words are held."""
         held, unspoken = self._held, self._take_unspoken()
         self._held = []
         return [_segment(held + unspoken)] if held else []
@@ -65,7 +66,7 @@ class Segmenter:
     def _has_paused(self, until: float) -> bool:
         is_punctuated = any(word.language or word.word.istitle() for word in self._held)
         pause = until - (self._held[-1].end or 0)
-        return pause > (_PAUSE_IN_A_SENTENCE if is_punctuated else _PAUSE) + 1e-6
+        return pause > (_PUNCTUATED_PAUSE if is_punctuated else _UNPUNCTUATED_PAUSE) + 1e-6
 
     def _as_a_cut(self, at: int) -> float:
         """Of equal breaks, the one nearest the middle leaves no scrap on either side."""
@@ -74,6 +75,7 @@ class Segmenter:
 
 
 def segments_of(words: Iterable[Word]) -> Iterator[Segment]:
+    """The segments of these words, each as soon as a later word shows it to be over."""
     segmenter = Segmenter()
     for word in words:
         yield from segmenter.feed(word)
@@ -86,7 +88,7 @@ def _timed_places(words: list[Word]) -> list[int]:
 
 def _is_too_long(words: list[Word]) -> bool:
     start = next(word.start for word in words if word.start is not None)
-    return (words[-1].end or 0) - start > _LONGEST or len(words) > _MOST_WORDS
+    return (words[-1].end or 0) - start > _LONGEST_SECONDS or len(words) > _MOST_WORDS
 
 
 def _segment(words: list[Word]) -> Segment:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator
 
 from asrstar.output.clock import clock
-from asrstar.output.cues import Cue, Shown, cues_of
+from asrstar.output.cues import Cue, CueWord, cues_of
 from asrstar.output.document import Document
 from asrstar.output.layout import speaker_label
 from asrstar.output.segments import segments_of
@@ -15,11 +15,13 @@ Escape = Callable[[str], str]  # from text to what stands for it in a cue
 
 
 def write_srt(document: Document) -> Iterator[str]:
+    """SubRip cues, with the speakers' names in their text."""
     for number, (cue, text) in enumerate(_texts(document, _as_srt, names_speakers=True), 1):
         yield f"{number}\n{clock(cue.start, ',')} --> {clock(cue.end, ',')}\n{text}\n\n"
 
 
 def write_vtt(document: Document) -> Iterator[str]:
+    """WebVTT cues, with the speakers in voice tags."""
     yield "WEBVTT\n\n"
     for cue, text in _texts(document, _as_vtt, names_speakers=False):
         voice = f"<v {_as_vtt(speaker_label(cue.speaker))}>" if cue.speaker else ""
@@ -43,7 +45,7 @@ def _texts(document: Document, escape: Escape, names_speakers: bool) -> Iterator
             yield step, _text(cue, escape, current)
 
 
-def _steps(cue: Cue) -> Iterator[tuple[Cue, Shown | None]]:
+def _steps(cue: Cue) -> Iterator[tuple[Cue, CueWord | None]]:
     """The cue once for each word, with no moment between them in which the screen is empty."""
     words = [shown for line in cue.lines for shown in line if shown.word]
     start = cue.start
@@ -54,7 +56,7 @@ def _steps(cue: Cue) -> Iterator[tuple[Cue, Shown | None]]:
             start = end
 
 
-def _text(cue: Cue, escape: Escape, current: Shown | None) -> str:
+def _text(cue: Cue, escape: Escape, current: CueWord | None) -> str:
     spoken = "".join(shown.text for line in cue.lines for shown in line if shown.word)
     is_reversed, lines = is_right_to_left(spoken), []
     for line in cue.lines:

@@ -9,6 +9,7 @@ Interval = tuple[float, float, str]
 
 
 def write_textgrid(document: Document) -> Iterator[str]:
+    """A TextGrid with a tier of words for each speaker, and one of phones if there are any."""
     result = document.result()
     tiers: dict[str, list[Interval]] = {}
     for word in result.words:

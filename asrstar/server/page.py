@@ -38,6 +38,8 @@ _MOST_BYTES = 8_000_000  # some hours of words
 
 
 def routes(models: Models, queue: Queue, connections: Connections) -> list[BaseRoute]:
+    """The routes of the page, of its scripts and styles, and of its own requests."""
+
     async def choices(_: Request) -> Response:
         limits = {"megabytes": connections.limits.megabytes_at()}
         return JSONResponse({"models": offered(models), "limits": limits})

@@ -10,7 +10,7 @@ from asrstar.text.languages import NAMES
 
 
 def offered(models: Models) -> list[dict[str, Any]]:
-    """The first is the default."""
+    """Each model's name and what the page may ask of it. The first is the default."""
     return [
         {
             "name": name,
@@ -25,12 +25,12 @@ def offered(models: Models) -> list[dict[str, Any]]:
 
 
 def chosen(models: Models, field: Callable[[str], str | None]) -> tuple[Engine, RequestOptions]:
-    """`field` gives what the page's form has under a name."""
+    """The engine and the options that the page's form asks for. `field` reads that form."""
     engine = models[models.name_for(field("model"), models.for_uploads)]
-    wanted = RequestOptions(
+    options = RequestOptions(
         confidence=True,
         hotwords=hotwords_of((field("names") or "").split(",")),
         language=field("language"),
         translate=bool(field("translate")),
     )
-    return engine, fitted(wanted, engine)
+    return engine, fitted(options, engine)

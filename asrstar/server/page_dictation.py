@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from asrstar.audio.pcm import Encoding
 from asrstar.errors import AsrstarError
 from asrstar.output.outline import Item, Outline, item_of
 from asrstar.results import Word
@@ -12,29 +13,28 @@ from asrstar.server import page_endings
 from asrstar.server.models import Models, well_formed
 from asrstar.server.page_choices import chosen
 from asrstar.server.policy import Refusal
-from asrstar.server.streams import Encoding, Stream
+from asrstar.server.sockets import Conversation
+from asrstar.server.streams import Stream
 
-_PAUSE = 0.5  # seconds after which the words before it settle
+_MIN_TRAILING_SILENCE = 0.5  # seconds after which the words before it are final
 
 
-class Dictation:
+class Dictation(Conversation):
+    """One dictation: each frame of audio is answered with the final and the partial words."""
+
     subprotocol = "asrstar-page"
 
     def __init__(self, models: Models) -> None:
         self._models, self._outline = models, Outline()
         self._stream: Stream | None = None
         self._words: list[Word] = []
-        self.is_over = False
-
-    def greeting(self) -> Iterator[str]:
-        yield from ()
 
     def answer(self, message: bytes | str) -> Iterator[str]:
         stream, reply = self._stream, dict[str, Any]()
         if stream is None:
             self._stream = self._begun(message)
         elif isinstance(message, bytes):
-            reply["items"] = self._items(stream.hear(stream.samples(message)), stream)
+            reply["items"] = self._items(stream.feed(stream.samples(message)), stream)
             reply["draft"] = list(map(item_of, stream.session.partial()))
         else:
             self.is_over = True
@@ -52,14 +52,13 @@ class Dictation:
             setup = json.loads(message)
             rate = float(setup["rate"])
         except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
-            raise AsrstarError(
-                'The first frame must be JSON with "rate", as the page sends.'
-            ) from None
-        engine, wanted = chosen(
+            problem = 'The first frame must be JSON with "rate", as the page sends.'
+            raise AsrstarError(problem) from None
+        engine, options = chosen(
             self._models, lambda name: well_formed(str(setup.get(name) or "")) or None
         )
-        wanted = replace(wanted, pause=_PAUSE, settles=True, may_lag=True)
-        return Stream(engine, wanted, Encoding(rate))
+        options = replace(options, pause=_MIN_TRAILING_SILENCE, settles=True, may_lag=True)
+        return Stream(engine, options, Encoding(rate))
 
     def _items(self, words: list[Word], stream: Stream) -> list[Item]:
         self._words += words

@@ -12,6 +12,7 @@ from asrstar.errors import AsrstarError, excerpt
 from asrstar.server.models import Models
 from asrstar.server.policy import Refusal, refusal_for
 from asrstar.server.realtime_settings import SessionSettings
+from asrstar.server.sockets import Conversation
 from asrstar.server.turns import Event, Turns
 from asrstar.session.engine import Engine
 
@@ -20,18 +21,21 @@ _UPDATES = ("session.update", "transcription_session.update")
 
 
 def is_realtime(connection: HTTPConnection) -> bool:
+    """Whether a socket asks for OpenAI's Realtime protocol."""
     is_asked = "intent" in connection.query_params or "model" in connection.query_params
     return is_asked and connection.scope["path"].rstrip("/") == "/v1/realtime"
 
 
 def speaks_older_form(connection: HTTPConnection) -> bool:
+    """Whether a client asks for the protocol's beta, whose events have other names."""
     is_offered = "openai-beta.realtime-v1" in connection.scope["subprotocols"]
     return is_offered or "realtime=v1" in connection.headers.get("openai-beta", "")
 
 
-class Realtime:
+class Realtime(Conversation):
+    """One Realtime session: its settings, and the events that change them or bring audio."""
+
     subprotocol = "realtime"
-    is_over = False
 
     def __init__(self, models: Models, model: str | None, in_older_form: bool) -> None:
         self._models, self._in_older_form = models, in_older_form
@@ -47,7 +51,7 @@ class Realtime:
         event: Event = {}
         try:
             event = _event_in(message)
-            yield from map(_sent, self._obey(event))
+            yield from map(_sent, self._handle(event))
         except (AsrstarError, Refusal) as error:
             cause = event.get("event_id")
             yield json.dumps(_error(refusal_for(error), cause if isinstance(cause, str) else None))
@@ -55,7 +59,7 @@ class Realtime:
     def farewell(self, refusal: Refusal) -> dict[str, object]:
         return _error(refusal, None)
 
-    def _obey(self, event: Event) -> Iterator[Event]:
+    def _handle(self, event: Event) -> Iterator[Event]:
         kind = event["type"]
         if kind == "input_audio_buffer.append":
             yield from self._turns.append(_audio_in(event))

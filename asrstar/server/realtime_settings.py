@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from asrstar.audio.pcm import Encoding
 from asrstar.errors import excerpt
 from asrstar.server.models import hotwords_of, well_formed
 from asrstar.server.policy import Refusal
-from asrstar.server.streams import Encoding
 from asrstar.settings.options import RequestOptions
 
 LOGPROBS = "item.input_audio_transcription.logprobs"
@@ -19,12 +19,14 @@ _SERVER_VAD: dict[str, Any] = {
     "prefix_padding_ms": 300,
     "silence_duration_ms": 500,
 }
-_LONGEST_TEXT = 1 << 16
+_LONGEST_TEXT = 1 << 16  # characters
 _KINDS: dict[Any, str] = {dict: "an object", list: "a list of strings", str: "a string"}
 
 
 @dataclass(frozen=True)
 class SessionSettings:
+    """What a Realtime client has set, in OpenAI's terms."""
+
     format: str = "audio/pcm"
     rate: int = _PCM_RATE
     transcription: dict[str, Any] = field(default_factory=dict)
@@ -33,18 +35,21 @@ class SessionSettings:
 
     @property
     def encoding(self) -> Encoding:
+        """How the client's samples are laid out."""
         return Encoding(self.rate, _SUBTYPES[self.format])
 
     @property
     def silence_seconds(self) -> float | None:
-        """That end a turn. None if only the client does."""
+        """The silence that ends a turn, or None if only the client ends one."""
         return self.turn_detection["silence_duration_ms"] / 1000 if self.turn_detection else None
 
     @property
     def padding_seconds(self) -> float:
+        """How long before its first sound a turn is said to start."""
         return float((self.turn_detection or _SERVER_VAD)["prefix_padding_ms"]) / 1000
 
-    def wanted(self) -> RequestOptions:
+    def request_options(self) -> RequestOptions:
+        """What these settings ask of the engine."""
         given = self.transcription
         return RequestOptions(
             confidence=self.logprobs,
@@ -57,7 +62,7 @@ class SessionSettings:
         )
 
     def updated(self, session: Any) -> "SessionSettings":
-        """A field that is left out keeps its value."""
+        """These settings after a client's update. A field that is left out keeps its value."""
         session = _checked(session, dict, "session") or {}
         audio = _checked(session.get("audio"), dict, "session.audio") or {}
         older = {"format": "input_audio_format", "transcription": "input_audio_transcription"}
@@ -74,6 +79,7 @@ class SessionSettings:
         return replace(self, **changes)
 
     def shown(self, in_older_form: bool) -> dict[str, Any]:
+        """The session object that the client is sent."""
         both: dict[str, Any] = {"object": "realtime.transcription_session"}
         both |= {"include": [LOGPROBS] if self.logprobs else None}
         if in_older_form:
@@ -136,7 +142,7 @@ def _number(given: Any, least: int, most: int, name: str) -> float:
 
 
 def _checked(given: Any, kind: Any, name: str) -> Any:
-    """It may also be null."""
+    """The value if it is null or of this kind, with its texts well formed; else a refusal."""
     if given is None:
         return None
     if not isinstance(given, kind) or (kind is list and not all(isinstance(x, str) for x in given)):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from starlette.responses import JSONResponse, Response
 
 from asrstar.errors import excerpt, record_fields
+from asrstar.output import breaks
 from asrstar.output.document import Document
 from asrstar.output.formats import FORMATS
 from asrstar.results import Result, Segment, Word
@@ -18,12 +19,15 @@ _KINDS = ("json", "text", "srt", "vtt", "verbose_json", "diarized_json")
 
 
 class Asked(NamedTuple):
+    """The form in which a client wants its result."""
+
     kind: str
     granularities: tuple[str, ...] = ()
     translated: bool = False
     logprobs: bool = False
 
     def check(self) -> None:
+        """Refuse a format or a granularity that does not exist, or a pair that does not fit."""
         if self.kind not in _KINDS:
             message = f"There is no format {excerpt(self.kind)}. Use {', '.join(_KINDS)}."
             raise Refusal(400, message, "response_format")
@@ -34,6 +38,7 @@ class Asked(NamedTuple):
 
 
 def reply(result: Result, asked: Asked) -> Response:
+    """The response that holds a result in the form that was asked for."""
     kind, parts = asked.kind, asked.granularities
     if kind in ("text", "srt", "vtt"):
         text = written(result, "txt" if kind == "text" else kind)
@@ -62,10 +67,12 @@ def reply(result: Result, asked: Asked) -> Response:
 
 
 def written(result: Result, format_name: str) -> str:
+    """A result as the text of one of our own formats."""
     return "".join(FORMATS[format_name].write(Document.of(result)))
 
 
 def timed(word: Word) -> dict[str, Any]:
+    """A word with its times, as OpenAI's and Vosk's replies have it."""
     return {"word": word.word, "start": word.start, "end": word.end}
 
 
@@ -81,6 +88,7 @@ def logprobs(words: Sequence[Word]) -> list[dict[str, Any]]:
 
 
 def diarized(number: int, segment: Segment) -> dict[str, Any]:
+    """A segment with its speaker, as the format diarized_json has it."""
     return {
         "type": "transcript.text.segment",
         "id": f"seg_{number}",
@@ -109,8 +117,7 @@ def verbose(number: int, segment: Segment) -> dict[str, Any]:
 
 
 def _token(word: Word, is_first: bool) -> str:
-    text = word.before + word.word + word.after
-    return text.lstrip() if is_first else text
+    return breaks.written(word).lstrip() if is_first else breaks.written(word)
 
 
 def _logprob(word: Word, is_first: bool) -> dict[str, Any]:

@@ -20,7 +20,7 @@ Value = TypeVar("Value")
 
 
 class Connections:
-    """Their limits, and the threads that do their work."""
+    """The limits of open connections, and the threads that do their work."""
 
     def __init__(self, limits: Limits, pool: Executor) -> None:
         self.limits, self._pool = limits, pool
@@ -28,6 +28,7 @@ class Connections:
 
     @contextlib.contextmanager
     def place(self) -> Iterator[None]:
+        """Count one more open connection for a while, or refuse it if there are too many."""
         if self.open >= self.limits.max_sockets:
             raise Refusal(503, f"All {self.open} sockets are in use. Try again later.")
         self.open += 1
@@ -36,15 +37,16 @@ class Connections:
         finally:
             self.open -= 1
 
-    async def patiently(self, waiting: Awaitable[Value]) -> Value:
-        """For a client's next message, or for it to take ours."""
+    async def with_timeout(self, waiting: Awaitable[Value]) -> Value:
+        """Wait for a client's next message, or for it to take ours, up to the idle limit."""
         try:
             async with asyncio.timeout(self.limits.idle_seconds):
                 return await waiting
         except TimeoutError:
             raise Refusal(408, f"Nothing came for {self.limits.idle_seconds} s.") from None
 
-    async def done(self, work: Callable[[], Value]) -> Value:
+    async def in_worker(self, work: Callable[[], Value]) -> Value:
+        """Call a function on a worker thread, and give its result."""
         return await asyncio.get_running_loop().run_in_executor(self._pool, work)
 
 
@@ -52,23 +54,29 @@ class Conversation(Protocol):
     """One WebSocket's protocol. Its replies are taken on a worker thread, which does the work."""
 
     subprotocol: str  # accepted if the client offers it
-    is_over: bool
+    is_over: bool = False
 
-    def greeting(self) -> Iterator[str]: ...
+    def greeting(self) -> Iterator[str]:
+        """The messages to send before the client has said anything."""
+        return iter(())
 
-    def answer(self, message: bytes | str) -> Iterator[str]: ...
+    def answer(self, message: bytes | str) -> Iterator[str]:
+        """The replies to one frame."""
 
     def farewell(self, refusal: Refusal) -> dict[str, object]:
         """The last message, after a fault that ends the conversation."""
 
 
 class SocketRoute:
+    """A WebSocket route. `begin` makes the conversation of each new socket."""
+
     def __init__(
         self, connections: Connections, begin: Callable[[WebSocket], Conversation]
     ) -> None:
         self._connections, self._begin = connections, begin
 
     async def serve(self, socket: WebSocket) -> None:
+        """Accept or refuse one socket, and converse until either side ends."""
         with contextlib.ExitStack() as held, contextlib.suppress(WebSocketDisconnect):
             try:
                 held.enter_context(self._connections.place())
@@ -88,7 +96,7 @@ class SocketRoute:
     async def _converse(self, socket: WebSocket, conversation: Conversation) -> None:
         await self._send_all(socket, conversation.greeting())
         while not conversation.is_over:
-            message = await self._connections.patiently(socket.receive())
+            message = await self._connections.with_timeout(socket.receive())
             if message["type"] == "websocket.disconnect":
                 return
             content = message["text"] if message.get("bytes") is None else message["bytes"]
@@ -96,16 +104,16 @@ class SocketRoute:
         await _delivered(socket.close())
 
     async def _send_all(self, socket: WebSocket, replies: Iterator[str]) -> None:
-        while (reply := await self._connections.done(lambda: next(replies, None))) is not None:
-            await self._connections.patiently(_delivered(socket.send_text(reply)))
+        while (reply := await self._connections.in_worker(lambda: next(replies, None))) is not None:
+            await self._connections.with_timeout(_delivered(socket.send_text(reply)))
 
     async def _end(self, socket: WebSocket, conversation: Conversation, refusal: Refusal) -> None:
         reason = str(refusal).encode(errors="replace")[:120].decode(errors="ignore")
         code = _CLOSE_CODES.get(refusal.status, _POLICY_VIOLATION)
         with contextlib.suppress(Refusal):  # the client takes no more
             last = json.dumps(conversation.farewell(refusal))
-            await self._connections.patiently(_delivered(socket.send_text(last)))
-            await self._connections.patiently(_delivered(socket.close(code, reason)))
+            await self._connections.with_timeout(_delivered(socket.send_text(last)))
+            await self._connections.with_timeout(_delivered(socket.close(code, reason)))
 
 
 async def _delivered(sending: Awaitable[None]) -> None:

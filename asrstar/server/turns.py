@@ -18,7 +18,7 @@ from asrstar.vad.levels import STEP_SECONDS, Levels
 
 Event = dict[str, Any]
 
-_DEPTH = 30.0  # dB below the voice, under which sound is a pause
+_PAUSE_DECIBELS = 30.0  # sound so far below the voice counts as a pause
 _SHORTEST_SILENCE = 0.1  # seconds
 _WORDS_MARGIN = 0.5  # seconds more that a pause must last if only the words' times show it
 _TRANSCRIPTION = "conversation.item.input_audio_transcription"
@@ -36,7 +36,7 @@ class Turns:
     """All audio is decoded. The detector only says where turns begin and end."""
 
     def __init__(self, engine: Engine, settings: SessionSettings) -> None:
-        self._held = b""  # less than a step
+        self._held = b""  # audio that does not fill a step of the levels
         self._turn = _Turn(0.0)
         self._previous_id: str | None = None
         self._origin = 0.0  # the time of the stream's first sample
@@ -44,6 +44,7 @@ class Turns:
 
     @property
     def is_empty(self) -> bool:
+        """Whether the current turn has no audio yet."""
         return not self._held and self._now == self._turn.start
 
     @property
@@ -53,22 +54,23 @@ class Turns:
     def change(self, engine: Engine, settings: SessionSettings) -> Iterator[Event]:
         """What has been heard stays in its turn. If the settings are refused, nothing changes."""
         old, now = self._stream, self._now
-        if (engine, _wanted(settings), settings.encoding) == self._made_from:
+        if (engine, _request_options(settings), settings.encoding) == self._made_from:
             self._settings = settings
             return
         self._begin(engine, settings)
-        words = old.hear(old.samples(self._held)) + old.finish()
+        words = old.feed(old.samples(self._held)) + old.finish()
         yield from self._deltas(words)
         self._held, self._origin = b"", now
         self._stream.warnings += old.warnings
 
     def append(self, data: bytes) -> Iterator[Event]:
+        """Take more audio, and give the events that it causes."""
         stream, size = self._stream, self._levels.step * self._stream.encoding.width
         data = self._held + data
         whole = len(data) - len(data) % size
         self._held, samples = data[whole:], stream.samples(data[:whole])
         for step in samples.reshape(-1, self._levels.step, 1):
-            words = stream.hear(step)
+            words = stream.feed(step)
             self._levels.feed(step[:, 0])
             if self._levels.sound_end == self._levels.seconds:
                 self._endpointer.speech_until(self._levels.seconds)
@@ -78,20 +80,22 @@ class Turns:
                 yield from self._detect(words, silence)
 
     def commit(self) -> Iterator[Event]:
+        """End the turn at the client's word, and give its last events."""
         yield from self._committed()
         held, self._held = self._held, b""
-        yield from self._deltas(self._stream.hear(self._stream.samples(held)))
+        yield from self._deltas(self._stream.feed(self._stream.samples(held)))
         yield from self._finished()
 
     def clear(self) -> None:
+        """Drop the current turn with its audio."""
         self._held, self._origin = b"", self._now
         self._begin(self._made_from[0], self._settings)
         self._turn = _Turn(self._origin)
 
     def _begin(self, engine: Engine, settings: SessionSettings) -> None:
-        made_from = engine, _wanted(settings), settings.encoding
+        made_from = engine, _request_options(settings), settings.encoding
         self._stream, self._made_from, self._settings = Stream(*made_from), made_from, settings
-        self._levels = Levels(settings.rate, _DEPTH)
+        self._levels = Levels(settings.rate, _PAUSE_DECIBELS)
         silence = settings.silence_seconds
         self._endpointer = Endpointer(None if silence is None else max(silence, _SHORTEST_SILENCE))
 
@@ -170,6 +174,8 @@ class Turns:
         return {"type": f"{_TRANSCRIPTION}.{kind}", "item_id": self._turn.id, "content_index": 0}
 
 
-def _wanted(settings: SessionSettings) -> RequestOptions:
+def _request_options(settings: SessionSettings) -> RequestOptions:
     silence = settings.silence_seconds
-    return replace(settings.wanted(), pause=None if silence is None else silence + _WORDS_MARGIN)
+    return replace(
+        settings.request_options(), pause=None if silence is None else silence + _WORDS_MARGIN
+    )

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from asrstar.audio.pcm import Encoding
 from asrstar.errors import AsrstarError, Notice
 from asrstar.lattice.nbest import joined
 from asrstar.lm.phrases import UNKNOWN
@@ -17,44 +18,46 @@ from asrstar.server.cures import warning_fields
 from asrstar.server.models import Models, well_formed
 from asrstar.server.policy import Refusal
 from asrstar.server.replies import timed
-from asrstar.server.sockets import MOST_FRAME_BYTES
-from asrstar.server.streams import Encoding, Stream
+from asrstar.server.sockets import MOST_FRAME_BYTES, Conversation
+from asrstar.server.streams import Stream
 from asrstar.settings.options import RequestOptions
 
-_DEFAULT_RATE = 8000
-_PAUSE = 0.5  # seconds that end an utterance
+_DEFAULT_HERTZ = 8000
+_MIN_TRAILING_SILENCE = 0.5  # seconds that end an utterance
 _MOST_ALTERNATIVES, _MOST_PHRASES = 100, 5000
-_WAV_HEADER = 44
+_WAV_HEADER_BYTES = 44
 
 
 class _Setup(NamedTuple):
     """The part of a config that a session is made from."""
 
     model: str
-    wanted: RequestOptions
+    options: RequestOptions
     encoding: Encoding
 
 
-class Vosk:
+class Vosk(Conversation):
+    """One Vosk client: its config, its stream, and the utterances that it has not had yet."""
+
     subprotocol = "ws"
 
     def __init__(self, models: Models) -> None:
         self._models, self._config = models, dict[str, Any]()
         self._setup = _setup_of(self._config, models)
         self._stream: Stream | None = None
-        self._settled: list[Word] = []  # of the unfinished utterance
+        self._finalized: list[Word] = []  # the words of the unfinished utterance
         self._ended: list[Result] = []  # utterances that no reply has had yet
         self._warnings: list[Notice] = []
         self._origin = 0.0  # the time of the stream's first sample
-        self.is_over = False
-
-    def greeting(self) -> Iterator[str]:
-        yield from ()
 
     def answer(self, message: bytes | str) -> Iterator[str]:
         if len(message) > MOST_FRAME_BYTES:
             raise Refusal(413, f"A frame is over {MOST_FRAME_BYTES:,} bytes. Send smaller ones.")
-        body = self._hear(message) if isinstance(message, bytes) else self._obey(message)
+        body = (
+            self._decode_frame(message)
+            if isinstance(message, bytes)
+            else self._run_command(message)
+        )
         if body is not None:
             body, self._warnings = body | warning_fields(self._warnings), []
             layout: dict[str, Any] = {"indent": 2, "sort_keys": True, "separators": (",", " : ")}
@@ -63,7 +66,7 @@ class Vosk:
     def farewell(self, refusal: Refusal) -> dict[str, object]:
         return {"error": str(refusal)}
 
-    def _obey(self, text: str) -> dict[str, Any] | None:
+    def _run_command(self, text: str) -> dict[str, Any] | None:
         try:
             command = json.loads(text)
         except (ValueError, RecursionError):
@@ -90,19 +93,19 @@ class Vosk:
         self._setup = setup
         self._begun()
 
-    def _hear(self, data: bytes) -> dict[str, Any]:
+    def _decode_frame(self, data: bytes) -> dict[str, Any]:
         stream = self._begun()
         if not stream.session.seconds and data.startswith(b"RIFF"):
-            data = data[_WAV_HEADER:]
-        self._take(stream.hear(stream.samples(data)), stream)
+            data = data[_WAV_HEADER_BYTES:]
+        self._take(stream.feed(stream.samples(data)), stream)
         if self._ended:
             return self._final()
-        return {"partial": running_text(_unknown_once(self._settled + stream.session.partial()))}
+        return {"partial": running_text(_unknown_once(self._finalized + stream.session.partial()))}
 
-    def _take(self, settled: list[Word], stream: Stream) -> None:
-        self._settled += settled
+    def _take(self, finalized: list[Word], stream: Stream) -> None:
+        self._finalized += finalized
         for utterance in stream.session.utterances:
-            del self._settled[: len(utterance.words)]
+            del self._finalized[: len(utterance.words)]
             words = (_later(word, self._origin) for word in utterance.words)
             self._ended.append(replace(utterance, words=tuple(words)))
         stream.session.utterances.clear()
@@ -110,15 +113,15 @@ class Vosk:
 
     def _begun(self) -> Stream:
         if self._stream is None:
-            model, wanted, encoding = self._setup
-            self._stream = Stream(self._models[model], wanted, encoding)
+            model, options, encoding = self._setup
+            self._stream = Stream(self._models[model], options, encoding)
         return self._stream
 
     def _final(self) -> dict[str, Any]:
         """One frame may end several utterances, and gets one reply."""
         ended, self._ended, shows_words = self._ended, [], self._config.get("words", True)
         words = _unknown_once([word for utterance in ended for word in utterance.words])
-        if count := self._setup.wanted.nbest:
+        if count := self._setup.options.nbest:
             return {"alternatives": _alternatives(ended, words if shows_words else [], count)}
         body: dict[str, Any] = {"text": running_text(words)}
         if words and shows_words:
@@ -133,16 +136,16 @@ def _setup_of(config: dict[str, Any], models: Models) -> _Setup:
     is_texts = isinstance(phrases, list) and all(isinstance(x, str) for x in phrases)
     if not is_texts or sum(len(x.split()) for x in phrases) > _MOST_PHRASES:
         raise AsrstarError(f"phrase_list must be strings, of {_MOST_PHRASES} words at most.")
-    wanted = RequestOptions(
+    options = RequestOptions(
         confidence=True,
         nbest=int(count) or None,
         phrases=tuple(map(well_formed, phrases)),
-        pause=_PAUSE,
+        pause=_MIN_TRAILING_SILENCE,
         settles=True,
         lenient=True,
     )
     model = models.name_for(str(config.get("model") or ""), models.for_sockets)
-    return _Setup(model, wanted, Encoding(_number(config, "sample_rate", _DEFAULT_RATE)))
+    return _Setup(model, options, Encoding(_number(config, "sample_rate", _DEFAULT_HERTZ)))
 
 
 def _number(config: dict[str, Any], key: str, default: int) -> float:

@@ -14,17 +14,18 @@ from wyoming.event import Event, async_read_event, async_write_event
 from wyoming.info import AsrModel, AsrProgram, Attribution, Describe, Info
 from wyoming.ping import Ping, Pong
 
+from asrstar.audio.pcm import Encoding
 from asrstar.lm.phrases import UNKNOWN
 from asrstar.results import Word, main_language, running_text
 from asrstar.server.models import Models, hotwords_of, well_formed
 from asrstar.server.policy import Limits, Refusal, refusal_for
 from asrstar.server.sockets import MOST_FRAME_BYTES, Connections
-from asrstar.server.streams import Encoding, Stream
+from asrstar.server.streams import Stream
 from asrstar.settings.options import RequestOptions
 
 _SUBTYPES = {1: "PCM_U8", 2: "PCM_16", 3: "PCM_24", 4: "PCM_32"}
 _MOST_CHANNELS = 64
-_PADDING = 1.0  # seconds of silence; without it, a word at the audio's very end is often missed
+_PADDING_SECONDS = 1.0  # of silence; without it, a word at the very end is often missed
 
 
 class Command:
@@ -36,7 +37,7 @@ class Command:
         self._engine, self._limits = models[models.knowing(language, default)], limits
         # A grammar's search takes a few hundredths of a second, and errs less with all the audio.
         self._has_grammar = "grammar" in self._engine.abilities
-        self._wanted = RequestOptions(
+        self._options = RequestOptions(
             hotwords=hotwords_of(
                 _texts(asked, "transcript_names") + _texts(asked, "transcript_terms")
             ),
@@ -50,42 +51,48 @@ class Command:
         self._size = 0
 
     def start(self, data: dict[str, Any]) -> None:
+        """Take an audio-start event's data."""
         self._stream_for(_encoding_in(data))
 
-    def hear(self, data: dict[str, Any], sound: bytes) -> None:
+    def feed(self, data: dict[str, Any], sound: bytes) -> None:
+        """Take an audio-chunk event's data and its samples."""
         stream, limits = self._stream_for(_encoding_in(data)), self._limits
         self._size += len(sound)
         if self._size > limits.megabytes_at() * 1_000_000:
             raise Refusal(413, f"The audio is over {limits.megabytes_at()} MB. Cut it up.")
         if self._size > limits.max_seconds * stream.encoding.rate * stream.encoding.width:
             raise Refusal(413, f"The audio is over {limits.max_seconds} s long. Cut it up.")
-        self._words += stream.hear(stream.samples(sound))
+        self._words += stream.feed(stream.samples(sound))
 
     def transcript(self) -> Transcript:
+        """End the utterance and give its text, which is empty if a grammar does not allow it."""
         words, stream = self._words, self._stream
         if stream and self._has_grammar:
-            padding = (round(_PADDING * stream.encoding.rate), stream.encoding.channels)
-            words += stream.hear(np.zeros(padding, np.float32))
+            padding = (round(_PADDING_SECONDS * stream.encoding.rate), stream.encoding.channels)
+            words += stream.feed(np.zeros(padding, np.float32))
         words += stream.finish() if stream else []
         is_no_command = any(word.word == UNKNOWN for word in words)
         text = "" if is_no_command else running_text(words)
-        return Transcript(text, language=main_language(words) or self._wanted.language)
+        return Transcript(text, language=main_language(words) or self._options.language)
 
     def _stream_for(self, encoding: Encoding) -> Stream:
         if self._stream is None or (self._stream.encoding != encoding and not self._size):
-            self._stream = Stream(self._engine, self._wanted, encoding, not self._has_grammar)
+            self._stream = Stream(self._engine, self._options, encoding, not self._has_grammar)
         if self._stream.encoding != encoding:
             raise Refusal(400, "The rate, width or channels changed within the audio. Keep them.")
         return self._stream
 
 
 class Wyoming:
+    """The Wyoming server's connections."""
+
     def __init__(self, models: Models, connections: Connections) -> None:
         self._models, self._connections = models, connections
         self._info = _info(models).event()
         self._writers: set[asyncio.StreamWriter] = set()
 
     async def serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        """Answer one connection's events until it ends."""
         self._writers.add(writer)
         try:
             with self._connections.place():
@@ -102,6 +109,7 @@ class Wyoming:
             writer.transport.abort() if writer.transport.get_write_buffer_size() else writer.close()
 
     async def close_all(self) -> None:
+        """Break off every connection, and wait until all have ended."""
         while self._writers:
             for writer in self._writers:
                 writer.transport.abort()
@@ -112,7 +120,7 @@ class Wyoming:
         connections = self._connections
         begin = functools.partial(Command, self._models, connections.limits)
         command = begin({})
-        while event := await connections.patiently(reader.event()):
+        while event := await connections.with_timeout(reader.event()):
             if Describe.is_type(event.type):
                 await self._send(self._info, writer)
             elif Ping.is_type(event.type):
@@ -120,16 +128,16 @@ class Wyoming:
             elif Transcribe.is_type(event.type):
                 command = begin(event.data)
             elif AudioStart.is_type(event.type):
-                await connections.done(functools.partial(command.start, event.data))
+                await connections.in_worker(functools.partial(command.start, event.data))
             elif AudioChunk.is_type(event.type):
                 sound = event.payload or b""
-                await connections.done(functools.partial(command.hear, event.data, sound))
+                await connections.in_worker(functools.partial(command.feed, event.data, sound))
             elif AudioStop.is_type(event.type):
-                await self._send((await connections.done(command.transcript)).event(), writer)
+                await self._send((await connections.in_worker(command.transcript)).event(), writer)
                 command = begin({})
 
     async def _send(self, event: Event, writer: asyncio.StreamWriter) -> None:
-        await self._connections.patiently(async_write_event(event, writer))
+        await self._connections.with_timeout(async_write_event(event, writer))
 
 
 class _BoundedReader:
