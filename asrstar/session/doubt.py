@@ -1,7 +1,6 @@
 """How many of a recording's words are likely to be wrong, counted while they pass."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
 
 from asrstar.errors import warn
 from asrstar.output.report import Summary
@@ -18,11 +17,6 @@ class Tally:
     def __init__(self) -> None:
         self._words, self._rated, self._wrong = 0, 0, 0.0
         self._milliseconds: Counter[str] = Counter()  # of each language
-
-    def counting(self, words: Iterable[Word]) -> Iterator[Word]:
-        for word in words:
-            self.count(word)
-            yield word
 
     def count(self, word: Word) -> None:
         """Note one more word, with its confidence and its language."""
@@ -49,7 +43,7 @@ class Tally:
     def warn_if_doubtful(self, name: str, result: Transcript, is_rechecked: bool) -> None:
         """Warn if many words are likely to be wrong. Call it only if the engine can recheck."""
         share = self.summary(result, 0).expected_errors or 0
-        if result.gaps is not None and share >= _VERY_DOUBTFUL and self._wrong >= _LEAST_WRONG:
+        if share >= _VERY_DOUBTFUL and self._wrong >= _LEAST_WRONG:
             cure = "a larger model for --recheck" if is_rechecked else "--recheck whisper-small"
             message = f"{name}: about {100 * share:.0f} % of the words may be wrong."
             warn("doubt", message, cure=f"Listen to it, or try {cure}.")

@@ -11,7 +11,7 @@ from helpers import EXAMPLE, SAID, invoke, output, refusal, rendered, spoken, wr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from asrstar import AsrstarError, Word
+from asrstar import AsrstarError, Result, Word
 from asrstar.errors import capture_warnings
 from asrstar.output.formats import FORMATS, WORDS_ALONE, suffix_of
 from asrstar.output.json_reader import read_results
@@ -31,7 +31,7 @@ def edited(tmp_path, change, words=TALK):
 def read(path):
     with capture_warnings() as messages:
         (document,) = read_results(path)
-    return document.result(), [text for _, text, _ in messages]
+    return Result(**vars(document.result())), [text for _, text, _ in messages]
 
 
 def timed(result):
