@@ -15,20 +15,22 @@ from asrstar.models.lexical.mixture.model import MixtureModel
 from asrstar.training.hybrid.gradients import posteriors
 from asrstar.training.statistics import Statistics
 
-_CORRECTION_RATE, _CORRECTION_PRIOR = 0.5, 50.0  # the second is in frames
+_CORRECTION_RATE = 0.5
+_CORRECTION_PRIOR = 50.0  # frames
 
 
 class Priors(NamedTuple):
     """N_d for each kind of parameter, in frames."""
 
-    transform: float = 100.0  # no transform, against the one for all Gaussians
-    phone: float = 400.0  # that one, against a phone's own
+    transform: float = 100.0  # pulls the global transform towards the identity
+    phone: float = 400.0  # pulls a phone's own transform towards the global one
     mean: float = 10.0
     variance: float = 30.0
     weights: float = 20.0
 
 
 def adapted(model: MixtureModel, sums: Statistics, priors: Priors) -> MixtureModel:
+    """The model after MLLR and MAP adaptation to the statistics of one voice."""
     counts, means = sums.counts[..., None], adapted_means(model, sums, priors)
     scatter = np.maximum(sums.squares - 2 * means * sums.sums + counts * means**2, 0)
     variances = (priors.variance * model.variances + scatter) / (priors.variance + counts)
@@ -61,6 +63,7 @@ def corrected_means(means: Floats, vectors: Floats, states: Ints, heard: Floats)
 
 
 def adapted_means(model: MixtureModel, sums: Statistics, priors: Priors) -> Floats:
+    """The model's means after MLLR and MAP adaptation."""
     moved = _transformed_means(model, sums, priors)
     smoothed = (priors.mean * moved + sums.sums) / (priors.mean + sums.counts[..., None])
     return smoothed.astype(np.float32)

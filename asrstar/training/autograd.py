@@ -1,6 +1,6 @@
 """The training loop for a network whose losses are written in PyTorch.
 
-To add a network, give it a folder beside `voices` with a `run.train(job)`, and its name a place in
+To add a network, give it a folder beside `voices` with a `fitting.train(job)`, and add its name to
 `recipe.TARGETS`. That function gets its examples from `examples.cached_examples`, passes an
 `Objective` to `fit`, and writes the weights into `job.folder`.
 """
@@ -18,7 +18,7 @@ from asrstar.errors import AsrstarError, log
 from asrstar.kernels.types import Floats
 from asrstar.storage.arrays import Bundle, read_bundle, write_bundle
 from asrstar.training.job import TrainingJob
-from asrstar.training.loop import Schedule, run_steps
+from asrstar.training.loop import Gradients, Schedule, run_steps
 from asrstar.training.optimiser import Adam, Muon, Optimiser
 
 _KIND, _VERSION = "training state", 1
@@ -54,7 +54,7 @@ def fit(
     for name, moments in optimiser.moments.items():
         state[f"{name}.momentum"], state[f"{name}.squares"] = moments
 
-    def gradients_at(step: int) -> tuple[dict[str, float], dict[str, Floats]]:
+    def gradients_at(step: int, _threads: object) -> Gradients:
         for tensor in trained.values():
             tensor.grad = None
         losses = objective.losses(tensors, step)

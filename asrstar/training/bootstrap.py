@@ -9,7 +9,7 @@ from asrstar.features.config import FrontEnd
 from asrstar.kernels.types import IMPOSSIBLE, Floats
 from asrstar.models.lexical.mixture.model import MixtureModel
 
-_SPLIT_DEVIATIONS = 0.2
+_SPLIT_DEVIATIONS = 0.2  # standard deviations that each half of a split Gaussian moves
 # So much of a state's weight goes to its neighbours' Gaussians, so that it may take them up.
 _SHARING = 0.02
 
@@ -48,6 +48,7 @@ def flat_model(
 
 
 def overall_variance(moments: Floats) -> Floats:
+    """Each dimension's variance over all frames, from the moments of a `ShardSummary`."""
     frames, sums, squares = moments.sum(axis=0)
     return np.maximum(squares / frames - (sums / frames) ** 2, 1e-4)
 
@@ -62,7 +63,7 @@ def transitions(leaves: Floats) -> Floats:
 
 
 def fully_tied(model: MixtureModel) -> MixtureModel:
-    """All codebooks as one."""
+    """The model with all its codebooks joined into one."""
     books, _, gaussians, size = model.means.shape
     weights = np.zeros((1, books, gaussians, model.state_count), np.float32)
     weights[0, model.codebook, :, np.arange(model.state_count)] = model.weights[0].T
@@ -77,7 +78,7 @@ def fully_tied(model: MixtureModel) -> MixtureModel:
 
 
 def split(model: MixtureModel) -> MixtureModel:
-    """Each Gaussian as two, a little apart."""
+    """The model with each Gaussian split into two, a little apart."""
     step = _SPLIT_DEVIATIONS * np.sqrt(model.variances)
     means = np.concatenate([model.means - step, model.means + step], axis=2)
     weights = _shared(np.tile(model.weights / 2, (1, 2, 1)))

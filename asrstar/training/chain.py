@@ -30,12 +30,13 @@ class TranscriptGraph(NamedTuple):
     reach: Ints  # [link + 1]: the links up to, not with, this one lead only to links before this
 
 
-_EDGE_PAUSE = 0.9
+_EDGE_PAUSE = 0.9  # the probability of a pause before the first word
 
 
 def make_chain(
     slots: Sequence[WordSlot], silence: int, first_pause: float = _EDGE_PAUSE
 ) -> TranscriptGraph:
+    """The graph of a transcript's words. `first_pause` is the chance of a pause before them."""
     links: list[tuple[int, int, int]] = []
     arcs: list[list[tuple[int, float]]] = []
     ends = [(-1, 1.0)]
@@ -58,18 +59,18 @@ def make_chain(
     return _packed(np.array(links, np.int32).reshape(-1, 3), [*arcs, ends])
 
 
-def likeliest(chain: TranscriptGraph, visits: Floats) -> TranscriptGraph:
+def best_path(chain: TranscriptGraph, occupancy: Floats) -> TranscriptGraph:
     """The straight chain of each word's most visited pronunciation, and of the likely pauses."""
     variant = np.cumsum(chain.position & FIRST > 0) - 1
     firsts = np.flatnonzero(chain.position & FIRST)
-    order = np.lexsort((visits[firsts], chain.slot[firsts]))
+    order = np.lexsort((occupancy[firsts], chain.slot[firsts]))
     best = order[np.diff(chain.slot[firsts][order], append=-1) != 0]
-    chosen = np.isin(variant, best) & ((chain.slot % 2 == 0) | (visits > 0.5))
+    chosen = np.isin(variant, best) & ((chain.slot % 2 == 0) | (occupancy > 0.5))
     return straight(np.column_stack(chain[:3])[chosen])
 
 
 def straight(links: Ints) -> TranscriptGraph:
-    """From [link, (phone, position, slot)]."""
+    """The graph with no choices in it, of [link, (phone, position, slot)]."""
     return _packed(links, [[(link - 1, 1.0)] for link in range(len(links) + 1)])
 
 
@@ -80,7 +81,7 @@ def contexts(chain: TranscriptGraph, silence: int) -> tuple[Ints, Ints]:
 
 
 def triphones(chain: TranscriptGraph, hmms: Hmms, silence: int) -> Ints:
-    """[link]: its HMM, in a straight chain."""
+    """The HMM of each link of a straight chain, in its context."""
     index = (chain.position, chain.phone, *contexts(chain, silence))
     return hmms.allophones[
         tuple(np.minimum(values, size - 1) for values, size in zip(index, hmms.allophones.shape))

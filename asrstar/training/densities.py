@@ -14,6 +14,8 @@ from asrstar.models.lexical.mixture.model import MixtureModel
 
 
 class MixtureTerms(NamedTuple):
+    """A model's mixtures laid out for the kernels, with the current frame's densities cached."""
+
     terms: Floats  # [codebook, stream, term, Gaussian], padded
     weights: Floats  # [tied state, stream, Gaussian], padded
     codebook: Ints
@@ -26,6 +28,7 @@ class MixtureTerms(NamedTuple):
 
 
 def make_mixtures(model: MixtureModel) -> MixtureTerms:
+    """The model's mixtures, with an empty cache."""
     terms = density_terms(model.means, model.variances, WIDTH)
     books, streams, _, width = terms.shape
     weights = np.zeros((model.state_count, streams, width), np.float32)
@@ -44,6 +47,7 @@ def make_mixtures(model: MixtureModel) -> MixtureTerms:
 
 @inline
 def state_score(mixtures: MixtureTerms, state: int, vector: Floats) -> float:
+    """A tied state's log-likelihood of the current frame's vector."""
     if mixtures.state_stamp[state] != mixtures.clock[0]:
         book = mixtures.codebook[state]
         compute_densities(mixtures, book, vector)
@@ -57,6 +61,7 @@ def state_score(mixtures: MixtureTerms, state: int, vector: Floats) -> float:
 
 @inline
 def mixture_of(mixtures: MixtureTerms, state: int, stream: int) -> float:
+    """The weighted sum of a state's cached densities in one stream."""
     total, book = splat(0.0), mixtures.codebook[state]
     for at in range(0, mixtures.weights.shape[2], WIDTH):
         weights = load(mixtures.weights, (state, stream, at))
@@ -66,6 +71,7 @@ def mixture_of(mixtures: MixtureTerms, state: int, stream: int) -> float:
 
 @inline
 def compute_densities(mixtures: MixtureTerms, book: int, vector: Floats) -> None:
+    """Cache a codebook's densities for the current frame, unless they are there."""
     if mixtures.codebook_stamp[book] == mixtures.clock[0]:
         return
     mixtures.codebook_stamp[book], mixtures.peaks[book] = mixtures.clock[0], 0.0

@@ -19,7 +19,7 @@ from asrstar.training.job import TrainingJob
 _KIND, _VERSION = "features", 1
 
 Example = TypeVar("Example", bound=NamedTuple)
-MakeExamples = Callable[[Any, Generator], Iterable[Example]]
+Maker = Callable[[Any, Generator], Iterable[Example]]
 
 
 class _Shard(NamedTuple):
@@ -32,11 +32,7 @@ class _Shard(NamedTuple):
 
 
 def cached_examples(
-    job: TrainingJob,
-    work: Path,
-    kind: type[Example],
-    make: MakeExamples[Example],
-    parts: Iterable[Any],
+    job: TrainingJob, work: Path, kind: type[Example], make: Maker[Example], parts: Sequence[Any]
 ) -> list[Example]:
     """The examples that `make(part, random)` gives for each part of a corpus, mapped from disk.
 
@@ -55,7 +51,7 @@ def in_parts(items: Sequence[Any], size: int) -> list[Sequence[Any]]:
     return [items[first : first + size] for first in range(0, len(items), size)]
 
 
-def _write(make: MakeExamples[Example], shard: _Shard) -> None:
+def _write(make: Maker[Example], shard: _Shard) -> None:
     with contextlib.suppress(AsrstarError):
         read_bundle(shard.path, _KIND, _VERSION, "")  # a killed run may have left it
         return

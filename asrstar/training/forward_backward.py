@@ -23,13 +23,15 @@ _BAND = 512  # links
 
 
 class Pruning(NamedTuple):
-    beam: float = 250.0
+    """What the forward-backward algorithm may leave out, and how it scales the frames' scores."""
+
+    beam: float = 250.0  # nats
     least_share: float = 1e-3  # of a frame; smaller ones are not counted
-    sharpness: float = 1.0  # on the frame scores. Below 1, a poor model keeps an open mind.
-    best_only: bool = False
+    acoustic_scale: float = 1.0  # a factor on the frame scores; below 1, alignments are softer
+    best_only: bool = False  # count only the best Gaussian, as K-means does
 
 
-class Visits(NamedTuple):
+class Occupancy(NamedTuple):
     """Expected counts for each link."""
 
     entries: Floats
@@ -49,7 +51,7 @@ class _Trellis(NamedTuple):
     """Row r is after frame r - 1 of the window. Columns count from the band's first link."""
 
     alpha: Floats  # [row, link, state], summing to 1
-    emitted: Floats  # the same: the frame's likelihood, scaled as alpha was
+    emitted: Floats  # [row, link, state]: the frame's likelihood, scaled as alpha was
     band: Ints  # [row, (first link, stop)]
     scales: Floats  # [row], log
     beta: Floats  # [2, link, state]
@@ -58,6 +60,8 @@ class _Trellis(NamedTuple):
 
 
 class ForwardBackward:
+    """The forward-backward algorithm for one model. It reuses its trellis: use one thread."""
+
     def __init__(self, model: MixtureModel) -> None:
         self._model, self._hmms, self._mixtures = model, model.hmms, make_mixtures(model)
         shape = (WINDOW + 1, _BAND, STATES)
@@ -79,9 +83,12 @@ class ForwardBackward:
         frames: int,
         pruning: Pruning,
         statistics: Statistics | None = None,
-    ) -> Visits | None:
-        """Add a recording to `statistics`. None if it does not fit the chain, and then, unless
-        it was longer than a window, nothing was added.
+    ) -> Occupancy | None:
+        """Add a recording to `statistics`, and return the occupancy of the chain's links.
+
+        `hmms` has each link's HMM, and `read(start, stop)` gives vectors. Returns None if the
+        recording does not fit the chain. Nothing was then added, unless it was longer than a
+        window.
         """
         if statistics is None:  # only the visits are wanted
             statistics, pruning = make_statistics(self._model), pruning._replace(least_share=np.inf)
@@ -99,7 +106,7 @@ class ForwardBackward:
             ):
                 return None
             ending = self._ending(links, rows) if is_last else 0.0
-            if is_last and ending == 0 and (pruning.sharpness == 1 or start == 0):
+            if is_last and ending == 0 and (pruning.acoustic_scale == 1 or start == 0):
                 return None
             if ending == 0:
                 self._guess_future(chain, rows, frames - start - rows, frames)
@@ -117,7 +124,7 @@ class ForwardBackward:
         spent, stayed = links.counts.transpose(2, 0, 1)
         np.add.at(statistics.moves, matrices, np.stack([spent, spent - stayed], axis=-1))
         statistics.totals[:] += likelihood, frames
-        return Visits((spent - stayed)[:, 0], spent.sum(axis=1), likelihood, path)
+        return Occupancy((spent - stayed)[:, 0], spent.sum(axis=1), likelihood, path)
 
     def _ending(self, links: _Links, row: int) -> float:
         """Set the last β, and return the probability of being at the chain's end."""
@@ -139,8 +146,8 @@ class ForwardBackward:
         first, stop = self._trellis.band[row]
         expected = frames * (1 - np.arange(first, stop) / len(chain.phone))
         spread = 100 + 0.02 * min(frames_left, frames - frames_left)
-        misfit = 0.5 * ((expected - frames_left) / spread) ** 2
-        beta = np.exp(-np.minimum(misfit - misfit.min(), 30))
+        distance = 0.5 * ((expected - frames_left) / spread) ** 2
+        beta = np.exp(-np.minimum(distance - distance.min(), 30))
         self._trellis.beta[row % 2, : stop - first] = beta[:, None]
         self._normalise_beta(row)
 
@@ -189,7 +196,7 @@ def _forward(
                 now[link - first, state] = mass if mass > least else 0.0
                 if mass > least:
                     score = state_score(mixtures, links.states[link, state], vectors[frame])
-                    emitted[link - first, state] = pruning.sharpness * score
+                    emitted[link - first, state] = pruning.acoustic_scale * score
                     best = max(best, emitted[link - first, state])
         for column in range(stop - first):
             for state in range(STATES):

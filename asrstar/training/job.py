@@ -3,14 +3,14 @@
 import importlib.util
 import shutil
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from asrstar.batch.workers import Runner
 from asrstar.corpus.recordings import Recording
-from asrstar.errors import AsrstarError, bad_file
+from asrstar.errors import AsrstarError, bad_file, log
 from asrstar.storage import cache
 
 Progress = Callable[[float, str], AbstractContextManager[Callable[[float], object]]]
@@ -64,6 +64,15 @@ class TrainingJob:
         self.clean_up()
         cure = "Check the recordings, the texts and the lexicon."
         return bad_file(self.source, f"has no recording that fits its text. {cure}")
+
+
+@contextmanager
+def left_out_if_bad() -> Iterator[None]:
+    """Skip the rest of the block, with a warning, if the recording that it works on is bad."""
+    try:
+        yield
+    except AsrstarError as error:
+        log.warning("Left out %s", error)
 
 
 def check_torch() -> None:

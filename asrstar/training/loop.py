@@ -1,7 +1,7 @@
 """The training loop of every network, whether its gradients come from PyTorch or from NumPy."""
 
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +13,7 @@ from asrstar.training.optimiser import Optimiser
 
 _STEPS_A_CHECKPOINT = 200
 
-# From a step's number to its losses and its gradients, each by name. It must depend on nothing
-# but that number and the weights, so that a resumed run ends as an unbroken one would.
-GradientsAt = Callable[[int], tuple[dict[str, float], dict[str, Floats]]]
+Gradients = tuple[dict[str, float], dict[str, Floats]]  # the losses and the gradients, by name
 
 
 class Schedule(NamedTuple):
@@ -38,27 +36,30 @@ class Schedule(NamedTuple):
 
 def reports_every(interval: int, steps: int) -> dict[int, str]:
     """A `Schedule`'s reports, for a network that counts steps and not epochs."""
-    return {
-        at: f"Network, step {at} of {steps}" for at in [*range(interval, steps, interval), steps]
-    }
+    ends = [*range(interval, steps, interval), steps]
+    return {at: f"Network, step {at} of {steps}" for at in ends}
 
 
 def run_steps(
     job: TrainingJob,
     optimiser: Optimiser,
-    gradients_at: GradientsAt,
+    gradients_at: Callable[[int, Executor], Gradients],
     schedule: Schedule,
     done: int,
     save: Callable[[int], None],
 ) -> None:
-    """Take the steps after the first `done`. `save` writes a checkpoint, given the steps done."""
+    """Take the steps after the first `done`. `save` writes a checkpoint, given the steps done.
+
+    `gradients_at` gets a step's number, and threads that it may use. It must depend on nothing but
+    that number and the weights, so that a resumed run ends as an unbroken one would.
+    """
     recent = []
     with (
         job.progress(schedule.steps - done, "steps") as advance,
         ThreadPoolExecutor(job.threads) as pool,
     ):
         for step in range(done + 1, schedule.steps + 1):
-            losses, gradients = gradients_at(step)
+            losses, gradients = gradients_at(step, pool)
             optimiser.step(gradients, step, schedule.pace(step), pool)
             recent.append(list(losses.values()))
             if step in schedule.reports or step % _STEPS_A_CHECKPOINT == 0:

@@ -1,4 +1,4 @@
-"""Adapting while recognising: the words that have settled serve as the transcript."""
+"""Adapting while recognising: the words that have been finalised serve as the transcript."""
 
 import functools
 from collections.abc import Iterator
@@ -25,6 +25,8 @@ _FIRST_UPDATE, _LONGEST_WAIT = 300, 1500  # frames
 
 
 class AdaptingDecodable(Decodable):
+    """A mixture model's frame scores, which adapt to the words that have been finalised so far."""
+
     def __init__(self, plain: MixtureDecodable, graph: Graph, pronouncer: Pronouncer) -> None:
         self._plain, self._graph, self._pronouncer = plain, graph, pronouncer
         self._number = {name: phone for phone, name in enumerate(graph.phones.names)}
@@ -93,10 +95,10 @@ class AdaptingDecodable(Decodable):
             ]
         chain, summing = chains.make_chain(slots, silence, 0.1), ForwardBackward(model)
         frames = (lambda start, stop: vectors[start:stop], len(vectors))
-        visits = summing.run(chain, model.hmms.monophones[chain.phone], *frames, _PRUNING)
-        if visits is None:
+        occupancy = summing.run(chain, model.hmms.monophones[chain.phone], *frames, _PRUNING)
+        if occupancy is None:
             return None
-        chain = chains.likeliest(chain, visits.entries)
+        chain = chains.best_path(chain, occupancy.entries)
         hmms = chains.triphones(chain, model.hmms, silence)
-        visits = summing.run(chain, hmms, *frames, _PRUNING, self._sums)
-        return None if visits is None else model.hmms.states[hmms].ravel()[visits.path]
+        occupancy = summing.run(chain, hmms, *frames, _PRUNING, self._sums)
+        return None if occupancy is None else model.hmms.states[hmms].ravel()[occupancy.path]

@@ -19,37 +19,19 @@ _NEWTON_SCHULZ, _ITERATIONS = (3.4445, -4.775, 2.0315), 4
 
 
 class Adam(NamedTuple):
-    """Adam's update of one array."""
+    """The settings of Adam, for one array."""
 
     rate: float  # the peak learning rate
     squares_decay: float  # β₂
 
-    def update(
-        self, values: Floats, gradient: Floats, moments: Floats, step: int, pace: float
-    ) -> None:
-        """Change `values` in place, at `pace` times the peak rate."""
-        momentum, squares = moments
-        squares += (1 - self.squares_decay) * (gradient * gradient + 1e-24 - squares)
-        rate = pace * self.rate * (1 - self.squares_decay**step) ** 0.5 / (1 - _MOMENTUM**step)
-        values -= rate * momentum / (np.sqrt(squares) + 1e-9)
-
 
 class Muon(NamedTuple):
-    """Muon's update of one matrix, with Nesterov's momentum and weight decay."""
+    """The settings of Muon, for one matrix. It has Nesterov's momentum and weight decay."""
 
     rate: float  # the peak learning rate
     gain: float  # a factor on the orthogonalised update, but not on the weight decay
     parts: int = 1  # the rows are orthogonalised in so many groups, which costs less
-    tight_bound: bool = True  # see `orthogonalised`
-
-    def update(
-        self, values: Floats, gradient: Floats, moments: Floats, step: int, pace: float
-    ) -> None:
-        """Change `values` in place, at `pace` times the peak rate."""
-        ahead = _MOMENTUM * moments[0] + (1 - _MOMENTUM) * gradient
-        parts = [orthogonalised(x, self.tight_bound) for x in np.array_split(ahead, self.parts)]
-        values *= 1 - pace * self.rate * _WEIGHT_DECAY
-        values -= pace * self.rate * self.gain * np.vstack(parts)
+    tight: bool = True  # the `tight_bound` of `orthogonalised`
 
 
 class Optimiser:
@@ -64,10 +46,21 @@ class Optimiser:
         """Take step number `step`, counted from 1, at `pace` times the peak learning rates."""
 
         def update(name: str) -> None:
-            gradient, moments = gradients[name], self.moments[name]
-            # The tiny term keeps a dead unit's momentum from turning subnormal, which is slow.
-            moments[0] += (1 - _MOMENTUM) * (gradient + 1e-15 - moments[0])
-            self._rules[name].update(self._weights[name], gradient, moments, step, pace)
+            values, gradient, rule = self._weights[name], gradients[name], self._rules[name]
+            (momentum, squares), rate = self.moments[name], pace * rule.rate
+            # The tiny terms keep a dead unit's moments from turning subnormal, which is slow.
+            momentum += (1 - _MOMENTUM) * (gradient + 1e-15 - momentum)
+            if isinstance(rule, Adam):
+                squares += (1 - rule.squares_decay) * (gradient * gradient + 1e-24 - squares)
+                rate = rate * (1 - rule.squares_decay**step) ** 0.5 / (1 - _MOMENTUM**step)
+                values -= rate * momentum / (np.sqrt(squares) + 1e-9)
+            else:
+                ahead = _MOMENTUM * momentum + (1 - _MOMENTUM) * gradient
+                parts = np.array_split(ahead, rule.parts)
+                values *= 1 - rate * _WEIGHT_DECAY
+                values -= (
+                    rate * rule.gain * np.vstack([orthogonalised(x, rule.tight) for x in parts])
+                )
 
         list(pool.map(update, self._rules))
 

@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 TYINGS = ("monophone", "full")
 VARIANCES = ("addition", "floor", "grand")
-TARGETS = ("ctc-head", "voices")  # shipped networks; each has a folder here, with `run.train(job)`
+TARGETS = ("ctc-head", "voices")  # shipped networks; each has a folder here, with `fitting.train`
 
 
 @dataclass(frozen=True)
 class Recipe:
+    """The options of `asrstar train` for a mixture or hybrid model."""
+
     tying: str = "monophone"
     gaussians: int | None = None  # the most in a codebook; by default, as the data allows
     variance: str = "addition"
@@ -27,9 +29,11 @@ class Recipe:
 
 
 class Pass(NamedTuple):
+    """One pass of Baum-Welch over the corpus."""
+
     stage: str
     before: str = ""  # what is done to the model first: "tie", "split" or "expand"
-    sharpness: float = 1.0
+    acoustic_scale: float = 1.0
     is_rough: bool = False  # the model is still small, so a sample of a large corpus will do
 
 
@@ -46,13 +50,16 @@ _MOST_BY_DEFAULT = {"monophone": 192, "full": 512}
 def training_passes(
     recipe: Recipe, phones: int, frames: int, has_long_recordings: bool
 ) -> list[Pass]:
-    """Paul's bootstrap. Only a soft, slow start finds its way through long recordings."""
-    sharpness = (
+    """The passes of Paul's bootstrap, for a corpus of so many frames and a set of so many phones.
+
+    Only a slow start at a low acoustic scale finds its way through long recordings.
+    """
+    acoustic_scale = (
         [0.05] * 8 + [0.1] * 3 + [0.2] * 2 + [0.5]
         if has_long_recordings
         else [0.1, 0.1, 0.2, 0.2, 0.5]
     )
-    passes = [Pass(FLAT_START, "", value, is_rough=True) for value in (*sharpness, 1.0)]
+    passes = [Pass(FLAT_START, "", value, is_rough=True) for value in (*acoustic_scale, 1.0)]
     if recipe.wants_a_network and frames >= _FRAMES_FOR_A_NETWORK:
         small = Recipe(gaussians=_GAUSSIANS_FOR_LABELS)
         growth = _growth(small, phones, frames)[:-1]

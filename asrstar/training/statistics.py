@@ -14,19 +14,23 @@ _NEGLIGIBLE = 1e-6  # of a frame
 
 
 class Statistics(NamedTuple):
+    """The sufficient statistics of a mixture model."""
+
     weights: Floats  # [tied state, stream, Gaussian]: frames
     counts: Floats  # [codebook, stream, Gaussian]: frames
     sums: Floats  # [codebook, stream, Gaussian, dimension]
-    squares: Floats  # the same
+    squares: Floats  # [codebook, stream, Gaussian, dimension]
     moves: Floats  # [matrix, state, (frames in it, times left)]
     totals: Floats  # the log-likelihood and the frames
 
     def add(self, other: "Statistics") -> None:
+        """Add the other's sums to these, in place."""
         for mine, theirs in zip(self, other):
             mine += theirs
 
 
 def make_statistics(model: MixtureModel) -> Statistics:
+    """Statistics of no frames, in the model's shapes."""
     shape = model.means.shape
     shapes = (
         (model.state_count, *shape[1:3]),

@@ -43,6 +43,7 @@ _SCORE_SCALES = {"monophone": 0.8, "full": 1.2}
 
 
 def train(job: TrainingJob, recipe: Recipe, front_end: FrontEnd, lexicon: Path | None) -> None:
+    """Train a mixture or hybrid model from a flat start, and write it into the job's folder."""
     dictionary, front_end = lexicon or defaults.dictionary(), _with_every_filter(front_end)
     run = Run(job, repr((recipe, front_end, cache.file_key(dictionary))))
     model = run.resume() or _start(run, recipe, front_end, dictionary)
@@ -65,25 +66,27 @@ def train(job: TrainingJob, recipe: Recipe, front_end: FrontEnd, lexicon: Path |
 
 
 def adapt(job: TrainingJob, original: MixtureModel, lexicon: Path | None) -> None:
-    """`lexicon` only adds pronunciations for the transcripts."""
+    """Adapt a mixture or hybrid model to the job's speech, and write it into the job's folder.
+
+    `lexicon` only adds pronunciations for the transcripts.
+    """
     names = original.phones.names
     original = replace(original, front_end=_with_every_filter(original.front_end))
     run = Run(job, original.fingerprint() + (cache.file_key(lexicon) if lexicon else ""))
     if (model := run.resume()) is None:
-        pronouncer = DictionaryPronouncer(
-            original.dictionary, names, read_dictionary(lexicon, names) if lexicon else None
-        )
+        added = read_dictionary(lexicon, names) if lexicon else None
+        pronouncer = DictionaryPronouncer(original.dictionary, names, added)
         features = Features(original.front_end, original.network, bool(original.network))
         run.prepare(pronouncer, names, features, by_speaker=False)
         model = replace(original, speaker_means=original.speaker_means[:0])
     passes = _LABELLING_PASSES if original.network else _ADAPTATION_PASSES
     for step in passes[run.facts["done"] :]:
-        sums = run.count(model, step, len(passes))
+        sums = run.accumulate(model, step, len(passes))
         if step.stage == ADAPTATION:
             model = adapted(original, sums, Priors())
         run.save(model)
     if original.network:
-        model = trained_further(run, model, original.network)
+        model = trained_further(run, model)
     if original.is_foreign:
         model = replace(model, score_scale=_SCORE_SCALES["monophone"])
     write_model(replace(model, dictionary=original.dictionary), job.folder)
@@ -104,9 +107,7 @@ def _with_every_filter(front_end: FrontEnd) -> FrontEnd:
 
 
 def _start(run: Run, recipe: Recipe, front_end: FrontEnd, dictionary: Path) -> MixtureModel:
-    used = {
-        phone for known in read_dictionary(dictionary).values() for said in known for phone in said
-    }
+    used = {x for known in read_dictionary(dictionary).values() for said in known for x in said}
     names = (*sorted(used - {_SILENCE}), _SILENCE)
     if len(names) > MOST_PHONES:
         raise bad_file(
@@ -123,16 +124,10 @@ def _start(run: Run, recipe: Recipe, front_end: FrontEnd, dictionary: Path) -> M
         for item in shard.utterances()
         for variants, pause in item.slots
     )
-    front_end = replace(
-        front_end,
-        mean_prior=tuple((summary.cepstra[:-1] / summary.cepstra[-1]).tolist()),
-    )
-    model = bootstrap.flat_model(
-        front_end,
-        Phones(names, len(names) - 1),
-        summary.moments,
-        summary.moments[:, 0, 0].sum() / said,
-    )
+    prior = tuple((summary.cepstra[:-1] / summary.cepstra[-1]).tolist())
+    front_end, phones = replace(front_end, mean_prior=prior), Phones(names, len(names) - 1)
+    frames_a_phone = summary.moments[:, 0, 0].sum() / said
+    model = bootstrap.flat_model(front_end, phones, summary.moments, frames_a_phone)
     run.save(model)
     return model
 
@@ -148,19 +143,14 @@ def _reshaped(run: Run, model: MixtureModel, step: Pass) -> MixtureModel:
 def _train_once(run: Run, model: MixtureModel, step: Pass, of: int, recipe: Recipe) -> MixtureModel:
     if step.stage == SPEAKERS:
         return _train_speaker_sets(run, model, step, of, recipe)
-    sums = run.count(model, step, of)
-    new = updated(
-        model,
-        sums,
-        recipe,
-        bootstrap.overall_variance(run.arrays["moments"]),
-        run.arrays.get("described"),
-    )
+    sums = run.accumulate(model, step, of)
+    variance = bootstrap.overall_variance(run.arrays["moments"])
+    new = updated(model, sums, recipe, variance, run.arrays.get("described"))
     if step.stage != FLAT_START:
         return new
     # Blurred alignments would teach the states wrong lengths.
     return replace(
-        new, weights=model.weights, hmms=model.hmms if step.sharpness < 0.5 else new.hmms
+        new, weights=model.weights, hmms=model.hmms if step.acoustic_scale < 0.5 else new.hmms
     )
 
 
@@ -178,6 +168,6 @@ def _train_speaker_sets(
         own.add(sums)
         means[shard.speaker] = adapted_means(model, own, Priors())
 
-    sums = run.count(model, step, of, add)
+    sums = run.accumulate(model, step, of, add)
     weights = new_weights(model, sums, recipe, run.arrays.get("described"))
     return replace(model, weights=weights, speaker_means=np.array(list(means.values())))

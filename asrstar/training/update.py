@@ -22,7 +22,10 @@ def updated(
     overall: Floats,
     described: Ints | None = None,
 ) -> MixtureModel:
-    """`overall` is the variance of all frames; `described` says which triphone each state is of."""
+    """The model re-estimated from the statistics of a pass.
+
+    `overall` is the variance of all frames, and `described` is as `triphones.expand` gives it.
+    """
     counts = np.maximum(sums.counts, 1e-10)[..., None]
     means = sums.sums / counts
     variances = np.maximum(sums.squares / counts - means**2, 0)
@@ -48,6 +51,7 @@ def updated(
 def new_weights(
     model: MixtureModel, sums: Statistics, recipe: Recipe, described: Ints | None
 ) -> Floats:
+    """The mixture weights re-estimated from a pass. A state with no frames keeps its own."""
     counts = sums.weights
     if recipe.smoothing and described is not None:
         counts = triphones.smoothed(counts, described)

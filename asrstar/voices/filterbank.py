@@ -18,6 +18,8 @@ _FLOOR = np.finfo(np.float32).eps
 
 @dataclass(frozen=True)
 class Filterbank:
+    """Turns samples at 16 kHz into the energies of mel filters, when it is called."""
+
     width: int = 400  # samples
     step: int = 160
     taper: str = "povey"  # or "hamming"

@@ -8,7 +8,7 @@ from asrstar.voices.track import VoiceModel
 
 
 def load_voice_model(name: str | None) -> VoiceModel:
-    """Our own, or a published one. It is loaded again only if its file has changed."""
+    """The published model of that name, or for None our own. A changed file is loaded again."""
     if name is None:
         return packaged_network()
     return _published(name, os.stat(name).st_mtime_ns if os.path.exists(name) else None)

@@ -9,29 +9,31 @@ from asrstar.audio.intake import Intake
 from asrstar.audio.stream import Audio
 from asrstar.errors import bad_file
 from asrstar.kernels.types import Floats
-from asrstar.voices.clustering import Groups, Ruler
+from asrstar.voices.clustering import Clusters, Distance
 from asrstar.voices.filterbank import RATE
 from asrstar.voices.labelling import TUNING, Labelling, Speech, label_words
 from asrstar.voices.network import packaged_network
 from asrstar.voices.track import Track, VoiceModel
 
-_LONGEST_SAMPLE = 60  # seconds that are heard of a named voice's file
+_LONGEST_SAMPLE = 60  # seconds that are read of a named voice's file
 _PIECE = 5  # cells of our network that stand for a word
 _SPEECH = 0.5  # the mean chance of speech in a piece that is taken for it
 _LEAST_SPEECH = 0.5  # seconds
-_STEADY = 1.2  # a sound whose energy varies by less than this is a tone or a hum
+_STEADY = 1.2  # a sound whose energy varies by less than this factor is a tone or a hum
 _LOUD = 0.05  # of the loudest pieces' energy
 
 
 class NamedVoice(NamedTuple):
+    """An enrolled voice: its mean embedding, over so many segments of speech."""
+
     name: str
     mean: tuple[float, ...]
-    stretches: float
-    scatter: float | None  # None with our own model, whose scale is known
+    segments: float
+    variance: float | None  # None with our own model, whose scale is known
 
 
-def hear_voice(name: str, audio: Audio, model: VoiceModel) -> NamedVoice:
-    """Of several voices in the recording, the one that speaks longest."""
+def enrol_voice(name: str, audio: Audio, model: VoiceModel) -> NamedVoice:
+    """The voice in the first minute of a recording; of several, the one that speaks longest."""
     audio.trim(0, _LONGEST_SAMPLE)
     blocks = Intake(audio.form, RATE).run(audio.chunks())
     samples = np.concatenate([np.zeros(0, np.float32), *blocks])
@@ -42,10 +44,10 @@ def hear_voice(name: str, audio: Audio, model: VoiceModel) -> NamedVoice:
     track = Track(model)
     track.feed(samples)
     track.finish()
-    _, (means, counts), scatter = label_words(Speech(spans, np.zeros(len(spans), bool)), track)
+    _, (means, counts), variance = label_words(Speech(spans, np.zeros(len(spans), bool)), track)
     longest = counts.argmax()
     mean = tuple(means[longest].tolist())
-    return NamedVoice(name, mean, float(counts[longest]), None if model.scatter else scatter)
+    return NamedVoice(name, mean, float(counts[longest]), None if model.variance else variance)
 
 
 def _spoken_pieces(samples: Floats) -> Floats:
@@ -66,7 +68,10 @@ def _spoken_pieces(samples: Floats) -> Floats:
 def names_of(
     channels: Sequence[Labelling], named: Sequence[NamedVoice]
 ) -> dict[tuple[int, int], str]:
-    """By channel and label. The nearest pairs come first, and a name is given only once."""
+    """The name of each (channel, label) that is an enrolled voice.
+
+    The nearest pairs come first, and a name is given only once.
+    """
     pairs = [
         (distance, voice.name, (side, label))
         for side, labelling in enumerate(channels)
@@ -84,9 +89,10 @@ def names_of(
 def _distances(voice: NamedVoice, labelling: Labelling) -> Floats:
     """To each speaker, as a share of the furthest that is still the same person."""
     mean, (means, counts) = np.array(voice.mean), labelling.voices
-    if voice.scatter is None:
+    if voice.variance is None:
         cosines = means @ mean / (np.linalg.norm(means, axis=1) * np.linalg.norm(mean) + 1e-12)
         return np.asarray((1 - cosines) / (1 - TUNING.naming_cosine))
-    scatter = np.average([voice.scatter, labelling.scatter], weights=[voice.stretches, sum(counts)])
-    sample = Groups(mean[None], np.array([voice.stretches]))
-    return np.asarray(Ruler(scatter, doubt=1)(sample, labelling.voices)[0] / TUNING.naming_distance)
+    weights = [voice.segments, sum(counts)]
+    distance = Distance(np.average([voice.variance, labelling.variance], weights=weights), 1)
+    enrolled = Clusters(mean[None], np.array([voice.segments]))
+    return np.asarray(distance(enrolled, labelling.voices)[0] / TUNING.naming_distance)

@@ -36,7 +36,7 @@ SHAPES = {
 }
 
 _CELL = 2 * FILTERBANK.step  # samples
-_LEVEL_FRAMES = 25  # on each side
+_LEVEL_FRAMES = 25  # on each side of a frame, over which its level is averaged
 _FLOOR = 2e-5  # of the mean energy nearby
 _WINDOWING = Windowing(step=8.0, before=0.4, after=0.4, whole=8.0)
 _KIND, _VERSION = "voice model", 1
@@ -44,8 +44,8 @@ _KIND, _VERSION = "voice model", 1
 Weights = dict[str, Floats]
 
 
-def levelled(energies: Floats) -> Floats:
-    """The network's input, from [..., frame, bin]. It does not depend on how loud the sound is."""
+def normalised(energies: Floats) -> Floats:
+    """The network's input, from [..., frame, bin] energies. It does not depend on their level."""
     frames = np.arange(energies.shape[-2])
     first = np.maximum(frames - _LEVEL_FRAMES, 0)
     stop = np.minimum(frames + _LEVEL_FRAMES + 1, len(frames))
@@ -57,19 +57,21 @@ def levelled(energies: Floats) -> Floats:
 
 
 class VoiceNetwork:
+    """Our own `VoiceModel`, which also detects speech. Its products are in int8."""
+
     size, cell = _SIZE, _CELL / RATE
-    scatter: float | None = 0.32
+    variance: float | None = 0.32
 
     def __init__(self, weights: Weights) -> None:
         self.key = cache.content_key(*weights.values())
         full = {name: values.astype(np.float32) for name, values in weights.items()}
         self._layers = {name: Linear.of(full[name].T, full[f"{name}.bias"]) for name in SHAPES}
 
-    def listener(self) -> Stage:
+    def embedder(self) -> Stage:
         return in_windows(self.vectors, _WINDOWING, RATE, _CELL)
 
     def vectors(self, samples: Floats) -> Floats:
-        """[cell, size]"""
+        """The [cell, size] embeddings of samples at 16 kHz."""
         states = self._states(samples)
         weights = _sigmoid(self._layers["gates"](states)[:, :1])
         wide = np.maximum(self._layers["wide.up"](states), 0)
@@ -83,7 +85,7 @@ class VoiceNetwork:
         margin = (FILTERBANK.width - FILTERBANK.step) // 2
         short = -len(samples) % _CELL if len(samples) else _CELL
         energies = FILTERBANK(np.pad(samples, (margin, margin + short)))
-        planes = self._convolved(levelled(energies)[..., None], "first", FIRST_PATCH, stride=2)
+        planes = self._convolved(normalised(energies)[..., None], "first", FIRST_PATCH, stride=2)
         planes = self._convolved(planes, "second.in", SECOND_PATCH, stride=1)
         states = self._layers["third.in"](planes.reshape(len(planes), -1))
         for reach in DILATIONS:
@@ -112,11 +114,13 @@ def _sigmoid(logits: Floats) -> Floats:
 
 
 def write_network(weights: Weights, path: PathLike) -> None:
+    """Store a voice model's weights, in float16."""
     halves = {name: values.astype(np.float16) for name, values in weights.items()}
     write_bundle(path, _KIND, _VERSION, Bundle({}, halves))
 
 
 @functools.cache
 def packaged_network() -> VoiceNetwork:
+    """The voice model that asrstar ships, loaded once."""
     bundle = read_bundle(PACKAGED, _KIND, _VERSION, "Install asrstar again.")
     return VoiceNetwork(dict(bundle.arrays))

@@ -26,8 +26,10 @@ _ON_THE_HUB = re.compile(r"([^/]+/[^/]+)(?:/(.+\.onnx))?")
 
 
 class PublishedModel:
+    """A `VoiceModel` that ONNX Runtime runs, on overlapping windows."""
+
     cell = _CELL / RATE
-    scatter: float | None = None
+    variance: float | None = None
 
     def __init__(self, name: str) -> None:
         """`name` is a file, a folder with one, or on the hub OWNER/NAME[/FILE.onnx]."""
@@ -50,7 +52,7 @@ class PublishedModel:
         self._window = (frames - 1) * self._filterbank.step + self._filterbank.width
         self.size = len(self._vector(np.random.default_rng(0).normal(0, 0.1, self._window)))
 
-    def listener(self) -> Stage:
+    def embedder(self) -> Stage:
         context = -(-self._window // _CELL) * _CELL  # whole cells
         return Chain(Blocks(_CELL), InContext(self._vectors, context, context))
 
@@ -92,7 +94,7 @@ def _found(name: str) -> Path:
         return Path(name, _the_one(name, files))
     parts = _ON_THE_HUB.fullmatch(name)
     if parts and hub.is_hub_name(parts[1]) and not parts[1].endswith(".onnx"):
-        return _from_the_hub(*parts.groups())
+        return _from_the_hub(*parts.clusters())
     return Path(name)
 
 

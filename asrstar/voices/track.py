@@ -14,30 +14,34 @@ _HELD_BYTES = 1 << 20
 
 
 class VoiceModel(Protocol):
-    """Safe to share between threads."""
+    """What gives voice embeddings. It is safe to share between threads."""
 
     key: str  # changes with the weights
     size: int  # of a vector
     cell: float  # seconds
-    scatter: float | None  # what `clustering` usually measures, where that is known
+    variance: float | None  # the usual within-speaker variance, where that is known
 
-    def listener(self) -> Stage:
+    def embedder(self) -> Stage:
         """From samples at 16 kHz to [cell, size]. The voice of a span is the sum of its cells."""
 
 
 class Track:
+    """One channel's voice embeddings, made as its samples arrive."""
+
     def __init__(self, model: VoiceModel) -> None:
-        self.size, self.scatter = model.size, model.scatter
-        self._cell, self._listener = model.cell, model.listener()
+        self.size, self.variance = model.size, model.variance
+        self._cell, self._embedder = model.cell, model.embedder()
         self._file = tempfile.SpooledTemporaryFile(_HELD_BYTES)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
 
     def feed(self, samples: Floats) -> None:
-        for cells in self._listener.feed(samples):
+        """Take the next samples, at 16 kHz."""
+        for cells in self._embedder.feed(samples):
             self._file.write(cells.astype(np.float32).tobytes())
 
     def finish(self) -> None:
-        for cells in self._listener.finish():
+        """Embed what is left, once there are no more samples."""
+        for cells in self._embedder.finish():
             self._file.write(cells.astype(np.float32).tobytes())
 
     def sums(self, spans: Floats) -> Floats:

@@ -155,9 +155,12 @@ def test_known_parameters_are_recovered_from_a_flat_start():
     random = np.random.default_rng(2)
     truth, model = random_model(random), flat()
     corpus = [spoken(truth, random, 6) for _ in range(300)]
-    for sharpness in (0.1, 0.1, 0.2, 0.2, 0.5, *[1.0] * 7):
+    for acoustic_scale in (0.1, 0.1, 0.2, 0.2, 0.5, *[1.0] * 7):
         model = updated(
-            model, counted(model, corpus, UNPRUNED._replace(sharpness=sharpness)), PLAIN, np.ones(3)
+            model,
+            counted(model, corpus, UNPRUNED._replace(acoustic_scale=acoustic_scale)),
+            PLAIN,
+            np.ones(3),
         )
     np.testing.assert_allclose(model.means, truth.means, atol=0.2)
     np.testing.assert_allclose(model.variances, truth.variances, rtol=0.25)

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+from helpers import EXAMPLE, SAID, output, refusal, written
 
 from asrstar.models.lexical.neural.head import SHIPPED, read_head
 from asrstar.models.whisper.conditioning import conditioned
-from asrstar.models.whisper.network.ctc_head import SHIPPED_CTC_HEAD, read_ctc_head, write_ctc_head
+from asrstar.models.whisper.network.ctc_head import SHIPPED_CTC_HEAD, read_ctc_head
 from asrstar.training.augmentation import band_passed
 from asrstar.training.ctc_head.examples import Example
 from asrstar.training.ctc_head.labels import UNKNOWN, labelled
@@ -34,9 +35,9 @@ def test_speech_is_labelled_where_the_sound_is(samples):
     assert set(speech[:50]) == set(speech[-50:]) == {0} and np.mean(speech[70:230] == 1) > 0.5
 
 
-def test_training_learns_all_four_outputs(tmp_path):
+def test_training_learns_all_four_outputs(tmp_path, monkeypatch):
     pytest.importorskip("torch", reason="training a head needs the extra neural")
-    from asrstar.training.ctc_head.fitting import fit_ctc_head
+    from asrstar.training.ctc_head import fitting
 
     teacher, random = read_head(SHIPPED), np.random.default_rng(0)
     features = random.normal(teacher.weights["mean"], teacher.weights["deviation"], (2, 16, 1024))
@@ -51,14 +52,38 @@ def test_training_learns_all_four_outputs(tmp_path):
         )
         for at, own in enumerate(features)
     ]
-    job = TrainingJob("", [], tmp_path, None)
-    weights = fit_ctc_head(job, teacher, examples, 15, tmp_path / "state")
-    write_ctc_head(weights, "", "", tmp_path / "head")
+    monkeypatch.setattr(fitting, "cached_examples", lambda *_: examples)
+    written(tmp_path / "utt2lang", "a en\n")
+    fitting.train(TrainingJob(str(tmp_path), [], tmp_path, None, epochs=15))
     for at, own in enumerate(features.astype("f4")):
-        heard = read_ctc_head(tmp_path / "head").hear(own)
+        heard = read_ctc_head(tmp_path / "ctc_head.asrstar").hear(own)
         assert set(heard.english_letters.argmax(axis=1)) - {0} == {2 + 2 * at}
         assert set(heard.roman_letters.argmax(axis=1)) - {0} == {6 + 2 * at}
         assert np.array_equal(heard.speech > 0.5, speech) and (heard.english.mean() > 0) == at
+
+
+def test_the_command_trains_on_a_kaldi_folder_that_names_its_languages(hub, tmp_path):
+    pytest.importorskip("torch", reason="training a head needs the extra neural")
+    written(tmp_path / "wav.scp", f"a {EXAMPLE}\nb {EXAMPLE}\n")
+    written(tmp_path / "text", f"a {SAID}\nb Καλή μέρα\n")
+    written(tmp_path / "utt2lang", "a en\n")
+    command = (
+        "train",
+        tmp_path,
+        "--target",
+        "ctc-head",
+        "--epochs",
+        1,
+        "-j",
+        1,
+        "-o",
+        tmp_path / "o",
+    )
+    assert "has no line for b" in refusal(*command)
+    written(tmp_path / "utt2lang", "a en\nb el\n")
+    output(*command)
+    (made,) = (tmp_path / "o").iterdir()
+    assert read_ctc_head(made).encoder_digest == read_head(SHIPPED).encoder_digest
 
 
 def test_the_shipped_ctc_head_is_small_and_fits_en_neurals_encoder():

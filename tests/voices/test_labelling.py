@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from asrstar.audio.stages import Stage
-from asrstar.voices.clustering import Groups, Ruler, cluster
+from asrstar.voices.clustering import Clusters, Distance, cluster
 from asrstar.voices.labelling import Speech, label_words
 from asrstar.voices.track import Track
 
@@ -18,8 +18,8 @@ WORD = 0.3  # seconds
 class Given:
     """A voice model that is fed its vectors."""
 
-    key, size, cell, scatter = "", 32, WORD, None
-    listener = Stage
+    key, size, cell, variance = "", 32, WORD, None
+    embedder = Stage
 
 
 def labelled(true, count=None, noise=1.2, offset=0.0, gain=1.0):
@@ -59,17 +59,17 @@ def test_a_count_is_the_most_that_are_found():
 
 
 def test_a_long_recording_keeps_its_labels_and_is_never_compared_whole(monkeypatch):
-    sizes, measure = [], Ruler.__call__
+    sizes, measure = [], Distance.__call__
 
-    def watched(ruler, one, other):
+    def watched(distance, one, other):
         sizes.append(len(one.counts) * len(other.counts))
-        return measure(ruler, one, other)
+        return measure(distance, one, other)
 
-    monkeypatch.setattr(Ruler, "__call__", watched)
+    monkeypatch.setattr(Distance, "__call__", watched)
     true = turns(12, 300)
     assert agreement(true, labelled(true)) > 0.98
-    stretches = len(true) * WORD / 1.5
-    assert max(sizes) < stretches**2 / 20
+    segments = len(true) * WORD / 1.5
+    assert max(sizes) < segments**2 / 20
 
 
 @given(st.integers(0, 1000), st.integers(1, 12), st.integers(1, 12))
@@ -88,7 +88,7 @@ def test_clustering_joins_the_nearest_pair_each_time(seed, count, most):
             break
         one += other
         groups.remove(other)
-    labels = cluster(Groups(means, counts), Ruler(0.5, 2), 1, most)
+    labels = cluster(Clusters(means, counts), Distance(0.5, 2), 1, most)
     found = [list(np.flatnonzero(labels == label)) for label in range(labels.max() + 1)]
     assert sorted(found) == sorted(map(sorted, groups))
 

@@ -35,7 +35,7 @@ def test_a_published_model_gets_its_makers_features(made, taper, scale, samples,
     model = load_voice_model(str(make_voice_model(tmp_path / "a.onnx", **made)))
     features = kaldi(samples[4000:27920] * scale, taper, made.get("bins", 80))
     spread = np.abs(features - features.mean(axis=0)).mean(axis=0)
-    cells = np.concatenate(list(model.listener().run([samples[3960:]])))
+    cells = np.concatenate(list(model.embedder().run([samples[3960:]])))
     assert cells[1] == pytest.approx(spread / np.linalg.norm(spread), abs=1e-4)
 
 
@@ -52,7 +52,7 @@ def test_the_network_computes_what_was_trained(samples):
     from asrstar.training.voices import fitting
 
     weights = {name: x + 0.01 for name, x in fitting.fresh_weights().items()}
-    inputs = network.levelled(network.FILTERBANK(np.pad(samples[:RATE], 96)))
+    inputs = network.normalised(network.FILTERBANK(np.pad(samples[:RATE], 96)))
     tensors = {name: torch.from_numpy(x) for name, x in weights.items()}
     vector, logits = fitting.forward(tensors, torch.from_numpy(inputs)[None])
     ours = network.VoiceNetwork(weights)
@@ -78,14 +78,14 @@ def test_a_voice_is_the_same_however_loud_and_however_it_arrives(samples):
 def test_training_lowers_the_loss_and_resumes_to_the_same_weights(tmp_path, monkeypatch):
     pytest.importorskip("torch")
     from asrstar.training.loop import Schedule
-    from asrstar.training.voices import __main__, batches, examples, fitting, run
+    from asrstar.training.voices import __main__, batches, examples, fitting
 
     for module in (batches, fitting):
         monkeypatch.setattr(module, "VOICES", 3)
     monkeypatch.setattr(examples, "_NOISES", 2)
     monkeypatch.setattr(fitting, "_REPORT_EVERY", 8)
     monkeypatch.setattr(fitting, "_WARM_UP", 1)
-    monkeypatch.setattr(run, "_STEPS_AN_EPOCH", 16)
+    monkeypatch.setattr(fitting, "_STEPS_AN_EPOCH", 16)
     soundfile.write(tmp_path / "silent.wav", np.zeros(100), RATE)
     manifest = written(tmp_path / "list.tsv", f"id\taudio\na\t{EXAMPLE}\nb\tsilent.wav\n")
     command = ("train", manifest, "--target", "voices", "--epochs", 1, "-j", 1, "-o")

@@ -1,6 +1,8 @@
 """What the CTC head learns from: the encoder's features of clips, as `transcribe` will get them."""
 
+import itertools
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +11,8 @@ from numpy.random import Generator
 from asrstar.audio.files import read_samples
 from asrstar.corpus.recordings import Recording
 from asrstar.corpus.scoring import comparable_words
+from asrstar.corpus.transcripts import read_transcripts
+from asrstar.errors import bad_file
 from asrstar.features.log_mel import RATE
 from asrstar.kernels.types import Floats, Ints
 from asrstar.lexicon.dictionary import read_dictionary
@@ -19,22 +23,19 @@ from asrstar.settings import defaults
 from asrstar.text.languages import ENGLISH
 from asrstar.training import augmentation
 from asrstar.training.ctc_head.labels import UNKNOWN, LabelledClip, labelled, unspoken
-from asrstar.training.head.encoding import encode_joined, in_whole_pairs, load_encoder
+from asrstar.training.head.encoding import Window, encode_joined, in_whole_pairs, load_encoder
+from asrstar.training.job import TrainingJob
 
 _DEGRADED_SHARE = 0.5  # of the clips
 _NO_SPEECH_SHARE = 0.08  # of the sentences are followed by a clip of no speech
 _CUT_INTO_WORDS = 0.1  # of the English sentences
-_ALONE_SHARE = 0.25  # of the runs have each clip encoded alone; the others are joined in a stream
+_ALONE_SHARE = 0.25  # of the runs of one language have each clip encoded alone, not in a stream
 _SPEEDS = (1, 1, 1, 0.8, 0.9, 1.1, 1.2)
 _WINDOW_FRAMES = (300, 1450)
 _SOUND_SECONDS = 3600  # the most that are read of a file of noise or music
 
 
-class LanguageRun(NamedTuple):
-    """A few recordings of one language, which stay together in the stream."""
-
-    language: str
-    recordings: list[Recording]
+Spoken = Sequence[tuple[str, Recording]]  # each recording after the code of its language
 
 
 class Example(NamedTuple):
@@ -53,20 +54,27 @@ class _Sentence(NamedTuple):
     words: list[str]
 
 
-def make_examples(
-    sounds: Sequence[str], runs: Sequence[LanguageRun], random: Generator
-) -> Iterator[Example]:
+def with_languages(job: TrainingJob) -> Spoken:
+    """The job's recordings, each with its language from the `utt2lang` of their Kaldi folder."""
+    source = Path(job.source)
+    table = (source if source.is_dir() else source.parent) / "utt2lang"
+    codes = read_transcripts(table)
+    if missing := [item.id for item in job.recordings if item.id not in codes]:
+        raise bad_file(table, f"has no line for {missing[0]}. Add the code of its language.")
+    return [(codes[item.id].text.strip(), item.with_absolute_paths()) for item in job.recordings]
+
+
+def make_examples(sounds: Sequence[str], spoken: Spoken, random: Generator) -> Iterator[Example]:
     """The examples of one shard. `sounds` are files of noise or music."""
-    sentences = [[_read(item, run.language) for item in run.recordings] for run in runs]
+    sentences = itertools.starmap(_read, spoken)
+    runs = [list(run) for _, run in itertools.groupby(sentences, lambda one: one.language)]
     music = augmentation.some_sounds(sounds, random, _SOUND_SECONDS)
-    babble = augmentation.babble_of([run[0].samples for run in sentences])
-    return _Maker(random, music, babble).examples(sentences)
+    babble = augmentation.babble_of([run[0].samples for run in runs])
+    return _Maker(random, music, babble).examples(runs)
 
 
-def _read(item: Recording, language: str) -> _Sentence:
-    words = (
-        comparable_words(item.transcript()) if language == ENGLISH else item.transcript().split()
-    )
+def _read(language: str, item: Recording) -> _Sentence:
+    words = (comparable_words if language == ENGLISH else str.split)(item.transcript())
     return _Sentence(read_samples(item.audio, RATE, item.span, item.channel), language, words)
 
 
@@ -91,16 +99,13 @@ class _Maker:
                         (alone if random.random() < 0.7 else stream).append(clip)
                 if random.random() < _NO_SPEECH_SHARE:
                     count = int(random.integers(25, 150)) * 2 * FRAME
-                    clips.append(
-                        unspoken(augmentation.speechless_clip(count, random, self._sounds))
-                    )
+                    sound = augmentation.speechless_clip(count, random, self._sounds)
+                    clips.append(unspoken(sound))
         yield from self._encoded(stream, _WINDOW_FRAMES)
         for clip in alone:
             frames = 2 * int(random.integers(0, 35))  # of zeros, as pad a recording's last window
-            samples, speech = (
-                np.pad(clip.samples, (0, frames * FRAME)),
-                np.pad(clip.speech, (0, frames)),
-            )
+            samples = np.pad(clip.samples, (0, frames * FRAME))
+            speech = np.pad(clip.speech, (0, frames))
             yield from self._encoded([clip._replace(samples=samples, speech=speech)])
 
     def _augmented(self, sentence: _Sentence) -> LabelledClip:
@@ -133,9 +138,7 @@ class _Maker:
             quiet = self._random.integers(0, RATE // 2, 2) * (self._random.random() < 0.7)
             yield _Sentence(np.pad(word, quiet), ENGLISH, [sentence.words[at]])
 
-    def _encoded(
-        self, clips: list[LabelledClip], window: tuple[int, int] | None = None
-    ) -> Iterator[Example]:
+    def _encoded(self, clips: list[LabelledClip], window: Window = None) -> Iterator[Example]:
         encoded = encode_joined(self._encoder, [x.samples for x in clips], self._random, window)
         for clip, features in zip(clips, encoded):
             speech = clip.speech.copy()

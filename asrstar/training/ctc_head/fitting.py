@@ -1,7 +1,10 @@
-"""The CTC head starts as en-neural's head, and learns all four of its outputs."""
+"""`asrstar train CORPUS --target ctc-head`: the CTC head that guides `transcribe`.
 
-from collections.abc import Sequence
-from pathlib import Path
+It starts as en-neural's head, and learns all four of its outputs. The corpus is a Kaldi folder with
+the file `utt2lang`. It is taken in its own order, which `benchmarks/ctc_head_corpus.py` shuffles.
+"""
+
+import functools
 
 import numpy as np
 import torch
@@ -10,26 +13,32 @@ from torch.nn import functional
 
 from asrstar.acoustic.ctc_classes import CLASSES
 from asrstar.kernels.types import Ints
-from asrstar.models.lexical.neural.head import Head
-from asrstar.models.whisper.network.ctc_head import OUTPUTS
+from asrstar.models.lexical.neural.head import SHIPPED, Head, read_head
+from asrstar.models.whisper.network.ctc_head import OUTPUTS, SHIPPED_CTC_HEAD, write_ctc_head
 from asrstar.nn.head_network import Weights, block_count
 from asrstar.training.autograd import Tensors, fit
-from asrstar.training.ctc_head.examples import Example
+from asrstar.training.ctc_head.examples import Example, make_examples, with_languages
 from asrstar.training.ctc_head.labels import UNKNOWN
+from asrstar.training.examples import cached_examples, in_parts
 from asrstar.training.head.network import ctc_loss, head_objective, masked_logits
 from asrstar.training.job import TrainingJob
 
 _LOSS_WEIGHTS = {"English letters": 0.7, "roman letters": 0.7, "speech": 1.0, "English": 0.3}
+_EPOCHS, _RECORDINGS_A_SHARD = 6, 140
 _RATE = 1.5e-3  # the peak learning rate
 _IN_A_PAUSE = -5.0  # nats, added to a letter's logit, so that letters keep to their sounds
 
 
-def fit_ctc_head(
-    job: TrainingJob, teacher: Head, examples: Sequence[Example], epochs: int, checkpoint: Path
-) -> Weights:
-    """The CTC head's weights after so many epochs, starting from the teacher's."""
+def train(job: TrainingJob) -> None:
+    """Train the head on en-neural's encoder, and write its file into the job's folder."""
+    teacher, spoken, epochs = read_head(SHIPPED), with_languages(job), job.epochs or _EPOCHS
+    work = job.work_folder(repr((teacher.encoder_digest, job.sounds, spoken)))
+    make = functools.partial(make_examples, job.sounds)
+    examples = cached_examples(job, work, Example, make, in_parts(spoken, _RECORDINGS_A_SHARD))
     objective = head_objective(_losses, _LOSS_WEIGHTS, examples, epochs, _RATE)
-    return fit(job, _first_weights(teacher), objective, checkpoint)
+    weights = fit(job, _first_weights(teacher), objective, work / f"state-{epochs}")
+    path = job.folder / SHIPPED_CTC_HEAD.name
+    write_ctc_head(weights, teacher.encoder, teacher.encoder_digest, path)
 
 
 def _first_weights(teacher: Head) -> Weights:

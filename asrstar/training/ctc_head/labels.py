@@ -53,10 +53,8 @@ def labelled(samples: Floats, language: str, words: list[str], lexicon: Lexicon)
 
 def unspoken(samples: Floats) -> LabelledClip:
     """A clip of no speech, with its labels."""
-    nothing = np.zeros(0, np.int32)
-    return LabelledClip(
-        samples, "", nothing, nothing, np.zeros(len(samples) // FRAME, np.int8), True
-    )
+    nothing, speech = np.zeros(0, np.int32), np.zeros(len(samples) // FRAME, np.int8)
+    return LabelledClip(samples, "", nothing, nothing, speech, is_noisy=True)
 
 
 def _classes(words: list[str]) -> Ints:

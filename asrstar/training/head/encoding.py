@@ -10,6 +10,8 @@ from asrstar.kernels.types import Floats
 from asrstar.models.whisper.network.checkpoint import Checkpoint
 from asrstar.models.whisper.network.encoder import FRAME, Encoder
 
+Window = tuple[int, int] | None  # the range that the frames of a window are drawn from
+
 
 @functools.lru_cache(maxsize=1)
 def load_encoder(name: str) -> Encoder:
@@ -23,10 +25,7 @@ def in_whole_pairs(samples: Floats) -> Floats:
 
 
 def encode_joined(
-    encoder: Encoder,
-    clips: Sequence[Floats],
-    random: Generator,
-    window: tuple[int, int] | None = None,
+    encoder: Encoder, clips: Sequence[Floats], random: Generator, window: Window = None
 ) -> list[Floats]:
     """Each clip's [frame, dimension] features in float16, from encoding the clips as one stream.
 
@@ -42,6 +41,5 @@ def encode_joined(
         count = min(frames, encoder.most_frames) * FRAME
         parts.append(encoder.encode(stream[:count]).features.astype(np.float16))
         stream = stream[count:]
-    return np.split(
-        np.concatenate(parts), np.cumsum([len(x) // FRAME for x in padded[:-1]], dtype=int)
-    )
+    stops = np.cumsum([len(samples) // FRAME for samples in padded])
+    return np.split(np.concatenate(parts), stops[:-1])

@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from asrstar.audio.files import read_samples
 from asrstar.corpus.recordings import Recording
-from asrstar.errors import AsrstarError, capture_warnings, log
+from asrstar.errors import capture_warnings
 from asrstar.features.log_mel import RATE
 from asrstar.kernels.types import Floats, Ints
 from asrstar.lexicon.dictionary import Lexicon
@@ -17,6 +17,7 @@ from asrstar.training import augmentation
 from asrstar.training.head import clips as clipping
 from asrstar.training.head.clips import Align, Clip, Units
 from asrstar.training.head.encoding import encode_joined, load_encoder
+from asrstar.training.job import left_out_if_bad
 
 _ALIGNED_EVERY = 5  # recordings; a few teach the head where in a phone to answer
 _DEGRADED_SHARE = 0.35  # of the clips
@@ -50,10 +51,9 @@ class ExampleMaker(NamedTuple):
     def __call__(self, texts: Texts, random: Generator) -> Iterator[Example]:
         clips = _augmented(list(_clips(texts, self)), self.sounds, random)
         encoder, joined = load_encoder(self.encoder), int(_JOINED_SHARE * len(clips))
-        features = encode_joined(
-            encoder, [x.samples for x in clips[:joined]], random, _WINDOW_FRAMES
-        )
-        features += [encode_joined(encoder, [x.samples], random)[0] for x in clips[joined:]]
+        samples = [clip.samples for clip in clips]
+        features = encode_joined(encoder, samples[:joined], random, _WINDOW_FRAMES)
+        features += [encode_joined(encoder, [one], random)[0] for one in samples[joined:]]
         for clip, rows in zip(clips, features):
             spans = np.clip(np.rint(clip.times / FRAME_SECONDS), 0, len(rows) - 1).astype(np.int32)
             yield Example(rows, clip.phones, clip.letters, spans)
@@ -61,7 +61,7 @@ class ExampleMaker(NamedTuple):
 
 def _clips(texts: Texts, maker: ExampleMaker) -> Iterator[Clip]:
     for at, (recording, words) in enumerate(texts):
-        try:
+        with left_out_if_bad():
             samples = read_samples(recording.audio, RATE, recording.span, recording.channel)
             is_long = len(samples) > clipping.LONGEST_SECONDS * RATE
             clips = []
@@ -71,10 +71,7 @@ def _clips(texts: Texts, maker: ExampleMaker) -> Iterator[Clip]:
             if not clips:
                 clips = [clipping.unaligned_clip(samples, words, maker.lexicon, maker.units)]
                 clipping.check_fits(clips[0], recording.audio)
-        except AsrstarError as error:
-            log.warning("Left out %s", error)
-            continue
-        yield from map(clipping.trimmed, clips)
+            yield from map(clipping.trimmed, clips)
 
 
 def _augmented(clips: list[Clip], files: Sequence[str], random: Generator) -> list[Clip]:

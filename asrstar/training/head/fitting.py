@@ -32,9 +32,8 @@ def fit_head(
 ) -> Weights:
     """The head's weights after training: from `start`'s if it has any, or else from random ones."""
     rate = _TUNING_RATE if start.weights else _FRESH_RATE
-    objective = head_objective(
-        functools.partial(_losses, start), _LOSS_WEIGHTS, examples, epochs, rate
-    )
+    losses = functools.partial(_losses, start)
+    objective = head_objective(losses, _LOSS_WEIGHTS, examples, epochs, rate)
     return fit(job, start.weights or _fresh(start, examples), objective, checkpoint)
 
 

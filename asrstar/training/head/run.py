@@ -2,15 +2,13 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from asrstar.acoustic.model import MOST_PHONES
-from asrstar.corpus.recordings import Recording
-from asrstar.errors import AsrstarError, bad_file, log
+from asrstar.errors import bad_file, log
 from asrstar.lexicon.dictionary import LEXICON_FILE, read_dictionary, write_dictionary
 from asrstar.lexicon.transcript import said_tokens
 from asrstar.models.lexical.neural.head import Head, spelling_of, write_head
@@ -20,8 +18,8 @@ from asrstar.storage import cache
 from asrstar.training.examples import cached_examples, in_parts
 from asrstar.training.head.clips import Align, Units
 from asrstar.training.head.encoding import load_encoder
-from asrstar.training.head.examples import Example, ExampleMaker
-from asrstar.training.job import TrainingJob, check_torch
+from asrstar.training.head.examples import Example, ExampleMaker, Texts
+from asrstar.training.job import TrainingJob, check_torch, left_out_if_bad
 
 _FRESH_EPOCHS, _ADAPTING_EPOCHS = 8, 3
 _RECORDINGS_A_SHARD = 100
@@ -38,13 +36,11 @@ def train_head(
     times and cuts long recordings; without it, a recording may last 30 s.
     """
     lexicon = read_dictionary(dictionary or defaults.dictionary())
-    phones = tuple(
-        sorted({phone for known in lexicon.values() for said in known for phone in said})
-    )
+    phones = tuple(sorted({x for known in lexicon.values() for said in known for x in said}))
     if len(phones) >= MOST_PHONES:
         raise bad_file(dictionary or "", f"has over {MOST_PHONES - 1} phones. Merge the rare ones.")
     pronouncer = DictionaryPronouncer(dictionary or defaults.dictionary(), phones)
-    texts = list(_texts(job.recordings, pronouncer))
+    texts = _texts(job, pronouncer)
     letters = Counter("".join(spelling_of(word) for _, words in texts for word in words))
     least = _RAREST_LETTER * letters.total()
     alphabet = sorted(x for x, count in letters.most_common(_MOST_LETTERS) if count >= least)
@@ -63,17 +59,16 @@ def adapt_head(
     `align` is as for `train_head`.
     """
     check_torch()
-    pronouncer = DictionaryPronouncer(
-        dictionary, start.phones, read_dictionary(own, start.phones) if own else None
-    )
-    texts = list(_texts(job.recordings, pronouncer))
+    added = read_dictionary(own, start.phones) if own else None
+    pronouncer = DictionaryPronouncer(dictionary, start.phones, added)
+    texts = _texts(job, pronouncer)
     _run(job, start, texts, pronouncer, dictionary if start.has_lexicon else None, align)
 
 
 def _run(
     job: TrainingJob,
     start: Head,
-    texts: list[tuple[Recording, list[str]]],
+    texts: Texts,
     pronouncer: Pronouncer,
     kept_dictionary: Path | None,
     align: Align | None,
@@ -95,17 +90,15 @@ def _run(
     write_head(replace(start, weights=weights), job.folder)
 
 
-def _texts(
-    recordings: Sequence[Recording], pronouncer: Pronouncer
-) -> Iterator[tuple[Recording, list[str]]]:
-    for recording in recordings:
-        try:
+def _texts(job: TrainingJob, pronouncer: Pronouncer) -> Texts:
+    texts = []
+    for recording in job.recordings:
+        with left_out_if_bad():
             tokens = said_tokens(recording.transcript(), pronouncer)
             words = [word for token in tokens for word in token.spoken]
             known = pronouncer.pronounce(words).lexicon
             if not words or not all(word in known for word in words):
                 problem = "its text is empty, or has a word that cannot be said."
                 raise bad_file(recording.audio, f"{problem} Check it against the lexicon.")
-            yield recording.with_absolute_paths(), words
-        except AsrstarError as error:
-            log.warning("Left out %s", error)
+            texts.append((recording.with_absolute_paths(), words))
+    return texts

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from asrstar.errors import log
 from asrstar.kernels.types import Floats, Ints
 from asrstar.training.hybrid.labels import Labelled
 
@@ -17,22 +18,32 @@ _VOICE_DEPTHS, _HISS_DEPTHS = (4.0, 8.0), (1.0, 5.0)  # in nats
 
 
 class Distortion(NamedTuple):
+    """How strongly spectra are augmented."""
+
     shifts: tuple[float, ...]  # in filters, the deviations of a vocal tract's length and two bends
     colour: float  # a deviation, in nats
     noisy_share: float
-    masked_filters: int  # at most
-    masked_frames: int
+    masked_filters: int  # the widest of two masks, as in SpecAugment
+    masked_frames: int  # the longest mask
 
 
-FOR_ANY_VOICE = Distortion((1.1, 0.5, 0.3), 0.4, 0.25, 7, 10)
+_FOR_ANY_VOICE = Distortion((1.1, 0.5, 0.3), 0.4, 0.25, 7, 10)
 # What a network learns of other voices is lost to the one that it is made for.
-FOR_ONE_VOICE = Distortion((0.3, 0.15, 0.1), 0.2, 0.1, 4, 6)
+_FOR_ONE_VOICE = Distortion((0.3, 0.15, 0.1), 0.2, 0.1, 4, 6)
+
+
+def distortion_for(speakers: set[str]) -> Distortion:
+    """How much to distort a corpus of these speakers. An empty name stands for any number."""
+    if len(speakers) > 1 or speakers == {""}:
+        return _FOR_ANY_VOICE
+    log.info("All recordings have one speaker, so the network is fitted to that voice.")
+    return _FOR_ONE_VOICE
 
 
 def distorted_piece(
     corpus: Labelled, frames: int, filters: int, most: Distortion, random: Generator
 ) -> tuple[Floats, Ints]:
-    """So many frames from anywhere in the corpus, and their codes."""
+    """So many distorted [frame, filter] spectra from anywhere in the corpus, and their codes."""
     times = np.arange(frames) * np.exp(random.uniform(-_TEMPO, _TEMPO)) + random.random()
     spectra, codes = corpus.around(int(random.integers(corpus.frames)), int(times[-1]) + 2, filters)
     before, share = times.astype(int), (times % 1).astype(np.float32)[:, None]

@@ -25,7 +25,7 @@ def frame_codes(chain: chains.TranscriptGraph, path: Ints, silence: int, phones:
 class Labelled:
     """The labelled frames of a corpus, which stay on disk."""
 
-    def __init__(self, shards: Sequence[Shard]) -> None:
+    def __init__(self, shards: Sequence[Shard], dimensions: int) -> None:
         self._parts: list[tuple[Shard, Utterance]] = [
             (shard, whole._replace(slots=[]))
             for shard in shards
@@ -34,6 +34,7 @@ class Labelled:
         ]
         self._starts = np.cumsum([0, *(utterance.frames for _, utterance in self._parts)])
         self.frames = int(self._starts[-1])
+        self.contexts = self._contexts(dimensions)
 
     def around(self, frame: int, length: int, filters: int) -> tuple[Floats, Ints]:
         """The spectra and codes about a frame. At its recording's ends, the end repeats."""
@@ -46,8 +47,8 @@ class Labelled:
         codes = shard.read_codes(utterance.first_frame + start, stop - start)
         return spectra[wanted - start], codes[wanted - start]
 
-    def contexts(self, dimensions: int) -> Contexts:
-        """With the moments of their cepstral vectors."""
+    def _contexts(self, dimensions: int) -> Contexts:
+        """The states in context that occur, with the moments of their vectors of that size."""
         found, frames = list[Contexts](), 0
         for shard, utterance in self._parts:
             for start in range(0, utterance.frames, _FRAMES_AT_ONCE):

@@ -21,6 +21,10 @@ class Contexts(NamedTuple):
     codes: Ints  # places in an array of `code_shape`, ascending
     moments: Floats  # [code, (count, sum, sum of squares), dimension]
 
+    def frames_by_state(self, tied: Ints, states: int) -> Floats:
+        """How many frames each of so many tied states has, given each code's tied state."""
+        return np.bincount(tied.flat[self.codes], self.moments[:, 0, 0], states)
+
 
 class _Leaf(NamedTuple):
     phone: int
@@ -30,11 +34,12 @@ class _Leaf(NamedTuple):
 
 
 def code_shape(phones: int) -> tuple[int, ...]:
-    """[phone, state, position, left, right]"""
+    """The shape [phone, state, position, left, right]. A *code* is a flat index into it."""
     return phones, STATES, POSITIONS, phones, phones
 
 
 def pooled(codes: Ints, moments: Floats) -> Contexts:
+    """The rows of `moments` summed by their codes."""
     order = np.argsort(codes, kind="stable")
     distinct, firsts = np.unique(codes[order], return_index=True)
     return Contexts(distinct, np.add.reduceat(moments[order], firsts))
@@ -62,9 +67,9 @@ def tie_states(contexts: Contexts, phones: int, silence: int, most: int) -> Ints
 
 
 def tied_hmms(hmms: Hmms, tied: Ints, contexts: Contexts) -> Hmms:
-    """Where its context is not known, a phone's state is the tied one that was heard most."""
+    """The HMMs of the tied states. With no context, a state is its commonest tied state."""
     count = len(tied)
-    frames = np.bincount(tied.flat[contexts.codes], contexts.moments[:, 0, 0], tied.max() + 1)
+    frames = contexts.frames_by_state(tied, tied.max() + 1)
     rows = tied.reshape(count, STATES, -1)
     commonest = np.take_along_axis(rows, frames[rows].argmax(axis=2)[..., None], 2)[..., 0]
     every = np.concatenate([commonest, tied.transpose(2, 0, 3, 4, 1).reshape(-1, STATES)])

@@ -23,7 +23,7 @@ def train(manifest: str, output: str, work: str, noise: tuple[str, ...], steps: 
     """Train the voice model on one core. Run it again to resume after a kill."""
     try:
         check_torch()
-        from asrstar.training.voices.run import trained_weights
+        from asrstar.training.voices.fitting import trained_weights
 
         recordings, music = find_recordings([], manifest), find_recordings(noise)
         folder = Path(work, cache.content_key(repr(recordings), repr(music)))

@@ -12,7 +12,7 @@ from numpy.random import Generator
 from asrstar.kernels.types import Floats
 from asrstar.training.voices.examples import ENERGIES, Example
 from asrstar.voices.filterbank import BINS, RATE
-from asrstar.voices.network import levelled
+from asrstar.voices.network import normalised
 
 VOICES = 128  # in a batch
 _SILENT = 6  # rows with no speech that a batch has besides
@@ -21,6 +21,8 @@ _FRAMES = (56, 96)  # of the two excerpts
 _CHANNELS = 6
 _MOST_FRAMES = 2500  # a voice with more speech than this is drawn no more often
 _HERTZ = 700 * np.expm1(np.linspace(np.log1p(20 / 700), np.log1p(RATE / 1400), BINS + 2)[1:-1])
+
+_Places = list[tuple[Example, int]]  # each with the first frame of its excerpt
 
 
 class Excerpts(NamedTuple):
@@ -67,11 +69,7 @@ class Batches:
         )
 
     def _excerpts(
-        self,
-        places: list[tuple[Example, int]],
-        length: int,
-        heard: list[_Channel],
-        random: Generator,
+        self, places: _Places, length: int, heard: list[_Channel], random: Generator
     ) -> Excerpts:
         energies = np.zeros((VOICES + _SILENT, length, BINS), np.float32)
         is_speech = np.zeros(energies.shape[:2], np.float32)
@@ -90,7 +88,7 @@ class Batches:
             sound *= channel.band
             if channel.roughness:
                 sound *= np.exp(channel.roughness * _part(self._jitter, length, random))
-        inputs = levelled(energies)
+        inputs = normalised(energies)
         for row in np.flatnonzero(random.random(VOICES) < 0.3).tolist():
             lowest = random.integers(BINS)
             inputs[row, :, lowest : lowest + random.integers(1, 9)] = 0

@@ -8,10 +8,10 @@ from numpy.random import Generator
 
 from asrstar.audio.files import read_samples
 from asrstar.corpus.recordings import Recording
-from asrstar.errors import AsrstarError, log
 from asrstar.kernels.types import Floats
 from asrstar.storage.arrays import pack_words
 from asrstar.training import augmentation
+from asrstar.training.job import left_out_if_bad
 from asrstar.voices.filterbank import RATE
 from asrstar.voices.network import FILTERBANK
 
@@ -36,18 +36,15 @@ class Example(NamedTuple):
 def make_examples(recordings: Sequence[Recording], random: Generator) -> Iterator[Example]:
     """The examples of one shard. A recording with too little speech gives none."""
     for item in recordings:
-        try:
+        samples = np.zeros(0, np.float32)
+        with left_out_if_bad():
             samples = _without_long_pauses(read_samples(item.audio, RATE, item.span, item.channel))
-        except AsrstarError as error:
-            log.warning("Left out %s", error)
-            continue
         if len(samples) < _SHORTEST_SECONDS * RATE:
             continue
         reverberant = augmentation.reverberant(samples, random, random.uniform(0.15, 0.8))
         for speed in _SPEEDS:
-            dry, in_room = (
-                _energies(augmentation.at_speed(x, speed)) for x in (samples, reverberant)
-            )
+            dry = _energies(augmentation.at_speed(samples, speed))
+            in_room = _energies(augmentation.at_speed(reverberant, speed))
             voice = pack_words([item.speaker or item.id, str(speed)])
             yield Example(_bytes(dry), _bytes(in_room), _is_loud(dry[:, 3:].sum(1)), voice)
 

@@ -1,33 +1,53 @@
-"""The voice model's network and losses in PyTorch, in bfloat16.
+"""`asrstar train CORPUS --target voices`: the voice model, trained in PyTorch in bfloat16.
 
 Each excerpt must find the other excerpt of its voice among all those of the batch, by a margin in
-cosine. A second loss teaches which cells are speech.
+cosine. A second loss teaches which cells are speech. The corpus needs no texts, and a recording
+with no speaker counts as a speaker of its own.
 """
+
+from pathlib import Path
 
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
-from asrstar.training.autograd import Objective, Tensors
+from asrstar.training.autograd import Objective, Tensors, fit
+from asrstar.training.examples import cached_examples, in_parts
+from asrstar.training.job import TrainingJob
 from asrstar.training.loop import Schedule, reports_every
 from asrstar.training.voices.batches import VOICES, Batches, Excerpts
+from asrstar.training.voices.examples import Example, make_examples, noise_frames
+from asrstar.voices import network
 from asrstar.voices.network import DILATIONS, FIRST_PATCH, SECOND_PATCH, SHAPES, Weights
 
+# Batches are drawn at random, so an epoch is just a number of steps.
+_STEPS_AN_EPOCH, _EPOCHS = 500, 6
+_RECORDINGS_A_SHARD = 500
 _RATE = 4e-3  # the peak learning rate
 _WARM_UP, _REPORT_EVERY = 72, 100  # steps
 _SCALE, _MARGIN = 16.0, 0.1  # of the additive-margin softmax: nats for a cosine of 1, and a cosine
 _LOSS_WEIGHTS = {"voices": 1.0, "speech": 0.5}
 
 
-def objective(batches: Batches, steps: int) -> Objective:
-    """So many steps, each on a batch that is drawn anew."""
-    return Objective(
+def train(job: TrainingJob) -> None:
+    """Train the voice model, and write its file into the job's folder."""
+    steps, work = _STEPS_AN_EPOCH * (job.epochs or _EPOCHS), job.work_folder(repr(job.sounds))
+    network.write_network(trained_weights(job, steps, work), job.folder / network.PACKAGED.name)
+
+
+def trained_weights(job: TrainingJob, steps: int, work: Path) -> Weights:
+    """The weights after so many steps. The shards and the checkpoint are kept in `work`."""
+    parts = in_parts([item.with_absolute_paths() for item in job.recordings], _RECORDINGS_A_SHARD)
+    examples = cached_examples(job, work, Example, make_examples, parts)
+    batches = Batches(examples, noise_frames(job.sounds))
+    objective = Objective(
         lambda weights, step: _losses(weights, batches(np.random.default_rng(step))),
         _LOSS_WEIGHTS,
         _RATE,
         Schedule(reports_every(_REPORT_EVERY, steps), warm_up=_WARM_UP / steps),
     )
+    return fit(job, fresh_weights(), objective, work / f"state-{steps}")
 
 
 def fresh_weights() -> Weights:
