@@ -99,7 +99,9 @@ def train(
         training.refuse_given(["lexicon", "encoder", "sample_rate", *recipe], "is not for --target")
         check_torch()
         with new_job as job:
-            importlib.import_module(f"asrstar.training.{target.replace('-', '_')}.run").train(job)
+            importlib.import_module(f"asrstar.training.{target.replace('-', '_')}.fitting").train(
+                job
+            )
         return
     if encoder is not None:
         from asrstar.training.head.run import train_head

@@ -26,7 +26,7 @@ from asrstar.storage.paths import PathLike
 from asrstar.voices.filterbank import RATE
 from asrstar.voices.labelling import MOST_SPEAKERS, Labelling, Speech, label_words
 from asrstar.voices.models import load_voice_model
-from asrstar.voices.naming import NamedVoice, hear_voice, names_of
+from asrstar.voices.naming import NamedVoice, enrol_voice, names_of
 from asrstar.voices.track import Track
 
 _LONGEST_NAME = 100  # characters
@@ -61,7 +61,7 @@ class Speakers:
         voice_model = load_voice_model(model)
         pairs = voices.items() if isinstance(voices, Mapping) else voices
         named = tuple(
-            hear_voice(
+            enrol_voice(
                 _checked_name(name),
                 source if isinstance(source, Audio) else open_file(source),
                 voice_model,
