@@ -1,5 +1,6 @@
 """The Python interface."""
 
+import contextlib
 import itertools
 import os
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
@@ -11,14 +12,14 @@ from numpy.typing import ArrayLike
 from asrstar.audio.inputs import Sounds
 from asrstar.errors import AsrstarError
 from asrstar.models.loading import load_engine, shared_engine
+from asrstar.output.segments import segments_of
 from asrstar.results import Result, Segment, Word
-from asrstar.session import session as inner
 from asrstar.session.engine import Engine
-from asrstar.session.runner import RecordingRun
+from asrstar.session.runner import AnySession, RecordingRun
 from asrstar.settings.options import MOST_PHRASES, Options, RequestOptions, Span
 from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_text
-from asrstar.tasks.call import Call, segments_of_run
+from asrstar.tasks.call import Call
 from asrstar.text.cues import without_cues
 
 if TYPE_CHECKING:
@@ -153,7 +154,7 @@ class Recognizer:
         """
         request = _request(language, prompt, translate, hotwords, jobs, None)
         call = Call(audio, sample_rate, channel, track, Span.of(start, end), progress)
-        return segments_of_run(self._recognising(call, request, speakers))
+        return _segments(self._recognising(call, request, speakers))
 
     def stream(self, chunks: Iterable[ArrayLike], sample_rate: int = 16_000) -> Iterator[Word]:
         """The words of live audio, each as soon as it is settled."""
@@ -301,7 +302,12 @@ def _speakers(count: int | str, voices: Any, model: str | None) -> "Speakers":
     return Speakers.of(count, {name: _name(path) or "" for name, path in voices.items()}, model)
 
 
-def _or_failure(session: inner.DecodingSession, words: Iterator[Word]) -> Iterator[Word]:
+def _segments(run: RecordingRun) -> Generator[Segment, None, None]:
+    with contextlib.closing(_or_failure(run.session, run.words())) as words:
+        yield from segments_of(words)
+
+
+def _or_failure(session: AnySession, words: Iterator[Word]) -> Generator[Word, None, None]:
     yield from words
     if session.failure:
         raise session.failure

@@ -47,12 +47,6 @@ def align(
     listing: str | None,
     form: str | None,
     output: str | None,
-    tree: bool,
-    beside: bool,
-    layout: Layout,
-    channel: int | None,
-    track: int | None,
-    rate: int | None,
     jobs: int | None,
     scheduler: str | None,
     **chosen: Any,
@@ -62,6 +56,8 @@ def align(
     AUDIO may be a folder, whose recordings each have a .txt or .lab file beside them. For
     languages other than English, use --model whisper-base.
     """
+    shape = {name: chosen.pop(name) for name in ("tree", "beside", "layout")}
+    sound = {name: chosen.pop(name) for name in ("channel", "rate", "track")}
     several = listing is not None or os.path.isdir(audio or "")
     if (audio is None and listing is None) or (transcript is not None and several):
         raise click.UsageError("Give AUDIO and TRANSCRIPT, or a folder, or a --list.")
@@ -69,18 +65,16 @@ def align(
     if (keep_cues or chosen["language"]) and not is_lexical:
         chosen["model"] = _ANY_LANGUAGE
     if keep_cues:
-        if audio is None or transcript is None or scheduler or tree or beside:
+        if audio is None or transcript is None or scheduler or shape["tree"] or shape["beside"]:
             problem = "--keep-cues takes one recording and its subtitles"
             raise click.UsageError(f"{problem}, and no --list, --tree, --beside or --scheduler.")
-        if layout != Layout():
+        if shape["layout"] != Layout():
             raise click.UsageError("--keep-cues keeps each cue's shape. Leave out other shapes.")
         from .retiming import retime
 
-        retime(Options(**chosen), (audio, channel, rate, track), transcript, output, form, jobs)
+        retime(Options(**chosen), audio, sound, transcript, output, form, jobs)
         return
-    destination = Destination.choose(
-        output, form, several, default="json", tree=tree, beside=beside, layout=layout
-    )
+    destination = Destination.choose(output, form, several, default="json", **shape)
     if any(FORMATS[name].graph for name in destination.formats):
         raise click.UsageError("An alignment has no word graph. Choose another --format.")
 
@@ -95,5 +89,5 @@ def align(
     )
     if transcript is not None:
         recordings = [replace(recordings[0], text_file=transcript)]
-    task = Task(Options(**chosen), aligning=True, channel=channel, track=track, rate=rate)
+    task = Task(Options(**chosen), aligning=True, **sound)
     run(task, recordings, destination, jobs, scheduler)

@@ -38,6 +38,8 @@ class _Item:
 
 
 class Batch:
+    """A task over several recordings. In a folder, those that are already done are skipped."""
+
     def __init__(self, task: Task, recordings: list[Recording], to: Destination) -> None:
         self._task, self._to = task, to
         self._checks: dict[str, Check] = {}
@@ -49,12 +51,15 @@ class Batch:
 
     @property
     def failed(self) -> list[str]:
+        """The ids of the recordings that had an error."""
         return [item.recording.id for item in self._items if item.errors]
 
     def rows(self) -> Iterator[tuple[str, Summary]]:
+        """Each recording's path and summary, for the report."""
         return ((item.recording.audio, item.summary.warned(item.errors)) for item in self._items)
 
     def run(self, jobs: int, scheduler: str | None) -> None:
+        """Do what is left, and write each result as it comes."""
         items = [item for item in self._items if item.keys]
         with self._to.writer() as write:
             for outcome in self._outcomes([item.recording for item in items], jobs, scheduler):
@@ -66,7 +71,7 @@ class Batch:
             log.info("%d of %d recordings failed: %s", len(failed), total, ", ".join(failed))
 
     def _plan(self) -> None:
-        """A result that must be kept, or a folder that cannot be written to, shows now."""
+        """Find what is left to do, and show at once any result or folder that is in the way."""
         keys, writable, done = self._task.keys(), set(), 0
         for item in self._items:
             slot, recording = item.slot, item.recording
@@ -101,7 +106,7 @@ class Batch:
             summaries = (Summary.stored(stamp.summary) for stamp in stamps.values() if stamp)
             summary = next(filter(None, summaries), None) or Summary.stored(slot.last_summary())
             item.summary = summary or item.summary
-            if summary is None:  # its words were heard without confidences
+            if summary is None:  # its words were recognised without confidences
                 return own
         return {name: key for name, key in own.items() if not stamps[name]}
 
@@ -161,7 +166,7 @@ class Batch:
 
 
 def _alone(task: Task, recording: Recording, shows_bar: bool) -> Outcome:
-    """With every core, and a bar that counts its seconds."""
+    """Run a batch's only recording with every core, and a bar that counts its seconds."""
     with contextlib.ExitStack() as stack:
 
         def watch(audio: Audio) -> None:

@@ -7,6 +7,7 @@ _TOLERANCE = 0.05  # nats; frame scores are single precision
 
 
 def report_checks(checks: dict[str, Check]) -> None:
+    """Log each recording's search error or differing score, and then the totals."""
     differing = search_errors = model_errors = unknown = 0
     for name, (decoded, aligned, reference, is_right) in checks.items():
         if aligned is None or abs(aligned - decoded) > _TOLERANCE:

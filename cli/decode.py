@@ -22,7 +22,7 @@ from .recognition import recognise
 @options.add_lexicon
 @click.option("--graph", type=FILE, help="A dictionary compiled by build-graph.")
 @click.option("--lm", type=FILE, help="An n-gram model: ARPA, or Sphinx's binary.")
-@click.option("--grammar", type=FILE, help="JSGF, FSG, or one phrase a line.")
+@options.grammar
 @click.option("--classes", type=FILE, help="A class bigram.")
 @click.option("--lm-command", metavar="CMD", help="A program that is the word-stack search's LM.")
 @options.hotword

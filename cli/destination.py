@@ -30,6 +30,8 @@ _LACKING = {
 
 @dataclass(frozen=True)
 class Destination:
+    """Where results are written: to standard output, one file, or a file for each recording."""
+
     formats: tuple[str, ...]  # several only for a folder
     path: str | None
     is_folder: bool  # there is a file for each recording
@@ -39,6 +41,7 @@ class Destination:
 
     @property
     def format(self) -> str:
+        """The first format, which is the only one unless results go into a folder."""
         return self.formats[0]
 
     @classmethod
@@ -53,7 +56,10 @@ class Destination:
         beside: bool = False,
         layout: Layout | None = None,
     ) -> "Destination":
-        """`form` may be a list, as "srt,md". `several` says that there are several recordings."""
+        """The destination that -o and --format mean, or a usage error.
+
+        `form` may be a list, as "srt,md". `several` says that there are several recordings.
+        """
         output, asked = None if output == "-" else output, tuple(form.split(",") if form else ())
         named = format_of(Path(output).suffix) if output else None
         implied = named if named and FORMATS[named].by_its_ending else None
@@ -85,7 +91,7 @@ class Destination:
         return cls(formats, output, is_folder, tree, beside, layout)
 
     def check_writable(self) -> None:
-        """A folder is checked once it is known that something is to be written there."""
+        """Fail now if the one file cannot be written. A folder is checked only when it is needed."""
         if self.path and not self.is_folder:
             check_writable(self.path)
         elif not self.is_folder and sys.__stdout__ is None:
@@ -123,7 +129,7 @@ class Destination:
 
     @contextlib.contextmanager
     def writer(self) -> Iterator[Callable[[str], None]]:
-        """A file is replaced only if something was written, and the block ended well."""
+        """A function that writes text. A file is replaced only if it was called and all went well."""
         with contextlib.ExitStack() as stack:
             files: list[IO[Any]] = [] if self.path else [sys.stdout]
 

@@ -19,7 +19,7 @@ from .values import last_given
 if TYPE_CHECKING:
     from asrstar.corpus.recordings import Recording
 
-_THRESHOLD = 0.15  # about nine hits in ten of a long word are then right
+_THRESHOLD = 0.15  # a confidence; about nine hits in ten of a long word are then right
 
 
 @click.command(epilog='Example:  asrstar find "quarterly results" calls/')
@@ -70,16 +70,16 @@ def find(
     paths = arguments if phrases else arguments[1:]
     if not (phrases or arguments) or not (paths or listing):
         raise click.UsageError("Give a phrase or --phrases, and a recording, a folder or a --list.")
-    wanted = tuple(
+    sought = tuple(
         " ".join(x.split())
         for x in (listed_phrases(phrases, MOST_PHRASES) if phrases else arguments[:1])
     )
-    if not wanted:
+    if not sought:
         raise bad_file(phrases or "", "has no phrases. Write one on each line.")
     model = Options(**{name: given.pop(name) for name in ("model", "add_lexicon", "config")})
     with options.as_wrong_usage():
         span = Span.of(start, end)
-    finding = Finding(model, wanted, span=span, **given)
+    finding = Finding(model, sought, span=span, **given)
     recordings = find_recordings(paths, listing)
     finding.prepare()
     if any(item.audio == "-" for item in recordings):

@@ -14,12 +14,12 @@ from asrstar.storage import cache
 
 # -P keeps the working folder's files from being imported.
 _REHEARSAL = (sys.executable, "-P", "-c", f"import {__name__}; {__name__}.rehearse()")
-_RATE = 16_000
+_RATE = 16_000  # Hz
 
 
 @contextlib.contextmanager
 def compiling_ahead(options: Options) -> Iterator[None]:
-    """Nothing depends on the other process: what it has not cached in time is compiled here."""
+    """Have another process compile kernels during the block. What it misses is compiled here."""
     if not _would_gain(options):
         yield
         return
@@ -46,7 +46,7 @@ def _would_gain(options: Options) -> bool:
 
 
 def rehearse() -> None:
-    """A grammar of one word is ready at once, and needs the same kernels as any other."""
+    """Compile the kernels by decoding with a grammar of one word, which is ready at once."""
     from asrstar import Recognizer
 
     grammar = Path(sys.argv[1]) / "word.txt"

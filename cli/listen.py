@@ -12,18 +12,18 @@ import click
 from asrstar.errors import log
 from asrstar.output.formats import FORMATS
 from asrstar.results import Word
+from asrstar.settings.options import RequestOptions
 
 from . import options
 from .captions import Captions
 from .destination import Destination
-from .options import FILE
 from .recognition import recognizer_options
 
 if TYPE_CHECKING:
     from asrstar.audio.stream import Audio
     from asrstar.session.session import DecodingSession
 
-_PAUSE = 1.0  # seconds that end a line
+_PAUSE_SECONDS = 1.0  # a pause so long ends a line
 _STREAMED = ("txt", "tsv", "ctm", "srt", "vtt", "json", "textgrid", "md")
 
 
@@ -39,7 +39,7 @@ _STREAMED = ("txt", "tsv", "ctm", "srt", "vtt", "json", "textgrid", "md")
 @options.hotword
 @options.hotwords
 @options.add_lexicon
-@click.option("--grammar", type=FILE, help="JSGF, FSG, or one phrase a line.")
+@options.grammar
 @options.preset
 @options.config
 def listen(device_name: str | None, output: str | None, form: str | None, **given: Any) -> None:
@@ -48,7 +48,6 @@ def listen(device_name: str | None, output: str | None, form: str | None, **give
     from asrstar.models.loading import load_engine, or_offline
     from asrstar.models.registry import NEURAL_MODEL
     from asrstar.output.document import Document
-    from asrstar.settings.options import RequestOptions
 
     from .running import ended_by_ctrl_c
 
@@ -66,7 +65,7 @@ def listen(device_name: str | None, output: str | None, form: str | None, **give
             chosen if is_chosen else replace(chosen, model=or_offline(NEURAL_MODEL))
         )
         session = engine.session(
-            audio.form, RequestOptions(pause=_PAUSE, settles=True, may_lag=True)
+            audio.form, RequestOptions(pause=_PAUSE_SECONDS, settles=True, may_lag=True)
         )
         file = sys.stdout
         if to.path:  # not atomic: what has been said must outlive a crash
@@ -75,7 +74,7 @@ def listen(device_name: str | None, output: str | None, form: str | None, **give
         shows_text = bool(to.path) or to.format == "txt"
         stack.enter_context(ended_by_ctrl_c(audio))
         log.info("Listening. Ctrl-C ends it.")
-        words = _heard(session, audio, Captions(sys.stdout) if shows_text else None)
+        words = _captioned(session, audio, Captions(sys.stdout) if shows_text else None)
         document = Document("microphone", words, session.result, layout=to.layout)
         for text in FORMATS[to.format].write(document):
             if to.path or not shows_text:
@@ -85,9 +84,11 @@ def listen(device_name: str | None, output: str | None, form: str | None, **give
         raise session.failure
 
 
-def _heard(session: "DecodingSession", audio: "Audio", captions: Captions | None) -> Iterator[Word]:
-    def shown(settled: Iterator[Word]) -> list[Word]:
-        words = list(settled)
+def _captioned(
+    session: "DecodingSession", audio: "Audio", captions: Captions | None
+) -> Iterator[Word]:
+    def shown(final: Iterator[Word]) -> list[Word]:
+        words = list(final)
         if captions:
             ends = [utterance.words[-1] for utterance in session.utterances]
             captions.show(words, ends, session.partial() if captions.is_terminal else [])

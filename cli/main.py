@@ -104,6 +104,7 @@ class _Messages(logging.Handler):
 
 
 def show_messages() -> None:
+    """Send the package's log to standard error, a line for each message."""
     log.handlers, log.propagate = [_Messages()], False
     log.setLevel(logging.INFO)
 

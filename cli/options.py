@@ -75,6 +75,7 @@ listing = click.option(
 lexicon = click.option(
     "--lexicon", type=FILE, help="A pronouncing dictionary, in place of the default."
 )
+grammar = click.option("--grammar", type=FILE, help="JSGF, FSG, or one phrase a line.")
 preset = click.option(
     "--preset", type=click.Choice(PRESETS), default="default", help="Speed against accuracy."
 )
@@ -100,11 +101,12 @@ report = click.option(
 
 
 def output_option(help: str) -> Decorator:
+    """The option -o, with this help."""
     return click.option("-o", "--output", type=FILE, multiple=True, callback=last_given, help=help)
 
 
 def format_option(offered: Iterable[str], several: bool = True) -> Decorator:
-    """The command gets one string, such as "srt,md"."""
+    """The option --format, which gives the command one string, such as "srt,md"."""
     help = "Default: by the ending of -o." + " Several, as srt,md, go into a folder." * several
     kind = Formats(tuple(offered), several)
     return click.option(
@@ -123,7 +125,7 @@ paragraphs = click.option(
 
 
 def cue_shape(command: Callable[..., Any]) -> Callable[..., Any]:
-    """The command gets these as one `layout`, with --paragraphs if it takes that."""
+    """Add the options that shape cues. The command gets them and --paragraphs as `layout`."""
 
     @click.option(
         "--max-line-width",
@@ -149,12 +151,13 @@ def cue_shape(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def destination(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Where results go, and how they are laid out."""
+    """Add the options that say where results go, and how they are laid out."""
     return output(tree(beside(paragraphs(cue_shape(command)))))
 
 
 @contextlib.contextmanager
 def as_wrong_usage() -> Iterator[None]:
+    """Turn the block's `AsrstarError` into a usage error, whose exit status is 2."""
     try:
         yield
     except AsrstarError as error:
@@ -162,6 +165,7 @@ def as_wrong_usage() -> Iterator[None]:
 
 
 def refuse_overwriting(output: str | os.PathLike[str], inputs: Iterable[str | None]) -> None:
+    """Raise an error if the output is the same file as any of the inputs."""
     if os.path.isfile(output):
         for path in filter(None, inputs):
             if os.path.exists(path) and os.path.samefile(output, path):

@@ -19,7 +19,10 @@ class _Ended(BaseException):
 
 @contextlib.contextmanager
 def cleaning_up_when_ended() -> Iterator[None]:
-    """The process still dies of its signal. One that is ignored, as under nohup, stays so."""
+    """Let the block clean up on SIGTERM or SIGHUP, and then die of that signal.
+
+    A signal that is ignored, as under nohup, stays so.
+    """
     received: list[int] = []
 
     def end(number: int, _: object) -> None:
@@ -41,7 +44,7 @@ def cleaning_up_when_ended() -> Iterator[None]:
 
 
 def stand_in_for_closed_streams() -> None:
-    """Python leaves None for them. Reading gives nothing, messages go nowhere, and results fail."""
+    """Replace closed standard streams: reading gives nothing, messages vanish, results fail."""
     for name, flags, mode in (
         ("stdin", os.O_RDONLY, "r"),
         ("stdout", os.O_RDONLY, "w"),
@@ -52,7 +55,7 @@ def stand_in_for_closed_streams() -> None:
 
 
 def keep_freed_memory() -> None:
-    """glibc would give each window's arrays back, and fault them in again for the next one."""
+    """Keep glibc from giving each window's arrays back, only to fault them in for the next."""
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         for parameter, value in _ALLOCATOR.items():
             mallopt(parameter, value)

@@ -22,9 +22,10 @@ def before_a_message() -> str:
 
 @contextlib.contextmanager
 def progress(
-    total: float | None, unit: str, wanted: bool = True
+    total: float | None, unit: str, is_shown: bool = True
 ) -> Iterator[Callable[[float], object]]:
-    if not (wanted and sys.stderr.isatty()):
+    """A function that advances a bar by so many units. The bar is shown only on a terminal."""
+    if not (is_shown and sys.stderr.isatty()):
         yield lambda _: None
         return
     from tqdm import tqdm
@@ -36,7 +37,7 @@ def progress(
 
 @contextlib.contextmanager
 def spinner() -> Iterator[None]:
-    """Turns for as long as something compiles. Of several at once, only the first is shown."""
+    """Show a spinner while something compiles. Of several at once, only the first is shown."""
     if not (sys.stderr.isatty() and _spinning.acquire(blocking=False)):
         yield
         return

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def recognise(given: dict[str, Any]) -> None:
-    """What is left of `given`, once the run's own values are taken, is the recognizer's."""
+    """Run `decode` or `transcribe` with these values of its flags, which are taken out of it."""
     audio, listing, output = (given.pop(name) for name in ("audio", "listing", "output"))
     jobs, scheduler, channel = (given.pop(name) for name in ("jobs", "scheduler", "channel"))
     own = {name: given.pop(name) for name in ("nbest", "track", "rate")}
@@ -99,13 +99,14 @@ def _speakers(count: str | None, named: list[tuple[str, str]], model: str | None
 
 
 def recognizer_options(given: dict[str, Any], hotword_file: str | None) -> Options:
+    """The `Options` for these values of flags, with the hotwords of a file added."""
     hotwords = given["hotwords"] + (listed_phrases(hotword_file) if hotword_file else ())
     with as_wrong_usage():
         return Options(**given | {"hotwords": hotwords})
 
 
 def listed_phrases(path: str, most: int = MOST_PHRASES) -> tuple[str, ...]:
-    """A file of something else, given by mistake, is refused before all of it is read."""
+    """The phrases in a file, one a line. A file of something else is refused early."""
     from asrstar.storage.text import read_lines
 
     lines = ((number, line.strip()) for number, line in read_lines(path))

@@ -9,7 +9,7 @@ import click
 from asrstar.errors import AsrstarError, log
 from asrstar.output.formats import FORMATS, suffix_of
 from asrstar.output.layout import Layout
-from asrstar.settings.options import MOST_HYPOTHESES
+from asrstar.settings.options import RequestOptions
 
 from . import options
 from .destination import Destination
@@ -20,9 +20,7 @@ from .destination import Destination
 @click.option(
     "--lm", type=options.FILE, help="An n-gram model, or default. Without: the graph's own scores."
 )
-@click.option(
-    "--nbest", type=click.IntRange(1, MOST_HYPOTHESES), metavar="N", help="List alternatives."
-)
+@options.nbest
 @options.format_option((name for name in FORMATS if name != "html"), several=False)
 @options.output
 @options.cue_shape
@@ -43,17 +41,18 @@ def rescore(
         raise click.UsageError("--nbest needs --format txt, tsv or json.")
 
     from asrstar.corpus.recordings import find_lattices
-    from asrstar.settings.options import RequestOptions
     from asrstar.tasks.rescore import Rescorer
 
     to.check_writable()
     found, rescorer, ending = find_lattices(lattices), Rescorer(lm, config), suffix_of(to.format)
-    wanted, failed = RequestOptions(True, nbest, FORMATS[to.format].graph), False
+    request, failed = RequestOptions(True, nbest, FORMATS[to.format].graph), False
     options.refuse_overwriting(output or "", [lm, *(item.audio for item in found)])
     with to.writer() as write:
         for item, slot in to.slots(found) if to.is_folder else [(x, None) for x in found]:
             try:
-                document = replace(rescorer.document(item.id, item.audio, wanted), layout=to.layout)
+                document = replace(
+                    rescorer.document(item.id, item.audio, request), layout=to.layout
+                )
                 text = "".join(FORMATS[to.format].write(document))
                 if slot:
                     options.refuse_overwriting(slot.path(ending), [item.audio])

@@ -26,20 +26,24 @@ _MOST_LISTED = 5
 
 def retime(
     options: Options,
-    sound: tuple[str, int | None, int | None, int | None],
+    path: str,
+    sound: dict[str, int | None],
     name: str,
     output: str | None,
     form: str | None,
     jobs: int | None,
 ) -> None:
-    """`sound` is the recording's path, channel, raw rate and track."""
+    """Give the subtitles in the file `name` the times of the recording at `path`.
+
+    `sound` has the channel, raw rate and track to open the recording with.
+    """
     subtitles = read_subtitles(name)
     cues = subtitles.cues
     destination = _destination(name, subtitles.format, output, form)
-    refuse_overwriting(destination.path or "", [name, sound[0], *options.files()])
+    refuse_overwriting(destination.path or "", [name, path, *options.files()])
     destination.check_writable()
     engine = load_engine(replace(options, cores=min(jobs or all_cores(), all_cores())))
-    with engine.open(*sound) as audio:
+    with engine.open(path, **sound) as audio:
         spans, unfound = retimed(cues, _aligned(text_to_align(cues), engine, audio))
     if unfound:
         lines = ", ".join(str(cues[at].line + 1) for at in unfound[:_MOST_LISTED])

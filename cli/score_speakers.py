@@ -13,6 +13,7 @@ from asrstar.errors import bad_file
 
 
 def score_speakers(reference: str, hypothesis: str, collar: float | None, as_json: bool) -> None:
+    """Print the diarization error rate of one RTTM file or folder against another."""
     true, found = read_rttms(reference), read_rttms(hypothesis)
     if not true:
         raise bad_file(reference, "has no turns. Give an RTTM file with lines that begin SPEAKER.")

@@ -13,6 +13,8 @@ _TIME = re.compile(r"(?:(?:(\d{1,5}):)?(\d{1,7}):)?(\d{1,9}(?:[.,]\d*)?|\.\d+)",
 
 
 class Time(click.ParamType):
+    """A time in seconds, written as a number or as [H:]MM:SS[.mmm]."""
+
     name = "time"
 
     def convert(
@@ -27,7 +29,7 @@ class Time(click.ParamType):
 
 
 class Formats(click.ParamType):
-    """Help offers those that a command takes with its usual models. It refuses others itself."""
+    """Names of formats, with commas between. Help offers only those that a command takes."""
 
     name = "format"
     choices = tuple(FORMATS)

@@ -15,6 +15,7 @@ _LEAD = 8  # items under way for each thread of the cluster
 
 @contextlib.contextmanager
 def connect(address: str) -> Iterator[Any]:
+    """A Dask client of the scheduler at this address, for the length of the block."""
     try:
         from distributed import Client
     except ImportError:
@@ -37,7 +38,7 @@ def connect(address: str) -> Iterator[Any]:
 def run_on_cluster(
     client: Any, function: Callable[[Any], Any], items: Sequence[Any], in_order: bool
 ) -> Generator[Outcome, None, None]:
-    """Dask gives a dead worker's items to another worker."""
+    """The outcome of `function` for each item. A dead worker's items go to another worker."""
     from distributed import KilledWorker, wait
 
     waiting = enumerate(items)

@@ -31,10 +31,11 @@ class Slot:
     all_endings: Collection[str]  # of every format that there is
 
     def path(self, ending: str) -> Path:
+        """The path of the result in one format."""
         return self.folder / (self.name + ending)
 
     def stamp_if_done(self, ending: str, key: str) -> Stamp | None:
-        """`key` stands for the settings, and for any text that the result was made from."""
+        """The result's stamp if it is up to date. `key` stands for the settings and any text."""
         stamp = read_stamp(self.path(ending))
         try:
             made = self._made(key, cache.file_key(self.path(ending)))
@@ -43,11 +44,12 @@ class Slot:
         return stamp if stamp and stamp.made == made and self.owner.owns(stamp) else None
 
     def last_summary(self) -> dict[str, Any] | None:
-        """Of a result in any format, which may have been edited since."""
+        """The summary stored with a result in any format, which may have been edited since."""
         own = (stamp for _, stamp in self._present(self.all_endings) if self.owner.owns(stamp))
         return next((stamp.summary for stamp in own if stamp.summary), None)
 
     def check_replaceable(self, ending: str, is_corrected: bool = False) -> None:
+        """Raise an error if a file that must be kept is in the way of this result."""
         path = self.path(ending)
         with stamps.locked(self.folder) if path.is_file() else contextlib.nullcontext():
             self._check_replaceable(path, is_corrected)
@@ -61,7 +63,7 @@ class Slot:
         summary: dict[str, Any] | None = None,
         is_corrected: bool = False,
     ) -> None:
-        """With no `key`, a rerun does it again."""
+        """Write a result and its stamp. With no `key`, a rerun makes it again."""
         path, data = self.path(ending), text.encode(errors="surrogateescape")
         digest, owner = cache.bytes_key(data), self.owner
         with stamps.locked(self.folder):
@@ -77,7 +79,7 @@ class Slot:
                     file.write(data)
 
     def warn_of_older(self, written: Iterable[str]) -> None:
-        """Of results in other formats that were made before the recording was replaced."""
+        """Warn of results in other formats that were made before the recording was replaced."""
         for path, stamp in self._present(set(self.all_endings).difference(written)):
             if stamp.made and self.owner.content not in stamp.recording:
                 audio = self.owner.recording.audio
@@ -101,7 +103,7 @@ class Slot:
             raise bad_file(path, f"may hold corrections, from `convert`, and is kept. {_CURE}")
 
     def _check_name(self) -> None:
-        """In every format. Another batch may also have given it away since this one began."""
+        """Refuse a name that is another's in any format, perhaps since this batch began."""
         for path, stamp in self._present(self.all_endings):
             if not self.owner.owns(stamp):
                 raise bad_file(path, f"is the result of another recording, and is kept. {_CURE}")
@@ -123,7 +125,7 @@ def slots_of(
     aliases: Mapping[str, Sequence[str]] | None = None,
     may_rename: bool = True,
 ) -> list[Slot]:
-    """For each recording, its folder and the name that it would like there.
+    """A slot for each recording, given its folder and the name that it would like there.
 
     `aliases` has, by a recording's id, more digests by which stamps may know it. Unless
     `may_rename`, a name that is another's is kept, and writing to it is refused.

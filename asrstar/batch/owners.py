@@ -18,7 +18,7 @@ from asrstar.errors import AsrstarError, log
 from asrstar.storage import cache
 from asrstar.storage.stamps import Stamp, read_stamp, stamp_path, stamped_files, write_stamp
 
-_LONGEST_NAME = 200  # bytes
+_LONGEST_NAME = 200  # bytes of a file name
 _SAMPLE = 1 << 18  # bytes of a recording by which it is known after a move
 _PIPE = "a pipe"
 
@@ -38,6 +38,7 @@ class Owner:
 
     @functools.cached_property
     def content(self) -> str:
+        """A digest of the recording's size and middle, by which it is known after a move."""
         with contextlib.suppress(OSError):
             if not self._is_pipe:
                 with open(self._path, "rb") as file:
@@ -47,21 +48,25 @@ class Owner:
         return self.places[0]
 
     def digests(self) -> tuple[str, ...]:
+        """All the digests that a new stamp names the recording by."""
         return (*self.places, self.content)
 
     def is_in_place(self, stamp: Stamp) -> bool:
+        """Whether the stamp is of a recording at this one's path, or of no known recording."""
         return not stamp.recording or any(place in stamp.recording for place in self.places)
 
     def owns(self, stamp: Stamp) -> bool:
+        """Whether the stamped result is this recording's, by its path or by its content."""
         return self.is_in_place(stamp) or self.content in stamp.recording
 
     def has_moved_from(self, stamp: Stamp) -> bool:
-        """A copy is another recording, for as long as the first is where it was."""
+        """Whether this is the stamp's recording, moved. A copy is another while the first stays."""
         is_still_there = stamp.place is not None and os.path.exists(self._folder / stamp.place)
         return self.content in stamp.recording and not is_still_there
 
 
 def relative_path(path: str, folder: Path) -> str:
+    """The path as seen from the folder, or as it is if it is on another drive."""
     try:
         return os.path.relpath(path, folder)
     except ValueError:  # on another drive
@@ -69,6 +74,7 @@ def relative_path(path: str, folder: Path) -> str:
 
 
 def safe_name(text: str) -> str:
+    """A file name for any id. If the id had to be changed, a digest keeps it unique."""
     name = re.sub(r"^\.|[/\\\0-\x1f]", "_", text)
     if name != text or len(os.fsencode(name)) > _LONGEST_NAME:
         name = f"{name[: _LONGEST_NAME // 4]}-{cache.content_key(text)[:8]}"
@@ -76,7 +82,7 @@ def safe_name(text: str) -> str:
 
 
 class Names:
-    """Those of one folder. Hold its lock for as long as this is used."""
+    """The names of one folder's results. Hold the folder's lock for as long as this is used."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -156,7 +162,7 @@ class Names:
         )
 
     def _take_if_free(self, name: str) -> bool:
-        """It is, once its owner's results have been deleted."""
+        """Whether a name is free, as it is once its owner's results have been deleted."""
         owned = [path for path, stamp in self._stamps.get(name, {}).items() if stamp.recording]
         if name in self._given or any(path.exists() for path in owned):
             return False

@@ -24,6 +24,7 @@ _CONTEXT: Any = multiprocessing.get_context("fork" if _FORKS else "spawn")
 def run_locally(
     function: Callable[[Any], Any], items: Sequence[Any], jobs: int, in_order: bool
 ) -> Generator[Outcome, None, None]:
+    """The outcome of `function` for each item, from `jobs` processes. A dead one is replaced."""
     processes: dict[Connection, Any] = {}
     busy: dict[Connection, int] = {}
     finished: dict[int, Outcome] = {}

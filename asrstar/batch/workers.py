@@ -19,13 +19,13 @@ _CGROUPS = Path("/sys/fs/cgroup")
 
 
 def all_cores() -> int:
-    """Those that this process may use, within a container's quota of CPU time too."""
+    """The number of cores that this process may use, within a container's CPU quota too."""
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return max(min([count or 1, *_quotas()]), 1)
 
 
 def _quotas() -> Iterator[int]:
-    """Of this process's control group and those above it, in either version's files."""
+    """The CPU quotas, in cores, of this process's control group and those above it."""
     places = [["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]]
     with contextlib.suppress(OSError):
         own = Path(Path("/proc/self/cgroup").read_text().rpartition("::/")[2].strip())
@@ -39,7 +39,10 @@ def _quotas() -> Iterator[int]:
 
 @contextlib.contextmanager
 def workers(jobs: int, scheduler: str | None = None, in_order: bool = True) -> Iterator[Runner]:
-    """Unless `in_order`, each outcome comes as soon as it is there, and says whose it is."""
+    """A runner of functions over items: in this process, in `jobs` others, or on a cluster.
+
+    Unless `in_order`, each outcome comes as soon as it is there, and says whose it is.
+    """
     if scheduler is not None:
         with cluster.connect(scheduler) as client:
             yield functools.partial(cluster.run_on_cluster, client, in_order=in_order)
@@ -58,7 +61,7 @@ def _run_here(
 
 
 def result_of(runner: Runner, function: Callable[[Any], Any], item: Any) -> Any:
-    """Of one call on a worker, as if it had been made here."""
+    """The value of one call on a worker, with its warnings and error as if it was made here."""
     (outcome,) = runner(function, [item])
     outcome.show_messages()
     if outcome.error:

@@ -23,6 +23,8 @@ from asrstar.server.vosk import Vosk
 
 
 def make_app(models: Models, policy: Policy, queue: Queue, connections: Connections) -> ASGIApp:
+    """The ASGI app with every HTTP and WebSocket route, behind the policy's guard."""
+
     def described(name: str) -> dict[str, Any]:
         return {"id": name, "object": "model", "created": 0, "owned_by": "asrstar"}
 

@@ -23,13 +23,15 @@ _OUTPUTS, _TASKS = ("txt", "srt", "vtt", "tsv", "json"), ("transcribe", "transla
 
 
 class AsrRoute(UploadRoute):
+    """POST /asr: an upload's transcript, as text, subtitles or JSON."""
+
     file_field = "audio_file"
 
     def _plan(self, request: Request, form: Fields) -> UploadPlan:
         query, models = Fields(request.query_params), self._models
         output, language = _one_of(_OUTPUTS, query, "output"), query.text("language")
         shows_words = query.flag("word_timestamps")
-        wanted = RequestOptions(
+        options = RequestOptions(
             confidence=output == "json",
             language=language,
             translate=_one_of(_TASKS, query, "task") == "translate",
@@ -43,11 +45,13 @@ class AsrRoute(UploadRoute):
 
         voices = () if query.flag("diarize") else None
         return UploadPlan(
-            Transcription(engine, fitted(wanted, engine), _rate(query), voices), respond
+            Transcription(engine, fitted(options, engine), _rate(query), voices), respond
         )
 
 
 class LanguageRoute(UploadRoute):
+    """POST /detect-language: an upload's likeliest language."""
+
     file_field = "audio_file"
 
     def _plan(self, request: Request, form: Fields) -> UploadPlan:
@@ -66,7 +70,7 @@ def _rate(query: Fields) -> int | None:
 
 
 def _one_of(choices: tuple[str, ...], query: Fields, name: str) -> str:
-    """The first is the default."""
+    """The value of a query's field, which must be one of the choices. The first is the default."""
     chosen = (query.text(name) or choices[0]).lower()
     if chosen not in choices:
         raise Refusal(400, f"There is no {name} {excerpt(chosen)}. Use {', '.join(choices)}.", name)

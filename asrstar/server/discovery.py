@@ -7,7 +7,7 @@ from asrstar.errors import log
 
 
 async def announce(address: str, port: int) -> object:
-    """Unless only this machine can reach the address. Keep what it returns while serving."""
+    """Announce a server that other machines can reach. Keep what this returns while serving."""
     own = ipaddress.ip_address(address)
     if own.is_loopback:
         return None

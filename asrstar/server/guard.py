@@ -17,6 +17,7 @@ _KEY_PROTOCOL = "openai-insecure-api-key."
 
 
 def refusal_response(refusal: Refusal, path: str = "") -> Response:
+    """The JSON reply for a refused request to this path."""
     if path in FILM_ROUTES:  # Bazarr shows nobody what it was told
         log.warning("A request to %s was refused. %s", path, refusal)
     headers = {"retry-after": "2"} if refusal.status == 429 else {"x-should-retry": "false"}
@@ -24,6 +25,8 @@ def refusal_response(refusal: Refusal, path: str = "") -> Response:
 
 
 class Guard:
+    """ASGI middleware that refuses what the policy forbids, and adds the CORS headers."""
+
     def __init__(self, app: ASGIApp, policy: Policy) -> None:
         self._app, self._policy = app, policy
 

@@ -15,7 +15,7 @@ from asrstar.batch.scheduler import Work, run_alone
 from asrstar.errors import AsrstarError, Notice, capture_warnings
 from asrstar.kernels.types import Floats
 from asrstar.results import Word
-from asrstar.server.orders import Order, named
+from asrstar.server.orders import NamedFile, Order
 from asrstar.server.policy import Refusal, refusal_for
 
 LONG_SECONDS = 60.0  # a job that has run so long waits for its client to come again
@@ -55,7 +55,7 @@ class Job:
                 count += 1
 
     async def outcome(self) -> Any:
-        """What the order gave. If it failed, this raises."""
+        """What the order gave, once it has ended. If it failed, this raises its error."""
         while not self._is_done:
             await self._changed.wait()
         return self._work.result()
@@ -76,8 +76,8 @@ class Job:
 
     def _open(self, opened: contextlib.ExitStack) -> Audio:
         """The upload's audio, which fails once it is too long or the job is stopped."""
-        file, order = named(self._file, "The file"), self._order
-        audio = opened.enter_context(order.engine.open(file, rate=order.raw_rate))
+        file: Any = NamedFile(self._file, "The file")
+        audio = opened.enter_context(self._order.engine.open(file, rate=self._order.raw_rate))
         self._check_length(audio.expected_seconds or 0)
         source = Source(audio.form.rate, self._watched(audio), audio.expected_seconds)
         return Audio(audio.form.name, source, live=audio.form.live)

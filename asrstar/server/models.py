@@ -6,17 +6,18 @@ from dataclasses import replace
 
 from asrstar.errors import excerpt
 from asrstar.models.loading import load_engine, or_offline, with_grammar
-from asrstar.models.registry import CTC_NAMES, DEFAULT_MODEL, NEURAL_MODEL
-from asrstar.models.whisper.network.checkpoint import SHORT_NAMES
+from asrstar.models.registry import CTC_NAMES, DEFAULT_MODEL, FAMILIES, NEURAL_MODEL
 from asrstar.server.policy import Refusal
 from asrstar.session.engine import Engine
 from asrstar.settings.options import DEFAULT_WHISPER, Options, RequestOptions
 from asrstar.text.languages import ENGLISH, language_code
 
-MOST_HOTWORDS = 1000  # of one request
+MOST_HOTWORDS = 1000  # that one request may give
 
 
 class Models:
+    """The loaded engines by name, and which of them each kind of client gets by default."""
+
     def __init__(self, names: Sequence[str], options: Options, grammar: str | None = None) -> None:
         """Each model takes those of the options that apply to it."""
         self.engines: dict[str, Engine] = {}
@@ -26,7 +27,9 @@ class Models:
         if (grammar or not names) and self._first_with("graph") is None:
             self._load(NEURAL_MODEL)
         self.for_uploads = next(iter(self.engines))
-        self.for_sockets = self._first_with("graph") or self.for_uploads  # these are the quicker
+        self.for_sockets = (
+            self._first_with("graph") or self.for_uploads
+        )  # lexical models are quicker
         self.for_commands = self.for_uploads
         if grammar:
             self.for_commands = NEURAL_MODEL if NEURAL_MODEL in self.engines else self.for_sockets
@@ -35,11 +38,11 @@ class Models:
         }
 
     def find(self, asked: str) -> str | None:
-        """The name under which this model was loaded."""
+        """The name under which the model that a client asks for was loaded, if it was."""
         return asked if asked in self.engines else self._named.get(asked.lower().rstrip("/"))
 
     def name_for(self, asked: str | None, default: str) -> str:
-        """OpenAI's own names stand for the default."""
+        """The loaded name for a client's, or a refusal. OpenAI's own names mean the default."""
         if asked and (name := self.find(asked)):
             return name
         if not asked or asked == "whisper-1" or asked.startswith("gpt-"):
@@ -66,41 +69,41 @@ class Models:
         return next((name for name in self.engines if ability in self[name].abilities), None)
 
 
-def fitted(wanted: RequestOptions, engine: Engine) -> RequestOptions:
-    """Clients send hints whatever the model is. Those that it cannot take are left out."""
+def fitted(request: RequestOptions, engine: Engine) -> RequestOptions:
+    """The request without the hints that this engine cannot take, which clients send anyway."""
     can = engine.abilities
     if "prompt" not in can:
-        wanted = replace(wanted, prompt=None)
-    if "phrases" not in can and wanted.phrases:
-        listed = (phrase for phrase in wanted.phrases if phrase != "[unk]")
-        wanted = replace(wanted, phrases=(), hotwords=hotwords_of(listed))
+        request = replace(request, prompt=None)
+    if "phrases" not in can and request.phrases:
+        listed = (phrase for phrase in request.phrases if phrase != "[unk]")
+        request = replace(request, phrases=(), hotwords=hotwords_of(listed))
     if "grammar" in can:
-        wanted = replace(wanted, hotwords=())
-    several = (wanted.language or "").split(",")
+        request = replace(request, hotwords=())
+    several = (request.language or "").split(",")
     if "languages" not in can and len(several) > 1 and ENGLISH in map(language_code, several):
-        wanted = replace(wanted, language=None)
-    return wanted
+        request = replace(request, language=None)
+    return request
 
 
 def hotwords_of(texts: Iterable[str]) -> tuple[str, ...]:
-    """The earlier ones count first."""
+    """A client's hotwords, tidied, without repeats, and cut to the first `MOST_HOTWORDS`."""
     tidy = (well_formed(text).strip() for text in texts)
     return tuple(dict.fromkeys(filter(None, tidy)))[:MOST_HOTWORDS]
 
 
 def well_formed(text: str) -> str:
-    """JSON can hold half of a surrogate pair, which nothing can encode."""
+    """The text without any half of a surrogate pair, which JSON can hold and nothing can encode."""
     return text.encode(errors="ignore").decode()
 
 
 def _names_of(name: str) -> set[str]:
-    """Such as whisper-base, openai/whisper-base and base; or a folder's path and its own name."""
+    """A model's other names, such as openai/whisper-base and base, or a folder's own name."""
     if os.path.isdir(name):
         paths = {name.rstrip("/"), os.path.abspath(name), os.path.realpath(name)}
         return paths | {os.path.basename(os.path.abspath(name))}
     if name in (DEFAULT_MODEL, NEURAL_MODEL):
         return {name}
-    published = SHORT_NAMES | CTC_NAMES
+    published = {x: family.names[x] for family in FAMILIES for x in family.names} | CTC_NAMES
     full = published.get(name, name)
     short = {other for other, same in published.items() if same == full}
     bare = {other.removeprefix("whisper-") for other in short}

@@ -24,10 +24,12 @@ from asrstar.server.uploads import UploadPlan, UploadRoute
 from asrstar.settings.options import RequestOptions
 
 _MOST_VOICES = 4
-_LONGEST_REFERENCE = 3_000_000  # 10 s of 48 kHz stereo, in base64
+_LONGEST_REFERENCE = 3_000_000  # characters: 10 s of 48 kHz stereo, in base64
 
 
 class AudioRoute(UploadRoute):
+    """POST /v1/audio/transcriptions and /v1/audio/translations, whole or as a stream of events."""
+
     longest_field = _LONGEST_REFERENCE
 
     def _plan(self, request: Request, form: Fields) -> UploadPlan:
@@ -41,7 +43,7 @@ class AudioRoute(UploadRoute):
         _check_temperature(form.text("temperature") or "0")
         engine = self._models[self._models.name_for(form.text("model"), self._models.for_uploads)]
         streams = form.flag("stream")
-        wanted = RequestOptions(
+        options = RequestOptions(
             confidence=streams or asked.logprobs or asked.kind == "verbose_json",
             hotwords=hotwords_of(
                 ",".join(form.texts("keywords") + form.texts("hotwords")).split(",")
@@ -60,7 +62,7 @@ class AudioRoute(UploadRoute):
             events = (f"data: {json.dumps(event)}\n\n" async for event in _events(job, asked))
             return StreamingResponse(events, media_type="text/event-stream")
 
-        return UploadPlan(Transcription(engine, fitted(wanted, engine), voices=voices), respond)
+        return UploadPlan(Transcription(engine, fitted(options, engine), voices=voices), respond)
 
 
 def _check_temperature(given: str) -> None:

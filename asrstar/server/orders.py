@@ -49,13 +49,11 @@ class Transcription:
     def carry_out(self, open_audio: OpenAudio, on_word: OnWord) -> Work[Result]:
         run = RecordingRun(self.engine, open_audio)
         speakers = None if self.voices is None else self._speakers(self.voices)
-        result = yield from run.recognising(self.request, speakers=speakers).work(on_word)
-        run.raise_failure()
-        return result
+        return run.recognising(self.request, speakers=speakers).work(on_word)
 
     def _speakers(self, voices: tuple[tuple[str, bytes], ...]) -> Speakers:
-        files = [
-            (name, named(io.BytesIO(sound), f"The reference of speaker {number}"))
+        files: list[tuple[str, Any]] = [
+            (name, NamedFile(io.BytesIO(sound), f"The reference of speaker {number}"))
             for number, (name, sound) in enumerate(voices, 1)
         ]
         return Speakers.of("auto", ((name, self.engine.open(x)) for name, x in files), None, True)
@@ -84,14 +82,11 @@ class Detection:
         return best
 
 
-class _Named:
+class NamedFile:
+    """A file, under the name by which messages call it."""
+
     def __init__(self, file: BinaryIO, name: str) -> None:
         self._file, self.name = file, name
 
     def __getattr__(self, attribute: str) -> Any:
         return getattr(self._file, attribute)
-
-
-def named(file: BinaryIO, name: str) -> Any:
-    """The same file, under the name by which messages call it."""
-    return _Named(file, name)

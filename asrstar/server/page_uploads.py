@@ -68,12 +68,10 @@ class _Outlining(_WatchedOrder):
         speakers = Speakers.of(self._speakers) if self._speakers else None
         session = run.recognising(self._request, speakers=speakers).session
         self.seconds_done = lambda: session.finalized_seconds
-        result = yield from run.work(
-            lambda word: self.items.extend(outline.feed(word, session.gaps))
-        )
-        self.items.extend(outline.finish(session.gaps))
-        run.raise_failure()
-        return result
+        try:
+            return (yield from run.work(lambda x: self.items.extend(outline.feed(x, session.gaps))))
+        finally:
+            self.items.extend(outline.finish(session.gaps))
 
 
 class SoundRoute(UploadRoute):

@@ -10,12 +10,14 @@ from asrstar.errors import AsrstarError, log
 
 DEFAULT_MEGABYTES = 200
 FILM_ROUTES = ("/asr", "/detect-language")
-FILM_RATE = 16_000  # of the raw PCM that those take
-_MEGABYTES_A_SECOND_OF_FILM = 1  # with its picture
+FILM_RATE = 16_000  # Hz, of the raw PCM that the routes for films take
+_MEGABYTES_A_SECOND_OF_FILM = 1  # a film's upload may have its picture too
 
 
 @dataclass(frozen=True)
 class Limits:
+    """How much clients may ask of the server. Each field is a flag of `asrstar serve`."""
+
     max_megabytes: int | None = None
     max_seconds: int = 4 * 3600
     max_queue: int = 32
@@ -23,7 +25,7 @@ class Limits:
     idle_seconds: int = 60
 
     def megabytes_at(self, path: str = "") -> int:
-        """Unless a size is given, a film is bounded by its length."""
+        """The largest upload to this route. Unless a size is set, a film is bounded by its length."""
         if self.max_megabytes is not None:
             return self.max_megabytes
         of_film = _MEGABYTES_A_SECOND_OF_FILM * self.max_seconds if path in FILM_ROUTES else 0
@@ -31,6 +33,8 @@ class Limits:
 
 
 class Refusal(Exception):
+    """An HTTP status, and a body in the form of OpenAI's errors."""
+
     def __init__(
         self, status: int, message: str, param: str | None = None, code: str | None = None
     ) -> None:
@@ -51,24 +55,28 @@ def refusal_for(error: Exception) -> Refusal:
 
 
 def our_fault() -> Refusal:
+    """The refusal for a fault of the server's own, which tells the client no details."""
     return Refusal(500, "The server failed. Its log says why.")
 
 
 @dataclass(frozen=True)
 class Policy:
+    """The key, origins and host names that the server accepts, and its limits."""
+
     api_key: str | None = None
     origins: tuple[str, ...] = ()
     hosts: tuple[str, ...] = ()
     limits: Limits = Limits()
 
     def check_host(self, host: str) -> None:
-        """Another site can point its own name at this machine, but not an address."""
+        """Refuse an unknown host name, which another site could have pointed at this machine."""
         name = _name_in(host)
         allowed = {"localhost", *map(_name_in, self.hosts)}
         if host and name not in allowed and "*" not in allowed and not _is_address(name):
             raise Refusal(403, "This server does not go by that name. Start it with --allow-host.")
 
     def check_origin(self, origin: str, host: str) -> None:
+        """Refuse a request from a page of another site, unless its origin is allowed."""
         allowed = {one.lower().rstrip("/") for one in self.origins}
         is_own = origin.lower() in (f"http://{host.lower()}", f"https://{host.lower()}")
         if origin and not is_own and not allowed & {origin.lower(), "*"}:
@@ -76,6 +84,7 @@ class Policy:
             raise Refusal(403, f"{problem} Start it with --allow-origin.")
 
     def check_key(self, offered: list[str]) -> None:
+        """Refuse a request that offers no right key, if the server has one."""
         if self.api_key is None:
             return
         key = self.api_key.encode(errors="replace")

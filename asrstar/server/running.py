@@ -26,7 +26,7 @@ from asrstar.server.uploads import Queue
 
 
 def bound_socket(host: str, port: int, flags: str = "--host or --port") -> socket.socket:
-    """Bound before the models load, so that a port in use fails at once."""
+    """A listening socket. Make it before the models load, so that a port in use fails at once."""
     try:
         family, _, _, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
         listener = socket.create_server(address[:2], family=family, backlog=512)
@@ -46,7 +46,7 @@ def run_server(
     jobs: int,
     wyoming: socket.socket | None = None,
 ) -> None:
-    """Until SIGTERM or Ctrl-C, and then until the running requests have ended."""
+    """Serve until SIGTERM or Ctrl-C, and then until the running requests have ended."""
     address = listener.getsockname()[0]
     if policy.api_key is None and not ipaddress.ip_address(address).is_loopback:
         log.warning("Anyone who can reach %s may use this server. Give it an --api-key.", address)

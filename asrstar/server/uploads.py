@@ -25,22 +25,27 @@ _MOST_WARNINGS = 5
 
 
 class Queue:
+    """The places for uploads, and the jobs that work on them."""
+
     def __init__(self, limits: Limits, pool: Executor) -> None:
         self.places, self.taken = limits.max_queue, 0
         self.jobs = Jobs(limits.max_seconds, pool)
 
     @property
     def in_hand(self) -> int:
+        """The number of uploads that have a client, or that wait for theirs to come again."""
         return self.taken + self.jobs.without_clients
 
 
 class UploadPlan(NamedTuple):
+    """What a route wants done with an upload, and how it makes its reply from that job."""
+
     order: Order
     respond: Callable[[Job], Awaitable[Response]]
 
 
 class UploadRoute(ABC):
-    """It is an ASGI app, so that a place in the queue is held until the reply's last byte."""
+    """A route that takes a recording. As an ASGI app, it holds its place to the last byte."""
 
     file_field = "file"
     longest_field = 1 << 16

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from asrstar.session.speakers import Speakers
 
 Progress = Callable[[float, float | None], object]  # the seconds done, and the total if known
+AnySession = DecodingSession | EachChannel
 _WHOLE = Span()
 
 
@@ -37,7 +38,7 @@ class RecordingRun:
     `work`. The audio is closed when they end, when anything fails, or by a `with` block.
     """
 
-    session: DecodingSession | EachChannel
+    session: AnySession
 
     def __init__(
         self, engine: Engine, open_audio: Callable[[], Audio], span: Span = _WHOLE
@@ -112,8 +113,13 @@ class RecordingRun:
         with contextlib.closing(self._outputs()) as outputs:
             yield from without_steps(outputs)
 
-    def work(self, on_word: Callable[[Word], object] = lambda _: None) -> Work[Result]:
-        """The run as work that shares its steps. If it ends early, `session.failure` says why."""
+    def work(
+        self, on_word: Callable[[Word], object] = lambda _: None, may_end_early: bool = False
+    ) -> Work[Result]:
+        """The run as work that shares its steps. It calls `on_word` as each word becomes final.
+
+        If the words end early, `session.failure` is raised, unless `may_end_early`.
+        """
         words = []
         with contextlib.closing(self._outputs()) as outputs:
             for output in outputs:
@@ -122,12 +128,9 @@ class RecordingRun:
                 else:
                     words.append(output)
                     on_word(output)
-        return self.result(words)
-
-    def raise_failure(self) -> None:
-        """Raise the error for which the words ended before the recording did, if there is one."""
-        if self.session.failure:
+        if self.session.failure and not may_end_early:
             raise self.session.failure
+        return self.result(words)
 
     def result(self, words: Iterable[Word]) -> Result:
         """The result with these words. Its other fields are whole once all words were taken."""

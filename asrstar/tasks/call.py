@@ -1,8 +1,6 @@
 """The arguments of one call of the Python interface, checked and made into a run."""
 
-import contextlib
 import os
-from collections.abc import Generator
 from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any, NamedTuple
@@ -10,8 +8,7 @@ from typing import Any, NamedTuple
 from asrstar.audio.stream import Audio, Source
 from asrstar.batch.scheduler import run_alone
 from asrstar.errors import AsrstarError
-from asrstar.output.segments import segments_of
-from asrstar.results import Result, Segment, Word
+from asrstar.results import Result
 from asrstar.session.engine import Engine
 from asrstar.session.runner import RecordingRun
 from asrstar.settings.options import Span
@@ -47,7 +44,6 @@ class Call(NamedTuple):
     def result_of(self, run: RecordingRun) -> Result:
         """Take a run to its end, and give its result, which names this call's file and channel."""
         result = run_alone(run.work())
-        run.raise_failure()
         path = os.fsdecode(self.audio) if isinstance(self.audio, str | os.PathLike) else None
         return replace(result, audio=path, channel=run.audio.form.channel)
 
@@ -70,17 +66,6 @@ class Call(NamedTuple):
         pieces = [whole[at : at + step] for at in range(0, max(len(whole), 1), step)]
         source = Source(form.rate, pieces, len(whole) / form.rate)
         return Audio(form.name, source, channel=channel)
-
-
-def segments_of_run(run: RecordingRun) -> Generator[Segment, None, None]:
-    """Each segment as it is ready. Closing the generator stops the run."""
-
-    def words_or_failure() -> Generator[Word, None, None]:
-        yield from run.words()
-        run.raise_failure()
-
-    with contextlib.closing(words_or_failure()) as words:
-        yield from segments_of(words)
 
 
 def _number(value: Any, name: str) -> int | None:

@@ -30,7 +30,7 @@ class Stored(NamedTuple):
     recording: Recording  # by which its new files are named and placed
 
     def aliases(self) -> list[str]:
-        """Its new files belong to its recording, as if they had been written with the JSON."""
+        """Digests of its recording, to which its new files belong as if written with the JSON."""
         stamp = read_stamp(Path(self.file))
         known = [*stamp.recording] if stamp else []
         if self.audio:
@@ -39,13 +39,13 @@ class Stored(NamedTuple):
         return known
 
     def is_edited(self) -> bool:
-        """Or may be: without a stamp, nothing says that it is as we wrote it."""
+        """Whether it may have been edited, as is so whenever no stamp vouches for it."""
         stamp = read_stamp(Path(self.file))
         return not (stamp and stamp.vouches_for(self.file)) or stamp.is_corrected
 
 
 class Shelf:
-    """All files are read at first, for their names. Of several, only one is held at a time."""
+    """The results in some JSON files. All are read at first for their names, but few are held."""
 
     def __init__(self, files: Sequence[Recording], audio: str | None, beside: bool) -> None:
         self.errors: list[str] = []
@@ -75,6 +75,7 @@ class Shelf:
         self._latest: tuple[str, list[Document]] = "", []
 
     def texts(self, stored: Stored, formats: Sequence[str], layout: Layout) -> dict[str, str]:
+        """The text of one stored result in each of these formats."""
         if stored.file != self._latest[0]:
             self._latest = stored.file, self._held.get(stored.file) or read_results(stored.file)
         document = replace(self._latest[1][stored.number], layout=layout)

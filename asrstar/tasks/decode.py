@@ -112,7 +112,7 @@ class Task:
         """Run one recording, as work that shares its steps with other recordings."""
         with self.open(recording) as run:
             document = self.document(recording, run)
-            document.words = (yield from run.work()).words
+            document.words = (yield from run.work(may_end_early=True)).words
             return self._product(recording, run, document)
 
     def document(self, recording: Recording, run: RecordingRun) -> Document:

@@ -36,6 +36,8 @@ _KEPT_FRAMES_AT_ONCE = 4096
 
 
 class Finder:
+    """Spots a set of phrases by their sound, in any number of recordings."""
+
     def __init__(self, engine: LexicalEngine, phrases: Iterable[str], threshold: float) -> None:
         self.engine, self._threshold = engine, threshold
         self.chains = {phrase: self._chains_of(phrase) for phrase in phrases}
@@ -43,6 +45,7 @@ class Finder:
         self.fingerprint = engine.model.fingerprint()
 
     def spotter(self) -> Spotter:
+        """A new keyword spotter, for one recording."""
         settings = self.engine.settings().of(SpottingSettings)
         return Spotter(self.chains, settings, self._threshold, self.engine.model.frame_seconds)
 
@@ -54,6 +57,7 @@ class Finder:
         return losses
 
     def hits(self, audio: Audio, spool: ScoreSpool | None = None) -> Iterator[Word]:
+        """Each place where a phrase is said, as a word. `spool` keeps the frames' scores."""
         form, engine = audio.form, self.engine
 
         def begin() -> tuple:
@@ -104,7 +108,7 @@ class _Spotting:
 
 @dataclass(frozen=True)
 class Finding:
-    """What workers are sent."""
+    """A search for phrases in recordings, as workers are sent it."""
 
     options: Options
     phrases: tuple[str, ...]
@@ -117,10 +121,11 @@ class Finding:
 
     @property
     def finder(self) -> Finder:
+        """The finder for these phrases, which each process makes once."""
         return _finder_for(self)
 
     def prepare(self) -> None:
-        """Before any worker starts, so that a bad phrase or a missing model fails once."""
+        """Load what is needed before any worker starts, so that a bad phrase fails only once."""
         _finder_for(self)
         fetch_model(self.options.model or DEFAULT_MODEL)
 
@@ -128,11 +133,13 @@ class Finding:
         return sorted(self.hits(recording), key=lambda hit: (hit.start, hit.word))
 
     def open(self, recording: Recording) -> Audio:
+        """The part of the recording that is to be searched."""
         audio = self.finder.engine.open_recording(recording, self.channel, self.rate, self.track)
         trim_to(self.span, audio)
         return audio
 
     def hits(self, recording: Recording) -> Iterator[Word]:
+        """Each hit as it is found, with its times on the recording's own clock."""
         for hit in self._hits_in_the_part(recording):
             start, end = (round(self.span.start + (time or 0), 3) for time in (hit.start, hit.end))
             yield replace(hit, start=start, end=end)

@@ -16,7 +16,10 @@ _LARGEST_READ = 1 << 26  # bytes; of a larger file, the size and the time stand 
 
 
 def fingerprint(options: Options) -> str:
-    """A model from the hub is known by its name: once it is on disk, it is never fetched again."""
+    """A digest of the options, the version and all files that the options name.
+
+    A model from the hub is known by its name: once it is on disk, it is never fetched again.
+    """
     package = Path(__file__).parent.parent
     files = [*sorted(defaults.configs().glob("*.toml")), *sorted(package.rglob("*.asrstar"))]
     for path in map(Path, options.files()):

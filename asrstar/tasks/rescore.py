@@ -24,6 +24,8 @@ _PAUSE_SECONDS = 0.01  # a shorter arc without a word is only a link
 
 
 class Rescorer:
+    """Reads word graphs, and finds their best words under `lm` or their own scores."""
+
     def __init__(self, lm: PathLike | None, config: Config = None) -> None:
         self._settings = load_settings(config=config).of(GraphSettings)
         # A graph keeps the weights that it was made with, unless the user sets others.
@@ -33,19 +35,20 @@ class Rescorer:
         }
         self._lm = None if lm is None else OpenVocabulary(load_ngrams(lm))
 
-    def document(self, name: str, path: PathLike, wanted: RequestOptions) -> Document:
+    def document(self, name: str, path: PathLike, request: RequestOptions) -> Document:
+        """The result of the SLF file at `path`, ready to be written under the id `name`."""
         graph = read_slf(path, self._settings.language_weight, self._settings.word_score)
         graph = replace(graph, **self._weights)
         if self._lm is not None:
             sentences = Sentences({}, _long_pauses(graph) & self._settings.sentence_breaks, True)
             graph, _ = compose(graph, self._lm.over(graph.words), _BEAM, sentences)
-        stretch = chunk_of(graph, self._settings, wanted.nbest)
-        listed = (Hypothesis(one.text, stretch.score + one.score) for one in stretch.alternatives)
-        alternatives = tuple(listed) if wanted.nbest else None
-        result = Result(tuple(stretch.words), stretch.until, stretch.score, alternatives)
+        chunk = chunk_of(graph, self._settings, request.nbest)
+        listed = (Hypothesis(one.text, chunk.score + one.score) for one in chunk.alternatives)
+        alternatives = tuple(listed) if request.nbest else None
+        result = Result(tuple(chunk.words), chunk.until, chunk.score, alternatives)
         graphs = GraphSpool()
         graphs.append(graph)
-        return Document(name, result.words, lambda _: result, bool(wanted.nbest), graphs)
+        return Document(name, result.words, lambda _: result, bool(request.nbest), graphs)
 
 
 def _long_pauses(graph: WordGraph) -> Bools:
