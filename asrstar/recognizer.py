@@ -161,12 +161,9 @@ class Recognizer:
         inputs = self._engine.inputs
         arrays: Iterable[Any] = chunks
         # Taken apart, one array would pass for chunks of a sample each.
-        is_one = hasattr(chunks, "shape") and len(chunks.shape) < 3 and not _are_rows(chunks)
-        if (
-            is_one
-            or isinstance(chunks, str | bytes | bytearray)
-            or not isinstance(chunks, Iterable)
-        ):
+        is_array = hasattr(chunks, "shape") and len(chunks.shape) < 3 and not _are_rows(chunks)
+        is_list = isinstance(chunks, Iterable) and not isinstance(chunks, str | bytes | bytearray)
+        if is_array or not is_list:
             arrays = [inputs.chunk(chunks)]
         session = self._engine.session(inputs.form(sample_rate, True), RequestOptions(settles=True))
         return _or_failure(session, session.run(map(inputs.chunk, arrays)))
@@ -283,15 +280,8 @@ def _request(
     language: Any, prompt: Any, translate: Any, hotwords: Any, jobs: Any, nbest: int | None
 ) -> RequestOptions:
     listed = () if hotwords is None else _texts(hotwords, "hotwords")
-    return RequestOptions(
-        True,
-        nbest,
-        hotwords=listed,
-        language=language,
-        translate=translate,
-        prompt=prompt,
-        jobs=jobs,
-    )
+    given = {"language": language, "translate": translate, "prompt": prompt, "jobs": jobs}
+    return RequestOptions(confidence=True, nbest=nbest, hotwords=listed, **given)
 
 
 def _speakers(count: int | str, voices: Any, model: str | None) -> "Speakers":

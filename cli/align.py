@@ -31,11 +31,9 @@ _ANY_LANGUAGE = "whisper-base"
 @options.language
 @options.lexicon
 @options.add_lexicon
-@options.preset
-@options.config
+@options.settings
 @options.channel
-@options.track
-@options.rate
+@options.track_and_rate
 @options.tokens
 @options.device
 @options.jobs

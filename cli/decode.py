@@ -25,27 +25,21 @@ from .recognition import recognise
 @options.grammar
 @click.option("--classes", type=FILE, help="A class bigram.")
 @click.option("--lm-command", metavar="CMD", help="A program that is the word-stack search's LM.")
-@options.hotword
 @options.hotwords
 @click.option("--isolated", is_flag=True, help="Each recording is one word.")
 @options.nbest
 @click.option("--adapt", is_flag=True, help="Adapt to each recording's voice on the way.")
-@options.language
-@options.translate
-@options.prompt
-@options.preset
-@options.config
+@options.language_and_prompt
+@options.settings
 @click.option(
     "--search", type=click.Choice(SEARCHES), help="Default: block; with --lm-command, word-stack."
 )
 @click.option(
     "--check", is_flag=True, help="Count search errors, by aligning results and references."
 )
-@options.start
-@options.end
+@options.span
 @options.channels
-@options.track
-@options.rate
+@options.track_and_rate
 @options.tokens
 @options.device
 @options.jobs

@@ -91,7 +91,7 @@ class Destination:
         return cls(formats, output, is_folder, tree, beside, layout)
 
     def check_writable(self) -> None:
-        """Fail now if the one file cannot be written. A folder is checked only when it is needed."""
+        """Fail now if the one file cannot be written. A folder is checked when it is needed."""
         if self.path and not self.is_folder:
             check_writable(self.path)
         elif not self.is_folder and sys.__stdout__ is None:
@@ -129,7 +129,7 @@ class Destination:
 
     @contextlib.contextmanager
     def writer(self) -> Iterator[Callable[[str], None]]:
-        """A function that writes text. A file is replaced only if it was called and all went well."""
+        """A function that writes text. A file is replaced only if it is used and all goes well."""
         with contextlib.ExitStack() as stack:
             files: list[IO[Any]] = [] if self.path else [sys.stdout]
 

@@ -44,13 +44,11 @@ _THRESHOLD = 0.15  # a confidence; about nine hits in ten of a long word are the
     callback=last_given,
     help="Default: txt.",
 )
-@options.start
-@options.end
+@options.span
 @options.add_lexicon
 @options.config
 @options.channel
-@options.track
-@options.rate
+@options.track_and_rate
 @options.jobs
 def find(
     arguments: tuple[str, ...],

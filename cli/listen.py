@@ -33,15 +33,11 @@ _STREAMED = ("txt", "tsv", "ctm", "srt", "vtt", "json", "textgrid", "md")
 @options.output_option("Save the text here as it comes.")
 @options.format_option(_STREAMED, several=False)
 @options.cue_shape
-@options.language
-@options.translate
-@options.prompt
-@options.hotword
+@options.language_and_prompt
 @options.hotwords
 @options.add_lexicon
 @options.grammar
-@options.preset
-@options.config
+@options.settings
 def listen(device_name: str | None, output: str | None, form: str | None, **given: Any) -> None:
     """Write down what the microphone hears, until Ctrl-C."""
     from asrstar.audio.microphone import open_microphone

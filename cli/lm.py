@@ -104,11 +104,8 @@ def mix(models: tuple[str, ...], output: str, weights: str | None, fit: str | No
 
     try:
         shares = np.array(weights.split(",") if weights else [1] * len(models), float)
-        if (
-            len(shares) != len(models)
-            or not np.all((shares > 0) & (shares < 1e30))
-            or (weights and fit)
-        ):
+        are_valid = len(shares) == len(models) and np.all((shares > 0) & (shares < 1e30))
+        if not are_valid or (weights and fit):
             raise ValueError
     except ValueError:
         raise click.UsageError(

@@ -22,6 +22,11 @@ FILE = click.Path()  # the library says what is wrong with a file, in one line
 EACH = "each"
 
 
+def _group(*flags: Decorator) -> Decorator:
+    """Options that commands take together, as one decorator. Help lists them in this order."""
+    return lambda command: functools.reduce(lambda x, flag: flag(x), reversed(flags), command)
+
+
 def _number_or_each(_: click.Context, __: click.Parameter, given: str | None) -> int | str | None:
     if given is None or given.lower() == EACH:
         return given and EACH
@@ -41,10 +46,12 @@ channels = click.option(
     metavar="N|each",
     help="Use only this channel; 1 is left. With each, every channel is a speaker.",
 )
-hotword = click.option(
+_hotword = click.option(
     "--hotword", "hotwords", multiple=True, metavar="WORD", help="Favour a name; repeatable."
 )
-hotwords = click.option("--hotwords", "hotword_file", type=FILE, help="A file of them, one a line.")
+_hotwords = click.option(
+    "--hotwords", "hotword_file", type=FILE, help="A file of them, one a line."
+)
 nbest = click.option(
     "--nbest", type=click.IntRange(1, MOST_HYPOTHESES), metavar="N", help="List alternatives."
 )
@@ -53,14 +60,14 @@ language = click.option(
     metavar="CODE[,CODE]",
     help="Whisper: such as de, or those that occur: de,en. Default: detected.",
 )
-translate = click.option("--translate", is_flag=True, help="Whisper: write it in English.")
-prompt = click.option(
+_translate = click.option("--translate", is_flag=True, help="Whisper: write it in English.")
+_prompt = click.option(
     "--prompt", metavar="TEXT", help="Whisper: text whose style and spellings to follow."
 )
 channel = click.option(
     "--channel", type=click.IntRange(1), help="Use only this channel; 1 is left."
 )
-track = click.option(
+_track = click.option(
     "--track",
     type=click.IntRange(1),
     metavar="N",
@@ -76,13 +83,13 @@ lexicon = click.option(
     "--lexicon", type=FILE, help="A pronouncing dictionary, in place of the default."
 )
 grammar = click.option("--grammar", type=FILE, help="JSGF, FSG, or one phrase a line.")
-preset = click.option(
+_preset = click.option(
     "--preset", type=click.Choice(PRESETS), default="default", help="Speed against accuracy."
 )
 config = click.option(
     "--config", type=FILE, help="A TOML file of settings that override the preset's."
 )
-rate = click.option(
+_rate = click.option(
     "--rate", type=click.IntRange(4000, 768_000), metavar="HZ", help="Of raw 16-bit mono PCM."
 )
 tokens = click.option(
@@ -93,11 +100,16 @@ jobs = click.option(
     "--jobs", "-j", type=click.IntRange(1, 1024), metavar="N", help="Default: all cores."
 )
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
-start = click.option("--start", type=Time(), help="Begin here: seconds, or [H:]MM:SS[.mmm].")
-end = click.option("--end", type=Time(), help="End here. Times stay the recording's own.")
+_start = click.option("--start", type=Time(), help="Begin here: seconds, or [H:]MM:SS[.mmm].")
+_end = click.option("--end", type=Time(), help="End here. Times stay the recording's own.")
 report = click.option(
     "--report", type=FILE, help="A table of the recordings, the most doubtful first: .csv or .tsv."
 )
+hotwords = _group(_hotword, _hotwords)
+span = _group(_start, _end)
+language_and_prompt = _group(language, _translate, _prompt)
+track_and_rate = _group(_track, _rate)
+settings = _group(_preset, config)
 
 
 def output_option(help: str) -> Decorator:
@@ -150,9 +162,7 @@ def cue_shape(command: Callable[..., Any]) -> Callable[..., Any]:
     return with_layout
 
 
-def destination(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add the options that say where results go, and how they are laid out."""
-    return output(tree(beside(paragraphs(cue_shape(command)))))
+destination = _group(output, tree, beside, paragraphs, cue_shape)
 
 
 @contextlib.contextmanager

@@ -82,8 +82,8 @@ def _stream_and_report(
 def _stream(task: Task, recording: Recording, to: Destination) -> tuple[Summary, str | None]:
     """Write one recording's words as they come. Gives its summary, and why they ended early."""
     waits = task.speakers is not None or to.format in ("json", "md", "textgrid")
-    with task.open(recording) as run:
-        audio = run.audio
+    run = task.open(recording)
+    with run.audio as audio:
         is_hidden = audio.form.live and task.speakers is None
         shows_bar = not is_hidden and (bool(to.path) or waits or not sys.stdout.isatty())
         with (

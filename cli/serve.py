@@ -50,7 +50,6 @@ def _limit(name: str, description: str) -> Any:
     metavar="[HOST:]PORT",
     help=f"Also serve Home Assistant, with no key. HOST is {_THIS_MACHINE} unless given here.",
 )
-@options.hotword
 @options.hotwords
 @click.option("--grammar", type=options.FILE, help="The commands that en-neural is to hear.")
 @click.option(
@@ -70,8 +69,7 @@ def _limit(name: str, description: str) -> Any:
 @_limit("max_queue", "Uploads in hand at once.")
 @_limit("max_sockets", "Open at once.")
 @_limit("idle_seconds", "That a client may send nothing.")
-@options.preset
-@options.config
+@options.settings
 @options.device
 @options.jobs
 def serve(

@@ -29,15 +29,11 @@ from .recognition import recognise
     metavar="NAME|DIR",
     help="A larger model, such as whisper-small, reads the doubtful parts again.",
 )
-@options.language
-@options.translate
-@options.prompt
-@options.hotword
+@options.language_and_prompt
 @options.hotwords
 @click.option("--lm", type=FILE, help="An n-gram model whose words to favour.")
 @options.nbest
-@options.preset
-@options.config
+@options.settings
 @click.option("--speakers", metavar="auto|N", help="Tell voices apart: all that there are, or N.")
 @click.option(
     "--voice",
@@ -51,11 +47,9 @@ from .recognition import recognise
     metavar="FILE|HUB/NAME",
     help="An ONNX network for voices, as WeSpeaker and 3D-Speaker publish them.",
 )
-@options.start
-@options.end
+@options.span
 @options.channels
-@options.track
-@options.rate
+@options.track_and_rate
 @click.option("--live", is_flag=True, help="Words from a pipe settle as they are spoken.")
 @options.device
 @options.jobs

@@ -25,7 +25,7 @@ class Limits:
     idle_seconds: int = 60
 
     def megabytes_at(self, path: str = "") -> int:
-        """The largest upload to this route. Unless a size is set, a film is bounded by its length."""
+        """The largest upload to this route. By default, a film is bounded by its length."""
         if self.max_megabytes is not None:
             return self.max_megabytes
         of_film = _MEGABYTES_A_SECOND_OF_FILM * self.max_seconds if path in FILM_ROUTES else 0

@@ -35,7 +35,7 @@ class RecordingRun:
     """One recording, from opening it to its result and the warnings that arose on the way.
 
     Say what to do by `recognising` or `aligning`, and then take the words once, by `words` or
-    `work`. The audio is closed when they end, when anything fails, or by a `with` block.
+    `work`. The audio is closed when they end or the run fails; to leave earlier, close `audio`.
     """
 
     session: AnySession
@@ -53,12 +53,6 @@ class RecordingRun:
         trim_to(span, self.audio)
         # A caller may wrap these, to see the samples as they pass.
         self.chunks: Iterable[Floats] = self.audio.chunks()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.audio.close()
 
     def recognising(
         self,
@@ -141,7 +135,7 @@ class RecordingRun:
         return self._tally.summary(self.session.result(()), self._start)
 
     def _outputs(self) -> Generator[Word | Step, None, None]:
-        with self, contextlib.closing(self._decode(self.chunks)) as outputs:
+        with self.audio, contextlib.closing(self._decode(self.chunks)) as outputs:
             while True:
                 # Nothing is yielded inside this block, or it would take the caller's warnings too.
                 with self._guarded():

@@ -93,7 +93,7 @@ class Task:
         self.engine.warm_up(self.aligning)
 
     def open(self, recording: Recording) -> RecordingRun:
-        """A run of the recording, with its audio open. Close it by a `with` block."""
+        """A run of the recording, with its audio open. The caller closes that."""
         engine, how = self.engine, (self.channel, self.rate, self.track)
         return RecordingRun(engine, lambda: engine.open_recording(recording, *how), self.span)
 
@@ -101,7 +101,8 @@ class Task:
         self, recording: Recording, watch: Callable[[Audio], object] = lambda _: None
     ) -> Product:
         """Run one recording. `watch` is given its audio before any of that is read."""
-        with self.open(recording) as run:
+        run = self.open(recording)
+        with run.audio:
             watch(run.audio)
             document = self.document(recording, run)
             if self.check or len(self.formats) > 1:
@@ -110,7 +111,8 @@ class Task:
 
     def work(self, recording: Recording) -> Work[Product]:
         """Run one recording, as work that shares its steps with other recordings."""
-        with self.open(recording) as run:
+        run = self.open(recording)
+        with run.audio:
             document = self.document(recording, run)
             document.words = (yield from run.work(may_end_early=True)).words
             return self._product(recording, run, document)
@@ -170,5 +172,5 @@ class Task:
         return Check(result.score, aligned, reference, False)
 
     def _score(self, recording: Recording, words: list[str], near: float) -> float | None:
-        with self.open(recording) as run:
-            return self.engine.score_words(run.audio, words, near)
+        with self.open(recording).audio as audio:
+            return self.engine.score_words(audio, words, near)
