@@ -34,9 +34,9 @@ def adapted(model: MixtureModel, sums: Statistics, priors: Priors) -> MixtureMod
     counts, means = sums.counts[..., None], adapted_means(model, sums, priors)
     scatter = np.maximum(sums.squares - 2 * means * sums.sums + counts * means**2, 0)
     variances = (priors.variance * model.variances + scatter) / (priors.variance + counts)
-    weights, heard = model.weights.copy(), np.flatnonzero(sums.weights[:, 0].any(axis=1))
-    own = sums.weights[heard].transpose(1, 2, 0)
-    weights[..., heard] = (priors.weights * weights[..., heard] + own) / (
+    weights, seen = model.weights.copy(), np.flatnonzero(sums.weights[:, 0].any(axis=1))
+    own = sums.weights[seen].transpose(1, 2, 0)
+    weights[..., seen] = (priors.weights * weights[..., seen] + own) / (
         priors.weights + own.sum(axis=1, keepdims=True)
     )
     return replace(
@@ -48,17 +48,17 @@ def adapted(model: MixtureModel, sums: Statistics, priors: Priors) -> MixtureMod
     )
 
 
-def corrected_means(means: Floats, vectors: Floats, states: Ints, heard: Floats) -> Floats:
+def corrected_means(means: Floats, vectors: Floats, states: Ints, seen: Floats) -> Floats:
     """For a model with a network, whose means were placed to tell states apart.
 
     Moving them to their frames' centres would undo that. Each moves towards the frames that it
-    missed, and away from those that it took from others. `heard` is each state's frames so far.
+    missed, and away from those that it took from others. `seen` is each state's frames so far.
     """
-    priors = (heard + 1) / (heard + 1).sum()
+    priors = (seen + 1) / (seen + 1).sum()
     missed = -posteriors(vectors, means, np.log(priors).astype(np.float32))
     missed[np.arange(len(states)), states] += 1
     pull = missed.T @ vectors - missed.sum(axis=0)[:, None] * means
-    moved = means + _CORRECTION_RATE * pull / (_CORRECTION_PRIOR + heard[:, None])
+    moved = means + _CORRECTION_RATE * pull / (_CORRECTION_PRIOR + seen[:, None])
     return np.asarray(moved, np.float32)
 
 

@@ -65,8 +65,8 @@ def reverberant(samples: Floats, random: Generator, seconds: float) -> Floats:
     echo *= 10 ** (random.uniform(-10, 3) / 20) / np.linalg.norm(echo)
     echo[0] = 1
     size = 1 << (len(samples) + len(echo)).bit_length()
-    heard = np.fft.irfft(np.fft.rfft(samples, size) * np.fft.rfft(echo, size))
-    return heard[: len(samples)].astype(np.float32)
+    wet = np.fft.irfft(np.fft.rfft(samples, size) * np.fft.rfft(echo, size))
+    return wet[: len(samples)].astype(np.float32)
 
 
 def with_noise(samples: Floats, noise: Floats, decibels_below: float) -> Floats:

@@ -68,8 +68,8 @@ class AdaptingDecodable(Decodable):
                 return
             states, model = self._count(words.tolist(), vectors), self._plain.model
             if states is not None and model.network:
-                means, heard = (self._adapted or model).means[:, 0, 0], self._sums.counts[:, 0, 0]
-                means = corrected_means(means, vectors, states, heard)
+                means, seen = (self._adapted or model).means[:, 0, 0], self._sums.counts[:, 0, 0]
+                means = corrected_means(means, vectors, states, seen)
                 self._adapted = replace(model, means=means[:, None, None])
             elif states is not None:
                 self._adapted = adapted(model, self._sums, _PRIORS)

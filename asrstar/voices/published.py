@@ -94,7 +94,7 @@ def _found(name: str) -> Path:
         return Path(name, _the_one(name, files))
     parts = _ON_THE_HUB.fullmatch(name)
     if parts and hub.is_hub_name(parts[1]) and not parts[1].endswith(".onnx"):
-        return _from_the_hub(*parts.clusters())
+        return _from_the_hub(*parts.groups())
     return Path(name)
 
 

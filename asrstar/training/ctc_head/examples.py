@@ -129,8 +129,8 @@ class _Maker:
         beginnings = np.flatnonzero(letters % 2 == 0)
         if len(beginnings) != len(sentence.words):
             return
-        heard = self._teacher.forward(self._encoder.encode(sentence.samples).features)
-        spans = spans_of(np.ascontiguousarray(heard.letters.T), letters)
+        output = self._teacher.forward(self._encoder.encode(sentence.samples).features)
+        spans = spans_of(np.ascontiguousarray(output.letters.T), letters)
         edges = [*spans[beginnings, 0], spans[-1, 1] + 10]
         long = [at for at in range(len(beginnings)) if 12 <= edges[at + 1] - edges[at] <= 50]
         for at in self._random.permutation(long)[:4]:
@@ -143,8 +143,8 @@ class _Maker:
         for clip, features in zip(clips, encoded):
             speech = clip.speech.copy()
             if not clip.is_noisy:
-                heard = np.exp(self._teacher.forward(features.astype(np.float32)).speech)
-                speech[(speech == UNKNOWN) & (heard > 0.8)] = 1
-                speech[(speech == UNKNOWN) & (heard < 0.05)] = 0
+                chance = np.exp(self._teacher.forward(features.astype(np.float32)).speech)
+                speech[(speech == UNKNOWN) & (chance > 0.8)] = 1
+                speech[(speech == UNKNOWN) & (chance < 0.05)] = 0
             english = np.where(speech == 1, clip.language == ENGLISH, UNKNOWN).astype(np.int8)
             yield Example(features, clip.english_letters, clip.roman_letters, speech, english)

@@ -1,6 +1,7 @@
 """What a head of phones learns from: the encoder's features of augmented clips, with labels."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,8 @@ class Example(NamedTuple):
     spans: Ints  # [phone, first frame or stop]; empty if they are not known
 
 
-class ExampleMaker(NamedTuple):
+@dataclass(frozen=True)
+class ExampleMaker:
     """Makes the examples of one shard. It is sent to the workers."""
 
     encoder: str

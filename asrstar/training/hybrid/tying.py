@@ -30,7 +30,7 @@ class _Leaf(NamedTuple):
     phone: int
     state: int
     allowed: tuple[Bools, ...]  # positions, left phones and right phones
-    heard: Ints  # rows of `Contexts`
+    seen: Ints  # rows of `Contexts`
 
 
 def code_shape(phones: int) -> tuple[int, ...]:
@@ -104,17 +104,17 @@ class _Tree:
         )
 
     def root(self, phone: int, state: int) -> _Leaf:
-        heard = np.flatnonzero((self._phone == phone) & (self._state == state))
-        return _Leaf(phone, state, tuple(np.ones(q.shape[1], bool) for q in self._questions), heard)
+        seen = np.flatnonzero((self._phone == phone) & (self._state == state))
+        return _Leaf(phone, state, tuple(np.ones(q.shape[1], bool) for q in self._questions), seen)
 
     def best_split(self, leaf: _Leaf) -> tuple[float, list[_Leaf]]:
         """The gain in log-likelihood, and the halves; none if no question leaves both enough."""
-        moments, best, halves = self._moments[leaf.heard], 0.0, list[_Leaf]()
+        moments, best, halves = self._moments[leaf.seen], 0.0, list[_Leaf]()
         whole = moments.sum(axis=0)
         if whole[0, 0] < 2 * _LEAST_FRAMES:
             return best, halves
         for axis, questions in enumerate(self._questions):
-            values = self._sides[axis][leaf.heard]
+            values = self._sides[axis][leaf.seen]
             yes = np.tensordot(questions[:, values].astype(float), moments, 1)
             gains = self._fit(yes) + self._fit(whole - yes) - self._fit(whole)
             gains[np.minimum(yes[:, 0, 0], whole[0, 0] - yes[:, 0, 0]) < _LEAST_FRAMES] = 0
@@ -125,7 +125,7 @@ class _Tree:
                     allowed = list(leaf.allowed)
                     allowed[axis] = allowed[axis] & answer
                     halves.append(
-                        leaf._replace(allowed=tuple(allowed), heard=leaf.heard[answer[values]])
+                        leaf._replace(allowed=tuple(allowed), seen=leaf.seen[answer[values]])
                     )
         return best, halves
 

@@ -69,11 +69,11 @@ class Batches:
         )
 
     def _excerpts(
-        self, places: _Places, length: int, heard: list[_Channel], random: Generator
+        self, places: _Places, length: int, shared: list[_Channel], random: Generator
     ) -> Excerpts:
         energies = np.zeros((VOICES + _SILENT, length, BINS), np.float32)
         is_speech = np.zeros(energies.shape[:2], np.float32)
-        channels = [heard[at] for at in random.integers(len(heard), size=VOICES)]
+        channels = [shared[at] for at in random.integers(len(shared), size=VOICES)]
         channels += [self._channel(random) for _ in range(_SILENT)]
         for row, (example, start) in enumerate(places):
             frames = (start + np.arange(length)) % len(example.dry)
