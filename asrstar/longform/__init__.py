@@ -1,6 +1,6 @@
-"""Text for people, from a Whisper checkpoint. Every stretch of speech ends in words or in a gap.
+"""A recording of any length as text for people, with any `SpeechModel`. All times are seconds.
 
-cut → encode → detect → attempt → check ─ accepted → join
-                           ↑        │
-                           └ retry ─┴─ still unexplained → gaps
+cut → encode → detect → decode → check ─ accepted → join
+                          ↑        │
+                          └ retry ─┴─ still unexplained → gaps
 """

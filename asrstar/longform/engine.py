@@ -1,55 +1,55 @@
-"""The engine of a Whisper checkpoint."""
+"""The engine of any `SpeechModel`: it checks a request against the model, and picks a decoder."""
 
 import threading
+from dataclasses import replace
 
 import numpy as np
 
 from asrstar.acoustic.ctc_classes import log_softmax
 from asrstar.audio.inputs import Sounds
 from asrstar.audio.stream import Form
-from asrstar.errors import AsrstarError, bad_file, log
+from asrstar.errors import AsrstarError, bad_file
 from asrstar.features.log_mel import RATE
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats
-from asrstar.longform.batching import outcomes_of
 from asrstar.longform.cut import Cutter, Window
 from asrstar.longform.decoder import Pace, WindowDecoder
 from asrstar.longform.language import log_prior
 from asrstar.longform.live import LiveDecoder
 from asrstar.longform.reader import WindowReader
-from asrstar.models.whisper.decoding import Attempt, Request, read
-from asrstar.models.whisper.encoding import frame_of, hear
-from asrstar.models.whisper.model import Whisper, scout_for
-from asrstar.models.whisper.network.checkpoint import Checkpoint
-from asrstar.models.whisper.network.tokens import Tokens
+from asrstar.models.api import UNKNOWN_LANGUAGE, Request, SpeechModel
 from asrstar.search.token_stack.biases import Fusion, NgramFusion, NoFusion
 from asrstar.session.engine import Engine
 from asrstar.session.session import Decoder
 from asrstar.settings.classes import TokenSettings
 from asrstar.settings.options import Options, RequestOptions
 from asrstar.settings.reading import load_settings
-from asrstar.storage import cache
-from asrstar.text.languages import ENGLISH, language_code
+from asrstar.text.languages import language_code
+from asrstar.vad.frames import frames_of, seconds_of
 
 _WINDOWS_TOGETHER = 5  # more take memory, and a decoder step is then bound by its sums anyway
+_LANGUAGE_SECONDS = 30.0  # of sound, by which `language_probabilities` goes
 
 
-class WhisperEngine(Engine):
-    abilities = frozenset({"prompt", "languages", "recheck"})
+class LongFormEngine(Engine):
+    """A model that writes its own text, and perhaps a second one that rechecks it."""
+
     shares_steps = True
 
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: Options, model: SpeechModel, second: SpeechModel | None) -> None:
+        """`model` is loaded now, and `second` only when a window first needs it."""
         super().__init__(Sounds(RATE), RATE)
-        self._options = options
+        self._options, self._model, self._second = options, model, second
+        self._loading, self._has_loaded_second = threading.Lock(), False
         self._settings = {
             live: load_settings(options.preset, options.config, work).of(TokenSettings)
             for live, work in ((False, []), (True, ["live"]))
         }
-        checkpoint = Checkpoint(options.model or "")
-        self._larger = _LargerModel(options.recheck, options.device) if options.recheck else None
-        self._model = Whisper(checkpoint, options.device)
-        self._scout = scout_for(self._model, options.device)
-        self.languages = self._model.languages
+        model.load()
+        can, self._can_stream = model.capabilities, model.can_stream()
+        self.languages = can.languages
+        own = [name for name in ("prompt", "punctuation") if getattr(can, name)]
+        self.abilities = frozenset({"languages", "recheck", *own})
         self._fusion: Fusion = NoFusion()
         if options.lm:
             from asrstar.lm.load import load_ngrams
@@ -58,100 +58,79 @@ class WhisperEngine(Engine):
         self._reader(RequestOptions(), False)  # so that a wrong language is refused at once
 
     def warm_up(self, aligning: bool) -> None:
-        """Silence would reach no kernel, and each forked worker would then load its own."""
         if aligning:
             self.aligner(self.inputs.form(RATE, False), "a")
-        request = Request(self._settings[False])
-        passage = hear(np.sin(np.arange(RATE // 5, dtype=np.float32)), 0, self._scout, 0)
-        tokens = self._model.tokens  # whose `encode` would load the tokenizer, which is slow
-        letter = next(at for at in range(tokens.end) if tokens.bytes_of(at).isalpha())
-        settled = (letter,)  # or there might be no word to time
-        outcomes_of([read(Attempt(passage, self.languages[0], self._model, 0, settled), request)])
+        self._model.warm_up(Request(self._settings[False], self.languages[:1]))
 
-    def decoder(self, form: Form, wanted: RequestOptions) -> Decoder:
-        if wanted.graph or wanted.phrases:
-            asked = "word graphs" if wanted.graph else "list of phrases"
-            raise AsrstarError(f"A Whisper model has no {asked}. Use --model en-neural.")
-        reader = self._reader(wanted, form.live)
+    def decoder(self, form: Form, options: RequestOptions) -> Decoder:
+        if options.graph or options.phrases:
+            asked = "word graphs" if options.graph else "list of phrases"
+            raise AsrstarError(f"{self._model.kind} has no {asked}. Use --model en-neural.")
+        reader = self._reader(options, form.live)
+        request = reader.request
         # A translation's words are not in the order of the sound, and alternatives are of windows.
-        if wanted.settles and self._scout and not (reader.request.translate or wanted.nbest):
-            return LiveDecoder(reader, wanted.pause, wanted.may_lag)
-        most_heard = min(x.encoder.most_frames for x in (self._model, self._scout) if x)
-        cutter = Cutter(frame_of(reader.request.settings.window), most_heard, form.live)
+        if options.settles and self._can_stream and not (request.translate or request.nbest):
+            return LiveDecoder(reader, options.pause, options.may_lag)
+        cutter = Cutter(request.settings.window, self._model.capabilities.longest_window, form.live)
         if form.live:
             return WindowDecoder(cutter, reader, Pace(1, 1, looks_ahead=False))
-        threads = wanted.jobs or self._options.cores
-        is_thinned = reader.request.settings.frame_share <= 0.5
-        together = _WINDOWS_TOGETHER * (2 if is_thinned else 1)
+        threads = options.jobs or self._options.cores
+        together = _WINDOWS_TOGETHER * (2 if request.settings.frame_share <= 0.5 else 1)
         return WindowDecoder(cutter, reader, Pace(threads, together, looks_ahead=True))
 
     def aligner(self, form: Form, text: str) -> Decoder:
-        from asrstar.models.whisper.letter_alignment import LetterAligningDecoder
-
-        if self._scout is None:
-            raise AsrstarError("Aligning needs whisper-base. Run: asrstar download whisper-base")
         languages = self._languages_for(RequestOptions())
         named = () if languages == self.languages else languages
         detect, threads = self.language_probabilities, self._options.cores
-        return LetterAligningDecoder(form.name, text, named, self._scout, detect, threads)
+        return self._model.aligner(form.name, text, named, detect, threads)
 
     def language_probabilities(self, samples: Floats) -> dict[str, float]:
         reader = self._reader(RequestOptions(language="auto"), False)
-        samples = samples[: self._model.encoder.most_frames * RATE // frame_of(1)]
-        phrases = reader.hear(Window(samples, 0, frame_of(len(samples) / RATE))).phrases
-        if not phrases:
+        longest = min(self._model.capabilities.longest_window, _LANGUAGE_SECONDS)
+        samples = samples[: round(longest * RATE)]
+        phrases = reader.encode(Window(samples, 0, seconds_of(frames_of(len(samples) / RATE)))).phrases
+        if not phrases or reader.languages == (UNKNOWN_LANGUAGE,):
             return {}
         scores = log_prior(self.languages) + sum(phrase.evidence for phrase in phrases)
         return dict(zip(self.languages, np.exp(log_softmax(scores[None])[0]).tolist()))
 
-    def _reader(self, wanted: RequestOptions, live: bool) -> WindowReader:
-        options, model = self._options, self._model
-        translate = options.translate if wanted.translate is None else wanted.translate
-        if translate and not model.translates:
-            cure = "Use whisper-small or whisper-large-v3."
-            raise bad_file(model.checkpoint.name, f"cannot translate. {cure}")
-        prompt = options.prompt if wanted.prompt is None else wanted.prompt
-        languages = self._languages_for(wanted)
-        if model.checkpoint.is_distilled_for_english:
-            if translate or (languages != self.languages and languages != (ENGLISH,)):
-                problem = "was distilled for English alone, and gives nonsense in other languages"
-                log.warning("%s %s. Use whisper-large-v3-turbo.", model.checkpoint.name, problem)
-            languages = (ENGLISH,) if languages == self.languages else languages
+    def _reader(self, options: RequestOptions, live: bool) -> WindowReader:
+        own, model = self._options, self._model
+        translate = own.translate if options.translate is None else options.translate
+        if translate and not model.capabilities.translation:
+            raise bad_file(model.name, "cannot translate. Use whisper-small or whisper-large-v3.")
+        prompt = " ".join(((own.prompt if options.prompt is None else options.prompt) or "").split())
+        if prompt and not model.capabilities.prompt:
+            raise bad_file(model.name, "takes no prompt. Use --hotword, or a Whisper model.")
         request = Request(
             self._settings[live],
+            self._languages_for(options),
             translate,
-            " ".join((prompt or "").split()),
-            options.hotwords + wanted.hotwords,
+            prompt,
+            own.hotwords + options.hotwords,
             self._fusion,
-            wanted.nbest,
+            options.nbest,
         )
-        larger = self._larger.loaded if self._larger else None
-        return WindowReader(model, self._scout, larger, languages, request)
+        request = replace(request, languages=model.narrow_languages(request))
+        return WindowReader(model, request, self._second_opinion if self._second else None)
 
-    def _languages_for(self, wanted: RequestOptions) -> tuple[str, ...]:
-        """Those that may occur. A fine-tune may name the one that it was tuned for."""
-        checkpoint = self._model.checkpoint
-        given = wanted.language or self._options.language or checkpoint.language
+    def _second_opinion(self) -> SpeechModel:
+        assert self._second is not None
+        with self._loading, stage("loading"):
+            if not self._has_loaded_second:
+                self._second.load()
+                self._has_loaded_second = True
+        return self._second
+
+    def _languages_for(self, options: RequestOptions) -> tuple[str, ...]:
+        """The codes of the languages that may occur."""
+        model = self._model
+        given = options.language or self._options.language or model.capabilities.default_language
         if not isinstance(given, str) or given.lower() == "auto":
             return self.languages
         names = [name for name in given.split(",") if name.strip()] or [given]
         codes = tuple(dict.fromkeys(map(language_code, names)))
         for code in codes:
             if code not in self.languages:
-                raise bad_file(checkpoint.name, f'does not know "{code}". Use a model that does.')
+                raise bad_file(model.name, f'does not know "{code}". Use a model that does.')
         return codes
-
-
-class _LargerModel:
-    """For --recheck. It is found at once, and loaded only when a window first needs it."""
-
-    def __init__(self, name: str, device: str) -> None:
-        self._checkpoint, self._device = Checkpoint(name), device
-        self.key = cache.content_key(self._checkpoint.key, Tokens(self._checkpoint).key)
-        self._loading = threading.Lock()
-        self._model: Whisper | None = None
-
-    def loaded(self) -> Whisper:
-        with self._loading, stage("loading"):
-            self._model = self._model or Whisper(self._checkpoint, self._device)
-            return self._model

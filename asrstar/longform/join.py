@@ -1,104 +1,110 @@
-"""One text out of windows that overlap: each word once, and marks by one that heard both sides."""
+"""One text out of windows that overlap: each word once, and no full stop that only a cut made."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from asrstar.longform.detect import FrameSpan
-from asrstar.longform.transcript import FoundWord, Transcript
 from asrstar.longform.tuning import TUNING
-from asrstar.models.whisper.encoding import seconds_of
-from asrstar.output.breaks import ends_sentence, written
+from asrstar.models.api import TimedWord, Transcript
+from asrstar.output.breaks import ends_sentence
 from asrstar.results import Gap, Hypothesis, Word, running_text
 from asrstar.session.session import FinalizedChunk
+from asrstar.vad.frames import exact, floored
+from asrstar.vad.speech import SpeechSpan
+from asrstar.output.breaks import ends_sentence, written
+
+
+_SLACK_SECONDS = 0.04  # by which two windows may disagree on where one word meets the next
 
 
 class Joiner:
-    """The end of a window's text waits for the next window, which hears that part too."""
+    """The end of a window's text waits for the next window, which has that sound too."""
 
     def __init__(self, lists_alternatives: bool) -> None:
         self._lists_alternatives = lists_alternatives
         self._held = Transcript()
-        self._cut = self._heard = 0  # of the window that it is from
-        self._reached = 0  # the end of the last word that has been given
+        self._cut = self._end = 0.0  # of the window that the held words are from
+        self._reached = 0.0  # the end of the last word that has been given
 
-    def add(self, later: Transcript, cut: int, heard: int) -> Iterator[FinalizedChunk]:
-        """`later` is of a window that is cut at the frame `cut`, and was heard up to `heard`."""
+    def add(self, later: Transcript, cut: float, end: float) -> FinalizedChunk:
+        """Take the next window's transcript, its cut and its end, and give what is now final."""
         earlier = self._held
-        words = joined(earlier.words, later.words, self._cut, self._heard)
+        words = joined(earlier.words, later.words, self._cut, self._end)
         gaps = [*earlier.gaps, *later.gaps]
         alternatives = [*earlier.alternatives, *later.alternatives]
         count = len(words)
-        if heard > cut:  # the last word before the cut may yet lose its full stop
-            count = max(sum(word.stop <= cut for word in words) - 1, 0)
-            if count < len(words) and words[count].stop <= self._cut:
+        if end > cut:  # the last word before the cut may yet lose its full stop
+            count = max(sum(word.end <= cut for word in words) - 1, 0)
+            if count < len(words) and words[count].end <= self._cut:
                 count += 1  # a whole window has passed since
         given = Transcript(words[:count], later.score, alternatives)
-        until = min([cut, *(word.first for word in words[count : count + 1])])
+        until = min([cut, *(word.start for word in words[count : count + 1])])
         self._held = Transcript(words[count:], 0.0, later.alternatives, _after(gaps, cut))
-        self._cut, self._heard = cut, heard
+        self._cut, self._end = cut, end
         found = tuple(self._gaps(gaps, words, cut))
-        self._reached = max([self._reached, *(word.stop for word in given.words)])
+        self._reached = max([self._reached, *(word.end for word in given.words)])
         language = next((x.word.language for x in reversed(given.words)), None)
-        yield FinalizedChunk(
+        return FinalizedChunk(
             [word.word for word in given.words],
-            seconds_of(until),
+            until,
             later.score,
             _hypotheses(given) if self._lists_alternatives and given.words else (),
             gaps=found,
             language=language,
         )
 
-    def held(self) -> Sequence[FoundWord]:
+    def held(self) -> Sequence[TimedWord]:
+        """The words that wait for the next window."""
         return self._held.words
 
     def _gaps(
-        self, gaps: Sequence[FrameSpan], words: Sequence[FoundWord], cut: int
+        self, gaps: Sequence[SpeechSpan], words: Sequence[TimedWord], cut: float
     ) -> Iterator[Gap]:
-        """Their parts before the cut that no word of either window has filled."""
-        firsts = [self._reached, *(word.stop for word in words)]
-        stops = [*(word.first for word in words), cut]
+        """The parts of the gaps before the cut that no word of either window has filled."""
+        starts = [self._reached, *(word.end for word in words)]
+        ends = [*(word.start for word in words), cut]
         for gap in gaps:
-            for first, stop in zip(firsts, stops):
-                is_whole = first <= gap.first and stop >= min(gap.stop, cut)
-                first, stop = max(first, gap.first), min(stop, gap.stop, cut)
-                if stop - first >= (1 if is_whole else TUNING.least_gap):
-                    yield Gap(seconds_of(first), seconds_of(stop))
+            for start, end in zip(starts, ends):
+                is_whole = start <= gap.start and end >= min(gap.end, cut)
+                start, end = max(start, gap.start), min(end, gap.end, cut)
+                if end > start and (is_whole or exact(end - start) >= TUNING.least_gap):
+                    yield Gap(start, end)
 
 
 def joined(
-    earlier: Sequence[FoundWord], later: Sequence[FoundWord], cut: int, heard: int
-) -> list[FoundWord]:
-    """`later` begins at the frame `cut`, and `earlier` was heard up to `heard`."""
-    tail = [(at, word) for at, word in enumerate(earlier) if word.stop > cut]
+    earlier: Sequence[TimedWord], later: Sequence[TimedWord], cut: float, end: float
+) -> list[TimedWord]:
+    """Two windows' words as one text. The windows overlap from the time `cut` to `end`."""
+    tail = [(at, word) for at, word in enumerate(earlier) if word.end > cut]
     shared = []
     for its, other in enumerate(later):
         meeting = [
-            (at, word) for at, word in tail if word.first < other.stop and other.first < word.stop
+            (at, word) for at, word in tail if word.start < other.end and other.start < word.end
         ]
-        if not meeting and other.stop - other.first > TUNING.word_margin:
+        if not meeting and exact(other.end - other.start) > TUNING.word_margin:
             break  # the earlier window has lost this word, so the later must take over before it
         shared += [(at, its) for at, word in meeting if _is_same(word, other)]
     if not shared:
-        return _cut_by_time(earlier, later, cut, heard)
-    middle = cut + (heard - cut) * 2 // 5  # the earlier window knows more of the sentence
-    at, its = min(shared, key=lambda pair: abs(earlier[pair[0]].stop - middle))
+        return _cut_by_time(earlier, later, cut, end)
+    middle = cut + floored(0.4 * (end - cut))  # the earlier window knows more of the sentence
+    at, its = min(shared, key=lambda pair: exact(abs(earlier[pair[0]].end - middle)))
     # A window's last word has a full stop whether its sentence ends or not.
     last = earlier[at] if at + 1 < len(earlier) else _with_marks_of(earlier[at], later[its])
     return run_together([*earlier[:at], last], later[its + 1 :], True)
 
 
 def run_together(
-    earlier: Sequence[FoundWord], later: Sequence[FoundWord], heard_both: bool
-) -> list[FoundWord]:
-    """Two texts that were read apart, with no full stop before a small letter.
+    earlier: Sequence[TimedWord], later: Sequence[TimedWord], saw_both: bool
+) -> list[TimedWord]:
+    """Two texts that were decoded apart, as one with no full stop before a small letter.
 
-    The stop stays if its reader `heard_both`, or a long pause follows. Else it only ended a text.
+    The stop stays if the earlier decoding `saw_both` texts' sound, or if a long pause follows it.
+    Otherwise it only ended a text.
     """
     if not earlier or not later:
         return [*earlier, *later]
     last, first = earlier[-1].word, later[0].word
     if ends_sentence(last) and first.word[:1].islower():
-        if heard_both or later[0].first - earlier[-1].stop >= TUNING.sentence_pause:
+        if saw_both or exact(later[0].start - earlier[-1].end) >= TUNING.sentence_pause:
             first = replace(first, word=_capitalised(first))
         else:
             bare = last.word.rstrip(".…") or last.word
@@ -116,14 +122,15 @@ def run_together(
 
 
 def _cut_by_time(
-    earlier: Sequence[FoundWord], later: Sequence[FoundWord], cut: int, heard: int
-) -> list[FoundWord]:
-    """They share no word. The later's count from its first on, unless the cut split a word."""
-    begins = later[0].first if later else heard
+    earlier: Sequence[TimedWord], later: Sequence[TimedWord], cut: float, end: float
+) -> list[TimedWord]:
+    """Join texts that share no word: the later one takes over at its first whole word."""
+    begins = later[0].start if later else end
+    before_cut = exact(cut - TUNING.word_margin)
     # The very last word may have been cut short, so it is kept only if nothing else tells of it.
-    kept = [x for x in earlier if x.first < cut - TUNING.word_margin or x.stop <= begins + 2]
-    reached = kept[-1].stop if kept else 0
-    rest = [word for word in later if word.first + word.stop >= 2 * reached]
+    kept = [x for x in earlier if x.start < before_cut or x.end <= exact(begins + _SLACK_SECONDS)]
+    reached = kept[-1].end if kept else 0
+    rest = [word for word in later if exact(word.start + word.end) >= 2 * reached]
     return run_together(kept, rest, len(kept) < len(earlier))
 
 
@@ -133,12 +140,12 @@ def _capitalised(word: Word) -> str:
     return word.word[0].title() + word.word[1:]
 
 
-def _is_same(word: FoundWord, other: FoundWord) -> bool:
+def _is_same(word: TimedWord, other: TimedWord) -> bool:
     return (word.bare, word.word.language) == (other.bare, other.word.language)
 
 
-def _with_marks_of(word: FoundWord, other: FoundWord) -> FoundWord:
-    """Its own capitals, and the other's marks after it."""
+def _with_marks_of(word: TimedWord, other: TimedWord) -> TimedWord:
+    """The word with its own capitals, and with the marks that follow the other."""
     own, theirs = word.word.word, other.word.word
     text = own[: _letters_end(own)] + theirs[_letters_end(theirs) :]
     return word._replace(word=replace(word.word, word=text, after=other.word.after))
@@ -148,12 +155,12 @@ def _letters_end(text: str) -> int:
     return max((at + 1 for at, sign in enumerate(text) if sign.isalnum()), default=len(text))
 
 
-def _after(gaps: Sequence[FrameSpan], cut: int) -> list[FrameSpan]:
-    return [gap._replace(first=max(gap.first, cut)) for gap in gaps if gap.stop > cut]
+def _after(gaps: Sequence[SpeechSpan], cut: float) -> list[SpeechSpan]:
+    return [gap._replace(start=max(gap.start, cut)) for gap in gaps if gap.end > cut]
 
 
 def _hypotheses(transcript: Transcript) -> list[Hypothesis]:
-    """Its own text, and those of the alternatives whose words are all still in it."""
+    """The transcript's text, and those of the alternatives whose words are all still in it."""
     words = [word.word for word in transcript.words]
     texts = {running_text(words): 0.0}
     places = {(word.start, word.word): at for at, word in enumerate(words)}

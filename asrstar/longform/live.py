@@ -1,8 +1,8 @@
-"""Words that settle while one speaks.
+"""Words that become final while one speaks.
 
-At each step the latest seconds are heard again. The settled tokens are forced in one pass, and only
-the rest is searched. As in Kenny's search, what all the theories agree on is given out, once it
-lies some way behind the newest sample.
+At each step the latest seconds are encoded again. The final words' tokens are forced as a prefix,
+and only the rest is searched. As in Kenny's search, what all the theories agree on is given out,
+once it lies some way behind the newest sample.
 """
 
 import copy
@@ -14,187 +14,181 @@ from dataclasses import replace
 import numpy as np
 
 from asrstar.audio.stages import Blocks
+from asrstar.batch.scheduler import run_alone
 from asrstar.kernels.types import Floats
-from asrstar.longform.batching import outcomes_of
 from asrstar.longform.check import believable, unexplained
 from asrstar.longform.cut import Window
-from asrstar.longform.detect import is_speech
-from asrstar.longform.language import LanguageTracker, Spoken
-from asrstar.longform.reader import HeardWindow, WindowReader
-from asrstar.longform.transcript import FoundWord, Transcript
+from asrstar.longform.language import LanguagePart, LanguageTracker
+from asrstar.longform.reader import EncodedWindow, WindowReader
 from asrstar.longform.tuning import TUNING
-from asrstar.models.whisper.decoding import Attempt, read
-from asrstar.models.whisper.encoding import Passage, frame_of, seconds_of
-from asrstar.models.whisper.network.encoder import FRAME, FRAME_SECONDS
+from asrstar.models.api import Attempt, Encoded, TimedWord, Transcript
 from asrstar.output.breaks import ends_sentence
 from asrstar.results import Gap, Word
 from asrstar.session.session import FinalizedChunk
+from asrstar.vad.endpointer import Endpointer
+from asrstar.vad.frames import FRAME, FRAME_SECONDS, exact, floored, frame_count, frames_of, seconds_of
+from asrstar.vad.speech import speech_spans
 
 
 class LiveDecoder:
+    """The session's `Decoder` for sound whose words are wanted at once."""
+
     def __init__(self, reader: WindowReader, pause: float | None, may_lag: bool) -> None:
-        """After `pause` seconds without speech, all that was said before it settles."""
+        """After `pause` seconds without speech, all that was said before it is final."""
         self._reader, self._may_lag = reader, may_lag
-        self._pause = min(frame_of(pause) or TUNING.closing_pause, TUNING.closing_pause)
+        pause = seconds_of(frames_of(pause or TUNING.closing_pause))
+        self._pause = min(pause, TUNING.closing_pause)
+        self._endpointer = Endpointer(self._pause)
         self._tracker = LanguageTracker(reader.languages)
-        self._blocks = Blocks(TUNING.live_block * FRAME)
-        self._samples, self._start = (
-            np.zeros(0, np.float32),
-            0,
-        )  # what is still heard, and its frame
-        self._due = TUNING.live_step  # the frame at which the next step is
-        self._settled: list[FoundWord] = []  # in those samples
-        self._reached = 0  # no later word starts before this frame
-        self._unsettled: list[FoundWord] = []
+        self._blocks = Blocks(frames_of(TUNING.live_block) * FRAME)
+        self._samples = np.zeros(0, np.float32)  # the sound that each step still decodes
+        self._start = 0.0  # the time of the first of those samples
+        self._due = TUNING.live_step  # the time of the next step
+        self._final: list[TimedWord] = []  # the words that those samples have already given
+        self._reached = 0.0  # no later word starts before this time
+        self._partial: list[TimedWord] = []
         self._gap_end = -TUNING.longest_live  # of the last gap, which later speech may lengthen
 
     def feed(self, samples: Floats) -> Iterator[FinalizedChunk]:
         for block in self._blocks.feed(samples):
             self._samples = np.concatenate([self._samples, block])
-            if self._now >= self._due:
+            if self._now >= exact(self._due):
                 began, self._due = time.perf_counter(), self._now + TUNING.live_step
-                stretches = list(self._step(is_last=False))
+                chunks = list(self._step(is_last=False))
                 if self._may_lag:
-                    needed = TUNING.lag_factor * (time.perf_counter() - began) / FRAME_SECONDS
-                    self._due = max(self._due, self._now + min(int(needed), TUNING.longest_step))
-                yield from stretches
+                    needed = floored(TUNING.lag_factor * (time.perf_counter() - began))
+                    self._due = max(self._due, self._now + min(needed, TUNING.longest_step))
+                yield from chunks
 
     def finish(self, seconds: float) -> Iterator[FinalizedChunk]:
         self._samples = np.concatenate([self._samples, *self._blocks.finish()])
         return self._step(is_last=True)
 
     def partial(self) -> list[Word]:
-        return [found.word for found in self._unsettled]
+        return [found.word for found in self._partial]
 
     @property
-    def _now(self) -> int:
-        return self._start + -(-len(self._samples) // FRAME)
+    def _now(self) -> float:
+        return exact(self._start + seconds_of(frame_count(self._samples)))
+
+    def _since(self, moment: float) -> float:
+        return exact(self._now - moment)
 
     def _step(self, is_last: bool) -> Iterator[FinalizedChunk]:
         now = self._now
-        window = self._reader.hear(Window(self._samples, self._start, now))
-        parts = copy.copy(self._tracker).settle(window.phrases, [], self._start, now)
-        if self._settled and parts and self._settled[-1].word.language != _likeliest(parts[-1]):
+        window = self._reader.encode(Window(self._samples, self._start, now))
+        parts = copy.copy(self._tracker).finalise(window.phrases, [], self._start, now)
+        if self._final and parts and self._final_language() != parts[-1].likeliest:
             yield from self._change_language(window, parts)
             yield from self._step(is_last)
             return
-        spoken = np.flatnonzero(is_speech(window.passage)) + self._start
-        quiet_since = int(spoken[-1]) + 1 if len(spoken) else self._start
-        is_full = now - self._start >= TUNING.longest_live
-        if is_last or is_full or now - quiet_since >= self._pause:
-            is_open = is_last or (spoken >= self._reached).any()
+        spoken = speech_spans(window.encoded.speech, self._start, TUNING.longest_live)
+        speech_end = spoken[-1].end if spoken else self._start
+        self._endpointer.speech_until(speech_end)
+        is_full = self._since(self._start) >= TUNING.longest_live
+        if is_last or is_full or self._endpointer.has_ended(now):
+            is_open = is_last or (spoken and speech_end > self._reached)
             found = self._rest_of(window, parts) if is_open else Transcript()
-            until = now if is_last or is_full else max(quiet_since, now - TUNING.live_block)
-            yield self._settle(found, len(found.words), until)
+            until = now if is_last or is_full else max(speech_end, self._since(TUNING.live_block))
+            yield self._finalise(found, len(found.words), until)
         else:
-            found = self._unsettled_in(window.passage, parts[-1]) if parts else Transcript()
-            count = 0 if len(parts) != 1 else _settling(found.words, now, len(parts[0].languages))
-            yield self._settle(found._replace(score=0.0), count, self._reached)
-            if now - quiet_since >= TUNING.live_block:  # look again as soon as that is a pause
-                self._due = min(self._due, quiet_since + self._pause)
-        yield from self._forget(window, now if is_last else self._context_start(quiet_since))
+            found = self._decode_on(window.encoded, parts[-1].likeliest) if parts else Transcript()
+            count = _final_count(found.words, now, parts[0]) if len(parts) == 1 else 0
+            yield self._finalise(found._replace(score=0.0), count, self._reached)
+            if self._since(speech_end) >= TUNING.live_block:  # look again once that is a pause
+                self._due = min(self._due, speech_end + self._pause)
+        yield from self._forget(window, now if is_last else self._context_start(speech_end))
 
-    def _unsettled_in(self, passage: Passage, part: Spoken) -> Transcript:
-        return self._read_on(Attempt(passage, _likeliest(part), self._reader.model, 0))
+    def _final_language(self) -> str:
+        """The language to go on in. With only one to choose from, the words need not name it."""
+        only, *others = self._reader.languages
+        return (self._final[-1].word.language or only) if others else only
 
-    def _read_on(self, attempt: Attempt) -> Transcript:
-        """The words after the settled ones."""
-        tokens = tuple(token for found in self._settled for token in found.tokens)
-        attempt = attempt._replace(padding=self._reader.request.padding, settled=tokens)
-        transcript = outcomes_of([read(attempt, self._reader.request)])[0]
+    def _continuation(self, encoded: Encoded, language: str) -> Attempt:
+        prefix = tuple(token for found in self._final for token in found.tokens)
+        return Attempt(self._reader.model, encoded, language, prefix)
+
+    def _decode_on(self, encoded: Encoded, language: str) -> Transcript:
+        """The words after the final ones."""
+        attempt = self._continuation(encoded, language)
+        transcript = run_alone(attempt.model.decode(attempt, self._reader.request))
         kept = {id(found) for found in believable(transcript.words)}
-        later = transcript.words[len(self._settled) :]
+        later = transcript.words[len(self._final) :]
         return transcript._replace(words=[found for found in later if id(found) in kept])
 
-    def _rest_of(self, window: HeardWindow, parts: list[Spoken]) -> Transcript:
-        """All that has not settled, as carefully as a file would be read."""
-        if not self._settled:
-            return outcomes_of([self._reader.read(window, parts)])[0]
-        attempt = Attempt(
-            window.passage, self._settled[-1].word.language or "", self._reader.model, 0
-        )
-        rest = window.passage.between(self._reached, window.passage.stop)
-        work = self._reader.completed(
-            self._read_on(attempt), attempt._replace(passage=rest), rest.stop
-        )
-        return outcomes_of([work])[0]
+    def _rest_of(self, window: EncodedWindow, parts: list[LanguagePart]) -> Transcript:
+        """All the words that are not final yet, with the retries that a file would get."""
+        if not self._final:
+            return run_alone(self._reader.decode(window, parts))
+        whole, language = window.encoded, self._final_language()
+        rest = self._continuation(whole.between(self._reached, whole.end), language)
+        return run_alone(self._reader.completed(self._decode_on(whole, language), rest, whole.end))
 
     def _change_language(
-        self, window: HeardWindow, parts: list[Spoken]
+        self, window: EncodedWindow, parts: list[LanguagePart]
     ) -> Iterator[FinalizedChunk]:
-        """The settled words stay as they are, and the new language begins after them."""
-        change = max(parts[-1].first, self._reached)
+        """The final words stay as they are, and the new language begins after them."""
+        change = max(parts[-1].start, self._reached)
         if change > self._reached:
-            before = window._replace(passage=window.passage.between(self._start, change))
+            before = window._replace(encoded=window.encoded.between(self._start, change))
             found = self._rest_of(before, parts[:-1])
-            yield self._settle(found, len(found.words), change)
-        self._tracker.settle(window.phrases, [], self._start, self._now)
+            yield self._finalise(found, len(found.words), change)
+        self._tracker.finalise(window.phrases, [], self._start, self._now)
         yield from self._forget(window._replace(phrases=[]), change)
-        self._settled = []
+        self._final = []
 
-    def _settle(self, found: Transcript, count: int, until: int) -> FinalizedChunk:
-        words = []
+    def _finalise(self, found: Transcript, count: int, until: float) -> FinalizedChunk:
+        given = []
         for one in found.words[:count]:
-            start, end = (seconds_of(max(frame, self._reached)) for frame in (one.first, one.stop))
-            words.append(one._replace(word=replace(one.word, start=start, end=end)))
-            self._reached = words[-1].stop
-        self._settled += words
-        self._unsettled, self._reached = list(found.words[count:]), max(self._reached, until)
-        given = [one.word for one in words]
+            start, self._reached = max(one.start, self._reached), max(one.end, self._reached)
+            given.append(replace(one.word, start=start, end=self._reached))
+            self._final.append(one._replace(word=given[-1]))
+        self._partial, self._reached = list(found.words[count:]), max(self._reached, until)
         language = given[-1].language if given else None
-        return FinalizedChunk(
-            given, seconds_of(self._reached), found.score, gaps=(), language=language
-        )
+        return FinalizedChunk(given, self._reached, found.score, gaps=(), language=language)
 
-    def _context_start(self, quiet_since: int) -> int:
-        """From where the next step hears: a sentence's start, or failing that a word's."""
-        now, words = self._now, self._settled
-        if now - quiet_since >= TUNING.forgetting_pause or now - self._start >= TUNING.longest_live:
-            return min(max(self._start, now - TUNING.live_step), self._reached)
-        if now - self._start < TUNING.live_context:
+    def _context_start(self, speech_end: float) -> float:
+        """From where the next step decodes: a sentence's start, or failing that a word's."""
+        length, context = self._since(self._start), TUNING.live_context
+        if self._since(speech_end) >= TUNING.forgetting_pause or length >= TUNING.longest_live:
+            return min(max(self._start, self._since(TUNING.live_step)), self._reached)
+        if length < context:
             return self._start
-        pairs = [
-            x for x in itertools.pairwise(words) if x[1].first <= now - TUNING.live_context // 3
-        ]
-        ends = [pair for pair in pairs if ends_sentence(pair[0].word)]
-        if not ends and now - self._start >= 3 * TUNING.live_context // 2:
-            recent = [pair for pair in pairs if pair[1].first >= now - TUNING.live_context] or pairs
-            ends = sorted(recent, key=lambda pair: pair[1].first - pair[0].stop)
+        pairs = itertools.pairwise(self._final)
+        old = [pair for pair in pairs if self._since(pair[1].start) >= floored(context / 3)]
+        ends = [pair for pair in old if ends_sentence(pair[0].word)]
+        if not ends and length >= 1.5 * context:
+            recent = [pair for pair in old if self._since(pair[1].start) <= context] or old
+            ends = sorted(recent, key=lambda pair: exact(pair[1].start - pair[0].end))
         if not ends:
             return self._start
         last, first = ends[-1]
-        return max((last.stop + first.first) // 2, first.first - TUNING.retry_margin)
+        return floored(max((last.end + first.start) / 2, first.start - TUNING.retry_margin))
 
-    def _forget(self, window: HeardWindow, frame: int) -> Iterator[FinalizedChunk]:
-        """What lies before the frame is heard no more. Speech there that has no words is a gap."""
-        if frame <= self._start:
+    def _forget(self, window: EncodedWindow, until: float) -> Iterator[FinalizedChunk]:
+        """Drop the sound before a time. Speech there that has no words is a gap."""
+        until = floored(until)
+        if until <= self._start:
             return
-        spans = []
-        for span in unexplained(
-            window.passage.between(self._start, self._reached), self._settled, 1
-        ):
-            goes_on = span.first <= self._gap_end + TUNING.bridged_pause
-            if span.first < frame and (span.speech >= TUNING.least_gap or goes_on):
-                spans.append(span)
-                self._gap_end = span.stop
-        phrases = [phrase for phrase in window.phrases if phrase.span.first < frame]
-        self._tracker.settle([x for x in phrases if x.span.speech], [], self._start, frame)
-        self._settled = [found for found in self._settled if found.first >= frame]
-        self._samples, self._start = self._samples[(frame - self._start) * FRAME :], frame
-        gaps = tuple(Gap(seconds_of(span.first), seconds_of(span.stop)) for span in spans)
-        yield FinalizedChunk((), seconds_of(self._reached), gaps=gaps)
+        gaps, passed = [], window.encoded.between(self._start, self._reached)
+        for span in unexplained(passed, self._final, FRAME_SECONDS):
+            goes_on = exact(span.start - self._gap_end) <= TUNING.bridged_pause
+            if span.start < until and (span.speech >= TUNING.least_gap or goes_on):
+                gaps.append(Gap(span.start, span.end))
+                self._gap_end = span.end
+        phrases = [x for x in window.phrases if x.span.start < until and x.span.speech]
+        self._tracker.finalise(phrases, [], self._start, until)
+        self._final = [found for found in self._final if found.start >= until]
+        self._samples, self._start = self._samples[frames_of(until - self._start) * FRAME :], until
+        yield FinalizedChunk((), self._reached, gaps=tuple(gaps))
 
 
-def _likeliest(part: Spoken) -> str:
-    return max(part.languages, key=part.languages.__getitem__)
-
-
-def _settling(words: Sequence[FoundWord], now: int, languages: int) -> int:
-    """How many of them settle now. The last never does: the next word decides on its mark."""
+def _final_count(words: Sequence[TimedWord], now: float, part: LanguagePart) -> int:
+    """How many of the words are final now. The last never is: the next word decides its mark."""
     for count, (found, following) in enumerate(itertools.pairwise(words)):
         may_grow = found.bare[-1:].isdigit() and following.bare[:1].isdigit()
-        is_sure = found.is_agreed and languages == 1 and not may_grow
-        wait = TUNING.settle_margin if is_sure else TUNING.patience
-        if now - found.stop < (TUNING.stop_patience if ends_sentence(found.word) else wait):
+        is_sure = found.is_stable and len(part.languages) == 1 and not may_grow
+        wait = TUNING.stable_wait if is_sure else TUNING.unstable_wait
+        if exact(now - found.end) < (TUNING.full_stop_wait if ends_sentence(found.word) else wait):
             return count
     return max(len(words) - 1, 0)

@@ -1,50 +1,55 @@
 """One window's way through the stages, for one recording's request."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from asrstar.batch.scheduler import Work
 from asrstar.longform.cut import Window
 from asrstar.longform.detect import has_speech, is_stray
-from asrstar.longform.language import Phrase, Spoken, phrases_of
+from asrstar.longform.language import LanguagePart, Phrase, phrases_of
 from asrstar.longform.retry import SecondOpinion, checked, completed
-from asrstar.longform.transcript import Transcript
 from asrstar.longform.tuning import TUNING
-from asrstar.models.whisper.decoding import Attempt, Request
-from asrstar.models.whisper.encoding import Passage, hear
-from asrstar.models.whisper.model import Scout, Whisper
+from asrstar.models.api import UNKNOWN_LANGUAGE, Attempt, Encoded, Request, SpeechModel, Transcript
 
 
-class HeardWindow(NamedTuple):
-    passage: Passage
-    cut: int
+class EncodedWindow(NamedTuple):
+    """A window that is ready to be decoded, once its languages have been chosen."""
+
+    encoded: Encoded
+    cut: float
     phrases: list[Phrase]  # none if it has no speech
 
 
 @dataclass(frozen=True)
 class WindowReader:
-    model: Whisper
-    scout: Scout | None
-    second_opinion: SecondOpinion | None
-    languages: Sequence[str]  # that may occur
+    """A model, what is asked of it, and the model that rechecks it."""
+
+    model: SpeechModel
     request: Request
+    second_opinion: SecondOpinion | None = None
 
-    def hear(self, window: Window) -> HeardWindow:
-        padding = self.request.padding
-        share = self.request.settings.frame_share
-        passage = hear(window.samples, window.start, self.scout, padding, share)
-        if not has_speech(passage, self.model, padding):
-            return HeardWindow(passage, window.cut, [])
-        phrases = phrases_of(passage, window.cut, self.model, self.languages, padding)
-        return HeardWindow(passage, window.cut, phrases)
+    @property
+    def languages(self) -> tuple[str, ...]:
+        """Those that the stages have to choose among."""
+        languages = self.request.languages
+        can_choose = self.model.capabilities.identifies_language or len(languages) == 1
+        return languages if can_choose else (UNKNOWN_LANGUAGE,)
 
-    def read(self, window: HeardWindow, parts: list[Spoken]) -> Work[Transcript]:
+    def encode(self, window: Window) -> EncodedWindow:
+        """Encode a window, and gather the evidence of its phrases' languages."""
+        encoded = self.model.encode(window, self.request)
+        if not has_speech(encoded, self.model):
+            return EncodedWindow(encoded, window.cut, [])
+        phrases = phrases_of(encoded, window.cut, self.model, self.languages)
+        return EncodedWindow(encoded, window.cut, phrases)
+
+    def decode(self, window: EncodedWindow, parts: list[LanguagePart]) -> Work[Transcript]:
+        """The window's words and gaps, with each of its parts decoded in its own language."""
         whole = Transcript()
         for part in parts:
-            passage = window.passage.between(part.first, part.stop)
-            attempt, transcript = yield from self._best_reading(passage, part.languages)
-            if is_stray(passage, transcript.confidence(), self.model, attempt.padding):
+            encoded = window.encoded.between(part.start, part.end)
+            attempt, transcript = yield from self._in_best_language(encoded, part.languages)
+            if is_stray(encoded, transcript.confidence(), self.model):
                 continue
             own = yield from self.completed(transcript, attempt, window.cut)
             whole = Transcript(
@@ -55,17 +60,18 @@ class WindowReader:
             )
         return whole
 
-    def completed(self, transcript: Transcript, first: Attempt, until: int) -> Work[Transcript]:
+    def completed(self, transcript: Transcript, first: Attempt, until: float) -> Work[Transcript]:
+        """The `first` attempt's transcript, with retries and gaps for its speech up to `until`."""
         return completed(transcript, first, until, self.request, self.second_opinion)
 
-    def _best_reading(
-        self, passage: Passage, languages: dict[str, float]
+    def _in_best_language(
+        self, encoded: Encoded, languages: dict[str, float]
     ) -> Work[tuple[Attempt, Transcript]]:
-        """Whisper often takes a short clip for a neighbouring language, whose text fits worse."""
-        readings = []
+        """A short clip is often taken for a neighbouring language, whose text then scores worse."""
+        rivals = []
         for language, evidence in languages.items():
-            attempt = Attempt(passage, language, self.model, self.request.padding)
+            attempt = Attempt(self.model, encoded, language)
             transcript = yield from checked(attempt, self.request)
             worth = bool(transcript.words), evidence + TUNING.text_weight * transcript.score
-            readings.append((worth, attempt, transcript))
-        return max(readings, key=lambda reading: reading[0])[1:]
+            rivals.append((worth, attempt, transcript))
+        return max(rivals, key=lambda rival: rival[0])[1:]

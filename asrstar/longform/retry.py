@@ -1,57 +1,51 @@
-"""From a passage to a transcript that explains all its speech, or says which it does not."""
+"""From a first transcript to one that explains all of its window's speech, or has gaps for it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 
 from asrstar.batch.scheduler import Work
-from asrstar.longform.check import (
-    believable,
-    uncontradicted,
-    unexplained,
-    without_frayed_edges,
-)
-from asrstar.longform.detect import FrameSpan
+from asrstar.longform.check import believable, uncontradicted, unexplained, without_frayed_edges
 from asrstar.longform.join import run_together
-from asrstar.longform.transcript import FoundWord, Transcript
 from asrstar.longform.tuning import TUNING
-from asrstar.models.whisper.decoding import Attempt, Request, read
-from asrstar.models.whisper.encoding import WHOLE_WINDOW, padding_for
-from asrstar.models.whisper.model import Whisper
+from asrstar.models.api import UNKNOWN_LANGUAGE, Attempt, Request, SpeechModel, TimedWord, Transcript
+from asrstar.vad.frames import exact
+from asrstar.vad.speech import SpeechSpan
 
-SecondOpinion = Callable[[], Whisper]  # loads a larger model, at the first call
+SecondOpinion = Callable[[], SpeechModel]  # gives the model of --recheck, which it loads once
 
 
 def checked(attempt: Attempt, request: Request) -> Work[Transcript]:
-    transcript = yield from read(attempt, request)
+    """Decode the attempt, and keep only the words that can be believed."""
+    transcript = yield from attempt.model.decode(attempt, request)
     return transcript._replace(words=believable(transcript.words))
 
 
 def completed(
     transcript: Transcript,
     first: Attempt,
-    until: int,
+    until: float,
     request: Request,
     second_opinion: SecondOpinion | None,
 ) -> Work[Transcript]:
-    """`transcript` is of the `first` attempt. Speech after the frame `until` is not its job."""
-    if second_opinion and transcript.words and transcript.confidence() < TUNING.doubtful:
-        larger = _with_model(first, second_opinion(), request)
-        again = yield from checked(larger, request)
+    """The `first` attempt's transcript, with retries and gaps for its speech up to `until`."""
+    if second_opinion and transcript.words and transcript.confidence() < TUNING.recheck_confidence:
+        second = _by_second_opinion(first, second_opinion(), request)
+        again = yield from checked(second, request)
         if again.words:
-            transcript, first, second_opinion = again, larger, None
-    if first.passage.frames >= TUNING.enough_context:
+            transcript, first, second_opinion = again, second, None
+    if first.encoded.duration >= TUNING.enough_context:
         transcript = transcript._replace(words=uncontradicted(transcript.words))
-    plain = replace(request, nbest=None, prompt="")
-    tried = set[tuple[int, ...]]()  # a short span is fully padded from the start
-    for retry in _retries(first, request, second_opinion):
-        spans = _open_spans(transcript, first, until, TUNING.least_retried)
-        if not spans:
-            break
-        for span in spans:
-            attempt = _around(span, transcript, retry())
-            passage = attempt.passage
-            way = id(attempt.model), padding_for(passage.frames, attempt.padding)
-            if (key := (*way, passage.start, passage.stop)) not in tried:
+    plain, tried = replace(request, nbest=None, prompt=""), set[Hashable]()
+    fallbacks = len(first.model.fallbacks(first))
+    for turn in range(fallbacks + bool(second_opinion)):
+        for span in _open_spans(transcript, first, until, TUNING.least_retried):
+            attempt = _around(span, transcript, first)
+            if turn < fallbacks:
+                attempt = first.model.fallbacks(attempt)[turn]
+            elif second_opinion:
+                attempt = _by_second_opinion(attempt, second_opinion(), request)
+            key = attempt.model, attempt.variant, attempt.encoded.start, attempt.encoded.end
+            if key not in tried:
                 tried.add(key)
                 transcript = _with_found(transcript, span, (yield from checked(attempt, plain)))
     gaps = _open_spans(transcript, first, until, TUNING.least_gap)
@@ -59,44 +53,38 @@ def completed(
     return transcript._replace(gaps=_open_spans(transcript, first, until, TUNING.least_gap))
 
 
-def _retries(
-    first: Attempt, request: Request, second_opinion: SecondOpinion | None
-) -> Iterator[Callable[[], Attempt]]:
-    """The ways to read a span again, the cheapest first."""
-    yield lambda: first._replace(settled=())  # by itself, with no text before it to mislead
-    yield lambda: first._replace(settled=(), padding=WHOLE_WINDOW)  # as Whisper was trained
-    if second_opinion:
-        yield lambda: _with_model(first._replace(settled=()), second_opinion(), request)
-
-
-def _with_model(attempt: Attempt, model: Whisper, request: Request) -> Attempt:
-    """Unless that model cannot do what is asked."""
-    can = attempt.language in model.languages and (model.translates or not request.translate)
-    return attempt._replace(model=model, settled=()) if can else attempt
+def _by_second_opinion(attempt: Attempt, model: SpeechModel, request: Request) -> Attempt:
+    """The same sound afresh by another model, unless that one cannot do what is asked."""
+    can = model.capabilities
+    knows = attempt.language in (*can.languages, UNKNOWN_LANGUAGE)
+    if knows and (can.translation or not request.translate):
+        encoded = model.encode(attempt.encoded, request)
+        attempt = attempt._replace(model=model, encoded=encoded, variant=None)
+    return attempt.model.fallbacks(attempt)[0]
 
 
 def _open_spans(
-    transcript: Transcript, attempt: Attempt, until: int, least: int
-) -> list[FrameSpan]:
-    spans = unexplained(attempt.passage, transcript.words, least)
-    return [span for span in spans if span.first < until - TUNING.word_margin]
+    transcript: Transcript, attempt: Attempt, until: float, least: float
+) -> list[SpeechSpan]:
+    spans = unexplained(attempt.encoded, transcript.words, least)
+    return [span for span in spans if span.start < exact(until - TUNING.word_margin)]
 
 
-def _sides_of(span: FrameSpan, transcript: Transcript) -> tuple[list[FoundWord], list[FoundWord]]:
-    before = [word for word in transcript.words if word.first < span.first]
+def _sides_of(span: SpeechSpan, transcript: Transcript) -> tuple[list[TimedWord], list[TimedWord]]:
+    before = [word for word in transcript.words if word.start < span.start]
     return before, list(transcript.words[len(before) :])
 
 
-def _around(span: FrameSpan, transcript: Transcript, attempt: Attempt) -> Attempt:
+def _around(span: SpeechSpan, transcript: Transcript, attempt: Attempt) -> Attempt:
     before, after = _sides_of(span, transcript)
-    first = max([span.first - TUNING.retry_margin, *(word.stop for word in before[-1:])])
-    stop = min([span.stop + TUNING.retry_margin, *(word.first for word in after[:1])])
-    return attempt._replace(passage=attempt.passage.between(first, stop))
+    start = max([span.start - TUNING.retry_margin, *(word.end for word in before[-1:])])
+    end = min([span.end + TUNING.retry_margin, *(word.start for word in after[:1])])
+    return attempt._replace(encoded=attempt.encoded.between(start, end))
 
 
-def _with_found(transcript: Transcript, span: FrameSpan, found: Transcript) -> Transcript:
-    if found.confidence() < TUNING.least_confidence:
+def _with_found(transcript: Transcript, span: SpeechSpan, found: Transcript) -> Transcript:
+    if found.confidence() < TUNING.least_retry_confidence:
         return transcript
     before, after = _sides_of(span, transcript)
-    words = run_together(before, found.words, heard_both=True)
-    return transcript._replace(words=run_together(words, after, heard_both=False))
+    words = run_together(before, found.words, saw_both=True)
+    return transcript._replace(words=run_together(words, after, saw_both=False))
