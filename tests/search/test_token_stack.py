@@ -26,7 +26,7 @@ from asrstar.settings.reading import load_settings
 
 TEXTS = [b" a", b"b", b" ab", b",", b" 7"]
 END, LONGEST, FRAMES = len(TEXTS), 4, 7
-DIGIT = (spelling.ANY_OPENING, spelling.WILDCARD)
+DIGIT = (spelling.ANY_INITIAL, spelling.WILDCARD)
 UNITS = {b" a": (2,), b"b": (3,), b" ab": (2, 3), b",": (), b" 7": DIGIT}
 
 
@@ -157,7 +157,7 @@ def test_the_bound_is_the_best_of_any_split_into_text_and_free_letters(seed):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_units_are_placed_on_their_best_path(seed):
-    scores, units = toy_guide(seed).scores, (2, *DIGIT, spelling.MAYBE_OPENING, 3)
+    scores, units = toy_guide(seed).scores, (2, *DIGIT, spelling.MAYBE_INITIAL, 3)
     passing = Passing(scores.skipped, scores.skipped, 0.0)
     spans = places_of(scores, passing, np.array(units, np.int32), np.ones(len(units), bool)).spans
     path = scores.skipped.copy()

@@ -4,8 +4,8 @@ import numpy as np
 
 from asrstar.features.log_mel import RATE
 from asrstar.kernels.types import Floats
-from asrstar.longform.cut import frame_energies, smoothed
-from asrstar.longform.tuning import TUNING
+from asrstar.vad.frames import frame_energies, smoothed
+from asrstar.models.whisper.tuning import TUNING
 
 _SIZE = 512  # samples of a spectrum
 _HERTZ = np.fft.rfftfreq(_SIZE, 1 / RATE)
@@ -15,7 +15,7 @@ _MOST_SPECTRA = 200
 
 
 def conditioned(samples: Floats) -> Floats:
-    """They are whole frames."""
+    """Whole frames of samples, brightened if they are muffled and raised if they are faint."""
     samples = _brightened(samples)
     level = np.sqrt(frame_energies(samples).max()) + 1e-9
     return samples * np.float32(max(TUNING.least_level / level, 1))

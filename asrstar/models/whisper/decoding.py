@@ -1,95 +1,73 @@
-"""One search: a model, a language, a guide and a passage give a transcript with times."""
+"""One search over Whisper's tokens: an attempt gives a transcript with times and confidences."""
 
 import functools
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
 from asrstar.batch.scheduler import Step, Work
-from asrstar.longform.detect import is_speech
-from asrstar.longform.transcript import Alternative, FoundWord, Transcript
-from asrstar.longform.tuning import TUNING
-from asrstar.models.whisper.confidence import ConfidenceFeatures, confidences_of
-from asrstar.models.whisper.encoding import Passage, seconds_of
-from asrstar.models.whisper.guides import Timing, Way, way_for
+from asrstar.kernels.types import Floats
+from asrstar.models.api import Alternative, Attempt, Evidence, Request, TimedWord, Transcript
+from asrstar.models.whisper.confidence import confidences_of
+from asrstar.models.whisper.encoding import WhisperEncoded
+from asrstar.models.whisper.guides import Guide, Timing, guide_for
 from asrstar.models.whisper.model import Whisper
-from asrstar.models.whisper.network.encoder import FRAME_SECONDS
+from asrstar.models.whisper.tuning import TUNING
 from asrstar.models.whisper.words import WordTokens, words_in
 from asrstar.results import Word
-from asrstar.search.token_stack.biases import Fusion, Hotwords, NoFusion
+from asrstar.search.token_stack.biases import Hotwords
 from asrstar.search.token_stack.search import Problem, Theory, TokenStack, step_together
-from asrstar.settings.classes import TokenSettings
 from asrstar.text.languages import ENGLISH
+from asrstar.vad.frames import exact, seconds_of
+from asrstar.vad.speech import SPEECH_THRESHOLD
 
-_MOST_ALTERNATIVES = 32  # of one passage
-_USUAL_WEIGHT = (
-    0.1  # a `guide_weight` of 0 turns off the letters, but not the need to reach the end
-)
-
-
-@dataclass(frozen=True)
-class Request:
-    """What holds for every attempt at one recording."""
-
-    settings: TokenSettings
-    translate: bool = False
-    prompt: str = ""
-    hotwords: tuple[str, ...] = ()
-    fusion: Fusion = NoFusion()  # noqa: RUF009
-    nbest: int | None = None
-
-    @property
-    def padding(self) -> int:
-        return round(self.settings.padding / FRAME_SECONDS)
+_MOST_ALTERNATIVES = 32  # of one window
+# A `guide_weight` of 0 turns off the letters, but a text must still reach the end of the speech.
+_USUAL_GUIDE_WEIGHT = 0.1
 
 
-class Attempt(NamedTuple):
-    passage: Passage
-    language: str
-    model: Whisper
-    padding: int  # frames of silence after the passage, unless its guide needs more
-    settled: tuple[int, ...] = ()  # tokens that the text is known to begin with
-
-
-def read(attempt: Attempt, request: Request) -> Work[Transcript]:
+def search_tokens(model: Whisper, attempt: Attempt, padding: int, request: Request) -> Work[Transcript]:
+    """Decode an attempt, with `padding` frames of silence after it unless its guide needs more."""
     settings, count = request.settings, min(request.nbest or 1, _MOST_ALTERNATIVES)
+    encoded = cast(WhisperEncoded, attempt.encoded)
     translates = request.translate and attempt.language != ENGLISH
-    way = way_for(attempt.passage, attempt.language, translates, settings, attempt.padding)
-    settings = replace(settings, guide_weight=way.trust * (settings.guide_weight or _USUAL_WEIGHT))
+    guide = guide_for(encoded, attempt.language, translates, settings, padding)
+    weight = guide.trust * (settings.guide_weight or _USUAL_GUIDE_WEIGHT)
+    settings = replace(settings, guide_weight=weight)
     if attempt.language != ENGLISH:
         settings = replace(settings, theories=int(settings.theories * TUNING.foreign_theories))
-    problem = _problem(attempt, way, translates, request)
+    problem = _problem(model, attempt, guide, translates, request)
     search = TokenStack(problem, settings.widened(count) if count > 1 else settings, count)
     while search.stack:
         yield Step(id(problem.scorer), step_together, [search])
     best, *others = search.best_ended()
-    words = _found_words(attempt, way, best, search.agreed(), problem.reading)
-    alternatives = [_alternative(words, best, other, attempt.model) for other in others if words]
+    words = _timed_words(attempt, guide, best, search.stable_length(), problem)
+    alternatives = [_alternative(words, best, other, model) for other in others if words]
     return Transcript(words, best.rank, alternatives)
 
 
-def _problem(attempt: Attempt, way: Way, translates: bool, request: Request) -> Problem:
-    model, tokens = attempt.model, attempt.model.tokens
-    states = attempt.passage.states(model.encoder, way.padding)
-    reading = model.kv_cache(states, way.needs_attention)
-    opening = model.opening(request.prompt, attempt.language, translates)
-    given = [*opening, tokens.no_timestamps, *attempt.settled]
-    known, last = given[:-1], given[-1]
-    room = model.decoder.shape.max_target_positions - len(known) - 1
+def _problem(
+    model: Whisper, attempt: Attempt, guide: Guide, translates: bool, request: Request
+) -> Problem:
+    tokens, encoded = model.tokens, cast(WhisperEncoded, attempt.encoded)
+    kv_cache = model.kv_cache(encoded.states(model.encoder, guide.padding), guide.needs_attention)
+    start = model.start_of_transcript(request.prompt, attempt.language, translates)
+    *known, last = *start, *attempt.prefix
+    free = model.decoder.shape.max_target_positions - len(known) - 1
     return Problem(
         model.decoder,
-        reading,
-        reading.forward((), known),
+        kv_cache,
+        kv_cache.forward((), known),
         last,
         tokens.end,
         tokens.suppress_mask,
         tokens.bytes_of,
-        way.guide,
-        max(min(room, 16 + attempt.passage.frames * 2 // 3), 0),  # a letter may take three tokens
+        guide.scorer,
+        max(min(free, 16 + len(encoded.speech) * 2 // 3), 0),  # a letter may take three tokens
         _hotwords(model, request.hotwords) if request.hotwords else None,
         request.fusion,
-        attempt.settled,
+        attempt.prefix,
     )
 
 
@@ -98,51 +76,48 @@ def _hotwords(model: Whisper, phrases: tuple[str, ...]) -> Hotwords:
     return Hotwords(phrases, model.tokens.encode)
 
 
-def _found_words(
-    attempt: Attempt, way: Way, theory: Theory, agreed: int, reading: Any
-) -> list[FoundWord]:
-    passage, parts = attempt.passage, words_in(theory.tokens, attempt.model.tokens.bytes_of)
+def _timed_words(
+    attempt: Attempt, guide: Guide, theory: Theory, stable: int, problem: Problem
+) -> list[TimedWord]:
+    encoded, parts = attempt.encoded, words_in(theory.tokens, problem.bytes_of)
     if not parts:
         return []
-    slots = theory.past[-len(theory.tokens) - 1 :] if way.needs_attention else ()
-    timing = way.timing(parts, [reading.attention[slot] for slot in slots])
-    spans = _with_tails(timing, passage)
-    clues = [
-        ConfidenceFeatures(
-            way.name,
+    slots = theory.past[-len(theory.tokens) - 1 :] if guide.needs_attention else ()
+    timing = guide.timing(parts, [problem.kv_cache.attention[slot] for slot in slots])
+    spans = _with_tails(timing, encoded.speech)
+    evidence = [
+        Evidence(
             sum(theory.log_probabilities[part.first : part.stop]),
             part.stop - part.first,
-            float(misfit),
+            float(encoded.speech[first : max(stop, first + 1)].max(initial=0)),
             int(letters),
-            float(passage.speech[first : max(stop, first + 1)].max(initial=0)),
+            float(cost),
+            guide.cost_limit,
         )
-        for part, misfit, letters, (first, stop) in zip(
-            parts, timing.misfits, timing.letters, spans
-        )
+        for part, cost, letters, (first, stop) in zip(parts, timing.costs, timing.letters, spans)
     ]
     token_stops = [*(part.first for part in parts[1:]), len(theory.tokens)]
     found = []
-    for at, (part, confidence) in enumerate(zip(parts, confidences_of(clues))):
-        start, end = (seconds_of(passage.start + frame) for frame in spans[at])
+    for at, (part, confidence) in enumerate(zip(parts, confidences_of(evidence, guide.name))):
+        start, end = (exact(encoded.start + seconds_of(frame)) for frame in spans[at])
         marks: dict[str, Any] = {"before": part.before, "after": part.after}
         word = Word(part.text, start, end, confidence, language=attempt.language, **marks)
         tokens = theory.tokens[part.first if at else 0 : token_stops[at]]
-        found.append(FoundWord(word, clues[at], tokens, token_stops[at] <= agreed))
+        found.append(TimedWord(word, evidence[at], tokens, token_stops[at] <= stable))
     return found
 
 
-def _with_tails(timing: Timing, passage: Passage) -> list[tuple[int, int]]:
-    """A word lasts until the next, or until a pause."""
-    spans, speech = [], is_speech(passage)
-    limits = [*timing.spans[1:, 0].tolist(), passage.frames]
+def _with_tails(timing: Timing, speech: Floats) -> list[tuple[int, int]]:
+    """Each word's frames, up to the next word or to a pause."""
+    spans, limits = [], [*timing.spans[1:, 0].tolist(), len(speech)]
     for (first, stop), limit in zip(timing.spans.tolist(), limits):
-        tail = speech[stop : min(stop + TUNING.longest_tail, limit)]
+        tail = speech[stop : min(stop + TUNING.longest_tail, limit)] > SPEECH_THRESHOLD
         spans.append((first, min(stop + int(np.argmin([*tail, False])), limit)))
     return spans
 
 
 def _alternative(
-    words: list[FoundWord], best: Theory, other: Theory, model: Whisper
+    words: list[TimedWord], best: Theory, other: Theory, model: Whisper
 ) -> Alternative:
     """The other theory, without the words at each end that it shares with the best."""
     own, theirs = (

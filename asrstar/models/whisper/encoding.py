@@ -1,98 +1,90 @@
-"""A span of a recording, with what the scout hears in it and each encoder's states."""
+"""A span of a recording as Whisper takes it in: each encoder's states, and the CTC head's output."""
 
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 
+from asrstar.acoustic.ctc_classes import BLANK
 from asrstar.kernels.types import Floats
-from asrstar.longform.cut import frame_energies, smoothed
-from asrstar.longform.tuning import TUNING
+from asrstar.models.api import AudioSpan, Encoded
 from asrstar.models.whisper.conditioning import conditioned
-from asrstar.models.whisper.model import Scout, States
+from asrstar.models.whisper.model import CtcNetwork, States
 from asrstar.models.whisper.network.ctc_head import CtcOutput
-from asrstar.models.whisper.network.encoded import Encoded
-from asrstar.models.whisper.network.encoder import FRAME, FRAME_SECONDS, Encoder
+from asrstar.models.whisper.network.encoded import Encoded as EncoderOutput
+from asrstar.models.whisper.network.encoder import Encoder
+from asrstar.models.whisper.tuning import TUNING
+from asrstar.vad.frames import FRAME, frame_count, frames_of, seconds_of
+from asrstar.vad.speech import SpeechSpan, is_silence, speech_by_level
 
-WHOLE_WINDOW = 1 << 20  # as padding: to Whisper's 30 s
+WHOLE_WINDOW = 1 << 20  # as a number of frames of padding: up to Whisper's 30 s
 
 
 @dataclass(eq=False)
-class Passage:
-    samples: Floats
-    start: int  # the recording's frame
-    speech: Floats  # [frame] probabilities
-    hearing: CtcOutput | None  # None if there is no scout
-    frame_share: float = 1.0  # that the encoder keeps. A part that is read again keeps all
-    _states: dict[tuple[Encoder, int], States] = field(default_factory=dict)
+class WhisperEncoded(Encoded):
+    """Whisper's frames are those of `speech`. Any Whisper checkpoint can decode this."""
 
-    @property
-    def frames(self) -> int:
-        return len(self.speech)
-
-    @property
-    def stop(self) -> int:
-        return self.start + self.frames
+    ctc: CtcOutput | None  # None for silence, or if there is no CTC head
+    padding: int  # frames of silence that usually follow the sound
+    frame_share: float = 1.0  # of the frames, which the encoder's later layers keep
+    known: dict[tuple[Encoder, int], States] = field(default_factory=dict)  # by their padding
 
     def states(self, encoder: Encoder, padding: int) -> States:
-        """With so many frames of silence after it, if they fit. No states are made twice."""
-        padding = padding_for(self.frames, padding)
-        if (encoder, padding) not in self._states:
-            states, _, attention_bias = _encoded(encoder, self.samples, padding, self.frame_share)
-            self._states[encoder, padding] = States(states, attention_bias)
-        return self._states[encoder, padding]
+        """An encoder's states, with so many frames of silence after it. None are made twice."""
+        padding = padding_for(len(self.speech), padding)
+        if (encoder, padding) not in self.known:
+            states, _, attention_bias = _run(encoder, self.samples, padding, self.frame_share)
+            self.known[encoder, padding] = States(states, attention_bias)
+        return self.known[encoder, padding]
 
-    def between(self, first: int, stop: int) -> "Passage":
-        """Of the recording's frames. Unless that is all of it, it will be encoded by itself."""
-        first, stop = max(first - self.start, 0), min(stop - self.start, self.frames)
-        if stop - first == self.frames:
-            return self
-        return Passage(
-            self.samples[first * FRAME : stop * FRAME],
-            self.start + first,
-            self.speech[first:stop],
-            self.hearing and self.hearing.between(first, stop),
-        )
+    def speech_seconds(self, span: SpeechSpan) -> float:
+        """A hesitation has few letters for its length, and quick words many, so letters count."""
+        if self.ctc is None:
+            return span.speech
+        blanks = self.ctc.roman_letters[self.frames(span.start, span.end), BLANK]
+        by_letters = TUNING.letter_length * (1 - np.exp(blanks)).sum()
+        return seconds_of(round((frames_of(span.speech) + by_letters) / 2))
+
+    def differ_in_language(self, earlier: SpeechSpan, later: SpeechSpan) -> bool:
+        return abs(self.english_odds(earlier) - self.english_odds(later)) > TUNING.english_contrast
+
+    def english_odds(self, span: SpeechSpan) -> float:
+        """The CTC head's log odds that a span is English, as a mean over its speech."""
+        if self.ctc is None:
+            return 0.0
+        own = self.frames(span.start, span.end)
+        return float(np.average(self.ctc.english[own].clip(-6, 6), weights=self.speech[own] + 1e-6))
+
+    def _part(self, frames: slice) -> Self:
+        part = super()._part(frames)
+        part.ctc = self.ctc and self.ctc.between(frames.start, frames.stop)
+        part.frame_share, part.known = 1.0, {}  # a part is decoded again for being hard
+        return part
 
 
-def hear(
-    samples: Floats, start: int, scout: Scout | None, padding: int, frame_share: float = 1.0
-) -> Passage:
-    frames = -(-len(samples) // FRAME)
-    if not frames or np.ptp(samples) <= TUNING.silence:
-        return Passage(samples, start, np.zeros(frames, np.float32), None)
-    if scout is None:
-        return Passage(samples, start, _speech_by_level(samples, frames), None, frame_share)
+def encode(
+    span: AudioSpan, network: CtcNetwork | None, padding: int, frame_share: float = 1.0
+) -> WhisperEncoded:
+    """Run the CTC head and its encoder. Without them, speech is found by its level."""
+    samples, frames = span.samples, frame_count(span.samples)
+    if network is None or is_silence(samples):
+        return WhisperEncoded(samples, span.start, speech_by_level(samples), None, padding, frame_share)
     padded = padding_for(frames, padding)
-    states, features, attention_bias = _encoded(scout.encoder, samples, padded, frame_share)
-    hearing = scout.head.hear(features[: frames + padding]).between(0, frames)
-    known = {(scout.encoder, padded): States(states, attention_bias)}
-    return Passage(samples, start, hearing.speech, hearing, frame_share, known)
+    states, features, attention_bias = _run(network.encoder, samples, padded, frame_share)
+    ctc = network.head.hear(features[: frames + padding]).between(0, frames)
+    known = {(network.encoder, padded): States(states, attention_bias)}
+    return WhisperEncoded(samples, span.start, ctc.speech, ctc, padding, frame_share, known)
 
 
-def padding_for(frames: int, wanted: int) -> int:
-    return WHOLE_WINDOW if frames < TUNING.shortest_encoding else wanted
+def padding_for(frames: int, usual: int) -> int:
+    """The frames of silence to encode after so many of sound. A very short sound gets all."""
+    return WHOLE_WINDOW if frames < TUNING.shortest_encoding else usual
 
 
-def seconds_of(frame: int) -> float:
-    return round(frame * FRAME_SECONDS, 3)
-
-
-def frame_of(seconds: float | None) -> int:
-    return round((seconds or 0) / FRAME_SECONDS)
-
-
-def _encoded(encoder: Encoder, samples: Floats, padding: int, frame_share: float) -> Encoded:
-    frames, stride = -(-len(samples) // FRAME), None
+def _run(encoder: Encoder, samples: Floats, padding: int, frame_share: float) -> EncoderOutput:
+    frames, stride = frame_count(samples), None
     if padding == WHOLE_WINDOW:
         padding, stride = TUNING.near_silence, TUNING.encoded_stride
     size = min(frames + padding, encoder.most_frames) * FRAME
     share = frame_share if frames >= TUNING.shortest_encoding else 1.0
     return encoder.encode(conditioned(np.pad(samples, (0, size - len(samples)))), stride, share)
-
-
-def _speech_by_level(samples: Floats, frames: int) -> Floats:
-    """Failing a scout: what is well above the floor, and not far below the loud parts."""
-    energies = frame_energies(np.pad(samples, (0, frames * FRAME - len(samples))))
-    decibels = 10 * np.log10(smoothed(energies, 5) + 1e-12)
-    floor, loud = np.quantile(decibels, [0.05, 0.95])
-    return np.clip(0.5 + (decibels - max(floor + 6, loud - 30)) / 6, 0, 1).astype(np.float32)

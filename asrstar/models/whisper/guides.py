@@ -1,4 +1,4 @@
-"""The ways to guide a search. Each also says when its words were said, and what Whisper must hear.
+"""The guides of a search. Each also times the words that are found, and says how much padding Whisper needs.
 
 Where letters cannot help, as in a translation, the guide knows only where speech is.
 """
@@ -10,16 +10,16 @@ import numpy as np
 
 from asrstar.acoustic.ctc_classes import BLANK, CLASSES, LETTERS
 from asrstar.kernels.types import Floats, Ints
-from asrstar.longform.tuning import TUNING
-from asrstar.models.whisper.encoding import WHOLE_WINDOW, Passage
+from asrstar.models.whisper.tuning import TUNING
+from asrstar.models.whisper.encoding import WHOLE_WINDOW, WhisperEncoded
 from asrstar.models.whisper.words import WordTokens
 from asrstar.search.token_stack.guide import CtcPrefixScorer, UnitScores
 from asrstar.search.token_stack.placing import Passing, places_of
 from asrstar.search.token_stack.spelling import (
     ANY_LETTER,
-    ANY_OPENING,
+    ANY_INITIAL,
     MAYBE_LETTER,
-    MAYBE_OPENING,
+    MAYBE_INITIAL,
     UNITS,
     WILDCARD,
     SpellingState,
@@ -35,58 +35,69 @@ _VOWELS = "aeiou"
 
 
 class Timing(NamedTuple):
+    """Where a text's words lie, and how well they fit there."""
+
     spans: Ints  # [word, first frame or stop]
-    misfits: Floats  # [word]: how far its letters fall short of the scout's own
+    costs: Floats  # [word]: how far its letters score below the CTC head's best letters
     letters: Ints  # [word]
 
 
-class Way(Protocol):
+class Guide(Protocol):
+    """The source of α and β* for one search."""
+
     name: str
-    guide: CtcPrefixScorer
-    padding: int  # frames of silence that Whisper needs after the passage
+    scorer: CtcPrefixScorer
+    cost_limit: float | None  # as in `Evidence`
+    padding: int  # frames of silence that Whisper needs after the sound
     needs_attention: bool
     trust: float  # on `guide_weight`
 
     def timing(self, words: list[WordTokens], attention: list[Floats]) -> Timing:
-        """`attention` is where the decoder looked as it chose each token, if that was needed."""
+        """Time the words. `attention` is each token's cross-attention, if the guide needs it."""
 
 
-def way_for(
-    passage: Passage, language: str, translates: bool, settings: TokenSettings, padding: int
-) -> Way:
-    if passage.hearing is None or translates or not settings.guide_weight:
-        return BySpeech(passage.speech)
+def guide_for(
+    encoded: WhisperEncoded, language: str, translates: bool, settings: TokenSettings, padding: int
+) -> Guide:
+    """The guide by letters where they can help, and otherwise the one by speech."""
+    if encoded.ctc is None or translates or not settings.guide_weight:
+        return BySpeech(encoded.speech)
     if language == ENGLISH:
-        letters, floor, name = passage.hearing.english_letters, settings.guide_floor, "English"
+        letters, floor, name = encoded.ctc.english_letters, settings.guide_floor, "English"
     else:
-        letters = as_written_in(language, passage.hearing.roman_letters)
-        floor, name = TUNING.roman_floor * settings.guide_floor, "romanised"
+        letters = as_written_in(language, encoded.ctc.roman_letters)
+        floor, name = TUNING.roman_floor_share * settings.guide_floor, "romanised"
     trust = TUNING.english_trust if language == ENGLISH else TUNING.roman_trust
-    trust = trust if passage.frames >= TUNING.enough_context else 1.0
-    scores = unit_scores(letters, passage.speech / trust, floor, settings.skip_cost)
+    limit = TUNING.english_cost_limit if language == ENGLISH else TUNING.roman_cost_limit
+    trust = trust if len(encoded.speech) >= TUNING.enough_context else 1.0
+    scores = unit_scores(letters, encoded.speech / trust, floor, settings.skip_cost)
     return ByLetters(
-        name, CtcPrefixScorer(scores, speller_for(language)), passage.speech, padding, trust
+        name, CtcPrefixScorer(scores, speller_for(language)), encoded.speech, padding, trust, limit
     )
 
 
 @functools.cache
 def speller_for(language: str) -> TextSpeller:
+    """The speller that all searches in a language share."""
     return TextSpeller(reads_han=language in ("zh", "yue"))
 
 
 class ByLetters:
+    """A guide by the letters that the CTC head recognises."""
+
     needs_attention = False
 
     def __init__(
-        self, name: str, guide: CtcPrefixScorer, speech: Floats, padding: int, trust: float
+        self, name: str, scorer: CtcPrefixScorer, speech: Floats, padding: int, trust: float, limit: float | None
     ) -> None:
         self._speech = speech
-        self.name, self.guide, self.padding, self.trust = name, guide, padding, trust
+        self.name, self.scorer, self.padding, self.trust = name, scorer, padding, trust
+        self.cost_limit = limit
 
     def timing(self, words: list[WordTokens], attention: list[Floats]) -> Timing:
         spelled, state = [], SpellingState()
         for word in words:
-            units, state = self.guide.speller.spell((word.before + word.text).encode(), state)
+            units, state = self.scorer.speller.spell((word.before + word.text).encode(), state)
             spelled.append(units if len(units) else np.array([ANY_LETTER], np.int32))
         units, counts = np.concatenate(spelled), np.array([len(own) for own in spelled])
         stops = np.cumsum(counts)
@@ -97,9 +108,9 @@ class ByLetters:
 
     def _for_placing(self) -> tuple[UnitScores, Passing]:
         """At its full cost, speech that the text lacks would pull words into it, and be hidden."""
-        scores = self.guide.scores
+        scores = self.scorer.scores
         taken = scores.taken.copy()
-        taken[BLANK] = np.maximum(taken[BLANK], taken[1:CLASSES].min() * TUNING.placing_blank)
+        taken[BLANK] = np.maximum(taken[BLANK], taken[1:CLASSES].min() * TUNING.placing_blank_share)
         skipped = taken[BLANK] - np.float32(TUNING.placing_cost) * self._speech
         within_word = skipped - np.float32(TUNING.inner_pause_cost)
         passing = Passing(within_word, np.float32(TUNING.leap_share) * skipped, TUNING.leap_cost)
@@ -107,9 +118,10 @@ class ByLetters:
 
 
 class BySpeech:
-    """Nothing keeps Whisper from running on, so it needs the padding that it was trained with."""
+    """A guide by where speech is. It cannot keep Whisper from running on, so it pads in full."""
 
     name, padding, needs_attention, trust = "speech only", WHOLE_WINDOW, True, 1.0
+    cost_limit: float | None = None
 
     def __init__(self, speech: Floats) -> None:
         self._speech = speech
@@ -117,7 +129,7 @@ class BySpeech:
         taken[:], taken[BLANK] = -TUNING.unspoken_cost * (1 - speech), 0
         skipped = (-TUNING.unexplained_cost * speech).astype(np.float32)
         scores = UnitScores(taken, skipped, TUNING.hold, TUNING.wildcard_hold)
-        self.guide = CtcPrefixScorer(scores, speller_for(ENGLISH))
+        self.scorer = CtcPrefixScorer(scores, speller_for(ENGLISH))
 
     def timing(self, words: list[WordTokens], attention: list[Floats]) -> Timing:
         looks = np.stack([np.max(attention[word.first : word.stop], axis=0) for word in words])
@@ -131,24 +143,25 @@ class BySpeech:
 
 
 def as_written_in(language: str, roman_letters: Floats) -> Floats:
-    """The scout learned no language's own spelling, so a letter also counts for those like it."""
-    heard = np.exp(roman_letters)
-    pairs = heard[:, 1:].reshape(len(heard), len(LETTERS), 2)
+    """The CTC head's romanised letters, adapted to a language whose spelling it never learned."""
+    letters = np.exp(roman_letters)
+    pairs = letters[:, 1:].reshape(len(letters), len(LETTERS), 2)
     written = pairs.copy()
     for letter, *others in map(list, _SOUND_ALIKE.split()):
         alike = pairs[:, [LETTERS.index(other) for other in others]].sum(axis=1)
-        written[:, LETTERS.index(letter)] += TUNING.sound_alike * alike
-    blank = heard[:, BLANK]
+        written[:, LETTERS.index(letter)] += TUNING.sound_alike_share * alike
+    blank = letters[:, BLANK]
     if language in UNWRITTEN_VOWELS:
         blank = blank + pairs[:, [LETTERS.index(vowel) for vowel in _VOWELS]].sum(axis=(1, 2))
     if language in WITHOUT_SPACES:
         written[:] = written.sum(axis=2, keepdims=True)
-    return np.log(np.column_stack([blank, written.reshape(len(heard), -1)]) + np.float32(1e-20))
+    return np.log(np.column_stack([blank, written.reshape(len(letters), -1)]) + np.float32(1e-20))
 
 
 def unit_scores(letters: Floats, speech: Floats, floor: float, skip_cost: float) -> UnitScores:
-    """`letters` is [frame, class]. No class counts as more than `floor` below a frame's best.
+    """The guide's scores from [frame, class] log probabilities of letters.
 
+    No class counts as more than `floor` below a frame's best.
     Every token costs the decoder something, so it would pay to leave hard speech out. Against that,
     passing over a letter costs `skip_cost` more, and speech that no letter holds costs too.
     """
@@ -159,9 +172,9 @@ def unit_scores(letters: Floats, speech: Floats, floor: float, skip_cost: float)
     taken[1:CLASSES:2] = np.maximum(inside, initial - TUNING.boundary_cost)
     taken[2:CLASSES:2] = np.maximum(initial, inside - TUNING.boundary_cost)
     taken[ANY_LETTER] = taken[MAYBE_LETTER] = relative[1:].max(axis=0)
-    taken[ANY_OPENING] = taken[MAYBE_OPENING] = TUNING.opening_weight * initial.max(axis=0)
-    openings = np.exp(letters[:, 2::2]).sum(axis=1)
+    taken[ANY_INITIAL] = taken[MAYBE_INITIAL] = TUNING.word_start_weight * initial.max(axis=0)
+    word_starts = np.exp(letters[:, 2::2]).sum(axis=1)
     taken[WILDCARD] = np.maximum(relative[BLANK], -TUNING.wildcard_cost)
-    taken[WILDCARD] -= TUNING.swallow_cost * openings
+    taken[WILDCARD] -= TUNING.swallow_cost * word_starts
     skipped = (taken[BLANK] - TUNING.unexplained_cost * speech).astype(np.float32)
     return UnitScores(taken, skipped, TUNING.hold, TUNING.wildcard_hold)

@@ -8,7 +8,7 @@ import numpy as np
 from asrstar.errors import AsrstarError, bad_file, log
 from asrstar.features.log_mel import RATE
 from asrstar.kernels.types import Floats
-from asrstar.longform.tuning import TUNING
+from asrstar.models.whisper.tuning import TUNING
 from asrstar.models.whisper.network.checkpoint import Checkpoint
 from asrstar.models.whisper.network.ctc_head import CtcHead, read_ctc_head
 from asrstar.models.whisper.network.decoder import KVCache, TextDecoder
@@ -18,32 +18,32 @@ from asrstar.storage import cache
 from asrstar.storage.arrays import Bundle
 from asrstar.text.languages import ENGLISH
 
-_TURBO_LAYERS = 32, 4
 
 
 class States(NamedTuple):
-    values: Floats
-    attention_bias: Floats  # as in `Encoded`
+    """An encoder's output, as the decoder attends to it."""
+
+    values: Floats  # [frame, width]
+    attention_bias: Floats  # [frame]: the log of the number of frames that each stands for
 
 
 class Whisper:
-    """A checkpoint, ready to run."""
+    """A checkpoint's encoder and decoder, ready to run."""
 
-    def __init__(self, checkpoint: Checkpoint, device: str) -> None:
-        self.checkpoint, self.tokens = checkpoint, Tokens(checkpoint)
+    def __init__(self, checkpoint: Checkpoint, tokens: Tokens, device: str) -> None:
+        self.checkpoint, self.tokens = checkpoint, tokens
         self.encoder, self.decoder = Encoder(checkpoint, device), TextDecoder(checkpoint)
         self.languages = tuple(self.tokens.languages) or (ENGLISH,)
-        layers = checkpoint.shape.encoder_layers, checkpoint.shape.decoder_layers
-        self.translates = bool(self.tokens.languages) and layers != _TURBO_LAYERS
 
     def kv_cache(self, states: States, keeps_attention: bool = False) -> KVCache:
-        """A few states are followed by a stand-in for the padding that Whisper always had.
+        """An empty KV cache of the decoder, for attending to these states.
 
-        Its states differ little from one sound to another, and without them the decoder runs on,
-        and writes a short answer as if it were the start of a sentence.
+        A few states are followed by stored states of silence, which stand in for the padding that
+        Whisper always had. Without them the decoder runs on, and writes a short answer as if it
+        were the start of a sentence.
         """
         values, attention_bias = states
-        if np.exp(attention_bias).sum().round() < min(TUNING.short, self.encoder.most_frames):
+        if np.exp(attention_bias).sum().round() < min(TUNING.short_window, self.encoder.most_frames):
             places, counts = sampled_frames(len(values), len(self._silence), TUNING.stored_stride)
             values = np.concatenate([values, self._silence[places]])
             attention_bias = np.concatenate([attention_bias, np.log(counts)])
@@ -59,19 +59,19 @@ class Whisper:
 
         return cache.cached("silence", self.checkpoint.key, encoded, __file__).arrays["states"]
 
-    def opening(self, prompt: str, language: str, translates: bool) -> list[int]:
-        """The tokens that stand before a text, but for the last: `no_timestamps`."""
+    def start_of_transcript(self, prompt: str, language: str, translates: bool) -> list[int]:
+        """The tokens that stand before a text: its prompt, its language and the task."""
         tokens, most = self.tokens, self.decoder.shape.max_target_positions // 2 - 1
-        opening = [tokens.previous, *tokens.encode(f" {prompt}")[-most:]] if prompt else []
-        opening.append(tokens.start)
+        start = [tokens.previous, *tokens.encode(f" {prompt}")[-most:]] if prompt else []
+        start.append(tokens.start)
         if tokens.languages:
             task = tokens.translate if translates else tokens.transcribe
-            opening += [tokens.languages[language], task]
-        return opening
+            start += [tokens.languages[language], task]
+        return [*start, tokens.no_timestamps]
 
 
-class Scout:
-    """A head, and the encoder that it was trained on: whisper-base's."""
+class CtcNetwork:
+    """The CTC head, and the encoder that it was trained on: whisper-base's."""
 
     def __init__(self, head: CtcHead, encoder: Encoder) -> None:
         if encoder.digest != head.encoder_digest:
@@ -79,12 +79,13 @@ class Scout:
         self.head, self.encoder = head, encoder
 
 
-def scout_for(model: Whisper, device: str) -> Scout | None:
+def ctc_network_for(model: Whisper, device: str) -> CtcNetwork | None:
+    """The CTC head on the model's own encoder if that fits; None if its encoder cannot be had."""
     head = read_ctc_head()
     if model.encoder.digest == head.encoder_digest:
-        return Scout(head, model.encoder)
+        return CtcNetwork(head, model.encoder)
     try:
-        return Scout(head, Encoder(Checkpoint(head.encoder), device))
+        return CtcNetwork(head, Encoder(Checkpoint(head.encoder), device))
     except AsrstarError as error:
         log.warning("Going on without the guide, which is slower and may invent text. %s", error)
         return None

@@ -11,10 +11,12 @@ from asrstar.lexicon.normalise import spoken_words
 from asrstar.lm.ngrams import BEGIN, NgramModel
 
 _TRIED = 24  # hotwords after each theory
-_USUAL_SCORE, _LEAST_SCORE = -6.0, -12.0  # of a word; one that the model lacks gets the least
+_USUAL_SCORE, _LEAST_SCORE = -6.0, -12.0  # nats a word; one that the model lacks gets the least
 
 
 class Hotwords:
+    """The strings of tokens that spell the user's terms, grouped by their first token."""
+
     def __init__(self, phrases: Iterable[str], encode: Callable[[str], list[int]]) -> None:
         forms = {" ".join(phrase.split()) for phrase in phrases} - {""}
         # A list in one case says nothing of how a name is written.
@@ -26,8 +28,8 @@ class Hotwords:
             by_first[string[0]].append(string)
         self.first_tokens, self._strings = list(by_first), list(by_first.values())
 
-    def likeliest(self, log_probabilities: list[float]) -> list[tuple[tuple[int, ...], float]]:
-        """By those of `first_tokens`. All that share one are as likely, so none is left out."""
+    def top_k(self, log_probabilities: list[float]) -> list[tuple[tuple[int, ...], float]]:
+        """The hotwords worth trying, each with the log probability of its first token."""
         found = list[tuple[tuple[int, ...], float]]()
         for at in np.argsort(np.negative(log_probabilities), kind="stable")[:_TRIED].tolist():
             if len(found) < _TRIED:
@@ -36,20 +38,26 @@ class Hotwords:
 
 
 def _is_rare_name(word: str, encode: Callable[[str], list[int]]) -> bool:
-    """Such a part of a full name is favoured where it stands alone, too; "New" is not."""
+    """Whether a part of a full name is to be favoured where it stands alone; "New" is not."""
     return word[0].isupper() and len(encode(f" {word}")) > 1 < len(encode(f" {word.lower()}"))
 
 
 class Fusion(Protocol):
-    def start(self) -> Any: ...
+    """A language model whose score is added to the decoder's: shallow fusion."""
+
+    def start(self) -> Any:
+        """The state before any text."""
 
     def extend(self, state: Any, text: bytes) -> tuple[float, Any]:
         """What more text adds to a score, and the state after it."""
 
-    def finish(self, state: Any) -> float: ...
+    def finish(self, state: Any) -> float:
+        """What the end of the text adds to a score."""
 
 
 class NoFusion:
+    """The fusion that adds nothing."""
+
     def start(self) -> None:
         return None
 
@@ -64,7 +72,7 @@ _State = tuple[tuple[int, ...], bytes]  # the words before, and the one that is 
 
 
 class NgramFusion:
-    """A word is scored once it is complete, against a usual word, so that words are not shunned.
+    """Fusion with n-grams. A complete word is scored against a usual one, so none is shunned.
 
     That may raise a rank, and the first theory to outrank the rest is then only nearly the best.
     """

@@ -1,4 +1,4 @@
-"""How well a text fits the sound, by the letters that a head hears: Kenny's α and β*.
+"""How well a text fits the sound, by the letters that a CTC head gives: Kenny's α and β*.
 
 α[t] is the best score of the text over the first t frames. β*[t] is the best score of any letters
 over the rest. No continuation of the text can fit better than max_t (α[t] + β*[t]).
@@ -21,10 +21,12 @@ from asrstar.search.token_stack.spelling import (
     TextSpeller,
 )
 
-_LEFT_BEHIND = 150.0  # so far below the bound, an early frame's α is no longer followed
+_LEFT_BEHIND = 150.0  # nats; so far below the bound, an early frame's α is no longer followed
 
 
 class UnitScores(NamedTuple):
+    """What each frame costs a path, by the unit that takes it."""
+
     taken: Floats  # [unit, frame]; row BLANK is for a frame that is held in silence
     skipped: Floats  # [frame]
     hold: int  # frames that a unit may keep after its first
@@ -32,7 +34,7 @@ class UnitScores(NamedTuple):
 
 
 class PrefixState(NamedTuple):
-    """A text, as far as a guide cares."""
+    """The CTC prefix scorer's state after some text."""
 
     alpha: Floats  # [frames taken, counted from `first`]
     first: int
@@ -42,28 +44,32 @@ class PrefixState(NamedTuple):
 
 
 class CtcPrefixScorer:
+    """α and its bound for texts that grow a token at a time, over one window's frames."""
+
     def __init__(self, scores: UnitScores, speller: TextSpeller) -> None:
         self.scores, self.speller = scores, speller
         self._beta = backward(scores)
         self._path = np.empty(len(self._beta), np.float32)
 
     def start(self) -> PrefixState:
+        """The state of the empty text."""
         alpha = np.cumsum(np.append(np.float32(0), self.scores.skipped))
         return PrefixState(alpha, 0, SpellingState(), 0.0, float(alpha[-1] - self._beta[0]))
 
-    def extend(self, fit: PrefixState, text: bytes) -> PrefixState:
-        units, spelling = self.speller.spell(text, fit.spelling)
+    def extend(self, state: PrefixState, text: bytes) -> PrefixState:
+        """The state after more text, given as UTF-8 that may end within a sign."""
+        units, spelling = self.speller.spell(text, state.spelling)
         if not len(units):
-            return fit._replace(spelling=spelling)
-        alpha = fit.alpha.copy()
+            return state._replace(spelling=spelling)
+        alpha = state.alpha.copy()
         bound, whole, behind = _forward(
-            *self.scores, self._beta, units, fit.first, alpha, self._path
+            *self.scores, self._beta, units, state.first, alpha, self._path
         )
-        return PrefixState(alpha[behind:], fit.first + behind, spelling, bound, whole)
+        return PrefixState(alpha[behind:], state.first + behind, spelling, bound, whole)
 
 
 def backward(scores: UnitScores) -> Floats:
-    """β*. A free path may take any unit in each frame."""
+    """β* for each frame. A free path may take any unit in each frame."""
     best = np.maximum(scores.taken.max(axis=0), scores.skipped)
     return np.cumsum(np.append(np.float32(0), best[::-1]))[::-1].copy()
 
@@ -98,7 +104,7 @@ def _forward(
 
 @inline
 def blank_of(unit: int) -> int:
-    """What else it may hold a frame by. A wildcard's own scores say what each frame costs it."""
+    """The row of scores for a frame that a unit holds in silence. A wildcard has its own."""
     return WILDCARD if unit == WILDCARD else BLANK
 
 

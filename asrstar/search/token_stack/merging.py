@@ -12,11 +12,13 @@ _SLACK = 3
 
 
 class Ranked(Protocol):
+    """What merging needs to know of a theory."""
+
     @property
     def tokens(self) -> tuple[int, ...]: ...
 
     @property
-    def sounds(self) -> bytes: ...
+    def letters(self) -> bytes: ...
 
     @property
     def rank(self) -> float: ...
@@ -26,19 +28,21 @@ AnyRanked = TypeVar("AnyRanked", bound=Ranked)
 
 
 class Merger:
+    """The best theory so far for each ending, in one search."""
+
     def __init__(self, shared: int) -> None:
         """Paths are merged once they share so many last tokens; with 0, never."""
         self._shared = shared
         self._arrivals: dict[tuple[int, ...], Ranked] = {}
 
     def survivors(self, stack: Iterable[AnyRanked]) -> list[AnyRanked]:
-        """`stack` is the next one, the best first."""
+        """The theories of the next stack, best first, that no better path has reached before."""
         kept, beaten = list[AnyRanked](), list[tuple[int, ...]]()
         for path in stack:
-            if self._may_merge(path.tokens) and not _ends_in_a_wide_sign(path.sounds):
+            if self._may_merge(path.tokens) and not _ends_in_a_wide_sign(path.letters):
                 ending = path.tokens[-self._shared :]
                 rival = self._arrivals.get(ending)
-                if rival and abs(len(path.sounds) - len(rival.sounds)) <= _SLACK:
+                if rival and abs(len(path.letters) - len(rival.letters)) <= _SLACK:
                     if rival.rank >= path.rank:
                         continue
                     beaten.append(rival.tokens)
@@ -51,9 +55,9 @@ class Merger:
         return 0 < self._shared < len(tokens) and tokens[-1] not in tokens[-2 * _SLACK - 1 : -1]
 
 
-def _ends_in_a_wide_sign(sounds: bytes) -> bool:
-    """One of three bytes, as in Chinese. It fits in the slack, and may take two tokens itself."""
-    return max(sounds[-3:], default=0) >= 0xE0
+def _ends_in_a_wide_sign(letters: bytes) -> bool:
+    """A sign of three bytes, as in Chinese, fits in the slack and may take two tokens itself."""
+    return max(letters[-3:], default=0) >= 0xE0
 
 
 def _begins(tokens: tuple[int, ...], beginning: tuple[int, ...]) -> bool:

@@ -1,4 +1,4 @@
-"""Where the units of a settled text lie: the best path of the guide's α, traced back.
+"""Where the units of a final text lie: the best path of the guide's α, traced back.
 
 A text may lack whole sentences. Its words must then stay together, and not be strewn over that
 speech wherever a letter happens to fit. So between two words a path may also leap: that has a cost
@@ -26,6 +26,8 @@ class Passing(NamedTuple):
 
 
 class Places(NamedTuple):
+    """The forced alignment of a text's units."""
+
     spans: Ints  # [unit, first frame or stop]; empty for a unit that takes no frame
     losses: Floats  # [unit]: of its frames, and of those that are skipped within its word
 
@@ -39,11 +41,12 @@ class _Text(NamedTuple):
 class _Table(NamedTuple):
     ready: Floats  # [unit, frame]: α before the unit; the last row is after all
     held: Floats  # [unit, frame]: α where the unit has just ended
-    path: Floats  # room to work in
+    path: Floats  # workspace
     leapt: Floats
 
 
 def places_of(scores: UnitScores, passing: Passing, units: Ints, ends_word: Bools) -> Places:
+    """Align the units with the frames, and give each unit's frames and alignment cost."""
     frames, count = len(scores.skipped), len(units)
     text = _Text(units, ends_word, np.where(units == WILDCARD, scores.wildcard_hold, scores.hold))
     shapes = (count + 1, frames + 1), (count, frames + 1), frames + 1, frames + 1
@@ -106,7 +109,7 @@ def _leap_cost(passing: Passing, text: _Text, at: int) -> float:
 def _ending(
     scores: UnitScores, passing: Passing, text: _Text, at: int, held: Floats, following: int
 ) -> int:
-    """Of a unit, if the next begins at the frame `following`."""
+    """The frame at which a unit ends, if the next begins at the frame `following`."""
     skipped = scores.skipped if text.ends_word[at] else passing.within_word
     best, stop = np.float64(held[following]), following
     passed, leapt = 0.0, -_leap_cost(passing, text, at) if text.ends_word[at] else IMPOSSIBLE
@@ -119,7 +122,7 @@ def _ending(
 
 @inline
 def _beginning(taken: Floats, unit: int, hold: int, before: Floats, stop: int) -> int:
-    """Of a unit that is held until `stop`."""
+    """The first frame of a unit that is held until `stop`."""
     best, first, held = before[stop] if unit >= MAYBE_LETTER else IMPOSSIBLE, stop, 0.0
     for frame in range(stop - 1, max(stop - hold - 2, -1), -1):
         if before[frame] + taken[unit, frame] + held > best + _TIE:

@@ -9,7 +9,7 @@ Past = tuple[int, ...]  # for each token so far, the slot that holds its keys an
 
 
 class TopK(NamedTuple):
-    """Log probabilities are among the tokens that are not barred."""
+    """The likeliest next tokens. Probabilities are among those that are not suppressed."""
 
     tokens: list[int]  # the likeliest first
     log_probabilities: list[float]
@@ -17,10 +17,10 @@ class TopK(NamedTuple):
 
 
 class TokenScorer(Protocol):
-    """A decoder. A reading is its memory of one window, and a past the slots of a text's tokens."""
+    """A decoder. A KV cache is its memory of one window, and a past is the slots of a text's tokens."""
 
     def forward(self, texts: Sequence[tuple[Any, Past, Sequence[int]]]) -> list[Past]:
-        """Each reading's past, with its tokens."""
+        """Run each (KV cache, past, tokens), and give the past that includes those tokens."""
 
     def top_k(
         self,
@@ -29,4 +29,4 @@ class TokenScorer(Protocol):
         count: int,
         asked: list[list[int]],
     ) -> list[TopK]:
-        """What may follow each reading's slot."""
+        """The `count` best tokens after each (KV cache, slot), and those `asked` about there."""

@@ -17,15 +17,17 @@ from asrstar.search.token_stack.merging import Merger
 from asrstar.search.token_stack.scorer import Past, TokenScorer, TopK
 from asrstar.settings.classes import TokenSettings
 
-_HOTWORD_THEORIES = 2  # have places of their own, so that a false start ousts nothing
+_HOTWORD_THEORIES = 2  # extra places on a stack, so that a hotword's false start ousts nothing
 _MARKS = b".,;:!?-\"'"
 
 
 class Problem(NamedTuple):
+    """All that one search is given: a decoder at the start of a text, a guide, and biases."""
+
     scorer: TokenScorer
-    reading: Any
+    kv_cache: Any
     past: Past  # of the tokens that stand before the text, without the last
-    opening: int  # that last one
+    last_given: int  # the last of the tokens that stand before the text
     end: int
     suppress_mask: Floats  # added to the logits
     bytes_of: Callable[[int], bytes]
@@ -33,19 +35,21 @@ class Problem(NamedTuple):
     most_tokens: int
     hotwords: Hotwords | None = None
     fusion: Fusion = NoFusion()
-    settled: tuple[int, ...] = ()  # tokens that every theory begins with; `past` holds them
+    prefix: tuple[int, ...] = ()  # tokens that every theory begins with; `past` holds them
 
 
 class Theory(NamedTuple):
+    """A string of tokens, with the state of each of its scorers."""
+
     rank: float
     score: float  # without the guide's part
     tokens: tuple[int, ...]
     log_probabilities: tuple[float, ...]  # of each token
     past: Past  # without the last token
-    fit: PrefixState
+    ctc_state: PrefixState
     words: Any  # the fusion's state
-    sounds: bytes = b""  # its text without case and marks
-    forced: tuple[int, ...] = ()  # the rest of a hotword, which `fit` already holds
+    letters: bytes = b""  # its text without case and marks
+    forced: tuple[int, ...] = ()  # the rest of a hotword, which `ctc_state` already holds
     credit: float | None = None  # what is left of that hotword's bonus
 
 
@@ -60,12 +64,12 @@ class _Offer(NamedTuple):
 
 
 def step_together(searches: Sequence["TokenStack"]) -> None:
-    """Takes each a token further, in one step of their decoder."""
+    """Take each search a token further, in one step of the decoder that they share."""
     scorer, suppress_mask = searches[0].problem.scorer, searches[0].problem.suppress_mask
     rows = [(search, theory) for search in searches for theory in search.stack]
     pasts = scorer.forward([search.text_of(theory) for search, theory in rows])
     following = scorer.top_k(
-        [(search.problem.reading, past[-1]) for (search, _), past in zip(rows, pasts)],
+        [(search.problem.kv_cache, past[-1]) for (search, _), past in zip(rows, pasts)],
         suppress_mask,
         max(search.settings.candidates for search in searches),
         [search.asked_after(theory) for search, theory in rows],
@@ -78,34 +82,37 @@ def step_together(searches: Sequence["TokenStack"]) -> None:
 
 
 class TokenStack:
+    """One search for the `count` best texts. Step it until its `stack` is empty."""
+
     def __init__(self, problem: Problem, settings: TokenSettings, count: int = 1) -> None:
         self.problem, self.settings, self._count = problem, settings, count
         self._ended: dict[bytes, Theory] = {}
         self._merger = Merger(settings.merge_tokens)
-        fit, words, tokens = problem.guide.start(), problem.fusion.start(), problem.settled
+        ctc_state, words, tokens = problem.guide.start(), problem.fusion.start(), problem.prefix
         for text in map(problem.bytes_of, tokens):
-            fit, words = problem.guide.extend(fit, text), problem.fusion.extend(words, text)[1]
-        rank = settings.guide_weight * fit.bound
-        self.stack = [Theory(rank, 0.0, tokens, (0.0,) * len(tokens), problem.past, fit, words)]
+            ctc_state, words = problem.guide.extend(ctc_state, text), problem.fusion.extend(words, text)[1]
+        rank = settings.guide_weight * ctc_state.bound
+        self.stack = [Theory(rank, 0.0, tokens, (0.0,) * len(tokens), problem.past, ctc_state, words)]
 
     def text_of(self, theory: Theory) -> tuple[Any, Past, list[int]]:
-        """What the decoder has still to read of it."""
-        last = theory.tokens[-1] if theory.tokens else self.problem.opening
-        return self.problem.reading, theory.past, [last]
+        """The decoder's input for a theory: its KV cache, its past, and its newest token."""
+        last = theory.tokens[-1] if theory.tokens else self.problem.last_given
+        return self.problem.kv_cache, theory.past, [last]
 
     def asked_after(self, theory: Theory) -> list[int]:
-        """The tokens whose log probabilities are needed, however low."""
+        """The tokens whose log probabilities after a theory are needed, however low they are."""
         if theory.forced:
             return [theory.forced[0]]
         hotwords = self.problem.hotwords
         return [self.problem.end, *(hotwords.first_tokens if hotwords else ())]
 
     def advance(self, pasts: list[Past], following: list[TopK]) -> None:
+        """Make the next stack, given the decoder's output for each theory of this one."""
         problem, offers = self.problem, list[_Offer]()
-        for theory, past, likeliest in zip(self.stack, pasts, following):
-            offers += self._offers(theory._replace(past=past), likeliest)
+        for theory, past, top_k in zip(self.stack, pasts, following):
+            offers += self._offers(theory._replace(past=past), top_k)
         offers.sort(key=lambda offer: -offer.upper_bound)
-        is_last = len(self.stack[0].tokens) >= len(problem.settled) + problem.most_tokens
+        is_last = len(self.stack[0].tokens) >= len(problem.prefix) + problem.most_tokens
         stack = [] if is_last else self._push(offers)
         for offer in offers:
             if offer.token == problem.end:
@@ -117,13 +124,13 @@ class TokenStack:
         """Up to `count` different texts, the best first."""
         return _best(self._ended, self._count)
 
-    def agreed(self) -> int:
+    def stable_length(self) -> int:
         """How many first tokens are shared by all the theories that ended within the beam."""
         best = self.best_ended()[0]
         least = best.rank - self.settings.token_beam
         return min(_shared(best.tokens, x.tokens) for x in self._ended.values() if x.rank >= least)
 
-    def _offers(self, theory: Theory, likeliest: TopK) -> Iterator[_Offer]:
+    def _offers(self, theory: Theory, top_k: TopK) -> Iterator[_Offer]:
         problem, settings = self.problem, self.settings
 
         def offer(
@@ -133,11 +140,11 @@ class TokenStack:
             return _Offer(upper_bound, theory, token, log_probability, hotword)
 
         if theory.forced:
-            yield offer(theory.forced[0], likeliest.asked[0], self._credit_for(theory))
+            yield offer(theory.forced[0], top_k.asked[0], self._credit_for(theory))
             return
-        yield offer(problem.end, likeliest.asked[0])
+        yield offer(problem.end, top_k.asked[0])
         for token, score in zip(
-            likeliest.tokens[: settings.candidates], likeliest.log_probabilities
+            top_k.tokens[: settings.candidates], top_k.log_probabilities
         ):
             # A hotword's bonus is not for a longer word that begins like it.
             if token != problem.end and (
@@ -145,7 +152,7 @@ class TokenStack:
             ):
                 yield offer(token, score)
         if problem.hotwords:
-            for hotword, score in problem.hotwords.likeliest(likeliest.asked[1:]):
+            for hotword, score in problem.hotwords.top_k(top_k.asked[1:]):
                 yield offer(hotword[0], score, settings.hotword_bonus, hotword)
 
     def _push(self, offers: list[_Offer]) -> list[Theory]:
@@ -164,7 +171,7 @@ class TokenStack:
             ):
                 continue
             theory = self._extended(offer)
-            key = (theory.sounds if settings.merge_spellings else theory.tokens, offer.token)
+            key = (theory.letters if settings.merge_spellings else theory.tokens, offer.token)
             if (key, theory.forced) not in stack or theory.rank > stack[key, theory.forced].rank:
                 stack[key, theory.forced] = theory
             if not theory.forced:
@@ -175,28 +182,28 @@ class TokenStack:
 
     def _extended(self, offer: _Offer) -> Theory:
         problem, parent, text = self.problem, offer.parent, self.problem.bytes_of(offer.token)
-        fit, forced, credit = parent.fit, parent.forced[1:], None
+        ctc_state, forced, credit = parent.ctc_state, parent.forced[1:], None
         if offer.hotword:
-            fit = problem.guide.extend(fit, b"".join(map(problem.bytes_of, offer.hotword)))
+            ctc_state = problem.guide.extend(ctc_state, b"".join(map(problem.bytes_of, offer.hotword)))
             forced, credit = offer.hotword[1:], self.settings.hotword_bonus
         elif parent.forced:
             credit = self._credit_for(parent)
         else:
-            fit = problem.guide.extend(fit, text)
+            ctc_state = problem.guide.extend(ctc_state, text)
         fused, words = problem.fusion.extend(parent.words, text)
         if offer.hotword:  # a name's spelling is its own, so one unheard letter is forgiven
-            lost = min(parent.fit.bound - fit.bound, self.settings.guide_floor)
+            lost = min(parent.ctc_state.bound - ctc_state.bound, self.settings.guide_floor)
             fused += self.settings.guide_weight * lost
         score = parent.score + min(offer.log_probability + (credit or 0), 0) + fused
         return Theory(
-            score + self.settings.guide_weight * fit.bound,
+            score + self.settings.guide_weight * ctc_state.bound,
             score,
             (*parent.tokens, offer.token),
             (*parent.log_probabilities, offer.log_probability),
             parent.past,
-            fit,
+            ctc_state,
             words,
-            parent.sounds + text.lower().translate(None, _MARKS),
+            parent.letters + text.lower().translate(None, _MARKS),
             forced,
             None if credit is None else max(credit + offer.log_probability, 0),
         )
@@ -209,7 +216,7 @@ class TokenStack:
     def _end(self, offer: _Offer) -> None:
         problem, theory = self.problem, offer.parent
         score = theory.score + offer.log_probability + problem.fusion.finish(theory.words)
-        rank = score + self.settings.guide_weight * theory.fit.whole
+        rank = score + self.settings.guide_weight * theory.ctc_state.whole
         text = b" ".join(b"".join(map(problem.bytes_of, theory.tokens)).split())
         if text not in self._ended or rank > self._ended[text].rank:
             self._ended[text] = theory._replace(rank=rank, score=score)

@@ -1,6 +1,6 @@
-"""Text as the units that a guide listens for.
+"""Text as the units that a guide scores.
 
-The units up to the last letter's are the classes of the scout's letters.
+The units up to the last letter's are the classes of the CTC head's letters.
 """
 
 import codecs
@@ -14,9 +14,9 @@ from asrstar.acoustic.ctc_classes import CLASSES, LETTERS, class_of, romanised
 from asrstar.kernels.types import Ints
 
 ANY_LETTER = CLASSES
-ANY_OPENING = CLASSES + 1  # the first letter of some word
+ANY_INITIAL = CLASSES + 1  # the first letter of some word
 MAYBE_LETTER = CLASSES + 2  # from here on, a unit may also take no frame
-MAYBE_OPENING = CLASSES + 3
+MAYBE_INITIAL = CLASSES + 3
 WILDCARD = CLASSES + 4  # some letters
 UNITS = CLASSES + 5
 
@@ -26,25 +26,28 @@ _MOST_REMEMBERED = 100_000
 
 
 class SpellingState(NamedTuple):
+    """What the text so far means for the spelling of what follows."""
+
     begins_word: bool = True  # of the next letter
     digits: str = ""  # the first and the last of the number that has just been spelled
     pending: bytes = b""  # the first bytes of a sign
 
 
 class TextSpeller:
-    """Marks spell nothing. A digit, a symbol or a sign of unknown sound is a wildcard.
+    """Turns text into units. Marks spell nothing; a digit, a symbol or an unknown sign is a wildcard.
 
-    A wildcard needs something that the head hears, or it could be said twice for free. For a digit
+    A wildcard needs something that the head recognises, or it could be said twice for free. For a digit
     that is a word's beginning, as each is a word of its own: all but the zeros of "200" and the
     second of "13".
     """
 
     def __init__(self, reads_han: bool) -> None:
-        """Only in Chinese do its signs have the sounds that romanising gives them."""
+        """`reads_han` is for Chinese, where Han signs sound as they are romanised."""
         self._reads_han = reads_han
         self._known: dict[tuple[bytes, SpellingState], tuple[Ints, SpellingState]] = {}
 
     def spell(self, text: bytes, state: SpellingState) -> tuple[Ints, SpellingState]:
+        """The units of some more UTF-8 text, and the state after it."""
         if spelled := self._known.get((text, state)):
             return spelled
         data, units = state.pending + text, list[int]()
@@ -68,9 +71,9 @@ class TextSpeller:
         category = unicodedata.category(sign)[0]
         if sign.isdecimal():
             is_round = sign == "0" and digits[:1] not in ("", "0")
-            return [MAYBE_OPENING if is_round or digits[1:] == "1" else ANY_OPENING, WILDCARD]
+            return [MAYBE_INITIAL if is_round or digits[1:] == "1" else ANY_INITIAL, WILDCARD]
         if category in "NS" or sign in _SAID_SYMBOLS:
-            return [ANY_OPENING if begins_word else MAYBE_OPENING, WILDCARD]
+            return [ANY_INITIAL if begins_word else MAYBE_INITIAL, WILDCARD]
         if category not in "LM":
             return []
         if _HAN.match(sign) and not self._reads_han:

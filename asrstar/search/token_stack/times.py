@@ -1,4 +1,4 @@
-"""When the units of a settled text were said, by Viterbi alignment. Blanks may part them."""
+"""When the units of a final text were said, by Viterbi alignment. Blanks may part them."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from asrstar.kernels.types import IMPOSSIBLE, Floats, Ints
 
 
 def spans_of(scores: Floats, units: Ints) -> Ints:
-    """[unit, first frame or stop]. `scores` is [class, frame], and class 0 is the blank."""
+    """[unit, first frame or stop], from [class, frame] scores whose class 0 is the blank."""
     frames = scores.shape[1]
     if len(units) > frames:
         edges = np.arange(len(units) + 1) * frames // len(units)
