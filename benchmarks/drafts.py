@@ -17,10 +17,8 @@ from asrstar.acoustic.ctc_classes import BLANK, LETTERS
 from asrstar.audio.files import read_samples
 from asrstar.corpus.scoring import align_words
 from asrstar.kernels.types import Floats
-from asrstar.models.whisper.decoding import Attempt, Request, read
-from asrstar.models.whisper.encoding import hear
-from asrstar.models.whisper.model import Scout, Whisper, scout_for
-from asrstar.models.whisper.network.checkpoint import Checkpoint
+from asrstar.models.api import Attempt, AudioSpan, Request
+from asrstar.models.whisper.speech_model import WhisperModel
 from asrstar.models.whisper.words import words_in
 from asrstar.search.token_stack.search import step_together
 from asrstar.settings.classes import TokenSettings
@@ -35,36 +33,36 @@ def drafted_words(letters: Floats) -> list[str]:
     return "".join(" " * (unit % 2 == 0) + LETTERS[(unit - 1) // 2] for unit in units).split()
 
 
-def steps_of(samples: Floats, model: Whisper, scout: Scout | None) -> Iterator[tuple[bool, bool]]:
+def steps_of(samples: Floats, model: WhisperModel) -> Iterator[tuple[bool, bool]]:
     """For each token of the text: whether its theory was alone, and whether the draft has it."""
     request = Request(load_settings("default", None, []).of(TokenSettings))
-    passage = hear(samples, 0, scout, request.padding)
-    if passage.hearing is None:
+    encoded = model.encode(AudioSpan(samples, 0), request)
+    if encoded.ctc is None:
         return
-    search, sizes = next(read(Attempt(passage, "en", model, request.padding), request)).items[0], []
+    search, sizes = next(model.decode(Attempt(model, encoded, "en"), request)).items[0], []
     while search.stack:
         step_together([search])
         sizes.append(len(search.stack))
     tokens = search.best_ended()[0].tokens
-    words = words_in(tokens, model.tokens.bytes_of)
+    words = words_in(tokens, search.problem.bytes_of)
     texts = [bare(word.text) for word in words]
-    pairs = align_words(texts, drafted_words(passage.hearing.english_letters))
+    pairs = align_words(texts, drafted_words(encoded.ctc.english_letters))
     drafted = set[int]()
     for word, (text, draft) in zip(words, (pair for pair in pairs if pair[0])):
         drafted.update(range(word.first, word.stop) if text == draft else ())
     for at, token in enumerate(tokens):
-        yield sizes[at] == 1, at in drafted and model.tokens.bytes_of(token).strip().isalpha()
+        yield sizes[at] == 1, at in drafted and search.problem.bytes_of(token).strip().isalpha()
 
 
 if __name__ == "__main__":
-    whisper = Whisper(Checkpoint("whisper-base"), "cpu")
-    guide = scout_for(whisper, "cpu")
+    whisper = WhisperModel("whisper-base", "cpu")
+    whisper.load()
     heading("Speech", "Tokens", "One theory", "In the draft", "Both")
     for name in ("long-talks", "talks"):
         steps = list[tuple[bool, bool]]()
         for recording in long_sets.named(name):
             sound = read_samples(recording.audio, RATE)[: WINDOWS * WINDOW]
             for first in range(0, len(sound), WINDOW):
-                steps += steps_of(sound[first : first + WINDOW], whisper, guide)
+                steps += steps_of(sound[first : first + WINDOW], whisper)
         alone, known = np.array(steps).T
         row(name, len(steps), *(percent(x.mean()) for x in (alone, known, alone & known)))

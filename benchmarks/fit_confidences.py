@@ -2,7 +2,7 @@
 
     python benchmarks/fit_confidences.py
 
-It is a logistic regression for each way of guiding, on the first half of each set. The second half
+It is a logistic regression for each guide, on the first half of each set. The second half
 shows how well they are calibrated.
 """
 
@@ -14,17 +14,16 @@ import numpy as np
 from harness import RATE, heading, row
 
 from asrstar.audio.files import read_samples
+from asrstar.batch.scheduler import run_alone
 from asrstar.corpus.recordings import Recording
 from asrstar.corpus.scoring import align_words
 from asrstar.kernels.types import Floats
-from asrstar.longform.batching import outcomes_of
 from asrstar.longform.cut import Cutter
-from asrstar.longform.language import Spoken
+from asrstar.longform.language import LanguagePart
 from asrstar.longform.reader import WindowReader
+from asrstar.models.api import Request
 from asrstar.models.whisper.confidence import features_of
-from asrstar.models.whisper.decoding import Request
-from asrstar.models.whisper.model import Whisper, scout_for
-from asrstar.models.whisper.network.checkpoint import Checkpoint
+from asrstar.models.whisper.speech_model import WhisperModel
 from asrstar.settings.classes import TokenSettings
 from asrstar.settings.reading import load_settings
 
@@ -32,18 +31,18 @@ from asrstar.settings.reading import load_settings
 def judged(reader: WindowReader, item: Recording, code: str) -> Iterator[tuple[Floats, bool]]:
     """Each word's features, and whether it is right. Numbers have many forms, and are left out."""
     found = []
-    for window in Cutter(1350, 1500, False).run([read_samples(item.audio, RATE)]):
-        heard = reader.hear(window)
-        parts = [Spoken(window.start, heard.passage.stop, {code: 0.0})] * bool(heard.phrases)
-        words = outcomes_of([reader.read(heard, parts)])[0].words
-        features = features_of([word.clues for word in words])
-        found += [pair for pair in zip(words, features) if pair[0].first < window.cut]
+    for window in Cutter(27, 30, False).run([read_samples(item.audio, RATE)]):
+        own = reader.encode(window)
+        parts = [LanguagePart(window.start, window.end, {code: 0.0})] * bool(own.phrases)
+        words = run_alone(reader.decode(own, parts)).words
+        features = features_of([word.evidence for word in words])
+        found += [pair for pair in zip(words, features) if pair[0].start < window.cut]
     said = list(map(everyday.bare, item.transcript().replace("-", " ").split()))
     pairs = align_words(said, [everyday.bare(word.word.word) for word, _ in found])
     rights = (left == right for left, right in pairs if right)
-    for (word, own), is_right in zip(found, rights):
+    for (word, its), is_right in zip(found, rights):
         if word.bare.isalpha() and "-" not in word.word.word:
-            yield np.array(own), is_right
+            yield np.array(its), is_right
 
 
 def fitted(features: Floats, rights: Floats) -> Floats:
@@ -69,21 +68,21 @@ def sets() -> dict[str, list[list[tuple[Recording, str]]]]:
 
 
 if __name__ == "__main__":
-    model = Whisper(Checkpoint("whisper-base"), "cpu")
-    scout = scout_for(model, "cpu")
-    heading("Way", "Weights", "Words right in the second half, by confidence")
-    for way, halves in sets().items():
-        config = {"guide_weight": 0.0} if way == "speech only" else None
-        request = Request(load_settings(config=config).of(TokenSettings))
+    model = WhisperModel("whisper-base", "cpu")
+    model.load()
+    heading("Guide", "Weights", "Words right in the second half, by confidence")
+    for guide, halves in sets().items():
+        config = {"guide_weight": 0.0} if guide == "speech only" else None
+        settings = load_settings(config=config).of(TokenSettings)
         first, second = (
             [
                 word
                 for item, code in half
-                for word in judged(WindowReader(model, scout, None, [code], request), item, code)
+                for word in judged(WindowReader(model, Request(settings, (code,))), item, code)
             ]
             for half in halves
         )
         weights = fitted(*map(np.array, zip(*first)))
         confidences = [1 / (1 + np.exp(-features @ weights)) for features, _ in second]
         bands = everyday.calibration(confidences, [is_right for _, is_right in second])
-        row(way, tuple(weights.round(2).tolist()), bands)
+        row(guide, tuple(weights.round(2).tolist()), bands)

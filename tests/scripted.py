@@ -1,27 +1,30 @@
-"""A Whisper and a scout that follow a script, faults and all. They need no weights.
+"""A model behind the seam that follows a script, faults and all, and the sound that it reads.
 
-In the sound, a frame's level is the number of the letter that is being said in it.
+The level of each frame of that sound tells which frame of which word it is.
 """
 
 import string
-from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
 
+from asrstar.batch.scheduler import Step
 from asrstar.longform.reader import WindowReader
-from asrstar.models.whisper.decoding import Request
-from asrstar.models.whisper.network.ctc_head import CtcOutput
-from asrstar.models.whisper.network.encoded import Encoded
-from asrstar.search.token_stack.scorer import TopK
+from asrstar.models.api import (
+    Capabilities,
+    Encoded,
+    Evidence,
+    Hypothesis,
+    Request,
+    SpeechModel,
+    TimedWord,
+)
 from asrstar.settings.classes import TokenSettings
 from asrstar.settings.reading import load_settings
+from asrstar.transcript import Word
 
-FRAME, LETTER_FRAMES, LETTERS = 320, 4, 4
-WORD_FRAMES = LETTER_FRAMES * LETTERS
-END, START, STOP, FIRST_WORD = 0, 1, 2, 10
-LANGUAGES = {"en": 3, "de": 4}
-SHORT = 400  # frames; the faults that a retry mends need a longer passage
+FRAME, WORD_FRAMES, LETTERS = 320, 16, 4
+SHORT = 200  # frames of speech; the faults that a retry mends need more
 
 
 class Said(NamedTuple):
@@ -69,93 +72,70 @@ def text_of(script):
     )
 
 
-class ScriptedEncoder:
-    most_frames = 1500
-
-    def encode(self, samples, silence_stride=None, share=1.0):
-        levels = np.abs(samples.reshape(-1, FRAME)[:, :1])
-        numbers = np.where(levels > 0.05, np.rint((levels - 0.2) / 5e-5), 0).astype(int) - 1
-        return Encoded(numbers, numbers, np.zeros(len(numbers)))
+def frame_numbers(samples):
+    """Each frame's place among all the frames of the script's words, or -1 in a pause."""
+    levels = np.abs(samples[::FRAME])
+    return np.where(levels > 0.05, np.rint((levels - 0.2) / 5e-5), 0).astype(int) - 1
 
 
-class ScriptedHead:
-    def __init__(self, script):
-        self.script = script
-
-    def hear(self, features):
-        letters = np.full((len(features), 53), -12, np.float32)
-        english = np.zeros(len(features), np.float32)
-        for frame, number in enumerate(features[:, 0]):
-            said, within = self.script[number // WORD_FRAMES], number % WORD_FRAMES
-            letter = string.ascii_lowercase.index(said.text[within // LETTER_FRAMES])
-            is_onset = number >= 0 and within % LETTER_FRAMES == 0
-            letters[frame, (1 + 2 * letter + (within == 0)) * is_onset] = 0
-            english[frame] = 5 if said.language == "en" else -5
-        return CtcOutput(letters, letters, (features[:, 0] >= 0).astype(np.float32), english)
+SCRIPT = script_of(5, 12, longest_pause=120)
+DEAF_TO = range(30, 38)  # the words that "scripted-deaf" cannot read
 
 
-class ScriptedDecoder:
-    """As Whisper does, it begins with a capital and ends with a full stop, wherever it is cut."""
+class ScriptedModel(SpeechModel):
+    """Frame-synchronous, with no window limit, prompt or language. It finds no speech itself."""
 
-    shape = SimpleNamespace(max_target_positions=448)
+    capabilities = Capabilities(punctuation=True)
 
-    def __init__(self, script):
-        self.script = script
+    def __init__(self, name, device, script=SCRIPT):
+        super().__init__(name, device)
+        deaf = DEAF_TO if name == "scripted-deaf" else ()
+        self.script = [x._replace(fault="deaf") if at in deaf else x for at, x in enumerate(script)]
 
-    def kv_cache(self, states, attention_bias=None):
-        numbers = states[states[:, 0] >= 0, 0]
-        heard, frames = np.unique(numbers // WORD_FRAMES, return_counts=True)
-        whole = [int(at) for at, count in zip(heard, frames) if count > WORD_FRAMES // 2]
-        reading = SimpleNamespace(texts=[], words=whole, is_long=len(numbers) > SHORT // 2)
-        reading.forward = lambda past, tokens: self.forward([(reading, past, tokens)])[0]
-        return reading
+    def decode(self, attempt, request):
+        """It begins with a capital and ends with a full stop, wherever the sound is cut."""
+        numbers = frame_numbers(attempt.encoded.samples)
+        yield Step("scripted", len, [numbers])
+        places, firsts, counts = np.unique(numbers // WORD_FRAMES, True, return_counts=True)
+        whole = [x for x in zip(places, firsts, counts) if x[0] >= 0 and x[2] > WORD_FRAMES // 2]
+        frames = {int(at): (int(first), int(first + count)) for at, first, count in whole}
+        later = [at for at in frames if at > max(attempt.prefix, default=-1)]
+        written = [*attempt.prefix, *self.written(later, (numbers >= 0).sum() > SHORT)]
+        words, begins = [], True
+        for count, at in enumerate(written, 1):
+            said = self.script[at]
+            ends = said.ends_sentence or count == len(written)
+            text, begins = (said.text.title() if begins else said.text) + "." * ends, ends
+            times = (round(attempt.encoded.start + x / 50, 3) for x in frames.get(at, (0, 0)))
+            word = Word(text, *times, 0.99, language=attempt.language)
+            words.append(TimedWord(word, Evidence(), (at,), True))
+        return Hypothesis(words)
 
-    def forward(self, texts):
-        pasts = []
-        for reading, past, tokens in texts:
-            for token in tokens:
-                reading.texts.append((*(reading.texts[past[-1]] if past else ()), token))
-                past = (*past, len(reading.texts) - 1)
-            pasts.append(past)
-        return pasts
-
-    def top_k(self, places, suppress_mask, count, asked):
-        rows = []
-        for (reading, slot), wanted in zip(places, asked):
-            best = self._after(reading, reading.texts[slot])
-            rows.append(TopK([best], [-0.01], [-0.01 if x == best else -9.0 for x in wanted]))
-        return rows
-
-    def _after(self, reading, tokens):
-        if tokens == (START,):
-            spoken = [self.script[at].language for at in reading.words] or ["en"]
-            return LANGUAGES[max(LANGUAGES, key=spoken.count)]
-        written = [(token - FIRST_WORD) // 2 for token in tokens if token >= FIRST_WORD]
-        left = [at for at in reading.words if not written or at > written[-1]]
-        left = [at for at in left if self.script[at].fault != "deaf"]
-        if reading.is_long:
-            left = [at for at in left if self.script[at].fault != "skips"]
-            if written and self.script[written[-1]].fault == "loops":
-                return FIRST_WORD + 2 * written[-1]
-            left = [] if left and self.script[left[0]].fault == "ends" else left
-        if written and tokens[-1] != STOP and (not left or self.script[written[-1]].ends_sentence):
-            return STOP
-        return FIRST_WORD + 2 * left[0] + (not written or tokens[-1] == STOP) if left else END
+    def written(self, places, is_long):
+        for at in places:
+            fault = self.script[at].fault if is_long or self.script[at].fault == "deaf" else ""
+            if fault == "loops":
+                yield from [at] * 20
+            if fault in ("ends", "loops"):
+                return
+            if not fault:
+                yield at
 
 
-def reader_for(script, languages=("en",), nbest=None):
-    def bytes_of(token):
-        if token < FIRST_WORD:
-            return b"."
-        text = script[(token - FIRST_WORD) // 2].text
-        return f" {text.title() if token % 2 else text}".encode()
+class BilingualModel(ScriptedModel):
+    """It also knows exactly where speech is, and which language that is in."""
 
-    tokens = SimpleNamespace(start=START, end=END, no_timestamps=5, no_speech=6, bytes_of=bytes_of)
-    tokens.languages, tokens.suppress_mask, tokens.vocabulary_mask = LANGUAGES, None, None
-    encoder = ScriptedEncoder()
-    model = SimpleNamespace(encoder=encoder, decoder=ScriptedDecoder(script), tokens=tokens)
-    model.languages, model.opening = tuple(LANGUAGES), lambda _, code, __: [START, LANGUAGES[code]]
-    model.kv_cache = lambda states, _: model.decoder.kv_cache(states.values)
-    scout = SimpleNamespace(encoder=encoder, head=ScriptedHead(script))
-    request = Request(load_settings().of(TokenSettings), nbest=nbest)
-    return WindowReader(model, scout, None, languages, request)
+    capabilities = Capabilities(("en", "de"), identifies_language=True, punctuation=True)
+
+    def encode(self, span, request):
+        return Encoded(span.samples, span.start, (frame_numbers(span.samples) >= 0).astype("f4"))
+
+    def language_logprobs(self, encoded, phrase, is_alone, codes):
+        numbers = frame_numbers(encoded.samples)[encoded.frames(phrase.start, phrase.end)]
+        spoken = [self.script[x // WORD_FRAMES].language for x in numbers if x >= 0]
+        return np.array([0.0 if code == max(codes, key=spoken.count) else -9.0 for code in codes])
+
+
+def reader_for(script, languages=("en",)):
+    request = Request(load_settings().of(TokenSettings), languages)
+    return WindowReader(BilingualModel("", "cpu", script), request)

@@ -15,9 +15,9 @@ from asrstar.longform.cut import Cutter, Window
 from asrstar.longform.join import Joiner, joined
 from asrstar.longform.language import LanguagePart, LanguageTracker
 from asrstar.longform.reader import EncodedWindow, WindowReader
-from asrstar.models.api import Transcript
-from asrstar.results import Word
+from asrstar.models.api import Hypothesis
 from asrstar.session.session import FinalizedChunk
+from asrstar.transcript import Word
 from asrstar.vad.frames import exact, floored
 
 _PARTIAL_SECONDS = 0.5  # of new sound, before the partial words are decoded again
@@ -32,7 +32,7 @@ class Pace(NamedTuple):
 
 
 class _Decoded(NamedTuple):
-    transcript: Transcript
+    hypothesis: Hypothesis
     cut: float
     end: float
 
@@ -109,9 +109,11 @@ class WindowDecoder:
             self._pool.submit(run_alone, work) if self._pool else _done((yield from work))
         )
 
-    def _decoded(self, group: list[tuple[EncodedWindow, list[LanguagePart]]]) -> Work[list[_Decoded]]:
-        transcripts = yield from together([self._reader.decode(*window) for window in group])
-        return [_Decoded(text, x.cut, x.encoded.end) for text, (x, _) in zip(transcripts, group)]
+    def _decoded(
+        self, group: list[tuple[EncodedWindow, list[LanguagePart]]]
+    ) -> Work[list[_Decoded]]:
+        hypotheses = yield from together([self._reader.decode(*window) for window in group])
+        return [_Decoded(text, x.cut, x.encoded.end) for text, (x, _) in zip(hypotheses, group)]
 
     def _joined(self, most_pending: int) -> Iterator[FinalizedChunk]:
         while len(self._decoding) > most_pending or (self._decoding and self._decoding[0].done()):

@@ -2,6 +2,7 @@
 
 import threading
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -88,7 +89,9 @@ class LongFormEngine(Engine):
         reader = self._reader(RequestOptions(language="auto"), False)
         longest = min(self._model.capabilities.longest_window, _LANGUAGE_SECONDS)
         samples = samples[: round(longest * RATE)]
-        phrases = reader.encode(Window(samples, 0, seconds_of(frames_of(len(samples) / RATE)))).phrases
+        phrases = reader.encode(
+            Window(samples, 0, seconds_of(frames_of(len(samples) / RATE)))
+        ).phrases
         if not phrases or reader.languages == (UNKNOWN_LANGUAGE,):
             return {}
         scores = log_prior(self.languages) + sum(phrase.evidence for phrase in phrases)
@@ -99,7 +102,9 @@ class LongFormEngine(Engine):
         translate = own.translate if options.translate is None else options.translate
         if translate and not model.capabilities.translation:
             raise bad_file(model.name, "cannot translate. Use whisper-small or whisper-large-v3.")
-        prompt = " ".join(((own.prompt if options.prompt is None else options.prompt) or "").split())
+        prompt = " ".join(
+            ((own.prompt if options.prompt is None else options.prompt) or "").split()
+        )
         if prompt and not model.capabilities.prompt:
             raise bad_file(model.name, "takes no prompt. Use --hotword, or a Whisper model.")
         request = Request(
@@ -112,15 +117,14 @@ class LongFormEngine(Engine):
             options.nbest,
         )
         request = replace(request, languages=model.narrow_languages(request))
-        return WindowReader(model, request, self._second_opinion if self._second else None)
+        return WindowReader(model, request, self._second and partial(self._loaded, self._second))
 
-    def _second_opinion(self) -> SpeechModel:
-        assert self._second is not None
+    def _loaded(self, second: SpeechModel) -> SpeechModel:
         with self._loading, stage("loading"):
             if not self._has_loaded_second:
-                self._second.load()
+                second.load()
                 self._has_loaded_second = True
-        return self._second
+        return second
 
     def _languages_for(self, options: RequestOptions) -> tuple[str, ...]:
         """The codes of the languages that may occur."""

@@ -4,14 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from asrstar.longform.tuning import TUNING
-from asrstar.models.api import TimedWord, Transcript
-from asrstar.output.breaks import ends_sentence
-from asrstar.results import Gap, Hypothesis, Word, running_text
+from asrstar.models.api import Hypothesis, TimedWord
+from asrstar.output.breaks import ends_sentence, written
 from asrstar.session.session import FinalizedChunk
+from asrstar.transcript import Gap, Word, running_text
+from asrstar.transcript import Hypothesis as NBestEntry
 from asrstar.vad.frames import exact, floored
 from asrstar.vad.speech import SpeechSpan
-from asrstar.output.breaks import ends_sentence, written
-
 
 _SLACK_SECONDS = 0.04  # by which two windows may disagree on where one word meets the next
 
@@ -21,11 +20,11 @@ class Joiner:
 
     def __init__(self, lists_alternatives: bool) -> None:
         self._lists_alternatives = lists_alternatives
-        self._held = Transcript()
+        self._held = Hypothesis()
         self._cut = self._end = 0.0  # of the window that the held words are from
         self._reached = 0.0  # the end of the last word that has been given
 
-    def add(self, later: Transcript, cut: float, end: float) -> FinalizedChunk:
+    def add(self, later: Hypothesis, cut: float, end: float) -> FinalizedChunk:
         """Take the next window's transcript, its cut and its end, and give what is now final."""
         earlier = self._held
         words = joined(earlier.words, later.words, self._cut, self._end)
@@ -36,9 +35,9 @@ class Joiner:
             count = max(sum(word.end <= cut for word in words) - 1, 0)
             if count < len(words) and words[count].end <= self._cut:
                 count += 1  # a whole window has passed since
-        given = Transcript(words[:count], later.score, alternatives)
+        given = Hypothesis(words[:count], later.score, alternatives)
         until = min([cut, *(word.start for word in words[count : count + 1])])
-        self._held = Transcript(words[count:], 0.0, later.alternatives, _after(gaps, cut))
+        self._held = Hypothesis(words[count:], 0.0, later.alternatives, _after(gaps, cut))
         self._cut, self._end = cut, end
         found = tuple(self._gaps(gaps, words, cut))
         self._reached = max([self._reached, *(word.end for word in given.words)])
@@ -47,7 +46,7 @@ class Joiner:
             [word.word for word in given.words],
             until,
             later.score,
-            _hypotheses(given) if self._lists_alternatives and given.words else (),
+            _nbest(given) if self._lists_alternatives and given.words else (),
             gaps=found,
             language=language,
         )
@@ -159,14 +158,14 @@ def _after(gaps: Sequence[SpeechSpan], cut: float) -> list[SpeechSpan]:
     return [gap._replace(start=max(gap.start, cut)) for gap in gaps if gap.end > cut]
 
 
-def _hypotheses(transcript: Transcript) -> list[Hypothesis]:
+def _nbest(hypothesis: Hypothesis) -> list[NBestEntry]:
     """The transcript's text, and those of the alternatives whose words are all still in it."""
-    words = [word.word for word in transcript.words]
+    words = [word.word for word in hypothesis.words]
     texts = {running_text(words): 0.0}
     places = {(word.start, word.word): at for at, word in enumerate(words)}
-    for replaced, text, score in sorted(transcript.alternatives, key=lambda x: -x.score):
+    for replaced, text, score in sorted(hypothesis.alternatives, key=lambda x: -x.score):
         first, last = (places.get((x.word.start, x.word.word)) for x in (replaced[0], replaced[-1]))
         if first is not None and last is not None:
             parts = [*map(written, words[:first]), text, *map(written, words[last + 1 :])]
             texts.setdefault("".join(parts).strip(), score)
-    return [Hypothesis(*entry) for entry in texts.items()]
+    return [NBestEntry(*entry) for entry in texts.items()]

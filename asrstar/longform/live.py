@@ -21,12 +21,20 @@ from asrstar.longform.cut import Window
 from asrstar.longform.language import LanguagePart, LanguageTracker
 from asrstar.longform.reader import EncodedWindow, WindowReader
 from asrstar.longform.tuning import TUNING
-from asrstar.models.api import Attempt, Encoded, TimedWord, Transcript
+from asrstar.models.api import Attempt, Encoded, Hypothesis, TimedWord
 from asrstar.output.breaks import ends_sentence
-from asrstar.results import Gap, Word
 from asrstar.session.session import FinalizedChunk
+from asrstar.transcript import Gap, Word
 from asrstar.vad.endpointer import Endpointer
-from asrstar.vad.frames import FRAME, FRAME_SECONDS, exact, floored, frame_count, frames_of, seconds_of
+from asrstar.vad.frames import (
+    FRAME,
+    FRAME_SECONDS,
+    exact,
+    floored,
+    frame_count,
+    frames_of,
+    seconds_of,
+)
 from asrstar.vad.speech import speech_spans
 
 
@@ -88,11 +96,11 @@ class LiveDecoder:
         is_full = self._since(self._start) >= TUNING.longest_live
         if is_last or is_full or self._endpointer.has_ended(now):
             is_open = is_last or (spoken and speech_end > self._reached)
-            found = self._rest_of(window, parts) if is_open else Transcript()
+            found = self._rest_of(window, parts) if is_open else Hypothesis()
             until = now if is_last or is_full else max(speech_end, self._since(TUNING.live_block))
             yield self._finalise(found, len(found.words), until)
         else:
-            found = self._decode_on(window.encoded, parts[-1].likeliest) if parts else Transcript()
+            found = self._decode_on(window.encoded, parts[-1].likeliest) if parts else Hypothesis()
             count = _final_count(found.words, now, parts[0]) if len(parts) == 1 else 0
             yield self._finalise(found._replace(score=0.0), count, self._reached)
             if self._since(speech_end) >= TUNING.live_block:  # look again once that is a pause
@@ -108,15 +116,15 @@ class LiveDecoder:
         prefix = tuple(token for found in self._final for token in found.tokens)
         return Attempt(self._reader.model, encoded, language, prefix)
 
-    def _decode_on(self, encoded: Encoded, language: str) -> Transcript:
+    def _decode_on(self, encoded: Encoded, language: str) -> Hypothesis:
         """The words after the final ones."""
         attempt = self._continuation(encoded, language)
-        transcript = run_alone(attempt.model.decode(attempt, self._reader.request))
-        kept = {id(found) for found in believable(transcript.words)}
-        later = transcript.words[len(self._final) :]
-        return transcript._replace(words=[found for found in later if id(found) in kept])
+        hypothesis = run_alone(attempt.model.decode(attempt, self._reader.request))
+        kept = {id(found) for found in believable(hypothesis.words)}
+        later = hypothesis.words[len(self._final) :]
+        return hypothesis._replace(words=[found for found in later if id(found) in kept])
 
-    def _rest_of(self, window: EncodedWindow, parts: list[LanguagePart]) -> Transcript:
+    def _rest_of(self, window: EncodedWindow, parts: list[LanguagePart]) -> Hypothesis:
         """All the words that are not final yet, with the retries that a file would get."""
         if not self._final:
             return run_alone(self._reader.decode(window, parts))
@@ -137,7 +145,7 @@ class LiveDecoder:
         yield from self._forget(window._replace(phrases=[]), change)
         self._final = []
 
-    def _finalise(self, found: Transcript, count: int, until: float) -> FinalizedChunk:
+    def _finalise(self, found: Hypothesis, count: int, until: float) -> FinalizedChunk:
         given = []
         for one in found.words[:count]:
             start, self._reached = max(one.start, self._reached), max(one.end, self._reached)

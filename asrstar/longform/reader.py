@@ -9,7 +9,7 @@ from asrstar.longform.detect import has_speech, is_stray
 from asrstar.longform.language import LanguagePart, Phrase, phrases_of
 from asrstar.longform.retry import SecondOpinion, checked, completed
 from asrstar.longform.tuning import TUNING
-from asrstar.models.api import UNKNOWN_LANGUAGE, Attempt, Encoded, Request, SpeechModel, Transcript
+from asrstar.models.api import UNKNOWN_LANGUAGE, Attempt, Encoded, Hypothesis, Request, SpeechModel
 
 
 class EncodedWindow(NamedTuple):
@@ -43,16 +43,16 @@ class WindowReader:
         phrases = phrases_of(encoded, window.cut, self.model, self.languages)
         return EncodedWindow(encoded, window.cut, phrases)
 
-    def decode(self, window: EncodedWindow, parts: list[LanguagePart]) -> Work[Transcript]:
+    def decode(self, window: EncodedWindow, parts: list[LanguagePart]) -> Work[Hypothesis]:
         """The window's words and gaps, with each of its parts decoded in its own language."""
-        whole = Transcript()
+        whole = Hypothesis()
         for part in parts:
             encoded = window.encoded.between(part.start, part.end)
-            attempt, transcript = yield from self._in_best_language(encoded, part.languages)
-            if is_stray(encoded, transcript.confidence(), self.model):
+            attempt, hypothesis = yield from self._in_best_language(encoded, part.languages)
+            if is_stray(encoded, hypothesis.confidence(), self.model):
                 continue
-            own = yield from self.completed(transcript, attempt, window.cut)
-            whole = Transcript(
+            own = yield from self.completed(hypothesis, attempt, window.cut)
+            whole = Hypothesis(
                 [*whole.words, *own.words],
                 whole.score + own.score,
                 [*whole.alternatives, *own.alternatives],
@@ -60,18 +60,18 @@ class WindowReader:
             )
         return whole
 
-    def completed(self, transcript: Transcript, first: Attempt, until: float) -> Work[Transcript]:
+    def completed(self, hypothesis: Hypothesis, first: Attempt, until: float) -> Work[Hypothesis]:
         """The `first` attempt's transcript, with retries and gaps for its speech up to `until`."""
-        return completed(transcript, first, until, self.request, self.second_opinion)
+        return completed(hypothesis, first, until, self.request, self.second_opinion)
 
     def _in_best_language(
         self, encoded: Encoded, languages: dict[str, float]
-    ) -> Work[tuple[Attempt, Transcript]]:
+    ) -> Work[tuple[Attempt, Hypothesis]]:
         """A short clip is often taken for a neighbouring language, whose text then scores worse."""
         rivals = []
         for language, evidence in languages.items():
             attempt = Attempt(self.model, encoded, language)
-            transcript = yield from checked(attempt, self.request)
-            worth = bool(transcript.words), evidence + TUNING.text_weight * transcript.score
-            rivals.append((worth, attempt, transcript))
+            hypothesis = yield from checked(attempt, self.request)
+            worth = bool(hypothesis.words), evidence + TUNING.text_weight * hypothesis.score
+            rivals.append((worth, attempt, hypothesis))
         return max(rivals, key=lambda rival: rival[0])[1:]

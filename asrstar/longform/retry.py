@@ -7,39 +7,46 @@ from asrstar.batch.scheduler import Work
 from asrstar.longform.check import believable, uncontradicted, unexplained, without_frayed_edges
 from asrstar.longform.join import run_together
 from asrstar.longform.tuning import TUNING
-from asrstar.models.api import UNKNOWN_LANGUAGE, Attempt, Request, SpeechModel, TimedWord, Transcript
+from asrstar.models.api import (
+    UNKNOWN_LANGUAGE,
+    Attempt,
+    Hypothesis,
+    Request,
+    SpeechModel,
+    TimedWord,
+)
 from asrstar.vad.frames import exact
 from asrstar.vad.speech import SpeechSpan
 
 SecondOpinion = Callable[[], SpeechModel]  # gives the model of --recheck, which it loads once
 
 
-def checked(attempt: Attempt, request: Request) -> Work[Transcript]:
+def checked(attempt: Attempt, request: Request) -> Work[Hypothesis]:
     """Decode the attempt, and keep only the words that can be believed."""
-    transcript = yield from attempt.model.decode(attempt, request)
-    return transcript._replace(words=believable(transcript.words))
+    hypothesis = yield from attempt.model.decode(attempt, request)
+    return hypothesis._replace(words=believable(hypothesis.words))
 
 
 def completed(
-    transcript: Transcript,
+    hypothesis: Hypothesis,
     first: Attempt,
     until: float,
     request: Request,
     second_opinion: SecondOpinion | None,
-) -> Work[Transcript]:
+) -> Work[Hypothesis]:
     """The `first` attempt's transcript, with retries and gaps for its speech up to `until`."""
-    if second_opinion and transcript.words and transcript.confidence() < TUNING.recheck_confidence:
+    if second_opinion and hypothesis.words and hypothesis.confidence() < TUNING.recheck_confidence:
         second = _by_second_opinion(first, second_opinion(), request)
         again = yield from checked(second, request)
         if again.words:
-            transcript, first, second_opinion = again, second, None
+            hypothesis, first, second_opinion = again, second, None
     if first.encoded.duration >= TUNING.enough_context:
-        transcript = transcript._replace(words=uncontradicted(transcript.words))
+        hypothesis = hypothesis._replace(words=uncontradicted(hypothesis.words))
     plain, tried = replace(request, nbest=None, prompt=""), set[Hashable]()
     fallbacks = len(first.model.fallbacks(first))
     for turn in range(fallbacks + bool(second_opinion)):
-        for span in _open_spans(transcript, first, until, TUNING.least_retried):
-            attempt = _around(span, transcript, first)
+        for span in _open_spans(hypothesis, first, until, TUNING.least_retried):
+            attempt = _around(span, hypothesis, first)
             if turn < fallbacks:
                 attempt = first.model.fallbacks(attempt)[turn]
             elif second_opinion:
@@ -47,10 +54,10 @@ def completed(
             key = attempt.model, attempt.variant, attempt.encoded.start, attempt.encoded.end
             if key not in tried:
                 tried.add(key)
-                transcript = _with_found(transcript, span, (yield from checked(attempt, plain)))
-    gaps = _open_spans(transcript, first, until, TUNING.least_gap)
-    transcript = transcript._replace(words=without_frayed_edges(transcript.words, gaps))
-    return transcript._replace(gaps=_open_spans(transcript, first, until, TUNING.least_gap))
+                hypothesis = _with_found(hypothesis, span, (yield from checked(attempt, plain)))
+    gaps = _open_spans(hypothesis, first, until, TUNING.least_gap)
+    hypothesis = hypothesis._replace(words=without_frayed_edges(hypothesis.words, gaps))
+    return hypothesis._replace(gaps=_open_spans(hypothesis, first, until, TUNING.least_gap))
 
 
 def _by_second_opinion(attempt: Attempt, model: SpeechModel, request: Request) -> Attempt:
@@ -64,27 +71,27 @@ def _by_second_opinion(attempt: Attempt, model: SpeechModel, request: Request) -
 
 
 def _open_spans(
-    transcript: Transcript, attempt: Attempt, until: float, least: float
+    hypothesis: Hypothesis, attempt: Attempt, until: float, least: float
 ) -> list[SpeechSpan]:
-    spans = unexplained(attempt.encoded, transcript.words, least)
+    spans = unexplained(attempt.encoded, hypothesis.words, least)
     return [span for span in spans if span.start < exact(until - TUNING.word_margin)]
 
 
-def _sides_of(span: SpeechSpan, transcript: Transcript) -> tuple[list[TimedWord], list[TimedWord]]:
-    before = [word for word in transcript.words if word.start < span.start]
-    return before, list(transcript.words[len(before) :])
+def _sides_of(span: SpeechSpan, hypothesis: Hypothesis) -> tuple[list[TimedWord], list[TimedWord]]:
+    before = [word for word in hypothesis.words if word.start < span.start]
+    return before, list(hypothesis.words[len(before) :])
 
 
-def _around(span: SpeechSpan, transcript: Transcript, attempt: Attempt) -> Attempt:
-    before, after = _sides_of(span, transcript)
+def _around(span: SpeechSpan, hypothesis: Hypothesis, attempt: Attempt) -> Attempt:
+    before, after = _sides_of(span, hypothesis)
     start = max([span.start - TUNING.retry_margin, *(word.end for word in before[-1:])])
     end = min([span.end + TUNING.retry_margin, *(word.start for word in after[:1])])
     return attempt._replace(encoded=attempt.encoded.between(start, end))
 
 
-def _with_found(transcript: Transcript, span: SpeechSpan, found: Transcript) -> Transcript:
+def _with_found(hypothesis: Hypothesis, span: SpeechSpan, found: Hypothesis) -> Hypothesis:
     if found.confidence() < TUNING.least_retry_confidence:
-        return transcript
-    before, after = _sides_of(span, transcript)
+        return hypothesis
+    before, after = _sides_of(span, hypothesis)
     words = run_together(before, found.words, saw_both=True)
-    return transcript._replace(words=run_together(words, after, saw_both=False))
+    return hypothesis._replace(words=run_together(words, after, saw_both=False))

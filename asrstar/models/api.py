@@ -15,10 +15,10 @@ from typing import NamedTuple, Self
 from asrstar.batch.scheduler import Work
 from asrstar.errors import bad_file
 from asrstar.kernels.types import Floats
-from asrstar.results import Word
 from asrstar.search.token_stack.biases import Fusion, NoFusion
 from asrstar.session.session import Decoder
 from asrstar.settings.classes import TokenSettings
+from asrstar.transcript import Word
 from asrstar.vad.frames import FRAME, exact, frame_count, frames_of, seconds_of
 from asrstar.vad.speech import SpeechSpan, speech_by_level
 
@@ -69,7 +69,9 @@ class AudioSpan:
 
     def frames(self, start: float, end: float) -> slice:
         """Its own frames of 20 ms that lie between two times."""
-        first, stop = (frames_of(min(max(x, self.start), self.end) - self.start) for x in (start, end))
+        first, stop = (
+            frames_of(min(max(x, self.start), self.end) - self.start) for x in (start, end)
+        )
         return slice(first, stop)
 
 
@@ -141,8 +143,8 @@ class Alternative(NamedTuple):
     score: float  # counted from the best theory's
 
 
-class Transcript(NamedTuple):
-    """A model's hypothesis for some sound. Its gaps are added by the stages, never by the model."""
+class Hypothesis(NamedTuple):
+    """A model's words for some sound. Its gaps are added by the stages, never by the model."""
 
     words: Sequence[TimedWord] = ()
     score: float = 0.0
@@ -187,7 +189,7 @@ class SpeechModel(ABC):
         return Encoded(span.samples, span.start, speech)
 
     @abstractmethod
-    def decode(self, attempt: Attempt, request: Request) -> Work[Transcript]:
+    def decode(self, attempt: Attempt, request: Request) -> Work[Hypothesis]:
         """Search for the words. Steps that it yields share a pass with those of other attempts."""
 
     def fallbacks(self, attempt: Attempt) -> Sequence[Attempt]:

@@ -14,7 +14,8 @@ from asrstar.server.streams import Stream
 from asrstar.session.engine import Engine
 from asrstar.settings.options import RequestOptions
 from asrstar.vad.endpointer import Endpointer
-from asrstar.vad.levels import STEP_SECONDS, Levels
+from asrstar.vad.frames import FRAME_SECONDS
+from asrstar.vad.levels import Levels
 
 Event = dict[str, Any]
 
@@ -113,7 +114,7 @@ class Turns:
         yield from self._spoken(words)
         if self._endpointer.speech_end is not None and not self._turn.is_announced:
             yield self._started(self._now - (levels.seconds - levels.sound_start))
-        if self._endpointer.has_ended(levels.seconds + STEP_SECONDS / 2):  # to the nearest step
+        if self._endpointer.has_ended(levels.seconds + FRAME_SECONDS / 2):  # to the nearest step
             yield from self._stopped(self._now)
             yield from self._finished()
 

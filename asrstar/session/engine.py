@@ -13,21 +13,23 @@ from asrstar.settings.options import RequestOptions
 
 
 class Engine(ABC):
-    """Safe to share between threads: each session has a search of its own."""
+    """A loaded model and its search. Threads may share it, as each session has its own state."""
 
-    # What `RequestOptions` may ask of it, out of "phrases", "graph", "prompt" and "languages"; and
-    # "grammar" if it was loaded with one.
+    # What it can do: take "phrases", a "prompt" or "languages", give a "graph" or "punctuation",
+    # have its words checked by "recheck", or follow the "grammar" that it was loaded with.
     abilities: frozenset[str] = frozenset()
-    shares_steps = False  # whether short recordings are quicker in a team
+    shares_steps = False  # whether short recordings are quicker in a dynamic batch
     languages: tuple[str, ...] = ("en",)  # the codes of those that it knows
 
     def __init__(self, inputs: Inputs, sample_rate: int) -> None:
         self.inputs, self.sample_rate = inputs, sample_rate
 
     @abstractmethod
-    def decoder(self, form: Form, wanted: RequestOptions) -> Decoder: ...
+    def decoder(self, form: Form, request: RequestOptions) -> Decoder:
+        """A new decoder for one recording of this form."""
 
     def aligner(self, form: Form, text: str) -> Decoder:
+        """A new decoder that times the words of a known text."""
         raise AsrstarError("This model cannot align a text. Use --model en-neural or en-us.")
 
     def score_words(self, audio: Audio, words: list[str], near: float) -> float | None:
@@ -35,7 +37,7 @@ class Engine(ABC):
         raise AsrstarError("--check does not go with this model. Use --model en-neural or en-us.")
 
     def language_probabilities(self, samples: Floats) -> dict[str, float]:
-        """Of up to 30 s of mono samples at its own rate. Empty if it hears no speech in them."""
+        """Each language's chance in up to 30 s of mono samples; empty if they have no speech."""
         return {"en": 1.0}
 
     def open(
@@ -45,11 +47,13 @@ class Engine(ABC):
         rate: int | None = None,
         track: int | None = None,
     ) -> Audio:
+        """Open a file as this engine's kind of input."""
         return self.inputs.open(path, channel, rate, track)
 
     def open_recording(
         self, recording: Recording, channel: int | None, rate: int | None, track: int | None
     ) -> Audio:
+        """Open a manifest's recording, cut to the part and the channel that it names."""
         audio = self.open(recording.audio, channel or recording.channel, rate, track)
         if recording.span:
             audio.trim(*recording.span)
@@ -59,12 +63,14 @@ class Engine(ABC):
         """Load all that the first recording will need."""
         list(self.session(self.inputs.form(self.sample_rate, False), RequestOptions()).finish())
 
-    def session(self, form: Form, wanted: RequestOptions) -> DecodingSession:
+    def session(self, form: Form, request: RequestOptions) -> DecodingSession:
+        """A new session that recognises one recording."""
         return DecodingSession(
-            form, wanted, lambda: (self.inputs.intake(form), self.decoder(form, wanted))
+            form, request, lambda: (self.inputs.intake(form), self.decoder(form, request))
         )
 
     def alignment(self, form: Form, text: str) -> DecodingSession:
+        """A new session that aligns a text with one recording."""
         return DecodingSession(
             form,
             RequestOptions(),

@@ -43,6 +43,8 @@ class StackSettings(Objective):
 
 @dataclass(frozen=True)
 class BlockSettings(StackSettings):
+    """For Kenny's block search."""
+
     duration_weight: float = _within(0, 100)
     beam_slack: float = _within(1, UNPRUNED)
     carried: int = _within(1, 2_000_000)
@@ -51,12 +53,16 @@ class BlockSettings(StackSettings):
 
 @dataclass(frozen=True)
 class WordStackSettings(StackSettings):
+    """For Paul's stack decoder."""
+
     fast_match_beam: float = _within(1, UNPRUNED)
     diphones: bool = _within(0, 1)
 
 
 @dataclass(frozen=True)
 class TwoPassSettings(Objective):
+    """For the two-pass search."""
+
     beam: float = _within(1, UNPRUNED)
     endpoints: int = _within(1, 256)
     graph_beam: float = _within(0, UNPRUNED)
@@ -64,7 +70,7 @@ class TwoPassSettings(Objective):
 
 @dataclass(frozen=True)
 class TokenSettings:
-    """For the search over Whisper's tokens."""
+    """For the search over a model's own tokens."""
 
     theories: int = _within(1, 1000)
     candidates: int = _within(1, 1000)
@@ -81,7 +87,7 @@ class TokenSettings:
     frame_share: float = _within(0.25, 1)
 
     def widened(self, count: int) -> "TokenSettings":
-        """So that this many theories may come to an end."""
+        """These settings, made so wide that `count` theories may come to an end."""
         theories = max(self.theories, count + 1)
         return replace(self, theories=theories, token_beam=UNPRUNED, merge_tokens=0)
 
@@ -109,11 +115,15 @@ class SpottingSettings:
 
 @dataclass(frozen=True)
 class AlignmentSettings:
+    """For `align`: when a text does not fit its recording."""
+
     worst_fit: float = _within(0, UNPRUNED)
 
 
 @dataclass(frozen=True)
 class VocabularySettings:
+    """For words that the language model or the lexicon lacks."""
+
     hotword_score: float = _within(-30, 0)
     spelling_score: float = _within(-1000, 0)
 

@@ -42,27 +42,32 @@ def _folder() -> Path:
 
 
 def configs() -> Path:
+    """The folder of the presets, installed or in a checkout."""
     package = Path(__file__).parent.parent
     installed = package / "configs"
     return installed if installed.is_dir() else package.parent / "configs"
 
 
 def measurements() -> Path:
+    """The file of what was measured of en-us, such as its phones' durations."""
     return configs() / "en-us.toml"
 
 
 def acoustic_model() -> Path:
+    """The folder of en-us."""
     return _folder() / "en-us"
 
 
 def dictionary() -> Path:
+    """The default lexicon, CMUdict."""
     return _folder() / _DICTIONARY
 
 
 def is_dictionary(path: Path) -> bool:
-    """Asking fetches nothing."""
+    """Whether a path is that of the default lexicon. Nothing is downloaded to tell."""
     return path == _place() / _DICTIONARY
 
 
 def language_model() -> Path:
+    """The default trigram."""
     return _folder() / "en-us.lm.bin"

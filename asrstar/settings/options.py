@@ -48,6 +48,8 @@ Config = str | os.PathLike[str] | Mapping[str, Any] | None
 
 @dataclass(frozen=True)
 class Options:
+    """What a recognizer is loaded with. The fields are those of `Recognizer` and the flags."""
+
     model: str | None = None
     lexicon: str | None = None
     add_lexicon: str | None = None
@@ -68,7 +70,7 @@ class Options:
     language: str | None = None  # a code, or those that may occur: "de,en"
     translate: bool = False
     prompt: str | None = None
-    recheck: str | None = None  # a larger Whisper model, which reads doubtful windows again
+    recheck: str | None = None  # a second model, which decodes doubtful windows again
 
     def __post_init__(self) -> None:
         if self.search not in SEARCHES:
@@ -97,7 +99,8 @@ class Options:
         if self.search == "word-stack" and (self.grammar or self.classes):
             raise AsrstarError("A grammar or a class bigram needs --search block or two-pass.")
 
-    def check_fits_whisper(self) -> None:
+    def check_needs_no_lexicon(self) -> None:
+        """Refuse what only a model with a lexicon can do."""
         given = [name for name in _NEED_PHONES if getattr(self, name)]
         if self.search != SEARCHES[0]:
             given.append("search")
@@ -106,15 +109,17 @@ class Options:
             raise AsrstarError(f"{problem} Use --model en-neural or en-us.")
 
     def check_fits_a_lexicon(self) -> None:
+        """Refuse what a model with a lexicon cannot do."""
         check_needs_no_whisper(self.language, self.translate, self.prompt)
         if self.recheck:
             raise AsrstarError("--recheck needs a Whisper model. Use --model whisper-base.")
 
     def files(self) -> list[str]:
+        """The values that may be paths."""
         return [value for name in _PATHS if isinstance(value := getattr(self, name), str)]
 
     def with_absolute_paths(self) -> "Options":
-        """For a worker in another folder. A model may be a name, not a path."""
+        """The same options for a worker in another folder. A model's name stays a name."""
         values = {name: getattr(self, name) for name in _PATHS}
         paths: dict[str, Any] = {
             name: os.path.abspath(value)
@@ -139,12 +144,12 @@ class RequestOptions:
     hotwords: tuple[str, ...] = ()  # besides the recognizer's own
     phrases: tuple[str, ...] = ()  # nothing else is said
     pause: float | None = None  # seconds that end an utterance; None: the recording is one
-    language: str | None = None  # these four, unless None, in place of the recognizer's own
+    language: str | None = None  # None leaves the recognizer's own, here and in the next three
     translate: bool | None = None
     prompt: str | None = None
     jobs: int | None = None  # cores
-    settles: bool = False  # words are to settle while one speaks
-    may_lag: bool = False  # under load, the steps by which they settle may lengthen
+    settles: bool = False  # words are to become final while one speaks
+    may_lag: bool = False  # under load, the steps by which words become final may lengthen
     lenient: bool = False  # as in Vosk: `phrases` are words in any order; other speech is "[unk]"
 
     def __post_init__(self) -> None:
@@ -166,19 +171,20 @@ class RequestOptions:
 
     @property
     def needs_graph(self) -> bool:
+        """Whether a search over a lexicon has to keep a word graph."""
         return bool(self.confidence or self.nbest or self.graph)
 
 
 @dataclass(frozen=True)
 class Span:
-    """The part of a recording that is to be heard, in seconds."""
+    """The part of a recording that is to be decoded, in seconds."""
 
     start: float = 0.0
     end: float = math.inf
 
     @classmethod
     def of(cls, start: Any, end: Any) -> "Span":
-        """None is the recording's own start or end."""
+        """A checked span from a caller's values. None is the recording's own start or end."""
         start, end = 0.0 if start is None else start, math.inf if end is None else end
         if not (isinstance(start, Real) and isinstance(end, Real) and 0 <= float(start) < 1e9):
             raise AsrstarError("start and end must be numbers of seconds, from 0 up.")
@@ -190,6 +196,7 @@ class Span:
 def check_needs_no_whisper(
     language: str | None, translate: bool | None, prompt: str | None
 ) -> None:
+    """Refuse a language, a translation or a prompt, for a model with a lexicon."""
     is_foreign = (language or "en").lower().replace("_", "-").split("-")[0] not in _NOT_FOREIGN
     for name, given in (("language", is_foreign), ("translate", translate), ("prompt", prompt)):
         if given:

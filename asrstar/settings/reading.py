@@ -35,10 +35,12 @@ class Settings:
     values: Mapping[str, Any]
 
     def of(self, kind: type[Kind]) -> Kind:
+        """The values that one class of settings has fields for, as that class."""
         own = fields(kind)  # type: ignore[arg-type]
         return kind(**{setting.name: self.values[setting.name] for setting in own})
 
     def changed(self, **values: Any) -> "Settings":
+        """A copy with other values for some keys."""
         return Settings({**self.values, **values})
 
 
@@ -60,6 +62,7 @@ def load_settings(
 
 
 def read_config(config: Config) -> dict[str, Any]:
+    """A user's settings, checked, from a TOML file or a mapping."""
     if isinstance(config, Mapping):
         return _checked(config, "config")
     return {} if config is None else _read(config)

@@ -5,7 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from asrstar.kernels.types import Bools, Floats, Ints
-from asrstar.vad.frames import FRAME, exact, frame_count, frame_energies, frames_of, seconds_of, smoothed
+from asrstar.vad.frames import (
+    FRAME,
+    exact,
+    frame_count,
+    frame_energies,
+    frames_of,
+    seconds_of,
+    smoothed,
+)
 
 SPEECH_THRESHOLD = 0.5  # a frame is speech above this probability
 _SILENT_RANGE = 1e-5  # of full scale; samples that stay within it are digital silence

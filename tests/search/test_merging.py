@@ -7,7 +7,7 @@ from asrstar.search.token_stack.merging import Merger
 
 class Text(NamedTuple):
     tokens: tuple
-    sounds: bytes
+    letters: bytes
     rank: float
 
 

@@ -193,7 +193,7 @@ def test_a_hotword_wins_unless_the_sound_is_against_it():
 def test_a_language_model_brings_its_own_words_forward():
     fusion = NgramFusion(estimate(make_corpus([["abb"]] * 20), 2), 5.0)
     plain, fused = (search(3, toy_guide(0, 0), 400, **extra) for extra in ({}, {"fusion": fusion}))
-    places = ([x.sounds for x in found].index(b" abb") for found in (plain, fused))
+    places = ([x.letters for x in found].index(b" abb") for found in (plain, fused))
     assert next(places) > next(places)
 
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from asrstar.features.log_mel import RATE
 from asrstar.kernels.types import Floats
-from asrstar.vad.frames import frame_energies, smoothed
 from asrstar.models.whisper.tuning import TUNING
+from asrstar.vad.frames import frame_energies, smoothed
 
 _SIZE = 512  # samples of a spectrum
 _HERTZ = np.fft.rfftfreq(_SIZE, 1 / RATE)

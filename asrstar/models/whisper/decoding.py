@@ -8,17 +8,17 @@ import numpy as np
 
 from asrstar.batch.scheduler import Step, Work
 from asrstar.kernels.types import Floats
-from asrstar.models.api import Alternative, Attempt, Evidence, Request, TimedWord, Transcript
+from asrstar.models.api import Alternative, Attempt, Evidence, Hypothesis, Request, TimedWord
 from asrstar.models.whisper.confidence import confidences_of
 from asrstar.models.whisper.encoding import WhisperEncoded
 from asrstar.models.whisper.guides import Guide, Timing, guide_for
 from asrstar.models.whisper.model import Whisper
 from asrstar.models.whisper.tuning import TUNING
 from asrstar.models.whisper.words import WordTokens, words_in
-from asrstar.results import Word
 from asrstar.search.token_stack.biases import Hotwords
 from asrstar.search.token_stack.search import Problem, Theory, TokenStack, step_together
 from asrstar.text.languages import ENGLISH
+from asrstar.transcript import Word
 from asrstar.vad.frames import exact, seconds_of
 from asrstar.vad.speech import SPEECH_THRESHOLD
 
@@ -27,7 +27,9 @@ _MOST_ALTERNATIVES = 32  # of one window
 _USUAL_GUIDE_WEIGHT = 0.1
 
 
-def search_tokens(model: Whisper, attempt: Attempt, padding: int, request: Request) -> Work[Transcript]:
+def search_tokens(
+    model: Whisper, attempt: Attempt, padding: int, request: Request
+) -> Work[Hypothesis]:
     """Decode an attempt, with `padding` frames of silence after it unless its guide needs more."""
     settings, count = request.settings, min(request.nbest or 1, _MOST_ALTERNATIVES)
     encoded = cast(WhisperEncoded, attempt.encoded)
@@ -44,7 +46,7 @@ def search_tokens(model: Whisper, attempt: Attempt, padding: int, request: Reque
     best, *others = search.best_ended()
     words = _timed_words(attempt, guide, best, search.stable_length(), problem)
     alternatives = [_alternative(words, best, other, model) for other in others if words]
-    return Transcript(words, best.rank, alternatives)
+    return Hypothesis(words, best.rank, alternatives)
 
 
 def _problem(

@@ -68,7 +68,9 @@ def encode(
     """Run the CTC head and its encoder. Without them, speech is found by its level."""
     samples, frames = span.samples, frame_count(span.samples)
     if network is None or is_silence(samples):
-        return WhisperEncoded(samples, span.start, speech_by_level(samples), None, padding, frame_share)
+        return WhisperEncoded(
+            samples, span.start, speech_by_level(samples), None, padding, frame_share
+        )
     padded = padding_for(frames, padding)
     states, features, attention_bias = _run(network.encoder, samples, padded, frame_share)
     ctc = network.head.hear(features[: frames + padding]).between(0, frames)

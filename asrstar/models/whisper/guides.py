@@ -10,16 +10,16 @@ import numpy as np
 
 from asrstar.acoustic.ctc_classes import BLANK, CLASSES, LETTERS
 from asrstar.kernels.types import Floats, Ints
-from asrstar.models.whisper.tuning import TUNING
 from asrstar.models.whisper.encoding import WHOLE_WINDOW, WhisperEncoded
+from asrstar.models.whisper.tuning import TUNING
 from asrstar.models.whisper.words import WordTokens
 from asrstar.search.token_stack.guide import CtcPrefixScorer, UnitScores
 from asrstar.search.token_stack.placing import Passing, places_of
 from asrstar.search.token_stack.spelling import (
-    ANY_LETTER,
     ANY_INITIAL,
-    MAYBE_LETTER,
+    ANY_LETTER,
     MAYBE_INITIAL,
+    MAYBE_LETTER,
     UNITS,
     WILDCARD,
     SpellingState,
@@ -88,7 +88,13 @@ class ByLetters:
     needs_attention = False
 
     def __init__(
-        self, name: str, scorer: CtcPrefixScorer, speech: Floats, padding: int, trust: float, limit: float | None
+        self,
+        name: str,
+        scorer: CtcPrefixScorer,
+        speech: Floats,
+        padding: int,
+        trust: float,
+        limit: float | None,
     ) -> None:
         self._speech = speech
         self.name, self.scorer, self.padding, self.trust = name, scorer, padding, trust

@@ -27,12 +27,18 @@ def language_pass(model: Whisper, states: States) -> LanguagePass:
     kv_cache = model.decoder.kv_cache(states.values, attention_bias=states.attention_bias)
     position = kv_cache, kv_cache.forward((), [tokens.start])[-1]
     asked = [tokens.no_speech, *tokens.languages.values()]
-    no_speech, *scores = model.decoder.top_k([position], tokens.vocabulary_mask, 1, [asked])[0].asked
+    no_speech, *scores = model.decoder.top_k([position], tokens.vocabulary_mask, 1, [asked])[
+        0
+    ].asked
     return LanguagePass(float(np.exp(no_speech)), log_softmax(np.array([scores or [0.0]]))[0])
 
 
 def phrase_logprobs(
-    model: Whisper, encoded: WhisperEncoded, phrase: SpeechSpan, is_alone: bool, codes: Sequence[str]
+    model: Whisper,
+    encoded: WhisperEncoded,
+    phrase: SpeechSpan,
+    is_alone: bool,
+    codes: Sequence[str],
 ) -> Floats:
     """A score for each of `codes`. The decoder is spared where the CTC head is sure of English."""
     is_english, odds = np.array([code == ENGLISH for code in codes]), encoded.english_odds(phrase)

@@ -18,11 +18,11 @@ from asrstar.longform.cut import Cutter, Window
 from asrstar.models.whisper.encoding import encode
 from asrstar.models.whisper.guides import as_written_in, speller_for
 from asrstar.models.whisper.model import CtcNetwork
-from asrstar.vad.frames import FRAME_SECONDS, frames_of
-from asrstar.results import Word
 from asrstar.session.session import FinalizedChunk
 from asrstar.text.language_id import is_not_english, language_of
 from asrstar.text.languages import ENGLISH, NAMES
+from asrstar.transcript import Word
+from asrstar.vad.frames import FRAME_SECONDS, frames_of
 
 _LONGEST, _LIMIT = 14.0, 17.0  # seconds of a window; attention makes longer ones dearer
 _PADDING = 25  # frames
@@ -69,7 +69,9 @@ class LetterAligningDecoder:
         language = self._language
         if language is None and not is_not_english(self._text):
             language = ENGLISH if sum(part.english for part in self._windows) > 0 else None
-        letters = joined([x.as_english if language == ENGLISH else x.romanised for x in self._windows])
+        letters = joined(
+            [x.as_english if language == ENGLISH else x.romanised for x in self._windows]
+        )
         if letters.presence.sum() < 1:
             raise bad_file(self._name, "has no speech to align. Check the recording.")
         spelling = spell(self._text, language, speller_for(language or ""))

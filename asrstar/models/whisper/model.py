@@ -8,16 +8,15 @@ import numpy as np
 from asrstar.errors import AsrstarError, bad_file, log
 from asrstar.features.log_mel import RATE
 from asrstar.kernels.types import Floats
-from asrstar.models.whisper.tuning import TUNING
 from asrstar.models.whisper.network.checkpoint import Checkpoint
 from asrstar.models.whisper.network.ctc_head import CtcHead, read_ctc_head
 from asrstar.models.whisper.network.decoder import KVCache, TextDecoder
 from asrstar.models.whisper.network.encoder import FRAME, Encoder, sampled_frames
 from asrstar.models.whisper.network.tokens import Tokens
+from asrstar.models.whisper.tuning import TUNING
 from asrstar.storage import cache
 from asrstar.storage.arrays import Bundle
 from asrstar.text.languages import ENGLISH
-
 
 
 class States(NamedTuple):
@@ -43,7 +42,9 @@ class Whisper:
         were the start of a sentence.
         """
         values, attention_bias = states
-        if np.exp(attention_bias).sum().round() < min(TUNING.short_window, self.encoder.most_frames):
+        if np.exp(attention_bias).sum().round() < min(
+            TUNING.short_window, self.encoder.most_frames
+        ):
             places, counts = sampled_frames(len(values), len(self._silence), TUNING.stored_stride)
             values = np.concatenate([values, self._silence[places]])
             attention_bias = np.concatenate([attention_bias, np.log(counts)])

@@ -11,7 +11,15 @@ from asrstar.batch.scheduler import Work, run_alone
 from asrstar.errors import AsrstarError, log
 from asrstar.features.log_mel import RATE
 from asrstar.kernels.types import Floats
-from asrstar.models.api import Attempt, AudioSpan, Capabilities, Encoded, Request, SpeechModel, Transcript
+from asrstar.models.api import (
+    Attempt,
+    AudioSpan,
+    Capabilities,
+    Encoded,
+    Hypothesis,
+    Request,
+    SpeechModel,
+)
 from asrstar.models.whisper.decoding import search_tokens
 from asrstar.models.whisper.encoding import WHOLE_WINDOW, WhisperEncoded, encode, padding_for
 from asrstar.models.whisper.language import language_pass, phrase_logprobs
@@ -66,7 +74,7 @@ class WhisperModel(SpeechModel):
         settings = request.settings
         return encode(span, self._ctc_network, frames_of(settings.padding), settings.frame_share)
 
-    def decode(self, attempt: Attempt, request: Request) -> Work[Transcript]:
+    def decode(self, attempt: Attempt, request: Request) -> Work[Hypothesis]:
         encoded = cast(WhisperEncoded, attempt.encoded)
         if not attempt.language:  # the first model, which this one rechecks, could not tell it
             codes = [code for code in request.languages if code in self.capabilities.languages]
@@ -105,11 +113,15 @@ class WhisperModel(SpeechModel):
     def language_logprobs(
         self, encoded: Encoded, phrase: SpeechSpan, is_alone: bool, codes: Sequence[str]
     ) -> Floats:
-        return phrase_logprobs(self.networks, cast(WhisperEncoded, encoded), phrase, is_alone, codes)
+        return phrase_logprobs(
+            self.networks, cast(WhisperEncoded, encoded), phrase, is_alone, codes
+        )
 
     def no_speech_probability(self, encoded: Encoded) -> float:
         own = cast(WhisperEncoded, encoded)
-        return language_pass(self.networks, own.states(self.networks.encoder, own.padding)).no_speech
+        return language_pass(
+            self.networks, own.states(self.networks.encoder, own.padding)
+        ).no_speech
 
     def aligner(
         self,

@@ -90,9 +90,14 @@ class TokenStack:
         self._merger = Merger(settings.merge_tokens)
         ctc_state, words, tokens = problem.guide.start(), problem.fusion.start(), problem.prefix
         for text in map(problem.bytes_of, tokens):
-            ctc_state, words = problem.guide.extend(ctc_state, text), problem.fusion.extend(words, text)[1]
+            ctc_state, words = (
+                problem.guide.extend(ctc_state, text),
+                problem.fusion.extend(words, text)[1],
+            )
         rank = settings.guide_weight * ctc_state.bound
-        self.stack = [Theory(rank, 0.0, tokens, (0.0,) * len(tokens), problem.past, ctc_state, words)]
+        self.stack = [
+            Theory(rank, 0.0, tokens, (0.0,) * len(tokens), problem.past, ctc_state, words)
+        ]
 
     def text_of(self, theory: Theory) -> tuple[Any, Past, list[int]]:
         """The decoder's input for a theory: its KV cache, its past, and its newest token."""
@@ -143,9 +148,7 @@ class TokenStack:
             yield offer(theory.forced[0], top_k.asked[0], self._credit_for(theory))
             return
         yield offer(problem.end, top_k.asked[0])
-        for token, score in zip(
-            top_k.tokens[: settings.candidates], top_k.log_probabilities
-        ):
+        for token, score in zip(top_k.tokens[: settings.candidates], top_k.log_probabilities):
             # A hotword's bonus is not for a longer word that begins like it.
             if token != problem.end and (
                 theory.credit is None or not problem.bytes_of(token)[:1].isalnum()
@@ -184,7 +187,9 @@ class TokenStack:
         problem, parent, text = self.problem, offer.parent, self.problem.bytes_of(offer.token)
         ctc_state, forced, credit = parent.ctc_state, parent.forced[1:], None
         if offer.hotword:
-            ctc_state = problem.guide.extend(ctc_state, b"".join(map(problem.bytes_of, offer.hotword)))
+            ctc_state = problem.guide.extend(
+                ctc_state, b"".join(map(problem.bytes_of, offer.hotword))
+            )
             forced, credit = offer.hotword[1:], self.settings.hotword_bonus
         elif parent.forced:
             credit = self._credit_for(parent)

@@ -1,4 +1,4 @@
-"""Coverage, joins, languages and live words, over a decoder that follows a script."""
+"""Coverage, joins, languages and live words, over a model that follows a script."""
 
 import numpy as np
 import pytest
@@ -6,6 +6,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from scripted import WORD_FRAMES, reader_for, script_of, sound_of, text_of
 
+from asrstar.batch.scheduler import without_steps
 from asrstar.longform.cut import Cutter
 from asrstar.longform.decoder import Pace, WindowDecoder
 from asrstar.longform.live import LiveDecoder
@@ -15,26 +16,27 @@ seeds = st.integers(0, 10**6)
 few = settings(max_examples=12, phases=[Phase.generate])  # a seed does not shrink
 
 
-def stretches_of(decoder, script, chunks=7):
-    fed = [x for chunk in np.array_split(sound_of(script), chunks) for x in decoder.feed(chunk)]
-    return [*fed, *decoder.finish(0)]
+def chunks_of(decoder, script, chunks=7):
+    pieces = np.array_split(sound_of(script), chunks)
+    fed = [x for piece in pieces for x in without_steps(decoder.feed(piece))]
+    return [*fed, *without_steps(decoder.finish(0))]
 
 
 def transcribed(script, longest=600, threads=1, together=3, languages=("en",)):
     pace = Pace(threads, together, looks_ahead=True)
-    decoder = WindowDecoder(Cutter(longest, 1500, False), reader_for(script, languages), pace)
-    return parts_of(stretches_of(decoder, script))
+    decoder = WindowDecoder(Cutter(longest / 50, 30, False), reader_for(script, languages), pace)
+    return parts_of(chunks_of(decoder, script))
 
 
-def parts_of(stretches):
+def parts_of(finalized):
     words, reached = [], 0.0
-    for stretch in stretches:
-        assert all(word.start >= reached for word in stretch.words)
-        words += stretch.words
-        reached = max(reached, stretch.until)
+    for chunk in finalized:
+        assert all(word.start >= reached for word in chunk.words)
+        words += chunk.words
+        reached = max(reached, chunk.until)
     times = [time for word in words for time in (word.start, word.end)]
     assert times == sorted(times)
-    return words, [gap for stretch in stretches for gap in stretch.gaps]
+    return words, [gap for chunk in finalized for gap in chunk.gaps]
 
 
 def bare(words):
@@ -60,12 +62,13 @@ def test_windows_meet_at_their_cuts_and_hear_past_them(seed, length, live):
     levels = np.repeat(10 ** random.uniform(-3 * (seed % 2), 0, length // 8000 + 1), 8000)[:length]
     samples = (random.standard_normal(length) * levels).astype(np.float32)
     reached = 0
-    for window in Cutter(400, 1500, live).run(np.array_split(samples, 7)):
+    for window in Cutter(8, 30, live).run(np.array_split(samples, 7)):
+        start, cut = round(50 * window.start), round(50 * window.cut)
         assert np.array_equal(window.samples, samples[320 * reached :][: len(window.samples)])
-        past = -(-len(window.samples) // 320) - (window.cut - window.start)
-        assert window.start == reached and past >= 0
-        assert live or window.cut * 320 >= length or (past >= 75 and window.cut - reached <= 400)
-        reached = window.cut
+        past = -(-len(window.samples) // 320) - (cut - start)
+        assert start == reached and past >= 0
+        assert live or cut * 320 >= length or (past >= 75 and cut - reached <= 400)
+        reached = cut
     assert reached == -(-length // 320)
 
 
@@ -125,13 +128,13 @@ def test_live_words_settle_soon_and_once_whatever_the_chunks(seed, chunks):
     decoder, sound, waits = LiveDecoder(reader_for(script), None, False), sound_of(script), []
     given = []
     for first in range(0, len(sound), 1600):
-        stretches = list(decoder.feed(sound[first : first + 1600]))
-        waits += [(first + 1600) / 16_000 - word.end for x in stretches for word in x.words]
-        given += stretches
+        finalized = list(decoder.feed(sound[first : first + 1600]))
+        waits += [(first + 1600) / 16_000 - word.end for x in finalized for word in x.words]
+        given += finalized
     words, gaps = parts_of([*given, *decoder.finish(0)])
     assert (running_text(words), gaps) == (text_of(script), [])
     assert np.median(waits) < 1.2 and max(waits) < 2.5
-    again = stretches_of(LiveDecoder(reader_for(script), None, False), script, chunks)
+    again = chunks_of(LiveDecoder(reader_for(script), None, False), script, chunks)
     assert parts_of(again)[0] == words
 
 
@@ -140,12 +143,12 @@ def test_live_words_settle_soon_and_once_whatever_the_chunks(seed, chunks):
 def test_live_speech_that_cannot_be_read_is_a_gap(seed):
     script = script_of(seed, 6, ["deaf"])
     decoder = LiveDecoder(reader_for(script), 0.5, False)
-    check_coverage(script, *parts_of(stretches_of(decoder, script)))
+    check_coverage(script, *parts_of(chunks_of(decoder, script)))
 
 
 def test_a_live_session_follows_a_change_of_language():
     script = script_of(3, 10, languages=("en", "de"))
     decoder = LiveDecoder(reader_for(script, ("en", "de")), None, False)
-    words, _ = parts_of(stretches_of(decoder, script))
+    words, _ = parts_of(chunks_of(decoder, script))
     assert bare(words) == [said.text for said in script]
     assert np.mean([word.language == said.language for word, said in zip(words, script)]) > 0.9

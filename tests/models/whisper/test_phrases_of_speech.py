@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from asrstar.longform.language import phrases_of
-from asrstar.models.whisper.encoding import Passage
+from asrstar.models.whisper.encoding import WhisperEncoded
 from asrstar.models.whisper.network.ctc_head import CtcOutput
 
 RUNS = (0, 200), (220, 280), (360, 560)  # the short one is nearer to the first
@@ -25,6 +25,6 @@ def test_it_is_the_nearer_unless_english_begins_or_ends_there(english_odds, expe
     for (first, stop), odds in zip(RUNS, english_odds):
         speech[first:stop], english[first:stop] = 1, odds
     letters = np.zeros((600, 1), np.float32)
-    passage = Passage(np.zeros(600 * 320), 0, speech, CtcOutput(letters, letters, speech, english))
-    phrases = phrases_of(passage, 600, None, ["en"], 0)
-    assert [phrase.span[:2] for phrase in phrases] == expected
+    ctc = CtcOutput(letters, letters, speech, english)
+    phrases = phrases_of(WhisperEncoded(np.zeros(600 * 320), 0, speech, ctc, 0), 12, None, ["en"])
+    assert [(round(50 * x.span.start), round(50 * x.span.end)) for x in phrases] == expected

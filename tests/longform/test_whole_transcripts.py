@@ -173,7 +173,7 @@ def test_a_second_opinion_reads_what_the_first_model_cannot(hub, tmp_path):
 
 def test_a_second_opinion_is_not_loaded_for_clear_speech(hub, tmp_path, monkeypatch):
     recognizer = Recognizer("whisper-base", recheck=make_checkpoint(tmp_path))
-    monkeypatch.setattr("asrstar.longform.engine.Whisper", lambda *_: pytest.fail())
+    monkeypatch.setattr("asrstar.models.whisper.speech_model.Whisper", lambda *_: pytest.fail())
     assert len(recognizer.transcribe(EXAMPLE).words) == 11
 
 
