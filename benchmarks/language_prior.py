@@ -18,27 +18,26 @@ from asrstar.acoustic.ctc_classes import log_softmax
 from asrstar.audio.files import read_samples
 from asrstar.longform.cut import Window
 from asrstar.longform.reader import WindowReader
-from asrstar.models.whisper.decoding import Request
-from asrstar.models.whisper.model import Whisper, scout_for
-from asrstar.models.whisper.network.checkpoint import Checkpoint
-from asrstar.models.whisper.network.encoder import FRAME
+from asrstar.models.api import Request
+from asrstar.models.whisper.speech_model import WhisperModel
 from asrstar.settings.classes import TokenSettings
 from asrstar.settings.reading import load_settings
 from asrstar.text.languages import HOURS, LEAST_HOURS
 
 if __name__ == "__main__":
-    model = Whisper(Checkpoint("whisper-base"), "cpu")
-    request = Request(load_settings().of(TokenSettings))
-    reader = WindowReader(model, scout_for(model, "cpu"), None, model.languages, request)
-    held = [entry for entry in entries(Path(sys.argv[1]))[1] if entry.language in model.languages]
+    model = WhisperModel("whisper-base", "cpu")
+    model.load()
+    codes = model.capabilities.languages
+    reader = WindowReader(model, Request(load_settings().of(TokenSettings), codes))
+    held = [entry for entry in entries(Path(sys.argv[1]))[1] if entry.language in codes]
     held = [x for at, x in enumerate(held) if x.language != "en" or at % 4 == 0]
-    evidence = np.zeros((len(held), len(model.languages)))
+    evidence = np.zeros((len(held), len(codes)))
     for at, entry in enumerate(held):
         samples = read_samples(entry.audio, RATE, (entry.start, entry.end))
-        for phrase in reader.hear(Window(samples, 0, len(samples) // FRAME)).phrases:
+        for phrase in reader.encode(Window(samples, 0, len(samples) / RATE)).phrases:
             evidence[at] += phrase.evidence
-    hours = np.array([HOURS.get(code, LEAST_HOURS) for code in model.languages])
-    truth = np.array([model.languages.index(entry.language) for entry in held])
+    hours = np.array([HOURS.get(code, LEAST_HOURS) for code in codes])
+    truth = np.array([codes.index(entry.language) for entry in held])
     counts = Counter(truth.tolist())
     weights = np.array([np.sqrt(hours[code]) / counts[code] for code in truth])
     heading(f"Strength, on {len(held)} clips", "Mean log probability", "Right", "Right, unweighted")

@@ -80,7 +80,7 @@ class _Windows(Stage):
 
 
 def _quiet_tail(energies: Floats) -> float:
-    """`live_pause` if so many last seconds are far quieter than the sound before them, or else 0."""
+    """`live_pause` if that much at the end is far quieter than the sound before it, or else 0."""
     tail = frames_of(TUNING.live_pause)
     before = energies[-tail - frames_of(TUNING.live_surroundings) : -tail]
     loudness = np.quantile(before, 0.85)  # of the loud parts, but not of one click

@@ -103,7 +103,7 @@ class WindowDecoder:
         self._waiting.append((window, self._tracker.finalise(window.phrases, later, start, end)))
 
     def _start_decoding(self, count: int) -> Iterator[Step]:
-        """Without threads the steps go up to the caller, who may share them with other recordings."""
+        """Without threads the steps go to the caller, who may share them among recordings."""
         work, self._waiting = self._decoded(self._waiting[:count]), self._waiting[count:]
         self._decoding.append(
             self._pool.submit(run_alone, work) if self._pool else _done((yield from work))

@@ -117,7 +117,8 @@ class LongFormEngine(Engine):
             options.nbest,
         )
         request = replace(request, languages=model.narrow_languages(request))
-        return WindowReader(model, request, self._second and partial(self._loaded, self._second))
+        second_opinion = partial(self._loaded, self._second) if self._second else None
+        return WindowReader(model, request, second_opinion)
 
     def _loaded(self, second: SpeechModel) -> SpeechModel:
         with self._loading, stage("loading"):

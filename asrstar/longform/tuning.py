@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-Seconds = Nats = float
+Seconds = float
+Nats = float
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The seam between the long-form stages and a model that writes its own text.
 
-A family implements `SpeechModel.decode`, states its `Capabilities`, and has a line in `registry.py`.
+A family implements `SpeechModel.decode`, states its `Capabilities`, and is in `registry.py`.
 It then gets windows, retries, gaps, joins, live words and second opinions from `longform/`.
 Sound is mono at 16 kHz, times are seconds of the recording, and scores are natural logarithms.
 """
@@ -101,7 +101,7 @@ class Encoded(AudioSpan):
 
 
 class Evidence(NamedTuple):
-    """What speaks for a word. The last three fields are for a model that also recognises letters."""
+    """What speaks for a word. The last three fields are for a model that recognises letters."""
 
     log_probability: float = 0.0  # that the model gives the whole word
     tokens: int = 1

@@ -1,6 +1,7 @@
 """What a new family gets for one class and one line in the registry."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -73,13 +74,13 @@ def test_the_server_runs_it(recording):
     from starlette.testclient import TestClient
 
     from asrstar.server.app import make_app
-    from asrstar.server.jobs import Queue
     from asrstar.server.models import Models
-    from asrstar.server.policy import Policy
+    from asrstar.server.policy import Limits, Policy
     from asrstar.server.sockets import Connections
+    from asrstar.server.uploads import Queue
     from asrstar.settings.options import Options
 
-    policy = Policy(hosts=frozenset({"testserver"}))
-    app = make_app(Models(["scripted"], Options()), policy, Queue(policy), Connections(policy))
+    models, pool = Models(["scripted"], Options()), ThreadPoolExecutor(1)
+    app = make_app(models, Policy(hosts=("*",)), Queue(Limits(), pool), Connections(Limits(), pool))
     reply = TestClient(app).post("/v1/audio/transcriptions", files={"file": recording.read_bytes()})
     assert reply.json()["text"] == text_of(SCRIPT)

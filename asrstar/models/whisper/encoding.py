@@ -1,4 +1,4 @@
-"""A span of a recording as Whisper takes it in: each encoder's states, and the CTC head's output."""
+"""Sound as Whisper takes it in: each encoder's states, and the CTC head's output."""
 
 from dataclasses import dataclass, field
 from typing import Self

@@ -1,4 +1,4 @@
-"""The guides of a search. Each also times the words that are found, and says how much padding Whisper needs.
+"""The guides of a search. Each also times the words found, and says what padding Whisper needs.
 
 Where letters cannot help, as in a translation, the guide knows only where speech is.
 """

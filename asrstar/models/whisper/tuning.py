@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 Frames = int  # of the encoder, 20 ms each
-Nats = Decibels = Seconds = float
+Nats = float
+Decibels = float
+Seconds = float
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ class TopK(NamedTuple):
 
 
 class TokenScorer(Protocol):
-    """A decoder. A KV cache is its memory of one window, and a past is the slots of a text's tokens."""
+    """A decoder. A KV cache is its memory of one window, and a past is a text's slots in it."""
 
     def forward(self, texts: Sequence[tuple[Any, Past, Sequence[int]]]) -> list[Past]:
         """Run each (KV cache, past, tokens), and give the past that includes those tokens."""

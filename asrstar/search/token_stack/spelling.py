@@ -34,9 +34,9 @@ class SpellingState(NamedTuple):
 
 
 class TextSpeller:
-    """Turns text into units. Marks spell nothing; a digit, a symbol or an unknown sign is a wildcard.
+    """Turns text into units. Marks spell nothing, and digits and unknown signs are wildcards.
 
-    A wildcard needs something that the head recognises, or it could be said twice for free. For a digit
+    A wildcard needs something that the head finds, or it could be said twice for free. For a digit
     that is a word's beginning, as each is a word of its own: all but the zeros of "200" and the
     second of "13".
     """
