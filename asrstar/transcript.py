@@ -31,6 +31,8 @@ class Word:
     after: str = field(default="", repr=False, compare=False)
     channel: int | None = None  # from 1, where each channel is heard by itself
     language: str | None = None  # its code, such as "de", if the model tells it
+    # Whether its text has marks that show where sentences end, so that pauses need not show it.
+    punctuated: bool = field(default=False, repr=False, compare=False)
 
 
 def running_text(words: Iterable[Word]) -> str:

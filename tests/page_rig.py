@@ -152,11 +152,15 @@ def recording(path, seconds=SECONDS, **kind):
     return path
 
 
-def standalone(path, words=MEETING, gaps=GAPS, seconds=SECONDS, name="meeting", **more):
+def standalone(
+    path, words=MEETING, gaps=GAPS, seconds=SECONDS, name="meeting", warnings=(), **more
+):
     """What `--format html` writes for these words. The sound is no longer than half a minute."""
     sound = PageSound(Sounds(RATE).form(RATE, False), RATE)
     list(sound.copying([noise(min(seconds, 30))[:, None]]))
-    result = Result(tuple(words), seconds, 0.0, gaps=gaps, language=main_language(words))
+    result = Result(
+        tuple(words), seconds, 0.0, gaps=gaps, language=main_language(words), warnings=warnings
+    )
     document = Document(name, words, lambda _: result, sound=sound, **more)
     path.write_text("".join(write_page(document)), encoding="utf-8")
     return path.as_uri()

@@ -134,10 +134,7 @@ def _as_the_segments_say(
     starts, ends = {word.start for word in old}, {word.end for word in old}
     done = []
     for words, sentence in zip(groups, sentences):
-        words = [
-            replace(x, speaker=sentence.speaker, language=sentence.language or x.language)
-            for x in words
-        ]
+        words = [_as_in(sentence, word) for word in words]
         if timed := [word for word in words if word.start is not None]:
             first, last = timed[0].start or 0, max(word.end or 0 for word in timed)
             # A time that some word had is no new one: the words that are left need not fill it.
@@ -150,6 +147,12 @@ def _as_the_segments_say(
             words = [_moved(word, (first, last), (start, end)) for word in words]
         done.append(words)
     return done + groups[len(done) :]
+
+
+def _as_in(sentence: Sentence, word: Word) -> Word:
+    if sentence.language and not word.language:  # in the format, a language implies punctuation
+        word = replace(word, punctuated=True)
+    return replace(word, speaker=sentence.speaker, language=sentence.language or word.language)
 
 
 def _moved(word: Word, old: tuple[float, float], new: tuple[float, float]) -> Word:

@@ -20,7 +20,7 @@ from asrstar.transcript import Gap, Hypothesis, Phone, Transcript, Word
 _LONGEST_FILE = 500_000_000  # characters; a hundred hours with their phones
 _LATEST_SECONDS = 1e8  # seconds
 _BETWEEN = re.compile(r"[\s,\[\]\ufeff\x1a]*")  # results may follow each other, or be in a list
-_KINDS = {str: "text in quotes", list: "a list", int: "a whole number", float: "a number"}
+_KINDS = {str: "text in quotes", list: "a list", int: "a whole number", bool: "true or false"}
 _NOT_A_RESULT = "Give what `asrstar transcribe --format json` wrote."
 
 
@@ -145,7 +145,8 @@ def _word(value: dict[str, Any], language: str | None, version: int) -> Word:
     channel = _optional(value, "channel", int)
     if version == 1 and speaker and re.fullmatch("[1-9][0-9]?", speaker):  # only channels had one
         channel = channel or int(speaker)
-    before = _optional(value, "before", str)
+    before, punctuated = _optional(value, "before", str), _optional(value, "punctuated", bool)
+    language = _optional(value, "language", str) or language
     return Word(
         _required(value, "word"),
         start,
@@ -156,7 +157,8 @@ def _word(value: dict[str, Any], language: str | None, version: int) -> Word:
         " " if before is None else before,
         _optional(value, "after", str) or "",
         channel,
-        _optional(value, "language", str) or language,
+        language,
+        bool(language) if punctuated is None else punctuated,
     )
 
 
@@ -224,7 +226,7 @@ def _optional(value: dict[str, Any], key: str, kind: type) -> Any:
         return found
     is_right = type(found) is kind and (kind is not float or math.isfinite(found))  # type: ignore[arg-type]
     if found is not None and not is_right:
-        raise _Fault(f'"{key}" must be {_KINDS[kind]}.', key)
+        raise _Fault(f'"{key}" must be {_KINDS.get(kind, "a number")}.', key)
     # Only a file's name may hold stray bytes, which are the second half of the surrogates.
     names_a_file = key in ("id", "audio", "message")
     stray = "[\ud800-\udc7f\udd00-\udfff]" if names_a_file else "[\ud800-\udfff]"

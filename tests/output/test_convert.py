@@ -65,6 +65,7 @@ WORDS = st.builds(
     after=st.sampled_from(["", "", " —"]),
     channel=st.sampled_from([None, 2]),
     language=st.sampled_from(["en", "en", "ja"]),
+    punctuated=st.booleans(),
 )
 
 

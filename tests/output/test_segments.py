@@ -213,3 +213,12 @@ def test_every_format_shows_numbers_and_names_as_text():
         "SPEAKER a_b 1 0.000 0.300 <NA> <NA> 1 <NA> <NA>",
         'SPEAKER a_b 1 1.000 0.300 <NA> <NA> A_"<b>"_B <NA> <NA>',
     ]
+
+
+@pytest.mark.parametrize("language", [None, "en"])
+def test_a_short_pause_ends_a_segment_only_in_text_without_punctuation(language):
+    def count(punctuated):
+        about = {"language": language, "punctuated": punctuated}
+        return len(texts(spoken("so we", **about) + spoken("went on", start=1.6, **about)))
+
+    assert (count(True), count(False)) == (1, 2)

@@ -23,6 +23,7 @@ from page_rig import (
 )
 
 from asrstar import Word
+from asrstar.errors import WarningRecord
 
 FIRST, SECOND, THIRD = "We met in the gardn, at noon.", "Was it warm?", "It was very worm indeed."
 HOSTILE = "</script><img/src=x>$title&amp;"
@@ -335,3 +336,13 @@ def test_in_three_hours_of_text_a_key_redraws_only_its_paragraph(show):
     assert not middle.evaluate("(one) => one.checkVisibility({ contentVisibilityAuto: true })")
     starts = [start for _, start, _ in timed(saved_result(page))]
     assert len(starts) == 30_001 and all(a <= b for a, b in itertools.pairwise(starts))
+
+
+def test_warnings_are_shown_with_the_pages_cures_and_are_saved(page, expect, tmp_path):
+    damage = [WarningRecord("damage", f"<b>At {at} s.", at, at + 1) for at in range(5)]
+    records = (WarningRecord("gap", "Lost."), WarningRecord("poor_fit", "It fits badly."), *damage)
+    page.goto(standalone(tmp_path / "warned.html", warnings=records))
+    lines = ["It fits badly. Another model will do better.", "<b>At 0 s.", "<b>At 1 s."]
+    lines += ["<b>At 2 s.", "The same holds at 2 more places."]
+    expect(page.locator("#warnings li")).to_have_text(lines)
+    assert tuple(WarningRecord(**one) for one in saved_result(page)["warnings"]) == records

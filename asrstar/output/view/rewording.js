@@ -11,8 +11,8 @@ import { tokensOf } from "./tokens.js";
  */
 export function reworded(block, text, room) {
   const heard = block.heard ?? block.words, tokens = tokensOf(text, heard);
-  const { language } = block, channel = heard[0]?.channel;
-  const words = tokens.map(({ text: word, from, to }) => ({ word, from, to, language, channel, isCorrected: true }));
+  const { language } = block, { channel, punctuated } = heard[0] ?? {};
+  const words = tokens.map(({ text: word, from, to }) => ({ word, from, to, language, channel, punctuated, isCorrected: true }));
   const pairs = commonPairs(heard.map((word) => bare(shown(word))), tokens.map((token) => bare(token.text)));
   let [oldFrom, newFrom] = [0, 0];
   for (const [oldAt, newAt] of [...pairs, [heard.length, words.length]]) {

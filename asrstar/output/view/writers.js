@@ -39,10 +39,11 @@ export function asResult({ about, blocks, reached }, note) {
   };
 }
 
-function wordFields({ word, start, end, confidence = null, phones, channel, language, before, after }, speaker, main) {
+function wordFields({ word, start, end, confidence = null, phones, channel, language, punctuated, before, after }, speaker, main) {
   return {
     word, start, end, confidence, phones, speaker, channel,
     language: language === main ? undefined : language,
+    punctuated,
     before: before === " " ? undefined : before,
     after: after || undefined,
   };
