@@ -66,7 +66,10 @@ class Engine(ABC):
     def session(self, form: Form, request: RequestOptions) -> DecodingSession:
         """A new session that recognises one recording."""
         return DecodingSession(
-            form, request, lambda: (self.inputs.intake(form), self.decoder(form, request))
+            form,
+            request,
+            lambda: (self.inputs.intake(form), self.decoder(form, request)),
+            punctuates="punctuation" in self.abilities,
         )
 
     def alignment(self, form: Form, text: str) -> DecodingSession:

@@ -61,6 +61,7 @@ class DecodingSession:
         request: RequestOptions,
         begin: Callable[[], tuple[Stage, Decoder]],
         warns_of_gaps: bool = True,
+        punctuates: bool = False,
     ) -> None:
         """`begin` makes an intake, which gives the decoder its samples, and the decoder."""
         self._form, self._request, self._begin = form, request, begin
@@ -75,6 +76,7 @@ class DecodingSession:
         self._score, self._alternatives = 0.0, [Hypothesis("", 0.0)]
         self._told_until = 0.0  # gaps that end by this time have been warned of
         self._utterance_from = 0.0
+        self._punctuates = punctuates  # whether the decoder's text has sentence marks
         self.warns_of_gaps = warns_of_gaps
         self.gaps: tuple[Gap, ...] | None = None  # all that have been found so far
         self.language: str | None = None  # of the latest final words
@@ -177,6 +179,8 @@ class DecodingSession:
             for word in map(self._on_the_clock, final.words):
                 if final.language and not word.language:
                     word = replace(word, language=final.language)
+                if self._punctuates:
+                    word = replace(word, punctuated=True)
                 if self._request.pause is not None:
                     # Alternatives are of whole chunks, so with them none may be split.
                     if self._endpointer.has_ended(word.start or 0) and not final.alternatives:

@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 
 from asrstar.batch.scheduler import Work, run_alone
-from asrstar.errors import AsrstarError, log
+from asrstar.errors import AsrstarError, warn
 from asrstar.features.log_mel import RATE
 from asrstar.kernels.types import Floats
 from asrstar.models.api import (
@@ -107,7 +107,7 @@ class WhisperModel(SpeechModel):
         is_open = request.languages == self.capabilities.languages
         if request.translate or not (is_open or request.languages == (ENGLISH,)):
             problem = "was distilled for English alone, and gives nonsense in other languages"
-            log.warning("%s %s. Use whisper-large-v3-turbo.", self.name, problem)
+            warn("language", f"{self.name} {problem}.", cure="Use whisper-large-v3-turbo.")
         return (ENGLISH,) if is_open else request.languages
 
     def language_logprobs(
