@@ -4,28 +4,10 @@ import os
 from dataclasses import dataclass
 from functools import cached_property
 
-from asrstar.transcript import (
-    Gap,
-    Hypothesis,
-    Phone,
-    Segment,
-    Transcript,
-    Word,
-    main_language,
-    running_text,
-)
+from asrstar.transcript import Gap, Hypothesis, Phone, Segment, Transcript, Word
 
 # Results that users have pickled name their parts by this module.
-__all__ = [
-    "Gap",
-    "Hypothesis",
-    "Phone",
-    "Result",
-    "Segment",
-    "Word",
-    "main_language",
-    "running_text",
-]
+__all__ = ["Gap", "Hypothesis", "Phone", "Result", "Segment", "Word"]
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ from asrstar import Recognizer
 from asrstar.audio.files import read_samples
 from asrstar.corpus.scoring import Errors, align_words, count_errors
 from asrstar.kernels.types import Floats
-from asrstar.results import Word, running_text
+from asrstar.transcript import Word, running_text
 
 SECONDS = 60
 CHUNK = RATE // 10

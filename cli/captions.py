@@ -4,7 +4,7 @@ import shutil
 from typing import TextIO
 
 from asrstar.output.breaks import columns
-from asrstar.results import Word, running_text
+from asrstar.transcript import Word, running_text
 
 _CLEAR_LINE, _DIM, _PLAIN = "\r\033[K", "\033[2m", "\033[0m"
 

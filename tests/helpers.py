@@ -78,7 +78,8 @@ def rendered(form, words, name="a", gaps=None, **layout):
     from asrstar.output.document import Document
     from asrstar.output.formats import FORMATS
     from asrstar.output.layout import Layout
-    from asrstar.results import Result, main_language
+    from asrstar.results import Result
+    from asrstar.transcript import main_language
 
     end = max((word.end or 0 for word in words), default=0.0)
 

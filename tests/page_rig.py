@@ -15,10 +15,11 @@ from asrstar.audio.inputs import Sounds
 from asrstar.output.document import Document
 from asrstar.output.page import write_page
 from asrstar.output.sound import PageSound
-from asrstar.results import Gap, Result, main_language
+from asrstar.results import Result
 from asrstar.session.engine import Engine
 from asrstar.session.session import FinalizedChunk
 from asrstar.settings.options import Options
+from asrstar.transcript import Gap, main_language
 
 RATE = 16_000
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from asrstar.audio.pcm import Encoding
-from asrstar.errors import AsrstarError
+from asrstar.errors import AsrstarError, records_of
 from asrstar.output.outline import Item, Outline, item_of
 from asrstar.results import Word
 from asrstar.server import page_endings
@@ -40,8 +40,8 @@ class Dictation(Conversation):
             self.is_over = True
             reply["items"] = self._items(stream.finish(), stream)
             reply["items"] += self._outline.finish(stream.session.gaps)
-            result = stream.session.result(self._words)
-            reply["end"] = page_endings.finished(result, stream.take_warnings())
+            result, records = stream.session.result(self._words), records_of(stream.warnings)
+            reply["end"] = page_endings.finished(replace(result, warnings=records))
         yield json.dumps(reply)
 
     def farewell(self, refusal: Refusal) -> dict[str, object]:

@@ -103,7 +103,7 @@ class TranscriptRoute(UploadRoute):
             while not await _ends_within(job, _EVENT_SECONDS):
                 yield event()
             try:
-                end = page_endings.finished(await job.outcome(), job.warnings)
+                end = page_endings.finished(await job.outcome())
             except Exception as error:  # the status has been sent
                 end = page_endings.cut(refusal_for(error))
             yield event(end=end)

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from asrstar.lm.phrases import UNKNOWN
-from asrstar.results import Word, main_language, running_text
 from asrstar.server import replies
 from asrstar.server.cures import warning_fields
 from asrstar.server.realtime_settings import SessionSettings
 from asrstar.server.streams import Stream
 from asrstar.session.engine import Engine
 from asrstar.settings.options import RequestOptions
+from asrstar.transcript import Word, main_language, running_text
 from asrstar.vad.endpointer import Endpointer
 from asrstar.vad.frames import FRAME_SECONDS
 from asrstar.vad.levels import Levels

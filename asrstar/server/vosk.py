@@ -13,7 +13,7 @@ from asrstar.audio.pcm import Encoding
 from asrstar.errors import AsrstarError, Notice
 from asrstar.lattice.nbest import joined
 from asrstar.lm.phrases import UNKNOWN
-from asrstar.results import Hypothesis, Result, Word, running_text
+from asrstar.results import Result
 from asrstar.server.cures import warning_fields
 from asrstar.server.models import Models, well_formed
 from asrstar.server.policy import Refusal
@@ -21,6 +21,7 @@ from asrstar.server.replies import timed
 from asrstar.server.sockets import MOST_FRAME_BYTES, Conversation
 from asrstar.server.streams import Stream
 from asrstar.settings.options import RequestOptions
+from asrstar.transcript import Hypothesis, Word, running_text
 
 _DEFAULT_HERTZ = 8000
 _MIN_TRAILING_SILENCE = 0.5  # seconds that end an utterance

@@ -16,12 +16,12 @@ from wyoming.ping import Ping, Pong
 
 from asrstar.audio.pcm import Encoding
 from asrstar.lm.phrases import UNKNOWN
-from asrstar.results import Word, main_language, running_text
 from asrstar.server.models import Models, hotwords_of, well_formed
 from asrstar.server.policy import Limits, Refusal, refusal_for
 from asrstar.server.sockets import MOST_FRAME_BYTES, Connections
 from asrstar.server.streams import Stream
 from asrstar.settings.options import RequestOptions
+from asrstar.transcript import Word, main_language, running_text
 
 _SUBTYPES = {1: "PCM_U8", 2: "PCM_16", 3: "PCM_24", 4: "PCM_32"}
 _MOST_CHANNELS = 64

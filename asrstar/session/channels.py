@@ -6,9 +6,10 @@ from dataclasses import replace
 from asrstar.batch.scheduler import Step
 from asrstar.errors import AsrstarError, bad_file
 from asrstar.kernels.types import Floats
-from asrstar.results import Gap, Result, Word, main_language
+from asrstar.results import Result
 from asrstar.session.gaps import merged, warn_of_gaps
 from asrstar.session.session import DecodingSession
+from asrstar.transcript import Gap, Word, main_language
 
 MOST_CHANNELS = 64
 

@@ -13,9 +13,10 @@ from asrstar.kernels.types import Floats
 from asrstar.lattice import nbest
 from asrstar.lattice.graph import WordGraph
 from asrstar.lattice.spool import GraphSpool
-from asrstar.results import Gap, Hypothesis, Phone, Result, Word, main_language
+from asrstar.results import Result
 from asrstar.session.gaps import merged, warn_of_gaps
 from asrstar.settings.options import RequestOptions
+from asrstar.transcript import Gap, Hypothesis, Phone, Word, main_language
 from asrstar.vad.endpointer import Endpointer
 
 

@@ -10,7 +10,7 @@ from asrstar.batch.scheduler import without_steps
 from asrstar.longform.cut import Cutter
 from asrstar.longform.decoder import Pace, WindowDecoder
 from asrstar.longform.live import LiveDecoder
-from asrstar.results import running_text
+from asrstar.transcript import running_text
 
 seeds = st.integers(0, 10**6)
 few = settings(max_examples=12, phases=[Phase.generate])  # a seed does not shrink
