@@ -25,11 +25,12 @@ from asrstar.kernels.tiles import RECORD, SCALE
 from asrstar.kernels.types import Floats
 from asrstar.models.whisper.network.checkpoint import Checkpoint
 from asrstar.models.whisper.network.decoder import TextDecoder
-from asrstar.models.whisper.network.encoder import FRAME, Encoder
+from asrstar.models.whisper.network.encoder import Encoder
 from asrstar.models.whisper.network.encoder_graph import GraphEncoder
 from asrstar.models.whisper.network.encoder_kernels import KernelEncoder
 from asrstar.models.whisper.network.tokens import Tokens
 from asrstar.nn.projections import add_projection
+from asrstar.vad.frames import FRAME
 
 FRAMES = 1500
 EVERY_FRAME = np.arange(FRAMES), np.zeros(FRAMES, np.float32)  # places and boosts

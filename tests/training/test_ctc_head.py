@@ -56,7 +56,7 @@ def test_training_learns_all_four_outputs(tmp_path, monkeypatch):
     written(tmp_path / "utt2lang", "a en\n")
     fitting.train(TrainingJob(str(tmp_path), [], tmp_path, None, epochs=15))
     for at, own in enumerate(features.astype("f4")):
-        heard = read_ctc_head(tmp_path / "ctc_head.asrstar").hear(own)
+        heard = read_ctc_head(tmp_path / "ctc_head.asrstar").forward(own)
         assert set(heard.english_letters.argmax(axis=1)) - {0} == {2 + 2 * at}
         assert set(heard.roman_letters.argmax(axis=1)) - {0} == {6 + 2 * at}
         assert np.array_equal(heard.speech > 0.5, speech) and (heard.english.mean() > 0) == at

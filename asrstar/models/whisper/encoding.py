@@ -11,8 +11,8 @@ from asrstar.models.api import AudioSpan, Encoded
 from asrstar.models.whisper.conditioning import conditioned
 from asrstar.models.whisper.model import CtcNetwork, States
 from asrstar.models.whisper.network.ctc_head import CtcOutput
-from asrstar.models.whisper.network.encoded import Encoded as EncoderOutput
 from asrstar.models.whisper.network.encoder import Encoder
+from asrstar.models.whisper.network.encoder_output import EncoderOutput
 from asrstar.models.whisper.tuning import TUNING
 from asrstar.vad.frames import FRAME, frame_count, frames_of, seconds_of
 from asrstar.vad.speech import SpeechSpan, is_silence, speech_by_level
@@ -73,7 +73,7 @@ def encode(
         )
     padded = padding_for(frames, padding)
     states, features, attention_bias = _run(network.encoder, samples, padded, frame_share)
-    ctc = network.head.hear(features[: frames + padding]).between(0, frames)
+    ctc = network.head.forward(features[: frames + padding]).between(0, frames)
     known = {(network.encoder, padded): States(states, attention_bias)}
     return WhisperEncoded(samples, span.start, ctc.speech, ctc, padding, frame_share, known)
 

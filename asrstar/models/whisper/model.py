@@ -11,12 +11,13 @@ from asrstar.kernels.types import Floats
 from asrstar.models.whisper.network.checkpoint import Checkpoint
 from asrstar.models.whisper.network.ctc_head import CtcHead, read_ctc_head
 from asrstar.models.whisper.network.decoder import KVCache, TextDecoder
-from asrstar.models.whisper.network.encoder import FRAME, Encoder, sampled_frames
+from asrstar.models.whisper.network.encoder import Encoder, sampled_frames
 from asrstar.models.whisper.network.tokens import Tokens
 from asrstar.models.whisper.tuning import TUNING
 from asrstar.storage import cache
 from asrstar.storage.arrays import Bundle
 from asrstar.text.languages import ENGLISH
+from asrstar.vad.frames import FRAME
 
 
 class States(NamedTuple):

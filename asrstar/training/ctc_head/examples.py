@@ -17,7 +17,6 @@ from asrstar.features.log_mel import RATE
 from asrstar.kernels.types import Floats, Ints
 from asrstar.lexicon.dictionary import read_dictionary
 from asrstar.models.lexical.neural.head import SHIPPED, read_head
-from asrstar.models.whisper.network.encoder import FRAME
 from asrstar.search.token_stack.times import spans_of
 from asrstar.settings import defaults
 from asrstar.text.languages import ENGLISH
@@ -25,6 +24,7 @@ from asrstar.training import augmentation
 from asrstar.training.ctc_head.labels import UNKNOWN, LabelledClip, labelled, unspoken
 from asrstar.training.head.encoding import Window, encode_joined, in_whole_pairs, load_encoder
 from asrstar.training.job import TrainingJob
+from asrstar.vad.frames import FRAME
 
 _DEGRADED_SHARE = 0.5  # of the clips
 _NO_SPEECH_SHARE = 0.08  # of the sentences are followed by a clip of no speech

@@ -7,8 +7,8 @@ import numpy as np
 from asrstar.acoustic.ctc_classes import LETTERS, classes_of, romanised
 from asrstar.kernels.types import Floats, Ints
 from asrstar.lexicon.dictionary import Lexicon
-from asrstar.models.whisper.network.encoder import FRAME
 from asrstar.text.languages import ENGLISH, UNWRITTEN_VOWELS
+from asrstar.vad.frames import FRAME
 
 UNKNOWN = -1
 NOT_SPELLED = np.array([UNKNOWN], np.int32)

@@ -11,8 +11,8 @@ from asrstar.features.log_mel import RATE
 from asrstar.kernels.types import Floats, Ints
 from asrstar.lexicon.dictionary import Lexicon
 from asrstar.models.lexical.neural.head import spelling_of
-from asrstar.models.whisper.network.encoder import FRAME, FRAME_SECONDS
 from asrstar.results import Result, Word
+from asrstar.vad.frames import FRAME, FRAME_SECONDS
 
 LONGEST_SECONDS = 30.0
 _PIECE_SECONDS = 12.0  # a longer recording is cut at the first pause after this

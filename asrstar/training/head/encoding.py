@@ -8,7 +8,8 @@ from numpy.random import Generator
 
 from asrstar.kernels.types import Floats
 from asrstar.models.whisper.network.checkpoint import Checkpoint
-from asrstar.models.whisper.network.encoder import FRAME, Encoder
+from asrstar.models.whisper.network.encoder import Encoder
+from asrstar.vad.frames import FRAME
 
 Window = tuple[int, int] | None  # the range that the frames of a window are drawn from
 

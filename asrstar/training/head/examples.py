@@ -13,12 +13,12 @@ from asrstar.errors import capture_warnings
 from asrstar.features.log_mel import RATE
 from asrstar.kernels.types import Floats, Ints
 from asrstar.lexicon.dictionary import Lexicon
-from asrstar.models.whisper.network.encoder import FRAME_SECONDS
 from asrstar.training import augmentation
 from asrstar.training.head import clips as clipping
 from asrstar.training.head.clips import Align, Clip, Units
 from asrstar.training.head.encoding import encode_joined, load_encoder
 from asrstar.training.job import left_out_if_bad
+from asrstar.vad.frames import FRAME_SECONDS
 
 _ALIGNED_EVERY = 5  # recordings; a few teach the head where in a phone to answer
 _DEGRADED_SHARE = 0.35  # of the clips

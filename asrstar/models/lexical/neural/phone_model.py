@@ -30,9 +30,10 @@ from asrstar.kernels.types import IMPOSSIBLE, Floats
 from asrstar.lexicon.dictionary import LEXICON_FILE
 from asrstar.models.lexical.neural.head import HEAD_FILE, Head, read_head
 from asrstar.models.whisper.network.checkpoint import Checkpoint
-from asrstar.models.whisper.network.encoder import FRAME, FRAME_SECONDS, Encoder
+from asrstar.models.whisper.network.encoder import Encoder
 from asrstar.settings import defaults
 from asrstar.storage import cache
+from asrstar.vad.frames import FRAME, FRAME_SECONDS
 
 _FILES, _LIVE = Windowing(9, 0.6, 0.6, 18), Windowing(0.9, 2, 0.5, 0)  # seconds
 _PAUSE_WEIGHT = 0.1  # enough to place the ends of words, too little to choose among them

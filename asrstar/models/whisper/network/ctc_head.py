@@ -43,7 +43,7 @@ class CtcHead(NamedTuple):
     encoder: str
     encoder_digest: str
 
-    def hear(self, features: Floats) -> CtcOutput:
+    def forward(self, features: Floats) -> CtcOutput:
         """The head's outputs for the encoder's [frame, feature] features."""
         with stage("head"):
             outputs = np.split(self.network(features), np.cumsum(OUTPUTS[:-1]), axis=1)

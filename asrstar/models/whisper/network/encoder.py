@@ -1,4 +1,4 @@
-"""Whisper's encoder, on a window of any length up to its 30 s."""
+"""Whisper's encoder, on a window of any length up to its 30 s. Its frames are the usual 20 ms."""
 
 import functools
 import os
@@ -7,22 +7,21 @@ import numpy as np
 import xxhash
 
 from asrstar.errors import AsrstarError, excerpt
-from asrstar.features.log_mel import RATE, STEP, log_mel
+from asrstar.features.log_mel import log_mel
 from asrstar.kernels.instruction_sets import chosen_instruction_set
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats, Ints
 from asrstar.models.whisper.network.checkpoint import Checkpoint
-from asrstar.models.whisper.network.encoded import Encoded
 from asrstar.models.whisper.network.encoder_graph import GraphEncoder
 from asrstar.models.whisper.network.encoder_kernels import KernelEncoder
+from asrstar.models.whisper.network.encoder_output import EncoderOutput
 from asrstar.storage import cache
 from asrstar.storage.arrays import Bundle
 from asrstar.storage.onnx_sessions import has_onnx_runtime
+from asrstar.vad.frames import FRAME, frame_count
 
-FRAME = 2 * STEP  # samples
-FRAME_SECONDS = FRAME / RATE
-# These forms of our dot product have not been timed as fast as ONNX Runtime's encoder.
-_UNPROVEN_FORMS = ("ARM sdot", "plain")
+# With these, our kernels have not been timed as fast as ONNX Runtime's encoder.
+_UNPROVEN_INSTRUCTION_SETS = ("ARM sdot", "plain")
 
 
 class Encoder:
@@ -43,14 +42,14 @@ class Encoder:
 
     def encode(
         self, samples: Floats, silence_stride: int | None = None, share: float = 1.0
-    ) -> Encoded:
+    ) -> EncoderOutput:
         """Encode one window of samples, with a frame for each FRAME of them or part of that.
 
         With a stride, silence follows to the window's end, as it always did in Whisper's training.
         Its frames are much alike, so one in so many is computed, and attention counts it so often.
         Our own kernels thin the frames to a `share` of them.
         """
-        frames = max(-(-len(samples) // FRAME), 1)
+        frames = max(frame_count(samples), 1)
         if frames > self.most_frames:
             raise ValueError(f"{frames} frames are more than a window holds")
         positions, counts = np.arange(frames), np.ones(frames)
@@ -77,11 +76,8 @@ def sampled_frames(first: int, stop: int, stride: int) -> tuple[Ints, Ints]:
 def _network_for(checkpoint: Checkpoint, device: str) -> KernelEncoder | GraphEncoder:
     if device != "cpu":
         return GraphEncoder(checkpoint, device, in_floats=True)
-    usual = (
-        "onnx"
-        if chosen_instruction_set().name in _UNPROVEN_FORMS and has_onnx_runtime()
-        else "kernels"
-    )
+    is_unproven = chosen_instruction_set().name in _UNPROVEN_INSTRUCTION_SETS
+    usual = "onnx" if is_unproven and has_onnx_runtime() else "kernels"
     wanted = os.environ.get("ASRSTAR_ENCODER") or usual
     if wanted not in ("kernels", "onnx"):
         raise AsrstarError(f"ASRSTAR_ENCODER is {excerpt(wanted)}. Set it to kernels or onnx.")

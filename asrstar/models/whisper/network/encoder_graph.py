@@ -4,7 +4,7 @@ import numpy as np
 
 from asrstar.kernels.types import Floats, Ints
 from asrstar.models.whisper.network.checkpoint import Checkpoint
-from asrstar.models.whisper.network.encoded import Encoded
+from asrstar.models.whisper.network.encoder_output import EncoderOutput
 from asrstar.models.whisper.network.onnx_graph import GraphWriter, load_graph
 from asrstar.storage.arrays import Bundle
 
@@ -19,13 +19,13 @@ class GraphEncoder:
 
     def __call__(
         self, mel: Floats, positions: Ints, attention_bias: Floats, share: float = 1.0
-    ) -> Encoded:
+    ) -> EncoderOutput:
         """As `KernelEncoder`, but a graph keeps every frame, whatever the `share`."""
         # A bias on the scores would turn off the fast attention, so keys are repeated instead.
         copies = np.repeat(np.arange(len(positions)), np.rint(np.exp(attention_bias)).astype(int))
         inputs = {"mel": mel, "positions": positions, "copies": copies}
         states, features = self._session.run(["states", "features"], inputs)
-        return Encoded(states, features, attention_bias)
+        return EncoderOutput(states, features, attention_bias)
 
 
 def _write(graph: GraphWriter) -> Bundle:

@@ -10,7 +10,7 @@ from asrstar.kernels.panels import PANEL, empty_panels, packed, padded_to
 from asrstar.kernels.tiles import BLOCK
 from asrstar.kernels.types import IMPOSSIBLE, Floats, Ints
 from asrstar.models.whisper.network.checkpoint import Checkpoint
-from asrstar.models.whisper.network.encoded import Encoded
+from asrstar.models.whisper.network.encoder_output import EncoderOutput
 from asrstar.models.whisper.network.matrices import Converter
 from asrstar.nn.attention import KeysAndValues, attend_strips, fill_keys_and_values
 from asrstar.nn.convolutions import convolve_mel, convolve_pairs, mel_strips
@@ -57,7 +57,7 @@ class KernelEncoder:
 
     def __call__(
         self, mel: Floats, positions: Ints, attention_bias: Floats, share: float = 1.0
-    ) -> Encoded:
+    ) -> EncoderOutput:
         """Encode [frame, bin] log-mel energies. Later layers get a `share` of the frames.
 
         Each pair of mel frames has an entry in `positions`, its index in the window, and in
@@ -71,7 +71,7 @@ class KernelEncoder:
             self._add_layer(layer, values, work)
         if share == 1:
             states, features = self._outputs(self._layers[early:], values, work)
-            return Encoded(states[:frames, :width], features[:frames], attention_bias)
+            return EncoderOutput(states[:frames, :width], features[:frames], attention_bias)
         firsts = runs_of(values, attention_bias, share)
         sizes = np.diff(firsts, append=frames)
         thinned = np.full_like(attention_bias, IMPOSSIBLE)
@@ -79,7 +79,7 @@ class KernelEncoder:
         values, work = means_of(values, firsts, sizes), self._workspace(thinned[firsts])
         states, features = self._outputs(self._layers[early:], values, work)
         rows = np.repeat(np.arange(len(firsts)), sizes)
-        return Encoded(states[rows, :width], features[rows], thinned)
+        return EncoderOutput(states[rows, :width], features[rows], thinned)
 
     def _outputs(
         self, layers: list[_Layer], values: Floats, work: _Workspace

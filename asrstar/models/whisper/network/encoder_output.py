@@ -5,7 +5,7 @@ from typing import NamedTuple
 from asrstar.kernels.types import Floats
 
 
-class Encoded(NamedTuple):
+class EncoderOutput(NamedTuple):
     """An encoder's outputs for one window.
 
     A frame's attention bias is the logarithm of how many frames it stands for. It is IMPOSSIBLE
