@@ -3,16 +3,7 @@
 from asrstar.kernels.jit import strict_inline, strict_kernel
 from asrstar.kernels.lanes import largest, maximum, minimum, store, total
 from asrstar.kernels.types import IMPOSSIBLE, Floats
-from asrstar.kernels.vectors import (
-    LANES,
-    LOG2_E,
-    Vector,
-    absolute,
-    exp2,
-    fma,
-    load,
-    splat,
-)
+from asrstar.kernels.vectors import LANES, LOG2_E, Vector, absolute, exp2, fma, load, splat
 
 
 @strict_inline

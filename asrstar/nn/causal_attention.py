@@ -6,13 +6,7 @@ from asrstar.kernels.jit import strict_inline, strict_kernel
 from asrstar.kernels.lanes import store, total
 from asrstar.kernels.tiles import BLOCK
 from asrstar.kernels.types import Floats, Ints
-from asrstar.kernels.vectors import (
-    LANES,
-    Vector,
-    fma,
-    load,
-    splat,
-)
+from asrstar.kernels.vectors import LANES, Vector, fma, load, splat
 from asrstar.nn.activations import softmax
 
 

@@ -13,13 +13,7 @@ from asrstar.kernels.panels import PANEL
 from asrstar.kernels.quantise import quantise_inputs
 from asrstar.kernels.tiles import BLOCK
 from asrstar.kernels.types import Floats, Ints
-from asrstar.kernels.vectors import (
-    LANES,
-    Vector,
-    fma,
-    load,
-    transpose_tile,
-)
+from asrstar.kernels.vectors import LANES, Vector, fma, load, transpose_tile
 from asrstar.nn.activations import gelu
 from asrstar.nn.projections import project_tile
 
@@ -84,8 +78,8 @@ def convolve_pairs(
 ) -> None:
     """The second convolution, of one strip, with its [frame, feature] `positions` added.
 
-    `pairs` is what `convolve_mel` gave, by blocks. `strip` is room for its three taps, rounded, and
-    holds those of the strip before, whose last odd frame is the first tap here.
+    `pairs` is what `convolve_mel` gave, by blocks. `strip` gets its three taps, quantised. It comes
+    with those of the strip before, whose last odd frame is the first tap here.
     """
     blocks = pairs.shape[1]
     for block in range(blocks):

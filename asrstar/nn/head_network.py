@@ -36,7 +36,7 @@ def block_count(weights: Iterable[str]) -> int:
     return sum(name.endswith(".taps") for name in weights)
 
 
-def quantise_weights(weights: Weights) -> Weights:
+def quantise_head(weights: Weights) -> Weights:
     """The weights with each matrix as int8 panels, which fit this CPU alone."""
     arrays = dict(weights)
     for name in weights:
@@ -50,7 +50,7 @@ class HeadNetwork:
     """A head's forward pass. Its products are in int8, and give the same on every CPU."""
 
     def __init__(self, weights: Weights) -> None:
-        """`weights` come from `quantise_weights`."""
+        """`weights` come from `quantise_head`."""
 
         def layer(name: str) -> Linear:
             return Linear(weights[name], weights[f"{name}.bias"])

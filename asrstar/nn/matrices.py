@@ -54,10 +54,9 @@ class LayerStack:
     def add_linear(self, layer: int, name: str, *parts: FloatLinear) -> None:
         """Quantise and store one layer's `Linear`, with the parts' outputs side by side."""
         panels = [packed(padded_to(rows, BLOCK, BLOCK)) for rows, _ in parts]
+        biases = [padded_to(bias, BLOCK) for _, bias in parts]
         self.add_array(layer, name, np.concatenate(panels))
-        self.add_array(
-            layer, f"{name}.bias", np.concatenate([padded_to(x, BLOCK) for _, x in parts])
-        )
+        self.add_array(layer, f"{name}.bias", np.concatenate(biases))
 
     def add_array(self, layer: int, name: str, values: np.ndarray) -> None:
         """Store one layer's array as it is."""

@@ -10,15 +10,7 @@ from asrstar.kernels.panels import PANEL
 from asrstar.kernels.quantise import quantise_inputs
 from asrstar.kernels.tiles import BLOCK
 from asrstar.kernels.types import Floats, Ints
-from asrstar.kernels.vectors import (
-    LANES,
-    Vector,
-    fma,
-    load,
-    splat,
-    sqrt,
-    transpose_tile,
-)
+from asrstar.kernels.vectors import LANES, Vector, fma, load, splat, sqrt, transpose_tile
 
 _EPSILON = 1e-5  # added to the variance
 
@@ -50,7 +42,7 @@ def _norm_tile(
 
 
 @strict_kernel
-def norm_and_round(values: Floats, norm: Floats, width: int, tile: Floats, out: Ints) -> None:
+def norm_and_quantise(values: Floats, norm: Floats, width: int, tile: Floats, out: Ints) -> None:
     """Layer-norm the strips `values`, and quantise them into `out`. `tile` is workspace."""
     for strip in range(len(values)):
         affine = _strip_standardiser(values[strip], width)

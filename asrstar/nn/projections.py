@@ -10,10 +10,7 @@ from asrstar.kernels.panels import PANEL, multiply_strip
 from asrstar.kernels.quantise import quantise_inputs
 from asrstar.kernels.tiles import BLOCK
 from asrstar.kernels.types import Floats, Ints
-from asrstar.kernels.vectors import (
-    load,
-    splat,
-)
+from asrstar.kernels.vectors import load, splat
 from asrstar.nn.activations import gelu
 
 

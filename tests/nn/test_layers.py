@@ -122,7 +122,7 @@ def test_the_feed_forward_kernels_match_their_formulas():
     assert turned[:40, 2:102] == pytest.approx(normed, abs=1e-4)
 
     rounded, wide = empty_panels(2, 2), empty_panels(2, 3)
-    norms.norm_and_round(values, norm_rows, 100, tile(), rounded)
+    norms.norm_and_quantise(values, norm_rows, 100, tile(), rounded)
     projections.project_gelu(up, rounded, tile(), wide)
     assert rows_of(wide, 40) == pytest.approx(gelu(plain_up(normed)), abs=0.12)
     projections.add_projection(down, wide, values)

@@ -99,9 +99,8 @@ class CtcModel:
 
     def make_decodable(self, form: Form) -> Decodable:
         scores = Map(lambda block: self._state_scores(self._log_probabilities(block, form.name)))
-        return _CtcDecodable(
-            self, Chain(self._emitter.emissions(form.live), scores, name="network")
-        )
+        stages = Chain(self._emitter.emissions(form.live), scores, name="network")
+        return _CtcDecodable(self, stages)
 
     def closing_frames(self) -> Floats:
         """Scores of a last frame that holds the word delimiter, which a network may leave out."""

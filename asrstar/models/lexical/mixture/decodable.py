@@ -1,7 +1,7 @@
 """A mixture model at work on one recording, whose opening decides the band and speaker's set."""
 
 from collections.abc import Iterator
-from typing import Generic, Protocol, Self, TypeVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,45 +9,25 @@ from asrstar.acoustic.model import Decodable
 from asrstar.audio.stages import Chain, Stage
 from asrstar.audio.stream import Form
 from asrstar.features.bandwidth import TELEPHONE_RATE, Bandwidth
-from asrstar.features.config import FrontEnd
 from asrstar.features.vectors import feature_vectors
 from asrstar.kernels.types import Floats
-from asrstar.models.lexical.mixture.network import FeatureNetwork, transforming
+from asrstar.models.lexical.mixture.network import transforming
+
+if TYPE_CHECKING:
+    from asrstar.models.lexical.mixture.model import MixtureModel
 
 # The band is judged after so many seconds of sound, or at the latest after so many in all.
 _FILE_WAIT_SECONDS, _LIVE_WAIT_SECONDS = (3.0, 120.0), (0.6, 5.0)
 _CHOOSING_FRAMES, _LIVE_CHOOSING_FRAMES = 1000, 150  # before a speaker's set is chosen
 
 
-class Mixtures(Protocol):
-    """What a decodable needs of its `MixtureModel`, whose module imports this one."""
-
-    @property
-    def front_end(self) -> FrontEnd: ...
-
-    @property
-    def network(self) -> FeatureNetwork | None: ...
-
-    @property
-    def speaker_means(self) -> Floats: ...
-
-    def for_rate(self, rate: float) -> Self: ...
-
-    def closest_set(self, vectors: Floats) -> int: ...
-
-    def score(self, observations: Floats, scores: Floats, column: int, at: int, /) -> None: ...
-
-
-Model = TypeVar("Model", bound=Mixtures)
-
-
-class MixtureDecodable(Decodable, Generic[Model]):
+class MixtureDecodable(Decodable):
     """Gives a recording's feature vectors, and scores them.
 
     `model` and `speaker_set` are chosen before the first observation is given.
     """
 
-    def __init__(self, model: Model, form: Form) -> None:
+    def __init__(self, model: "MixtureModel", form: Form) -> None:
         self.model, self._form = model, form
         self.speaker_set = 0
         self._bandwidth = Bandwidth(model.front_end.sample_rate)

@@ -65,7 +65,7 @@ class MixtureModel:
     def sample_rate(self) -> int:
         return self.front_end.sample_rate
 
-    def make_decodable(self, form: Form) -> "MixtureDecodable[MixtureModel]":
+    def make_decodable(self, form: Form) -> MixtureDecodable:
         return MixtureDecodable(self, form)
 
     def score(

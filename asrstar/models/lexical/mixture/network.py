@@ -133,9 +133,8 @@ def _transformed(network: FeatureNetwork, rows: Floats, start: int, stop: int) -
     sounding, flags, reach = np.flatnonzero(rows[:, -1] == 0), rows[start:stop, -1:], network.reach
     vectors = np.zeros((stop - start, network.dimensions), np.float32)
     if len(sounding):
-        nearest = np.interp(
-            np.arange(start - reach, stop + reach), sounding, np.arange(len(sounding))
-        )
+        frames = np.arange(start - reach, stop + reach)
+        nearest = np.interp(frames, sounding, np.arange(len(sounding)))
         spectra = rows[sounding[np.rint(nearest).astype(int)], :-1].astype(np.float32)
         vectors = network.run(spectra)[reach:-reach]
     return np.hstack([vectors, flags], dtype=np.float32)[flags[:, 0] != _PADDING]

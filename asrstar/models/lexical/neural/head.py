@@ -18,7 +18,7 @@ from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats
 from asrstar.lexicon.normalise import without_accents
 from asrstar.nn import head_network
-from asrstar.nn.head_network import HeadNetwork, Weights, quantise_weights
+from asrstar.nn.head_network import HeadNetwork, Weights, quantise_head
 from asrstar.storage.arrays import Bundle, read_bundle, write_bundle
 
 FORMAT_VERSION = 1
@@ -71,7 +71,7 @@ class Head:
 
     @functools.cached_property
     def _network(self) -> HeadNetwork:
-        return HeadNetwork(quantise_weights(self.weights))
+        return HeadNetwork(quantise_head(self.weights))
 
 
 def write_head(head: Head, folder: Path) -> None:

@@ -14,7 +14,7 @@ from asrstar.acoustic.ctc_classes import CLASSES, log_softmax
 from asrstar.kernels.instruction_sets import chosen_instruction_set
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats
-from asrstar.nn.head_network import HeadNetwork, Weights, quantise_weights
+from asrstar.nn.head_network import HeadNetwork, Weights, quantise_head
 from asrstar.storage import cache
 from asrstar.storage.arrays import Bundle, read_bundle, write_bundle
 
@@ -66,7 +66,7 @@ def read_ctc_head(path: Path = SHIPPED_CTC_HEAD) -> CtcHead:
     def build() -> Bundle:
         facts, halves = read_bundle(path, _KIND, _VERSION, "Install asrstar again.")
         floats = {name: values.astype(np.float32) for name, values in halves.items()}
-        return Bundle(facts, quantise_weights(floats))
+        return Bundle(facts, quantise_head(floats))
 
     key = cache.content_key(cache.file_key(path), chosen_instruction_set().name)
     facts, weights = cache.cached("ctc-head-panels", key, build, __file__)

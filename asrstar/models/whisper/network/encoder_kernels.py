@@ -15,7 +15,7 @@ from asrstar.models.whisper.network.matrices import Converter
 from asrstar.nn.attention import KeysAndValues, attend_strips, fill_keys_and_values
 from asrstar.nn.convolutions import convolve_mel, convolve_pairs, mel_strips
 from asrstar.nn.matrices import converted, stored_linear
-from asrstar.nn.norms import norm_and_round, norm_into_rows
+from asrstar.nn.norms import norm_and_quantise, norm_into_rows
 from asrstar.nn.projections import add_projection, project_gelu
 from asrstar.nn.thinning import means_of, runs_of
 from asrstar.storage.arrays import Bundle
@@ -128,7 +128,7 @@ class KernelEncoder:
 
     def _add_layer(self, layer: _Layer, values: Floats, work: _Workspace) -> None:
         width, tile = self._shape.d_model, work.tile
-        norm_and_round(values, layer.norms[0], width, tile, work.normed)
+        norm_and_quantise(values, layer.norms[0], width, tile, work.normed)
         frames = len(work.attention_bias)
         fill_keys_and_values(layer.keys_and_values, work.normed, frames, work.memory)
         attend_strips(layer.queries, work.normed, work.attention_bias, work.memory, work.attended)
@@ -136,7 +136,7 @@ class KernelEncoder:
             some = values[first : first + _STRIPS_AT_ONCE]
             normed = work.normed[: len(some)]
             add_projection(layer.out, work.attended[first:], some)
-            norm_and_round(some, layer.norms[1], width, tile, normed)
+            norm_and_quantise(some, layer.norms[1], width, tile, normed)
             project_gelu(layer.up, normed, tile, work.hidden)
             add_projection(layer.down, work.hidden, some)
 
