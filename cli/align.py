@@ -82,9 +82,8 @@ def align(
     from .running import run
 
     options.refuse_overwriting(output or "", [listing])
-    recordings = find_recordings(
-        [audio] if audio else [], listing, emissions=bool(chosen["tokens"])
-    )
+    named = [audio] if audio else []
+    recordings = find_recordings(named, listing, emissions=bool(chosen["tokens"]))
     if transcript is not None:
         recordings = [replace(recordings[0], text_file=transcript)]
     task = Task(Options(**chosen), aligning=True, **sound)

@@ -39,20 +39,16 @@ def build_graph(lexicon: str, output: str | None, model: str | None, classes: st
     click.echo(f"lexicon: {words} words, {entries} pronunciations")
     click.echo(f"lexical tree: {len(graph.nodes)} nodes")
     click.echo(f"G*: {branches.any(axis=2).sum()} nodes, {branches.sum()} branches")
+    settings = load_settings()
     if classes:
-        network = Compiler(
-            Options(graph=output, classes=classes), acoustic, load_settings().of(VocabularySettings)
-        ).network()
+        chosen = Options(graph=output, classes=classes)
+        network = Compiler(chosen, acoustic, settings.of(VocabularySettings)).network()
     else:
         network = bind(graph, word_loop(np.zeros(len(graph.words))), graph.words)
-    plain = plain_graph_of(network, load_settings().of(Objective))
+    plain = plain_graph_of(network, settings.of(Objective))
     tree = lexical.tree_graph(plain)
-    for name, kind in (
-        ("plain", plain),
-        ("tree", tree),
-        ("reduced", lexical.reduced_graph(tree)[0]),
-    ):
-        click.echo(
-            "two-pass, {}: {} nodes, {} phone arcs, {} connecting arcs".format(name, *kind.sizes())
-        )
+    reduced = lexical.reduced_graph(tree)[0]
+    for name, kind in {"plain": plain, "tree": tree, "reduced": reduced}.items():
+        nodes, arcs, links = kind.sizes()
+        click.echo(f"two-pass, {name}: {nodes} nodes, {arcs} phone arcs, {links} connecting arcs")
     click.echo(f"wrote {output}")

@@ -14,23 +14,18 @@ def report_checks(checks: dict[str, Check]) -> None:
             differing += 1
             shown = "nothing" if aligned is None else f"{aligned:.2f}"
             log.info("%s: decoding scored %.2f; aligning the same words, %s", name, decoded, shown)
-        if is_right is False and reference is None:
+        if is_right is not False:
+            continue
+        if reference is None:
             unknown += 1
-        elif is_right is False and reference is not None and reference > decoded + _TOLERANCE:
+        elif reference > decoded + _TOLERANCE:
             search_errors += 1
-            log.info(
-                "%s: search error: the reference scores %.2f, above %.2f", name, reference, decoded
-            )
-        elif is_right is False:
+            message = "%s: search error: the reference scores %.2f, above %.2f"
+            log.info(message, name, reference, decoded)
+        else:
             model_errors += 1
     log.info("Check: the two scores differ in %d of %d recordings.", differing, len(checks))
     if judged := [check.is_right for check in checks.values() if check.is_right is not None]:
-        log.info(
-            "Of %d with a reference: %d right, %d search errors, %d model errors, "
-            "%d outside the vocabulary.",
-            len(judged),
-            sum(judged),
-            search_errors,
-            model_errors,
-            unknown,
-        )
+        errors = f"{search_errors} search errors, {model_errors} model errors"
+        message = "Of %d with a reference: %d right, %s, %d outside the vocabulary."
+        log.info(message, len(judged), sum(judged), errors, unknown)

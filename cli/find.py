@@ -55,8 +55,6 @@ def find(
     phrases: str | None,
     listing: str | None,
     form: str | None,
-    start: float | None,
-    end: float | None,
     jobs: int | None,
     **given: Any,
 ) -> None:
@@ -68,15 +66,13 @@ def find(
     paths = arguments if phrases else arguments[1:]
     if not (phrases or arguments) or not (paths or listing):
         raise click.UsageError("Give a phrase or --phrases, and a recording, a folder or a --list.")
-    sought = tuple(
-        " ".join(x.split())
-        for x in (listed_phrases(phrases, MOST_PHRASES) if phrases else arguments[:1])
-    )
+    listed = listed_phrases(phrases, MOST_PHRASES) if phrases else arguments[:1]
+    sought = tuple(" ".join(phrase.split()) for phrase in listed)
     if not sought:
         raise bad_file(phrases or "", "has no phrases. Write one on each line.")
     model = Options(**{name: given.pop(name) for name in ("model", "add_lexicon", "config")})
     with options.as_wrong_usage():
-        span = Span.of(start, end)
+        span = Span.of(given.pop("start"), given.pop("end"))
     finding = Finding(model, sought, span=span, **given)
     recordings = find_recordings(paths, listing)
     finding.prepare()
@@ -106,10 +102,9 @@ def _show(recording: "Recording", hits: Iterable[Word], form: str | None) -> Non
 
     for hit in hits:
         if form == "json":
-            fields = {"start": hit.start, "end": hit.end, "confidence": hit.confidence}
-            click.echo(
-                dumped({"id": recording.id, "audio": recording.audio, "phrase": hit.word, **fields})
-            )
+            fields = {"id": recording.id, "audio": recording.audio, "phrase": hit.word}
+            times = {"start": hit.start, "end": hit.end}
+            click.echo(dumped({**fields, **times, "confidence": hit.confidence}))
             continue
         name = "".join(sign if sign.isprintable() else "?" for sign in recording.audio)
         start = (hit.start or 0) + (recording.span[0] if recording.span else 0)

@@ -57,12 +57,9 @@ def listen(device_name: str | None, output: str | None, form: str | None, **give
     options.refuse_overwriting(to.path or "", [hotword_file, *chosen.files()])
     with contextlib.ExitStack() as stack:
         audio = stack.enter_context(open_microphone(device_name, 16_000))
-        engine = load_engine(
-            chosen if is_chosen else replace(chosen, model=or_offline(NEURAL_MODEL))
-        )
-        session = engine.session(
-            audio.form, RequestOptions(pause=_PAUSE_SECONDS, settles=True, may_lag=True)
-        )
+        chosen = chosen if is_chosen else replace(chosen, model=or_offline(NEURAL_MODEL))
+        request = RequestOptions(pause=_PAUSE_SECONDS, settles=True, may_lag=True)
+        session = load_engine(chosen).session(audio.form, request)
         file = sys.stdout
         if to.path:  # not atomic: what has been said must outlive a crash
             Path(to.path).parent.mkdir(parents=True, exist_ok=True)

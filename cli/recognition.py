@@ -46,14 +46,9 @@ def recognise(given: dict[str, Any]) -> None:
     options = recognizer_options(given, hotword_file)
     for path in filter(None, (output, report)):
         refuse_overwriting(path, [listing, hotword_file, voice_model, *(x for _, x in named)])
-    task = Task(
-        options,
-        channel=None if channel == EACH else channel,
-        each_channel=channel == EACH,
-        span=span,
-        speakers=_speakers(count, named, voice_model) if has_speakers else None,
-        **own,
-    )
+    speakers = _speakers(count, named, voice_model) if has_speakers else None
+    own |= {"each_channel": True} if channel == EACH else {"channel": channel}
+    task = Task(options, span=span, speakers=speakers, **own)
     recordings = find_recordings(audio, listing, emissions=bool(options.tokens))
     run(task, recordings, to, jobs, scheduler, report)
 

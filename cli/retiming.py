@@ -47,15 +47,10 @@ def retime(
         spans, unfound = retimed(cues, _aligned(text_to_align(cues), engine, audio))
     if unfound:
         lines = ", ".join(str(cues[at].line + 1) for at in unfound[:_MOST_LISTED])
+        more, first = " and on" * (len(unfound) > _MOST_LISTED), excerpt(cues[unfound[0]].text)
         log.warning(
-            "%s: the words of %d of %d cues were not heard, so they moved with their neighbours. "
-            "The first is %s. See line %s%s.",
-            name,
-            len(unfound),
-            len(cues),
-            excerpt(cues[unfound[0]].text),
-            lines,
-            " and on" * (len(unfound) > _MOST_LISTED),
+            f"{name}: the words of {len(unfound)} of {len(cues)} cues were not heard, so they "
+            f"moved with their neighbours. The first is {first}. See line {lines}{more}."
         )
     with destination.writer() as write:
         write(subtitles.with_times(spans))

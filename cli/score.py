@@ -98,9 +98,7 @@ def score(
     if as_json:
         report = _fields(total, characters) | {"missing": missing, "extra": extra}
         if per_speaker:
-            report["speakers"] = {
-                name: _fields(errors, characters) for name, errors in speakers.items()
-            }
+            report["speakers"] = {name: _fields(own, characters) for name, own in speakers.items()}
         click.echo(json.dumps(report | ({"alignments": aligned} if alignment else {})))
         return
     for name, pairs in aligned.items() if alignment else ():

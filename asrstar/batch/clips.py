@@ -80,11 +80,8 @@ def run_in_batches(
     with contextlib.closing(runner(functools.partial(_outcomes_of, task), batches)) as ended:
         for whole in ended:
             own = places[whole.index]
-            if whole.error is None:
-                outcomes = whole.value
-            elif len(own) == 1:
-                outcomes = [replace(whole, index=0)]
-            else:
+            outcomes = whole.value or [replace(whole, index=0)]
+            if whole.error is not None and len(own) > 1:
                 outcomes = runner(task, batches[whole.index])
             for outcome in outcomes:
                 yield replace(outcome, index=own[outcome.index])

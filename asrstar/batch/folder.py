@@ -138,11 +138,8 @@ def slots_of(
     for real, members in sharing.items():
         folder, own = folders[members[0]], [recordings[at] for at in members]
         owners = [Owner(one, real, (aliases or {}).get(one.id, ())) for one in own]
-        with (
-            stamps.locked(folder)
-            if os.path.isdir(folder / stamps.STAMPS)
-            else contextlib.nullcontext()
-        ):
+        has_stamps = os.path.isdir(folder / stamps.STAMPS)
+        with stamps.locked(folder) if has_stamps else contextlib.nullcontext():
             stamps.clear_drafts(folder)
             names = Names(folder).of(owners, [wishes[at] for at in members], may_rename)
         for at, owner, name in zip(members, owners, names):

@@ -59,10 +59,8 @@ def _hand_over(
     busy: dict[Connection, int],
 ) -> Connection:
     """Give an item to an idle worker, or to a new one."""
-    pipe = next(
-        (pipe for pipe, process in processes.items() if pipe not in busy and process.is_alive()),
-        None,
-    )
+    idle = (pipe for pipe, process in processes.items() if pipe not in busy and process.is_alive())
+    pipe = next(idle, None)
     if pipe is None:
         pipe, theirs = _CONTEXT.Pipe()
         inherited = [pipe, *processes] if _FORKS else []

@@ -32,9 +32,8 @@ def make_app(models: Models, policy: Policy, queue: Queue, connections: Connecti
         return JSONResponse({"object": "list", "data": list(map(described, models.engines))})
 
     async def one_model(request: Request) -> Response:
-        return JSONResponse(
-            described(models.name_for(request.path_params["name"], models.for_uploads))
-        )
+        name = models.name_for(request.path_params["name"], models.for_uploads)
+        return JSONResponse(described(name))
 
     async def health(_: Request) -> Response:
         return JSONResponse({"status": "ok", "uploads": queue.in_hand, "sockets": connections.open})
@@ -56,10 +55,8 @@ def make_app(models: Models, policy: Policy, queue: Queue, connections: Connecti
         *page.routes(models, queue, connections),
         WebSocketRoute("/{anything:path}", SocketRoute(connections, conversation).serve),
     ]
-    kinds = (Refusal, HTTPException, ClientDisconnect, Exception)
-    return Guard(
-        Starlette(routes=routes, exception_handlers=dict.fromkeys(kinds, _refused)), policy
-    )
+    handlers: Any = dict.fromkeys((Refusal, HTTPException, ClientDisconnect, Exception), _refused)
+    return Guard(Starlette(routes=routes, exception_handlers=handlers), policy)
 
 
 async def _refused(request: Request, error: Exception) -> Response:

@@ -44,9 +44,8 @@ class AsrRoute(UploadRoute):
             return Response(text, media_type="text/plain")
 
         voices = () if query.flag("diarize") else None
-        return UploadPlan(
-            Transcription(engine, fitted(options, engine), _rate(query), voices), respond
-        )
+        order = Transcription(engine, fitted(options, engine), _rate(query), voices)
+        return UploadPlan(order, respond)
 
 
 class LanguageRoute(UploadRoute):
@@ -95,6 +94,5 @@ def _written(result: Result, output: str, shows_words: bool) -> str:
         if shows_words:
             words = (replies.timed(x) | {"probability": x.confidence} for x in segment.words)
             segments[-1]["words"] = list(words)
-    return json.dumps(
-        {"text": result.text, "segments": segments, "language": result.language or ENGLISH}
-    )
+    language = result.language or ENGLISH
+    return json.dumps({"text": result.text, "segments": segments, "language": language})

@@ -53,12 +53,11 @@ class Guard:
             if is_socket:
                 socket = WebSocket(scope, receive, send)
                 await socket.send_denial_response(refusal_response(refusal))
-                return
-            await refusal_response(refusal, scope["path"])(scope, receive, send)
+            else:
+                await refusal_response(refusal, scope["path"])(scope, receive, send)
             return
-        await self._app(
-            scope, receive if is_socket else self._metered(receive, scope["path"]), send
-        )
+        metered = receive if is_socket else self._metered(receive, scope["path"])
+        await self._app(scope, metered, send)
 
     def _check_size(self, size: int, path: str) -> None:
         most = self._policy.limits.megabytes_at(path)

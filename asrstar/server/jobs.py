@@ -148,8 +148,7 @@ class Jobs:
             has_left = True
         finally:
             job.clients -= 1
-            is_long = time.monotonic() - job.began > LONG_SECONDS
-            if not job.clients and has_left and is_long:
+            if not job.clients and has_left and time.monotonic() - job.began > LONG_SECONDS:
                 job.expiry = asyncio.get_running_loop().call_later(GRACE_SECONDS, self._drop, key)
             elif not job.clients:
                 self._drop(key)
@@ -169,10 +168,8 @@ class Jobs:
         job.stop()
 
 
-def _digest(file: BinaryIO) -> bytes:
-    digest = hashlib.sha256()
+def _digest(file: Any) -> bytes:
     file.seek(0)
-    while block := file.read(1 << 20):
-        digest.update(block)
+    digest = hashlib.file_digest(file, "sha256").digest()
     file.seek(0)
-    return digest.digest()
+    return digest

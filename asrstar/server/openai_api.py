@@ -43,11 +43,10 @@ class AudioRoute(UploadRoute):
         _check_temperature(form.text("temperature") or "0")
         engine = self._models[self._models.name_for(form.text("model"), self._models.for_uploads)]
         streams = form.flag("stream")
+        listed = ",".join(form.texts("keywords") + form.texts("hotwords"))
         options = RequestOptions(
             confidence=streams or asked.logprobs or asked.kind == "verbose_json",
-            hotwords=hotwords_of(
-                ",".join(form.texts("keywords") + form.texts("hotwords")).split(",")
-            ),
+            hotwords=hotwords_of(listed.split(",")),
             language=",".join(form.texts("language") or form.texts("languages")) or None,
             translate=asked.translated,
             prompt=form.text("prompt"),

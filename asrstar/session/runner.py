@@ -62,11 +62,10 @@ class RecordingRun:
         is_rechecked: bool = False,
     ) -> Self:
         """Set the run to recognise speech. `is_rechecked` says if there is a second model."""
-        form = self.audio.form
+        engine, form = self._engine, self.audio.form
 
         def session_for(channel: int | None) -> DecodingSession:
-            session = self._engine.session(form._replace(channel=channel), request)
-            return session.starting_at(self._start)
+            return engine.session(form._replace(channel=channel), request).starting_at(self._start)
 
         with self._guarded():
             self.session = (
@@ -78,8 +77,7 @@ class RecordingRun:
 
                 labeller = WithSpeakers(self._decode, form, speakers, each_channel, self._start)
                 self._decode = labeller.run_steps
-        self._warns_of_doubt = "recheck" in self._engine.abilities
-        self._is_rechecked = is_rechecked
+        self._warns_of_doubt, self._is_rechecked = "recheck" in engine.abilities, is_rechecked
         return self
 
     def aligning(self, read_text: Callable[[], str]) -> Self:

@@ -60,15 +60,12 @@ class Speakers:
             model = os.path.abspath(model) if os.path.exists(model) else str(model)
         voice_model = load_voice_model(model)
         pairs = voices.items() if isinstance(voices, Mapping) else voices
-        named = tuple(
-            enrol_voice(
-                _checked_name(name),
-                source if isinstance(source, Audio) else open_file(source),
-                voice_model,
-            )
-            for name, source in pairs
-        )
-        return cls(most, named, model, lettered)
+        named = []
+        for name, source in pairs:
+            tidy = _checked_name(name)
+            audio = source if isinstance(source, Audio) else open_file(source)
+            named.append(enrol_voice(tidy, audio, voice_model))
+        return cls(most, tuple(named), model, lettered)
 
     def key(self) -> str:
         """A digest that changes whenever the labels might."""
@@ -160,11 +157,8 @@ class _Channel:
 def _unused_labels(speakers: Speakers) -> Iterator[str]:
     """The numbers or letters for speakers, but for those that are someone's name."""
     numbers = map(str, itertools.count(1))
-    letters = (
-        "".join(label)
-        for length in itertools.count(1)
-        for label in itertools.product(string.ascii_uppercase, repeat=length)
-    )
+    spellings = (itertools.product(string.ascii_uppercase, repeat=n) for n in itertools.count(1))
+    letters = map("".join, itertools.chain.from_iterable(spellings))
     taken = {voice.name for voice in speakers.voices}
     return (label for label in (letters if speakers.lettered else numbers) if label not in taken)
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from asrstar.batch.owners import Owner
 from asrstar.corpus.recordings import Recording, told_apart
-from asrstar.errors import AsrstarError, bad_file, capture_warnings, log
+from asrstar.errors import AsrstarError, bad_file, collect_warnings, log
 from asrstar.output.document import Document
 from asrstar.output.formats import FORMATS
 from asrstar.output.json_reader import read_results
@@ -54,14 +54,14 @@ class Shelf:
         for file in files:
             is_held = len(files) == 1 or not os.path.isfile(file.audio)
             try:
-                if is_held:
-                    self._held[file.audio] = documents = read_results(file.audio)
-                else:
-                    with capture_warnings():
-                        documents = read_results(file.audio)
+                # A file that is not held is read again later, and gives its warnings then.
+                with collect_warnings([], hide=not is_held):
+                    documents = read_results(file.audio)
             except AsrstarError as error:
                 self.errors.append(str(error))
                 continue
+            if is_held:
+                self._held[file.audio] = documents
             for number, document in enumerate(documents):
                 own = audio or _recording_of(document, file.audio)
                 named = file

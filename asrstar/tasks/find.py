@@ -119,11 +119,6 @@ class Finding:
     span: Span = field(default_factory=Span)
     run: str = field(default_factory=lambda: os.urandom(8).hex())
 
-    @property
-    def finder(self) -> Finder:
-        """The finder for these phrases, which each process makes once."""
-        return _finder_for(self)
-
     def prepare(self) -> None:
         """Load what is needed before any worker starts, so that a bad phrase fails only once."""
         _finder_for(self)
@@ -132,12 +127,6 @@ class Finding:
     def __call__(self, recording: Recording) -> list[Word]:
         return sorted(self.hits(recording), key=lambda hit: (hit.start, hit.word))
 
-    def open(self, recording: Recording) -> Audio:
-        """The part of the recording that is to be searched."""
-        audio = self.finder.engine.open_recording(recording, self.channel, self.rate, self.track)
-        trim_to(self.span, audio)
-        return audio
-
     def hits(self, recording: Recording) -> Iterator[Word]:
         """Each hit as it is found, with its times on the recording's own clock."""
         for hit in self._hits_in_the_part(recording):
@@ -145,15 +134,22 @@ class Finding:
             yield replace(hit, start=start, end=end)
 
     def _hits_in_the_part(self, recording: Recording) -> Iterator[Word]:
-        finder, states = self.finder, self.finder.engine.model.state_count + 1
+        finder = _finder_for(self)
+
+        def spotted(spool: ScoreSpool | None) -> Iterator[Word]:
+            audio = finder.engine.open_recording(recording, self.channel, self.rate, self.track)
+            trim_to(self.span, audio)
+            return finder.hits(audio, spool)
+
+        states = finder.engine.model.state_count + 1
         if states > _MOST_KEPT_STATES or not os.path.isfile(recording.audio):
-            yield from finder.hits(self.open(recording))
+            yield from spotted(None)
             return
         part = (self.channel or recording.channel, self.track, self.rate, recording.span, self.span)
         key = cache.content_key(cache.file_key(recording.audio), finder.fingerprint, repr(part))
         if (losses := kept_scores(key)) is None:
             spool = ScoreSpool(key, states)
-            yield from finder.hits(self.open(recording), spool)
+            yield from spotted(spool)
             spool.keep()
             return
         spotter = finder.spotter()
