@@ -32,7 +32,12 @@ class Word:
     channel: int | None = None  # from 1, where each channel is heard by itself
     language: str | None = None  # its code, such as "de", if the model tells it
     # Whether its text has marks that show where sentences end, so that pauses need not show it.
-    punctuated: bool = field(default=False, repr=False, compare=False)
+    punctuated: bool | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def is_punctuated(self) -> bool:
+        """`punctuated`, or else what callers' own words and stored results mean by a language."""
+        return bool(self.language) if self.punctuated is None else self.punctuated
 
 
 def running_text(words: Iterable[Word]) -> str:

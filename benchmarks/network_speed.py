@@ -168,7 +168,7 @@ def error() -> None:
             found = network.top_k(places, tokens.suppress_mask, 1, best[:, None].tolist())
             states_error = float(np.linalg.norm(states - expected) / np.linalg.norm(expected))
             for ours, probability, token in zip(found, probabilities.tolist(), best.tolist()):
-                gap = abs(np.exp(ours.asked[0]) - probability)
+                gap = abs(np.exp(ours.queried[0]) - probability)
                 figures[name].append((states_error, gap, ours.tokens[0] == token))
     for name, rows in figures.items():
         row(name, *map(percent, np.mean(rows, axis=0)))

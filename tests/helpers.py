@@ -69,7 +69,6 @@ def spoken(text, start=0.0, **fields):
     from asrstar import Word
 
     times = [round(start + 0.3 * at, 2) for at in range(len(text.split()) + 1)]
-    fields = {"punctuated": bool(fields.get("language"))} | fields
     return [Word(*timed, **fields) for timed in zip(text.split(), times, times[1:])]
 
 

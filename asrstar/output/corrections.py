@@ -150,8 +150,6 @@ def _as_the_segments_say(
 
 
 def _as_in(sentence: Sentence, word: Word) -> Word:
-    if sentence.language and not word.language:  # in the format, a language implies punctuation
-        word = replace(word, punctuated=True)
     return replace(word, speaker=sentence.speaker, language=sentence.language or word.language)
 
 

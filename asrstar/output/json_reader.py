@@ -158,7 +158,7 @@ def _word(value: dict[str, Any], language: str | None, version: int) -> Word:
         _optional(value, "after", str) or "",
         channel,
         language,
-        bool(language) if punctuated is None else punctuated,
+        punctuated,
     )
 
 

@@ -72,7 +72,7 @@ def word_fields(word: Word, main_language: str | None) -> dict[str, Any]:
         "channel": word.channel,
         "language": None if word.language == main_language else word.language,
         # The format takes a word with a language to be punctuated, and one without not to be.
-        "punctuated": None if word.punctuated == bool(word.language) else word.punctuated,
+        "punctuated": None if word.is_punctuated == bool(word.language) else word.punctuated,
         "before": None if word.before == " " else word.before,
         "after": word.after or None,
     }

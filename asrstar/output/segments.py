@@ -64,7 +64,7 @@ class Segmenter:
         return 0 if has_changed or self._has_paused(new.start or 0) else None
 
     def _has_paused(self, until: float) -> bool:
-        is_punctuated = any(word.punctuated or word.word.istitle() for word in self._held)
+        is_punctuated = any(word.is_punctuated or word.word.istitle() for word in self._held)
         pause = until - (self._held[-1].end or 0)
         return pause > (_PUNCTUATED_PAUSE if is_punctuated else _UNPUNCTUATED_PAUSE) + 1e-6
 

@@ -41,11 +41,11 @@ class ToyDecoder:
     def forward(self, texts):
         return [((*past[-1], *tokens),) for _, past, tokens in texts]
 
-    def top_k(self, places, suppress_mask, count, asked):
+    def top_k(self, places, suppress_mask, count, queried):
         rows = (self.scores(seed, text[1:]) for seed, text in places)
         return [
             TopK(order, row[order].tolist(), row[wanted].tolist())
-            for row, wanted in zip(rows, asked)
+            for row, wanted in zip(rows, queried)
             for order in [np.argsort(-row)[:count].tolist()]
         ]
 

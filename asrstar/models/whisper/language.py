@@ -26,10 +26,10 @@ def language_pass(model: Whisper, states: States) -> LanguagePass:
     tokens = model.tokens
     kv_cache = model.decoder.kv_cache(states.values, attention_bias=states.attention_bias)
     position = kv_cache, kv_cache.forward((), [tokens.start])[-1]
-    asked = [tokens.no_speech, *tokens.languages.values()]
-    no_speech, *scores = model.decoder.top_k([position], tokens.vocabulary_mask, 1, [asked])[
+    queried = [tokens.no_speech, *tokens.languages.values()]
+    no_speech, *scores = model.decoder.top_k([position], tokens.vocabulary_mask, 1, [queried])[
         0
-    ].asked
+    ].queried
     return LanguagePass(float(np.exp(no_speech)), log_softmax(np.array([scores or [0.0]]))[0])
 
 

@@ -3,7 +3,6 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -80,8 +79,9 @@ class LetterAligningDecoder:
             raise self._mismatch()
         report_differences(spelling.written, result, self._name)
         # A text whose language is not known is not trusted to have marks that we know.
-        words = [replace(word, punctuated=language is not None) for word in result.words]
-        yield FinalizedChunk(words, seconds, result.score, gaps=result.gaps, language=language)
+        yield FinalizedChunk(
+            result.words, seconds, result.score, gaps=result.gaps, language=language
+        )
 
     def partial(self) -> list[Word]:
         return []

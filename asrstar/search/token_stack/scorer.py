@@ -13,7 +13,7 @@ class TopK(NamedTuple):
 
     tokens: list[int]  # the likeliest first
     log_probabilities: list[float]
-    asked: list[float]  # the log probability of each token that was asked about
+    queried: list[float]  # the log probability of each token that was queried
 
 
 class TokenScorer(Protocol):
@@ -27,6 +27,6 @@ class TokenScorer(Protocol):
         places: Sequence[tuple[Any, int]],
         suppress_mask: Floats,
         count: int,
-        asked: list[list[int]],
+        queried: list[list[int]],
     ) -> list[TopK]:
-        """The `count` best tokens after each (KV cache, slot), and those `asked` about there."""
+        """The `count` best tokens after each (KV cache, slot), and those `queried` there."""

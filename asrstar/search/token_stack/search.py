@@ -145,9 +145,9 @@ class TokenStack:
             return _Offer(upper_bound, theory, token, log_probability, hotword)
 
         if theory.forced:
-            yield offer(theory.forced[0], top_k.asked[0], self._credit_for(theory))
+            yield offer(theory.forced[0], top_k.queried[0], self._credit_for(theory))
             return
-        yield offer(problem.end, top_k.asked[0])
+        yield offer(problem.end, top_k.queried[0])
         for token, score in zip(top_k.tokens[: settings.candidates], top_k.log_probabilities):
             # A hotword's bonus is not for a longer word that begins like it.
             if token != problem.end and (
@@ -155,7 +155,7 @@ class TokenStack:
             ):
                 yield offer(token, score)
         if problem.hotwords:
-            for hotword, score in problem.hotwords.top_k(top_k.asked[1:]):
+            for hotword, score in problem.hotwords.top_k(top_k.queried[1:]):
                 yield offer(hotword[0], score, settings.hotword_bonus, hotword)
 
     def _push(self, offers: list[_Offer]) -> list[Theory]:

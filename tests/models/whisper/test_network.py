@@ -51,7 +51,7 @@ def log_probabilities(cache, slots):
     )
     slots = [(cache, slot) for slot in slots]
     found = cache.decoder.top_k(slots, suppress_mask, 1, [range(size)] * len(slots))
-    rows = np.array([row.asked for row in found])
+    rows = np.array([row.queried for row in found])
     assert [row.tokens[0] for row in found] == rows.argmax(axis=1).tolist()
     return rows
 

@@ -69,7 +69,7 @@ def test_probabilities_are_those_of_the_whole_softmax(matrix, shortlister, input
     assert expected.max(axis=1).min() < np.log(0.1) < np.log(0.5) < expected.max()
     for ours, row in zip(found, expected):
         assert ours.log_probabilities == pytest.approx(np.sort(row)[:-5:-1], abs=0.1)
-        assert ours.log_probabilities + ours.asked == pytest.approx(
+        assert ours.log_probabilities + ours.queried == pytest.approx(
             row[ours.tokens + queried], abs=0.1
         )
 
@@ -78,14 +78,14 @@ def test_a_row_gets_the_same_whatever_else_is_asked(shortlister, inputs):
     together = shortlister.top_k(inputs, mask(), 6, [[3, 4]] * len(inputs))
     for row, ours in zip(inputs, together):
         [alone] = shortlister.top_k(row[None], mask(), 2, [[4]])
-        assert alone == (ours.tokens[:2], ours.log_probabilities[:2], ours.asked[1:])
+        assert alone == (ours.tokens[:2], ours.log_probabilities[:2], ours.queried[1:])
 
 
 def test_barred_tokens_never_come_and_a_few_others_are_exact(matrix, shortlister, inputs):
     allowed = [9, 2057, 9000]
     [found] = shortlister.top_k(inputs[:1], mask(allowed), 5, [[0, *allowed]])
-    assert sorted(found.tokens) == allowed and found.asked[0] < IMPOSSIBLE / 2
-    assert found.asked[1:] == pytest.approx(log_softmax(matrix[allowed] @ inputs[0]), abs=0.03)
+    assert sorted(found.tokens) == allowed and found.queried[0] < IMPOSSIBLE / 2
+    assert found.queried[1:] == pytest.approx(log_softmax(matrix[allowed] @ inputs[0]), abs=0.03)
     assert np.exp(found.log_probabilities).sum() == pytest.approx(1, abs=1e-4)
     assert shortlister.top_k(inputs[:1], mask([]), 5, [[]])[0].tokens == []
 
