@@ -71,6 +71,16 @@ def fit(
     return weights
 
 
+def fresh_weights(shapes: Mapping[str, tuple[int, int]]) -> dict[str, Floats]:
+    """Random [input, output] matrices of these shapes, each with a bias of zeros."""
+    random = torch.Generator().manual_seed(0)
+    weights = {}
+    for name, shape in shapes.items():
+        weights[name] = (torch.randn(shape, generator=random) / shape[0] ** 0.5).numpy()
+        weights[f"{name}.bias"] = np.zeros(shape[1], np.float32)
+    return weights
+
+
 def _rule(name: str, values: Floats, rate: float) -> Adam | Muon:
     if name.endswith(_HIDDEN_MATRICES):
         return Muon(rate, gain=_ADAM_STEP * max(values.shape) ** 0.5)

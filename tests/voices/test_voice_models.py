@@ -51,7 +51,7 @@ def test_the_network_computes_what_was_trained(samples):
     torch = pytest.importorskip("torch")
     from asrstar.training.voices import fitting
 
-    weights = {name: x + 0.01 for name, x in fitting.fresh_weights().items()}
+    weights = {name: x + 0.01 for name, x in fitting.fresh_weights(network.SHAPES).items()}
     inputs = network.normalised(network.FILTERBANK(np.pad(samples[:RATE], 96)))
     tensors = {name: torch.from_numpy(x) for name, x in weights.items()}
     vector, logits = fitting.forward(tensors, torch.from_numpy(inputs)[None])

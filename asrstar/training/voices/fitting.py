@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from asrstar.training.autograd import Objective, Tensors, fit
+from asrstar.training.autograd import Objective, Tensors, fit, fresh_weights
 from asrstar.training.examples import cached_examples, in_parts
 from asrstar.training.job import TrainingJob
 from asrstar.training.loop import Schedule, reports_every
@@ -47,17 +47,7 @@ def trained_weights(job: TrainingJob, steps: int, work: Path) -> Weights:
         _RATE,
         Schedule(reports_every(_REPORT_EVERY, steps), warm_up=_WARM_UP / steps),
     )
-    return fit(job, fresh_weights(), objective, work / f"state-{steps}")
-
-
-def fresh_weights() -> Weights:
-    """The random weights that training starts from."""
-    random = torch.Generator().manual_seed(0)
-    weights = {}
-    for name, shape in SHAPES.items():
-        weights[name] = (torch.randn(shape, generator=random) / shape[0] ** 0.5).numpy()
-        weights[f"{name}.bias"] = np.zeros(shape[1], np.float32)
-    return weights
+    return fit(job, fresh_weights(SHAPES), objective, work / f"state-{steps}")
 
 
 def forward(weights: Tensors, inputs: Tensor) -> tuple[Tensor, Tensor]:
