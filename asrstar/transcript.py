@@ -72,6 +72,7 @@ class Gap:
 
     start: float
     end: float
+    speaker: str | None = None  # as a word's, where voices or channels are told apart
 
 
 @dataclass(frozen=True, slots=True)

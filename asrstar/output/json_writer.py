@@ -56,7 +56,8 @@ def write_json(document: Document) -> Iterator[str]:
         listed = [{"text": entry.text, "score": round(entry.score, 3)} for entry in result.nbest]
         yield f', "nbest": {dumped(listed)}'
     if result.gaps is not None:
-        yield f', "gaps": {dumped([asdict(gap) for gap in result.gaps])}'
+        gaps = [{key: x for key, x in asdict(gap).items() if x is not None} for gap in result.gaps]
+        yield f', "gaps": {dumped(gaps)}'
     if result.warnings:
         yield f', "warnings": {dumped(record_fields(result.warnings))}'
     digests = Digests.of(result.text, (one.text for one in segments), result.words)
