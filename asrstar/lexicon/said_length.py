@@ -14,6 +14,7 @@ _SIGN = 7  # "percent", "dollars"
 _LINK = 4  # between two digits: "point", "to", "over"
 _SPELLED = 3  # the name of a capital in an abbreviation
 _HAN = 4  # a syllable of Chinese, or two short ones of Japanese
+_YEAR = 4  # digits, which are mostly said in two pairs
 _MOST_DIGITS = 20  # a longer number, such as a loop of zeros, gets nothing for the rest
 _LONGEST_ABBREVIATION = 5  # more capitals in a row are read as a word
 
@@ -59,7 +60,10 @@ def _as_amount(digits: list[int]) -> int:
 
 def _as_figures(digits: list[int]) -> int:
     """Digits without grouping marks may be an amount, or be read out one by one."""
-    return max(_as_amount(digits), sum(_DIGIT if digit else _ZERO for digit in digits))
+    one_by_one = sum(_DIGIT if digit else _ZERO for digit in digits)
+    if len(digits) == 2 and digits[0]:
+        return _as_amount(digits)
+    return one_by_one if len(digits) == _YEAR else max(_as_amount(digits), one_by_one)
 
 
 def _of_sign(sign: str) -> int:
