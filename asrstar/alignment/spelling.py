@@ -24,6 +24,10 @@ _CHINESE_WORD = re.compile(rf"\W*(?:{_OTHER}|\w){_CLOSING}")
 _JAPANESE_WORD = re.compile(
     rf"\W*(?:(?:[{_HAN}]+|[{_KATAKANA}]+|{_OTHER})[{_HIRAGANA}ー]*|[{_HIRAGANA}ー]+){_CLOSING}"
 )
+# Thai and Lao write five vowels before the consonant, or the pair of them, that they follow.
+_PREPOSED_VOWEL = re.compile("([เ-ไເ-ໄ])(ห[งญนมยรลว]|[กขคตปผพ][รล]|[ก-ฮກ-ຮ])")
+# In Thai these only carry a vowel or set a tone, or are marked as silent.
+_SILENT_THAI = re.compile("ห(?=[งญนมยรลว])|อ(?=[ะ-ูเ-ไ])|[ก-ฮ][ิุ]?์")
 _LETTERS_A_WILDCARD = 3
 _LONGEST_NUMBER = 12  # digits
 _STOP = re.compile(r"[.!?…。！？؟।]\W*$")
@@ -87,6 +91,7 @@ def _letters_of(word: Written, language: str | None, speller: TextSpeller) -> li
         text = " ".join(word.spoken)
     else:
         text = re.sub(r"\d+", lambda digits: _number(digits[0], language), word.text)
+        text = _SILENT_THAI.sub("", _PREPOSED_VOWEL.sub(r"\2\1", text))
     units, _ = speller.spell(text.encode(errors="replace"), SpellingState())
     return [
         (unit - 1) // 2 if unit < CLASSES else UNKNOWN

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.acoustic.ctc_classes import CLASSES
+from asrstar.acoustic.ctc_classes import BLANK, CLASSES
 from asrstar.alignment.differences import report_differences, unrelated
 from asrstar.alignment.letters import timed_text
 from asrstar.alignment.recognized import RecognizedLetters, joined, recognized_letters
@@ -104,6 +104,9 @@ class LetterAligningDecoder:
             nothing = recognized_letters(blanks, own.speech, first)
             return _WindowLetters(nothing, nothing, 0.0)
         romanised = as_written_in(self._language or "", own.ctc.roman_letters)
+        # Where a vowel may go unwritten it has become a blank too, so it is kept as half present.
+        blanks = np.logaddexp(romanised[:, BLANK], own.ctc.roman_letters[:, BLANK])
+        romanised[:, BLANK] = blanks - np.log(2)
         return _WindowLetters(
             recognized_letters(own.ctc.english_letters, own.speech, first),
             recognized_letters(romanised, own.speech, first),
