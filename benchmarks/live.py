@@ -1,7 +1,7 @@
 """Live input: how late words are printed, and what the shorter look-ahead costs.
 
 python benchmarks/live.py [delays=MODEL] [cost=MODEL] [endings=MODEL[=SECONDS]]
-    [settling[=MODEL[=unpaced]]]
+    [settling[=MODEL[=unpaced]]] [changes[=MODEL]]
 
 SECONDS keeps only so much of each recording.
 """
@@ -27,6 +27,7 @@ from asrstar.transcript import Word, running_text
 
 SECONDS = 60
 CHUNK = RATE // 10
+_OTHER_LANGUAGES = {"de": "german", "es": "spanish", "it": "languages/it", "ru": "languages/ru"}
 
 
 def delays(model: str = "en-us") -> None:
@@ -122,6 +123,28 @@ def settling(model: str = "whisper-base", unpaced: str = "") -> None:
     row("Live", *_errors(said, list(map(running_text, live))), *late, load)
 
 
+def changes(model: str = "whisper-base") -> None:
+    """English, a pause, a sentence in another language, a pause, and English again."""
+    recognizer, random = Recognizer(model), np.random.default_rng(0)
+    english = harness.recordings_of(everyday.manifest("common-voice"))
+    found = {"File": [0, 0], "Live": [0, 0]}
+    for code, folder in list(_OTHER_LANGUAGES.items()) * 4:
+        others = harness.recordings_of(everyday.manifest(folder))
+        chosen = [items[random.integers(len(items))] for items in (english, others, english)]
+        pause = np.zeros(round(random.choice([0.2, 3.0]) * RATE), np.float32)
+        pieces = [np.append(read_samples(item.audio, RATE), pause) for item in chosen]
+        start, end = np.cumsum([len(piece) / RATE for piece in pieces[:2]])
+        sound, session = np.concatenate(pieces), recognizer.session()
+        live = session.feed(sound) + session.finish()
+        for name, words in ("File", recognizer.transcribe(sound, jobs=1).words), ("Live", live):
+            said = [code if start <= (word.start or 0) < end else "en" for word in words]
+            found[name][0] += len(words)
+            found[name][1] += sum(word.language != own for word, own in zip(words, said))
+    heading(model, "Words", "In the wrong language")
+    for name, counts in found.items():
+        row(name, *counts)
+
+
 def _settled(recognizer: Recognizer, sound: Floats, paced: bool) -> tuple[list[Word], list[float]]:
     """The words, and the seconds from each one's end until it came."""
     session, words, waits = recognizer.session(), [], []
@@ -157,4 +180,4 @@ def _errors(said: Sequence[str], heard: Sequence[str]) -> tuple[str, int]:
 
 
 if __name__ == "__main__":
-    run_parts({"delays": delays, "cost": cost, "endings": endings, "settling": settling})
+    run_parts({part.__name__: part for part in (delays, cost, endings, settling, changes)})

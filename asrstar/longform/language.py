@@ -76,7 +76,7 @@ class LanguageTracker:
             return []
         path = self._best_path(phrases + later)
         changes = [at for at in range(1, len(phrases)) if path[at] != path[at - 1]]
-        edges = [floored((phrases[at - 1].span.end + phrases[at].span.start) / 2) for at in changes]
+        edges = [_edge_before(phrases, at) for at in changes]
         parts = [
             LanguagePart(first, last, {self._codes[path[at]]: 0.0})
             for at, first, last in zip([0, *changes], [start, *edges], [*edges, end])
@@ -87,6 +87,29 @@ class LanguageTracker:
         for phrase in phrases:
             self._scores = self._after(self._scores, phrase)[0]
         return parts
+
+    def with_open_end(self, phrases: list[Phrase], parts: list[LanguagePart]) -> list[LanguagePart]:
+        """The `parts` of live sound, with rivals where the last phrases doubt their language.
+
+        In a file, later phrases would show whether the language has changed.
+        """
+        if not parts:
+            return parts
+        last, own = parts[-1], self._codes.index(parts[-1].likeliest)
+        first = len(phrases)
+        while first and phrases[first - 1].evidence[own] < -TUNING.rival_margin:
+            first -= 1
+        if first == len(phrases):
+            return parts
+        scores = self._scores
+        for phrase in phrases:
+            scores = self._after(scores, phrase)[0]
+        best = np.argsort(-scores, kind="stable")[: TUNING.most_rivals]
+        languages = {self._codes[at]: float(scores[at]) for at in best}
+        edge = _edge_before(phrases, first) if first else last.start
+        if edge <= last.start:
+            return [*parts[:-1], last._replace(languages=languages)]
+        return [*parts[:-1], last._replace(end=edge), LanguagePart(edge, last.end, languages)]
 
     def _best_path(self, phrases: list[Phrase]) -> list[int]:
         """The index of each phrase's language."""
@@ -110,6 +133,11 @@ class LanguageTracker:
         best = np.argsort(-scores, kind="stable")[: TUNING.most_rivals]
         near = (at for at in best if 0 < -scores[at] < TUNING.rival_margin)
         return {self._codes[at]: float(scores[at]) for at in near}
+
+
+def _edge_before(phrases: list[Phrase], at: int) -> float:
+    """The middle of the pause before a phrase."""
+    return floored((phrases[at - 1].span.end + phrases[at].span.start) / 2)
 
 
 def _phrase_spans(encoded: Encoded, cut: float) -> list[SpeechSpan]:

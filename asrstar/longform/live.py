@@ -85,27 +85,44 @@ class LiveDecoder:
     def _step(self, is_last: bool) -> Iterator[FinalizedChunk]:
         now = self._now
         window = self._reader.encode(Window(self._samples, self._start, now))
-        parts = copy.copy(self._tracker).finalise(window.phrases, [], self._start, now)
-        if self._final and parts and self._final_language() != parts[-1].likeliest:
-            yield from self._change_language(window, parts)
-            yield from self._step(is_last)
-            return
+        tracked = copy.copy(self._tracker).finalise(window.phrases, [], self._start, now)
+        parts = self._tracker.with_open_end(window.phrases, tracked)
         spoken = speech_spans(window.encoded.speech, self._start, TUNING.longest_live)
         speech_end = spoken[-1].end if spoken else self._start
         self._endpointer.speech_until(speech_end)
         is_full = self._since(self._start) >= TUNING.longest_live
-        if is_last or is_full or self._endpointer.has_ended(now):
+        is_doubted = parts != tracked
+        # A phrase in a doubtful language waits a while for the next, which may settle the doubt.
+        waits = is_doubted and self._since(speech_end) < TUNING.forgetting_pause
+        has_ended = is_last or is_full or (self._endpointer.has_ended(now) and not waits)
+        if self._final and parts:
+            has_changed = self._final_language() != parts[-1].likeliest
+            if has_changed or (has_ended and is_doubted and speech_end > self._reached):
+                yield from self._change_language(window, parts)
+                yield from self._step(is_last)
+                return
+        if has_ended:
             is_open = is_last or (spoken and speech_end > self._reached)
             found = self._rest_of(window, parts) if is_open else Hypothesis()
             until = now if is_last or is_full else max(speech_end, self._since(TUNING.live_block))
             yield self._finalise(found, len(found.words), until)
         else:
             found = self._decode_on(window.encoded, parts[-1].likeliest) if parts else Hypothesis()
-            count = _final_count(found.words, now, parts[0]) if len(parts) == 1 else 0
+            count = 0
+            if len(parts) == 1 and not is_doubted and not self._has_just_begun(window.encoded):
+                count = _final_count(found.words, now, parts[0])
             yield self._finalise(found._replace(score=0.0), count, self._reached)
-            if self._since(speech_end) >= TUNING.live_block:  # look again once that is a pause
+            # Look again as soon as the quiet is long enough to be a pause.
+            if self._since(speech_end) >= TUNING.live_block and not waits:
                 self._due = min(self._due, speech_end + self._pause)
         yield from self._forget(window, now if is_last else self._context_start(speech_end))
+
+    def _has_just_begun(self, encoded: Encoded) -> bool:
+        """Whether too little has been said since a pause to tell which language it is in."""
+        utterances = speech_spans(encoded.speech, self._start, TUNING.closing_pause)
+        if len(self._reader.languages) == 1 or not utterances:
+            return False
+        return utterances[-1].speech < TUNING.shortest_phrase
 
     def _final_language(self) -> str:
         """The language to go on in. With only one to choose from, the words need not name it."""
@@ -141,8 +158,7 @@ class LiveDecoder:
             before = window._replace(encoded=window.encoded.between(self._start, change))
             found = self._rest_of(before, parts[:-1])
             yield self._finalise(found, len(found.words), change)
-        self._tracker.finalise(window.phrases, [], self._start, self._now)
-        yield from self._forget(window._replace(phrases=[]), change)
+        yield from self._forget(window, change)
         self._final = []
 
     def _finalise(self, found: Hypothesis, count: int, until: float) -> FinalizedChunk:
