@@ -178,7 +178,7 @@ class Recognizer:
         confidence: bool = False,
         pause: float = 0.5,
         language: str | None = None,
-        translate: bool = False,
+        translate: bool | None = None,
         prompt: str | None = None,
     ) -> "Session":
         """For live audio that you push. Any number of sessions may run on one recognizer.
@@ -193,7 +193,7 @@ class Recognizer:
             phrases=_texts(phrases, "phrases"),
             pause=pause,
             language=language,
-            translate=translate or None,
+            translate=translate,
             prompt=prompt,
             settles=True,
         )

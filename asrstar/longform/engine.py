@@ -18,6 +18,7 @@ from asrstar.longform.decoder import Pace, WindowDecoder
 from asrstar.longform.language import log_prior
 from asrstar.longform.live import LiveDecoder
 from asrstar.longform.reader import WindowReader
+from asrstar.longform.typography import Typesetter
 from asrstar.models.api import UNKNOWN_LANGUAGE, Request, SpeechModel
 from asrstar.search.token_stack.biases import Fusion, NgramFusion, NoFusion
 from asrstar.session.engine import Engine
@@ -25,6 +26,7 @@ from asrstar.session.session import Decoder
 from asrstar.settings.classes import TokenSettings
 from asrstar.settings.options import Options, RequestOptions
 from asrstar.settings.reading import load_settings
+from asrstar.text.chinese import chinese_script
 from asrstar.text.languages import language_code
 from asrstar.vad.frames import frames_of, seconds_of
 
@@ -67,6 +69,10 @@ class LongFormEngine(Engine):
         if options.graph or options.phrases:
             asked = "word graphs" if options.graph else "list of phrases"
             raise AsrstarError(f"{self._model.kind} has no {asked}. Use --model en-neural.")
+        scripts = filter(None, map(chinese_script, self._named_languages(options)))
+        return Typesetter(self._plain_decoder(form, options), next(scripts, None))
+
+    def _plain_decoder(self, form: Form, options: RequestOptions) -> Decoder:
         reader = self._reader(options, form.live)
         request = reader.request
         # A translation's words are not in the order of the sound, and alternatives are of windows.
@@ -129,13 +135,16 @@ class LongFormEngine(Engine):
 
     def _languages_for(self, options: RequestOptions) -> tuple[str, ...]:
         """The codes of the languages that may occur."""
-        model = self._model
-        given = options.language or self._options.language or model.capabilities.default_language
-        if not isinstance(given, str) or given.lower() == "auto":
-            return self.languages
-        names = [name for name in given.split(",") if name.strip()] or [given]
-        codes = tuple(dict.fromkeys(map(language_code, names)))
+        codes = tuple(dict.fromkeys(map(language_code, self._named_languages(options))))
         for code in codes:
             if code not in self.languages:
-                raise bad_file(model.name, f'does not know "{code}". Use a model that does.')
-        return codes
+                raise bad_file(self._model.name, f'does not know "{code}". Use a model that does.')
+        return codes or self.languages
+
+    def _named_languages(self, options: RequestOptions) -> list[str]:
+        """The languages as the user wrote them. There are none if any may occur."""
+        usual = self._model.capabilities.default_language
+        given = options.language or self._options.language or usual
+        if not isinstance(given, str) or given.lower() == "auto":
+            return []
+        return [name for name in given.split(",") if name.strip()] or [given]

@@ -10,10 +10,21 @@ from asrstar.transcript import Word
 _SENTENCE_ENDS = tuple(".!?…。｡．！？؟۔।॥։።፧။។།\u037e")
 _CLAUSE_ENDS = tuple(",;:—–，、；：،؛፣၊")
 _CLOSERS = "\"'”“’‘)]»«」』）》】 \u00a0\u202f\u200e\u200f"
-_ABBREVIATION = re.compile(
-    r"(?<![\w'’-])(?:[A-HJ-ZА-Я]|Mrs?|Ms|Drs?|St|Prof|Sra?|Mme|Mt|Gen|Sen|Rev|Nr|vs|e\.g|i\.e"
-    r"|bzw|ca|z\.B)\.$"
+# Initials, and these titles and links, are followed by more of their sentence.
+_UNFINISHED = (
+    "Mr Mrs Ms Messrs Dr Drs Prof Rev Fr Hon Pres Gov Sen Rep Amb Atty Supt Insp Det Gen Brig Col "
+    "Maj Capt Cpt Lt Lieut Sgt Cpl Pvt Adm Cmdr Cdr St Ste Mt Ft Sr Sra Srta Dra Dña Mme Mlle Mgr "
+    "Hr Sig Dott Avv Nr vs cf viz e.g i.e bzw ca vgl z.B d.h ул им проф"
 )
+_ABBREVIATION = re.compile(
+    rf"(?<![\w'’-])(?:[A-HJ-ZА-Я]|{'|'.join(map(re.escape, _UNFINISHED.split()))})\.$"
+)
+# These may end a sentence, and some are also words or names, but not before a number.
+_BEFORE_A_NUMBER = frozenset(
+    "jan feb febr mar apr jun jul aug sep sept oct okt nov dec dez no nos vol fig ch chap sec art "
+    "abs p pp para ext apt approx est tel op".split()
+)
+UNPUNCTUATED_PAUSE = 0.7  # seconds that end a sentence in a text without marks
 _LANGUAGES_WITH_DOTTED_ORDINALS = {"de", "da", "no", "nn", "fi", "cs", "sk", "hu", "pl", "tr", "hr"}
 # These lean on the word after them, in English, German, French, Spanish, Italian and Portuguese.
 _LEANING = frozenset(
@@ -46,9 +57,16 @@ def ends_sentence(word: Word, following: Word | None = None) -> bool:
     if word.language in _LANGUAGES_WITH_DOTTED_ORDINALS and re.fullmatch(r"\d\d?\.", text):
         return False
     first = next((sign for sign in following.word if sign.isalnum()), "")
+    if first.isdigit() and text.lower().removesuffix(".") in _BEFORE_A_NUMBER:
+        return False
     # Georgian's letters count as small ones, though its sentences begin with them.
     goes_on = first.islower() and not "\u10a0" <= first <= "\u10ff"
     return not (goes_on and following.word.islower() and text.endswith((".", "…")))
+
+
+def ends_in_mark(word: Word) -> bool:
+    """Whether anything but a letter or a digit follows the word."""
+    return unicodedata.category((" " + word.word + word.after)[-1])[0] not in "LMN"
 
 
 def break_quality(word: Word, following: Word) -> float:

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Iterator
 
-from asrstar.output.breaks import break_quality, ends_sentence
+from asrstar.output.breaks import UNPUNCTUATED_PAUSE, break_quality, ends_in_mark, ends_sentence
+from asrstar.text.scripts import UNSPACED
 from asrstar.transcript import Segment, Word, running_text
 
-_UNPUNCTUATED_PAUSE = 0.7  # seconds that end a segment of text without punctuation
 _PUNCTUATED_PAUSE = 2.0  # seconds that end a segment of text whose marks show its sentences
 _LONGEST_SECONDS = 20.0  # seconds
 _MOST_WORDS = 200  # in a segment, whatever their times
@@ -65,8 +65,11 @@ class Segmenter:
 
     def _has_paused(self, until: float) -> bool:
         is_punctuated = any(word.is_punctuated or word.word.istitle() for word in self._held)
+        # Whisper often writes Chinese with no marks at all, and Thai has none.
+        if UNSPACED.search(self._held[-1].word) and not any(map(ends_in_mark, self._held)):
+            is_punctuated = False
         pause = until - (self._held[-1].end or 0)
-        return pause > (_PUNCTUATED_PAUSE if is_punctuated else _UNPUNCTUATED_PAUSE) + 1e-6
+        return pause > (_PUNCTUATED_PAUSE if is_punctuated else UNPUNCTUATED_PAUSE) + 1e-6
 
     def _as_a_cut(self, at: int) -> float:
         """Of equal breaks, the one nearest the middle leaves no scrap on either side."""

@@ -6,6 +6,7 @@ from typing import Any
 from asrstar.server.models import Models, fitted, hotwords_of
 from asrstar.session.engine import Engine
 from asrstar.settings.options import RequestOptions
+from asrstar.text.chinese import LOCALES
 from asrstar.text.languages import NAMES
 
 
@@ -14,14 +15,19 @@ def offered(models: Models) -> list[dict[str, Any]]:
     return [
         {
             "name": name,
-            "languages": [
-                [code, NAMES[code].title()]
-                for code in sorted(engine.languages, key=NAMES.__getitem__)
-            ],
+            "languages": _languages_of(engine),
             "takesNames": "grammar" not in engine.abilities,
         }
         for name, engine in models.engines.items()
     ]
+
+
+def _languages_of(engine: Engine) -> list[list[str]]:
+    """Each one's code and name, in the order of the names."""
+    names = {code: NAMES[code].title() for code in engine.languages}
+    if "zh" in names:
+        names |= LOCALES
+    return [[code, names[code]] for code in sorted(names, key=names.__getitem__)]
 
 
 def chosen(models: Models, field: Callable[[str], str | None]) -> tuple[Engine, RequestOptions]:

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import functools
+from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any
 
@@ -21,6 +22,7 @@ from asrstar.server.policy import Limits, Refusal, refusal_for
 from asrstar.server.sockets import MOST_FRAME_BYTES, Connections
 from asrstar.server.streams import Stream
 from asrstar.settings.options import RequestOptions
+from asrstar.text.chinese import LOCALES
 from asrstar.transcript import Word, main_language, running_text
 
 _SUBTYPES = {1: "PCM_U8", 2: "PCM_16", 3: "PCM_24", 4: "PCM_32"}
@@ -180,6 +182,11 @@ async def _drained(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -
                 pass
 
 
+def _offered(codes: Sequence[str]) -> list[str]:
+    """Home Assistant sends the listed code that is nearest to its user's locale."""
+    return [*codes, *(LOCALES if "zh" in codes else ())]
+
+
 def _info(models: Models) -> Info:
     """Home Assistant offers the languages of all the models. A grammar stands alone."""
     first = models.for_commands
@@ -190,7 +197,7 @@ def _info(models: Models) -> Info:
         "version": version("asrstar"),
     }
     listed = [
-        AsrModel(name=name, description=name, languages=list(models[name].languages), **about)
+        AsrModel(name=name, description=name, languages=_offered(models[name].languages), **about)
         for name in names
     ]
     return Info(asr=[AsrProgram(name="asrstar", description="asrstar", models=listed, **about)])

@@ -18,7 +18,7 @@ MOST_PHRASES = 100_000  # and hotwords
 LONGEST_PHRASE = 1000  # characters
 _LONGEST_LANGUAGES, _LONGEST_PROMPT = 2000, 1_000_000  # characters
 DEFAULT_WHISPER = "whisper-base"
-_NOT_FOREIGN = ("en", "english", "auto")
+_NOT_FOREIGN = ("en", "eng", "english", "auto")
 _PATHS = (
     "model",
     "recheck",

@@ -40,14 +40,36 @@ _OTHER_NAMES = """
 jv jw, nb no, iw he, burmese my, valencian ca, flemish nl, haitian ht, letzeburgesch lb, pushto ps,
 panjabi pa, moldavian ro, moldovan ro, sinhalese si, castilian es, mandarin zh
 """
+# ISO 639-3, with the standard variety of a macrolanguage, and ISO 639-2's codes for libraries.
+_THREE_LETTERS = """
+en eng, zh zho chi cmn, de deu ger, es spa, ru rus, ko kor, fr fra fre, ja jpn, pt por, tr tur,
+pl pol, ca cat, nl nld dut, ar ara arb, sv swe, it ita, id ind, hi hin, fi fin, vi vie, he heb,
+uk ukr, el ell gre, ms msa may zsm zlm, cs ces cze, ro ron rum, da dan, hu hun, ta tam, no nor nob,
+th tha, ur urd, hr hrv, bg bul, lt lit, la lat, mi mri mao, ml mal, cy cym wel, sk slk slo, te tel,
+fa fas per pes, lv lav lvs, bn ben, sr srp, az aze azj, sl slv, kn kan, et est ekk, mk mkd mac,
+br bre, eu eus baq, is isl ice, hy hye arm, ne nep npi, mn mon khk, bs bos, kk kaz, sq sqi alb als,
+sw swa swh, gl glg, mr mar, pa pan, si sin, km khm, sn sna, yo yor, so som, af afr, oc oci,
+ka kat geo, be bel, tg tgk, sd snd, gu guj, am amh, yi yid ydd, lo lao, uz uzb uzn, fo fao, ht hat,
+ps pus pbt, tk tuk, nn nno, mt mlt, sa san, lb ltz, my mya bur, bo bod tib, tl tgl fil, mg mlg plt,
+as asm, tt tat, ln lin, ha hau, ba bak, jw jav, su sun
+"""
 _CODES = {name: code for code, name in NAMES.items()} | dict(
     map(str.split, _OTHER_NAMES.split(","))
 )
+_SHORT_CODES = {
+    long: code for code, *longs in map(str.split, _THREE_LETTERS.split(",")) for long in longs
+}
+
+
+def subtags(given: str) -> list[str]:
+    """The parts of a locale such as zh-Hant-TW or pt_BR, in small letters."""
+    return given.strip("<|> ").lower().replace("_", "-").split("-")
 
 
 def language_code(given: str) -> str:
-    """Whisper's code for a language given as a code, a locale such as pt-BR, or an English name."""
-    plain = given.strip("<|> ").lower().replace("_", "-").partition("-")[0]
+    """Whisper's code for a language given as an ISO 639 code, a locale or an English name."""
+    plain = subtags(given)[0]
+    plain = _SHORT_CODES.get(plain, plain)
     if plain in NAMES or plain in _CODES:
         return _CODES.get(plain, plain)
     close = difflib.get_close_matches(plain, _CODES, n=1)

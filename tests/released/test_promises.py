@@ -145,6 +145,10 @@ def test_json_keeps_its_fields(release, name, tmp_path, request):
 def test_each_python_call_keeps_its_arguments_places_and_defaults(release, name):
     now = {argument[0]: argument for argument in surface.arguments_of(name)}
     then = SURFACES[release]["python"][name]
+    if name == "Recognizer.session":
+        # Its default of False meant "as the recognizer does", so False could not be asked for.
+        # None means that now, and tests/longform/test_languages.py checks both.
+        then = [[*x[:2], "None"] if x[0] == "translate" else x for x in then]
     assert [now[argument[0]] for argument in then] == then
     added = now.keys() - {argument[0] for argument in then}
     assert not [name for name in added if "empty" in now[name][2]], "a new argument needs a default"
