@@ -19,7 +19,7 @@ from asrstar.corpus.scoring import align_words
 from asrstar.kernels.types import Floats
 from asrstar.models.api import Attempt, AudioSpan, Request
 from asrstar.models.whisper.speech_model import WhisperModel
-from asrstar.models.whisper.words import words_in
+from asrstar.models.words import words_in
 from asrstar.search.token_stack.search import step_together
 from asrstar.settings.classes import TokenSettings
 from asrstar.settings.reading import load_settings

@@ -8,13 +8,13 @@ import numpy as np
 
 from asrstar.batch.scheduler import Step, Work
 from asrstar.kernels.types import Floats
-from asrstar.models.api import Alternative, Attempt, Evidence, Hypothesis, Request, TimedWord
+from asrstar.models.api import Attempt, Evidence, Hypothesis, Request, TimedWord
 from asrstar.models.whisper.confidence import confidences_of
 from asrstar.models.whisper.encoding import WhisperEncoded
 from asrstar.models.whisper.guides import Guide, Timing, guide_for
 from asrstar.models.whisper.model import Whisper
 from asrstar.models.whisper.tuning import TUNING
-from asrstar.models.whisper.words import WordTokens, words_in
+from asrstar.models.words import alternative_to, words_in
 from asrstar.search.token_stack.biases import Hotwords
 from asrstar.search.token_stack.search import Problem, Theory, TokenStack, step_together
 from asrstar.text.languages import ENGLISH
@@ -45,7 +45,11 @@ def search_tokens(
         yield Step(id(problem.scorer), step_together, [search])
     best, *others = search.best_ended()
     words = _timed_words(attempt, guide, best, search.stable_length(), problem)
-    alternatives = [_alternative(words, best, other, model) for other in others if words]
+    alternatives = [
+        alternative_to(words, words_in(other.tokens, problem.bytes_of), other.rank - best.rank)
+        for other in others
+        if words
+    ]
     return Hypothesis(words, best.rank, alternatives)
 
 
@@ -116,23 +120,3 @@ def _with_tails(timing: Timing, speech: Floats) -> list[tuple[int, int]]:
         tail = speech[stop : min(stop + TUNING.longest_tail, limit)] > SPEECH_THRESHOLD
         spans.append((first, min(stop + int(np.argmin([*tail, False])), limit)))
     return spans
-
-
-def _alternative(
-    words: list[TimedWord], best: Theory, other: Theory, model: Whisper
-) -> Alternative:
-    """The other theory, without the words at each end that it shares with the best."""
-    own, theirs = (
-        list(map(_written, words_in(x.tokens, model.tokens.bytes_of))) for x in (best, other)
-    )
-    most, first, last = min(len(own) - 1, len(theirs)), 0, 0
-    while first < most and own[first] == theirs[first]:
-        first += 1
-    while first + last < most and own[-1 - last] == theirs[-1 - last]:
-        last += 1
-    text = "".join(theirs[first : len(theirs) - last])
-    return Alternative(tuple(words[first : len(words) - last]), text, other.rank - best.rank)
-
-
-def _written(word: WordTokens) -> str:
-    return word.before + word.text + word.after

@@ -12,7 +12,7 @@ from asrstar.acoustic.ctc_classes import BLANK, CLASSES, LETTERS
 from asrstar.kernels.types import Floats, Ints
 from asrstar.models.whisper.encoding import WHOLE_WINDOW, WhisperEncoded
 from asrstar.models.whisper.tuning import TUNING
-from asrstar.models.whisper.words import WordTokens
+from asrstar.models.words import WordTokens
 from asrstar.search.token_stack.guide import CtcPrefixScorer, UnitScores
 from asrstar.search.token_stack.placing import Passing, places_of
 from asrstar.search.token_stack.spelling import (

@@ -9,7 +9,7 @@ from tiny_whisper import make_checkpoint
 
 from asrstar import Recognizer
 from asrstar.corpus.scoring import comparable_words
-from asrstar.models.whisper.words import words_in
+from asrstar.models.words import words_in
 
 WRITTEN = "The children played in the garden until the sun went down."
 

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from asrstar.models.api import Alternative, TimedWord
 from asrstar.text.scripts import UNSPACED
 
 
@@ -38,6 +39,21 @@ def words_in(tokens: Sequence[int], bytes_of: Callable[[int], bytes]) -> list[Wo
                 words[-1].stop = stop
         first = stop if text.strip() else first
     return _with_marks_attached(words)
+
+
+def alternative_to(
+    words: Sequence[TimedWord], other: Sequence[WordTokens], score: float
+) -> Alternative:
+    """Another theory's words, without those at each end that it shares with the best `words`."""
+    own = [x.word.before + x.word.word + x.word.after for x in words]
+    theirs = [x.before + x.text + x.after for x in other]
+    most, first, last = min(len(own) - 1, len(theirs)), 0, 0
+    while first < most and own[first] == theirs[first]:
+        first += 1
+    while first + last < most and own[-1 - last] == theirs[-1 - last]:
+        last += 1
+    text = "".join(theirs[first : len(theirs) - last])
+    return Alternative(tuple(words[first : len(words) - last]), text, score)
 
 
 def _parts(earlier: str, later: str) -> bool:
