@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from asrstar.batch.scheduler import Step, T, Work, run_alone, together
 from asrstar.kernels.types import Floats
+from asrstar.longform.audit import Debt
 from asrstar.longform.cut import Cutter, Window
 from asrstar.longform.join import Joiner, joined
 from asrstar.longform.language import LanguagePart, LanguageTracker
@@ -33,8 +34,8 @@ class Pace(NamedTuple):
 
 class _Decoded(NamedTuple):
     hypothesis: Hypothesis
+    debt: Debt
     cut: float
-    end: float
 
 
 class WindowDecoder:
@@ -113,7 +114,9 @@ class WindowDecoder:
         self, group: list[tuple[EncodedWindow, list[LanguagePart]]]
     ) -> Work[list[_Decoded]]:
         hypotheses = yield from together([self._reader.decode(*window) for window in group])
-        return [_Decoded(text, x.cut, x.encoded.end) for text, (x, _) in zip(hypotheses, group)]
+        return [
+            _Decoded(text, Debt.of(x.encoded), x.cut) for text, (x, _) in zip(hypotheses, group)
+        ]
 
     def _joined(self, most_pending: int) -> Iterator[FinalizedChunk]:
         while len(self._decoding) > most_pending or (self._decoding and self._decoding[0].done()):

@@ -19,14 +19,6 @@ def has_speech(encoded: Encoded, model: SpeechModel) -> bool:
     return no_speech is not None and no_speech < TUNING.sure_of_speech
 
 
-def is_stray(encoded: Encoded, confidence: float, model: SpeechModel) -> bool:
-    """Whether a text of this mean confidence was made of a few sounds, such as a bird's calls."""
-    share = (encoded.speech > SPEECH_THRESHOLD).mean()
-    if confidence >= TUNING.stray_confidence or share >= TUNING.stray_speech_share:
-        return False
-    return (model.no_speech_probability(encoded) or 0.0) > TUNING.no_speech_threshold
-
-
 def _is_modulated(samples: Floats) -> bool:
     energies = frame_energies(samples)
     if len(energies) < 10:

@@ -1,16 +1,17 @@
 """One text out of windows that overlap: each word once, and no full stop that only a cut made."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
+from asrstar.longform.audit import Audit, Debt
+from asrstar.longform.echoes import without_echo
 from asrstar.longform.tuning import TUNING
 from asrstar.models.api import Hypothesis, TimedWord
 from asrstar.output.breaks import ends_sentence, written
 from asrstar.session.session import FinalizedChunk
-from asrstar.transcript import Gap, Word, running_text
 from asrstar.transcript import Hypothesis as NBestEntry
+from asrstar.transcript import Word, running_text
 from asrstar.vad.frames import exact, floored
-from asrstar.vad.speech import SpeechSpan
 
 _SLACK_SECONDS = 0.04  # by which two windows may disagree on where one word meets the next
 
@@ -22,13 +23,12 @@ class Joiner:
         self._lists_alternatives = lists_alternatives
         self._held = Hypothesis()
         self._cut = self._end = 0.0  # of the window that the held words are from
-        self._reached = 0.0  # the end of the last word that has been given
+        self._audit = Audit()
 
-    def add(self, later: Hypothesis, cut: float, end: float) -> FinalizedChunk:
-        """Take the next window's transcript, its cut and its end, and give what is now final."""
-        earlier = self._held
+    def add(self, later: Hypothesis, debt: Debt, cut: float) -> FinalizedChunk:
+        """Take the next window's transcript, speech and cut, and give what is now final."""
+        earlier, end = self._held, debt.end
         words = joined(earlier.words, later.words, self._cut, self._end)
-        gaps = [*earlier.gaps, *later.gaps]
         alternatives = [*earlier.alternatives, *later.alternatives]
         count = len(words)
         if end > cut:  # the last word before the cut may yet lose its full stop
@@ -37,36 +37,22 @@ class Joiner:
                 count += 1  # a whole window has passed since
         given = Hypothesis(words[:count], later.score, alternatives)
         until = min([cut, *(word.start for word in words[count : count + 1])])
-        self._held = Hypothesis(words[count:], 0.0, later.alternatives, _after(gaps, cut))
+        self._held = Hypothesis(words[count:], 0.0, later.alternatives)
         self._cut, self._end = cut, end
-        found = tuple(self._gaps(gaps, words, cut))
-        self._reached = max([self._reached, *(word.end for word in given.words)])
+        self._audit.owe(debt)
         language = next((x.word.language for x in reversed(given.words)), None)
         return FinalizedChunk(
             [word.word for word in given.words],
             until,
             later.score,
             _nbest(given) if self._lists_alternatives and given.words else (),
-            gaps=found,
+            gaps=self._audit.settle(words, until),
             language=language,
         )
 
     def held(self) -> Sequence[TimedWord]:
         """The words that wait for the next window."""
         return self._held.words
-
-    def _gaps(
-        self, gaps: Sequence[SpeechSpan], words: Sequence[TimedWord], cut: float
-    ) -> Iterator[Gap]:
-        """The parts of the gaps before the cut that no word of either window has filled."""
-        starts = [self._reached, *(word.end for word in words)]
-        ends = [*(word.start for word in words), cut]
-        for gap in gaps:
-            for start, end in zip(starts, ends):
-                is_whole = start <= gap.start and end >= min(gap.end, cut)
-                start, end = max(start, gap.start), min(end, gap.end, cut)
-                if end > start and (is_whole or exact(end - start) >= TUNING.least_gap):
-                    yield Gap(start, end)
 
 
 def joined(
@@ -130,7 +116,7 @@ def _cut_by_time(
     kept = [x for x in earlier if x.start < before_cut or x.end <= exact(begins + _SLACK_SECONDS)]
     reached = kept[-1].end if kept else 0
     rest = [word for word in later if exact(word.start + word.end) >= 2 * reached]
-    return run_together(kept, rest, len(kept) < len(earlier))
+    return run_together(*without_echo(kept, rest), len(kept) < len(earlier))
 
 
 def _capitalised(word: Word) -> str:
@@ -152,10 +138,6 @@ def _with_marks_of(word: TimedWord, other: TimedWord) -> TimedWord:
 
 def _letters_end(text: str) -> int:
     return max((at + 1 for at, sign in enumerate(text) if sign.isalnum()), default=len(text))
-
-
-def _after(gaps: Sequence[SpeechSpan], cut: float) -> list[SpeechSpan]:
-    return [gap._replace(start=max(gap.start, cut)) for gap in gaps if gap.end > cut]
 
 
 def _nbest(hypothesis: Hypothesis) -> list[NBestEntry]:

@@ -16,19 +16,19 @@ import numpy as np
 from asrstar.audio.stages import Blocks
 from asrstar.batch.scheduler import run_alone
 from asrstar.kernels.types import Floats
-from asrstar.longform.check import believable, unexplained
+from asrstar.longform.audit import Audit, Debt
 from asrstar.longform.cut import Window
 from asrstar.longform.language import LanguagePart, LanguageTracker
 from asrstar.longform.reader import EncodedWindow, WindowReader
+from asrstar.longform.reject import implausible
 from asrstar.longform.tuning import TUNING
 from asrstar.models.api import Attempt, Encoded, Hypothesis, TimedWord
 from asrstar.output.breaks import ends_sentence
 from asrstar.session.session import FinalizedChunk
-from asrstar.transcript import Gap, Word
+from asrstar.transcript import Word
 from asrstar.vad.endpointer import Endpointer
 from asrstar.vad.frames import (
     FRAME,
-    FRAME_SECONDS,
     exact,
     floored,
     frame_count,
@@ -55,7 +55,7 @@ class LiveDecoder:
         self._final: list[TimedWord] = []  # the words that those samples have already given
         self._reached = 0.0  # no later word starts before this time
         self._partial: list[TimedWord] = []
-        self._gap_end = -TUNING.longest_live  # of the last gap, which later speech may lengthen
+        self._audit = Audit()
 
     def feed(self, samples: Floats) -> Iterator[FinalizedChunk]:
         for block in self._blocks.feed(samples):
@@ -137,9 +137,9 @@ class LiveDecoder:
         """The words after the final ones."""
         attempt = self._continuation(encoded, language)
         hypothesis = run_alone(attempt.model.decode(attempt, self._reader.request))
-        kept = {id(found) for found in believable(hypothesis.words)}
-        later = hypothesis.words[len(self._final) :]
-        return hypothesis._replace(words=[found for found in later if id(found) in kept])
+        wrong = implausible(hypothesis.words)
+        later = list(enumerate(hypothesis.words))[len(self._final) :]
+        return hypothesis._replace(words=[found for at, found in later if at not in wrong])
 
     def _rest_of(self, window: EncodedWindow, parts: list[LanguagePart]) -> Hypothesis:
         """All the words that are not final yet, with the retries that a file would get."""
@@ -194,17 +194,13 @@ class LiveDecoder:
         until = floored(until)
         if until <= self._start:
             return
-        gaps, passed = [], window.encoded.between(self._start, self._reached)
-        for span in unexplained(passed, self._final, FRAME_SECONDS):
-            goes_on = exact(span.start - self._gap_end) <= TUNING.bridged_pause
-            if span.start < until and (span.speech >= TUNING.least_gap or goes_on):
-                gaps.append(Gap(span.start, span.end))
-                self._gap_end = span.end
+        self._audit.owe(Debt.of(window.encoded))
+        gaps = self._audit.settle(self._final, until)
         phrases = [x for x in window.phrases if x.span.start < until and x.span.speech]
         self._tracker.finalise(phrases, [], self._start, until)
         self._final = [found for found in self._final if found.start >= until]
         self._samples, self._start = self._samples[frames_of(until - self._start) * FRAME :], until
-        yield FinalizedChunk((), self._reached, gaps=tuple(gaps))
+        yield FinalizedChunk((), self._reached, gaps=gaps)
 
 
 def _final_count(words: Sequence[TimedWord], now: float, part: LanguagePart) -> int:

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from asrstar.batch.scheduler import Work
 from asrstar.longform.cut import Window
-from asrstar.longform.detect import has_speech, is_stray
+from asrstar.longform.detect import has_speech
 from asrstar.longform.language import LanguagePart, Phrase, phrases_of
+from asrstar.longform.reject import stray, without
 from asrstar.longform.retry import SecondOpinion, checked, completed
 from asrstar.longform.tuning import TUNING
 from asrstar.models.api import UNKNOWN_LANGUAGE, Attempt, Encoded, Hypothesis, Request, SpeechModel
@@ -44,24 +45,23 @@ class WindowReader:
         return EncodedWindow(encoded, window.cut, phrases)
 
     def decode(self, window: EncodedWindow, parts: list[LanguagePart]) -> Work[Hypothesis]:
-        """The window's words and gaps, with each of its parts decoded in its own language."""
+        """The window's words, with each of its parts decoded in its own language."""
         whole = Hypothesis()
         for part in parts:
             encoded = window.encoded.between(part.start, part.end)
             attempt, hypothesis = yield from self._in_best_language(encoded, part.languages)
-            if is_stray(encoded, hypothesis.confidence(), self.model):
-                continue
+            words = without(hypothesis.words, stray(hypothesis.words, encoded, self.model))
+            hypothesis = hypothesis._replace(words=words)
             own = yield from self.completed(hypothesis, attempt, window.cut)
             whole = Hypothesis(
                 [*whole.words, *own.words],
                 whole.score + own.score,
                 [*whole.alternatives, *own.alternatives],
-                [*whole.gaps, *own.gaps],
             )
         return whole
 
     def completed(self, hypothesis: Hypothesis, first: Attempt, until: float) -> Work[Hypothesis]:
-        """The `first` attempt's transcript, with retries and gaps for its speech up to `until`."""
+        """The `first` attempt's transcript, with retries for its speech up to `until`."""
         return completed(hypothesis, first, until, self.request, self.second_opinion)
 
     def _in_best_language(

@@ -1,11 +1,14 @@
-"""From a first transcript to one that explains all of its window's speech, or has gaps for it."""
+"""From a first transcript to one that pays for as much of its window's speech as can be read."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 
 from asrstar.batch.scheduler import Work
-from asrstar.longform.check import believable, uncontradicted, unexplained, without_frayed_edges
+from asrstar.longform.audit import Debt, paid_until
+from asrstar.longform.echoes import without_echo
 from asrstar.longform.join import run_together
+from asrstar.longform.reject import contradicted, doubtful, frayed, implausible, without
+from asrstar.longform.trace import trace
 from asrstar.longform.tuning import TUNING
 from asrstar.models.api import (
     UNKNOWN_LANGUAGE,
@@ -14,6 +17,7 @@ from asrstar.models.api import (
     Request,
     SpeechModel,
     TimedWord,
+    mean_confidence,
 )
 from asrstar.vad.frames import exact
 from asrstar.vad.speech import SpeechSpan
@@ -22,9 +26,16 @@ SecondOpinion = Callable[[], SpeechModel]  # gives the model of --recheck, which
 
 
 def checked(attempt: Attempt, request: Request) -> Work[Hypothesis]:
-    """Decode the attempt, and keep only the words that can be believed."""
+    """Decode the attempt. Only plausible words are kept, and none lasts longer than it pays for."""
     hypothesis = yield from attempt.model.decode(attempt, request)
-    return hypothesis._replace(words=believable(hypothesis.words))
+    words = without(hypothesis.words, implausible(hypothesis.words))
+    return hypothesis._replace(words=[_trimmed(word) for word in words])
+
+
+def worth(words: Sequence[TimedWord], debt: Debt) -> float:
+    """How good a reading is: the share of the speech that it can be expected to have right."""
+    unpaid = sum(span.speech for span in debt.unpaid(words))
+    return mean_confidence(words) * (1 - unpaid / max(float(debt.said.sum()), unpaid, 1e-3))
 
 
 def completed(
@@ -34,19 +45,23 @@ def completed(
     request: Request,
     second_opinion: SecondOpinion | None,
 ) -> Work[Hypothesis]:
-    """The `first` attempt's transcript, with retries and gaps for its speech up to `until`."""
+    """The `first` attempt's transcript, with retries for the speech that it owes up to `until`."""
+    debt = Debt.of(first.encoded)
     if second_opinion and hypothesis.words and hypothesis.confidence() < TUNING.recheck_confidence:
         second = _by_second_opinion(first, second_opinion(), request)
         again = yield from checked(second, request)
-        if again.words:
-            hypothesis, first, second_opinion = again, second, None
+        is_better = worth(again.words, debt) > worth(hypothesis.words, debt)
+        trace(debt, f"second opinion {'kept' if is_better else 'dropped'}, for a doubtful text")
+        if is_better:
+            hypothesis, first, second_opinion = replaced(hypothesis, again, debt), second, None
+    words = list(hypothesis.words)
     if first.encoded.duration >= TUNING.enough_context:
-        hypothesis = hypothesis._replace(words=uncontradicted(hypothesis.words))
+        words = without(words, contradicted(words))
     plain, tried = replace(request, nbest=None, prompt=""), set[Hashable]()
     fallbacks = len(first.model.fallbacks(first))
     for turn in range(fallbacks + bool(second_opinion)):
-        for span in _open_spans(hypothesis, first, until, TUNING.least_retried):
-            attempt = _around(span, hypothesis, first)
+        for span in _owed(debt, words, until, TUNING.least_retried):
+            attempt = around(span, words, first)
             if turn < fallbacks:
                 attempt = first.model.fallbacks(attempt)[turn]
             elif second_opinion:
@@ -54,10 +69,42 @@ def completed(
             key = attempt.model, attempt.variant, attempt.encoded.start, attempt.encoded.end
             if key not in tried:
                 tried.add(key)
-                hypothesis = _with_found(hypothesis, span, (yield from checked(attempt, plain)))
-    gaps = _open_spans(hypothesis, first, until, TUNING.least_gap)
-    hypothesis = hypothesis._replace(words=without_frayed_edges(hypothesis.words, gaps))
-    return hypothesis._replace(gaps=_open_spans(hypothesis, first, until, TUNING.least_gap))
+                trace(span, f"retry {turn + 1}: no word explains {span.speech:.1f} s of speech")
+                found = (yield from checked(attempt, plain)).words
+                words = with_found(words, span, without(found, doubtful(found)))
+    unread = _owed(debt, words, until, TUNING.least_gap)
+    return hypothesis._replace(words=without(words, frayed(words, unread)))
+
+
+def replaced(hypothesis: Hypothesis, better: Hypothesis, debt: Debt) -> Hypothesis:
+    """The better of two readings, with the other's words for any speech that it leaves out."""
+    words = list(better.words)
+    for span in debt.owed(words, TUNING.least_retried):
+        start, end = _room_for(span, words)
+        found = [x for x in hypothesis.words if start < (x.start + x.end) / 2 < end]
+        words = with_found(words, span, without(found, doubtful(found)))
+    return better._replace(words=words)
+
+
+def around(span: SpeechSpan, words: Sequence[TimedWord], attempt: Attempt) -> Attempt:
+    """The attempt at only this span, and at the sound beside it that no word has."""
+    return attempt._replace(encoded=attempt.encoded.between(*_room_for(span, words)))
+
+
+def with_found(
+    words: Sequence[TimedWord], span: SpeechSpan, found: Sequence[TimedWord]
+) -> list[TimedWord]:
+    """A text, and in it the words that were found for a span which it lacked."""
+    if not found:
+        return list(words)
+    before, after = _sides_of(span, words)
+    before = run_together(*without_echo(before, found), saw_both=True)
+    return run_together(*without_echo(before, after), saw_both=False)
+
+
+def _trimmed(word: TimedWord) -> TimedWord:
+    end = paid_until(word)
+    return word._replace(word=replace(word.word, end=end)) if end < word.end else word
 
 
 def _by_second_opinion(attempt: Attempt, model: SpeechModel, request: Request) -> Attempt:
@@ -70,28 +117,20 @@ def _by_second_opinion(attempt: Attempt, model: SpeechModel, request: Request) -
     return attempt.model.fallbacks(attempt)[0]
 
 
-def _open_spans(
-    hypothesis: Hypothesis, attempt: Attempt, until: float, least: float
-) -> list[SpeechSpan]:
-    spans = unexplained(attempt.encoded, hypothesis.words, least)
-    return [span for span in spans if span.start < exact(until - TUNING.word_margin)]
+def _owed(debt: Debt, words: Sequence[TimedWord], until: float, least: float) -> list[SpeechSpan]:
+    """Speech that begins at `until` or later is left to the next window."""
+    return [x for x in debt.owed(words, least) if x.start < exact(until - TUNING.word_margin)]
 
 
-def _sides_of(span: SpeechSpan, hypothesis: Hypothesis) -> tuple[list[TimedWord], list[TimedWord]]:
-    before = [word for word in hypothesis.words if word.start < span.start]
-    return before, list(hypothesis.words[len(before) :])
+def _sides_of(
+    span: SpeechSpan, words: Sequence[TimedWord]
+) -> tuple[Sequence[TimedWord], Sequence[TimedWord]]:
+    count = sum(word.start < span.start for word in words)
+    return words[:count], words[count:]
 
 
-def _around(span: SpeechSpan, hypothesis: Hypothesis, attempt: Attempt) -> Attempt:
-    before, after = _sides_of(span, hypothesis)
+def _room_for(span: SpeechSpan, words: Sequence[TimedWord]) -> tuple[float, float]:
+    before, after = _sides_of(span, words)
     start = max([span.start - TUNING.retry_margin, *(word.end for word in before[-1:])])
     end = min([span.end + TUNING.retry_margin, *(word.start for word in after[:1])])
-    return attempt._replace(encoded=attempt.encoded.between(start, end))
-
-
-def _with_found(hypothesis: Hypothesis, span: SpeechSpan, found: Hypothesis) -> Hypothesis:
-    if found.confidence() < TUNING.least_retry_confidence:
-        return hypothesis
-    before, after = _sides_of(span, hypothesis)
-    words = run_together(before, found.words, saw_both=True)
-    return hypothesis._replace(words=run_together(words, after, saw_both=False))
+    return start, end

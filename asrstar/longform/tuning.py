@@ -39,10 +39,13 @@ class Tuning:
     rival_margin: Nats = 3.0  # a rival language is no further than this below the likeliest
     text_weight: float = 1.0  # on the score of each rival's text, beside its language's evidence
 
-    # check
+    # audit
+    slowest_letter: Seconds = 0.15  # a word pays for at most so much speech for each letter
     word_margin: Seconds = 0.1  # speech so near to a word belongs to it
     bridged_pause: Seconds = 0.7  # unexplained speech goes on across a pause of up to this
     least_gap: Seconds = 0.5  # less unexplained speech is mostly a hesitation or a laugh
+
+    # reject
     loop_turns: int = 3  # so many turns of one phrase must be borne out by its letters
     loop_cost: Nats = 2.5  # for each letter; a turn with a higher alignment cost was not said
     long_loop_cost: Nats = 1.0  # in place of `loop_cost`, for more turns of several words

@@ -12,6 +12,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple, Self
 
+import numpy as np
+
 from asrstar.batch.scheduler import Work
 from asrstar.errors import bad_file
 from asrstar.kernels.types import Floats
@@ -19,8 +21,8 @@ from asrstar.search.token_stack.biases import Fusion, NoFusion
 from asrstar.session.session import Decoder
 from asrstar.settings.classes import TokenSettings
 from asrstar.transcript import Word
-from asrstar.vad.frames import FRAME, exact, frame_count, frames_of, seconds_of
-from asrstar.vad.speech import SpeechSpan, speech_by_level
+from asrstar.vad.frames import FRAME, FRAME_SECONDS, exact, frame_count, frames_of, seconds_of
+from asrstar.vad.speech import SPEECH_THRESHOLD, SpeechSpan, speech_by_level
 
 UNKNOWN_LANGUAGE = ""  # of an attempt by a model that knows several and cannot tell them apart
 
@@ -86,9 +88,9 @@ class Encoded(AudioSpan):
         own = self.frames(start, end)
         return self if own.stop - own.start == len(self.speech) else self._part(own)
 
-    def speech_seconds(self, span: SpeechSpan) -> float:
-        """How much is said in a span. A model may know more of that than the span's length."""
-        return span.speech
+    def said_seconds(self) -> Floats:
+        """[frame] seconds of talk. A model may tell quick words from a hesitation of one length."""
+        return (self.speech > SPEECH_THRESHOLD) * np.float32(FRAME_SECONDS)
 
     def differ_in_language(self, earlier: SpeechSpan, later: SpeechSpan) -> bool:
         """Whether the sound alone plainly shows two spans to be in different languages."""
@@ -135,6 +137,11 @@ class TimedWord(NamedTuple):
         return "".join(filter(str.isalnum, self.word.word.casefold()))
 
 
+def mean_confidence(words: Sequence[TimedWord]) -> float:
+    """The mean of the words' confidences, or 0 if there are none."""
+    return sum(x.word.confidence or 0 for x in words) / max(len(words), 1)
+
+
 class Alternative(NamedTuple):
     """Another theory's text for one or more of the best theory's words."""
 
@@ -144,16 +151,15 @@ class Alternative(NamedTuple):
 
 
 class Hypothesis(NamedTuple):
-    """A model's words for some sound. Its gaps are added by the stages, never by the model."""
+    """A model's words for some sound. Speech that they lack is the audit's to find."""
 
     words: Sequence[TimedWord] = ()
     score: float = 0.0
     alternatives: Sequence[Alternative] = ()
-    gaps: Sequence[SpeechSpan] = ()
 
     def confidence(self) -> float:
         """The mean confidence of its words, or 0 if it has none."""
-        return sum(x.word.confidence or 0 for x in self.words) / max(len(self.words), 1)
+        return mean_confidence(self.words)
 
 
 class Attempt(NamedTuple):

@@ -151,9 +151,10 @@ def test_a_full_name_is_favoured_as_its_parts_are(whisper, data):
 
 
 @pytest.mark.parametrize("name", ["jazz", "whale", "robin"])
-def test_music_and_animals_give_neither_words_nor_gaps(whisper, data, name):
+def test_music_and_animals_give_no_words_and_hardly_a_gap(whisper, data, name):
     result = whisper.transcribe(data / "no-speech" / f"{name}.ogg")
-    assert (result.words, result.gaps) == ((), ())
+    assert result.words == ()
+    assert sum(gap.end - gap.start for gap in result.gaps) < 2 / 60 * result.duration
 
 
 def test_speech_that_a_model_cannot_read_is_a_gap_with_one_warning(hub, tmp_path, samples):

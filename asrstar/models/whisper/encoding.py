@@ -14,7 +14,7 @@ from asrstar.models.whisper.network.ctc_head import CtcOutput
 from asrstar.models.whisper.network.encoder import Encoder
 from asrstar.models.whisper.network.encoder_output import EncoderOutput
 from asrstar.models.whisper.tuning import TUNING
-from asrstar.vad.frames import FRAME, frame_count, frames_of, seconds_of
+from asrstar.vad.frames import FRAME, frame_count, seconds_of
 from asrstar.vad.speech import SpeechSpan, is_silence, speech_by_level
 
 WHOLE_WINDOW = 1 << 20  # as a number of frames of padding: up to Whisper's 30 s
@@ -37,13 +37,13 @@ class WhisperEncoded(Encoded):
             self.known[encoder, padding] = States(states, attention_bias)
         return self.known[encoder, padding]
 
-    def speech_seconds(self, span: SpeechSpan) -> float:
+    def said_seconds(self) -> Floats:
         """A hesitation has few letters for its length, and quick words many, so letters count."""
+        by_length = super().said_seconds()
         if self.ctc is None:
-            return span.speech
-        blanks = self.ctc.roman_letters[self.frames(span.start, span.end), BLANK]
-        by_letters = TUNING.letter_length * (1 - np.exp(blanks)).sum()
-        return seconds_of(round((frames_of(span.speech) + by_letters) / 2))
+            return by_length
+        letters = 1 - np.exp(self.ctc.roman_letters[:, BLANK])
+        return (by_length + letters * seconds_of(TUNING.letter_length)) / 2
 
     def differ_in_language(self, earlier: SpeechSpan, later: SpeechSpan) -> bool:
         return abs(self.english_odds(earlier) - self.english_odds(later)) > TUNING.english_contrast
