@@ -83,7 +83,7 @@ DEAF_TO = range(30, 38)  # the words that "scripted-deaf" cannot read
 
 
 class ScriptedModel(SpeechModel):
-    """Frame-synchronous, with no window limit, prompt or language. It finds no speech itself."""
+    """Frame-synchronous, with no window limit, prompt or language."""
 
     capabilities = Capabilities(punctuation=True)
 
@@ -91,6 +91,10 @@ class ScriptedModel(SpeechModel):
         super().__init__(name, device)
         deaf = DEAF_TO if name == "scripted-deaf" else ()
         self.script = [x._replace(fault="deaf") if at in deaf else x for at, x in enumerate(script)]
+
+    def encode(self, span, request):
+        """Its sound is a buzz, which the detector rightly takes for no speech."""
+        return Encoded(span.samples, span.start, (frame_numbers(span.samples) >= 0).astype("f4"))
 
     def decode(self, attempt, request):
         """It begins with a capital and ends with a full stop, wherever the sound is cut."""
@@ -123,12 +127,9 @@ class ScriptedModel(SpeechModel):
 
 
 class BilingualModel(ScriptedModel):
-    """It also knows exactly where speech is, and which language that is in."""
+    """It also knows which language is spoken."""
 
     capabilities = Capabilities(("en", "de"), identifies_language=True, punctuation=True)
-
-    def encode(self, span, request):
-        return Encoded(span.samples, span.start, (frame_numbers(span.samples) >= 0).astype("f4"))
 
     def language_logprobs(self, encoded, phrase, is_alone, codes):
         numbers = frame_numbers(encoded.samples)[encoded.frames(phrase.start, phrase.end)]

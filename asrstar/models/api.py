@@ -21,8 +21,9 @@ from asrstar.search.token_stack.biases import Fusion, NoFusion
 from asrstar.session.session import Decoder
 from asrstar.settings.classes import TokenSettings
 from asrstar.transcript import Word
+from asrstar.vad.detector import speech_probabilities
 from asrstar.vad.frames import FRAME, FRAME_SECONDS, exact, frame_count, frames_of, seconds_of
-from asrstar.vad.speech import SPEECH_THRESHOLD, SpeechSpan, speech_by_level
+from asrstar.vad.speech import SPEECH_THRESHOLD, SpeechSpan
 
 UNKNOWN_LANGUAGE = ""  # of an attempt by a model that knows several and cannot tell them apart
 
@@ -191,7 +192,7 @@ class SpeechModel(ABC):
 
     def encode(self, span: AudioSpan, request: Request) -> Encoded:
         """Take in a window, which may be another model's `Encoded`, and find its speech."""
-        speech = span.speech if isinstance(span, Encoded) else speech_by_level(span.samples)
+        speech = span.speech if isinstance(span, Encoded) else speech_probabilities(span.samples)
         return Encoded(span.samples, span.start, speech)
 
     @abstractmethod

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 TYINGS = ("monophone", "full")
 VARIANCES = ("addition", "floor", "grand")
-TARGETS = ("ctc-head", "voices")  # shipped networks; each has a folder here, with `fitting.train`
+# The shipped networks. Each has a folder here, with `fitting.train`.
+TARGETS = ("ctc-head", "detector", "voices")
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,9 @@ import numpy as np
 
 from asrstar.kernels.types import Bools, Floats, Ints
 from asrstar.vad.frames import (
-    FRAME,
     exact,
-    frame_count,
-    frame_energies,
     frames_of,
     seconds_of,
-    smoothed,
 )
 
 SPEECH_THRESHOLD = 0.5  # a frame is speech above this probability
@@ -30,16 +26,6 @@ class SpeechSpan(NamedTuple):
 def is_silence(samples: Floats) -> bool:
     """Whether there is no sound at all."""
     return not len(samples) or bool(np.ptp(samples) <= _SILENT_RANGE)
-
-
-def speech_by_level(samples: Floats) -> Floats:
-    """[frame] probabilities: speech is well above the floor, and not far below the loud parts."""
-    if is_silence(samples):
-        return np.zeros(frame_count(samples), np.float32)
-    energies = frame_energies(np.pad(samples, (0, -len(samples) % FRAME)))
-    decibels = 10 * np.log10(smoothed(energies, 5) + 1e-12)
-    floor, loud = np.quantile(decibels, [0.05, 0.95])
-    return np.clip(0.5 + (decibels - max(floor + 6, loud - 30)) / 6, 0, 1).astype(np.float32)
 
 
 def runs_of(flags: Bools, bridged: int = 0) -> list[Ints]:

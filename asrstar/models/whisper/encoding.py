@@ -14,8 +14,9 @@ from asrstar.models.whisper.network.ctc_head import CtcOutput
 from asrstar.models.whisper.network.encoder import Encoder
 from asrstar.models.whisper.network.encoder_output import EncoderOutput
 from asrstar.models.whisper.tuning import TUNING
+from asrstar.vad.detector import speech_probabilities
 from asrstar.vad.frames import FRAME, frame_count, seconds_of
-from asrstar.vad.speech import SpeechSpan, is_silence, speech_by_level
+from asrstar.vad.speech import SpeechSpan, is_silence
 
 WHOLE_WINDOW = 1 << 20  # as a number of frames of padding: up to Whisper's 30 s
 
@@ -65,11 +66,11 @@ class WhisperEncoded(Encoded):
 def encode(
     span: AudioSpan, network: CtcNetwork | None, padding: int, frame_share: float = 1.0
 ) -> WhisperEncoded:
-    """Run the CTC head and its encoder. Without them, speech is found by its level."""
+    """Run the CTC head and its encoder. Without them, the detector alone finds speech."""
     samples, frames = span.samples, frame_count(span.samples)
     if network is None or is_silence(samples):
         return WhisperEncoded(
-            samples, span.start, speech_by_level(samples), None, padding, frame_share
+            samples, span.start, speech_probabilities(samples), None, padding, frame_share
         )
     padded = padding_for(frames, padding)
     states, features, attention_bias = _run(network.encoder, samples, padded, frame_share)
