@@ -129,6 +129,44 @@ def build(home: Path, half: str, count: int, folder: Path) -> list[Path]:
     return paths
 
 
+def build_exchanges(home: Path, half: str, count: int, folder: Path, size: int = 2) -> list[Path]:
+    """Of 15 to 60 s, in quick turns of 0.5 to 6 s. Every other one is by telephone."""
+    paths = []
+    for number in range(count):
+        endings = ("wav", "gsm") if number % 2 else ("opus", "mp3", "m4a")
+        paths.append(
+            folder / f"{half}-quick{size}-{number:02}.{endings[number // 2 % len(endings)]}"
+        )
+        if paths[-1].exists():
+            continue
+        random = np.random.default_rng([number, len(half), size])
+        files = {}
+        for at in random.permutation(len(everyone := readers(home, half)))[:size]:
+            clips = chapters(everyone[at])[0]
+            files[everyone[at].name] = list(np.roll(np.array(clips), random.integers(len(clips))))
+        record(*exchange(files, random, random.uniform(15, 57)), random, paths[-1])
+    return paths
+
+
+def exchange(
+    files: dict[str, list[Path]], random: Generator, seconds: float
+) -> tuple[Floats, list[Turn]]:
+    """The readers take turns. One may say far more, and a turn may begin before the last ends."""
+    sources = {name: phrases(clips) for name, clips in files.items()}
+    gains = {name: random.uniform(-30, -23) for name in files}
+    longest = {name: random.uniform(2.5, 6) for name in files}
+    samples, turns, start = np.zeros(round((seconds + 7) * RATE), np.float32), [], 0.5
+    for name in itertools.cycle(files):
+        length = random.uniform(0.5, longest[name])
+        if start > seconds or (speech := turn_of(sources[name], length + 1)) is None:
+            break
+        speech = augmentation.at_level(speech[: round(length * RATE)], gains[name])
+        samples[round(start * RATE) :][: len(speech)] += speech
+        turns.append(Turn(start, start + len(speech) / RATE, name))
+        start = turns[-1].end + random.uniform(-0.1, 0.5)
+    return samples[: round(min(turns[-1].end + 0.3, 60) * RATE)], turns
+
+
 def build_an_hour(home: Path, folder: Path) -> Path:
     """Nine readers, with all their chapters."""
     path, random = folder / "hour.mp3", np.random.default_rng(0)

@@ -14,6 +14,7 @@ from .destination import Destination
 from .options import EACH, as_wrong_usage, refuse_overwriting
 
 if TYPE_CHECKING:
+    from asrstar.corpus.recordings import Recording
     from asrstar.session.speakers import Speakers
 
 
@@ -28,10 +29,13 @@ def recognise(given: dict[str, Any]) -> None:
     hotword_file, report = given.pop("hotword_file"), given.pop("report")
     if not audio and listing is None:
         raise click.UsageError("Name a recording, a folder, - or a --list.")
-    several = len(audio) != 1 or listing is not None or os.path.isdir(audio[0])
+    together = given.pop("together", False)
+    if together and ("-" in audio or channel == EACH):
+        raise click.UsageError("--together takes a file for each speaker: not - or --channel each.")
+    several = not together and (len(audio) != 1 or listing is not None or os.path.isdir(audio[0]))
     shape = {name: given.pop(name) for name in ("tree", "beside", "layout")}
     to = Destination.choose(output, given.pop("form"), several, **shape)
-    _check_usage(to, own | given, channel == EACH, has_speakers)
+    _check_usage(to, own | given, channel == EACH or together, has_speakers)
     if "-" in audio and (own["check"] or scheduler):
         raise click.UsageError("--check and --scheduler need files, not standard input.")
     with as_wrong_usage():
@@ -48,9 +52,24 @@ def recognise(given: dict[str, Any]) -> None:
         refuse_overwriting(path, [listing, hotword_file, voice_model, *(x for _, x in named)])
     speakers = _speakers(count, named, voice_model) if has_speakers else None
     own |= {"each_channel": True} if channel == EACH else {"channel": channel}
-    task = Task(options, span=span, speakers=speakers, **own)
     recordings = find_recordings(audio, listing, emissions=bool(options.tokens))
+    if together:
+        placed = [item.with_absolute_paths() if scheduler else item for item in recordings]
+        own |= {"each_channel": True, "microphones": _microphones(placed, output, report)}
+        recordings = recordings[:1]
+    task = Task(options, span=span, speakers=speakers, **own)
     run(task, recordings, to, jobs, scheduler, report)
+
+
+def _microphones(recordings: list["Recording"], *outputs: str | None) -> tuple["Recording", ...]:
+    from asrstar.session.channels import MOST_CHANNELS
+
+    if len(recordings) > MOST_CHANNELS:
+        problem = f"--together takes up to {MOST_CHANNELS} files, and these are {len(recordings)}."
+        raise click.UsageError(f"{problem} Name those of one recording.")
+    for path in filter(None, outputs):
+        refuse_overwriting(path, [item.audio for item in recordings])
+    return tuple(recordings)
 
 
 def _check_usage(
@@ -63,7 +82,7 @@ def _check_usage(
     if given.get("tokens") and any(form.sound for form in forms):
         raise click.UsageError("A page needs the audio, and --tokens gives only emissions.")
     if each_channel and (has_alternatives or given["check"] or given.get("tokens")):
-        problem = "--channel each does not go with --nbest, --check, --tokens or a word graph."
+        problem = "--channel each and --together go with no --nbest, --check, --tokens or graph."
         raise click.UsageError(f"{problem} Choose one channel.")
     if has_speakers and has_alternatives:
         raise click.UsageError(

@@ -49,6 +49,11 @@ from .recognition import recognise
 )
 @options.span
 @options.channels
+@click.option(
+    "--together",
+    is_flag=True,
+    help="The files are the microphones of one recording; a speaker is named by its file.",
+)
 @options.track_and_rate
 @click.option("--live", is_flag=True, help="Words from a pipe settle as they are spoken.")
 @options.device

@@ -18,15 +18,18 @@ _LARGEST_BLOCK = 1 << 20  # samples a channel
 _AUDIBLE_OFFSET = 0.004  # of full scale; the front end's pre-emphasis removes anything smaller
 
 
+def check_rate(form: Form) -> None:
+    """Refuse a sample rate that no recording of speech has."""
+    if not LOWEST_RATE <= form.rate <= HIGHEST_RATE:
+        problem = f"its sample rate, {form.rate} Hz, is outside"
+        raise bad_file(form.name, f"{problem} {LOWEST_RATE:,} to {HIGHEST_RATE:,}. Resample it.")
+
+
 class Intake(Chain):
     """Scales, mixes and resamples chunks. Its blocks do not depend on the chunks' sizes."""
 
     def __init__(self, form: Form, rate: int) -> None:
-        if not LOWEST_RATE <= form.rate <= HIGHEST_RATE:
-            problem = f"its sample rate, {form.rate} Hz, is outside"
-            raise bad_file(
-                form.name, f"{problem} {LOWEST_RATE:,} to {HIGHEST_RATE:,}. Resample it."
-            )
+        check_rate(form)
         seconds = _LIVE_BLOCK_SECONDS if form.live else _FILE_BLOCK_SECONDS
         super().__init__(
             Blocks(min(int(seconds * form.rate), _LARGEST_BLOCK)),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from asrstar.errors import bad_file, excerpt
 from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_lines
-from asrstar.transcript import Word
+from asrstar.transcript import Gap, Word
 
 _LONGEST_PAUSE = 1.5  # seconds, inside one turn
 _LATEST = 1e9  # seconds
@@ -28,20 +28,27 @@ class Turn(NamedTuple):
     channel: int | None = None
 
 
-def turns_of(words: Iterable[Word]) -> list[Turn]:
-    """Join timed words into turns, in order of time. A word with no speaker is speaker 1's."""
+def turns_of(words: Iterable[Word], gaps: Iterable[Gap] = ()) -> list[Turn]:
+    """Join timed words, and the gaps that have a speaker, into turns in order of time.
+
+    A word with no speaker is speaker 1's.
+    """
+    parts = [
+        Turn(word.start, word.end, word.speaker or "1", word.channel)
+        for word in words
+        if word.start is not None and word.end is not None
+    ]
+    channels = {part.speaker: part.channel for part in parts}
+    parts += [Turn(x.start, x.end, x.speaker, channels.get(x.speaker)) for x in gaps if x.speaker]
     turns: list[Turn] = []
     latest: dict[int | None, int] = {}  # each channel's last turn
-    for word in words:
-        if word.start is None or word.end is None:
-            continue
-        speaker = word.speaker or "1"
-        last = turns[latest[word.channel]] if word.channel in latest else None
-        if last and last.speaker == speaker and word.start - last.end <= _LONGEST_PAUSE:
-            turns[latest[word.channel]] = last._replace(end=max(last.end, word.end))
+    for part in sorted(parts, key=lambda part: part.start):
+        last = turns[latest[part.channel]] if part.channel in latest else None
+        if last and last.speaker == part.speaker and part.start - last.end <= _LONGEST_PAUSE:
+            turns[latest[part.channel]] = last._replace(end=max(last.end, part.end))
         else:
-            latest[word.channel] = len(turns)
-            turns.append(Turn(word.start, word.end, speaker, word.channel))
+            latest[part.channel] = len(turns)
+            turns.append(part)
     return [turn for turn in turns if turn.end > turn.start]
 
 

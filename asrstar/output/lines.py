@@ -1,6 +1,7 @@
 """The formats with a line for each recording, turn or word: txt, tsv, ctm and rttm."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 
 from asrstar.corpus.rttm import turns_of
@@ -39,16 +40,24 @@ def _turns(document: Document, label: str) -> Iterator[str]:
 
 
 def write_ctm(document: Document) -> Iterator[str]:
-    """NIST's CTM: a line for each word that has times."""
+    """NIST's CTM: a line for each word that has times, one channel after the other for sclite."""
+    later: dict[int, list[str]] = defaultdict(list)  # the lines that wait for channel 1 to end
     for start, end, word in document.timed_words():
         confidence = "" if word.confidence is None else f" {word.confidence:.3f}"
         place = f"{_field(document.id)} {word.channel or document.channel or 1}"
-        yield f"{place} {start:.3f} {end - start:.3f} {_spaceless(word.word)}{confidence}\n"
+        line = f"{place} {start:.3f} {end - start:.3f} {_spaceless(word.word)}{confidence}\n"
+        if word.channel in (None, 1):
+            yield line
+        else:
+            later[word.channel or 1].append(line)
+    for channel in sorted(later):
+        yield from later[channel]
 
 
 def write_rttm(document: Document) -> Iterator[str]:
     """NIST's RTTM: a line for each turn of a speaker."""
-    for start, end, speaker, channel in turns_of(document.words):
+    result = document.result()
+    for start, end, speaker, channel in turns_of(result.words, result.gaps or ()):
         place = f"{_field(document.id)} {channel or document.channel or 1}"
         times = f"{start:.3f} {end - start:.3f}"
         yield f"SPEAKER {place} {times} <NA> <NA> {_field(speaker)} <NA> <NA>\n"

@@ -1,6 +1,7 @@
 """Speech that is in no word: its spans kept together, and the one warning of them."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from asrstar.errors import Notice, WarningRecord, show
 from asrstar.output.clock import short_clock
@@ -10,12 +11,15 @@ _MOST_NAMED = 10  # gaps whose times one warning gives
 
 
 def merged(gaps: Iterable[Gap]) -> tuple[Gap, ...]:
-    """The gaps in order of time, with those that touch or overlap as one."""
+    """The gaps in order of time, with those of one speaker that touch or overlap as one."""
     kept: list[Gap] = []
+    latest: dict[str | None, int] = {}  # where each speaker's last gap is kept
     for gap in sorted(gaps, key=lambda gap: gap.start):
-        if kept and gap.start <= kept[-1].end + 1e-3:
-            kept[-1] = Gap(kept[-1].start, max(kept[-1].end, gap.end))
+        at = latest.get(gap.speaker)
+        if at is not None and gap.start <= kept[at].end + 1e-3:
+            kept[at] = replace(kept[at], end=max(kept[at].end, gap.end))
         elif gap.end > gap.start:
+            latest[gap.speaker] = len(kept)
             kept.append(gap)
     return tuple(kept)
 

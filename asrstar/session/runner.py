@@ -1,17 +1,19 @@
 """The one way to run a recording, for the command line, Python, the server and the page."""
 
 import contextlib
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Self
 
-from asrstar.audio.stream import Audio
+from asrstar.audio.bleed import without_bleed
+from asrstar.audio.intake import check_rate
+from asrstar.audio.stream import Audio, Form
 from asrstar.batch.scheduler import Step, Work, without_steps
 from asrstar.errors import Notice, collect_warnings, records_of
 from asrstar.kernels.types import Floats
 from asrstar.output.report import Summary
 from asrstar.results import Result, Word
-from asrstar.session.channels import EachChannel
+from asrstar.session.channels import EachChannel, at_most_channels
 from asrstar.session.doubt import Tally
 from asrstar.session.engine import Engine
 from asrstar.session.session import DecodingSession
@@ -31,6 +33,11 @@ def trim_to(span: Span, audio: Audio) -> None:
         audio.trim(span.start, span.end)
 
 
+def _own_voices(chunks: Iterable[Floats], form: Form) -> Iterator[Floats]:
+    check_rate(form)
+    yield from without_bleed(form).run(at_most_channels(chunks, form.name))
+
+
 class RecordingRun:
     """One recording, from opening it to its result and the warnings that arose on the way.
 
@@ -48,6 +55,7 @@ class RecordingRun:
         self._tally = Tally()
         self._warns_of_doubt = self._is_rechecked = False
         self._report_end: Callable[[], object] = lambda: None
+        self._prepared: Callable[[Iterable[Floats]], Iterable[Floats]] = lambda chunks: chunks
         with collect_warnings(self._notices):
             self.audio = open_audio()
         trim_to(span, self.audio)
@@ -60,17 +68,24 @@ class RecordingRun:
         each_channel: bool = False,
         speakers: "Speakers | None" = None,
         is_rechecked: bool = False,
+        channel_names: Sequence[str] = (),
     ) -> Self:
-        """Set the run to recognise speech. `is_rechecked` says if there is a second model."""
+        """Set the run to recognise speech.
+
+        `is_rechecked` says if there is a second model. With `each_channel`, `channel_names` stand
+        for the channels' numbers as speakers.
+        """
         engine, form = self._engine, self.audio.form
 
         def session_for(channel: int | None) -> DecodingSession:
             return engine.session(form._replace(channel=channel), request).starting_at(self._start)
 
         with self._guarded():
-            self.session = (
-                EachChannel(session_for, form.name) if each_channel else session_for(form.channel)
-            )
+            if each_channel:
+                self.session = EachChannel(session_for, form.name, channel_names)
+                self._prepared = lambda chunks: _own_voices(chunks, form)
+            else:
+                self.session = session_for(form.channel)
             self._decode = self.session.run_steps
             if speakers is not None:
                 from asrstar.session.speakers import WithSpeakers
@@ -133,7 +148,8 @@ class RecordingRun:
         return self._tally.summary(self.session.result(()), self._start)
 
     def _outputs(self) -> Generator[Word | Step, None, None]:
-        with self.audio, contextlib.closing(self._decode(self.chunks)) as outputs:
+        chunks = self._prepared(self.chunks)
+        with self.audio, contextlib.closing(self._decode(chunks)) as outputs:
             while True:
                 # Nothing is yielded inside this block, or it would take the caller's warnings too.
                 with self._guarded():

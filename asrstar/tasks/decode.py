@@ -2,10 +2,12 @@
 
 import os
 from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from asrstar.audio.stream import Audio
+from asrstar.audio.together import as_channels
 from asrstar.batch.scheduler import Work
 from asrstar.corpus.recordings import Recording
 from asrstar.models.loading import shared_engine
@@ -53,6 +55,7 @@ class Task:
     nbest: int | None = None
     channel: int | None = None
     each_channel: bool = False
+    microphones: tuple[Recording, ...] = ()  # of the one recording, if it is in several files
     track: int | None = None
     rate: int | None = None
     check: bool = False
@@ -75,11 +78,12 @@ class Task:
     def keys(self) -> dict[str, str]:
         """For each format, a digest that changes whenever its results might. No model is loaded."""
         shared = fingerprint(self.options), self.speakers.key() if self.speakers else ""
+        others = [cache.file_key(item.audio) for item in self.microphones[1:]]
         alone = {
             name: replace(self, options=Options(), formats=(name,), layout=self.layout.of(name))
             for name in self.formats
         }
-        return {name: cache.content_key(repr(task), *shared) for name, task in alone.items()}
+        return {name: cache.content_key(repr(x), *shared, *others) for name, x in alone.items()}
 
     def text_key(self, recording: Recording) -> str:
         """A key of the recording's transcript, or "" if the task does not use that."""
@@ -95,7 +99,15 @@ class Task:
     def open(self, recording: Recording) -> RecordingRun:
         """A run of the recording, with its audio open. The caller closes that."""
         engine, how = self.engine, (self.channel, self.rate, self.track)
+        if self.microphones:
+            return RecordingRun(engine, self._open_microphones, self.span)
         return RecordingRun(engine, lambda: engine.open_recording(recording, *how), self.span)
+
+    def _open_microphones(self) -> Audio:
+        engine, how = self.engine, (self.channel, self.rate, self.track)
+        with ExitStack() as opened:
+            parts = [opened.enter_context(engine.open_recording(x, *how)) for x in self.microphones]
+            return as_channels(parts, engine.sample_rate, opened)
 
     def __call__(
         self, recording: Recording, watch: Callable[[Audio], object] = lambda _: None
@@ -133,7 +145,8 @@ class Task:
             request = RequestOptions(
                 confidence, self.nbest, any(x.graph for x in outputs), settles=self.live
             )
-            run.recognising(request, self.each_channel, self.speakers, bool(self.options.recheck))
+            names, is_rechecked = [x.id for x in self.microphones], bool(self.options.recheck)
+            run.recognising(request, self.each_channel, self.speakers, is_rechecked, names)
             words = run.words()
         return Document(
             recording.id,

@@ -68,7 +68,7 @@ def test_each_channels_gaps_are_kept_and_told_together():
         lambda side: scripted(FinalizedChunk(spoken("a"), 30, gaps=(Gap(side * 5, side * 5 + 1),)))
     )
     result, warnings = heard(sides, channels=2)
-    assert (result.gaps, len(warnings)) == ((Gap(5, 6), Gap(10, 11)), 1)
+    assert (result.gaps, len(warnings)) == ((Gap(5, 6, "1"), Gap(10, 11, "2")), 1)
     assert [word.channel for word in result.words] == [1, 2]
 
 
