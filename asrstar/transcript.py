@@ -2,9 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 from asrstar.errors import WarningRecord
+
+
+def _restore(self: Any, state: list[Any]) -> None:
+    """What a caller pickled with an earlier release lacks the later fields."""
+    for at, own in enumerate(fields(self)):
+        object.__setattr__(self, own.name, state[at] if at < len(state) else own.default)
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,6 +40,11 @@ class Word:
     language: str | None = None  # its code, such as "de", if the model tells it
     # Whether its text has marks that show where sentences end, so that pauses need not show it.
     punctuated: bool | None = field(default=None, repr=False, compare=False)
+    # Someone chose to open a paragraph with it. If the first word does, no pause opens another.
+    paragraph: bool = field(default=False, repr=False, compare=False)
+    checked: bool = field(default=False, repr=False, compare=False)  # someone typed or ticked it
+
+    __setstate__ = _restore
 
     @property
     def is_punctuated(self) -> bool:
@@ -43,6 +55,17 @@ class Word:
 def running_text(words: Iterable[Word]) -> str:
     """The words as one text, with the spaces and marks between them."""
     return "".join(word.before + word.word + word.after for word in words).strip()
+
+
+def moved_places(words: Iterable[Word]) -> list[int]:
+    """The places of the words that start before the one that precedes them in their channel."""
+    places, latest = [], dict[int | None, float]()
+    for at, word in enumerate(words):
+        if word.start is not None:
+            if word.start < latest.get(word.channel, 0.0):
+                places.append(at)
+            latest[word.channel] = word.start
+    return places
 
 
 def main_language(words: Iterable[Word]) -> str | None:
@@ -73,6 +96,10 @@ class Gap:
     start: float
     end: float
     speaker: str | None = None  # as a word's, where voices or channels are told apart
+    # The paragraph that someone chose for it: "previous", "next", or "none" for one of its own.
+    joins: str | None = field(default=None, repr=False, compare=False)
+
+    __setstate__ = _restore
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,6 +123,9 @@ class Transcript:
     audio: str | None = field(default=None, repr=False, compare=False)  # the recording's path
     channel: int | None = field(default=None, repr=False, compare=False)  # if not the mix
     warnings: tuple[WarningRecord, ...] = field(default=(), repr=False, compare=False)
+    # The gaps in which someone listened and found nothing to write.
+    dismissed_gaps: tuple[Gap, ...] = field(default=(), repr=False, compare=False)
+    translated: bool = field(default=False, repr=False, compare=False)  # the words are English
 
     @property
     def text(self) -> str:

@@ -4,24 +4,27 @@ The text stands three times in JSON: in "words", in "segments" and in "text". Wh
 counts, and its new words take the times of those that they replace.
 """
 
+import bisect
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from rapidfuzz.distance import Levenshtein
 
-from asrstar.errors import excerpt, log
-from asrstar.output.breaks import written
+from asrstar.errors import excerpt, log, warn
+from asrstar.output.breaks import columns, written
+from asrstar.output.clock import short_clock
 from asrstar.output.json_writer import Digests
+from asrstar.output.rewording import keys_of, reworded, spread, tokens_of
 from asrstar.output.segments import segments_of
 from asrstar.storage.paths import PathLike
 from asrstar.text.scripts import UNSPACED, has_no_spaces
-from asrstar.transcript import Word, running_text
+from asrstar.transcript import Gap, Word, moved_places, running_text
 
-_WORD_SECONDS, _SHORTEST_WORD = 0.4, 0.1  # the most and least seconds that an added word takes
-_LONGEST_UNSPACED = 12  # signs of one word
+_MOST_COLUMNS_A_SECOND = 35  # about twice the pace of ordinary speech
+_COLUMNS_AT_A_GLANCE = 20  # a correction no longer than this is read with the words around it
 
 
 class Sentence(NamedTuple):
@@ -32,6 +35,7 @@ class Sentence(NamedTuple):
     text: str
     language: str | None
     speaker: str | None
+    paragraph: bool = False
 
 
 class Copies(NamedTuple):
@@ -42,10 +46,16 @@ class Copies(NamedTuple):
     segments: tuple[Sentence, ...] | None
     digests: Digests | None  # as they were before any correction
     is_spaced: bool  # the words say what stands between them; else only the text does
+    gaps: tuple[Gap, ...] = ()
+    duration: float = 0.0
 
 
-def corrected(copies: Copies, path: PathLike) -> tuple[Word, ...]:
-    """The words, with whatever was corrected in any copy. `path` is for warnings."""
+def corrected(copies: Copies, path: PathLike) -> tuple[tuple[Word, ...], list[Gap]]:
+    """The words with whatever was corrected in any copy, and the gaps that they have not filled.
+
+    `path` is for warnings.
+    """
+    gaps = list(copies.gaps)
     words = copies.words if copies.is_spaced else _spaced_as(copies.words, copies.text or "")
     sentences = copies.segments
     now = Digests.of(copies.text or "", (one.text for one in sentences or ()), copies.words)
@@ -55,10 +65,10 @@ def corrected(copies: Copies, path: PathLike) -> tuple[Word, ...]:
     if copies.text is not None:
         texts["text"] = copies.text
     chosen = _chosen(texts, now, copies.digests, path)
-    # The segments' speakers and times count too, unless those of the words have been changed.
+    # The segments' speakers, times and paragraphs count too, unless the words' have been changed.
     has_old_turns = copies.digests is not None and copies.digests.turns == now.turns
     if chosen == "segments" and sentences is not None:
-        groups = _reworded(words, [one.text for one in sentences])
+        groups, gaps = reworded(words, [one.text for one in sentences], gaps, copies.duration)
     elif has_old_turns and sentences is not None and _differ(sentences, words):
         groups = _as_grouped(words, sentences)
     else:
@@ -67,10 +77,15 @@ def corrected(copies: Copies, path: PathLike) -> tuple[Word, ...]:
         groups = _as_the_segments_say(groups, sentences, words)
     words = tuple(itertools.chain(*groups))
     if chosen == "text":
-        words = tuple(_reworded(words, [texts["text"]])[0])
+        groups, gaps = reworded(words, [texts["text"]], gaps, copies.duration)
+        words = tuple(groups[0])
     if not words and texts[chosen].strip():
         log.warning('%s: "words" is empty, so the text has no times and is left out.', path)
-    return _in_order(list(itertools.chain.from_iterable(map(_single_words, words))))
+    words = tuple(itertools.chain.from_iterable(map(_single_words, words)))
+    if not moved_places(copies.words):
+        words = _in_order(list(words))
+    _warn_if_crowded(words, path)
+    return words, gaps
 
 
 def _chosen(texts: dict[str, str], now: Digests, then: Digests | None, path: PathLike) -> str:
@@ -112,15 +127,24 @@ def _spaced_as(words: tuple[Word, ...], text: str) -> tuple[Word, ...]:
 
 
 def _differ(sentences: Sequence[Sentence], words: Sequence[Word]) -> bool:
-    made = [(one.start, one.end, one.language, one.speaker) for one in segments_of(words)]
-    return made != [(one.start, one.end, one.language, one.speaker) for one in sentences]
+    made = [
+        (x.start, x.end, x.language, x.speaker, x.words[0].paragraph) for x in segments_of(words)
+    ]
+    return made != [(x.start, x.end, x.language, x.speaker, x.paragraph) for x in sentences]
 
 
 def _as_grouped(words: Sequence[Word], sentences: Sequence[Sentence]) -> list[list[Word]]:
     """The words as they are, each under the sentence that it belongs to."""
-    tokens = _tokens([one.text for one in sentences], words)
     groups: list[list[Word]] = [[] for _ in sentences] or [[]]
-    steps = Levenshtein.opcodes(_keys(words), _keys([word for _, word in tokens]), score_hint=10)
+    own = ["".join(written(word).split()) for word in words]
+    theirs = ["".join(one.text.split()) for one in sentences]
+    if sentences and "".join(own) == "".join(theirs):  # then counting signs is exact
+        ends = list(itertools.accumulate(map(len, theirs)))
+        for word, end in zip(words, itertools.accumulate(map(len, own))):
+            groups[bisect.bisect_left(ends, end)].append(word)
+        return groups
+    tokens = tokens_of([one.text for one in sentences], words)
+    steps = Levenshtein.opcodes(keys_of(words), keys_of([x.word for x in tokens]), score_hint=10)
     for step in steps:
         for offset, word in enumerate(words[step.src_start : step.src_end]):
             at = step.dest_start - 1 if step.tag == "delete" else step.dest_start + offset
@@ -134,14 +158,17 @@ def _as_the_segments_say(
     starts, ends = {word.start for word in old}, {word.end for word in old}
     done = []
     for words, sentence in zip(groups, sentences):
-        words = [_as_in(sentence, word) for word in words]
+        words = [_as_in(sentence, word, not at) for at, word in enumerate(words)]
         if timed := [word for word in words if word.start is not None]:
-            first, last = timed[0].start or 0, max(word.end or 0 for word in timed)
-            # A time that some word had is no new one: the words that are left need not fill it.
-            start = (
-                first if sentence.start in starts and first >= sentence.start else sentence.start
+            first, last = min(x.start or 0 for x in timed), max(x.end or 0 for x in timed)
+            # A time that some word had is no new one: the words that are left need not fill it,
+            # and added ones may reach past it.
+            keeps_start = sentence.start in starts and (first >= sentence.start or timed[0].checked)
+            keeps_end = sentence.end in ends and (last <= sentence.end or timed[-1].checked)
+            start, end = (
+                first if keeps_start else sentence.start,
+                last if keeps_end else sentence.end,
             )
-            end = last if sentence.end in ends and last <= sentence.end else sentence.end
             if start >= end:
                 start, end = sentence.start, sentence.end
             words = [_moved(word, (first, last), (start, end)) for word in words]
@@ -149,8 +176,11 @@ def _as_the_segments_say(
     return done + groups[len(done) :]
 
 
-def _as_in(sentence: Sentence, word: Word) -> Word:
-    return replace(word, speaker=sentence.speaker, language=sentence.language or word.language)
+def _as_in(sentence: Sentence, word: Word, is_first: bool) -> Word:
+    # A paragraph of words that were not spoken can have no segment of its own.
+    paragraph = sentence.paragraph if is_first else word.paragraph and word.start is None
+    language = sentence.language or word.language
+    return replace(word, speaker=sentence.speaker, language=language, paragraph=paragraph)
 
 
 def _moved(word: Word, old: tuple[float, float], new: tuple[float, float]) -> Word:
@@ -161,130 +191,42 @@ def _moved(word: Word, old: tuple[float, float], new: tuple[float, float]) -> Wo
     return replace(word, start=start, end=end, phones=word.phones and ())
 
 
-def _reworded(words: Sequence[Word], texts: Sequence[str]) -> list[list[Word]]:
-    """The words of each text, with the times of the old words that stood in their place."""
-    groups: list[list[Word]] = [[] for _ in texts]
-    if not words:
-        return groups
-    tokens = _tokens(texts, words)
-    new = [word for _, word in tokens]
-    timed: list[Word] = []
-    for old_part, new_part in _blocks(words, new):
-        timed += _in_place_of(new[new_part], words, old_part)
-    for (number, _), word in zip(tokens, timed, strict=True):
-        groups[number].append(word)
-    return groups
-
-
-def _blocks(old: Sequence[Word], new: Sequence[Word]) -> Iterator[tuple[slice, slice]]:
-    """Old words, and the new ones in their place. Added ones with no pause share a neighbour's."""
-    blocks: list[list[int]] = []  # the first and the stop of the old words, and of the new
-    steps = Levenshtein.opcodes(_keys(old), _keys(new), score_hint=10)
-    for is_equal, run in itertools.groupby(steps, key=lambda step: step.tag == "equal"):
-        first, *_, last = 2 * list(run)
-        a, b, c, d = first.src_start, last.src_end, first.dest_start, last.dest_end
-        if is_equal or b - a == d - c:
-            blocks += ([a + at, a + at + 1, c + at, c + at + 1] for at in range(b - a))
-        else:
-            blocks.append([a, b, c, d])
-    for at, (a, b, c, d) in enumerate(blocks):
-        if a == b and _pause_at(old, a, d - c) is None:
-            side = blocks[at - 1] if at else blocks[1]
-            side[2:], blocks[at][3] = [min(side[2], c), max(side[3], d)], c
-    return ((slice(a, b), slice(c, d)) for a, b, c, d in blocks if c < d)
-
-
-def _pause_at(words: Sequence[Word], at: int, count: int) -> tuple[float, float] | None:
-    """Where so many more words fit before the word at this place."""
-    start = words[at - 1].end if at else 0.0
-    end = words[at].start if at < len(words) else None
-    if start is None or end is None or end - start < count * _SHORTEST_WORD:
-        return None
-    seconds = min(end - start, count * _WORD_SECONDS)
-    return (start, start + seconds) if at else (end - seconds, end)
-
-
-def _in_place_of(new: Sequence[Word], words: Sequence[Word], part: slice) -> list[Word]:
-    old = words[part]
-    like = old[0] if old else words[max(part.start - 1, 0)]
-    if len(new) == len(old) == 1 and new[0].word == like.word:
-        return [replace(like, before=new[0].before, after=new[0].after)]
-    timed = [word for word in old if word.start is not None]
-    span = _pause_at(words, part.start, len(new)) if not old else None
-    if timed:
-        span = timed[0].start or 0, max(word.end or 0 for word in timed)
-    return _sharing(span, new, replace(like, confidence=None))
-
-
-def _sharing(span: tuple[float, float] | None, new: Sequence[Word], like: Word) -> list[Word]:
-    """The new words, each with a part of the span that goes by its length."""
-    reached = [0, *itertools.accumulate(len(word.word) + 1 for word in new)]
-    times = [span and round(span[0] + (span[1] - span[0]) * x / reached[-1], 3) for x in reached]
-    like = replace(like, phones=like.phones and ())
-    return [
-        replace(like, word=word.word, before=word.before, after=word.after, start=start, end=end)
-        for word, (start, end) in zip(new, itertools.pairwise(times))
-    ]
-
-
 def _single_words(word: Word) -> list[Word]:
     """A correction may leave a word empty, or make it two."""
     parts = re.split(r"[^\S\u00a0\u202f]+", word.word.strip())
     if parts == [word.word] and word.word:
         return [word]
-    new = [Word(part, None, None) for part in parts if part]
-    if new:
-        new[0] = replace(new[0], before=word.before)
-        new[-1] = replace(new[-1], after=word.after)
-    span = None if word.start is None or word.end is None else (word.start, word.end)
-    return _sharing(span, new, word) if new else []
+    like = replace(word, before=" ", after="", paragraph=False, confidence=None, checked=True)
+    if not (new := [replace(like, word=part) for part in parts if part]):
+        return []
+    new[0] = replace(new[0], before=word.before, paragraph=word.paragraph)
+    new[-1] = replace(new[-1], after=word.after)
+    return new if word.start is None or word.end is None else spread(new, word.start, word.end)
 
 
 def _in_order(words: list[Word]) -> tuple[Word, ...]:
     """A segment whose times were changed may reach past the start of the next."""
-    latest = 0.0
+    reached: dict[int | None, float] = {}  # for each channel
     for at, word in enumerate(words):
         if word.start is not None and word.end is not None:
+            latest = reached[word.channel] = max(reached.get(word.channel, 0.0), word.start)
             if word.start < latest:
                 words[at] = replace(word, start=latest, end=max(word.end, latest))
-            latest = max(latest, word.start)
     return tuple(words)
 
 
-def _keys(words: Sequence[Word]) -> list[str]:
-    return ["".join(filter(str.isalnum, written(word))).casefold() for word in words]
-
-
-def _tokens(texts: Sequence[str], known: Sequence[Word]) -> list[tuple[int, Word]]:
-    """Words without times, each after the number of its text."""
-    vocabulary = {word.word for word in known}
-    tokens: list[tuple[int, Word]] = []
-    for number, text in enumerate(texts):
-        first, marks = len(tokens), ""
-        for place, run in enumerate(text.split()):
-            is_joined = not place and bool(UNSPACED.search(run[:2]))
-            for at, part in enumerate(_split(run, vocabulary)):
-                space = "" if at or is_joined else " "
-                if part in vocabulary or any(map(str.isalnum, part)):
-                    tokens.append((number, Word(part, None, None, before=marks + space)))
-                    marks = ""
-                elif len(tokens) > first:
-                    last = tokens[-1][1]
-                    tokens[-1] = number, replace(last, after=last.after + space + part)
-                else:
-                    marks += space + part
-    return tokens
-
-
-def _split(run: str, vocabulary: set[str]) -> Iterator[str]:
-    """Text without spaces is cut into the words that it had, and else into signs."""
-    if not UNSPACED.search(run):
-        yield run
-        return
-    at = 0
-    while at < len(run):
-        parts = (run[at : at + size] for size in range(_LONGEST_UNSPACED, 0, -1))
-        sign = re.match(r"[0-9A-Za-z]+|.[\W]*", run[at : at + 100])
-        part = next(filter(vocabulary.__contains__, parts), sign[0] if sign else run[at])
-        yield part
-        at += len(part)
+def _warn_if_crowded(words: Sequence[Word], path: PathLike) -> None:
+    """Of the runs of corrected words that have too little time to be read."""
+    crowded = []
+    for is_new, group in itertools.groupby(words, key=lambda x: x.checked and x.confidence is None):
+        if is_new and (run := [word for word in group if word.start is not None]):
+            text = running_text(run)
+            seconds = sum((word.end or 0) - (word.start or 0) for word in run)
+            if columns(text) > max(_MOST_COLUMNS_A_SECOND * seconds, _COLUMNS_AT_A_GLANCE):
+                crowded.append((text, run[0].start or 0.0, seconds))
+    if crowded:
+        text, start, seconds = crowded[0]
+        place = f"{excerpt(text)} at {short_clock(start, 1)} has {seconds:.1f} s"
+        more = f", as at {len(crowded) - 1} more of the corrections" if crowded[1:] else ""
+        cure = "Use `align` to find the times of the corrected text."
+        warn("crowded", f"{path}: {place}, which is too little to read it{more}.", cure=cure)

@@ -1,11 +1,11 @@
 """What a writer is given."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from asrstar.output.layout import Layout
-from asrstar.transcript import Transcript, Word
+from asrstar.transcript import Transcript, Word, moved_places
 
 if TYPE_CHECKING:
     from asrstar.lattice.spool import GraphSpool
@@ -37,6 +37,18 @@ class Document:
     def result(self) -> Transcript:
         """Read all the words, and give the whole transcript."""
         return self.finish(tuple(self.words))
+
+    def in_order_of_time(self) -> "Document":
+        """This document, with any words that someone has moved put back where they were said."""
+        if not isinstance(self.words, tuple) or not moved_places(self.words):
+            return self  # words that are still arriving are as they were recognised
+        times, latest = [], 0.0
+        for word in self.words:
+            latest = latest if word.start is None else word.start
+            times.append(latest)
+        words = tuple(self.words[at] for at in sorted(range(len(times)), key=times.__getitem__))
+        result = replace(self.result(), words=words)
+        return replace(self, words=words, finish=lambda _: result)
 
     def timed_words(self) -> Iterator[tuple[float, float, Word]]:
         """The start, the end and the word, for each word that has times."""

@@ -19,16 +19,21 @@ class Format(NamedTuple):
     by_its_ending: bool = True  # `-o` alone selects it; scripts count on plain text in notes.md
 
 
+def _by_time(write: Callable[[Document], Iterator[str]]) -> Callable[[Document], Iterator[str]]:
+    """A writer that is given moved words where they were said, and not where the text has them."""
+    return lambda document: write(document.in_order_of_time())
+
+
 FORMATS = {
     "txt": Format(lines.write_txt, shares_a_file=True, nbest=True),
     "tsv": Format(lines.write_tsv, shares_a_file=True, nbest=True),
     "json": Format(json_writer.write_json, shares_a_file=True, confidence=True, nbest=True),
-    "ctm": Format(lines.write_ctm, shares_a_file=True, confidence=True),
+    "ctm": Format(_by_time(lines.write_ctm), shares_a_file=True, confidence=True),
     "md": Format(paragraphs.write_markdown, shares_a_file=True, by_its_ending=False),
-    "rttm": Format(lines.write_rttm, shares_a_file=True, by_its_ending=False),
-    "srt": Format(subtitles.write_srt),
-    "vtt": Format(subtitles.write_vtt),
-    "textgrid": Format(textgrid.write_textgrid),
+    "rttm": Format(_by_time(lines.write_rttm), shares_a_file=True, by_its_ending=False),
+    "srt": Format(_by_time(subtitles.write_srt)),
+    "vtt": Format(_by_time(subtitles.write_vtt)),
+    "textgrid": Format(_by_time(textgrid.write_textgrid)),
     "html": Format(page.write_page, confidence=True, sound=True),
     "slf": Format(lattices.write_slf, graph=True),
     "dot": Format(lattices.write_dot, graph=True),

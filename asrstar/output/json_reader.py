@@ -15,7 +15,7 @@ from asrstar.output.document import Document
 from asrstar.output.json_writer import VERSION, Digests
 from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_verbatim
-from asrstar.transcript import Gap, Hypothesis, Phone, Transcript, Word
+from asrstar.transcript import Gap, Hypothesis, Phone, Transcript, Word, moved_places
 
 _LONGEST_FILE = 500_000_000  # characters; a hundred hours with their phones
 _LATEST_SECONDS = 1e8  # seconds
@@ -88,33 +88,42 @@ def _document(value: dict[str, Any], path: PathLike) -> Document:
         raise _Fault(f'has no list "words". {_NOT_A_RESULT}', "words")
     language, digests = _optional(value, "language", str), _optional(value, "digests", str)
     words = _listed(value, "words", lambda one: _word(one, language, version), "word") or ()
-    _check_order(words)
+    _check_order(words, value["words"])
+    gaps = _listed(value, "gaps", _gap, "gaps")
     copies = Copies(
         words,
         _optional(value, "text", str),
         _listed(value, "segments", _sentence, "text"),
         Digests(*digests.split()) if digests and len(digests.split()) == 4 else None,
         is_spaced=version > 1,
+        gaps=gaps or (),
+        duration=_time(value, "duration") or 0.0,
     )
-    words = corrected(copies, path)
+    words, open_gaps = corrected(copies, path)
+    filled = {(gap.start, gap.end) for gap in set(copies.gaps) - set(open_gaps)}
+    warnings = _listed(value, "warnings", _warning, "warnings") or ()
     last_end = max((word.end or 0 for word in words), default=0.0)
-    duration = _time(value, "duration") or last_end
+    duration = copies.duration or last_end
     result = Transcript(
         words,
         duration if last_end <= duration + 1e-3 else last_end,
         _optional(value, "score", float) or 0.0,
         _listed(value, "nbest", _hypothesis, "nbest"),
-        _listed(value, "gaps", lambda one: Gap(*_span(one)), "gaps"),
+        gaps and tuple(open_gaps),
         language,
         _optional(value, "audio", str),
         _optional(value, "channel", int),
-        _listed(value, "warnings", _warning, "warnings") or (),
+        tuple(one for one in warnings if one.kind != "gap" or (one.start, one.end) not in filled),
+        dismissed_gaps=_listed(value, "dismissed_gaps", _gap, "dismissed_gaps") or (),
+        translated=bool(_optional(value, "translated", bool)),
     )
     if [word.word for word in words] != [word.word for word in copies.words] or (
         result.nbest and result.nbest[0].text.split() != result.text.split()
     ):
         result = replace(result, nbest=None)  # they are alternatives to what was corrected
-    return Document.of(result, _optional(value, "id", str) or Path(path).stem)
+    document = Document.of(result, _optional(value, "id", str) or Path(path).stem)
+    incomplete = _optional(value, "incomplete", str)
+    return replace(document, failure=lambda: incomplete)
 
 
 def _listed(
@@ -159,22 +168,32 @@ def _word(value: dict[str, Any], language: str | None, version: int) -> Word:
         channel,
         language,
         punctuated,
+        paragraph=bool(_optional(value, "paragraph", bool)),
+        checked=bool(_optional(value, "checked", bool)),
     )
 
 
-def _check_order(words: tuple[Word, ...]) -> None:
-    timed = [(at, word.start) for at, word in enumerate(words) if word.start is not None]
-    for (_, earlier), (at, later) in itertools.pairwise(timed):
-        if later < earlier:
+def _check_order(words: tuple[Word, ...], values: list[dict[str, Any]]) -> None:
+    for at in moved_places(words):
+        if values[at].get("moved") is not True:
+            word = words[at]
             problem = (
-                f"{excerpt(words[at].word)} starts at {later}, before the word that precedes it."
+                f"{excerpt(word.word)} starts at {word.start}, before the word that precedes it."
             )
-            raise _Fault(f"{problem} Mend its time or its place.", "word", at)
+            raise _Fault(f'{problem} Mend its time or its place, or add "moved": true.', "word", at)
+
+
+def _gap(value: dict[str, Any]) -> Gap:
+    joins = _optional(value, "joins", str)
+    if joins not in (None, "previous", "next", "none"):
+        raise _Fault('"joins" must be "previous", "next" or "none".')
+    return Gap(*_span(value), _speaker(value), joins=joins)
 
 
 def _sentence(value: dict[str, Any]) -> Sentence:
     language = _optional(value, "language", str)
-    return Sentence(*_span(value), _required(value, "text"), language, _speaker(value))
+    text, paragraph = _required(value, "text"), bool(_optional(value, "paragraph", bool))
+    return Sentence(*_span(value), text, language, _speaker(value), paragraph)
 
 
 def _hypothesis(value: dict[str, Any]) -> Hypothesis:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from asrstar.errors import record_fields
 from asrstar.output.document import Document
 from asrstar.output.segments import segments_of
-from asrstar.transcript import Segment, Word
+from asrstar.transcript import Gap, Segment, Word, moved_places
 
 # Version 1 had no "version" and no segments. A new key that a reader may skip does not raise it,
 # since readers refuse any later version.
@@ -23,13 +23,14 @@ class Digests(NamedTuple):
     text: str
     segments: str
     words: str
-    turns: str  # the words' times and speakers
+    turns: str  # the words' times, speakers and paragraphs
 
     @classmethod
     def of(cls, text: str, segments: Iterable[str], words: Sequence[Word]) -> "Digests":
         """The digests of a text, of its segments' texts and of its words."""
-        turns = [[word.start or 0, word.end or 0, word.speaker] for word in words]
-        rows = (f"{start:.3f} {end:.3f} {speaker}" for start, end, speaker in turns)
+        rows = (
+            f"{x.start or 0:.3f} {x.end or 0:.3f} {x.speaker}{'¶' * x.paragraph}" for x in words
+        )
         parts = ([text], segments, (word.word for word in words), rows)
         joined = ("\n".join(part).encode(errors="surrogatepass") for part in parts)
         return cls(*(f"{zlib.crc32(part):08x}" for part in joined))
@@ -46,18 +47,22 @@ def write_json(document: Document) -> Iterator[str]:
         "duration": round(result.duration, 3),
         "score": round(result.score, 3),
         "language": result.language,
+        "translated": result.translated or None,
     }
     yield dumped(_known(head))[:-1] + ', "words": ['
+    moved = set(moved_places(result.words))
     for at, word in enumerate(result.words):  # one at a time: a book has many phones
-        yield ", " * bool(at) + dumped(word_fields(word, result.language))
+        fields = word_fields(word, result.language) | ({"moved": True} if at in moved else {})
+        yield ", " * bool(at) + dumped(fields)
     segments = list(segments_of(result.words))
     yield f'], "segments": {dumped(list(map(_segment_fields, segments)))}'
     if result.nbest is not None:
         listed = [{"text": entry.text, "score": round(entry.score, 3)} for entry in result.nbest]
         yield f', "nbest": {dumped(listed)}'
     if result.gaps is not None:
-        gaps = [{key: x for key, x in asdict(gap).items() if x is not None} for gap in result.gaps]
-        yield f', "gaps": {dumped(gaps)}'
+        yield f', "gaps": {dumped(list(map(gap_fields, result.gaps)))}'
+    if result.dismissed_gaps:
+        yield f', "dismissed_gaps": {dumped(list(map(gap_fields, result.dismissed_gaps)))}'
     if result.warnings:
         yield f', "warnings": {dumped(record_fields(result.warnings))}'
     digests = Digests.of(result.text, (one.text for one in segments), result.words)
@@ -76,13 +81,21 @@ def word_fields(word: Word, main_language: str | None) -> dict[str, Any]:
         "punctuated": None if word.is_punctuated == bool(word.language) else word.punctuated,
         "before": None if word.before == " " else word.before,
         "after": word.after or None,
+        "paragraph": word.paragraph or None,
+        "checked": word.checked or None,
     }
     return fields | _known(unusual)
 
 
+def gap_fields(gap: Gap) -> dict[str, Any]:
+    """A gap as JSON has it."""
+    return _known(asdict(gap))
+
+
 def _segment_fields(segment: Segment) -> dict[str, Any]:
     names = ("start", "end", "text", "language", "speaker")
-    return _known({name: getattr(segment, name) for name in names})
+    fields = {name: getattr(segment, name) for name in names}
+    return _known(fields | {"paragraph": segment.words[0].paragraph or None})
 
 
 def _known(fields: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,47 +1,35 @@
 """A transcript as the page takes it: its words and gaps in one list, with where paragraphs open."""
 
-from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from asrstar.errors import record_fields
-from asrstar.output.json_writer import word_fields
-from asrstar.output.paragraphs import paragraphs_of
+from asrstar.output.json_writer import gap_fields, word_fields
+from asrstar.output.paragraphs import Paragrapher, Placed
 from asrstar.transcript import Gap, Transcript, Word
 
-Item = dict[str, Any]  # a word's fields in our JSON, perhaps with "opens"; or {"gap": {...}}
+Item = dict[str, Any]  # a word's fields in our JSON, or {"gap": {...}}; either perhaps with "opens"
 
 
 class Outline:
     """Makes the page's items from words as they become final, and from the gaps known by then."""
 
     def __init__(self) -> None:
-        self._coming: deque[Word] = deque()
-        # `paragraphs_of` never reads ahead, so it can be handed one word at a time.
-        paragraphs = paragraphs_of(iter(self._coming.popleft, None))
-        self._opens = (at == 0 for words in paragraphs for at, _ in enumerate(words))
-        self._gaps_until = 0.0
+        self._paragrapher = Paragrapher()
 
     def feed(self, word: Word, gaps: Sequence[Gap] | None) -> list[Item]:
         """The word's item, after those of the gaps that lie before it and are new."""
-        self._coming.append(word)
-        item = item_of(word) | ({"opens": True} if next(self._opens) else {})
-        if word.start is None:
-            return [item]
-        earlier = (gap for gap in gaps or () if (gap.start + gap.end) / 2 <= word.start)
-        return [*self._new_among(earlier), item]
+        return list(map(_placed_item, self._paragrapher.feed(word, gaps)))
 
     def finish(self, gaps: Sequence[Gap] | None) -> list[Item]:
         """The items of the gaps that no word has followed."""
-        return self._new_among(gaps or ())
+        return list(map(_placed_item, self._paragrapher.finish(gaps)))
 
-    def _new_among(self, gaps: Iterable[Gap]) -> list[Item]:
-        items = []
-        for gap in gaps:
-            if gap.end > self._gaps_until:
-                items.append({"gap": {"start": max(gap.start, self._gaps_until), "end": gap.end}})
-                self._gaps_until = gap.end
-        return items
+
+def _placed_item(placed: Placed) -> Item:
+    part = placed.part
+    item = {"gap": gap_fields(part)} if isinstance(part, Gap) else item_of(part)
+    return item | ({"opens": True} if placed.opens else {})
 
 
 def item_of(word: Word) -> Item:
@@ -51,10 +39,15 @@ def item_of(word: Word) -> Item:
 
 def totals_of(result: Transcript) -> dict[str, Any]:
     """What the page learns of a transcript only at its end."""
-    return {
+    totals = {
         "duration": round(result.duration, 3),
         "score": round(result.score, 3),
         "language": result.language,
         "listsGaps": result.gaps is not None,
         "warnings": record_fields(result.warnings),
     }
+    unusual = {
+        "isTranslated": result.translated,
+        "dismissedGaps": list(map(gap_fields, result.dismissed_gaps)),
+    }
+    return totals | {name: value for name, value in unusual.items() if value}

@@ -58,7 +58,7 @@ class Segmenter:
         """How many of these words still belong to the held segment, if it ends."""
         last, new = self._held[-1], coming[-1]
         for at, (word, following) in enumerate(zip([last, *coming], coming)):
-            if ends_sentence(word, following):
+            if following.paragraph or ends_sentence(word, following):
                 return at
         has_changed = (last.speaker, last.language) != (new.speaker, new.language)
         return 0 if has_changed or self._has_paused(new.start or 0) else None
@@ -98,4 +98,5 @@ def _segment(words: list[Word]) -> Segment:
     timed = [words[at] for at in _timed_places(words)]
     first, end = timed[0], max(word.end or 0.0 for word in timed)
     text = running_text(words)
-    return Segment(first.start or 0.0, end, text, tuple(words), first.language, first.speaker)
+    start = min(word.start or 0.0 for word in timed)  # someone may have moved a word
+    return Segment(start, end, text, tuple(words), first.language, first.speaker)

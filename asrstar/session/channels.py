@@ -80,7 +80,8 @@ class EachChannel:
         language = main_language(words) or next(languages, None)
         duration = max((part.duration for part in parts), default=0.0)
         score = sum(part.score for part in parts)
-        return Result(words, duration, score, None, self.gaps, language)
+        translated = any(part.translated for part in parts)
+        return Result(words, duration, score, None, self.gaps, language, translated=translated)
 
     def _outputs(self, chunks: Iterable[Floats]) -> Iterator[Word | Step]:
         for chunk in chunks:

@@ -159,7 +159,8 @@ class DecodingSession:
         alternatives = None if self._request.nbest is None else tuple(listed)
         words = tuple(words)
         language = main_language(words) or self.language
-        return Result(words, self.seconds, self._score, alternatives, self.gaps, language)
+        result = Result(words, self.seconds, self._score, alternatives, self.gaps, language)
+        return replace(result, translated=self._request.translate)
 
     def _gaps_after(self, seconds: float) -> tuple[Gap, ...] | None:
         return self.gaps and tuple(gap for gap in self.gaps if gap.end > seconds)
