@@ -73,7 +73,7 @@ def joined(
     middle = cut + floored(0.4 * (end - cut))  # the earlier window knows more of the sentence
     at, its = min(shared, key=lambda pair: exact(abs(earlier[pair[0]].end - middle)))
     # A window's last word has a full stop whether its sentence ends or not.
-    last = earlier[at] if at + 1 < len(earlier) else _with_marks_of(earlier[at], later[its])
+    last = earlier[at] if at + 1 < len(earlier) else with_marks_of(earlier[at], later[its])
     return run_together([*earlier[:at], last], later[its + 1 :], True)
 
 
@@ -129,7 +129,7 @@ def _is_same(word: TimedWord, other: TimedWord) -> bool:
     return (word.bare, word.word.language) == (other.bare, other.word.language)
 
 
-def _with_marks_of(word: TimedWord, other: TimedWord) -> TimedWord:
+def with_marks_of(word: TimedWord, other: TimedWord) -> TimedWord:
     """The word with its own capitals, and with the marks that follow the other."""
     own, theirs = word.word.word, other.word.word
     text = own[: _letters_end(own)] + theirs[_letters_end(theirs) :]

@@ -8,6 +8,7 @@ from asrstar.longform.cut import Window
 from asrstar.longform.detect import has_speech
 from asrstar.longform.language import LanguagePart, Phrase, phrases_of
 from asrstar.longform.reject import stray, without
+from asrstar.longform.reread import punctuated, translated
 from asrstar.longform.retry import SecondOpinion, checked, completed
 from asrstar.longform.tuning import TUNING
 from asrstar.models.api import UNKNOWN_LANGUAGE, Attempt, Encoded, Hypothesis, Request, SpeechModel
@@ -51,10 +52,11 @@ class WindowReader:
             encoded = window.encoded.between(part.start, part.end)
             attempt, hypothesis = yield from self._in_best_language(encoded, part.languages)
             words = without(hypothesis.words, stray(hypothesis.words, encoded, self.model))
-            hypothesis = hypothesis._replace(words=words)
-            own = yield from self.completed(hypothesis, attempt, window.cut)
+            words = yield from punctuated(words, attempt, self.request)
+            own = yield from self.completed(hypothesis._replace(words=words), attempt, window.cut)
+            words = yield from translated(own.words, attempt, self.request)
             whole = Hypothesis(
-                [*whole.words, *own.words],
+                [*whole.words, *words],
                 whole.score + own.score,
                 [*whole.alternatives, *own.alternatives],
             )

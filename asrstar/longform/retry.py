@@ -1,12 +1,14 @@
 """From a first transcript to one that pays for as much of its window's speech as can be read."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 from asrstar.batch.scheduler import Work
 from asrstar.longform.audit import Debt, paid_until
 from asrstar.longform.echoes import without_echo
 from asrstar.longform.join import run_together
+from asrstar.longform.pieces import pieces_of
 from asrstar.longform.reject import contradicted, doubtful, frayed, implausible, without
 from asrstar.longform.trace import trace
 from asrstar.longform.tuning import TUNING
@@ -58,20 +60,16 @@ def completed(
     if first.encoded.duration >= TUNING.enough_context:
         words = without(words, contradicted(words))
     plain, tried = replace(request, nbest=None, prompt=""), set[Hashable]()
-    fallbacks = len(first.model.fallbacks(first))
-    for turn in range(fallbacks + bool(second_opinion)):
+    for name, attempts_at in _ways_to_retry(first, request, second_opinion):
         for span in _owed(debt, words, until, TUNING.least_retried):
-            attempt = around(span, words, first)
-            if turn < fallbacks:
-                attempt = first.model.fallbacks(attempt)[turn]
-            elif second_opinion:
-                attempt = _by_second_opinion(attempt, second_opinion(), request)
-            key = attempt.model, attempt.variant, attempt.encoded.start, attempt.encoded.end
-            if key not in tried:
-                tried.add(key)
-                trace(span, f"retry {turn + 1}: no word explains {span.speech:.1f} s of speech")
-                found = (yield from checked(attempt, plain)).words
-                words = with_found(words, span, without(found, doubtful(found)))
+            for attempt in attempts_at(around(span, words, first)):
+                sound = attempt.encoded
+                key = attempt.model, attempt.variant, sound.start, sound.end
+                if key not in tried:
+                    tried.add(key)
+                    trace(sound, f"retry {name}: no word explains its speech")
+                    found = (yield from checked(attempt, plain)).words
+                    words = with_found(words, without(found, doubtful(found)))
     unread = _owed(debt, words, until, TUNING.least_gap)
     return hypothesis._replace(words=without(words, frayed(words, unread)))
 
@@ -82,7 +80,7 @@ def replaced(hypothesis: Hypothesis, better: Hypothesis, debt: Debt) -> Hypothes
     for span in debt.owed(words, TUNING.least_retried):
         start, end = _room_for(span, words)
         found = [x for x in hypothesis.words if start < (x.start + x.end) / 2 < end]
-        words = with_found(words, span, without(found, doubtful(found)))
+        words = with_found(words, without(found, doubtful(found)))
     return better._replace(words=words)
 
 
@@ -91,15 +89,34 @@ def around(span: SpeechSpan, words: Sequence[TimedWord], attempt: Attempt) -> At
     return attempt._replace(encoded=attempt.encoded.between(*_room_for(span, words)))
 
 
-def with_found(
-    words: Sequence[TimedWord], span: SpeechSpan, found: Sequence[TimedWord]
-) -> list[TimedWord]:
-    """A text, and in it the words that were found for a span which it lacked."""
+def with_found(words: Sequence[TimedWord], found: Sequence[TimedWord]) -> list[TimedWord]:
+    """A text, and in it the words that were found for some sound between two of its own."""
     if not found:
         return list(words)
-    before, after = _sides_of(span, words)
+    before, after = _sides_of((found[0].start + found[-1].end) / 2, words)
     before = run_together(*without_echo(before, found), saw_both=True)
     return run_together(*without_echo(before, after), saw_both=False)
+
+
+def _ways_to_retry(
+    first: Attempt, request: Request, second_opinion: SecondOpinion | None
+) -> Iterator[tuple[str, Callable[[Attempt], Sequence[Attempt]]]]:
+    """Each way's name, and what makes its attempts at some sound. The cheapest comes first."""
+    for at in range(len(first.model.fallbacks(first))):
+        name = f"in the model's way {at + 1}" if at else "by itself"
+        yield name, partial(_by_fallback, at)
+    yield "in pieces", _in_pieces
+    if second_opinion:
+        yield "by --recheck", lambda x: [_by_second_opinion(x, second_opinion(), request)]
+
+
+def _by_fallback(at: int, attempt: Attempt) -> list[Attempt]:
+    return [attempt.model.fallbacks(attempt)[at]]
+
+
+def _in_pieces(attempt: Attempt) -> list[Attempt]:
+    pieces = pieces_of(attempt.encoded, TUNING.longest_piece)
+    return [attempt.model.fallbacks(attempt._replace(encoded=piece))[0] for piece in pieces]
 
 
 def _trimmed(word: TimedWord) -> TimedWord:
@@ -123,14 +140,14 @@ def _owed(debt: Debt, words: Sequence[TimedWord], until: float, least: float) ->
 
 
 def _sides_of(
-    span: SpeechSpan, words: Sequence[TimedWord]
+    time: float, words: Sequence[TimedWord]
 ) -> tuple[Sequence[TimedWord], Sequence[TimedWord]]:
-    count = sum(word.start < span.start for word in words)
+    count = sum(word.start < time for word in words)
     return words[:count], words[count:]
 
 
 def _room_for(span: SpeechSpan, words: Sequence[TimedWord]) -> tuple[float, float]:
-    before, after = _sides_of(span, words)
+    before, after = _sides_of(span.start, words)
     start = max([span.start - TUNING.retry_margin, *(word.end for word in before[-1:])])
     end = min([span.end + TUNING.retry_margin, *(word.start for word in after[:1])])
     return start, end

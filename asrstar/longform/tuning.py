@@ -60,9 +60,13 @@ class Tuning:
     # retry
     least_retried: Seconds = 0.3  # less unexplained speech is not decoded again
     retry_margin: Seconds = 0.24  # of sound on each side of a span that is decoded again
+    longest_piece: Seconds = 7.0  # a span that no retry could read is cut into shorter ones
     least_retry_confidence: float = 0.5  # a retry's words are dropped if their mean is lower
     recheck_confidence: float = 0.85  # --recheck decodes a window whose words' mean is lower
     enough_context: Seconds = 8.0  # in a window this long, words may come from another part of it
+
+    # reread
+    long_sentence: Seconds = 10.0  # a longer text without any mark is read again
 
     # join
     sentence_pause: Seconds = 1.2  # before so long a pause, a text's last full stop is believed
