@@ -28,6 +28,7 @@ class InstructionSet(NamedTuple):
     add_products: Callable[[Any, Any, Any, Any], Any]  # builder, sums, inputs, weights
     is_narrow: bool = False  # keeps two 16-bit sums in a word
     offset: int = OFFSET
+    is_paired: bool = False  # multiplies two rows by two lanes at once, over two words of each
 
 
 def _recast(builder: Any, bits: int, *vectors: Any) -> list[Any]:
@@ -43,6 +44,11 @@ def _vnni(builder: Any, sums: Any, inputs: Any, weights: Any) -> Any:
 def _sdot(builder: Any, sums: Any, inputs: Any, weights: Any) -> Any:
     operands = _recast(builder, 8, inputs, weights)
     return call(builder, "aarch64.neon.sdot.v4i32.v16i8", sums.type, sums, *operands)
+
+
+def _smmla(builder: Any, sums: Any, rows: Any, columns: Any) -> Any:
+    operands = _recast(builder, 8, rows, columns)
+    return call(builder, "aarch64.neon.smmla.v4i32.v16i8", sums.type, sums, *operands)
 
 
 def _pairs(builder: Any, sums: Any, inputs: Any, weights: Any) -> Any:
@@ -68,6 +74,7 @@ INSTRUCTION_SETS = (  # the fastest first
     InstructionSet("AVX-512", ("avx512bw",), 16, 16, _pairs, is_narrow=True),
     InstructionSet("AVX-VNNI", ("avx2", "avxvnni"), 8, 12, _vnni),
     InstructionSet("AVX2", ("avx2",), 8, 12, _pairs, is_narrow=True),
+    InstructionSet("ARM i8mm", ("i8mm",), 4, 16, _smmla, offset=0, is_paired=True),
     InstructionSet("ARM sdot", ("dotprod",), 4, 16, _sdot, offset=0),
     PLAIN,
 )

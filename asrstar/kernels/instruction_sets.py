@@ -21,7 +21,7 @@ from asrstar.storage.arrays import Bundle
 _PORTABLE_DOT_PRODUCT = """
 declare i32 @llvm.vector.reduce.add.v16i32(<16 x i32>)
 define i32 @product(<16 x i8> %left, <16 x i8> %right) {
-  %wide_left = sext <16 x i8> %left to <16 x i32>
+  %wide_left = LEFT <16 x i8> %left to <16 x i32>
   %wide_right = sext <16 x i8> %right to <16 x i32>
   %products = mul <16 x i32> %wide_left, %wide_right
   %sum = call i32 @llvm.vector.reduce.add.v16i32(<16 x i32> %products)
@@ -44,12 +44,14 @@ def chosen_instruction_set() -> InstructionSet:
 def available_instruction_sets() -> list[InstructionSet]:
     """The instruction sets that this CPU has, the fastest first.
 
-    LLVM lists few of an ARM CPU's features, and knows the rest from its name. So it is given a
-    portable dot product to compile, to see whether it uses the instruction.
+    LLVM lists few of an ARM CPU's features, and knows the rest from its name. So it is given
+    portable dot products to compile, to see whether it uses an instruction of each feature.
     """
     present = FEATURES.split(",")
-    if "sdot" in target_machine().emit_assembly(binding.parse_assembly(_PORTABLE_DOT_PRODUCT)):
-        present.append("+dotprod")
+    for feature, instruction, left in (("+dotprod", "sdot", "sext"), ("+i8mm", "usdot", "zext")):
+        product = binding.parse_assembly(_PORTABLE_DOT_PRODUCT.replace("LEFT", left))
+        if instruction in target_machine().emit_assembly(product).split():
+            present.append(feature)
     return [isa for isa in INSTRUCTION_SETS if all(f"+{name}" in present for name in isa.features)]
 
 
@@ -77,7 +79,7 @@ def sums_by(isa: InstructionSet, weights: Ints, inputs: Ints) -> Floats:
         run = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)(engine.get_function_address("tile"))
         totals = np.ascontiguousarray(weights.reshape(LANES, 2, -1).sum(axis=2).T, np.int32)
         out = np.empty((LANES, LANES), np.float32)
-        arrays = _panel(weights), _panel(inputs + isa.offset), totals, out
+        arrays = _panel(isa, weights), _panel(isa, inputs + isa.offset), totals, out
         run(*(array.ctypes.data for array in arrays))
     return out
 
@@ -101,8 +103,10 @@ def lone_tile(isa: InstructionSet) -> Any:
     return binding.parse_assembly(str(module))
 
 
-def _panel(values: Ints) -> Ints:
+def _panel(isa: InstructionSet, values: Ints) -> Ints:
     panel = np.ones((RECORD, LANES), np.float32).view(np.int32)
     by_words = values.astype(np.uint8).reshape(LANES, 4, SCALE).transpose(2, 0, 1)
     panel[:SCALE] = np.ascontiguousarray(by_words).view(np.int32)[:, :, 0]
+    if isa.is_paired:
+        panel[:SCALE] = panel[:SCALE].reshape(-1, 2, LANES).swapaxes(1, 2).reshape(SCALE, LANES)
     return panel

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asrstar.kernels import team
 from asrstar.kernels.jit import strict_kernel
 from asrstar.kernels.lanes import aligned, store
 from asrstar.kernels.panels import (
@@ -14,11 +15,13 @@ from asrstar.kernels.panels import (
     padded_to,
     quantise_rows,
 )
+from asrstar.kernels.phases import Member, part_of, take
 from asrstar.kernels.tiles import BLOCK
 from asrstar.kernels.types import Floats, Ints
 from asrstar.kernels.vectors import LANES, load, splat
 
 ROWS_AT_ONCE = 64  # so many rows stay in the CPU's cache while every panel passes
+_LEAST_SHARE = 1 << 24  # multiply-adds, for which it pays to wake another thread
 
 
 class Linear(NamedTuple):
@@ -43,16 +46,33 @@ class Linear(NamedTuple):
         return out[:, : len(self.bias)]
 
 
-@strict_kernel
 def project(
     rows: Floats, panels: Ints, bias: Floats, records: Ints, out: Floats, adds: bool
 ) -> None:
-    """Sets `out` to rows × panels + bias, or adds that to it. `records` is the workspace."""
+    """Sets `out` to rows × panels + bias, or adds that to it. `records` is the workspace.
+
+    Idle cores take a share of a large product.
+    """
+    team.run(
+        lambda member: project_in_team(rows, panels, bias, records, out, adds, member),
+        rows.size * len(bias) // _LEAST_SHARE,
+    )
+
+
+@strict_kernel
+def project_in_team(
+    rows: Floats, panels: Ints, bias: Floats, records: Ints, out: Floats, adds: bool, member: Member
+) -> None:
+    """One member's work for `project`. The whole team has the same `records`."""
     for first in range(0, len(rows), records.shape[1]):
         count = min(records.shape[1], len(rows) - first)
-        quantise_rows(rows, first, count, 0, panels.shape[1], records)
-        for row in range(first, first + count):
-            for at in range(0, len(bias), LANES):
-                before = load(out, (row, at)) if adds else splat(0.0)
-                store(out, (row, at), before + load(bias, (at,)))
-        multiply_rows(records, count, panels, out, first, 0, True)
+        while take(member, panels.shape[1]):
+            low, high = part_of(member)
+            quantise_rows(rows, first, count, low * BLOCK, high - low, records[low:])
+        while take(member, len(panels)):
+            low, high = part_of(member)
+            for row in range(first, first + count):
+                for at in range(low * PANEL, high * PANEL, LANES):
+                    before = load(out, (row, at)) if adds else splat(0.0)
+                    store(out, (row, at), before + load(bias, (at,)))
+            multiply_rows(records, count, panels[low:high], out, first, low * PANEL, True)

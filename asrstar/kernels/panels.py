@@ -13,6 +13,7 @@ import numpy as np
 from llvmlite import ir
 
 from asrstar.kernels import lanes, tiles
+from asrstar.kernels.addresses import CACHE_LINE, prefetch
 from asrstar.kernels.instruction_sets import chosen_instruction_set
 from asrstar.kernels.jit import intrinsic, strict_inline, strict_kernel
 from asrstar.kernels.lanes import aligned, padded
@@ -23,6 +24,7 @@ from asrstar.kernels.types import Floats, Ints
 from asrstar.kernels.vectors import LANES, transpose_tile
 
 PANEL = LANES
+_MANY_ROWS = 32  # with so many, a product is bound by its sums and not by memory
 
 
 def empty_panels(*shape: int) -> Ints:
@@ -128,6 +130,7 @@ def multiply_rows(
 
     With `adds`, the product is added to what is there.
     """
+    share = -(-RECORD * PANEL // CACHE_LINE // max(count // 8, 1)) * CACHE_LINE  # words
     for panel in range(len(panels)):
         row = 0
         while row < count:
@@ -135,7 +138,11 @@ def multiply_rows(
             taken = 8 if left >= 8 else 4 if left >= 4 else min(left, 2)
             for block in range(panels.shape[1]):
                 start, weights, onto = (block, row, 0), (panel, block, 0, 0), adds or block > 0
-                if row == 0:
+                if count >= _MANY_ROWS:  # every eight rows fetch a share of the next panel
+                    start_at = row // 8 * share
+                    for word in range(start_at, min(start_at + share, RECORD * PANEL), CACHE_LINE):
+                        prefetch(panels, (panel + 1, block, 0, word))
+                elif row == 0:
                     _prefetch_panel(panels, weights)
                 if taken == 8:
                     _eight_rows(records, start, panels, weights, out, to, onto)

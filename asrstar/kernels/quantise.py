@@ -67,6 +67,20 @@ _input_words, _weight_words = _joiner(False), _joiner(True)
 
 
 @intrinsic
+def _store_pair(_: Any, panel: Any, index: Any, first: Any, second: Any) -> Any:
+    """Stores two words of every lane, in the order in which the instruction set reads them."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> None:
+        order = np.arange(2 * LANES).reshape(2, LANES)
+        order = order.T if chosen_instruction_set().is_paired else order
+        places = ir.VectorType(_INT, 2 * LANES)(order.ravel().tolist())
+        both = builder.shuffle_vector(given[2], given[3], places)
+        builder.store(both, lanes.address_of(context, builder, signature.args, given, both.type), 4)
+
+    return types.none(panel, index, vector_type(), vector_type()), emit
+
+
+@intrinsic
 def _starts(_: Any, low: Any, high: Any) -> Any:
     def emit(_: Any, builder: Any, __: Any, totals: Any) -> Any:
         whole = (builder.fptosi(value, ir.VectorType(_INT, LANES)) for value in totals)
@@ -104,13 +118,28 @@ def _raised(tile: Floats, row: int, factor: Vector) -> Vector:
 
 
 @strict_inline
+def _input_word(tile: Floats, word: int, factor: Vector) -> Vector:
+    first, second = _raised(tile, word, factor), _raised(tile, 16 + word, factor)
+    third, fourth = _raised(tile, 32 + word, factor), _raised(tile, 48 + word, factor)
+    return _input_words(first, second, third, fourth)
+
+
+@strict_inline
+def _weight_word(tile: Floats, word: int, factor: Vector) -> tuple[Vector, Vector, Vector]:
+    """A word of each lane, and the sums of its two values in each half of the block."""
+    first, second = _raised(tile, word, factor), _raised(tile, 16 + word, factor)
+    third, fourth = _raised(tile, 32 + word, factor), _raised(tile, 48 + word, factor)
+    low, high = (first - _RAISED) + (second - _RAISED), (third - _RAISED) + (fourth - _RAISED)
+    return _weight_words(first, second, third, fourth), low, high
+
+
+@strict_inline
 def store_inputs(tile: Floats, scale: Vector, panel: Ints) -> None:
     """Quantises [BLOCK, lane] inputs into a panel, with each lane's scale given."""
     factor = splat(1.0) / scale
-    for word in range(SCALE):
-        first, second = _raised(tile, word, factor), _raised(tile, 16 + word, factor)
-        third, fourth = _raised(tile, 32 + word, factor), _raised(tile, 48 + word, factor)
-        store(panel, (word, 0), _input_words(first, second, third, fourth))
+    for word in range(0, SCALE, 2):
+        even, odd = _input_word(tile, word, factor), _input_word(tile, word + 1, factor)
+        _store_pair(panel, (word, 0), even, odd)
     store(panel, (SCALE, 0), scale)
 
 
@@ -139,12 +168,10 @@ def quantise_weights(tile: Floats, panel: Ints) -> None:
         peak = maximum(peak, maximum(pairs[0], pairs[1]))
     scale = scale_for(maximum(low, high), peak)
     factor, low, high = splat(1.0) / scale, splat(0.0), splat(0.0)
-    for word in range(SCALE):
-        first, second = _raised(tile, word, factor), _raised(tile, 16 + word, factor)
-        third, fourth = _raised(tile, 32 + word, factor), _raised(tile, 48 + word, factor)
-        store(panel, (word, 0), _weight_words(first, second, third, fourth))
-        low = low + ((first - _RAISED) + (second - _RAISED))
-        high = high + ((third - _RAISED) + (fourth - _RAISED))
+    for word in range(0, SCALE, 2):
+        even, odd = _weight_word(tile, word, factor), _weight_word(tile, word + 1, factor)
+        _store_pair(panel, (word, 0), even[0], odd[0])
+        low, high = low + (even[1] + odd[1]), high + (even[2] + odd[2])
     store(panel, (SCALE, 0), scale)
     store(panel, (START, 0), _starts(low, high))
 

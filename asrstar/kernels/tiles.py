@@ -2,7 +2,8 @@
 
 A quantised block of BLOCK values is RECORD words of 32 bits. Word j holds values j, 16 + j, 32 + j
 and 48 + j. Word SCALE is the quantisation scale, a float, and the weights' word START is what
-their sums start from. A *panel* holds LANES such blocks side by side: [word, lane].
+their sums start from. A *panel* holds LANES such blocks side by side: [word, lane]. For
+an instruction set that `is_paired`, the words before SCALE lie as [pair of words, lane, word].
 
 A tile's columns are always a panel. Its rows are a panel too, or lie one after another.
 """
@@ -49,7 +50,8 @@ def write_tile(builder: Any, isa: InstructionSet, tile: Tile) -> None:
                 prefetch_panel(builder, tile.rows, row, count)
             with cgutils.for_range(builder, _LONG(LANES // lanes)) as part:
                 lane = builder.mul(part.index, _LONG(lanes))
-                _Pass(builder, isa, tile, row, lane).write(count, registers)
+                kind = _PairedPass if isa.is_paired else _Pass
+                kind(builder, isa, tile, row, lane).write(count, registers)
         first += count * times
 
 
@@ -79,6 +81,7 @@ class _Pass:
 
     def __init__(self, builder: Any, isa: InstructionSet, tile: Tile, row: Any, lane: Any) -> None:
         self._builder, self._isa, self._tile = builder, isa, tile
+        self._first_row, self._first_lane = row, lane
         self._row_stride, self._word_stride = (1, LANES) if tile.rows_are_weights else (RECORD, 1)
         self._rows = _after(builder, tile.rows, builder.mul(row, _LONG(self._row_stride)))
         self._columns = _after(builder, tile.columns, lane)
@@ -87,6 +90,14 @@ class _Pass:
         self._floats = ir.VectorType(_FLOAT, isa.words)
 
     def write(self, count: int, registers: int) -> None:
+        sums = self._sums(count, registers)
+        with self._builder.if_else(self._tile.adds) as branches:
+            for branch, adds in zip(branches, (True, False)):
+                with branch:
+                    self._finish(sums, adds)
+
+    def _sums(self, count: int, registers: int) -> dict[tuple[int, int], Any]:
+        """Emits the integer sums of each row and register of lanes."""
         builder, rows_are_weights = self._builder, self._tile.rows_are_weights
         cells = [(row, register) for row in range(count) for register in range(registers)]
         sums = {cell: cgutils.alloca_once(builder, self._ints) for cell in cells}
@@ -100,16 +111,13 @@ class _Pass:
                 inputs, weights = sides if rows_are_weights else sides[::-1]
                 more = self._isa.add_products(builder, builder.load(held), inputs, weights)
                 builder.store(more, held)
-        with builder.if_else(self._tile.adds) as branches:
-            for branch, adds in zip(branches, (True, False)):
-                with branch:
-                    self._finish(sums, adds)
+        return {cell: builder.load(held) for cell, held in sums.items()}
 
     def _finish(self, sums: dict[tuple[int, int], Any], adds: bool) -> None:
         builder, floats, word = self._builder, self._floats, _LONG(SCALE)
         column_scales = {at: self._column(at, word, floats) for _, at in sums}
         for (row, register), held in sums.items():
-            whole = dot_products.widened(builder, self._isa, builder.load(held))
+            whole = dot_products.widened(builder, self._isa, held)
             value = builder.fmul(builder.sitofp(whole, floats), column_scales[register])
             if register == 0:
                 row_scale = self._row(row, word, _FLOAT)
@@ -136,3 +144,43 @@ class _Pass:
     def _load(self, kind: Any, address: Any) -> Any:
         typed = self._builder.bitcast(address, kind.as_pointer())
         return self._builder.load(typed, align=4, typ=kind)
+
+
+class _PairedPass(_Pass):
+    """A pass whose registers each hold a square of sums: two rows by two lanes."""
+
+    def _sums(self, count: int, registers: int) -> dict[tuple[int, int], Any]:
+        builder, ints = self._builder, self._ints
+        uppers, lefts = range(0, count, 2), range(0, registers * ints.count, 2)
+        squares = {(x, y): cgutils.alloca_once(builder, ints) for x in uppers for y in lefts}
+        for held in squares.values():
+            builder.store(ints(None), held)
+        with cgutils.for_range(builder, _LONG(SCALE // 2)) as pair:
+            word = builder.mul(pair.index, _LONG(2))
+            rows = {row: self._two_rows(row, word, count) for row in uppers}
+            columns = {x: self._two_lanes(self._columns, self._first_lane, x, word) for x in lefts}
+            for (row, lane), held in squares.items():
+                more = self._isa.add_products(builder, builder.load(held), rows[row], columns[lane])
+                builder.store(more, held)
+        sums = {}
+        for row in range(count):
+            own = ints([at + row % 2 * 2 for at in (0, 1, 4, 5)])
+            for register in range(registers):
+                halves = (squares[row - row % 2, register * ints.count + at] for at in (0, 2))
+                sums[row, register] = builder.shuffle_vector(*map(builder.load, halves), own)
+        return sums
+
+    def _two_lanes(self, start: Any, first: Any, lane: int, word: Any) -> Any:
+        """Two words of two lanes of a panel. `start` is `first` words into it, as if unpaired."""
+        along = self._builder.mul(word, _LONG(LANES))
+        return self._load(self._ints, _after(self._builder, start, first, along, 2 * lane))
+
+    def _two_rows(self, row: int, word: Any, count: int) -> Any:
+        """Two words of a row and of the next. A last row with no next is taken twice."""
+        if self._tile.rows_are_weights:
+            return self._two_lanes(self._rows, self._first_row, row, word)
+        starts = (_after(self._builder, self._rows, word, x * RECORD) for x in (row, row + 1))
+        halves = [
+            self._load(ir.VectorType(_INT, 2), start) for start in list(starts)[: count - row]
+        ]
+        return self._builder.shuffle_vector(halves[0], halves[-1], self._ints([0, 1, 2, 3]))

@@ -10,6 +10,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
 from asrstar.batch.scheduler import Step, T, Work, run_alone, together
+from asrstar.kernels import team
 from asrstar.kernels.types import Floats
 from asrstar.longform.audit import Debt
 from asrstar.longform.cut import Cutter, Window
@@ -17,7 +18,7 @@ from asrstar.longform.join import Joiner, joined
 from asrstar.longform.language import LanguagePart, LanguageTracker
 from asrstar.longform.reader import EncodedWindow, WindowReader
 from asrstar.models.api import Hypothesis
-from asrstar.session.session import FinalizedChunk
+from asrstar.session.session import Decoder, FinalizedChunk
 from asrstar.transcript import Word
 from asrstar.vad.frames import exact, floored
 
@@ -122,6 +123,26 @@ class WindowDecoder:
         while len(self._decoding) > most_pending or (self._decoding and self._decoding[0].done()):
             for decoded in self._decoding.popleft().result():
                 yield self._joiner.add(*decoded)
+
+
+class WithIdleCores:
+    """A decoder whose kernels may use so many cores, where its own threads leave some idle."""
+
+    def __init__(self, decoder: Decoder, cores: int) -> None:
+        self._decoder, self._cores = decoder, cores
+        self.close = getattr(decoder, "close", None)
+
+    def feed(self, samples: Floats) -> Iterator[FinalizedChunk | Step]:
+        with team.allowed(self._cores):
+            yield from self._decoder.feed(samples)
+
+    def finish(self, seconds: float) -> Iterator[FinalizedChunk | Step]:
+        with team.allowed(self._cores):
+            yield from self._decoder.finish(seconds)
+
+    def partial(self) -> list[Word]:
+        with team.allowed(self._cores):
+            return self._decoder.partial()
 
 
 def _done(value: T) -> Future[T]:

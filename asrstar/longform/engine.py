@@ -14,7 +14,7 @@ from asrstar.features.log_mel import RATE
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats
 from asrstar.longform.cut import Cutter, Window
-from asrstar.longform.decoder import Pace, WindowDecoder
+from asrstar.longform.decoder import Pace, WindowDecoder, WithIdleCores
 from asrstar.longform.language import log_prior
 from asrstar.longform.live import LiveDecoder
 from asrstar.longform.reader import WindowReader
@@ -70,9 +70,11 @@ class LongFormEngine(Engine):
             asked = "word graphs" if options.graph else "list of phrases"
             raise AsrstarError(f"{self._model.kind} has no {asked}. Use --model en-neural.")
         scripts = filter(None, map(chinese_script, self._named_languages(options)))
-        return Typesetter(self._plain_decoder(form, options), next(scripts, None))
+        threads = options.jobs or self._options.cores
+        decoder = WithIdleCores(self._plain_decoder(form, options, threads), threads)
+        return Typesetter(decoder, next(scripts, None))
 
-    def _plain_decoder(self, form: Form, options: RequestOptions) -> Decoder:
+    def _plain_decoder(self, form: Form, options: RequestOptions, threads: int) -> Decoder:
         reader = self._reader(options, form.live)
         request = reader.request
         # A translation's words are not in the order of the sound, and alternatives are of windows.
@@ -81,7 +83,6 @@ class LongFormEngine(Engine):
         cutter = Cutter(request.settings.window, self._model.capabilities.longest_window, form.live)
         if form.live:
             return WindowDecoder(cutter, reader, Pace(1, 1, looks_ahead=False))
-        threads = options.jobs or self._options.cores
         together = _WINDOWS_TOGETHER * (2 if request.settings.frame_share <= 0.5 else 1)
         return WindowDecoder(cutter, reader, Pace(threads, together, looks_ahead=True))
 

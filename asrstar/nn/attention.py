@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asrstar.kernels import team
 from asrstar.kernels.jit import strict_inline, strict_kernel
 from asrstar.kernels.lanes import aligned, maximum, padded, store, total
 from asrstar.kernels.linear import Linear
@@ -60,39 +61,48 @@ def fill_keys_and_values(layer: Linear, strips: Ints, frames: int, out: KeysAndV
     `layer` gives all the keys, and then all the values.
     """
     present = (np.arange(padded(frames, BLOCK)) < frames).astype(np.float32).reshape(-1, PANEL)
-    tiles = aligned((len(present), BLOCK, PANEL), None)
-    tiles[-1] = 0  # the last block of frames may have only one strip
-    _fill_keys_and_values(layer, strips, present, frames, tiles, aligned((BLOCK, PANEL), None), out)
+    key_means = np.empty_like(out.means)
+
+    def fill(part: slice) -> None:
+        tiles = aligned((len(present) + 1, BLOCK, PANEL), None)
+        tiles[-2] = 0  # the last block of frames may have only one strip
+        for block in range(part.start, part.stop):
+            _fill_block(
+                layer, block, strips, present, frames, tiles[:-1], tiles[-1], key_means, out
+            )
+
+    team.for_each_part(fill, len(layer.bias) // BLOCK)
 
 
 @strict_kernel
-def _fill_keys_and_values(
+def _fill_block(
     layer: Linear,
+    block: int,
     strips: Ints,
     present: Floats,
     frames: int,
     tiles: Floats,
     transposed: Floats,
+    key_means: Floats,
     out: KeysAndValues,
 ) -> None:
-    head_blocks = out.keys.shape[2]
-    blocks = len(out.keys) * head_blocks
-    for block in range(2 * blocks):  # the values' means overwrite the keys'
+    """One block of the layer's outputs, which are keys or values, for all the frames."""
+    is_values, own = divmod(block, len(out.means) // BLOCK)
+    head, part = divmod(own, out.keys.shape[2])
+    for strip in range(len(strips)):
+        project_tile(layer, block, strips[strip], tiles[strip])
+    _centre(tiles, present, frames, out.means if is_values else key_means, own * BLOCK)
+    if not is_values:
         for strip in range(len(strips)):
-            project_tile(layer, block, strips[strip], tiles[strip])
-        _centre(tiles, present, frames, out.means, block % blocks * BLOCK)
-        head, part = divmod(block % blocks, head_blocks)
-        if block < blocks:
-            for strip in range(len(strips)):
-                quantise_weights(tiles[strip], out.keys[head, strip, part])
-            continue
-        for pair in range(len(tiles) // 2):
-            for half in range(2):
-                for strip in range(2):
-                    transpose_tile(
-                        tiles[2 * pair + strip], half * PANEL, 0, transposed, strip * PANEL, 0
-                    )
-                quantise_weights(transposed, out.values[head, 2 * part + half, pair])
+            quantise_weights(tiles[strip], out.keys[head, strip, part])
+        return
+    for pair in range(len(tiles) // 2):
+        for half in range(2):
+            for strip in range(2):
+                transpose_tile(
+                    tiles[2 * pair + strip], half * PANEL, 0, transposed, strip * PANEL, 0
+                )
+            quantise_weights(transposed, out.values[head, 2 * part + half, pair])
 
 
 @strict_inline
@@ -132,15 +142,20 @@ def attend_strips(
     added to the scores of each frame's key.
     """
     blocks = memory.values.shape[2]
-    work = _Workspace(
-        aligned((BLOCK, PANEL), None),
-        empty_panels(memory.keys.shape[2]),
-        empty_panels(blocks),
-        aligned((blocks, PANEL), None),
-        aligned((blocks, PANEL), None),
-        int(np.flatnonzero(attention_bias).min(initial=len(attention_bias))),
-    )
-    _attend_strips(queries, strips, attention_bias, memory, work, out)
+    first_biased = int(np.flatnonzero(attention_bias).min(initial=len(attention_bias)))
+
+    def attend(part: slice) -> None:
+        work = _Workspace(
+            aligned((BLOCK, PANEL), None),
+            empty_panels(memory.keys.shape[2]),
+            empty_panels(blocks),
+            aligned((blocks, PANEL), None),
+            aligned((blocks, PANEL), None),
+            first_biased,
+        )
+        _attend_strips(queries, strips, attention_bias, memory, (part.start, part.stop), work, out)
+
+    team.for_each_part(attend, len(memory.keys) * len(strips))
 
 
 @strict_kernel
@@ -149,27 +164,29 @@ def _attend_strips(
     strips: Ints,
     attention_bias: Floats,
     memory: KeysAndValues,
+    cells: tuple[int, int],
     work: _Workspace,
     out: Ints,
 ) -> None:
+    """`cells` is a range of [head, strip], as if that were flat."""
     tile, head_blocks = work.tile, len(work.queries)
-    for head in range(len(memory.keys)):
-        for strip in range(len(strips)):
-            for part in range(head_blocks):
-                project_tile(queries, head * head_blocks + part, strips[strip], tile)
-                quantise_inputs(tile, work.queries[part])
-            for block in range(len(work.weights)):
-                _score_block(memory.keys[head], block, attention_bias, work)
-                _weigh_block(block, work)
-            _normalise(work)
-            for part in range(head_blocks):
-                block = head * head_blocks + part
-                for row in range(BLOCK):
-                    store(tile, (row, 0), splat(memory.means[block * BLOCK + row]))
-                for half in range(2):
-                    values = memory.values[head, 2 * part + half]
-                    multiply_strip(values, work.weights, tile, half * PANEL, True)
-                quantise_inputs(tile, out[strip, block])
+    for cell in range(cells[0], cells[1]):
+        head, strip = divmod(cell, len(strips))
+        for part in range(head_blocks):
+            project_tile(queries, head * head_blocks + part, strips[strip], tile)
+            quantise_inputs(tile, work.queries[part])
+        for block in range(len(work.weights)):
+            _score_block(memory.keys[head], block, attention_bias, work)
+            _weigh_block(block, work)
+        _normalise(work)
+        for part in range(head_blocks):
+            block = head * head_blocks + part
+            for row in range(BLOCK):
+                store(tile, (row, 0), splat(memory.means[block * BLOCK + row]))
+            for half in range(2):
+                values = memory.values[head, 2 * part + half]
+                multiply_strip(values, work.weights, tile, half * PANEL, True)
+            quantise_inputs(tile, out[strip, block])
 
 
 @strict_inline
@@ -230,20 +247,21 @@ def attend_rows(
     queries: Floats,
     attention_bias: Floats,
     memory: KeysAndValues,
+    heads: tuple[int, int],
     is_recorded: Ints,
     weights: Floats,
     records: Ints,
     out: Floats,
     recorded: Floats,
 ) -> None:
-    """Attend from the [row, feature] `queries` to `memory`, into the rows `out`.
+    """Attend from the [row, feature] `queries` to `memory` in some `heads`, into the rows `out`.
 
     The [frame] `attention_bias` is added to the scores. Each head that `is_recorded` adds its
     weights to the [row, frame] array `recorded`. `weights` and `records` are workspace.
     """
     frames = len(attention_bias)
     head_blocks, blocks = memory.keys.shape[2], memory.values.shape[2]
-    for head in range(len(memory.keys)):
+    for head in range(heads[0], heads[1]):
         column = head * head_blocks * BLOCK
         for first in range(0, len(queries), len(weights)):
             count = min(len(weights), len(queries) - first)

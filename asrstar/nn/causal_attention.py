@@ -12,28 +12,34 @@ from asrstar.nn.activations import softmax
 
 @strict_kernel
 def attend_to_cache(
-    projected: Floats, slots: Ints, cache: Ints, layer: int, weights: Floats, out: Floats
+    projected: Floats,
+    slots: Ints,
+    cache: Ints,
+    layer: int,
+    heads: tuple[int, int],
+    weights: Floats,
+    out: Floats,
 ) -> None:
     """Store one token's key and value in `cache`, and set `out` to its self-attention.
 
     `projected` is its query, key and value, side by side. `slots` are those of its text, its own
     last. `cache` is [slot, layer, feature], with a key and a value in each word. `weights` is
-    [head, position] workspace.
+    [head, position] workspace. Only the range of `heads` is done.
     """
     width, size = len(out), len(out) // len(weights)
-    for at in range(0, width, LANES):
+    for at in range(heads[0] * size, heads[1] * size, LANES):
         key, value = load(projected, (width + at,)), load(projected, (2 * width + at,))
         store(cache, (slots[-1], layer, at), paired(key, value))
     for position, slot in enumerate(slots):
         later = slots[min(position + 1, len(slots) - 1)]
-        for at in range(0, width, CACHE_LINE):
+        for at in range(heads[0] * size, heads[1] * size, CACHE_LINE):
             prefetch(cache, (later, layer, at))
-        for head in range(len(weights)):
+        for head in range(heads[0], heads[1]):
             sums = _block_products(projected, cache[slot, layer], head * size)
             for at in range(head * size + BLOCK, (head + 1) * size, BLOCK):
                 sums = sums + _block_products(projected, cache[slot, layer], at)
             weights[head, position] = total(sums)
-    for head in range(len(weights)):
+    for head in range(heads[0], heads[1]):
         softmax(weights, head, len(slots))
         for at in range(head * size, (head + 1) * size, BLOCK):
             low = high = splat(0.0)

@@ -74,23 +74,27 @@ def _four_sums(
 
 @strict_kernel
 def convolve_pairs(
-    pairs: Floats, strip: Ints, layer: Linear, positions: Floats, tile: Floats, out: Floats
+    pairs: Floats,
+    earlier: Floats,
+    layer: Linear,
+    positions: Floats,
+    strip: Ints,
+    tile: Floats,
+    out: Floats,
 ) -> None:
     """The second convolution, of one strip, with its [frame, feature] `positions` added.
 
-    `pairs` is what `convolve_mel` gave, by blocks. `strip` gets its three taps, quantised. It comes
-    with those of the strip before, whose last odd frame is the first tap here.
+    `pairs` is what `convolve_mel` gave, by blocks, and `earlier` has the features of the odd frame
+    before them. `strip` is workspace for the three taps, quantised.
     """
     blocks = pairs.shape[1]
     for block in range(blocks):
-        before, even, odd = strip[block], strip[blocks + block], strip[2 * blocks + block]
-        for word in range(len(odd)):
-            before[word, 0] = odd[word, PANEL - 1]
-        quantise_inputs(pairs[0, block], even)
-        quantise_inputs(pairs[1, block], odd)
-        for word in range(len(odd)):
-            for lane in range(1, PANEL):
-                before[word, lane] = odd[word, lane - 1]
+        for row in range(BLOCK):  # the odd frames, each a lane later
+            store(tile, (row, 0), load(pairs, (1, block, row, -1)))
+            tile[row, 0] = earlier[block * BLOCK + row]
+        quantise_inputs(tile, strip[block])
+        quantise_inputs(pairs[0, block], strip[blocks + block])
+        quantise_inputs(pairs[1, block], strip[2 * blocks + block])
     for block in range(blocks):
         project_tile(layer, block, strip, tile)
         for row in range(block * BLOCK, (block + 1) * BLOCK, LANES):

@@ -14,7 +14,9 @@ from typing import Any
 import uvicorn
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
+from asrstar.batch.workers import all_cores
 from asrstar.errors import AsrstarError, log
+from asrstar.kernels import team
 from asrstar.server.app import make_app
 from asrstar.server.discovery import announce
 from asrstar.server.memory import tidy_when_idle
@@ -72,6 +74,7 @@ def run_server(
 
     async def serve() -> None:
         async with contextlib.AsyncExitStack() as stack:
+            stack.enter_context(team.allowed(min(jobs, all_cores())))
             stack.callback(queue.jobs.stop)
             tidying = tidy_when_idle(lambda: not (queue.in_hand or connections.open))
             stack.callback(asyncio.ensure_future(tidying).cancel)

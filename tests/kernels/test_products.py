@@ -21,6 +21,7 @@ INSTRUCTIONS = {
     "AVX-512": ("x86_64", r"vpmaddubsw\s.*zmm"),
     "AVX-VNNI": ("x86_64", r"\{vex\}\s+vpdpbusd\s.*ymm"),
     "AVX2": ("x86_64", r"vpmaddubsw\s.*ymm"),
+    "ARM i8mm": ("aarch64", r"smmla\s+v\d+\.4s"),
     "ARM sdot": ("aarch64", r"sdot\s+v\d+\.4s"),
     "plain": ("x86_64", r"pmullw"),
 }

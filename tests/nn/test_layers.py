@@ -74,7 +74,10 @@ def test_cross_attention_is_the_plain_one(count, frames, layout, seed):
     mixed, recorded = np.empty_like(queries), np.zeros((count, 192), np.float32)
     is_recorded = np.arange(layout[0]) % 2 ^ 1
     workspace = np.full((8, 192), 1e9, np.float32), empty_records(8, 192)
-    attention.attend_rows(queries, attention_bias, memory, is_recorded, *workspace, mixed, recorded)
+    for heads in (0, 1), (1, layout[0]):
+        attention.attend_rows(
+            queries, attention_bias, memory, heads, is_recorded, *workspace, mixed, recorded
+        )
     assert np.abs(mixed - expected).max() < 0.15
     assert np.abs(recorded[:, :frames] - shares[::2].sum(axis=0)).max() < 0.04
 
@@ -99,7 +102,10 @@ def test_attention_to_text_is_the_plain_one(count, layout, seed):
     cache, slots = np.zeros((50, 2, width), np.int32), random.permutation(50)
     weights, out = np.empty((layout[0], 64), np.float32), np.empty(width, np.float32)
     for at, row in enumerate(projected):
-        causal_attention.attend_to_cache(row.ravel(), slots[: at + 1], cache, 1, weights, out)
+        for heads in (0, 1), (1, layout[0]):
+            causal_attention.attend_to_cache(
+                row.ravel(), slots[: at + 1], cache, 1, heads, weights, out
+            )
     shares = softmax(np.einsum("hd,thd->ht", projected[-1, 0], projected[:, 1]), axis=1)
     assert out == pytest.approx(np.einsum("ht,thd->hd", shares, projected[:, 2]).ravel(), abs=0.02)
 

@@ -9,14 +9,22 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from asrstar.kernels import team
 from asrstar.kernels.lanes import aligned, padded
 from asrstar.kernels.linear import ROWS_AT_ONCE
 from asrstar.kernels.panels import PANEL, empty_records, packed
+from asrstar.kernels.phases import Member
 from asrstar.kernels.tiles import BLOCK
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import POSSIBLE, Floats, Ints
 from asrstar.models.whisper.network.checkpoint import Checkpoint
-from asrstar.models.whisper.network.decoder_kernels import RUN, Rows, Workspace, run_layers
+from asrstar.models.whisper.network.decoder_kernels import (
+    RUN,
+    OwnWorkspace,
+    Rows,
+    Workspace,
+    run_layers,
+)
 from asrstar.models.whisper.network.decoder_weights import load_decoder_weights
 from asrstar.models.whisper.network.shortlist import Shortlister
 from asrstar.nn.attention import KeysAndValues, fill_keys_and_values
@@ -26,6 +34,7 @@ Text = tuple["KVCache", Past, Sequence[int]]  # tokens that follow a past
 Slot = tuple["KVCache", int]  # where a token is stored
 _FIRST_SLOTS = 128
 _QUERIES_AT_ONCE = 8
+_LEAST_SHARE = 1 << 17  # bytes of a feed-forward matrix, for each thread that joins in a pass
 
 
 class TextDecoder:
@@ -72,7 +81,8 @@ class TextDecoder:
             pasts = [past + cache._new_slots(len(tokens)) for cache, past, tokens in texts]
             tokens = np.array([token for _, _, own in texts for token in own], np.int64)
             if len(tokens):
-                outputs, attention = self._run(tokens, _rows_of(texts, pasts))
+                is_recorded = any(cache.keeps_attention for cache, _, _ in texts)
+                outputs, attention = self._run(tokens, _rows_of(texts, pasts), is_recorded)
                 for row, (cache, slot) in enumerate(_added_slots(texts, pasts)):
                     cache.outputs[slot] = outputs[row]
                     if cache.keeps_attention:
@@ -99,13 +109,18 @@ class TextDecoder:
             outputs = np.array([cache.outputs[slot] for cache, slot in slots], np.float32)
             return shortlister.top_k(outputs, suppress_mask, count, queried) if slots else []
 
-    def _run(self, tokens: Ints, rows: Rows) -> tuple[Floats, Floats]:
+    def _run(self, tokens: Ints, rows: Rows, is_recorded: bool) -> tuple[Floats, Floats]:
         weights, width = self.weights, self.shape.d_model
         values = weights.embeddings.rows(tokens)
         values += weights.positions[rows.lengths - 1]
         attention = np.zeros((len(tokens), padded(rows.runs["frames"].max(), PANEL)), np.float32)
-        work, heads = self._workspace(len(tokens)), self._is_alignment_head
-        run_layers(weights.layers, weights.norm, heads, width, rows, values, work, attention)
+        work, heads = self._workspace(len(tokens)), self._is_alignment_head * is_recorded
+        shared = weights.layers, weights.norm, heads, width, rows, values, work, attention
+
+        def run(member: Member) -> None:
+            run_layers(*shared, self._own_workspace(), member)
+
+        team.run(run, weights.layers.up.panels[0].nbytes // _LEAST_SHARE)
         return work.normed[: len(tokens)].copy(), attention
 
     def _workspace(self, rows: int) -> Workspace:
@@ -114,18 +129,25 @@ class TextDecoder:
         if work is None or len(work.normed) < rows:
             shape, layers = self.shape, self.weights.layers
             attended, inner = self.attention_width, layers.up.bias.shape[1]
-            frames = padded(shape.max_source_positions, BLOCK)
             work = self._thread.work = Workspace(
                 aligned((rows, layers.down.bias.shape[1])),
                 aligned((rows, 3 * attended)),
                 aligned((rows, attended)),
                 aligned((rows, attended)),
                 aligned((rows, inner)),
-                empty_records(ROWS_AT_ONCE, max(attended, inner, frames)),
+                empty_records(ROWS_AT_ONCE, max(attended, inner)),
                 aligned((shape.decoder_attention_heads, padded(shape.max_target_positions, PANEL))),
-                aligned((_QUERIES_AT_ONCE, frames + PANEL)),
             )
         return Workspace._make([*(array[:rows] for array in work[:5]), *work[5:]])
+
+    def _own_workspace(self) -> OwnWorkspace:
+        own: OwnWorkspace | None = getattr(self._thread, "own", None)
+        if own is None:
+            frames = padded(self.shape.max_source_positions, BLOCK)
+            records = empty_records(_QUERIES_AT_ONCE, max(self.attention_width, frames))
+            own = OwnWorkspace(records, aligned((_QUERIES_AT_ONCE, frames + PANEL)))
+            self._thread.own = own
+        return own
 
 
 class KVCache:

@@ -7,8 +7,9 @@ import numpy as np
 from asrstar.kernels.addresses import array_at
 from asrstar.kernels.jit import strict_inline, strict_kernel
 from asrstar.kernels.lanes import store
-from asrstar.kernels.linear import Linear, project
+from asrstar.kernels.linear import Linear, project_in_team
 from asrstar.kernels.panels import PANEL
+from asrstar.kernels.phases import Member, part_of, take
 from asrstar.kernels.tiles import BLOCK, RECORD
 from asrstar.kernels.types import Floats, Ints, Records
 from asrstar.kernels.vectors import LANES, load
@@ -44,7 +45,7 @@ class Rows(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """The scratch arrays of a pass. The first five have a row for each of its tokens."""
+    """The scratch arrays that a team shares. The first five have a row for each token."""
 
     normed: Floats
     projected: Floats  # queries, keys and values of self-attention
@@ -53,6 +54,12 @@ class Workspace(NamedTuple):
     hidden: Floats
     records: Ints
     text_weights: Floats  # [head, position]
+
+
+class OwnWorkspace(NamedTuple):
+    """The scratch arrays of one member of the team, for cross-attention."""
+
+    records: Ints
     frame_weights: Floats  # [a few rows, frame]
 
 
@@ -66,54 +73,93 @@ def run_layers(
     values: Floats,
     work: Workspace,
     attention: Floats,
+    own: OwnWorkspace,
+    member: Member,
 ) -> None:
     """From embedded tokens in `values` to the output matrix's inputs in `work.normed`.
 
     The weights of the alignment heads are added to the [row, frame] `attention`.
     """
-    count, records = len(layers.norms), work.records
-    for layer in range(count):
-        norm_rows(values, layers.norms[layer, 0], width, work.normed)
-        _project(work.normed, layers.self_in, layer, records, work.projected, False)
-        for run in rows.runs:
-            for row in range(run["first"], run["stop"]):
-                slots = rows.slots[rows.starts[row] : rows.starts[row] + rows.lengths[row]]
-                shape = slots[-1] + 1, count, work.attended.shape[1]  # its own is its newest
-                cache = array_at(run["cache"], shape, np.int32)
-                projected, attended = work.projected[row], work.attended[row]
-                attend_to_cache(projected, slots, cache, layer, work.text_weights, attended)
-        _project(work.attended, layers.self_out, layer, records, values, True)
+    records = work.records
+    for layer in range(len(layers.norms)):
+        _norm(values, layers.norms[layer, 0], width, work.normed, member)
+        _project(work.normed, layers.self_in, layer, records, work.projected, False, member)
+        _attend_to_text(rows, layer, len(layers.norms), work, member)
+        _project(work.attended, layers.self_out, layer, records, values, True, member)
 
-        norm_rows(values, layers.norms[layer, 1], width, work.normed)
-        _project(work.normed, layers.cross_queries, layer, records, work.queries, False)
-        for run in rows.runs:
-            own = slice(run["first"], run["stop"])
-            attend_rows(
-                work.queries[own],
-                array_at(run["attention_bias"], (run["frames"],), np.float32),
-                _keys_and_values(run, layer, is_alignment_head.shape[1], work.attended.shape[1]),
-                is_alignment_head[layer],
-                work.frame_weights,
-                records,
-                work.attended[own],
-                attention[own],
-            )
-        _project(work.attended, layers.cross_out, layer, records, values, True)
+        _norm(values, layers.norms[layer, 1], width, work.normed, member)
+        _project(work.normed, layers.cross_queries, layer, records, work.queries, False, member)
+        _attend_to_frames(rows, layer, is_alignment_head[layer], work, attention, own, member)
+        _project(work.attended, layers.cross_out, layer, records, values, True, member)
 
-        norm_rows(values, layers.norms[layer, 2], width, work.normed)
-        _project(work.normed, layers.up, layer, records, work.hidden, False)
-        for row in range(len(values)):
-            for at in range(0, work.hidden.shape[1], LANES):
-                store(work.hidden, (row, at), gelu(load(work.hidden, (row, at))))
-        _project(work.hidden, layers.down, layer, records, values, True)
-    norm_rows(values, last_norm, width, work.normed)
+        _norm(values, layers.norms[layer, 2], width, work.normed, member)
+        _project(work.normed, layers.up, layer, records, work.hidden, False, member)
+        while take(member, work.hidden.shape[1] // LANES):
+            first, stop = part_of(member)
+            for row in range(len(values)):
+                for at in range(first * LANES, stop * LANES, LANES):
+                    store(work.hidden, (row, at), gelu(load(work.hidden, (row, at))))
+        _project(work.hidden, layers.down, layer, records, values, True, member)
+    _norm(values, last_norm, width, work.normed, member)
+
+
+@strict_kernel
+def _norm(values: Floats, norm: Floats, width: int, out: Floats, member: Member) -> None:
+    while take(member, len(values)):
+        first, stop = part_of(member)
+        norm_rows(values[first:stop], norm, width, out[first:stop])
 
 
 @strict_inline
 def _project(
-    rows: Floats, linears: Linear, layer: int, records: Ints, out: Floats, adds: bool
+    rows: Floats, layers: Linear, layer: int, records: Ints, out: Floats, adds: bool, member: Member
 ) -> None:
-    project(rows, linears.panels[layer], linears.bias[layer], records, out, adds)
+    project_in_team(rows, layers.panels[layer], layers.bias[layer], records, out, adds, member)
+
+
+@strict_inline
+def _attend_to_text(rows: Rows, layer: int, layers: int, work: Workspace, member: Member) -> None:
+    """Self-attention. It is divided by heads, as a row may need the keys of the rows before it."""
+    while take(member, len(work.text_weights)):
+        heads = part_of(member)
+        for run in rows.runs:
+            for row in range(run["first"], run["stop"]):
+                slots = rows.slots[rows.starts[row] : rows.starts[row] + rows.lengths[row]]
+                shape = slots[-1] + 1, layers, work.attended.shape[1]  # its own is its newest
+                cache = array_at(run["cache"], shape, np.int32)
+                projected, attended = work.projected[row], work.attended[row]
+                attend_to_cache(projected, slots, cache, layer, heads, work.text_weights, attended)
+
+
+@strict_inline
+def _attend_to_frames(
+    rows: Rows,
+    layer: int,
+    is_recorded: Ints,
+    work: Workspace,
+    attention: Floats,
+    own: OwnWorkspace,
+    member: Member,
+) -> None:
+    """Cross-attention. Heads whose weights are added up stay together, to keep the sum's order."""
+    heads = len(is_recorded)
+    together = heads if is_recorded.any() else 1
+    while take(member, len(rows.runs) * heads // together):
+        first, stop = part_of(member)
+        for cell in range(first * together, stop * together):
+            run, head = rows.runs[cell // heads], cell % heads
+            tokens = slice(run["first"], run["stop"])
+            attend_rows(
+                work.queries[tokens],
+                array_at(run["attention_bias"], (run["frames"],), np.float32),
+                _keys_and_values(run, layer, heads, work.attended.shape[1]),
+                (head, head + 1),
+                is_recorded,
+                own.frame_weights,
+                own.records,
+                work.attended[tokens],
+                attention[tokens],
+            )
 
 
 @strict_inline

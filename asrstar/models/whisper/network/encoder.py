@@ -21,7 +21,7 @@ from asrstar.storage.onnx_sessions import has_onnx_runtime
 from asrstar.vad.frames import FRAME, frame_count
 
 # With these, our kernels have not been timed as fast as ONNX Runtime's encoder.
-_UNPROVEN_INSTRUCTION_SETS = ("ARM sdot", "plain")
+_UNPROVEN_INSTRUCTION_SETS = ("ARM i8mm", "ARM sdot", "plain")
 
 
 class Encoder:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asrstar.kernels import team
 from asrstar.kernels.lanes import aligned
 from asrstar.kernels.linear import Linear
 from asrstar.kernels.panels import PANEL, empty_panels, packed, padded_to
@@ -20,7 +21,7 @@ from asrstar.nn.projections import add_projection, project_gelu
 from asrstar.nn.thinning import means_of, runs_of
 from asrstar.storage.arrays import Bundle
 
-_STRIPS_AT_ONCE = 4  # so many strips share each read of a matrix
+_STRIPS_AT_ONCE = 4  # they share each read of a matrix, and their hidden values stay in the cache
 _EARLY_PART = 6  # the first sixth of the layers gets every frame, before any thinning
 
 
@@ -37,11 +38,9 @@ class _Workspace(NamedTuple):
     """The scratch arrays of a pass over one window."""
 
     attention_bias: Floats
-    tile: Floats
     normed: Ints
     memory: KeysAndValues
     attended: Ints  # attention's output
-    hidden: Ints  # the feed-forward layer's inside, for a few strips
 
 
 class KernelEncoder:
@@ -64,7 +63,7 @@ class KernelEncoder:
         `attention_bias`.
         """
         width, work = self._shape.d_model, self._workspace(attention_bias)
-        values = self._convolved(mel, positions, work.tile)
+        values = self._convolved(mel, positions)
         frames = len(attention_bias)
         early = min(max(len(self._layers) // _EARLY_PART, 1), len(self._layers) - 1)
         for layer in self._layers[:early]:
@@ -90,7 +89,7 @@ class KernelEncoder:
         features = aligned((len(states), width + values.shape[1]), None)
 
         def norm_into(out: Floats, norm: str, column: int = 0) -> None:
-            norm_into_rows(values, self._arrays[norm], width, work.tile, out, column)
+            norm_into_rows(values, self._arrays[norm], width, _new_tile(), out, column)
 
         for layer in layers[:-1]:
             self._add_layer(layer, values, work)
@@ -106,39 +105,52 @@ class KernelEncoder:
         heads = self._shape.encoder_attention_heads
         return _Workspace(
             attention_bias,
-            aligned((BLOCK, PANEL), None),
             empty_panels(strips, layer.up.panels.shape[1]),
             KeysAndValues.empty(frames, heads, len(layer.queries.bias)),
             empty_panels(strips, layer.out.panels.shape[1]),
-            empty_panels(_STRIPS_AT_ONCE, layer.down.panels.shape[1]),
         )
 
-    def _convolved(self, mel: Floats, positions: Ints, tile: Floats) -> Floats:
+    def _convolved(self, mel: Floats, positions: Ints) -> Floats:
         arrays, second = self._arrays, stored_linear(self._arrays, "conv2", 0)
         around, width = mel_strips(mel), len(second.bias)
         values = aligned((len(around), width, PANEL), None)
-        pairs, strip = aligned((2, width, PANEL), None), empty_panels(3 * width // BLOCK)
-        strip[:] = 0  # a scale of 0: nothing comes before the first frame
-        by_blocks = pairs.reshape(2, -1, BLOCK, PANEL)
         embeddings = padded_to(arrays["positions"][positions], PANEL, 1).reshape(-1, PANEL, width)
-        for own, added, out in zip(around, embeddings, values):
-            convolve_mel(own, arrays["conv1"], arrays["conv1.bias"], pairs)
-            convolve_pairs(by_blocks, strip, second, added, tile, out)
+
+        def convolve(part: slice) -> None:
+            pairs, strip = aligned((2, width, PANEL)), empty_panels(3 * width // BLOCK)
+            by_blocks, tile = pairs.reshape(2, -1, BLOCK, PANEL), _new_tile()
+            for at in range(max(part.start - 1, 0), part.stop):  # from the strip before, for a tap
+                earlier = pairs[1, :, -1].copy()
+                convolve_mel(around[at], arrays["conv1"], arrays["conv1.bias"], pairs)
+                if at >= part.start:
+                    added, out = embeddings[at], values[at]
+                    convolve_pairs(by_blocks, earlier, second, added, strip, tile, out)
+
+        team.for_each_part(convolve, len(around))
         return values
 
     def _add_layer(self, layer: _Layer, values: Floats, work: _Workspace) -> None:
-        width, tile = self._shape.d_model, work.tile
-        norm_and_quantise(values, layer.norms[0], width, tile, work.normed)
-        frames = len(work.attention_bias)
+        width, frames = self._shape.d_model, len(work.attention_bias)
+
+        def norm(part: slice) -> None:
+            norm_and_quantise(values[part], layer.norms[0], width, _new_tile(), work.normed[part])
+
+        def feed_forward(part: slice) -> None:
+            some, normed, tile = values[part], work.normed[part], _new_tile()
+            hidden = empty_panels(len(some), layer.down.panels.shape[1])
+            add_projection(layer.out, work.attended[part], some)
+            norm_and_quantise(some, layer.norms[1], width, tile, normed)
+            project_gelu(layer.up, normed, tile, hidden)
+            add_projection(layer.down, hidden, some)
+
+        team.for_each_part(norm, len(values))
         fill_keys_and_values(layer.keys_and_values, work.normed, frames, work.memory)
         attend_strips(layer.queries, work.normed, work.attention_bias, work.memory, work.attended)
-        for first in range(0, len(values), _STRIPS_AT_ONCE):  # the hidden values stay in the cache
-            some = values[first : first + _STRIPS_AT_ONCE]
-            normed = work.normed[: len(some)]
-            add_projection(layer.out, work.attended[first:], some)
-            norm_and_quantise(some, layer.norms[1], width, tile, normed)
-            project_gelu(layer.up, normed, tile, work.hidden)
-            add_projection(layer.down, work.hidden, some)
+        team.for_each_part(feed_forward, len(values), _STRIPS_AT_ONCE)
+
+
+def _new_tile() -> Floats:
+    return aligned((BLOCK, PANEL), None)
 
 
 def _convert(checkpoint: Checkpoint) -> Bundle:
