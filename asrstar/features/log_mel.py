@@ -120,13 +120,13 @@ def _tables(bins: int) -> _Tables:
 
 
 @functools.cache
-def mel_filters(bins: int) -> Floats:
-    """The [FFT bin, filter] matrix of so many triangles of equal area."""
+def mel_filters(bins: int, points: int = _WINDOW) -> Floats:
+    """The [FFT bin, filter] matrix of so many triangles of equal area, for an FFT of `points`."""
     mels = np.linspace(0, _LINEAR_MELS + np.log(RATE / 2 / _LINEAR_HZ) / _LOG_STEP, bins + 2)
     above = np.exp(_LOG_STEP * (mels - _LINEAR_MELS))
     edges = _LINEAR_HZ * np.where(mels < _LINEAR_MELS, mels / _LINEAR_MELS, above)
     left, centre, right = edges[:-2], edges[1:-1], edges[2:]
-    hertz = np.fft.rfftfreq(_WINDOW, 1 / RATE)[:, None]
+    hertz = np.fft.rfftfreq(points, 1 / RATE)[:, None]
     triangles = np.minimum((hertz - left) / (centre - left), (right - hertz) / (right - centre))
     filters = np.maximum(triangles, 0) * 2 / (right - left)
     return filters.astype(np.float32)
