@@ -6,6 +6,8 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 
+from asrstar.storage import waiting
+
 _spinning = threading.Lock()
 line_is_open = threading.Event()  # the terminal's last line has results, and must not be cleared
 
@@ -45,7 +47,10 @@ def spinner() -> Iterator[None]:
 
     def turn() -> None:
         while not done.wait(0.15):
-            print(f"\rCompiling {next(shapes)}\033[K", end="", file=sys.stderr, flush=True)
+            line = f"Compiling {next(shapes)}"
+            for task, share in waiting.under_way.copy().items():
+                line = f"{task[:50]} |{'#' * round(20 * share):20}| {share:4.0%}"
+            print(f"\r{line}\033[K", end="", file=sys.stderr, flush=True)
         print("\r\033[K", end="", file=sys.stderr, flush=True)
 
     thread = threading.Thread(target=turn, daemon=True)

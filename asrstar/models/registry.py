@@ -5,7 +5,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from asrstar.acoustic.model import MODEL_FILE
+from asrstar.errors import bad_file
 from asrstar.models.lexical.neural.head import HEAD_FILE
+from asrstar.models.parakeet import checkpoint as parakeet
 from asrstar.models.whisper.network.checkpoint import SHORT_NAMES
 from asrstar.nn.checkpoint import read_json
 from asrstar.storage import hub
@@ -24,6 +26,7 @@ class Family(NamedTuple):
 
 FAMILIES = [
     Family("asrstar.models.whisper.speech_model:WhisperModel", "whisper", SHORT_NAMES),
+    Family("asrstar.models.parakeet.speech_model:ParakeetModel", parakeet.TDT, parakeet.TDT_NAMES),
 ]
 # The lexical kinds only score sounds, and leave the words to a lexicon and the papers' searches.
 MIXTURE, CTC, HEAD = "mixture", "ctc", "head"
@@ -33,6 +36,9 @@ def kind_of(name: str | None) -> Family | str:
     """A model's family, or else its lexical kind. The hub is asked about a name not on disk."""
     if name is None or name == DEFAULT_MODEL or (Path(name) / MODEL_FILE).exists():
         return MIXTURE
+    if name.lower().endswith(".nemo"):
+        cure = "Give the model's name on the hub, or a folder with its model.safetensors."
+        raise bad_file(name, f"is a NeMo archive, which holds a pickle and is not read. {cure}")
     if hub.is_model_folder(name):
         return _by_config(Path(name))
     if name == NEURAL_MODEL or (Path(name) / HEAD_FILE).exists():

@@ -16,7 +16,13 @@ WEIGHTS, SHARD_INDEX = "model.safetensors", "model.safetensors.index.json"
 _SMALL_FILES = ["*.json", "merges.txt"]
 _CONVERTER = "SFconvertbot"  # the hub's own; anyone else's proposal could hold any weights
 _WEIGHT_FILES = [WEIGHTS, SHARD_INDEX, "model-*-of-*.safetensors"]
-_PUBLISHERS = ("openai", "distil-whisper", "facebook")  # of the models that have short names
+# These publish the models that have short names.
+_PUBLISHERS = ("openai", "distil-whisper", "facebook", "nvidia", "moondream")
+_PINNED_REVISIONS = {  # any other model is taken from its main branch
+    "nvidia/parakeet-tdt-0.6b-v3": "541d1f99c6b0c3cd0b11a95167540bb8edefd82b",
+    "nvidia/parakeet-ctc-0.6b": "ad09ba1cc62743fbc9814de5d2016fca9096485a",
+    "moondream/parakeet-ultra": "73175eb7aeb0d82f1e2a6b53b3aabc10a90bcd0b",
+}
 
 
 def is_hub_name(name: str) -> bool:
@@ -58,9 +64,10 @@ def on_disk(name: str) -> Path | None:
 
     home = Path(HF_HUB_CACHE) / f"models--{name.replace('/', '--')}"
     try:
-        folder = home / "snapshots" / (home / "refs" / "main").read_text().strip()
+        revision = _PINNED_REVISIONS.get(name) or (home / "refs" / "main").read_text().strip()
     except OSError:
         return None
+    folder = home / "snapshots" / revision
     return folder if (folder / "config.json").is_file() else None
 
 
@@ -154,6 +161,7 @@ def _download(
     import huggingface_hub
     from huggingface_hub import utils
 
+    revision = revision or _PINNED_REVISIONS.get(name)
     utils.logging.set_verbosity_error()
     if shows_bar:
         utils.enable_progress_bars()

@@ -1,1 +1,1 @@
-"""NVIDIA's Parakeet: a FastConformer encoder under a token-and-duration transducer, or under CTC."""
+"""NVIDIA's Parakeet: a FastConformer encoder under a transducer with durations, or under CTC."""

@@ -1,5 +1,6 @@
 """A Parakeet checkpoint's folder, read as data: its sizes, its switches and its safetensors."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from asrstar.errors import AsrstarError, bad_file, excerpt
 from asrstar.kernels.types import Floats
 from asrstar.nn.checkpoint import SafetensorsCheckpoint, read_json
+from asrstar.storage import cache
 
 TDT, CTC = "parakeet_tdt", "parakeet_ctc"  # the layouts, by their `model_type`
 TDT_NAMES = {
@@ -14,6 +16,7 @@ TDT_NAMES = {
     "parakeet-ultra": "moondream/parakeet-ultra",
 }
 CTC_NAMES = {"parakeet-ctc": "nvidia/parakeet-ctc-0.6b"}
+NEVER_RUN = (TDT_NAMES["parakeet-ultra"],)  # named models whose own weights have not been tested
 _MOST_DURATION = 64  # frames
 _MOST_POINTS = 4096  # of the Fourier transform
 # The only values that our kernels run. A config that lacks a key means that value.
@@ -68,7 +71,6 @@ class Checkpoint(SafetensorsCheckpoint):
         self.layout = self.config.get("model_type")
         if self.layout not in (TDT, CTC):
             raise self._unknown("model_type", self.layout)
-        self.is_named = self._source in self.short_names.values()
         self.shape = self._encoder_shape(self._section(self.config, "encoder_config"))
         self.front_end = self._front_end()
         (self.vocabulary_size,) = self.sizes(self.config, ("vocab_size",))
@@ -82,6 +84,16 @@ class Checkpoint(SafetensorsCheckpoint):
             self.transducer = TransducerShape(*self.sizes(given, TransducerShape._fields))
             self.durations = self._durations()
         self.require_weights()
+
+    @property
+    def source(self) -> str:
+        """Its name on the hub, or else its folder as it was given."""
+        return self._source
+
+    @functools.cached_property
+    def key(self) -> str:
+        """A digest of the weights and of all the settings, for cache keys."""
+        return cache.content_key(super().key, repr(self.config), repr(self.front_end))
 
     def linear(self, name: str, *shape: int, has_bias: bool = True) -> tuple[Floats, Floats]:
         """A layer's weights of this shape as an [output, input] matrix, and its bias or zeros."""

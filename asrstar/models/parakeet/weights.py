@@ -145,7 +145,10 @@ def _attention(checkpoint: Checkpoint, block: str, sines: Floats) -> Part:
 
 def _position_sines(checkpoint: Checkpoint) -> Floats:
     """[distance, feature], in the order of `nn/relative_attention.py`."""
-    width, reach = checkpoint.shape.hidden_size, LONGEST_INPUT // checkpoint.shape.subsampling_factor
+    width, reach = (
+        checkpoint.shape.hidden_size,
+        LONGEST_INPUT // checkpoint.shape.subsampling_factor,
+    )
     rates = _POSITION_BASE ** (-np.arange(0, width, 2) / width)
     angles = np.outer(np.arange(reach, -reach, -1), rates)
     return padded_to(np.stack([np.sin(angles), np.cos(angles)], -1).reshape(-1, width), BLOCK)
