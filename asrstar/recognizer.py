@@ -21,6 +21,7 @@ from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_text
 from asrstar.tasks.call import Call
 from asrstar.text.cues import without_cues
+from asrstar.text.replacements import Replacements
 
 if TYPE_CHECKING:
     from asrstar.session.speakers import Speakers
@@ -120,16 +121,18 @@ class Recognizer:
         end: float | None = None,
         jobs: int | None = None,
         progress: Progress | None = None,
+        replace: Mapping[str, str] | None = None,
     ) -> Result:
         """The words of a recording, with times and confidences. A file gives its own rate.
 
         The keywords are for this call alone, and None is the recognizer's own value. `hotwords`
         add to its own. `progress` is called with the seconds done and the total, if that is known;
-        an exception from it stops the work.
+        an exception from it stops the work. `replace` maps phrases to what is always to be written
+        for them.
         """
         request = _request(language, prompt, translate, hotwords, jobs, nbest)
         call = Call(audio, sample_rate, channel, track, Span.of(start, end), progress)
-        return call.result_of(self._recognising(call, request, speakers))
+        return call.result_of(self._recognising(call, request, speakers, replace))
 
     def segments(
         self,
@@ -147,6 +150,7 @@ class Recognizer:
         end: float | None = None,
         jobs: int | None = None,
         progress: Progress | None = None,
+        replace: Mapping[str, str] | None = None,
     ) -> Generator[Segment, None, None]:
         """As `transcribe`, but each segment as it is ready: with `speakers`, all at the end.
 
@@ -154,7 +158,7 @@ class Recognizer:
         """
         request = _request(language, prompt, translate, hotwords, jobs, None)
         call = Call(audio, sample_rate, channel, track, Span.of(start, end), progress)
-        return _segments(self._recognising(call, request, speakers))
+        return _segments(self._recognising(call, request, speakers, replace))
 
     def stream(self, chunks: Iterable[ArrayLike], sample_rate: int = 16_000) -> Iterator[Word]:
         """The words of live audio, each as soon as it is settled."""
@@ -224,13 +228,14 @@ class Recognizer:
         return call.result_of(call.open(self._engine).aligning(lambda: spoken))
 
     def _recognising(
-        self, call: Call, request: RequestOptions, count: int | str | None
+        self, call: Call, request: RequestOptions, count: int | str | None, phrases: Any
     ) -> RecordingRun:
+        replacements = None if phrases is None else Replacements.of(phrases)
         speakers, is_rechecked = self._speakers_for(count), bool(self._recipe[0].recheck)
         is_plain = not request.nbest and isinstance(self._engine.inputs, Sounds)
         if (call.each_channel or speakers) and not is_plain:
             raise AsrstarError('speakers and channel="each" do not go with nbest or tokens.')
-        run = call.open(self._engine)
+        run = call.open(self._engine).replacing(replacements)
         return run.recognising(request, call.each_channel, speakers, is_rechecked)
 
     def _speakers_for(self, count: int | str | None) -> "Speakers | None":

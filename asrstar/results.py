@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass
 from functools import cached_property
+from typing import IO
 
 from asrstar.transcript import Gap, Hypothesis, Phone, Segment, Transcript, Word
 
@@ -25,17 +26,26 @@ class Result(Transcript):
 
     def write(
         self,
-        path: str | os.PathLike[str],
+        path: str | os.PathLike[str] | IO[str] | IO[bytes],
         format: str | None = None,
         *,
         max_line_width: int = 42,
         max_line_count: int = 2,
         highlight_words: bool = False,
         paragraphs: bool = False,
+        min_cue_seconds: float | None = None,
+        max_cue_seconds: float | None = None,
+        min_cue_gap: float | None = None,
+        max_cps: float | None = None,
+        speaker_names: str = "always",
     ) -> None:
-        """Save it in any format that needs no sound: by default, the one of the path's ending."""
+        """Save it in any format that needs no sound: by default, the one of the path's ending.
+
+        `path` may be an open file, which is left open.
+        """
         from asrstar.output.layout import Layout
         from asrstar.output.saving import save
 
-        layout = Layout(max_line_width, max_line_count, highlight_words, paragraphs)
-        save(self, path, format, layout)
+        shape = (max_line_width, max_line_count, highlight_words, paragraphs)
+        rules = (min_cue_seconds, max_cue_seconds, min_cue_gap, max_cps)
+        save(self, path, format, Layout(*shape, *rules, speaker_names))

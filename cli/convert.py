@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from asrstar.errors import AsrstarError, log
+from asrstar.errors import AsrstarError, excerpt, log
 from asrstar.output.formats import FORMATS, suffix_of
 
 from . import options
@@ -25,17 +25,32 @@ if TYPE_CHECKING:
 @options.form
 @options.destination
 @click.option("--audio", type=FILE, help="The recording, for html. Default: the one in the JSON.")
+@options.replace
+@click.option(
+    "--rename",
+    multiple=True,
+    metavar="OLD=NEW",
+    help="Name a speaker, as 1=Anna; repeatable.",
+)
 def convert(
-    results: tuple[str, ...], form: str | None, output: str | None, audio: str | None, **shape: Any
+    results: tuple[str, ...],
+    form: str | None,
+    output: str | None,
+    audio: str | None,
+    replace: str | None,
+    rename: tuple[str, ...],
+    **shape: Any,
 ) -> None:
     """Make other formats from results in JSON, at once and with no model.
 
     RESULTS is files, folders, or - for standard input. Corrections that you made in them count.
     """
     from asrstar.corpus.recordings import find_results
-    from asrstar.tasks.convert import Shelf
+    from asrstar.tasks.convert import Changes, Shelf
+    from asrstar.text.replacements import Replacements
 
-    shelf = Shelf(find_results(results), audio, shape["beside"])
+    changes = Changes(_new_names(rename), Replacements.read(replace) if replace else None)
+    shelf = Shelf(find_results(results), audio, shape["beside"], changes)
     several = len(results) > 1 or os.path.isdir(results[0]) or len(shelf.stored) > 1
     if audio and len(shelf.stored) > 1:
         raise click.UsageError("--audio goes with one result. Each of several names its own.")
@@ -43,7 +58,7 @@ def convert(
     if any(FORMATS[name].graph for name in to.formats):
         raise click.UsageError("JSON has no word graph. Choose another --format.")
     inputs = [name for one in shelf.stored for name in (one.file, one.audio)]
-    options.refuse_overwriting(output or "", inputs)
+    options.refuse_overwriting(output or "", [*inputs, replace])
     to.check_writable()
     places: list[tuple[Recording, Slot | None]] = [(one.recording, None) for one in shelf.stored]
     if to.is_folder:
@@ -53,16 +68,36 @@ def convert(
     with to.writer() as write:
         for one, (_, slot) in zip(shelf.stored, places):
             try:
-                errors += _write(one, shelf.texts(one, to.formats, to.layout), slot, write)
+                texts = shelf.texts(one, to.formats, to.layout)
+                errors += _write(one, texts, slot, write, is_changed=bool(replace or rename))
             except AsrstarError as error:
                 errors.append(str(error))
+    shelf.warn_of_unused_names()
     for message in errors:
         log.error("%s", message)
     sys.exit(int(bool(errors)))
 
 
+def _new_names(given: tuple[str, ...]) -> dict[str, str]:
+    """The new names of --rename, by the keys of the old."""
+    from asrstar.output.replacing import speaker_key
+
+    names: dict[str, str] = {}
+    for pair in given:
+        old, _, new = (" ".join(part.split()) for part in pair.partition("="))
+        if not (old and new):
+            raise click.UsageError(f"--rename needs OLD=NEW, as 1=Anna, not {excerpt(pair)}.")
+        if names.setdefault(speaker_key(old), new) != new:
+            raise click.UsageError(f"--rename gives {excerpt(old)} two names. Keep one.")
+    return names
+
+
 def _write(
-    stored: "Stored", texts: dict[str, str], slot: "Slot | None", write: Callable[[str], None]
+    stored: "Stored",
+    texts: dict[str, str],
+    slot: "Slot | None",
+    write: Callable[[str], None],
+    is_changed: bool,
 ) -> list[str]:
     """Gives the errors: one file that must be kept does not hold up the other formats."""
     errors = []
@@ -72,7 +107,7 @@ def _write(
             continue
         try:
             options.refuse_overwriting(slot.path(suffix_of(name)), [stored.file, stored.audio])
-            slot.write(suffix_of(name), text, is_corrected=stored.is_edited())
+            slot.write(suffix_of(name), text, is_corrected=is_changed or stored.is_edited())
         except AsrstarError as error:
             errors.append(str(error))
     return errors

@@ -26,6 +26,7 @@ from .recognition import recognise
 @click.option("--classes", type=FILE, help="A class bigram.")
 @click.option("--lm-command", metavar="CMD", help="A program that is the word-stack search's LM.")
 @options.hotwords
+@options.replace
 @click.option("--isolated", is_flag=True, help="Each recording is one word.")
 @options.nbest
 @click.option("--adapt", is_flag=True, help="Adapt to each recording's voice on the way.")

@@ -12,7 +12,7 @@ import click
 
 from asrstar.errors import AsrstarError, log
 from asrstar.output.formats import FORMATS, format_of, suffix_of
-from asrstar.output.layout import Layout
+from asrstar.output.layout import CUE_FORMATS, Layout
 from asrstar.storage.atomic import check_writable, replacing
 
 from .progress import line_is_open
@@ -22,10 +22,12 @@ if TYPE_CHECKING:
     from asrstar.corpus.recordings import Recording
 
 _LACKING = {
-    *(".csv", ".ass", ".ssa", ".sbv", ".sub", ".ttml", ".dfxp", ".scc", ".smi", ".stl", ".lrc"),
+    *(".ssa", ".sbv", ".sub", ".ttml", ".dfxp", ".scc", ".smi", ".stl", ".lrc"),
     *(".xml", ".eaf", ".trs", ".stm", ".trn", ".mlf", ".yaml", ".yml", ".rtf", ".pdf"),
-    *(".doc", ".docx", ".odt", ".xls", ".xlsx", ".ods", ".parquet", ".gz", ".zip", ".wav", ".mp4"),
+    *(".doc", ".odt", ".xls", ".xlsx", ".ods", ".parquet", ".gz", ".zip", ".wav", ".mp4"),
 }
+# For several recordings, scripts count on a folder under a name with one of these endings.
+_ALSO_FOLDERS = ("docx", "csv", "ass")
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,8 @@ class Destination:
         named = format_of(Path(output).suffix) if output else None
         implied = named if named and FORMATS[named].by_its_ending else None
         needs_folder = several or tree or len(asked) > 1
+        if needs_folder and implied in _ALSO_FOLDERS and not os.path.isfile(output or ""):
+            implied = None
         is_folder = output is not None and (
             os.path.isdir(output)
             or output.endswith(("/", os.sep))
@@ -87,6 +91,8 @@ class Destination:
         layout = layout or Layout()
         _warn_if_unused(layout, formats)
         if not (output or beside) and sys.stdout.isatty():
+            if FORMATS[formats[0]].is_binary:
+                raise click.UsageError(f"A terminal cannot show {formats[0]}. Give -o FILE.")
             layout = replace(layout, paragraphs=True)
         return cls(formats, output, is_folder, tree, beside, layout)
 
@@ -130,10 +136,25 @@ class Destination:
     @contextlib.contextmanager
     def writer(self) -> Iterator[Callable[[str], None]]:
         """A function that writes text. A file is replaced only if it is used and all goes well."""
+        with self._stream() as write:
+            if (join := FORMATS[self.format].join) is None:
+                yield write
+                return
+            texts: list[str] = []
+            yield texts.append
+            if texts:
+                write(join(texts))
+
+    @contextlib.contextmanager
+    def _stream(self) -> Iterator[Callable[[str], None]]:
         with contextlib.ExitStack() as stack:
             files: list[IO[Any]] = [] if self.path else [sys.stdout]
 
             def write(text: str) -> None:
+                if self.path is None and FORMATS[self.format].is_binary:
+                    sys.stdout.buffer.write(text.encode(errors="surrogateescape"))
+                    sys.stdout.buffer.flush()
+                    return
                 if not files:
                     files.append(stack.enter_context(replacing(self.path or "", "w")))
                 files[0].write(text)
@@ -150,15 +171,17 @@ class Destination:
 def _warn_of_ending(output: str, form: str, is_folder: bool) -> None:
     suffix = Path(output).suffix.lower()
     what = f"a folder of {form} files" if is_folder else f"the format {form}"
-    if suffix == ".rttm":
-        log.warning("%s: asrstar writes %s there. For RTTM, add --format rttm.", output, what)
+    what = "plain text" if form == "txt" and not is_folder else what
+    if (named := format_of(suffix)) in ("md", "rttm", *_ALSO_FOLDERS):
+        message = "%s: asrstar writes %s there. For %s, add --format %s."
+        log.warning(message, output, what, "Markdown" if named == "md" else named.upper(), named)
     elif suffix in _LACKING:
         message = "%s: asrstar cannot write %s, and writes %s there. See --format."
         log.warning(message, output, suffix, what)
 
 
 def _warn_if_unused(layout: Layout, formats: Sequence[str]) -> None:
-    if layout.paragraphs and not {"txt", "md", "html"}.intersection(formats):
+    if layout.paragraphs and not {"txt", "md", "docx", "html"}.intersection(formats):
         log.warning("--paragraphs shapes only txt, a file for each recording. It is not used.")
-    if layout.of("srt") != Layout() and not {"srt", "vtt", "html"}.intersection(formats):
-        log.warning("The shape of cues is not used, as neither srt nor vtt is written.")
+    if layout.of("srt") != Layout() and not {*CUE_FORMATS, "html"}.intersection(formats):
+        log.warning("The shape of cues is not used, as no srt, vtt or ass is written.")

@@ -11,7 +11,7 @@ import click
 
 from asrstar.errors import AsrstarError, bad_file
 from asrstar.output.formats import FORMATS
-from asrstar.output.layout import MOST_COLUMNS, MOST_LINES, Layout
+from asrstar.output.layout import MOST_COLUMNS, MOST_LINES, RULE_RANGES, SPEAKER_NAMES, Layout
 from asrstar.settings.options import MOST_HYPOTHESES, PRESETS
 
 from .values import Formats, Time, last_given
@@ -105,6 +105,9 @@ _end = click.option("--end", type=Time(), help="End here. Times stay the recordi
 report = click.option(
     "--report", type=FILE, help="A table of the recordings, the most doubtful first: .csv or .tsv."
 )
+replace = click.option(
+    "--replace", type=FILE, help="Lines of `heard => written`: always write one as the other."
+)
 hotwords = _group(_hotword, _hotwords)
 span = _group(_start, _end)
 language_and_prompt = _group(language, _translate, _prompt)
@@ -136,6 +139,11 @@ paragraphs = click.option(
 )
 
 
+def _cue_rule(name: str, metavar: str, help: str) -> Decorator:
+    flag, kind = f"--{name.replace('_', '-')}", click.FloatRange(*RULE_RANGES[name])
+    return click.option(flag, type=kind, metavar=metavar, help=help)
+
+
 def cue_shape(command: Callable[..., Any]) -> Callable[..., Any]:
     """Add the options that shape cues. The command gets them and --paragraphs as `layout`."""
 
@@ -154,10 +162,22 @@ def cue_shape(command: Callable[..., Any]) -> Callable[..., Any]:
         help=f"Lines of a subtitle. Default: {Layout.max_line_count}.",
     )
     @click.option("--highlight-words", is_flag=True, help="Underline each word as it is spoken.")
+    @_cue_rule("min_cue_seconds", "S", "The shortest subtitle.")
+    @_cue_rule("max_cue_seconds", "S", "The longest subtitle. Default: 7.")
+    @_cue_rule("min_cue_gap", "S", "The least time between two subtitles.")
+    @_cue_rule("max_cps", "N", "The reading speed of subtitles, in characters a second.")
+    @click.option(
+        "--speaker-names",
+        type=click.Choice(SPEAKER_NAMES, case_sensitive=False),
+        default=Layout.speaker_names,
+        help="Which subtitles name their speaker. Default: always.",
+    )
     @functools.wraps(command)
     def with_layout(**given: Any) -> Any:
         names = {field.name for field in dataclasses.fields(Layout)} & given.keys()
-        return command(layout=Layout(**{name: given.pop(name) for name in names}), **given)
+        with as_wrong_usage():
+            layout = Layout(**{name: given.pop(name) for name in names})
+        return command(layout=layout, **given)
 
     return with_layout
 

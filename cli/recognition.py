@@ -27,6 +27,7 @@ def recognise(given: dict[str, Any]) -> None:
     count, voices, voice_model = (given.pop(x, None) for x in ("speakers", "voices", "voice_model"))
     has_speakers = count is not None or bool(voices or voice_model)
     hotword_file, report = given.pop("hotword_file"), given.pop("report")
+    replace_file = given.pop("replace")
     if not audio and listing is None:
         raise click.UsageError("Name a recording, a folder, - or a --list.")
     together = given.pop("together", False)
@@ -38,18 +39,23 @@ def recognise(given: dict[str, Any]) -> None:
     _check_usage(to, own | given, channel == EACH or together, has_speakers)
     if "-" in audio and (own["check"] or scheduler):
         raise click.UsageError("--check and --scheduler need files, not standard input.")
+    if replace_file and (own["check"] or all(FORMATS[name].graph for name in to.formats)):
+        raise click.UsageError("--replace changes no word graph and no --check. Leave it out.")
     with as_wrong_usage():
         span = Span.of(given.pop("start"), given.pop("end"))
     named = [_name_and_file(voice) for voice in voices or ()]
 
     from asrstar.corpus.recordings import find_recordings
     from asrstar.tasks.decode import Task
+    from asrstar.text.replacements import Replacements
 
     from .running import run
 
     options = recognizer_options(given, hotword_file)
     for path in filter(None, (output, report)):
-        refuse_overwriting(path, [listing, hotword_file, voice_model, *(x for _, x in named)])
+        voice_files = [voice_model, *(x for _, x in named)]
+        refuse_overwriting(path, [listing, hotword_file, replace_file, *voice_files])
+    own["replacements"] = Replacements.read(replace_file) if replace_file else None
     speakers = _speakers(count, named, voice_model) if has_speakers else None
     own |= {"each_channel": True} if channel == EACH else {"channel": channel}
     recordings = find_recordings(audio, listing, emissions=bool(options.tokens))

@@ -81,7 +81,7 @@ def _stream_and_report(
 
 def _stream(task: Task, recording: Recording, to: Destination) -> tuple[Summary, str | None]:
     """Write one recording's words as they come. Gives its summary, and why they ended early."""
-    waits = task.speakers is not None or to.format in ("json", "md", "textgrid")
+    waits = task.speakers is not None or to.format in ("json", "md", "docx", "csv", "textgrid")
     run = task.open(recording)
     with run.audio as audio:
         is_hidden = audio.form.live and task.speakers is None
@@ -98,7 +98,7 @@ def _stream(task: Task, recording: Recording, to: Destination) -> tuple[Summary,
                 for text in FORMATS[to.format].write(document):
                     write(text)
             finally:
-                if not text.endswith("\n") and text:
+                if text and not text.endswith("\n") and not FORMATS[to.format].is_binary:
                     write("\n")
             if audio.interrupted and not audio.form.live and to.path:
                 sys.exit(INTERRUPTED)  # part of a file's result must not pass for the whole

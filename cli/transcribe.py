@@ -31,6 +31,7 @@ from .recognition import recognise
 )
 @options.language_and_prompt
 @options.hotwords
+@options.replace
 @click.option("--lm", type=FILE, help="An n-gram model whose words to favour.")
 @options.nbest
 @options.settings

@@ -4,20 +4,20 @@ A segment is cut where the sum of its cues' costs, less the quality of the break
 whole sentences share a cue, so the end of one never stands at the head of the next.
 """
 
+import bisect
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from asrstar.output.breaks import break_quality, columns, ends_sentence, written
 from asrstar.output.layout import Layout, speaker_label
 from asrstar.transcript import Segment, Word
 
-CUE_SECONDS = 7.0
-_LONGEST_SECONDS = CUE_SECONDS - 0.01  # a cue stays under the limit once its times are rounded
-_SHORTEST_SECONDS = 1.0  # of a cue, where the pause after it allows
-_READING_SPEED = 17  # columns a second
+ROUNDING_SECONDS = 0.01  # by which a cue stays under its limit, as its times will be rounded
+_CHANNELS_APART = 60.0  # seconds by which one channel's words may come after another's later ones
+_BORROWED_SECONDS = 0.2  # that a cue can count on from its neighbours, to meet a rule
 _SHORT_SENTENCE = 20  # columns; one so short shares its cue with the next
 _SHARED_PAUSE = 0.6  # seconds; sentences so far apart share no cue
 # The costs below are in the units of `break_quality`, where a comma is worth 1.
@@ -26,6 +26,7 @@ _EMPTINESS_COST = 1.0  # times the square of the share of a cue that is left emp
 _CRAMMING_COST = 0.4  # of lines so full that there is no choice of where to break them
 _SCRAP_COST = 4.0  # of a cue with only a sentence's last word or two; half for its first ones
 _UNEVENNESS_COST = 4.0  # times the sum of the squares of the lines' fullness
+_HURRY_COST = 3.0  # of each second that a cue lacks to meet a rule
 
 
 class CueWord(NamedTuple):
@@ -43,26 +44,45 @@ class Cue(NamedTuple):
     start: float
     end: float
     lines: list[list[CueWord]]
-    speaker: str | None
+    speaker: str | None  # None if the cue is not to name one
+
+    @property
+    def characters(self) -> int:
+        """Its length, as a reading speed counts it: with spaces, and one for a line break."""
+        texts = ("".join(shown.text for shown in line).strip() for line in self.lines)
+        return len(" ".join(texts))
 
 
-def cues_of(
-    segments: Iterable[Segment], layout: Layout, names_speakers: bool, end: Callable[[], float]
-) -> Iterator[Cue]:
-    """The cues of these segments. `end` gives the recording's duration once they have been read."""
-    cues = _Cutter(layout, names_speakers).cues(segments)
-    for cue, following in itertools.pairwise(itertools.chain(cues, [None])):
-        assert cue is not None
-        width = sum(columns(one.text) for line in cue.lines for one in line)
-        wanted = min(max(_SHORTEST_SECONDS, width / _READING_SPEED), _LONGEST_SECONDS)
-        limit = following.start if following else end()
-        yield cue._replace(end=max(cue.end, min(cue.start + wanted, limit)))
+def cues_of(segments: Iterable[Segment], layout: Layout, names_in_text: bool) -> Iterator[Cue]:
+    """The cues of these segments, with the times of their speech.
+
+    With `names_in_text`, a speaker's name is a part of the first line.
+    """
+    last_speaker = None
+    for cue in _Cutter(layout, names_in_text).cues(segments):
+        is_new, last_speaker = cue.speaker != last_speaker, cue.speaker
+        is_named = {"always": True, "change": is_new, "never": False}[layout.speaker_names]
+        yield cue if is_named else cue._replace(speaker=None)
+
+
+def by_start(cues: Iterable[Cue]) -> Iterator[Cue]:
+    """The cues in order of time. Those of several channels come a sentence at a time."""
+    held: list[Cue] = []
+    for cue in cues:
+        bisect.insort(held, cue, key=lambda one: one.start)
+        last = cue.lines[-1][-1].word
+        has_channel = last is not None and last.channel is not None
+        while held and (not has_channel or held[0].start < cue.start - _CHANNELS_APART):
+            yield held.pop(0)
+    yield from held
 
 
 class _Cutter:
-    def __init__(self, layout: Layout, names_speakers: bool) -> None:
+    def __init__(self, layout: Layout, names_in_text: bool) -> None:
+        self._layout, self._longest = layout, layout.longest_cue - ROUNDING_SECONDS
         self._width, self._count = layout.max_line_width, layout.max_line_count
-        self._capacity, self._names_speakers = self._width * self._count, names_speakers
+        self._capacity = self._width * self._count
+        self._names_speakers = names_in_text and layout.speaker_names != "never"
 
     def cues(self, segments: Iterable[Segment]) -> Iterator[Cue]:
         held: list[CueWord] = []  # whole short sentences, which may yet get company
@@ -89,12 +109,13 @@ class _Cutter:
         return (
             (last.speaker, last.language) == (segment.speaker, segment.language)
             and segment.start - held[-1].end < _SHARED_PAUSE
+            and not segment.words[0].paragraph
             and ends_sentence(last.words[-1])
             and ends_sentence(segment.words[-1])
         )
 
     def _fits(self, words: list[CueWord]) -> bool:
-        is_brief = words[-1].end - words[0].start <= _LONGEST_SECONDS
+        is_brief = words[-1].end - words[0].start <= self._longest
         return is_brief and max(self._line_counts(words)) <= self._count
 
     def _line_counts(self, words: Iterable[CueWord]) -> Iterator[int]:
@@ -111,7 +132,8 @@ class _Cutter:
     ) -> list[list[CueWord]]:
         """The cheapest way to cut one segment."""
         name = speaker_label(segment.speaker) + ":" if segment.speaker else ""
-        is_always_named = 3 * columns(name) <= self._capacity
+        is_brief = 3 * columns(name) <= self._capacity
+        is_always_named = is_brief and self._layout.speaker_names == "always"
 
         def label(first: int) -> list[CueWord]:
             if not (name and self._names_speakers and (is_always_named or (begins_turn > first))):
@@ -128,15 +150,24 @@ class _Cutter:
         for first in range(len(words)):
             counts = itertools.islice(self._line_counts(part(first)), len(label(first)), None)
             for stop, lines in enumerate(counts, first + 1):
-                is_long = words[stop - 1].end - words[first].start > _LONGEST_SECONDS
+                is_long = words[stop - 1].end - words[first].start > self._longest
                 if stop > first + 1 and (lines > self._count or is_long):
                     break
                 cost = self._cost(widths[stop] - widths[first], first, stop, len(words))
+                if self._layout.has_rules:
+                    cost += _HURRY_COST * self._lacking(label(first), words, first, stop)
                 best[stop] = min(best[stop], (best[first][0] + cost - gains[stop - 1], first))
         cuts = [len(words)]
         while cuts[0]:
             cuts.insert(0, best[cuts[0]][1])
         return list(itertools.starmap(part, itertools.pairwise(cuts)))
+
+    def _lacking(self, label: list[CueWord], words: list[CueWord], first: int, stop: int) -> float:
+        """The seconds that a cue with the words from `first` to `stop` lacks to meet the rules."""
+        characters = sum(len(shown.text) for shown in label + words[first:stop])
+        until = words[stop].start if stop < len(words) else words[-1].end + _BORROWED_SECONDS
+        room = until - words[first].start - (self._layout.min_cue_gap or 0) + _BORROWED_SECONDS
+        return max(self._layout.seconds_needed(characters) - min(room, self._longest), 0.0)
 
     def _cost(self, width: int, first: int, stop: int, total: int) -> float:
         """Of a cue with the words from `first` to `stop`, of a segment of `total`."""
@@ -152,7 +183,7 @@ class _Cutter:
 
     def _cue(self, words: list[CueWord], speaker: str | None) -> Cue:
         start, end = words[0].start, max(shown.end for shown in words)
-        return Cue(start, min(end, start + _LONGEST_SECONDS), self._lines(words), speaker)
+        return Cue(start, min(end, start + self._longest), self._lines(words), speaker)
 
     def _lines(self, words: list[CueWord]) -> list[list[CueWord]]:
         """As few as will do, and as even as good breaks allow."""

@@ -27,6 +27,7 @@ class Document:
     audio: str | None = None  # the recording's path, as it was given
     start: float = 0.0  # the time at which `sound` begins
     layout: Layout = field(default_factory=Layout)
+    warned: set[str] = field(default_factory=set)  # so that several formats do not repeat a warning
 
     @classmethod
     def of(cls, result: Transcript, id: str = "") -> "Document":

@@ -176,9 +176,14 @@ def _markdown_pieces(parts: Iterable[Word | Gap]) -> Iterator[str]:
         if words:
             yield _as_markdown(running_text(words))
         words = []
-        yield f"*(Not transcribed: {short_clock(part.start, 1)} to {short_clock(part.end, 1)})*"
+        yield f"*{gap_note(part)}*"
     if words:
         yield _as_markdown(running_text(words))
+
+
+def gap_note(gap: Gap) -> str:
+    """What stands for a gap in a text that is to be read."""
+    return f"(Not transcribed: {short_clock(gap.start, 1)} to {short_clock(gap.end, 1)})"
 
 
 def _as_markdown(text: str) -> str:

@@ -5,11 +5,10 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+from asrstar.output.spreadsheet import BYTE_ORDER_MARK, path_cell, text_cell
 from asrstar.storage.atomic import replacing
 
 _COLUMNS = ("audio", "seconds", "language", "words", "expected_errors", "gap_seconds", "warnings")
-# What a spreadsheet would take for a formula, a number, a date or a truth value.
-_NOT_TEXT = re.compile(r"[\s=+\-@'\"＝＋－＠]|[\d\W]+$|\d+e\d+$|(true|false)$", re.IGNORECASE)
 _LONGEST_CELL = 30_000  # characters; spreadsheets take 32,767
 
 
@@ -46,7 +45,7 @@ def write_report(path: str, rows: Iterable[tuple[str, Summary]]) -> None:
     table = [_COLUMNS, *(_cells(audio, summary) for audio, summary in ranked)]
     with replacing(path, "w") as file:
         if not all(str(cell).isascii() for row in table for cell in row):
-            file.write("\ufeff")  # without it, Excel reads a code page
+            file.write(BYTE_ORDER_MARK)
         separator = "\t" if path.lower().endswith((".tsv", ".tab")) else ","
         csv.writer(file, delimiter=separator).writerows(table)
 
@@ -55,13 +54,4 @@ def _cells(audio: str, summary: Summary) -> tuple[Any, ...]:
     own = [re.sub(rf"^{re.escape(audio)}:? ", "", warning) for warning in summary.warnings]
     warnings = " | ".join(own + ["No words were heard."] * (summary.words == 0))
     warnings = " ".join(warnings.split())[:_LONGEST_CELL]
-    name = "standard input" if audio == "-" else audio
-    # With ./ before it, a path is text to a spreadsheet and still the same path to a script.
-    name = "./" + name if _NOT_TEXT.match(name) and name[0] != "/" else name
-    warnings = "'" + warnings if _NOT_TEXT.match(warnings) else warnings
-    return (_readable(name), *summary[:-1], _readable(warnings))
-
-
-def _readable(text: str) -> str:
-    """A file's name may have bytes that are no UTF-8."""
-    return text.encode(errors="backslashreplace").decode()
+    return (path_cell(audio), *summary[:-1], text_cell(warnings))

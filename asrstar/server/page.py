@@ -97,6 +97,9 @@ def _converted(body: bytearray, name: str) -> Response:
         text = "".join(FORMATS[name].write(document_of(given, "transcript")))
     except AsrstarError as error:
         raise Refusal(400, str(error)) from None
+    if FORMATS[name].is_binary:
+        data = text.encode(errors="surrogateescape")
+        return Response(data, media_type="application/octet-stream")
     return Response(text.encode(errors="replace"), media_type="text/plain")
 
 

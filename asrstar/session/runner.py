@@ -11,6 +11,7 @@ from asrstar.audio.stream import Audio, Form
 from asrstar.batch.scheduler import Step, Work, without_steps
 from asrstar.errors import Notice, collect_warnings, records_of
 from asrstar.kernels.types import Floats
+from asrstar.output.replacing import Replacer, with_replaced_nbest
 from asrstar.output.report import Summary
 from asrstar.results import Result, Word
 from asrstar.session.channels import EachChannel, at_most_channels
@@ -18,6 +19,7 @@ from asrstar.session.doubt import Tally
 from asrstar.session.engine import Engine
 from asrstar.session.session import DecodingSession
 from asrstar.settings.options import RequestOptions, Span
+from asrstar.text.replacements import Replacements
 
 if TYPE_CHECKING:
     from asrstar.session.speakers import Speakers
@@ -53,6 +55,7 @@ class RecordingRun:
         self._engine, self._start = engine, span.start
         self._notices: list[Notice] = []
         self._tally = Tally()
+        self._replacements: Replacements | None = None
         self._warns_of_doubt = self._is_rechecked = False
         self._report_end: Callable[[], object] = lambda: None
         self._prepared: Callable[[Iterable[Floats]], Iterable[Floats]] = lambda chunks: chunks
@@ -102,6 +105,11 @@ class RecordingRun:
         self.session, self._decode = session.starting_at(self._start), session.run_steps
         return self
 
+    def replacing(self, replacements: Replacements | None) -> Self:
+        """Have these phrases written as their replacements, in the words and the alternatives."""
+        self._replacements = replacements
+        return self
+
     def report_progress(self, progress: Progress) -> None:
         """Have `progress` called as chunks are done. Only its last call reaches the total."""
         done, total = 0.0, self.audio.expected_seconds
@@ -141,7 +149,8 @@ class RecordingRun:
 
     def result(self, words: Iterable[Word]) -> Result:
         """The result with these words. Its other fields are whole once all words were taken."""
-        return replace(self.session.result(words), warnings=records_of(self._notices))
+        result = replace(self.session.result(words), warnings=records_of(self._notices))
+        return with_replaced_nbest(result, self._replacements) if self._replacements else result
 
     def summary(self) -> Summary:
         """The recording's row in a report, once all words were taken."""
@@ -149,6 +158,7 @@ class RecordingRun:
 
     def _outputs(self) -> Generator[Word | Step, None, None]:
         chunks = self._prepared(self.chunks)
+        replacer = Replacer(self._replacements) if self._replacements else None
         with self.audio, contextlib.closing(self._decode(chunks)) as outputs:
             while True:
                 # Nothing is yielded inside this block, or it would take the caller's warnings too.
@@ -158,7 +168,10 @@ class RecordingRun:
                     break
                 if isinstance(output, Word):
                     self._tally.count(output)
-                yield output
+                    yield from replacer.feed(output) if replacer else [output]
+                else:
+                    yield output
+        yield from replacer.finish() if replacer else ()
         if self._warns_of_doubt:
             with self._guarded():
                 name = self.audio.form.name

@@ -1,24 +1,28 @@
 """Results that were stored as JSON, on their way to other formats."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from asrstar.batch.owners import Owner
 from asrstar.corpus.recordings import Recording, told_apart
-from asrstar.errors import AsrstarError, bad_file, collect_warnings, log
+from asrstar.errors import AsrstarError, bad_file, collect_warnings, excerpt, log
 from asrstar.output.document import Document
 from asrstar.output.formats import FORMATS
 from asrstar.output.json_reader import read_results
-from asrstar.output.layout import Layout
+from asrstar.output.layout import Layout, speaker_label
+from asrstar.output.replacing import renamed, replaced_words, speaker_key, with_replaced_nbest
 from asrstar.storage.stamps import read_stamp
+from asrstar.text.replacements import Replacements
+from asrstar.transcript import Gap, Word
 
 if TYPE_CHECKING:
     from asrstar.output.sound import PageSound
 
 _PAGE_RATE = 16_000  # Hz, as the models have it
+_MOST_LISTED = 10  # speakers in a warning
 
 
 class Stored(NamedTuple):
@@ -44,10 +48,29 @@ class Stored(NamedTuple):
         return not (stamp and stamp.vouches_for(self.file)) or stamp.is_corrected
 
 
+class Changes(NamedTuple):
+    """What the user wants changed in every result."""
+
+    names: Mapping[str, str]  # speakers' new names, by the `speaker_key` of the old
+    replacements: Replacements | None
+
+    def made_in(self, document: Document) -> Document:
+        """A document with these changes."""
+        result = renamed(document.result(), self.names) if self.names else document.result()
+        if self.replacements:
+            words = replaced_words(result.words, self.replacements)
+            result = with_replaced_nbest(replace(result, words=words), self.replacements)
+        return Document.of(result, document.id)
+
+
 class Shelf:
     """The results in some JSON files. All are read at first for their names, but few are held."""
 
-    def __init__(self, files: Sequence[Recording], audio: str | None, beside: bool) -> None:
+    def __init__(
+        self, files: Sequence[Recording], audio: str | None, beside: bool, changes: Changes
+    ) -> None:
+        self._changes = changes
+        self._speakers: set[str] = set()  # of the results that were converted, by their old names
         self.errors: list[str] = []
         self._held: dict[str, list[Document]] = {}
         found = []
@@ -78,7 +101,10 @@ class Shelf:
         """The text of one stored result in each of these formats."""
         if stored.file != self._latest[0]:
             self._latest = stored.file, self._held.get(stored.file) or read_results(stored.file)
-        document = replace(self._latest[1][stored.number], layout=layout)
+        original = self._latest[1][stored.number]
+        parts: tuple[Word | Gap, ...] = (*original.words, *(original.result().gaps or ()))
+        self._speakers.update(part.speaker for part in parts if part.speaker)
+        document = replace(self._changes.made_in(original), layout=layout)
         if "rttm" in formats and any(word.speaker is None for word in document.words):
             cure = "Use `transcribe --speakers auto`."
             log.warning(
@@ -87,6 +113,17 @@ class Shelf:
         if any(FORMATS[name].sound for name in formats):
             document.sound = _sound(stored, document)
         return {name: "".join(FORMATS[name].write(document)) for name in formats}
+
+    def warn_of_unused_names(self) -> None:
+        """Warn of speakers that were to be renamed, and are in none of the results."""
+        if unused := sorted(self._changes.names.keys() - set(map(speaker_key, self._speakers))):
+            known = ", ".join(
+                excerpt(speaker_label(x)) for x in sorted(self._speakers)[:_MOST_LISTED]
+            )
+            cure = f"The speakers are {known}." if known else "Use `transcribe --speakers auto`."
+            log.warning(
+                "--rename: there is no speaker %s. %s", ", ".join(map(excerpt, unused)), cure
+            )
 
 
 def _recording_of(document: Document, file: str) -> str | None:

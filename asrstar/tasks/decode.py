@@ -22,6 +22,7 @@ from asrstar.session.runner import RecordingRun
 from asrstar.settings.options import Options, RequestOptions, Span
 from asrstar.storage import cache
 from asrstar.tasks.fingerprint import fingerprint
+from asrstar.text.replacements import Replacements
 
 if TYPE_CHECKING:
     from asrstar.session.speakers import Speakers
@@ -62,6 +63,7 @@ class Task:
     live: bool = False
     span: Span = field(default_factory=Span)
     layout: Layout = field(default_factory=Layout)
+    replacements: Replacements | None = None
     speakers: "Speakers | None" = field(default=None, repr=False)
     reports: bool = field(default=False, repr=False)  # its summaries need confidences
     # A cluster's worker outlives a run, and the files may have changed since.
@@ -147,7 +149,7 @@ class Task:
             )
             names, is_rechecked = [x.id for x in self.microphones], bool(self.options.recheck)
             run.recognising(request, self.each_channel, self.speakers, is_rechecked, names)
-            words = run.words()
+            words = run.replacing(self.replacements).words()
         return Document(
             recording.id,
             words,

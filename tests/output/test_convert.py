@@ -260,7 +260,7 @@ def test_a_repeated_output_or_format_means_the_last_and_says_so(tmp_path):
 
 def test_only_format_selects_markdown_and_several_formats_need_a_folder(tmp_path):
     path = edited(tmp_path, lambda _: None, spoken("Hi."))
-    output("convert", path, "-o", tmp_path / "notes.md")
+    assert "--format md" in invoke("convert", path, "-o", tmp_path / "notes.md").stderr
     assert (tmp_path / "notes.md").read_text() == "Hi.\n"
     for more in ((), ("-o", tmp_path / "a.srt")):
         assert "need a folder" in refusal("convert", path, "--format", "srt,md", *more, status=2)
