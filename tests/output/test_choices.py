@@ -17,7 +17,7 @@ from asrstar.transcript import Gap
 
 def as_format(name, words, gaps=(), **more):
     result = Result(tuple(words), 20, 0.0, gaps=tuple(gaps), language="en", **more)
-    return "".join(FORMATS[name].write(Document.of(result, "a")))
+    return "".join(FORMATS[name].write(Document.of(result, "a" * (name == "json"))))
 
 
 def stored(tmp_path, words, gaps=(), change=lambda _: None, **more):
