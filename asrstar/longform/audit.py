@@ -25,26 +25,24 @@ class Debt(NamedTuple):
     """The speech in some frames of 20 ms, without the sound or any model's states."""
 
     start: float
-    speech: Floats  # [frame] probabilities
-    said: Floats  # [frame]: the seconds of talk that each stands for
+    said: Floats  # [frame]: the seconds of talk that each stands for; 0 outside speech
 
     @classmethod
     def of(cls, encoded: Encoded) -> Self:
         """All the speech that was found in some sound."""
-        return cls(encoded.start, encoded.speech, encoded.said_seconds())
+        return cls(encoded.start, encoded.said_seconds())
 
     @property
     def end(self) -> float:
         """The time at which its last frame ends."""
-        return exact(self.start + seconds_of(len(self.speech)))
+        return exact(self.start + seconds_of(len(self.said)))
 
     def between(self, start: float, end: float) -> "Debt":
         """The part between two times."""
         first, stop = (
             frames_of(min(max(x, self.start), self.end) - self.start) for x in (start, end)
         )
-        own = slice(first, stop)
-        return Debt(exact(self.start + seconds_of(first)), self.speech[own], self.said[own])
+        return Debt(exact(self.start + seconds_of(first)), self.said[first:stop])
 
     def unpaid(self, words: Sequence[TimedWord]) -> list[SpeechSpan]:
         """The spans of speech, however short, that none of the words pays for."""
@@ -52,8 +50,8 @@ class Debt(NamedTuple):
         ends = [*(word.start - TUNING.word_margin for word in words), self.end]
         spans = []
         for start, end in zip(starts, ends):
-            if start < end and len((part := self.between(start, end)).speech):
-                spans += speech_spans(part.speech, part.start, TUNING.bridged_pause)
+            if start < end and (part := self.between(start, end)).said.any():
+                spans += speech_spans(np.sign(part.said), part.start, TUNING.bridged_pause)
         return [x._replace(speech=exact(float(self.between(*x[:2]).said.sum()))) for x in spans]
 
     def owed(self, words: Sequence[TimedWord], least: float) -> list[SpeechSpan]:
@@ -75,7 +73,7 @@ class Audit:
     """The account of one recording. Tell it of the speech, and then of the final words."""
 
     def __init__(self) -> None:
-        self._debt = Debt(0.0, np.zeros(0, np.float32), np.zeros(0, np.float32))
+        self._debt = Debt(0.0, np.zeros(0, np.float32))
         self._settled_words: list[TimedWord] = []  # those that are near enough to bear on the debt
         self._gap_end: float | None = None  # of the last gap, until a word follows it
 
@@ -85,8 +83,7 @@ class Audit:
         if earlier.end != later.start:
             self._debt = later
             return
-        speech = np.concatenate([earlier.speech, later.speech])
-        self._debt = Debt(earlier.start, speech, np.concatenate([earlier.said, later.said]))
+        self._debt = Debt(earlier.start, np.concatenate([earlier.said, later.said]))
 
     def settle(self, words: Sequence[TimedWord], until: float) -> tuple[Gap, ...]:
         """The gaps up to a time. `words` are all that start from the last call's `until` on."""
@@ -114,7 +111,7 @@ def _is_owed(span: SpeechSpan, words: Sequence[TimedWord], least: float) -> bool
         return True
     start, end = span.start - TUNING.bridged_pause, span.end + TUNING.bridged_pause
     is_alone = not any(word.start < end and word.end > start for word in words)
-    return is_alone and span.speech >= TUNING.least_speech
+    return is_alone and span.speech >= TUNING.least_lone_speech
 
 
 def _goes_on(gap_end: float, span: SpeechSpan, words: Sequence[TimedWord]) -> bool:

@@ -5,13 +5,13 @@ import numpy as np
 from asrstar.kernels.types import Floats
 from asrstar.longform.tuning import TUNING
 from asrstar.models.api import Encoded, SpeechModel
-from asrstar.vad.frames import frame_energies, seconds_of, smoothed
-from asrstar.vad.speech import SPEECH_THRESHOLD, is_silence
+from asrstar.vad.frames import frame_energies, smoothed
+from asrstar.vad.speech import is_silence
 
 
 def has_speech(encoded: Encoded, model: SpeechModel) -> bool:
     """Whether to decode it. The model is asked only about unsteady sound with no speech frames."""
-    if seconds_of(int((encoded.speech > SPEECH_THRESHOLD).sum())) >= TUNING.least_speech:
+    if encoded.said_seconds().sum() >= TUNING.least_speech:
         return True
     if is_silence(encoded.samples) or not _is_modulated(encoded.samples):
         return False

@@ -43,6 +43,7 @@ class Tuning:
     slowest_letter: Seconds = 0.15  # a word pays for at most so much speech for each letter
     word_margin: Seconds = 0.1  # speech so near to a word belongs to it
     bridged_pause: Seconds = 0.7  # unexplained speech goes on across a pause of up to this
+    least_lone_speech: Seconds = 0.14  # in place of `least_gap`, far from any word
     least_gap: Seconds = 0.5  # less unexplained speech is mostly a hesitation or a laugh
 
     # reject

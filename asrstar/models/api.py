@@ -26,6 +26,7 @@ from asrstar.vad.frames import FRAME, FRAME_SECONDS, exact, frame_count, frames_
 from asrstar.vad.speech import SPEECH_THRESHOLD, SpeechSpan
 
 UNKNOWN_LANGUAGE = ""  # of an attempt by a model that knows several and cannot tell them apart
+SURE_OF_SPEECH = 0.9  # the detector seldom gives music, animals or a laugh a higher probability
 
 
 class Capabilities(NamedTuple):
@@ -90,7 +91,7 @@ class Encoded(AudioSpan):
         return self if own.stop - own.start == len(self.speech) else self._part(own)
 
     def said_seconds(self) -> Floats:
-        """[frame] seconds of talk. A model may tell quick words from a hesitation of one length."""
+        """[frame] seconds of talk that words must pay for. A model's witnesses may add to them."""
         return (self.speech > SPEECH_THRESHOLD) * np.float32(FRAME_SECONDS)
 
     def differ_in_language(self, earlier: SpeechSpan, later: SpeechSpan) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from asrstar.acoustic.ctc_classes import BLANK
 from asrstar.kernels.types import Floats
-from asrstar.models.api import AudioSpan, Encoded
+from asrstar.models.api import SURE_OF_SPEECH, AudioSpan, Encoded
 from asrstar.models.whisper.conditioning import conditioned
 from asrstar.models.whisper.model import CtcNetwork, States
 from asrstar.models.whisper.network.ctc_head import CtcOutput
@@ -15,16 +15,18 @@ from asrstar.models.whisper.network.encoder import Encoder
 from asrstar.models.whisper.network.encoder_output import EncoderOutput
 from asrstar.models.whisper.tuning import TUNING
 from asrstar.vad.detector import speech_probabilities
-from asrstar.vad.frames import FRAME, frame_count, seconds_of
-from asrstar.vad.speech import SpeechSpan, is_silence
+from asrstar.vad.frames import FRAME, FRAME_SECONDS, frame_count
+from asrstar.vad.speech import SPEECH_THRESHOLD, SpeechSpan, is_silence
 
 WHOLE_WINDOW = 1 << 20  # as a number of frames of padding: up to Whisper's 30 s
+_DETECTED_SHARE = 0.6  # of a frame that the CTC head hears, for one that only the detector does
 
 
 @dataclass(eq=False)
 class WhisperEncoded(Encoded):
     """Whisper's frames are those of `speech`. Any Whisper checkpoint can decode this."""
 
+    detected: Floats  # [frame] the detector's probabilities; `speech` is the CTC head's, if any
     ctc: CtcOutput | None  # None for silence, or if there is no CTC head
     padding: int  # frames of silence that usually follow the sound
     frame_share: float = 1.0  # of the frames, which the encoder's later layers keep
@@ -39,12 +41,17 @@ class WhisperEncoded(Encoded):
         return self.known[encoder, padding]
 
     def said_seconds(self) -> Floats:
-        """A hesitation has few letters for its length, and quick words many, so letters count."""
-        by_length = super().said_seconds()
+        """A frame is speech if the detector is sure of it, or if the CTC head hears it.
+
+        A hesitation has few letters for its length, and quick words many, so letters count for
+        half. What only the detector hears counts for little, as it is mostly a laugh.
+        """
         if self.ctc is None:
-            return by_length
-        letters = 1 - np.exp(self.ctc.roman_letters[:, BLANK])
-        return (by_length + letters * seconds_of(TUNING.letter_length)) / 2
+            return super().said_seconds()
+        is_heard, is_detected = self.ctc.speech > SPEECH_THRESHOLD, self.detected > SURE_OF_SPEECH
+        by_length = np.where(is_heard, 1, _DETECTED_SHARE)
+        by_letters = TUNING.letter_length * (1 - np.exp(self.ctc.roman_letters[:, BLANK]))
+        return (is_heard | is_detected) * (by_length + by_letters) * FRAME_SECONDS / 2
 
     def differ_in_language(self, earlier: SpeechSpan, later: SpeechSpan) -> bool:
         return abs(self.english_odds(earlier) - self.english_odds(later)) > TUNING.english_contrast
@@ -58,6 +65,7 @@ class WhisperEncoded(Encoded):
 
     def _part(self, frames: slice) -> Self:
         part = super()._part(frames)
+        part.detected = self.detected[frames]
         part.ctc = self.ctc and self.ctc.between(frames.start, frames.stop)
         part.frame_share, part.known = 1.0, {}  # a part is decoded again for being hard
         return part
@@ -68,15 +76,16 @@ def encode(
 ) -> WhisperEncoded:
     """Run the CTC head and its encoder. Without them, the detector alone finds speech."""
     samples, frames = span.samples, frame_count(span.samples)
+    detected = span.speech if isinstance(span, Encoded) else speech_probabilities(samples)
     if network is None or is_silence(samples):
-        return WhisperEncoded(
-            samples, span.start, speech_probabilities(samples), None, padding, frame_share
-        )
+        return WhisperEncoded(samples, span.start, detected, detected, None, padding, frame_share)
     padded = padding_for(frames, padding)
     states, features, attention_bias = _run(network.encoder, samples, padded, frame_share)
     ctc = network.head.forward(features[: frames + padding]).between(0, frames)
     known = {(network.encoder, padded): States(states, attention_bias)}
-    return WhisperEncoded(samples, span.start, ctc.speech, ctc, padding, frame_share, known)
+    return WhisperEncoded(
+        samples, span.start, ctc.speech, detected, ctc, padding, frame_share, known
+    )
 
 
 def padding_for(frames: int, usual: int) -> int:

@@ -26,5 +26,7 @@ def test_it_is_the_nearer_unless_english_begins_or_ends_there(english_odds, expe
         speech[first:stop], english[first:stop] = 1, odds
     letters = np.zeros((600, 1), np.float32)
     ctc = CtcOutput(letters, letters, speech, english)
-    phrases = phrases_of(WhisperEncoded(np.zeros(600 * 320), 0, speech, ctc, 0), 12, None, ["en"])
+    phrases = phrases_of(
+        WhisperEncoded(np.zeros(600 * 320), 0, speech, speech, ctc, 0), 12, None, ["en"]
+    )
     assert [(round(50 * x.span.start), round(50 * x.span.end)) for x in phrases] == expected
