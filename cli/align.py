@@ -22,7 +22,7 @@ _ANY_LANGUAGE = "whisper-base"
 @click.option(
     "--keep-cues",
     is_flag=True,
-    help="Give the SRT or VTT file new times, and change nothing else. Uses whisper-base.",
+    help="Give the SRT, VTT or ASS file new times, and change nothing else. Uses whisper-base.",
 )
 @options.listing
 @options.form

@@ -1,5 +1,7 @@
 """The rules that turn a raw alignment into a result, whether its units are phones or letters."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from asrstar.kernels.types import Bools, Floats, Ints
@@ -44,4 +46,5 @@ def timed_word(
 ) -> Word:
     """A word of the transcript as a result's word. Without a span, it was not spoken."""
     start, end = span or (None, None)
-    return Word(word.text, start, end, phones=phones, before=word.before, after=word.after)
+    timed = Word(word.text, start, end, phones=phones, before=word.before, after=word.after)
+    return replace(timed, paragraph=True) if word.opens_phrase else timed

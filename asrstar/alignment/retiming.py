@@ -12,6 +12,7 @@ import numpy as np
 
 from asrstar.kernels.types import Floats
 from asrstar.results import Gap, Result, Word
+from asrstar.text.line_breaks import SOFT_BREAK
 from asrstar.text.markup import SAID, split_markup
 from asrstar.text.subtitles import ReadCue, Span
 
@@ -26,6 +27,10 @@ _REACH_TO_A_PAUSE = 4.0  # seconds by which a cue may move, if the map points at
 _CLEAR_PAUSE = 0.2  # seconds
 _A_LETTER = 0.065  # seconds that it takes to say a letter
 _LONGEST_LINGER = 2.0  # seconds that a cue may stay after its speech, as it did before
+_TOGETHER = 0.05  # seconds by which the times of cues that are shown together may differ
+_SAID_TOO = (
+    0.75  # of the best share of aligned letters among such cues, for another to count as said
+)
 _SHORTEST = 0.01  # seconds between the starts of two cues
 
 
@@ -36,12 +41,26 @@ class Retimed(NamedTuple):
     unfound: list[int]  # the indices of the cues whose words were not found in the speech
 
 
+class _Screen(NamedTuple):
+    """Cues with the same times, such as a spoken line and its translation. They move as one."""
+
+    members: list[int]  # the indices of the cues
+    texts: list[str]  # theirs, each once
+
+
 class _Speech(NamedTuple):
     opening: float  # `start`, moved back over speech that runs into it and is no other cue's
     start: float  # the start of the cue's first word that was found
     end: float
     lead: int  # letters of the cue before its first word that was found
     quiet_since: float  # the end of the last speech before `start`
+
+
+class _Heard(NamedTuple):
+    share: float  # of the text's letters that were aligned
+    start: float
+    end: float
+    lead: int  # letters before the first word that was found
 
 
 class _Pauses:
@@ -70,24 +89,43 @@ def text_to_align(cues: Sequence[ReadCue]) -> str:
 
     The blank lines between them keep a hyphen at a cue's end from joining it to the next.
     """
-    return "\n\n\n\n".join(cues[at].text for at in _in_time_order(cues))
+    return (4 * SOFT_BREAK).join(text for screen in _screens(cues) for text in screen.texts)
 
 
 def retimed(cues: Sequence[ReadCue], result: Result) -> Retimed:
     """New times for cues, from the `result` of aligning their `text_to_align`."""
-    order = _in_time_order(cues)
-    listed = [cues[at] for at in order]
+    screens = _screens(cues)
+    listed = [cues[screen.members[0]] for screen in screens]
     pauses = _Pauses(result)
-    speech = _speech_of(listed, result, pauses)
+    speech = _speech_of(screens, result, pauses)
     clock = _ClockMap(listed, speech)
     spans = [
         found and _span(cue, found, clock.sides(at), clock.slope, pauses)
         for at, (cue, found) in enumerate(zip(listed, speech))
     ]
     placed = _with_the_rest(listed, spans, speech, clock, result.duration)
-    unfound = [at for at, x in zip(order, speech) if not x and any(_said(cues[at].text))]
-    by_cue = dict(zip(order, _without_new_overlaps(listed, placed)))
+    unheard = (at for screen, own in zip(screens, speech) if not own for at in screen.members)
+    unfound = [at for at in unheard if any(_said(cues[at].text))]
+    by_screen = zip(screens, _without_new_overlaps(listed, placed))
+    by_cue = {at: span for screen, span in by_screen for at in screen.members}
     return Retimed([by_cue[at] for at in range(len(cues))], sorted(unfound))
+
+
+def _screens(cues: Sequence[ReadCue]) -> list[_Screen]:
+    """The cues in the order of their speech, with those that are shown together as one."""
+    groups: list[list[int]] = []
+    for at in sorted(range(len(cues)), key=lambda at: cues[at][:2]):
+        first, cue = cues[groups[-1][0] if groups else at], cues[at]
+        apart = max(abs(cue.start - first.start), abs(cue.end - first.end))
+        if groups and apart <= _TOGETHER and cue.end - cue.start > 2 * _TOGETHER:
+            groups[-1].append(at)
+        else:
+            groups.append([at])
+    if max(map(len, groups), default=0) > max(len(cues) / 2, 4):  # all have one time, as a stopgap
+        groups = [[at] for at in range(len(cues))]
+    groups = sorted(map(sorted, groups))
+    ordered = (groups[at] for at in _in_time_order([cues[group[0]] for group in groups]))
+    return [_Screen(group, [*dict.fromkeys(cues[at].text for at in group)]) for group in ordered]
 
 
 def _in_time_order(cues: Sequence[ReadCue]) -> list[int]:
@@ -112,13 +150,13 @@ def _said(text: str) -> list[bool]:
     return [flag and not is_remark for flag in flags]
 
 
-def _speech_of(cues: Sequence[ReadCue], result: Result, pauses: _Pauses) -> list[_Speech | None]:
-    """Where each cue was said, or None.
+def _letter_times(texts: Sequence[str], result: Result) -> list[Floats]:
+    """For each text, [letter, 2]: the start and the end of the letter's word, or NaN.
 
-    The aligned words are the cues' own, in order, so their letters tell which cue each belongs to.
+    The aligned words are the texts' own, in order, so their letters tell which text each is in.
     """
-    texts = [_letters(cue.text) for cue in cues]
-    whole, edges = "".join(texts), np.cumsum([0, *map(len, texts)])
+    texts = list(map(_letters, texts))
+    whole, edges = "".join(texts), np.cumsum(list(map(len, texts)))
     times = np.full((len(whole), 2), np.nan)
     place = 0
     for word in result.words:
@@ -126,16 +164,31 @@ def _speech_of(cues: Sequence[ReadCue], result: Result, pauses: _Pauses) -> list
         if (found := whole.find(letters, place, place + len(letters) + 100)) >= 0:
             place = found + len(letters)
             times[found:place] = (word.start, word.end) if word.start is not None else np.nan
+    return np.split(times, edges[:-1])
+
+
+def _heard(text: str, times: Floats) -> _Heard | None:
+    said, timed = np.array(_said(text), bool), np.flatnonzero(~np.isnan(times[:, 0]))
+    share = len(timed) / (said.sum() or len(said) or 1)
+    if share <= _LEAST_FOUND:
+        return None
+    return _Heard(share, times[timed[0], 0], times[timed[-1], 1], int(said[: timed[0]].sum()))
+
+
+def _speech_of(screens: Sequence[_Screen], result: Result, pauses: _Pauses) -> list[_Speech | None]:
+    """Where each screen's text was said, or None."""
+    times = iter(_letter_times([text for screen in screens for text in screen.texts], result))
     speech: list[_Speech | None] = []
     end = 0.0
-    for cue, first, stop in zip(cues, edges, edges[1:]):
-        said = np.array(_said(cue.text), bool)
-        timed = np.flatnonzero(~np.isnan(times[first:stop, 0]))
-        if len(timed) <= _LEAST_FOUND * (said.sum() or len(said)):
+    for screen in screens:
+        heard = [own for text in screen.texts if (own := _heard(text, next(times)))]
+        if not heard:
             speech.append(None)
             continue
-        start, last_end, end = times[first + timed[0], 0], end, times[first + timed[-1], 1]
-        lead = int(said[: timed[0]].sum())
+        # A few words of a translation may fit by chance.
+        best = max(own.share for own in heard)
+        heard = [own for own in heard if own.share >= _SAID_TOO * min(best, 1)]
+        start, lead, last_end, end = heard[0].start, heard[0].lead, end, heard[-1].end
         opening = pauses.last_end(start)
         if not max(last_end, start - _REACH) <= opening:
             opening = max(start - _A_LETTER * lead, min(last_end, start))

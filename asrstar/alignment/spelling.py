@@ -74,6 +74,7 @@ def _parts(word: Written, language: str | None) -> Iterator[Written]:
             before=word.before * is_first,
             after=word.after * is_last,
             opens_line=word.opens_line and is_first,
+            opens_phrase=word.opens_phrase and is_first,
         )
 
 

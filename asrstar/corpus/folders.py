@@ -14,7 +14,7 @@ _DOCUMENTS = {
     *(".srt", ".vtt", ".ass", ".textgrid", ".ctm", ".stm", ".trn", ".slf", ".lat", ".dot", ".eaf"),
     *(".jpg", ".jpeg", ".png", ".gif", ".toml", ".yaml", ".dict", ".arpa", ".gram", ".log", ".py"),
     *(".npy", ".cue", ".m3u", ".nfo", ".ini", ".db", ".doc", ".docx", ".phn", ".wrd", ".sh"),
-    ".rttm",
+    *(".rttm", ".ssa"),
 }
 _MOST_NAMED = 10
 

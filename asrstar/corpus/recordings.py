@@ -23,7 +23,13 @@ AUDIO_SUFFIXES = {
 }
 LATTICE_SUFFIXES = {".slf", ".lat"}
 _TEXT_SUFFIXES = (".txt", ".lab", ".TXT")
-_CUE_SUFFIXES = (".srt", ".vtt", ".TextGrid")  # may be our own results, so only a last resort
+_CUE_SUFFIXES = (
+    ".srt",
+    ".vtt",
+    ".TextGrid",
+    ".ass",
+    ".ssa",
+)  # may be our own results, so only a last resort
 _CHANNELS = {"A": 1, "B": 2}  # Kaldi counts them from 0
 
 

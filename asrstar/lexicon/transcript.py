@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from asrstar.lexicon.normalise import Token, every_token
 from asrstar.lexicon.readings import SpokenForm, other_readings
 from asrstar.storage.text import visible
+from asrstar.text.line_breaks import has_a_phrase_a_line
 from asrstar.text.markup import SAID, UNSAID, split_markup, unbroken
 
 _OPENS = re.compile(r"[(\[{“‘«„¿¡]")
@@ -24,16 +25,18 @@ class Written:
     after: str = ""  # marks that follow it, with their spaces
     others: list[SpokenForm] = field(default_factory=list)
     opens_line: bool = False
+    opens_phrase: bool = False  # its line is a later one of a script with a phrase a line
 
 
 def written_words(text: str, known: Container[str]) -> list[Written]:
     """Split a transcript into words. A `known` word is said as it is written."""
     words: list[Written] = []
-    leading, last_line = "", -1
+    leading, last_line, keeps_lines = "", -1, has_a_phrase_a_line(text)
     for line, is_spaced, word in _pieces(text, known):
         space = " " * is_spaced
         if word.spoken or any(map(str.isalnum, word.text)):
             word.opens_line = line != last_line
+            word.opens_phrase = keeps_lines and word.opens_line and bool(words)
             word.before, leading, last_line = leading + space, "", line
             words.append(word)
         elif line == last_line and not leading and not _OPENS.match(word.text):

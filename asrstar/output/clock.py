@@ -7,12 +7,6 @@ def clock(seconds: float, point: str) -> str:
     return f"{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}{point}{thousandths:03}"
 
 
-def ass_clock(seconds: float) -> str:
-    """A time as ASS has it, in hundredths: 0:01:02.50."""
-    whole, hundredths = divmod(round(seconds * 100), 100)
-    return f"{whole // 3600}:{whole // 60 % 60:02}:{whole % 60:02}.{hundredths:02}"
-
-
 def short_clock(seconds: float, decimals: int = 0) -> str:
     """A time as players show it, rounded down: 1:02, or 1:01:02 from an hour on."""
     whole, part = divmod(round(seconds * 1000) // 10 ** (3 - decimals), 10**decimals)

@@ -10,7 +10,8 @@ from asrstar.output.layout import speaker_label
 from asrstar.output.segments import segments_of
 
 BYTE_ORDER_MARK = "\ufeff"  # without it, Excel reads a code page
-HEADER = "audio,start,end,speaker,text\n"
+COLUMNS = ("audio", "start", "end", "speaker", "text")
+_HEADER = ",".join(COLUMNS) + "\n"
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
 # What a spreadsheet would take for a formula, a number, a date, a time or a truth value.
 _NOT_TEXT = re.compile(
@@ -34,16 +35,21 @@ def write_csv(document: Document) -> Iterator[str]:
 
 def joined_tables(tables: Sequence[str]) -> str:
     """Several recordings' tables as one, under one header."""
-    return _table("".join(table.partition(HEADER)[2] for table in tables))
+    return _table("".join(table.partition(_HEADER)[2] for table in tables))
 
 
 def _table(rows: str) -> str:
-    return BYTE_ORDER_MARK * (not rows.isascii()) + HEADER + rows
+    return BYTE_ORDER_MARK * (not rows.isascii()) + _HEADER + rows
 
 
 def text_cell(text: str) -> str:
     """The text, after an apostrophe if a spreadsheet would take it for something else."""
     return _readable("'" + text if _NOT_TEXT.match(text) else text)
+
+
+def cell_text(cell: str) -> str:
+    """The text that `text_cell` made this cell of."""
+    return cell[1:] if cell.startswith("'") and _NOT_TEXT.match(cell[1:]) else cell
 
 
 def path_cell(path: str) -> str:

@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from asrstar.errors import log
-from asrstar.output.clock import ass_clock, clock, short_clock
+from asrstar.output.clock import clock, short_clock
 from asrstar.output.cues import Cue, CueWord, by_start, cues_of
 from asrstar.output.document import Document
 from asrstar.output.layout import speaker_label
 from asrstar.output.segments import segments_of
+from asrstar.text.ass import ass_clock
 from asrstar.text.scripts import is_right_to_left, right_to_left_mark
 
 _MOST_LISTED = 5  # times of cues in a warning

@@ -14,6 +14,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from asrstar.errors import bad_file, log, unreadable
+from asrstar.storage import code_pages
 from asrstar.storage.paths import PathLike
 
 LONGEST_LINE = 16_000_000  # characters; a whole book may be one line
@@ -153,15 +154,27 @@ def _encoding(sample: bytes, path: PathLike) -> str:
     even, odd = sample[::2].count(0), sample[1::2].count(0)
     if max(even, odd) > len(sample) / 16 and min(even, odd) * 8 < max(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
-    # Western text has a few accents among ASCII letters, on which a detector guesses badly.
+    return "utf-8" if sample.isascii() or b"\0" in sample else _code_page(sample, path)
+
+
+def _code_page(sample: bytes, path: PathLike) -> str:
+    """The encoding of a text of bytes. In "utf-8", stray ones are then read as Windows-1252."""
+    # The sample may end inside a character, which this decoder holds back.
+    decoded = codecs.getincrementaldecoder("utf-8")("surrogateescape").decode(sample)
+    runs = list(map(len, _UNDECODED.findall(decoded)))
+    # Latin text has a few accents among ASCII letters, on which a detector guesses badly.
     # Another alphabet shows as whole words that are not UTF-8.
-    decoded = sample.decode(errors="surrogateescape")
-    if b"\0" not in sample and sum(len(run) > 3 for run in _UNDECODED.findall(decoded)) > 1:
+    words = [length for length in runs if length > 3]
+    if len(words) > 1 and sum(words) > sum(runs) / 4:
         import charset_normalizer
 
         if guess := charset_normalizer.from_bytes(sample).best():
             _warn_guess(path, guess.encoding)
             return guess.encoding
+    is_mostly_stray = 2 * sum(runs) > sum(not sign.isascii() for sign in decoded)
+    if is_mostly_stray and (page := code_pages.latin_code_page(sample)) != code_pages.WESTERN:
+        _warn_guess(path, code_pages.NAMES[page])
+        return page
     return "utf-8"
 
 

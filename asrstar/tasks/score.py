@@ -15,8 +15,10 @@ from asrstar.corpus.transcripts import ListedText, read_transcripts
 from asrstar.errors import bad_file
 from asrstar.output.json_reader import document_of, read_results
 from asrstar.output.json_writer import VERSION
+from asrstar.output.reading_back import csv_passages, docx_passages
 from asrstar.settings.options import RequestOptions
 from asrstar.storage.text import read_text
+from asrstar.text import ass
 
 Reader = Callable[[Path], ListedText | None]  # None: it has our ending, but is something else
 
@@ -81,6 +83,17 @@ def _tsv(path: Path) -> ListedText | None:
     return ListedText(_without_labels(rows[0][1]))
 
 
+def _csv(path: Path) -> ListedText | None:
+    tables = csv_passages(path)
+    if tables is None or len(tables) > 1:
+        return None
+    return ListedText(" ".join(row.text for rows in tables.values() for row in rows))
+
+
+def _docx(path: Path) -> ListedText:
+    return ListedText("\n".join(paragraph.text for paragraph in docx_passages(path)))
+
+
 def _markdown(path: Path) -> ListedText | None:
     text = _text_of(path)
     paragraphs = _PARAGRAPH.findall(text)
@@ -126,23 +139,26 @@ def _without_labels(text: str) -> str:
 
 def _each_cue_once(text: str) -> str:
     """With highlighted words, a cue stands once for each of them."""
-    kept, last = [], ("", 0)
-    for block in text.split("\n\n"):
-        shown = block.partition("-->")[2].partition("\n")[2]
-        bare, place = re.sub("</?u>", "", shown), shown.find("<u>")
+    kept, last, is_ass = [], ("", 0), bool(ass.OPENING.match(text))
+    between, underline = ("\n", r"{\u1}") if is_ass else ("\n\n", "<u>")
+    for block in text.split(between):
+        shown = block.split(",", 9)[-1] if is_ass else block.partition("-->")[2].partition("\n")[2]
+        bare, place = re.sub(r"</?u>|\{\\u[01]\}", "", shown), shown.find(underline)
         if not (place >= 0 and bare == last[0] and place > last[1] >= 0):
             kept.append(block)
         last = bare, place
-    return "\n\n".join(kept)
+    return between.join(kept)
 
 
 _READERS: dict[str, Reader] = {
     ".json": _json,
     ".stm": _timed,
     ".ctm": _timed,
-    **dict.fromkeys((".txt", ".lab", ".vtt", ".srt", ".textgrid"), _plain),
+    **dict.fromkeys((".txt", ".lab", ".vtt", ".srt", ".ass", ".ssa", ".textgrid"), _plain),
     ".md": _markdown,
     ".tsv": _tsv,
+    ".csv": _csv,
+    ".docx": _docx,
     ".html": _page,
     ".slf": _graph,
 }

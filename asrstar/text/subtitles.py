@@ -1,14 +1,14 @@
 """A file of subtitles, read so that it can be written again with other times and nothing else."""
 
-import bisect
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from asrstar.errors import bad_file, excerpt
 from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_lines
-from asrstar.text.cues import INNER_TIME, TIMES, is_rolling, subtitle_lines
+from asrstar.text import ass
+from asrstar.text.cues import INNER_TIME, TIMES, blocks_of
 
 MOST_LINES = 2_000_000
 _MEANT_AS_TIMES = re.compile(r"\s*-?[\d:.,]*\d:\d[\d:.,]*\s*(?:[-–—]+ ?>|→)")
@@ -30,10 +30,13 @@ class Subtitles(NamedTuple):
 
     lines: list[str]
     cues: list[ReadCue]
+    events: Sequence[ass.Event] = ()  # one for each cue, if the file is ASS or SSA
 
     @property
     def format(self) -> str:
-        """The file's format: "srt", "vtt" or "sbv"."""
+        """The file's format: "srt", "vtt", "sbv", or "ass", which stands for SSA too."""
+        if self.events:
+            return "ass"
         first = next(line for line in self.lines if line.strip())
         if first.lstrip().startswith("WEBVTT"):
             return "vtt"
@@ -42,8 +45,10 @@ class Subtitles(NamedTuple):
     def with_times(self, spans: Sequence[Span]) -> str:
         """The file's text with a new (start, end) for each cue, and nothing else changed."""
         lines = list(self.lines)
+        for event, span in zip(self.events, spans):
+            lines[event.line] = ass.with_span(lines[event.line], event, span)
         stops = [*(cue.line for cue in self.cues[1:]), len(lines)]
-        for cue, span, stop in zip(self.cues, spans, stops):
+        for cue, span, stop in zip(() if self.events else self.cues, spans, stops):
             lines[cue.line] = _with_span(lines[cue.line], span)
             for at in range(cue.line + 1, stop):
                 lines[at] = _with_inner_times(lines[at], cue, span)
@@ -51,29 +56,31 @@ class Subtitles(NamedTuple):
 
 
 def read_subtitles(path: PathLike) -> Subtitles:
-    """Read an SRT, VTT or SBV file, refusing one with no cues or with malformed times."""
-    lines, timed = [], []
+    """Read an SRT, VTT, SBV, ASS or SSA file, refusing one with no cues or malformed times."""
+    lines = []
     for number, line in read_lines(path, invisible=True):
         if number > MOST_LINES:
             raise bad_file(path, f"has more than {MOST_LINES:,} lines. Split it.")
         lines.append(line)
-        if times := TIMES.match(line):
-            timed.append((number - 1, _seconds(times[1]), _seconds(times[2])))
-        elif _MEANT_AS_TIMES.match(line):
+    if ass.OPENING.match("\n".join(lines[:100])):
+        events = ass.events_of(lines, path)
+        subtitles = Subtitles(lines, [ReadCue(*event[:4]) for event in events], events)
+    else:
+        subtitles = Subtitles(lines, list(_cues(lines, path)))
+    if not subtitles.cues:
+        raise bad_file(path, "has no cues to keep. Give SRT, VTT or ASS, or leave out --keep-cues.")
+    return subtitles
+
+
+def _cues(lines: list[str], path: PathLike) -> Iterator[ReadCue]:
+    for number, line in enumerate(lines, 1):
+        if _MEANT_AS_TIMES.match(line) and not TIMES.match(line):
             cure = "Write them as 00:01:02,500 --> 00:01:04,000."
             raise bad_file(path, f"{excerpt(line)} are not a cue's times. {cure}", number)
-    if not timed:
-        raise bad_file(path, "has no cues to keep. Give SRT or VTT, or leave out --keep-cues.")
-    # In SRT, a line such as "10:30, 11:30" is text. Only SBV writes its times so.
-    timed = [cue for cue in timed if ">" in lines[cue[0]]] or timed
-    places, texts = [at for at, _, _ in timed], [list[str]() for _ in timed]
-    for at, text in subtitle_lines(lines, is_rolling(lines)):
-        if at > places[0]:
-            texts[bisect.bisect(places, at) - 1].append(text)
-    cues = [
-        ReadCue(start, end, "\n".join(text), at) for (at, start, end), text in zip(timed, texts)
-    ]
-    return Subtitles(lines, cues)
+    for at, texts in blocks_of(lines):
+        times = TIMES.match(lines[at])
+        assert times
+        yield ReadCue(_seconds(times[1]), _seconds(times[2]), "\n".join(texts), at)
 
 
 def _seconds(clock: str) -> float:

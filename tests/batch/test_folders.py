@@ -53,7 +53,7 @@ def test_an_overwritten_file_keeps_its_mode(tmp_path):
 
 
 def test_an_ending_that_names_a_missing_format_gets_a_warning(tmp_path):
-    assert "writes the format txt" in invoke("decode", EXAMPLE, "-o", tmp_path / "a.csv").stderr
+    assert "writes plain text" in invoke("decode", EXAMPLE, "-o", tmp_path / "a.xlsx").stderr
     assert (tmp_path / "a.csv").read_text().strip() == SAID
 
 
