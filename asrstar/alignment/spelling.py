@@ -9,6 +9,7 @@ import numpy as np
 
 from asrstar.acoustic.ctc_classes import CLASSES
 from asrstar.kernels.types import Bools, Ints
+from asrstar.lexicon.number_names import number_in
 from asrstar.lexicon.transcript import Written, written_words
 from asrstar.search.token_stack.spelling import WILDCARD, SpellingState, TextSpeller
 from asrstar.text.languages import ENGLISH
@@ -29,7 +30,6 @@ _PREPOSED_VOWEL = re.compile("([เ-ไເ-ໄ])(ห[งญนมยรลว]|[
 # In Thai these only carry a vowel or set a tone, or are marked as silent.
 _SILENT_THAI = re.compile("ห(?=[งญนมยรลว])|อ(?=[ะ-ูเ-ไ])|[ก-ฮ][ิุ]?์")
 _LETTERS_A_WILDCARD = 3
-_LONGEST_NUMBER = 12  # digits
 _STOP = re.compile(r"[.!?…。！？؟।]\W*$")
 _MARK = re.compile(r"[^\w'’]$")
 
@@ -91,7 +91,7 @@ def _letters_of(word: Written, language: str | None, speller: TextSpeller) -> li
     if not word.spoken or language == ENGLISH:
         text = " ".join(word.spoken)
     else:
-        text = re.sub(r"\d+", lambda digits: _number(digits[0], language), word.text)
+        text = re.sub(r"\d+", lambda digits: number_in(language, digits[0]) or digits[0], word.text)
         text = _SILENT_THAI.sub("", _PREPOSED_VOWEL.sub(r"\2\1", text))
     units, _ = speller.spell(text.encode(errors="replace"), SpellingState())
     return [
@@ -99,14 +99,3 @@ def _letters_of(word: Written, language: str | None, speller: TextSpeller) -> li
         for unit in units.tolist()
         for _ in range(_LETTERS_A_WILDCARD if unit == WILDCARD else 1)
     ]
-
-
-def _number(digits: str, language: str | None) -> str:
-    from num2words import CONVERTER_CLASSES, num2words  # slow to import
-
-    if language in CONVERTER_CLASSES and len(digits) <= _LONGEST_NUMBER:
-        try:
-            return str(num2words(int(digits), lang=language))
-        except (ArithmeticError, LookupError, NotImplementedError, TypeError, ValueError):
-            pass  # some of its languages know only small numbers
-    return digits

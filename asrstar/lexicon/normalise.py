@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Container, Iterator
 from typing import NamedTuple
 
+from asrstar.lexicon.number_names import digit_words, number_words
 from asrstar.text.folding import fold
 
 TITLES = {
@@ -19,7 +20,6 @@ _SYMBOLS = {"&": "and", "%": "percent", "+": "plus", "=": "equals", "@": "at", "
 CURRENCIES = {"$": ("dollar", "cent"), "£": ("pound", "penny"), "€": ("euro", "cent")}
 NUMBERED = ("chapter", "book", "part", "volume", "act", "scene", "section", "canto")
 _ROMAN = re.compile(r"(?=.)c{0,3}(xc|xl|l?x{0,3})(ix|iv|v?i{0,3})")
-_LONGEST_NUMBER = 15  # digits; a longer one is read digit by digit
 
 # Combining marks and the vowel signs of Indic and South-East Asian scripts belong to their word.
 _LETTER = (
@@ -123,23 +123,6 @@ def _quantity(piece: re.Match[str]) -> tuple[str, ...]:
     is_year = len(piece["whole"]) == 4 and 1100 <= int(whole) < 2100
     words = number_words(whole, "year" if is_year else "cardinal")
     return (*words[:-1], plural(words[-1])) if suffix else words
-
-
-def number_words(digits: str, kind: str = "cardinal") -> tuple[str, ...]:
-    """A whole number in English words, as a "cardinal", an "ordinal" or a "year".
-
-    One that is very long, or starts with 0, is read digit by digit.
-    """
-    from num2words import num2words  # slow to import, and most texts have no number
-
-    if len(digits) > _LONGEST_NUMBER or (len(digits) > 1 and digits[0] == "0"):
-        return digit_words(digits)
-    return tuple(re.findall("[a-z]+", num2words(int(digits), to=kind)))
-
-
-def digit_words(digits: str) -> tuple[str, ...]:
-    """The English name of each digit."""
-    return tuple(number_words(digit)[0] for digit in digits)
 
 
 def plural(word: str) -> str:

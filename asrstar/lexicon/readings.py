@@ -1,17 +1,19 @@
 """The other ways in which a number, a unit or a title may be read. The sound chooses among them."""
 
+import functools
 import itertools
 import re
 from collections.abc import Sequence
 
-from asrstar.lexicon.normalise import CURRENCIES, digit_words, number_words, plural, spoken_words
+from asrstar.lexicon.normalise import CURRENCIES, plural, spoken_words
+from asrstar.lexicon.number_names import SCALES, digit_words, number_in, number_words
 from asrstar.text.folding import fold
+from asrstar.text.languages import ENGLISH
 
 SpokenForm = tuple[str, ...]
 
 _MOST_READINGS = 40
-_SCALES = ("thousand", "million", "billion", "trillion")
-_SHORT_SCALES = dict(zip(("k", "m", "b", "t"), _SCALES)) | {"mn": "million", "bn": "billion"}
+_SHORT_SCALES = dict(zip(("k", "m", "b", "t"), SCALES)) | {"mn": "million", "bn": "billion"}
 _UNITS = {
     **{"yd": "yard", "ft": "foot", "in": "inch", "mi": "mile", "lb": "pound", "oz": "ounce"},
     **{"m": "meter", "km": "kilometer", "cm": "centimeter", "mm": "millimeter", "g": "gram"},
@@ -52,15 +54,50 @@ def other_readings(before: str, written: str, after: str) -> list[SpokenForm]:
     before, word, after = (fold(x).strip(_MARKS).rstrip(".") for x in (before, written, after))
     if any(map(str.isdigit, word)):
         readings = _of_figures(word)
-        if word[0] in CURRENCIES and after in _SCALES:  # "$30 million": the dollars come last
+        if word[0] in CURRENCIES and after in SCALES:  # "$30 million": the dollars come last
             readings += _of_figures(word[1:])
     else:
         readings = [tuple(x.split()) for x in _WORDS.get(word, ())]
-        if before[:1] in CURRENCIES and word in _SCALES:
+        if before[:1] in CURRENCIES and word in SCALES:
             readings.append((word, plural(CURRENCIES[before[0]][0])))
         elif before[-1:].isdigit():
             readings += _of_unit(word)
     return list(dict.fromkeys(filter(None, readings)))[:_MOST_READINGS]
+
+
+@functools.lru_cache(1 << 12)
+def figure_readings(figures: str, language: str) -> tuple[SpokenForm, ...]:
+    """All the ways that are known to say a number, which may have its scale: "$1.5 million".
+
+    Outside English only a whole number with groups of zeros has one, as the endings of smaller
+    numbers vary too much.
+    """
+    number, _, scale = figures.strip().rstrip(".,").partition(" ")
+    if language != ENGLISH:
+        is_round = not scale and re.fullmatch(r"\D*\d{1,3}([,.]\d{3})*[,.]000", number)
+        said = is_round and number_in(language, re.sub(r"\D", "", number))
+        return (tuple(said.split()),) if said else ()
+    if not any(map(str.isdecimal, number)):
+        return ()
+    readings = [tuple(spoken_words(number)), *other_readings("", number, scale)]
+    if scale:
+        currency = next((names[0] for sign, names in CURRENCIES.items() if sign in number), None)
+        amounts = [x for x in readings if not currency or not {currency, plural(currency)} & set(x)]
+        endings: list[SpokenForm] = [(), (plural(currency),), (currency,)] if currency else [()]
+        readings = _joined(amounts, [(scale,)], endings)
+    elif re.fullmatch(r"\d{5,15}|\d{1,8}(?:[-./]\d{1,8}){1,4}", number, re.ASCII):
+        readings += _of_code(re.split("[-./]", number))
+    return tuple(dict.fromkeys(filter(None, readings)))
+
+
+def _of_code(groups: list[str]) -> list[SpokenForm]:
+    """A telephone number or a date in figures: its digits one by one, or in pairs."""
+    one_by_one = digit_words("".join(groups))
+    readings = [one_by_one, _with_oh(one_by_one)]
+    for pairs in (r"\d\d?", r"\d\d?(?=(?:\d\d)*$)"):  # from the left, and from the right
+        pieces = (piece for group in groups for piece in re.findall(pairs, group))
+        readings.append(_with_oh(sum(map(number_words, pieces), ())))
+    return readings
 
 
 def _of_figures(word: str) -> list[SpokenForm]:
@@ -129,6 +166,9 @@ def _of_whole(digits: str) -> list[SpokenForm]:
         if tail:
             readings += [(*hundreds, *("oh",) * (rest[0] == "0"), *tail)]
             readings += [(*hundreds, "hundred", "and", *tail)]
+    if (found := re.fullmatch(r"([1-9]\d{0,2})([1-9])00((?:000)+)", digits)) and len(digits) <= 15:
+        scale = SCALES[len(found[3]) // 3]  # 1,500,000 is "one point five million"
+        readings += [(*number_words(found[1]), "point", *digit_words(found[2]), scale)]
     readings += [("a", *reading[1:]) for reading in readings[:2] if reading[0] == "one"]
     return [*dict.fromkeys([*readings, digit_words(digits), _with_oh(digit_words(digits))])]
 

@@ -1,13 +1,17 @@
-"""From a theory's tokens to words, each with its spacing and its marks."""
+"""From a theory's tokens to words with their spacing and marks, and other texts for those."""
 
 import codecs
+import itertools
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
+from asrstar.batch.scheduler import Work
 from asrstar.models.api import Alternative, TimedWord
 from asrstar.text.scripts import UNSPACED
+from asrstar.vad.frames import exact
 
 
 @dataclass
@@ -19,6 +23,20 @@ class WordTokens:
     first: int  # token
     stop: int
     after: str = ""
+
+
+class Proposal(NamedTuple):
+    """Other tokens for the plain reading's words from `first` to `stop`, with all their marks."""
+
+    first: int
+    stop: int
+    tokens: tuple[int, ...]
+    least_gain: float  # that it needs in order to be taken
+
+
+# For each proposal, log P(text with it) − log P(plain text). Any lower number will do for one
+# that is below its `least_gain`.
+Gains = Callable[[list[Proposal]], Work[list[float]]]
 
 
 def words_in(tokens: Sequence[int], bytes_of: Callable[[int], bytes]) -> list[WordTokens]:
@@ -54,6 +72,67 @@ def alternative_to(
         last += 1
     text = "".join(theirs[first : len(theirs) - last])
     return Alternative(tuple(words[first : len(words) - last]), text, score)
+
+
+def first_unsettled(words: Sequence[TimedWord], settled: int) -> int:
+    """The place of the first word that has none of the first `settled` tokens."""
+    starts = itertools.accumulate((len(word.tokens) for word in words[:-1]), initial=0)
+    return sum(start < settled for start in starts) if words else 0
+
+
+def rewritten(
+    words: Sequence[TimedWord],
+    text: str,
+    encode: Callable[[str], list[int]],
+    bytes_of: Callable[[int], bytes],
+) -> list[TimedWord]:
+    """The words of another text for the same sound, which share the times and evidence of `words`.
+
+    Each gets tokens that make one word of it again, as a live attempt's prefix needs.
+    """
+    if text == "".join(x.word.before + x.word.word + x.word.after for x in words):
+        return list(words)
+    pieces = [(bytes_of(token), (token,)) for token in encode(text)]
+    if b"".join(piece for piece, _ in pieces).strip() != text.strip().encode():
+        pieces = [(x.encode(), _nearest_tokens(x, encode)) for x in re.findall(r"\s*\S+", text)]
+    parts = words_in(range(len(pieces)), lambda at: pieces[at][0])
+    parts[0].before = words[0].word.before
+    shares = words if len(parts) == len(words) else _shared_out(words, parts)
+    edges = itertools.pairwise([0, *(part.first for part in parts[1:]), len(pieces)])
+    return [
+        share._replace(
+            word=replace(share.word, word=part.text, before=part.before, after=part.after),
+            tokens=tuple(token for _, tokens in pieces[first:stop] for token in tokens),
+        )
+        for share, part, (first, stop) in zip(shares, parts, edges)
+    ]
+
+
+def _nearest_tokens(word: str, encode: Callable[[str], list[int]]) -> tuple[int, ...]:
+    """The tokens of a word without the signs that the model cannot spell."""
+    return tuple(encode(" " + "".join(sign for sign in word.strip() if encode(sign))))
+
+
+def _shared_out(words: Sequence[TimedWord], parts: Sequence[WordTokens]) -> list[TimedWord]:
+    """The time and the evidence of some words, divided among others by their lengths."""
+    start, seconds = words[0].start, words[-1].end - words[0].start
+    own, total = [x.evidence for x in words], sum(len(part.text) for part in parts)
+    confidence = round(sum(x.word.confidence or 0 for x in words) / len(words), 3)
+    shares, is_stable = [], all(x.is_stable for x in words)
+    for part in parts:
+        share = len(part.text) / total
+        evidence = own[0]._replace(
+            log_probability=share * sum(x.log_probability for x in own),
+            tokens=max(round(share * sum(x.tokens for x in own)), 1),
+            speech=max(x.speech for x in own),
+            letters=max(round(share * sum(x.letters for x in own)), 1),
+            alignment_cost=share * sum(x.alignment_cost for x in own),
+        )
+        end = start + share * seconds
+        word = replace(words[0].word, start=exact(start), end=exact(end), confidence=confidence)
+        shares.append(words[0]._replace(word=word, evidence=evidence, is_stable=is_stable))
+        start = end
+    return shares
 
 
 def _parts(earlier: str, later: str) -> bool:

@@ -14,7 +14,7 @@ from asrstar.lm.counts import make_corpus
 from asrstar.lm.estimate import estimate
 from asrstar.models.whisper.guides import unit_scores
 from asrstar.search.token_stack import spelling
-from asrstar.search.token_stack.biases import Hotwords, NgramFusion
+from asrstar.search.token_stack.biases import NgramFusion
 from asrstar.search.token_stack.guide import CtcPrefixScorer, UnitScores
 from asrstar.search.token_stack.placing import Passing, places_of
 from asrstar.search.token_stack.scorer import TopK
@@ -176,18 +176,6 @@ def test_words_stay_together_where_the_text_lacks_some_speech():
 
     assert places_with(0.0).tolist() == [0, 5, 6]
     assert places_with(50.0).tolist() == [4, 5, 6]
-
-
-def test_a_hotword_wins_unless_the_sound_is_against_it():
-    def best_with(heard):
-        hotwords, own = (
-            Hotwords(["ab"], lambda _: [0, 1]),
-            settings(hotword_bonus=30.0, guide_weight=3.0),
-        )
-        return search(1, guide_hearing(heard, 30), own=own, hotwords=hotwords)[0].tokens
-
-    assert (0, 1) in itertools.pairwise(best_with([2, 3, 0]))
-    assert 1 not in best_with([0, 0, 0])
 
 
 def test_a_language_model_brings_its_own_words_forward():

@@ -14,6 +14,7 @@ from asrstar.models.whisper.encoding import WHOLE_WINDOW, WhisperEncoded
 from asrstar.models.whisper.tuning import TUNING
 from asrstar.models.words import WordTokens
 from asrstar.search.token_stack.guide import CtcPrefixScorer, UnitScores
+from asrstar.search.token_stack.numbers import NumberScorer
 from asrstar.search.token_stack.placing import Passing, places_of
 from asrstar.search.token_stack.spelling import (
     ANY_INITIAL,
@@ -22,7 +23,6 @@ from asrstar.search.token_stack.spelling import (
     MAYBE_LETTER,
     UNITS,
     WILDCARD,
-    SpellingState,
     TextSpeller,
 )
 from asrstar.search.token_stack.times import spans_of
@@ -50,6 +50,7 @@ class Guide(Protocol):
     cost_limit: float | None  # as in `Evidence`
     padding: int  # frames of silence that Whisper needs after the sound
     needs_attention: bool
+    reads_numbers: bool  # whether it knows the letters of every number
     trust: float  # on `guide_weight`
 
     def timing(self, words: list[WordTokens], attention: list[Floats]) -> Timing:
@@ -71,9 +72,8 @@ def guide_for(
     limit = TUNING.english_cost_limit if language == ENGLISH else TUNING.roman_cost_limit
     trust = trust if len(encoded.speech) >= TUNING.enough_context else 1.0
     scores = unit_scores(letters, encoded.speech / trust, floor, settings.skip_cost)
-    return ByLetters(
-        name, CtcPrefixScorer(scores, speller_for(language)), encoded.speech, padding, trust, limit
-    )
+    scorer = NumberScorer(scores, speller_for(language), language, TUNING.digit_cost)
+    return ByLetters(name, scorer, encoded.speech, padding, trust, limit)
 
 
 @functools.cache
@@ -98,13 +98,10 @@ class ByLetters:
     ) -> None:
         self._speech = speech
         self.name, self.scorer, self.padding, self.trust = name, scorer, padding, trust
-        self.cost_limit = limit
+        self.cost_limit, self.reads_numbers = limit, name == "English"
 
     def timing(self, words: list[WordTokens], attention: list[Floats]) -> Timing:
-        spelled, state = [], SpellingState()
-        for word in words:
-            units, state = self.scorer.speller.spell((word.before + word.text).encode(), state)
-            spelled.append(units if len(units) else np.array([ANY_LETTER], np.int32))
+        spelled = self.scorer.units_of([word.before + word.text for word in words])
         units, counts = np.concatenate(spelled), np.array([len(own) for own in spelled])
         stops = np.cumsum(counts)
         ends_word = np.isin(np.arange(1, len(units) + 1), stops)
@@ -128,6 +125,7 @@ class BySpeech:
 
     name, padding, needs_attention, trust = "speech only", WHOLE_WINDOW, True, 1.0
     cost_limit: float | None = None
+    reads_numbers = False
 
     def __init__(self, speech: Floats) -> None:
         self._speech = speech

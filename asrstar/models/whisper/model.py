@@ -8,6 +8,7 @@ import numpy as np
 from asrstar.errors import AsrstarError, bad_file, log
 from asrstar.features.log_mel import RATE
 from asrstar.kernels.types import Floats
+from asrstar.models.hotwords.glossary import Glossaries
 from asrstar.models.whisper.network.checkpoint import Checkpoint
 from asrstar.models.whisper.network.ctc_head import CtcHead, read_ctc_head
 from asrstar.models.whisper.network.decoder import KVCache, TextDecoder
@@ -34,6 +35,7 @@ class Whisper:
         self.checkpoint, self.tokens = checkpoint, tokens
         self.encoder, self.decoder = Encoder(checkpoint, device), TextDecoder(checkpoint)
         self.languages = tuple(self.tokens.languages) or (ENGLISH,)
+        self.glossaries = Glossaries(tokens.encode, tokens.bytes_of)
 
     def kv_cache(self, states: States, keeps_attention: bool = False) -> KVCache:
         """An empty KV cache of the decoder, for attending to these states.

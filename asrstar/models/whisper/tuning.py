@@ -38,6 +38,7 @@ class Tuning:
     enough_context: Frames = 400  # with so much sound, the decoder knows better than the CTC head
     english_trust: float = 0.35  # the weight of English letters, given enough context
     roman_trust: float = 0.4  # the weight of romanised letters, given enough context
+    splice_trust: float = 1.8  # the weight of letters where a few words are scored again
     foreign_theories: float = 1.7  # on `theories` outside English, where both networks are weaker
     hold: Frames = 6  # that a letter may keep after its own
     wildcard_hold: Frames = 35  # that a digit, a symbol or a sign of unknown sound may keep
@@ -46,6 +47,8 @@ class Tuning:
     word_start_weight: float = 7.0  # on a word's first letter, which is all that a digit can show
     wildcard_cost: Nats = 0.5  # of each letter that a wildcard stands for
     swallow_cost: Nats = 35.0  # of each word that begins within a wildcard
+    digit_cost: Nats = 8.0  # of each digit of a number that is said in none of its known ways
+    doubtful_number: Nats = 25.0  # of alignment cost, above which a number gets rivals
     roman_floor_share: float = 0.6  # of `guide_floor`, as romanised spelling says less of the sound
     sound_alike_share: float = 0.1  # of a like-sounding letter's probability, which counts too
     unspoken_cost: Nats = 3.0  # of a letter in silence, for the guide that has no letters

@@ -1,8 +1,6 @@
-"""What a user knows of the words to expect. It changes ranks, and is never read as text."""
+"""A user's language model, whose scores change the ranks of theories."""
 
 import functools
-from collections import defaultdict
-from collections.abc import Callable, Iterable
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,36 +8,7 @@ import numpy as np
 from asrstar.lexicon.normalise import spoken_words
 from asrstar.lm.ngrams import BEGIN, NgramModel
 
-_TRIED = 24  # hotwords after each theory
 _USUAL_SCORE, _LEAST_SCORE = -6.0, -12.0  # nats a word; one that the model lacks gets the least
-
-
-class Hotwords:
-    """The strings of tokens that spell the user's terms, grouped by their first token."""
-
-    def __init__(self, phrases: Iterable[str], encode: Callable[[str], list[int]]) -> None:
-        forms = {" ".join(phrase.split()) for phrase in phrases} - {""}
-        # A list in one case says nothing of how a name is written.
-        forms |= {form.title() for form in forms if form.islower() or form.isupper()}
-        forms |= {word for form in forms for word in form.split() if _is_rare_name(word, encode)}
-        spaced = [f" {form}" for form in forms] + [x for x in forms if x.lower() == x.upper()]
-        by_first = defaultdict(list)
-        for string in filter(None, (tuple(encode(form)) for form in sorted(spaced))):
-            by_first[string[0]].append(string)
-        self.first_tokens, self._strings = list(by_first), list(by_first.values())
-
-    def top_k(self, log_probabilities: list[float]) -> list[tuple[tuple[int, ...], float]]:
-        """The hotwords worth trying, each with the log probability of its first token."""
-        found = list[tuple[tuple[int, ...], float]]()
-        for at in np.argsort(np.negative(log_probabilities), kind="stable")[:_TRIED].tolist():
-            if len(found) < _TRIED:
-                found += ((string, log_probabilities[at]) for string in self._strings[at])
-        return found
-
-
-def _is_rare_name(word: str, encode: Callable[[str], list[int]]) -> bool:
-    """Whether a part of a full name is to be favoured where it stands alone; "New" is not."""
-    return word[0].isupper() and len(encode(f" {word}")) > 1 < len(encode(f" {word.lower()}"))
 
 
 class Fusion(Protocol):

@@ -7,7 +7,8 @@ A unit takes one frame, and may then hold on to a few more. A frame that no unit
 which costs next to nothing in a pause, and much in speech. So a text must reach the last frame.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,9 @@ from asrstar.acoustic.ctc_classes import BLANK
 from asrstar.kernels.jit import inline, kernel
 from asrstar.kernels.types import IMPOSSIBLE, Floats, Ints
 from asrstar.search.token_stack.spelling import (
+    ANY_LETTER,
     MAYBE_LETTER,
+    MOST_ZEROS,
     WILDCARD,
     SpellingState,
     TextSpeller,
@@ -41,6 +44,7 @@ class PrefixState(NamedTuple):
     spelling: SpellingState
     bound: float  # max_t (α + β*), counted from β*[0]: never above 0
     whole: float  # α at the last frame, counted likewise
+    number: Any = None  # one that may still grow, for `NumberScorer`
 
 
 class CtcPrefixScorer:
@@ -59,6 +63,24 @@ class CtcPrefixScorer:
     def extend(self, state: PrefixState, text: bytes) -> PrefixState:
         """The state after more text, given as UTF-8 that may end within a sign."""
         units, spelling = self.speller.spell(text, state.spelling)
+        if spelling.zeros > MOST_ZEROS:
+            return state._replace(spelling=spelling, bound=IMPOSSIBLE, whole=IMPOSSIBLE)
+        return self.advance(state, units, spelling)
+
+    def finish(self, state: PrefixState) -> PrefixState:
+        """The state once it is known that the text's last word is complete."""
+        return state
+
+    def units_of(self, words: Sequence[str]) -> list[Ints]:
+        """The units of each word of a final text, at least one. A word holds its leading space."""
+        spelled, state = [], SpellingState()
+        for word in words:
+            units, state = self.speller.spell(word.encode(), state)
+            spelled.append(units if len(units) else np.array([ANY_LETTER], np.int32))
+        return spelled
+
+    def advance(self, state: PrefixState, units: Ints, spelling: SpellingState) -> PrefixState:
+        """The state after more units, which leave the text's spelling as given."""
         if not len(units):
             return state._replace(spelling=spelling)
         alpha = state.alpha.copy()

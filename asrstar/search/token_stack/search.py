@@ -1,6 +1,6 @@
 """A* over strings of tokens. A theory's rank is
 
-    log P(tokens) + bias + λ · max_t (α_t + β*_t)
+    log P(tokens) + fusion + λ · max_t (α_t + β*_t)
 
 and once it has ended, α at the last frame takes the maximum's place. A rank can only fall as its
 theory grows, so a theory that has ended and outranks all the others is the best. Theories of one
@@ -10,19 +10,18 @@ length share a stack, and one step of the decoder; only the best few of a stack 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from asrstar.kernels.types import IMPOSSIBLE, POSSIBLE, Floats
-from asrstar.search.token_stack.biases import Fusion, Hotwords, NoFusion
+from asrstar.kernels.types import POSSIBLE, Floats
+from asrstar.search.token_stack.biases import Fusion, NoFusion
 from asrstar.search.token_stack.guide import CtcPrefixScorer, PrefixState
 from asrstar.search.token_stack.merging import Merger
 from asrstar.search.token_stack.scorer import Past, TokenScorer, TopK
 from asrstar.settings.classes import TokenSettings
 
-_HOTWORD_THEORIES = 2  # extra places on a stack, so that a hotword's false start ousts nothing
 _MARKS = b".,;:!?-\"'"
 
 
 class Problem(NamedTuple):
-    """All that one search is given: a decoder at the start of a text, a guide, and biases."""
+    """All that one search is given: a decoder at the start of a text, a guide, and a fusion."""
 
     scorer: TokenScorer
     kv_cache: Any
@@ -33,7 +32,6 @@ class Problem(NamedTuple):
     bytes_of: Callable[[int], bytes]
     guide: CtcPrefixScorer
     most_tokens: int
-    hotwords: Hotwords | None = None
     fusion: Fusion = NoFusion()
     prefix: tuple[int, ...] = ()  # tokens that every theory begins with; `past` holds them
 
@@ -44,13 +42,11 @@ class Theory(NamedTuple):
     rank: float
     score: float  # without the guide's part
     tokens: tuple[int, ...]
-    log_probabilities: tuple[float, ...]  # of each token
-    past: Past  # without the last token
+    log_probabilities: tuple[float, ...]  # of each token, and of the end once it has ended
+    past: Past  # without the last token, until it has ended
     ctc_state: PrefixState
     words: Any  # the fusion's state
     letters: bytes = b""  # its text without case and marks
-    forced: tuple[int, ...] = ()  # the rest of a hotword, which `ctc_state` already holds
-    credit: float | None = None  # what is left of that hotword's bonus
 
 
 class _Offer(NamedTuple):
@@ -60,7 +56,6 @@ class _Offer(NamedTuple):
     parent: Theory
     token: int
     log_probability: float
-    hotword: tuple[int, ...] = ()  # that begins with the token
 
 
 def step_together(searches: Sequence["TokenStack"]) -> None:
@@ -72,7 +67,7 @@ def step_together(searches: Sequence["TokenStack"]) -> None:
         [(search.problem.kv_cache, past[-1]) for (search, _), past in zip(rows, pasts)],
         suppress_mask,
         max(search.settings.candidates for search in searches),
-        [search.asked_after(theory) for search, theory in rows],
+        [[search.problem.end] for search, _ in rows],
     )
     first = 0
     for search in searches:
@@ -104,13 +99,6 @@ class TokenStack:
         last = theory.tokens[-1] if theory.tokens else self.problem.last_given
         return self.problem.kv_cache, theory.past, [last]
 
-    def asked_after(self, theory: Theory) -> list[int]:
-        """The tokens whose log probabilities after a theory are needed, however low they are."""
-        if theory.forced:
-            return [theory.forced[0]]
-        hotwords = self.problem.hotwords
-        return [self.problem.end, *(hotwords.first_tokens if hotwords else ())]
-
     def advance(self, pasts: list[Past], following: list[TopK]) -> None:
         """Make the next stack, given the decoder's output for each theory of this one."""
         problem, offers = self.problem, list[_Offer]()
@@ -129,77 +117,44 @@ class TokenStack:
         """Up to `count` different texts, the best first."""
         return _best(self._ended, self._count)
 
-    def stable_length(self) -> int:
-        """How many first tokens are shared by all the theories that ended within the beam."""
-        best = self.best_ended()[0]
-        least = best.rank - self.settings.token_beam
-        return min(_shared(best.tokens, x.tokens) for x in self._ended.values() if x.rank >= least)
+    def stable_length(self, chosen: Theory) -> int:
+        """How many of a theory's first tokens all those have that ended within the beam."""
+        least = self.best_ended()[0].rank - self.settings.token_beam
+        near = (theory for theory in self._ended.values() if theory.rank >= least)
+        return min(shared_length(chosen.tokens, theory.tokens) for theory in near)
 
     def _offers(self, theory: Theory, top_k: TopK) -> Iterator[_Offer]:
-        problem, settings = self.problem, self.settings
-
-        def offer(
-            token: int, log_probability: float, credit: float = 0.0, hotword: tuple[int, ...] = ()
-        ) -> _Offer:
-            upper_bound = theory.rank + min(log_probability + credit, 0)
-            return _Offer(upper_bound, theory, token, log_probability, hotword)
-
-        if theory.forced:
-            yield offer(theory.forced[0], top_k.queried[0], self._credit_for(theory))
-            return
-        yield offer(problem.end, top_k.queried[0])
-        for token, score in zip(top_k.tokens[: settings.candidates], top_k.log_probabilities):
-            # A hotword's bonus is not for a longer word that begins like it.
-            if token != problem.end and (
-                theory.credit is None or not problem.bytes_of(token)[:1].isalnum()
-            ):
-                yield offer(token, score)
-        if problem.hotwords:
-            for hotword, score in problem.hotwords.top_k(top_k.queried[1:]):
-                yield offer(hotword[0], score, settings.hotword_bonus, hotword)
+        end = self.problem.end
+        yield _Offer(theory.rank + top_k.queried[0], theory, end, top_k.queried[0])
+        for token, score in zip(top_k.tokens[: self.settings.candidates], top_k.log_probabilities):
+            if token != end:
+                yield _Offer(theory.rank + min(score, 0), theory, token, score)
 
     def _push(self, offers: list[_Offer]) -> list[Theory]:
         """The next stack. The guide is asked only about offers that may still get a place."""
-        settings, cutoff = self.settings, self._rank_to_beat()
-        plain: dict[Any, Theory] = {}
-        biased: dict[Any, Theory] = {}
+        settings, cutoff, places = self.settings, self._rank_to_beat(), self.settings.theories
+        stack: dict[Any, Theory] = {}
         for offer in offers:
             if offer.upper_bound <= cutoff:
                 break
-            is_biased = bool(offer.hotword or offer.parent.forced)
-            stack, places = (biased, _HOTWORD_THEORIES) if is_biased else (plain, settings.theories)
-            ranks = sorted((theory.rank for theory in stack.values()), reverse=True)
-            if offer.token == self.problem.end or offer.upper_bound <= min(
-                ranks[places - 1 : places], default=IMPOSSIBLE
-            ):
+            if offer.token == self.problem.end:
                 continue
+            ranks = sorted((theory.rank for theory in stack.values()), reverse=True)
+            if len(ranks) >= places and offer.upper_bound <= ranks[places - 1]:
+                break
             theory = self._extended(offer)
             key = (theory.letters if settings.merge_spellings else theory.tokens, offer.token)
-            if (key, theory.forced) not in stack or theory.rank > stack[key, theory.forced].rank:
-                stack[key, theory.forced] = theory
-            if not theory.forced:
-                cutoff = max(cutoff, theory.rank - settings.token_beam)
-        best = (theory for theory in _best(plain, settings.theories) if theory.rank >= cutoff)
-        hot = [theory for theory in _best(biased, _HOTWORD_THEORIES) if theory.rank >= cutoff]
-        return self._merger.survivors(best) + hot
+            if key not in stack or theory.rank > stack[key].rank:
+                stack[key] = theory
+            cutoff = max(cutoff, theory.rank - settings.token_beam)
+        best = (theory for theory in _best(stack, places) if theory.rank >= cutoff)
+        return self._merger.survivors(best)
 
     def _extended(self, offer: _Offer) -> Theory:
         problem, parent, text = self.problem, offer.parent, self.problem.bytes_of(offer.token)
-        ctc_state, forced, credit = parent.ctc_state, parent.forced[1:], None
-        if offer.hotword:
-            ctc_state = problem.guide.extend(
-                ctc_state, b"".join(map(problem.bytes_of, offer.hotword))
-            )
-            forced, credit = offer.hotword[1:], self.settings.hotword_bonus
-        elif parent.forced:
-            credit = self._credit_for(parent)
-        else:
-            ctc_state = problem.guide.extend(ctc_state, text)
+        ctc_state = problem.guide.extend(parent.ctc_state, text)
         fused, words = problem.fusion.extend(parent.words, text)
-        if offer.hotword:  # a name's spelling is its own, so one unheard letter is forgiven
-            lost = min(parent.ctc_state.bound - ctc_state.bound, self.settings.guide_floor)
-            fused += self.settings.guide_weight * lost
-        score = parent.score + min(offer.log_probability + (credit or 0), 0) + fused
+        score = parent.score + min(offer.log_probability, 0) + fused
         return Theory(
             score + self.settings.guide_weight * ctc_state.bound,
             score,
@@ -209,29 +164,24 @@ class TokenStack:
             ctc_state,
             words,
             parent.letters + text.lower().translate(None, _MARKS),
-            forced,
-            None if credit is None else max(credit + offer.log_probability, 0),
         )
-
-    def _credit_for(self, theory: Theory) -> float:
-        """For the next token of a hotword. Each of its words has a bonus of its own."""
-        begins_word = self.problem.bytes_of(theory.forced[0])[:1].isspace()
-        return (theory.credit or 0.0) + self.settings.hotword_bonus * begins_word
 
     def _end(self, offer: _Offer) -> None:
         problem, theory = self.problem, offer.parent
         score = theory.score + offer.log_probability + problem.fusion.finish(theory.words)
-        rank = score + self.settings.guide_weight * theory.ctc_state.whole
+        rank = score + self.settings.guide_weight * problem.guide.finish(theory.ctc_state).whole
         text = b" ".join(b"".join(map(problem.bytes_of, theory.tokens)).split())
         if text not in self._ended or rank > self._ended[text].rank:
-            self._ended[text] = theory._replace(rank=rank, score=score)
+            own = (*theory.log_probabilities, offer.log_probability)
+            self._ended[text] = theory._replace(rank=rank, score=score, log_probabilities=own)
 
     def _rank_to_beat(self) -> float:
         best = self.best_ended()
         return best[-1].rank if len(best) == self._count else POSSIBLE * 1e-3
 
 
-def _shared(tokens: tuple[int, ...], others: tuple[int, ...]) -> int:
+def shared_length(tokens: tuple[int, ...], others: tuple[int, ...]) -> int:
+    """How many first tokens two strings have in common."""
     pairs = enumerate(zip(tokens, others))
     return next((at for at, (a, b) in pairs if a != b), min(len(tokens), len(others)))
 

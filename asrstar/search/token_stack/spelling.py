@@ -19,10 +19,12 @@ MAYBE_LETTER = CLASSES + 2  # from here on, a unit may also take no frame
 MAYBE_INITIAL = CLASSES + 3
 WILDCARD = CLASSES + 4  # some letters
 UNITS = CLASSES + 5
+MOST_ZEROS = 14  # in a row, as in 100 trillion. A text with more is in a loop
 
 _SAID_SYMBOLS = set("%&@#")  # Unicode calls them punctuation
 _HAN = re.compile("[\u3005\u3400-\u9fff\uf900-\ufaff\U00020000-\U0003ffff]")
 _MOST_REMEMBERED = 100_000
+_SAID_ZEROS = 3  # of a round number; more only change the name of its scale
 
 
 class SpellingState(NamedTuple):
@@ -31,6 +33,7 @@ class SpellingState(NamedTuple):
     begins_word: bool = True  # of the next letter
     digits: str = ""  # the first and the last of the number that has just been spelled
     pending: bytes = b""  # the first bytes of a sign
+    zeros: int = 0  # in a row, at the end of that number
 
 
 class TextSpeller:
@@ -52,25 +55,27 @@ class TextSpeller:
             return spelled
         data, units = state.pending + text, list[int]()
         signs, used = codecs.utf_8_decode(data, "ignore", False)
-        begins_word, digits = state.begins_word, state.digits
+        begins_word, digits, zeros = state.begins_word, state.digits, state.zeros
         for sign in signs:
-            own = self._units_of(sign, begins_word, digits)
+            own = self._units_of(sign, begins_word, digits, zeros)
             units += own
             if sign.isdecimal():
-                digits = (digits[:1] or sign) + sign
+                digits, zeros = (digits[:1] or sign) + sign, (zeros + 1) * (sign == "0")
             elif sign not in ",.":
-                digits = ""
+                digits, zeros = "", 0
             is_silent_letter = unicodedata.category(sign)[0] in "LM" or sign in "'’"
             begins_word = not own and (begins_word or not is_silent_letter)
-        spelled = np.array(units, np.int32), SpellingState(begins_word, digits, data[used:])
+        spelled = np.array(units, np.int32), SpellingState(begins_word, digits, data[used:], zeros)
         if len(self._known) < _MOST_REMEMBERED:
             self._known[text, state] = spelled
         return spelled
 
-    def _units_of(self, sign: str, begins_word: bool, digits: str) -> list[int]:
+    def _units_of(self, sign: str, begins_word: bool, digits: str, zeros: int) -> list[int]:
         category = unicodedata.category(sign)[0]
         if sign.isdecimal():
             is_round = sign == "0" and digits[:1] not in ("", "0")
+            if is_round and zeros >= _SAID_ZEROS:
+                return []
             return [MAYBE_INITIAL if is_round or digits[1:] == "1" else ANY_INITIAL, WILDCARD]
         if category in "NS" or sign in _SAID_SYMBOLS:
             return [ANY_INITIAL if begins_word else MAYBE_INITIAL, WILDCARD]
