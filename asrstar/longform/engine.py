@@ -77,6 +77,8 @@ class LongFormEngine(Engine):
     def _plain_decoder(self, form: Form, options: RequestOptions, threads: int) -> Decoder:
         reader = self._reader(options, form.live)
         request = reader.request
+        if request.hotwords:
+            self._model.check_hotwords(request.hotwords)
         # A translation's words are not in the order of the sound, and alternatives are of windows.
         if options.settles and self._can_stream and not (request.translate or request.nbest):
             return LiveDecoder(reader, options.pause, options.may_lag)

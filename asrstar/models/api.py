@@ -215,6 +215,9 @@ class SpeechModel(ABC):
         """The languages to listen for, out of those that the request allows."""
         return request.languages
 
+    def check_hotwords(self, terms: tuple[str, ...]) -> None:  # noqa: B027
+        """Warn of those that it can never write. It is called once for each recording."""
+
     def language_logprobs(
         self, encoded: Encoded, phrase: SpeechSpan, is_alone: bool, codes: Sequence[str]
     ) -> Floats:

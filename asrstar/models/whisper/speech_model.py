@@ -110,6 +110,9 @@ class WhisperModel(SpeechModel):
             warn("language", f"{self.name} {problem}.", cure="Use whisper-large-v3-turbo.")
         return (ENGLISH,) if is_open else request.languages
 
+    def check_hotwords(self, terms: tuple[str, ...]) -> None:
+        self.networks.glossaries.of(terms).warn_of_unwritable()
+
     def language_logprobs(
         self, encoded: Encoded, phrase: SpeechSpan, is_alone: bool, codes: Sequence[str]
     ) -> Floats:
