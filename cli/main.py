@@ -25,6 +25,7 @@ COMMANDS = (
     "align",
     "convert",
     "find",
+    "glossary",
     "listen",
     "serve",
     "score",

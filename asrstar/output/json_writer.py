@@ -32,8 +32,13 @@ class Digests(NamedTuple):
             f"{x.start or 0:.3f} {x.end or 0:.3f} {x.speaker}{'¶' * x.paragraph}" for x in words
         )
         parts = ([text], segments, (word.word for word in words), rows)
-        joined = ("\n".join(part).encode(errors="surrogatepass") for part in parts)
-        return cls(*(f"{zlib.crc32(part):08x}" for part in joined))
+        return cls(*map(digest_of, parts))
+
+
+def digest_of(lines: Iterable[str]) -> str:
+    """One of the `Digests`: the checksum of these lines."""
+    joined = "\n".join(lines).encode(errors="surrogatepass")
+    return f"{zlib.crc32(joined):08x}"
 
 
 def write_json(document: Document) -> Iterator[str]:

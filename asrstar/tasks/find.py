@@ -14,7 +14,7 @@ from asrstar.corpus.recordings import Recording
 from asrstar.errors import AsrstarError, excerpt
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats, Ints
-from asrstar.lexicon.normalise import spoken_words
+from asrstar.lexicon.phrases import phrase_readings
 from asrstar.models.lexical.decoding.assembly import lexical_engine
 from asrstar.models.lexical.decoding.compiler import phrase_variants
 from asrstar.models.lexical.decoding.engine import LexicalEngine
@@ -29,10 +29,12 @@ from asrstar.settings.classes import SpottingSettings
 from asrstar.settings.options import Options, RequestOptions, Span
 from asrstar.storage import cache
 from asrstar.storage.frame_scores import ScoreSpool, kept_scores
+from asrstar.text.phrases import MOST_SOUGHT
 
-MOST_PHRASES, MOST_WORDS = 10_000, 20
+MOST_WORDS = 20
 _MOST_KEPT_STATES = 255  # a model with more is quick to run, and its scores would fill the cache
 _KEPT_FRAMES_AT_ONCE = 4096
+_VARIANTS_A_READING = 4  # pronunciations of each way to read a phrase, but for the usual way
 
 
 class Finder:
@@ -69,7 +71,12 @@ class Finder:
 
     def _chains_of(self, phrase: str) -> list[PhraseGraph]:
         model, pronouncer = self.engine.model, self.engine.compiler.pronouncer()
-        variants = phrase_variants(spoken_words(phrase, pronouncer), pronouncer, MOST_WORDS)
+        usual, *others = (
+            phrase_variants(list(words), pronouncer, MOST_WORDS)
+            for words in phrase_readings(phrase, pronouncer)
+        )
+        rest = (variant for own in others for variant in own[:_VARIANTS_A_READING])
+        variants = list(dict.fromkeys([*usual, *rest]))
         if not variants:
             cure = f"Give 1 to {MOST_WORDS} words in the model's alphabet, or use --add-lexicon."
             raise AsrstarError(f"The phrase {excerpt(phrase)} cannot be pronounced. {cure}")
@@ -160,6 +167,6 @@ class Finding:
 
 @functools.lru_cache(maxsize=1)
 def _finder_for(finding: Finding) -> Finder:
-    if len(finding.phrases) > MOST_PHRASES:
-        raise AsrstarError(f"There are more than {MOST_PHRASES:,} phrases. Search in parts.")
+    if len(finding.phrases) > MOST_SOUGHT:
+        raise AsrstarError(f"There are more than {MOST_SOUGHT:,} phrases. Search in parts.")
     return Finder(lexical_engine(finding.options), finding.phrases, finding.threshold)

@@ -8,6 +8,7 @@ from typing import Generic, NamedTuple, TypeVar
 from asrstar.text.scripts import UNSPACED
 
 Value = TypeVar("Value")
+MOST_SOUGHT = 10_000  # phrases of one search
 
 # Accents, and the vowel signs of Hebrew, Arabic and the Indic scripts, which `\w` lacks.
 _MARK = (
@@ -15,13 +16,13 @@ _MARK = (
     "\u0900-\u0963\u0971-\u0dff\u200c\u200d]"
 )
 _UNSPACED_MARK = "[\u0e31\u0e34-\u0e3a\u0e47-\u0e4e\u0eb1\u0eb4-\u0ebc\u0ec8-\u0ecd\u3099\u309a]"
-_LETTER = rf"(?:(?!{UNSPACED.pattern})[^\W_]|{_MARK})"
-_POSSESSIVE = rf"['’]s(?!{_LETTER})"
+LETTER = rf"(?:(?!{UNSPACED.pattern})[^\W_]|{_MARK})"
+_POSSESSIVE = rf"['’]s(?!{LETTER})"
 _CONTRACTION = rf"(?:it|s?he|that|let|t?here|what|who|where|how){_POSSESSIVE}"
 # These stand inside a word, as in don't, U.S, AT&T and 5,000.
 _JOINT = rf"(?!{_POSSESSIVE})['’.&]|(?<=\d)[,:](?=\d)"
 _UNIT = re.compile(
-    rf"{_CONTRACTION}|{_LETTER}+(?:(?:{_JOINT}){_LETTER}+)*|(?<=\w){_POSSESSIVE}"
+    rf"{_CONTRACTION}|{LETTER}+(?:(?:{_JOINT}){LETTER}+)*|(?<=\w){_POSSESSIVE}"
     rf"|{UNSPACED.pattern}{_UNSPACED_MARK}*|[^\s\-‐‑]",
     re.IGNORECASE,
 )

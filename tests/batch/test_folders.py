@@ -54,7 +54,7 @@ def test_an_overwritten_file_keeps_its_mode(tmp_path):
 
 def test_an_ending_that_names_a_missing_format_gets_a_warning(tmp_path):
     assert "writes plain text" in invoke("decode", EXAMPLE, "-o", tmp_path / "a.xlsx").stderr
-    assert (tmp_path / "a.csv").read_text().strip() == SAID
+    assert (tmp_path / "a.xlsx").read_text().strip() == SAID
 
 
 def test_a_kaldi_segment_names_its_channel_and_a_ctm_carries_it(samples, tmp_path):

@@ -1,0 +1,147 @@
+"""A stored result's sentences, quickly: its words are parsed only where they are asked for.
+
+Words are nine tenths of a result. A line that is laid out as we write it, and whose digests show
+that nobody has corrected its text, is skimmed. Any other goes through the whole reader.
+"""
+
+import contextlib
+import json
+import os
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from asrstar.errors import AsrstarError, unreadable
+from asrstar.output.document import Document
+from asrstar.output.json_reader import document_of, read_results
+from asrstar.output.json_writer import VERSION, digest_of
+from asrstar.output.segments import segments_of
+from asrstar.transcript import Word, running_text
+
+_LONGEST_LINE = 500_000_000  # bytes
+# Inside a string a quotation mark is escaped, so these can only be the keys that they look like.
+_OPENING, _WORDS, _SEGMENTS, _WORD = b'{"id": ', b', "words": [', b'], "segments": ', b'{"word": '
+_WORD_TEXT = re.compile(rb'\{"word": "([^"]*)", "')
+_ESCAPED_WORD_TEXT = re.compile(rb'\{"word": "((?:[^"\\]++|\\.)*+)", "')
+
+
+class Sentence(NamedTuple):
+    """A segment's text and speaker."""
+
+    text: str
+    speaker: str | None
+
+
+class StoredText:
+    """One result, read whole."""
+
+    def __init__(self, document: Document) -> None:
+        self.id, self.audio = document.id, document.audio
+        self._segments = list(segments_of(document.words))
+        self.sentences = [Sentence(one.text, one.speaker) for one in self._segments]
+
+    def words_of(self, number: int) -> Sequence[Word]:
+        """The words of one of its `sentences`."""
+        return self._segments[number].words
+
+
+class Corrected(Exception):
+    """A skimmed result's words and segments disagree, so it must be read `whole`."""
+
+
+class SkimmedText:
+    """One result, as `StoredText`. Ask `words_of` in order; it may raise `Corrected`."""
+
+    def __init__(self, line: bytes, path: str) -> None:
+        """Raises `Corrected` for a line that is not as it was written."""
+        self._line, self._path = line, path
+        self._first, self._stop = line.find(_WORDS), line.rfind(_SEGMENTS)
+        if not (line.startswith(_OPENING) and 0 < self._first < self._stop):
+            raise Corrected
+        with _as_corrected():
+            fields = json.loads(line[: self._first] + line[self._stop + 1 :])
+            self.id, self.audio, self._segments = (
+                fields["id"],
+                fields.get("audio"),
+                fields["segments"],
+            )
+            self.sentences = [Sentence(x["text"], x.get("speaker")) for x in self._segments]
+            texts = ([fields["text"]], [x.text for x in self.sentences], [self._word_texts()])
+            is_plain = fields["version"] == VERSION and isinstance(
+                self.id + (self.audio or ""), str
+            )
+            if not is_plain or fields["digests"].split()[:3] != list(map(digest_of, texts)):
+                raise Corrected
+
+    def _word_texts(self) -> str:
+        """The words, a line each."""
+        has_quotes = self._line.find(b'\\"', self._first, self._stop) >= 0
+        pattern = _ESCAPED_WORD_TEXT if has_quotes else _WORD_TEXT
+        texts = pattern.findall(self._line, self._first, self._stop)
+        return str(json.loads(b'"' + b"\\n".join(texts) + b'"'))
+
+    def words_of(self, number: int) -> Sequence[Word]:
+        """The words of one of its `sentences`, which are found by that segment's times."""
+        line, segment = self._line, self._segments[number]
+        with _as_corrected():
+            start, end = (f', "{key}": {segment[key]!r},'.encode() for key in ("start", "end"))
+            first = line.rindex(_WORD, self._first, line.index(start, self._first, self._stop))
+            following = line.find(b", " + _WORD, line.index(end, first, self._stop), self._stop)
+            listed = json.loads(
+                b"[" + line[first : following if following > 0 else self._stop] + b"]"
+            )
+            words = list(map(_word, listed))
+            speakers = {word.speaker for word in words}
+            if running_text(words) != segment["text"] or speakers != {segment.get("speaker")}:
+                raise Corrected
+        self._first = first
+        return words
+
+    def whole(self) -> StoredText:
+        """The same result, with every correction that the reader knows."""
+        return StoredText(document_of(json.loads(self._line, strict=False), self._path))
+
+
+def _word(fields: dict[str, Any]) -> Word:
+    return Word(
+        fields["word"],
+        *(None if fields[key] is None else float(fields[key]) for key in ("start", "end")),
+        speaker=fields.get("speaker"),
+        before=fields.get("before", " "),
+        after=fields.get("after", ""),
+    )
+
+
+@contextlib.contextmanager
+def _as_corrected() -> Iterator[None]:
+    """Whatever is wrong with a result, the whole reader will name it."""
+    try:
+        yield
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
+        raise Corrected from None
+
+
+def stored_texts(path: str) -> Iterator[StoredText | SkimmedText]:
+    """Each result of a file. If they stand one a line, only one is in memory at a time."""
+    done, is_whole = 0, False
+    if os.path.isfile(path):  # a pipe could not be read again
+        try:
+            with open(path, "rb") as file:
+                while (line := file.readline(_LONGEST_LINE)) and (text := _of_line(line, path)):
+                    yield text
+                    done += 1
+        except OSError as error:
+            raise unreadable(path, error) from None
+        is_whole = done > 0 and not line
+    if not is_whole:
+        yield from map(StoredText, read_results(path)[done:])
+
+
+def _of_line(line: bytes, path: str) -> StoredText | SkimmedText | None:
+    """The result on this line; None if the line is no whole and sound one."""
+    with contextlib.suppress(Corrected):
+        return SkimmedText(line, path)
+    with contextlib.suppress(ValueError, RecursionError, AsrstarError):
+        if isinstance(fields := json.loads(line.decode()), dict):
+            return StoredText(document_of(fields, path))
+    return None
