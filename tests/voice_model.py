@@ -7,7 +7,7 @@ from onnx import TensorProto, helper, numpy_helper
 
 
 def make_voice_model(
-    path, input_name="feats", framework="", bins=80, shape=None, offset=0.0, pools=True
+    path, input_name="feats", framework="", bins=80, shape=None, offset=0.0, pools=True, **stated
 ):
     """A large `offset` makes all voices' vectors nearly parallel."""
     pytest.importorskip("onnxruntime", reason="it has no wheel for this Python")
@@ -25,7 +25,7 @@ def make_voice_model(
         [numpy_helper.from_array(np.array(offset, np.float32), "offset")],
     )
     model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", 14)], ir_version=8)
-    helper.set_model_props(model, {"framework": framework})
+    helper.set_model_props(model, {"framework": framework, **stated})
     path.parent.mkdir(exist_ok=True)
     onnx.save(model, path)
     return path

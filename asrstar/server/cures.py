@@ -8,6 +8,7 @@ from asrstar.errors import Notice, record_fields, records_of
 _CURES = {
     "gap": "Listen there, or try a larger model.",
     "doubt": "Listen to it, or ask for a larger model.",
+    "speaker_count": "If you know it, give the number of speakers.",
     "poor_fit": "Ask for en-neural or a Whisper model, if the server has one.",
     "unread_end": "Export it again.",
     "joined_files": "Join them with sox.",

@@ -69,9 +69,9 @@ class _Outlining(_WatchedOrder):
         session = run.recognising(self._request, speakers=speakers).session
         self.seconds_done = lambda: session.finalized_seconds
         try:
-            return (yield from run.work(lambda x: self.items.extend(outline.feed(x, session.gaps))))
+            return (yield from run.work(lambda x: self.items.extend(outline.feed(x, run.gaps))))
         finally:
-            self.items.extend(outline.finish(session.gaps))
+            self.items.extend(outline.finish(run.gaps))
 
 
 class SoundRoute(UploadRoute):

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Self
 
 from asrstar.audio.bleed import without_bleed
+from asrstar.audio.inputs import Sounds
 from asrstar.audio.intake import check_rate
 from asrstar.audio.stream import Audio, Form
 from asrstar.batch.scheduler import Step, Work, without_steps
@@ -13,16 +14,17 @@ from asrstar.errors import Notice, collect_warnings, records_of
 from asrstar.kernels.types import Floats
 from asrstar.output.replacing import Replacer, with_replaced_nbest
 from asrstar.output.report import Summary
-from asrstar.results import Result, Word
+from asrstar.results import Gap, Result, Word
 from asrstar.session.channels import EachChannel, at_most_channels
 from asrstar.session.doubt import Tally
 from asrstar.session.engine import Engine
 from asrstar.session.session import DecodingSession
+from asrstar.session.surround import with_clear_dialogue
 from asrstar.settings.options import RequestOptions, Span
 from asrstar.text.replacements import Replacements
 
 if TYPE_CHECKING:
-    from asrstar.session.speakers import Speakers
+    from asrstar.session.speakers import Speakers, WithSpeakers
 
 Progress = Callable[[float, float | None], object]  # the seconds done, and the total if known
 AnySession = DecodingSession | EachChannel
@@ -55,6 +57,7 @@ class RecordingRun:
         self._engine, self._start = engine, span.start
         self._notices: list[Notice] = []
         self._tally = Tally()
+        self._labeller: WithSpeakers | None = None
         self._replacements: Replacements | None = None
         self._warns_of_doubt = self._is_rechecked = False
         self._report_end: Callable[[], object] = lambda: None
@@ -89,12 +92,15 @@ class RecordingRun:
                 self._prepared = lambda chunks: _own_voices(chunks, form)
             else:
                 self.session = session_for(form.channel)
+                self._prefer_dialogue()
             self._decode = self.session.run_steps
             if speakers is not None:
                 from asrstar.session.speakers import WithSpeakers
 
-                labeller = WithSpeakers(self._decode, form, speakers, each_channel, self._start)
-                self._decode = labeller.run_steps
+                self._labeller = WithSpeakers(
+                    self._decode, form, speakers, each_channel, self._start, self._gaps_of_channel
+                )
+                self._decode = self._labeller.run_steps
         self._warns_of_doubt, self._is_rechecked = "recheck" in engine.abilities, is_rechecked
         return self
 
@@ -103,7 +109,15 @@ class RecordingRun:
         with self._guarded():
             session = self._engine.alignment(self.audio.form, read_text())
         self.session, self._decode = session.starting_at(self._start), session.run_steps
+        self._prefer_dialogue()
         return self
+
+    @property
+    def gaps(self) -> tuple[Gap, ...] | None:
+        """The gaps so far. Where voices are told apart, they come just before the first word."""
+        if self._labeller is None or self.session.gaps is None:
+            return self.session.gaps
+        return self._labeller.gaps
 
     def replacing(self, replacements: Replacements | None) -> Self:
         """Have these phrases written as their replacements, in the words and the alternatives."""
@@ -149,12 +163,22 @@ class RecordingRun:
 
     def result(self, words: Iterable[Word]) -> Result:
         """The result with these words. Its other fields are whole once all words were taken."""
-        result = replace(self.session.result(words), warnings=records_of(self._notices))
+        warnings = records_of(self._notices)
+        result = replace(self.session.result(words), gaps=self.gaps, warnings=warnings)
         return with_replaced_nbest(result, self._replacements) if self._replacements else result
 
     def summary(self) -> Summary:
         """The recording's row in a report, once all words were taken."""
         return self._tally.summary(self.session.result(()), self._start)
+
+    def _prefer_dialogue(self) -> None:
+        form = self.audio.form
+        if form.channel is None and isinstance(self._engine.inputs, Sounds):
+            self._prepared = lambda chunks: with_clear_dialogue(chunks, form)
+
+    def _gaps_of_channel(self, side: int) -> tuple[Gap, ...] | None:
+        session = self.session
+        return (session.sessions[side] if isinstance(session, EachChannel) else session).gaps
 
     def _outputs(self) -> Generator[Word | Step, None, None]:
         chunks = self._prepared(self.chunks)

@@ -7,7 +7,7 @@ import os
 import string
 import tempfile
 from array import array
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -16,18 +16,19 @@ from asrstar.audio.files import open_file
 from asrstar.audio.intake import Intake
 from asrstar.audio.stream import Audio, Form
 from asrstar.batch.scheduler import Step
-from asrstar.errors import AsrstarError, excerpt
+from asrstar.errors import AsrstarError, excerpt, warn
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats
 from asrstar.output.breaks import ends_sentence
-from asrstar.results import Word
+from asrstar.results import Gap, Word
+from asrstar.session.gaps import merged
 from asrstar.storage import cache
 from asrstar.storage.paths import PathLike
-from asrstar.voices.filterbank import RATE
-from asrstar.voices.labelling import MOST_SPEAKERS, Labelling, Speech, label_words
+from asrstar.voices.labelling import MOST_SPEAKERS, Labelling, label_gaps, label_words
 from asrstar.voices.models import load_voice_model
 from asrstar.voices.naming import NamedVoice, enrol_voice, names_of
-from asrstar.voices.track import Track
+from asrstar.voices.track import Track, VoiceModel
+from asrstar.voices.words import Speech
 
 _LONGEST_NAME = 100  # characters
 _HELD_BYTES = 1 << 20  # of words that wait for their speakers; more go to a temporary file
@@ -35,6 +36,7 @@ _HELD_BYTES = 1 << 20  # of words that wait for their speakers; more go to a tem
 _FIELDS = [field.name for field in fields(Word) if field.name != "phones"]
 
 VoiceSource = PathLike | Audio
+_Who = tuple[int, int]  # a channel from 0, and a label in it
 
 
 @dataclass(frozen=True)
@@ -82,10 +84,16 @@ class WithSpeakers:
         speakers: Speakers,
         each_channel: bool = False,
         origin: float = 0.0,
+        gaps_of: Callable[[int], Sequence[Gap] | None] = lambda _: None,
     ) -> None:
-        """`decode` is a session's `run_steps`. `origin` is the first sample's time on its clock."""
+        """`decode` is a session's `run_steps`. `origin` is the first sample's time on its clock.
+
+        `gaps_of` gives the gaps of a channel, counted from 0, once `decode` has ended.
+        """
+        self.gaps: tuple[Gap, ...] = ()  # each with its speaker, from before the first word
         self._decode, self._form, self._speakers = decode, form, speakers
         self._each_channel, self._origin = each_channel, origin
+        self._gaps_of = gaps_of
         self._model = load_voice_model(speakers.model)
         self._channels: list[_Channel] = []
 
@@ -99,20 +107,47 @@ class WithSpeakers:
                 if isinstance(output, Step):
                     yield output
                     continue
-                self._channels[self._side(output)].note(output, self._origin)
+                self._channels[self._side(output)].note(output)
                 print(json.dumps({name: getattr(output, name) for name in _FIELDS}), file=spool)
             with stage("voices"):
                 count = self._speakers.count
                 found = [channel.labelling(count) for channel in self._channels]
                 names = names_of(found, self._speakers.voices)
+                gaps = [
+                    (gap, (side, label))
+                    for side, (channel, labelling) in enumerate(zip(self._channels, found))
+                    for gap, label in channel.gaps(self._gaps_of(side) or (), labelling)
+                ]
+            self._number_the_rest(names, found, gaps)
+            self.gaps = merged(replace(gap, speaker=names[who]) for gap, who in gaps)
+            self._warn_of_doubt(found)
             labels = [iter(labelling.labels) for labelling in found]
-            unused = _unused_labels(self._speakers)
             spool.seek(0)
             for word in (Word(**json.loads(line)) for line in spool):
                 who = (self._side(word), int(next(labels[self._side(word)])))
-                if who not in names:
-                    names[who] = next(unused)
                 yield replace(word, speaker=names[who])
+
+    def _number_the_rest(
+        self, names: dict[_Who, str], found: list[Labelling], gaps: list[tuple[Gap, _Who]]
+    ) -> None:
+        """Add a number for each speaker who has no name, in the order of their first words."""
+        firsts = sorted(
+            (channel.speech().spans[word, 0], (side, label))
+            for side, (channel, labelling) in enumerate(zip(self._channels, found))
+            for label, word in enumerate(np.unique(labelling.labels, return_index=True)[1])
+        )
+        unused = _unused_labels(self._speakers)
+        for _, who in [*firsts, *gaps]:
+            if who not in names:
+                names[who] = next(unused)
+
+    def _warn_of_doubt(self, found: list[Labelling]) -> None:
+        for side, (_, voices, _, rival) in enumerate(found, 1):
+            if rival is not None:
+                place = f"{self._form.name}, channel {side}" if len(found) > 1 else self._form.name
+                doubt = f"the count of speakers is in doubt: {len(voices.counts)} were taken"
+                message = f"{place}: {doubt}, and {rival} would fit nearly as well."
+                warn("speaker_count", message, cure="If you know it, give it as --speakers N.")
 
     def _side(self, word: Word) -> int:
         return (word.channel or 1) - 1 if self._each_channel else 0
@@ -123,7 +158,7 @@ class WithSpeakers:
             if not self._channels:
                 sides = range(1, chunk.shape[1] + 1) if self._each_channel else [self._form.channel]
                 forms = (self._form._replace(channel=side, live=False) for side in sides)
-                self._channels = [_Channel(form, Track(self._model)) for form in forms]
+                self._channels = [_Channel(form, self._model, self._origin) for form in forms]
             yield chunk
             with stage("voices"):
                 for channel in self._channels:
@@ -131,8 +166,8 @@ class WithSpeakers:
 
 
 class _Channel:
-    def __init__(self, form: Form, track: Track) -> None:
-        self._intake, self._track = Intake(form, RATE), track
+    def __init__(self, form: Form, model: VoiceModel, origin: float) -> None:
+        self._intake, self._track, self._origin = Intake(form, model.rate), Track(model), origin
         self._times = array("d")  # each word's start and end
         self._opens_sentence = array("b")
         self._last: Word | None = None
@@ -141,8 +176,8 @@ class _Channel:
         for samples in self._intake.feed(chunk):
             self._track.feed(samples)
 
-    def note(self, word: Word, origin: float) -> None:
-        self._times.extend((time or 0) - origin for time in (word.start, word.end))
+    def note(self, word: Word) -> None:
+        self._times.extend((time or 0) - self._origin for time in (word.start, word.end))
         self._opens_sentence.append(self._last is None or ends_sentence(self._last, word))
         self._last = word
 
@@ -150,8 +185,20 @@ class _Channel:
         for samples in self._intake.finish():
             self._track.feed(samples)
         self._track.finish()
-        speech = Speech(np.reshape(self._times, (-1, 2)), np.array(self._opens_sentence, bool))
-        return label_words(speech, self._track, count)
+        return label_words(self.speech(), self._track, count)
+
+    def speech(self) -> Speech:
+        return Speech(np.reshape(self._times, (-1, 2)), np.array(self._opens_sentence, bool))
+
+    def gaps(self, gaps: Sequence[Gap], found: Labelling) -> list[tuple[Gap, int]]:
+        """After `labelling`: the gaps, cut where their speaker changes, and the label of each."""
+        own = [_moved(gap, -self._origin) for gap in gaps]
+        parts = label_gaps(own, self.speech(), found, self._track)
+        return [(_moved(gap, self._origin), label) for gap, label in parts]
+
+
+def _moved(gap: Gap, seconds: float) -> Gap:
+    return Gap(round(gap.start + seconds, 3), round(gap.end + seconds, 3))
 
 
 def _unused_labels(speakers: Speakers) -> Iterator[str]:

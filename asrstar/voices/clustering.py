@@ -1,13 +1,9 @@
-"""Agglomerative clustering of segments of speech by their voice embeddings.
+"""Ward's agglomerative clustering of segments of speech, by their voice embeddings.
 
-A segment's embedding is its speaker's mean plus noise. The within-speaker *variance* is that
-noise's mean square. It is measured in each recording, and is the unit of distance, so no threshold
-has a model's own scale. The distance between two clusters, of n and m segments, is:
+It joins the two clusters, of n and m segments, that add least to the sum of squared distances from
+their means:
 
-    |mean₁ − mean₂|² / variance − size_penalty · (1/n + 1/m)
-
-With a size penalty of 1 this estimates the distance between their true means. More makes small
-clusters join sooner. The nearest two are joined until all are further apart than a threshold.
+    |mean₁ − mean₂|² / (1/n + 1/m)
 """
 
 from typing import NamedTuple
@@ -37,48 +33,41 @@ class Clusters(NamedTuple):
         return Clusters(self.means[chosen], self.counts[chosen])
 
 
-class Distance(NamedTuple):
-    """The distance between clusters, by the formula above."""
-
-    variance: float
-    size_penalty: float
-
-    def __call__(self, one: Clusters, other: Clusters) -> Floats:
-        """The distances as [cluster of `one`, cluster of `other`]."""
-        own, others = (
-            np.square(side.means).sum(axis=1) / self.variance - self.size_penalty / side.counts
-            for side in (one, other)
-        )
-        return np.asarray(own[:, None] + others - one.means @ other.means.T * (2 / self.variance))
+def squared_distances(one: Floats, other: Floats) -> Floats:
+    """[row of `one`, row of `other`]"""
+    own, others = (np.square(side).sum(axis=1) for side in (one, other))
+    return np.asarray(own[:, None] + others - 2 * one @ other.T)
 
 
-def cluster(clusters: Clusters, distance: Distance, threshold: float, most: int) -> Ints:
+def cluster(clusters: Clusters, most: int) -> Ints:
     """A label from 0 for each of the clusters, after joining them into at most `most`."""
     count = len(clusters.counts)
     if count <= _AT_ONCE:
-        return _agglomerated(clusters, distance, threshold, most)
+        return _agglomerated(clusters, most)
     labels, used = np.zeros(count, int), 0
     for part in np.array_split(np.arange(count), -(-count // _AT_ONCE)):
-        labels[part] = used + _agglomerated(clusters.only(part), distance, -np.inf, len(part) // 2)
+        labels[part] = used + _agglomerated(clusters.only(part), len(part) // 2)
         used = labels[part].max() + 1
-    return cluster(clusters.joined(labels), distance, threshold, most)[labels]
+    return cluster(clusters.joined(labels), most)[labels]
 
 
-def _agglomerated(clusters: Clusters, distance: Distance, threshold: float, most: int) -> Ints:
+def _costs_of_joining(one: Clusters, other: Clusters) -> Floats:
+    return squared_distances(one.means, other.means) / (1 / one.counts[:, None] + 1 / other.counts)
+
+
+def _agglomerated(clusters: Clusters, most: int) -> Ints:
     means, counts = clusters = Clusters(clusters.means.astype(float), clusters.counts.astype(float))
-    apart = distance(clusters, clusters)
-    np.fill_diagonal(apart, np.inf)
+    costs = _costs_of_joining(clusters, clusters)
+    np.fill_diagonal(costs, np.inf)
     labels = np.arange(len(counts))
-    for left in range(len(counts), 1, -1):
-        kept, gone = divmod(int(apart.argmin()), len(apart))
-        if left <= most and apart[kept, gone] > threshold:
-            break
+    for _ in range(len(counts) - most):
+        kept, gone = divmod(int(costs.argmin()), len(costs))
         counts[kept] += counts[gone]
         means[kept] += (means[gone] - means[kept]) * (counts[gone] / counts[kept])
         labels[labels == gone] = kept
-        row = distance(clusters.only([kept]), clusters)[0]
-        apart[gone] = apart[:, gone] = np.inf
-        apart[kept] = apart[:, kept] = np.where(np.isinf(apart[kept]), np.inf, row)
+        row = _costs_of_joining(clusters.only([kept]), clusters)[0]
+        costs[gone] = costs[:, gone] = np.inf
+        costs[kept] = costs[:, kept] = np.where(np.isinf(costs[kept]), np.inf, row)
     return numbered(labels)
 
 

@@ -1,63 +1,27 @@
-"""From a channel's words and its track to each word's speaker.
+"""From a channel's words and its track to the speaker of each word, and of the speech in gaps.
 
 Words are joined into segments, and those are clustered into too many voices. Then two steps take
-turns: Viterbi's algorithm gives each word a voice, and voices that have become alike are joined.
+turns: Viterbi's algorithm gives each word a voice, and voices that are one speaker are joined.
 """
 
 import itertools
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.kernels.types import Floats, Ints
-from asrstar.voices.clustering import Clusters, Distance, cluster, numbered
+from asrstar.kernels.types import Ints
+from asrstar.transcript import Gap
+from asrstar.voices.clustering import Clusters, cluster, numbered
+from asrstar.voices.counting import Pair, Voices
 from asrstar.voices.track import Track
+from asrstar.voices.tuning import TUNING, VoiceTuning
+from asrstar.voices.words import Segments, Speech, Words
 
 MOST_SPEAKERS = 100
-_READ_SECONDS = 30.0  # of a track at a time
-_PAUSES = (0.05, 0.6)  # seconds: what is no pause, and what is a full one
-
-
-@dataclass(frozen=True)
-class VoiceTuning:
-    """Distances and costs count in within-speaker variances, as `clustering` explains."""
-
-    segment_seconds: float = 1.5
-    pause_seconds: float = 0.4  # a longer pause ends a segment
-    # The variance is this quantile of the distances between neighbouring segments. It is below the
-    # median because some neighbours are two voices.
-    quantile: float = 0.4
-    prior_weight: float = 0.3  # of a model's usual variance, in a geometric mean with the measured
-    overlap: float = 1.7  # a factor on a published model's variance, since its windows overlap
-    size_penalty: float = 2.4  # on 1 / segments, in the distance of `clustering`
-    turn_penalty: float = 0.2  # on 1 / turns, since a voice differs from one turn to the next
-    first_threshold: float = -0.05  # the distance at which the first, too fine, clustering stops
-    threshold: float = 0.75  # the distance beyond which two voices are two speakers
-    counted_threshold: float = 0.1  # replaces `threshold` at the user's own count of speakers
-    # One voice drifts over minutes, and two take turns. So two that seldom alternate may differ
-    # by more and still be one: by `drift` for each doubling of their mean run beyond `long_run`.
-    long_run: float = 16.0  # segments
-    drift: float = 0.3
-    most_drift: float = 0.7
-    shortest_turn: float = 1.0  # seconds; a voice that has no longer turn is no speaker
-    change: float = 0.6  # the cost of a change of speaker
-    change_at_sentence: float = 0.25  # a factor on the cost of a change where a sentence starts
-    change_at_pause: float = 0.3  # a factor on the cost of a change after a full pause
-    rounds: int = 4  # of Viterbi's algorithm and joining, at most
-    naming_cosine: float = 0.47  # the least similarity to an enrolled voice, with our own model
-    naming_distance: float = 2.0  # the most distance from an enrolled voice, with a published model
-
-
-TUNING = VoiceTuning()
-
-
-class Speech(NamedTuple):
-    """The words of one channel, as far as their speakers depend on them."""
-
-    spans: Floats  # [word, start or end], in seconds
-    opens_sentence: np.ndarray  # [word]
+_JOINED_SHARE = 0.3  # of the voices, at most, before the words are given out again
+_GAP_PIECE_SECONDS = 1.0  # of a gap, that stand for a word
+_ACROSS_A_BREAK = 0.05  # the weight in the variance of neighbours that may be two speakers
 
 
 class Labelling(NamedTuple):
@@ -66,129 +30,92 @@ class Labelling(NamedTuple):
     labels: Ints  # [word]
     voices: Clusters  # by label
     variance: float
+    rival_count: int | None = None  # another count of speakers that fits nearly as well
 
 
 def label_words(
     speech: Speech, track: Track, count: int | None = None, tuning: VoiceTuning = TUNING
 ) -> Labelling:
     """The speaker of each word. `count` is the most speakers, where the user knows it."""
-    labels = np.zeros(len(speech.spans), int)
-    if not len(labels):
-        return Labelling(labels, Clusters(np.zeros((0, track.size)), np.zeros(0)), 1.0)
-    words = _Words(speech, track, tuning)
-    segments, _ = words.segments(labels)
-    variance = _within_speaker_variance(segments, track.variance, tuning)
-    distance = Distance(variance, tuning.size_penalty)
-    voices = segments.joined(cluster(segments, distance, tuning.first_threshold, MOST_SPEAKERS))
-    for _ in range(tuning.rounds):
-        count_before = len(voices.counts)
-        labels = numbered(words.viterbi(voices, variance))
-        segments, owners = words.segments(labels)
-        voices = segments.joined(owners)
-        while pair := _next_merge(voices, owners, distance, count, tuning):
-            merged = np.arange(len(voices.counts))
-            merged[pair[1]] = pair[0]
-            merged = numbered(merged)
-            labels, owners, voices = merged[labels], merged[owners], voices.joined(merged)
-        found = Labelling(labels, voices, variance)
-        voices = voices.only(words.have_a_turn(labels))
-        if len(voices.counts) == count_before:
+    if not len(speech.spans):
+        return Labelling(np.zeros(0, int), Clusters(np.zeros((0, track.size)), np.zeros(0)), 1.0)
+    words = Words(speech, track, tuning)
+    variance = track.variance or _measured_variance(words.unlabelled) * tuning.overlap
+    first = words.unlabelled.clusters
+    most = int(np.clip(first.counts.sum() / tuning.first_cluster_size, count or 2, MOST_SPEAKERS))
+    clusters = first.joined(cluster(first, most))
+    starts = np.maximum.accumulate(speech.spans[:, 0])
+    last_joined = None
+    while True:
+        labels = numbered(words.viterbi(clusters, variance))
+        segments, firsts, _ = words.segments(labels)
+        voices = Voices(segments, starts[firsts], labels[firsts], variance, tuning)
+        for _ in range(max(int(_JOINED_SHARE * len(voices)), 1)):
+            if (pair := _one_speaker(voices, count, tuning)) is None:
+                break
+            labels, last_joined = voices.join(pair)[labels], pair
+        kept = voices.clusters.only(words.have_a_turn(labels))
+        if len(kept.counts) == len(clusters.counts):
             break
-    return found
+        clusters = kept
+    # Dear changes kept one voice from passing for two. Cheaper ones now find the short answers.
+    labels = words.viterbi(kept, variance, tuning.last_change)
+    rival = None if count else _rival_count(voices, last_joined, tuning)
+    return Labelling(numbered(labels), kept.only(np.unique(labels)), variance, rival)
 
 
-def _within_speaker_variance(segments: Clusters, usual: float | None, tuning: VoiceTuning) -> float:
-    """Measured between neighbouring segments, which mostly have one speaker."""
-    means, counts = segments
+def label_gaps(
+    gaps: Sequence[Gap], speech: Speech, found: Labelling, track: Track
+) -> list[tuple[Gap, int]]:
+    """The gaps, cut where their speaker changes, each with a label of `found`, or else with 0."""
+    if len(found.voices.counts) < 2 or not gaps:
+        return [(gap, 0) for gap in gaps]
+    edges = [_edges_of_pieces(gap) for gap in gaps]
+    pieces = np.concatenate([np.column_stack([own[:-1], own[1:]]) for own in edges])
+    # The words take part, since a gap is likely to belong to one of those who speak around it.
+    spans = np.concatenate([pieces, speech.spans])
+    opens = np.append(np.zeros(len(pieces), bool), speech.opens_sentence)
+    order = np.argsort(spans[:, 0], kind="stable")
+    words = Words(Speech(spans[order], opens[order]), track, TUNING)
+    labels = iter(words.viterbi(found.voices, found.variance)[np.argsort(order)].tolist())
+    parts = []
+    for own in edges:
+        done = 0
+        for label, run in itertools.groupby(itertools.islice(labels, len(own) - 1)):
+            start, done = own[done], done + len(list(run))
+            parts.append((Gap(start, own[done]), label))
+    return parts
+
+
+def _edges_of_pieces(gap: Gap) -> list[float]:
+    count = max(round((gap.end - gap.start) / _GAP_PIECE_SECONDS), 1)
+    return [gap.start, *np.linspace(gap.start, gap.end, count + 1)[1:-1].round(2).tolist(), gap.end]
+
+
+def _measured_variance(segments: Segments) -> float:
+    """Between neighbouring segments of a sentence, which nearly always have one speaker."""
+    means, counts = segments.clusters
     if len(counts) < 2:
-        return usual or 1.0
-    weights = 1 / (1 / counts[1:] + 1 / counts[:-1])
-    squares = np.square(np.diff(means, axis=0)).sum(axis=1) * weights
-    measured = np.quantile(squares, tuning.quantile, weights=weights, method="inverted_cdf") + 1e-12
-    if usual is None:
-        return float(measured * tuning.overlap)
-    prior_weight = max(tuning.prior_weight, 2 / len(counts))  # a few segments measure nothing
-    return float(measured ** (1 - prior_weight) * usual**prior_weight)
+        return 1.0
+    sizes = 1 / (1 / counts[1:] + 1 / counts[:-1])
+    squares = np.square(np.diff(means, axis=0)).sum(axis=1) * sizes
+    weights = sizes * np.where(segments.goes_on[1:], 1, _ACROSS_A_BREAK)
+    return float(np.quantile(squares, 0.5, weights=weights, method="inverted_cdf")) + 1e-12
 
 
-def _next_merge(
-    voices: Clusters, owners: Ints, distance: Distance, count: int | None, tuning: VoiceTuning
-) -> tuple[int, int] | None:
-    """The next two voices to join, if any. `owners` are the segments' voices, in order."""
-    threshold = tuning.counted_threshold if len(voices.counts) == count else tuning.threshold
-    turns = np.bincount(owners[np.append(True, np.diff(owners) != 0)])
-    apart = distance(voices, voices) - tuning.turn_penalty * (1 / turns + 1 / turns[:, None])
-    apart[np.tril_indices(len(apart))] = np.inf
-    for one, other in np.argwhere(apart < threshold + tuning.most_drift):
-        runs = 1 + np.count_nonzero(np.diff(owners[(owners == one) | (owners == other)]))
-        doublings = np.log2((voices.counts[one] + voices.counts[other]) / runs / tuning.long_run)
-        apart[one, other] -= np.clip(tuning.drift * doublings, 0, tuning.most_drift)
-    if apart.min() > threshold and len(apart) <= (count or MOST_SPEAKERS):
+def _one_speaker(voices: Voices, count: int | None, tuning: VoiceTuning) -> Pair | None:
+    """The next two voices to join, if any."""
+    if len(voices) < 2:
         return None
-    return divmod(int(apart.argmin()), len(apart))
+    pair = voices.nearest()
+    threshold = tuning.counted_threshold if len(voices) == count else tuning.threshold
+    return pair if pair.separation <= threshold or len(voices) > (count or MOST_SPEAKERS) else None
 
 
-class _Words:
-    """A channel's words. Their vectors are read from the track each time, and never all held."""
-
-    def __init__(self, speech: Speech, track: Track, tuning: VoiceTuning) -> None:
-        self._spans, self._track, self._tuning = speech.spans, track, tuning
-        self._pauses = self._spans[:, 0] - np.roll(self._spans[:, 1], 1)  # before each word
-        self._costs = tuning.change * np.interp(self._pauses, _PAUSES, [1, tuning.change_at_pause])
-        self._costs[speech.opens_sentence] *= tuning.change_at_sentence
-        self._unit = 0.0  # the usual length of a whole segment's vector
-
-    def segments(self, labels: Ints) -> tuple[Clusters, Ints]:
-        """The segments and their labels. A run of one speaker's words is cut into equal parts."""
-        firsts, seconds = self._runs(labels)
-        runs = np.searchsorted(firsts, np.arange(len(labels)), side="right") - 1
-        part_seconds = seconds / np.maximum(np.rint(seconds / self._tuning.segment_seconds), 1)
-        parts = (self._spans.mean(axis=1) - self._spans[firsts, 0][runs]) // part_seconds[runs]
-        opens = np.append(True, (np.diff(runs) != 0) | (np.diff(parts) != 0))
-        numbers = np.cumsum(opens) - 1
-        sums, done = np.zeros((numbers[-1] + 1, self._track.size)), 0
-        for vectors in self._vectors():
-            np.add.at(sums, numbers[done : done + len(vectors)], vectors.astype(float))
-            done += len(vectors)
-        lengths = np.linalg.norm(sums, axis=1) + 1e-12
-        spoken = np.diff(self._spans).sum() + 1e-3
-        self._unit = self._unit or lengths.sum() / spoken * self._tuning.segment_seconds
-        sums /= lengths[:, None]
-        return Clusters(sums, lengths / self._unit), labels[opens]
-
-    def have_a_turn(self, labels: Ints) -> Ints:
-        """The labels that have a run which is long enough, or else the longest."""
-        firsts, seconds = self._runs(labels)
-        return np.unique(labels[firsts[seconds >= min(self._tuning.shortest_turn, seconds.max())]])
-
-    def viterbi(self, voices: Clusters, variance: float) -> Ints:
-        """The best voice for each word. A word scores its embedding's part along a voice's mean."""
-        labels = np.zeros(len(self._spans), int)
-        if len(voices.counts) == 1:
-            return labels
-        lengths = np.linalg.norm(voices.means, axis=1) + 1e-12
-        directions = voices.means.T / lengths * (lengths.mean() / self._unit / variance)
-        scores = itertools.chain.from_iterable(x @ directions for x in self._vectors())
-        best, leaders = np.zeros(len(lengths)), np.zeros(len(labels), int)
-        stays = np.zeros((len(labels), len(best)), bool)
-        for at, (cost, score) in enumerate(zip(self._costs, scores)):
-            leaders[at] = leader = best.argmax()
-            changed = best[leader] - cost
-            stays[at] = best >= changed
-            best = np.maximum(best, changed) + score
-        label = best.argmax()
-        for at in reversed(range(len(labels))):
-            labels[at] = label
-            label = label if stays[at, label] else leaders[at]
-        return labels
-
-    def _runs(self, labels: Ints) -> tuple[Ints, Floats]:
-        """The first word, and the seconds, of each run of one speaker with no long pause."""
-        opens = (self._pauses[1:] > self._tuning.pause_seconds) | (np.diff(labels) != 0)
-        firsts = np.flatnonzero(np.append(True, opens))
-        ends = np.maximum.reduceat(self._spans[:, 1], firsts)
-        return firsts, ends - self._spans[firsts, 0] + 1e-3
-
-    def _vectors(self) -> Iterator[Floats]:
-        breaks = np.flatnonzero(np.diff(self._spans[:, 0] // _READ_SECONDS)) + 1
-        return map(self._track.sums, np.split(self._spans, breaks))
+def _rival_count(voices: Voices, last_joined: Pair | None, tuning: VoiceTuning) -> int | None:
+    """One more if the last two voices were barely joined, one fewer if the next two barely not."""
+    for pair, change in ((last_joined, 1), (voices.nearest() if len(voices) > 1 else None, -1)):
+        is_close = pair and abs(pair.separation - tuning.threshold) < tuning.doubt
+        if pair and is_close and pair.size >= tuning.least_doubted_size:
+            return len(voices) + change
+    return None

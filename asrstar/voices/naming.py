@@ -9,11 +9,13 @@ from asrstar.audio.intake import Intake
 from asrstar.audio.stream import Audio
 from asrstar.errors import bad_file
 from asrstar.kernels.types import Floats
-from asrstar.voices.clustering import Clusters, Distance
+from asrstar.voices.clustering import squared_distances
 from asrstar.voices.filterbank import RATE
-from asrstar.voices.labelling import TUNING, Labelling, Speech, label_words
+from asrstar.voices.labelling import Labelling, label_words
 from asrstar.voices.network import packaged_network
 from asrstar.voices.track import Track, VoiceModel
+from asrstar.voices.tuning import TUNING
+from asrstar.voices.words import Speech
 
 _LONGEST_SAMPLE = 60  # seconds that are read of a named voice's file
 _PIECE = 5  # cells of our network that stand for a word
@@ -34,17 +36,19 @@ class NamedVoice(NamedTuple):
 
 def enrol_voice(name: str, audio: Audio, model: VoiceModel) -> NamedVoice:
     """The voice in the first minute of a recording; of several, the one that speaks longest."""
+    import soxr
+
     audio.trim(0, _LONGEST_SAMPLE)
-    blocks = Intake(audio.form, RATE).run(audio.chunks())
+    blocks = Intake(audio.form, model.rate).run(audio.chunks())
     samples = np.concatenate([np.zeros(0, np.float32), *blocks])
-    spans = _spoken_pieces(samples)
+    spans = _spoken_pieces(soxr.resample(samples, model.rate, RATE))
     if not len(spans):
-        place = " in its first minute" if len(samples) > (_LONGEST_SAMPLE - 1) * RATE else ""
+        place = " in its first minute" if len(samples) / model.rate > _LONGEST_SAMPLE - 1 else ""
         raise bad_file(audio.form.name, f"has no speech{place}. Give a few seconds of one voice.")
     track = Track(model)
     track.feed(samples)
     track.finish()
-    _, (means, counts), variance = label_words(Speech(spans, np.zeros(len(spans), bool)), track)
+    _, (means, counts), variance, _ = label_words(Speech(spans, np.zeros(len(spans), bool)), track)
     longest = counts.argmax()
     mean = tuple(means[longest].tolist())
     return NamedVoice(name, mean, float(counts[longest]), None if model.variance else variance)
@@ -93,6 +97,7 @@ def _distances(voice: NamedVoice, labelling: Labelling) -> Floats:
         cosines = means @ mean / (np.linalg.norm(means, axis=1) * np.linalg.norm(mean) + 1e-12)
         return np.asarray((1 - cosines) / (1 - TUNING.naming_cosine))
     weights = [voice.segments, sum(counts)]
-    distance = Distance(np.average([voice.variance, labelling.variance], weights=weights), 1)
-    enrolled = Clusters(mean[None], np.array([voice.segments]))
-    return np.asarray(distance(enrolled, labelling.voices)[0] / TUNING.naming_distance)
+    variance = np.average([voice.variance, labelling.variance], weights=weights)
+    by_chance = 1 / voice.segments + 1 / counts
+    distances = squared_distances(mean[None], means)[0] / variance - by_chance
+    return np.asarray(distances / TUNING.naming_distance)

@@ -59,7 +59,7 @@ def normalised(energies: Floats) -> Floats:
 class VoiceNetwork:
     """Our own `VoiceModel`, which also detects speech. Its products are in int8."""
 
-    size, cell = _SIZE, _CELL / RATE
+    rate, size, cell = RATE, _SIZE, _CELL / RATE
     variance: float | None = 0.32
 
     def __init__(self, weights: Weights) -> None:

@@ -18,7 +18,9 @@ from asrstar.storage import cache, hub
 from asrstar.storage.onnx_sessions import onnx_runtime
 from asrstar.voices.filterbank import BINS, RATE, Filterbank
 
-_CELL = RATE // 2  # samples; its vector is that of a window which has it in the middle
+_CELL_SECONDS = 0.5  # a cell's vector is that of a window which has it in the middle
+_FRAME_SECONDS, _STEP_SECONDS = 0.025, 0.010
+_LOWEST_RATE, _HIGHEST_RATE = 8_000, 48_000
 _FRAMES = 148  # in a window of 1.5 s, unless the model has a length of its own
 _LONGEST_WINDOW, _MOST_BINS, _LONGEST_VECTOR = 1000, 128, 4096
 _CURE = "Give an ONNX file of WeSpeaker or 3D-Speaker."
@@ -28,7 +30,7 @@ _ON_THE_HUB = re.compile(r"([^/]+/[^/]+)(?:/(.+\.onnx))?")
 class PublishedModel:
     """A `VoiceModel` that ONNX Runtime runs, on overlapping windows."""
 
-    cell = _CELL / RATE
+    cell = _CELL_SECONDS
     variance: float | None = None
 
     def __init__(self, name: str) -> None:
@@ -44,21 +46,33 @@ class PublishedModel:
         bins = bins if isinstance(bins, int) and bins > 0 else BINS
         if frames > _LONGEST_WINDOW or bins > _MOST_BINS:
             raise bad_file(name, f"takes {frames} frames of {bins} bins, too many. {_CURE}")
-        maker = self._session.get_modelmeta().custom_metadata_map.get("framework", "")
-        if self._input == "feature" or maker.lower() == "3d-speaker":
-            self._filterbank = Filterbank(taper="povey", full_scale=1.0, bins=bins)
+        stated = self._session.get_modelmeta().custom_metadata_map
+        self.rate = self._checked_rate(stated.get("sample_rate", str(RATE)))
+        width, step = int(_FRAME_SECONDS * self.rate), int(_STEP_SECONDS * self.rate)
+        if self._input == "feature" or stated.get("framework", "").lower() == "3d-speaker":
+            self._filterbank = Filterbank(width, step, "povey", 1.0, bins, self.rate)
         else:
-            self._filterbank = Filterbank(taper="hamming", bins=bins)
-        self._window = (frames - 1) * self._filterbank.step + self._filterbank.width
+            self._filterbank = Filterbank(width, step, "hamming", bins=bins, rate=self.rate)
+        self._cell, self._window = round(_CELL_SECONDS * self.rate), (frames - 1) * step + width
         self.size = len(self._vector(np.random.default_rng(0).normal(0, 0.1, self._window)))
 
     def embedder(self) -> Stage:
-        context = -(-self._window // _CELL) * _CELL  # whole cells
-        return Chain(Blocks(_CELL), InContext(self._vectors, context, context))
+        context = -(-self._window // self._cell) * self._cell  # whole cells
+        return Chain(Blocks(self._cell), InContext(self._vectors, context, context))
+
+    def _checked_rate(self, stated: str) -> int:
+        try:
+            rate = float(stated)
+        except ValueError:
+            rate = 0.0
+        if not _LOWEST_RATE <= rate <= _HIGHEST_RATE:
+            problem = f"states {excerpt(stated)} as its sample rate, which must be"
+            raise bad_file(self._name, f"{problem} {_LOWEST_RATE} to {_HIGHEST_RATE} Hz. {_CURE}")
+        return round(rate)
 
     def _vectors(self, samples: Floats, start: int, stop: int) -> Floats:
         """A window stays inside the recording, and a shorter recording is repeated to fill it."""
-        middles = np.arange(start, stop, _CELL) + _CELL // 2
+        middles = np.arange(start, stop, self._cell) + self._cell // 2
         firsts = np.clip(middles - self._window // 2, 0, max(len(samples) - self._window, 0))
         windows = (np.resize(samples[first:], self._window) for first in firsts)
         return np.array([self._vector(window) for window in windows])

@@ -17,12 +17,13 @@ class VoiceModel(Protocol):
     """What gives voice embeddings. It is safe to share between threads."""
 
     key: str  # changes with the weights
+    rate: int  # of the samples that it takes
     size: int  # of a vector
     cell: float  # seconds
     variance: float | None  # the usual within-speaker variance, where that is known
 
     def embedder(self) -> Stage:
-        """From samples at 16 kHz to [cell, size]. The voice of a span is the sum of its cells."""
+        """From samples to [cell, size]. The voice of a span is the sum of its cells."""
 
 
 class Track:
@@ -35,7 +36,7 @@ class Track:
         weakref.finalize(self, self._file.close)
 
     def feed(self, samples: Floats) -> None:
-        """Take the next samples, at 16 kHz."""
+        """Take the next samples, at the model's rate."""
         for cells in self._embedder.feed(samples):
             self._file.write(cells.astype(np.float32).tobytes())
 

@@ -11,8 +11,11 @@ from asrstar import AsrstarError, Word
 from asrstar.audio.files import read_samples
 from asrstar.audio.stream import Form
 from asrstar.corpus.recordings import find_recordings
+from asrstar.errors import capture_warnings
 from asrstar.session.speakers import Speakers, WithSpeakers
 from asrstar.training.augmentation import at_speed
+from asrstar.transcript import Gap
+from asrstar.voices.labelling import label_words
 
 RATE = 16_000
 
@@ -81,7 +84,40 @@ def test_one_voice_on_two_channels_is_two_speakers(samples, low):
     (left, first), (right, second) = talk([samples, low], 1), talk([low, samples], 2)
     sound = np.stack([left, right, 0 * left], axis=1)
     words = heard(sound, first + second, Speakers.of(), each_channel=True)
-    assert "".join(word.speaker for word in words) == "111222333444"
+    assert "".join(word.speaker for word in words) == "111333222444"
+
+
+def test_a_gap_has_the_speaker_of_its_voice_and_is_cut_where_that_changes(samples, low):
+    sound, words = talk([samples, low, samples, low])
+    words = [replace(word, start=word.start + 90, end=word.end + 90) for word in words]
+    gaps = [Gap(round(words[6].start, 3), round(words[-1].end, 3))]
+    form = Form("talk", RATE)
+    session = WithSpeakers(said(words[:6]), form, Speakers.of(), False, 90, lambda _: gaps)
+    assert "".join(word.speaker for word in session.run_steps([sound[:, None]])) == "111222"
+    first, second = session.gaps
+    assert (first.start, first.speaker, second.end, second.speaker) == (
+        gaps[0].start,
+        "1",
+        gaps[0].end,
+        "2",
+    )
+    assert first.end == second.start == pytest.approx(words[9].start, abs=1)
+
+
+def test_a_message_that_is_repeated_has_one_speaker(samples):
+    assert set(who([samples] * 8, each=11)) == {"1"}
+
+
+def test_a_doubt_of_the_count_is_told_with_the_flag_that_ends_it(samples, low, monkeypatch):
+    def doubting(*arguments):
+        return label_words(*arguments)._replace(rival_count=3)
+
+    monkeypatch.setattr("asrstar.session.speakers.label_words", doubting)
+    with capture_warnings() as notices:
+        who([samples, low])
+    ((record, line, _),) = notices
+    assert record.kind == "speaker_count" and "2 were taken, and 3" in record.message
+    assert "--speakers N" in line
 
 
 def test_silence_has_no_speakers():
@@ -100,8 +136,8 @@ def test_people_get_their_names_and_a_stranger_a_number(readers):
     assert who(clips[2::3], voices={"Bob": bob, "Ann": ann}) == ["1", "1"]
 
 
-@pytest.mark.parametrize("offset", [0, 100])
-def test_a_published_model_needs_no_threshold_of_its_own(offset, tmp_path):
+@pytest.mark.parametrize(("offset", "rate"), [(0, "16000"), (100, "16000"), (0, "24000")])
+def test_a_published_model_needs_no_threshold_of_its_own(offset, rate, tmp_path):
     random = np.random.default_rng(0)
     times = np.arange(9 * RATE) / RATE
 
@@ -111,7 +147,7 @@ def test_a_published_model_needs_no_threshold_of_its_own(offset, tmp_path):
         return (0.2 * tone + random.normal(0, 0.003, len(times))).astype(np.float32)
 
     clips = [beeping(hertz) for hertz in (300, 4000, 300, 1200, 4000)]
-    model = make_voice_model(tmp_path / "a.onnx", offset=offset)
+    model = make_voice_model(tmp_path / "a.onnx", offset=offset, sample_rate=rate)
     assert who(clips, model=model, each=9) == ["1", "2", "1", "3", "2"]
 
 

@@ -13,13 +13,13 @@ from asrstar.voices.models import load_voice_model
 from asrstar.voices.track import Track
 
 
-def kaldi(samples, taper, bins=80):
+def kaldi(samples, taper, bins=80, rate=RATE):
     reference = pytest.importorskip("kaldi_native_fbank")
     options = reference.FbankOptions()
     options.frame_opts.dither, options.frame_opts.window_type = 0, taper
-    options.mel_opts.num_bins = bins
+    options.mel_opts.num_bins, options.frame_opts.samp_freq = bins, rate
     bank = reference.OnlineFbank(options)
-    bank.accept_waveform(RATE, samples.tolist())
+    bank.accept_waveform(rate, samples.tolist())
     return np.array([bank.get_frame(at) for at in range(bank.num_frames_ready)])
 
 
@@ -36,6 +36,15 @@ def test_a_published_model_gets_its_makers_features(made, taper, scale, samples,
     features = kaldi(samples[4000:27920] * scale, taper, made.get("bins", 80))
     spread = np.abs(features - features.mean(axis=0)).mean(axis=0)
     cells = np.concatenate(list(model.embedder().run([samples[3960:]])))
+    assert cells[1] == pytest.approx(spread / np.linalg.norm(spread), abs=1e-4)
+
+
+def test_a_published_model_gets_sound_at_the_rate_that_it_states(samples, tmp_path):
+    path = make_voice_model(tmp_path / "a.onnx", bins=40, sample_rate="8000")
+    model = load_voice_model(str(path))
+    features = kaldi(samples[2000:13960] * 32768, "hamming", 40, 8000)
+    spread = np.abs(features - features.mean(axis=0)).mean(axis=0)
+    cells = np.concatenate(list(model.embedder().run([samples[1980:]])))
     assert cells[1] == pytest.approx(spread / np.linalg.norm(spread), abs=1e-4)
 
 
@@ -115,6 +124,7 @@ def test_training_lowers_the_loss_and_resumes_to_the_same_weights(tmp_path, monk
         (lambda path: make_voice_model(path, shape=["batch", "samples"]), "does not take"),
         (lambda path: make_voice_model(path, shape=[1, 80, 300]), "300 bins"),
         (lambda path: make_voice_model(path, pools=False), "does not give one vector"),
+        (lambda path: make_voice_model(path, sample_rate="16 kHz"), "as its sample rate"),
         (lambda path: path.parent, "has no .onnx file"),
     ],
 )
