@@ -61,7 +61,10 @@ def completed(
         words = without(words, contradicted(words))
     plain, tried = replace(request, nbest=None, prompt=""), set[Hashable]()
     for name, attempts_at in _ways_to_retry(first, request, second_opinion):
-        for span in _owed(debt, words, until, TUNING.least_retried):
+        spans = _owed(debt, words, until, TUNING.least_retried)
+        if not spans:
+            return hypothesis._replace(words=words)
+        for span in spans:
             for attempt in attempts_at(around(span, words, first)):
                 sound = attempt.encoded
                 key = attempt.model, attempt.variant, sound.start, sound.end
