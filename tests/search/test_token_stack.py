@@ -17,6 +17,7 @@ from asrstar.search.token_stack import spelling
 from asrstar.search.token_stack.biases import NgramFusion
 from asrstar.search.token_stack.guide import CtcPrefixScorer, UnitScores
 from asrstar.search.token_stack.placing import Passing, places_of
+from asrstar.search.token_stack.rescoring import Rescorer, Splice, step_trials
 from asrstar.search.token_stack.scorer import TopK
 from asrstar.search.token_stack.search import Problem, TokenStack, step_together
 from asrstar.search.token_stack.spelling import SpellingState, TextSpeller
@@ -39,7 +40,7 @@ class ToyDecoder:
         return log_softmax(random.normal(0, 2, END + 1))
 
     def forward(self, texts):
-        return [((*past[-1], *tokens),) for _, past, tokens in texts]
+        return [(*past, (*past[-1], *tokens)) for _, past, tokens in texts]
 
     def top_k(self, places, suppress_mask, count, queried):
         rows = (self.scores(seed, text[1:]) for seed, text in places)
@@ -228,3 +229,36 @@ def test_other_scripts_are_spelled_in_roman_letters():
 
     assert spelled("Привет, мир!") == " privet mir"
     assert (spelled("さくら"), spelled("你好", True)) == (" sakura", " nihao")
+
+
+def finished(seed, guide, **extras):
+    stack = stack_for(seed, guide, **extras)
+    search_together([stack])
+    return stack
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_splice_gains_what_the_whole_text_would(seed):
+    guide = toy_guide(seed)
+    stack = finished(seed, guide)
+    (best,), count = stack.best_ended(), len(stack.best_ended()[0].tokens)
+
+    def rank(tokens):
+        return ToyDecoder.score(seed, tokens) + 0.7 * best_path(
+            guide.scores, units_of(tokens), FRAMES
+        )
+
+    first = max(count - 1, 0)  # so that the end is among the tokens that are scored again
+    others = [
+        x for n in range(1, LONGEST - first + 1) for x in itertools.product(range(4), repeat=n)
+    ]
+    expected = [rank(best.tokens[:first] + x) - rank(best.tokens) for x in others]
+    least = float(np.median(expected)) + 1e-2
+    trial = Rescorer(stack.problem, best, 0.7).trial(
+        [Splice(first, count, x, least) for x in others]
+    )
+    while trial.wanted:
+        step_trials([trial])
+    assert [max(x, least) for x in trial.gains] == pytest.approx(
+        [max(x, least) for x in expected], abs=1e-3
+    )

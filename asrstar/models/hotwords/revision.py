@@ -170,7 +170,9 @@ def _needs_no_evidence(candidate: _Candidate, glossary: Glossary) -> bool:
     plain = candidate.plain
     if not candidate.is_exact:
         return False
-    if plain in (_cased(candidate.form.text, candidate), _cased(candidate.form.term, candidate)):
+    if candidate.form.text != candidate.form.term or plain == _cased(
+        candidate.form.term, candidate
+    ):
         return True
     is_name = plain[candidate.opens_sentence :] != plain[candidate.opens_sentence :].lower()
     return (is_name and " " not in plain) or not all(map(glossary.is_ordinary, plain.split()))

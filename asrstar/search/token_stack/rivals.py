@@ -15,7 +15,7 @@ from asrstar.search.token_stack.search import Problem, Theory, TokenStack
 
 # A name's spelling is its own, so the guide must forgive some of its letters.
 _FORGIVEN_LETTERS = 2.0
-_FORGIVEN_SHARE = 0.25  # of the letters that the proposal has in place of plain ones
+_FORGIVEN_SHARE = 0.75  # of the letters that the proposal has in place of plain ones
 
 
 class _Word(NamedTuple):
