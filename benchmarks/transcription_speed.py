@@ -1,202 +1,231 @@
-"""`transcribe` beside faster-whisper, as whole processes on one core.
+"""`transcribe` against faster-whisper, OpenVINO GenAI and whisper.cpp, in one run.
 
-python benchmarks/transcription_speed.py [long] [clips] [languages] [small] [cores] [start]
-    [memory] [sizes[=PLOT.svg]] [whisper_cpp]
+python benchmarks/transcription_speed.py [long] [clips] [languages] [talks] [chapters] [scaling]
+    [--write FOLDER] [--lanes N] [--also MODEL] [--all-sizes] [--release COMMAND] [--trial]
 
-For a quick look, `long=N`, `clips=N`, `languages=N` and `small=N` take only every Nth recording.
+Each is a whole process on one core. `--write ../docs/results` puts the tables into `speed.md`
+there, and draws `peers.svg`.
 """
 
+import argparse
 import compileall
-import functools
+import contextlib
+import io
 import os
-import statistics
-import sys
-import time
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 import everyday
 import harness
 import long_sets
 import numpy as np
-from everyday import wer
-from harness import CHAPTERS, RATE, Run, asrstar, heading, percent, row
+import transcription_scaling
+from harness import RATE, Run, heading, percent, row
 from transcription import made, ours
-from whisper_peers import peer
+from whisper_peers import peer, weights_for
 
 from asrstar.corpus.recordings import Recording
+from asrstar.kernels.instruction_sets import chosen_instruction_set
+from asrstar.kernels.target import CPU
+from asrstar.storage.text import read_text
 
-STAGES = ("loading", "audio", "features", "encoder", "head", "keys and values", "decoder", "search")
 # Later parts of talks whose first part is there.
 LEFT_OUT = ("gillard-2011-2", "gillard-2011-3", "mandela-1990-2", "mandela-1990-3")
 LANGUAGES = ("de", "es", "ru", "it", "pl", "tr")
-DEFAULTS, FASTEST = "faster-whisper, defaults", "faster-whisper, fastest"
-QUICK_PRESETS = {"asrstar": (), "asrstar, fast": ("--preset", "fast")}
+PEERS = {
+    "defaults": "faster-whisper, defaults",
+    "fastest": "faster-whisper, fastest",
+    "openvino": "OpenVINO GenAI",
+    "whisper.cpp": "whisper.cpp",
+}
+BASE, TINY, SMALL = "whisper-base", "whisper-tiny", "whisper-small"
+OURS, RELEASE = "asrstar", "another release"
 
 
-def short_clip() -> Path:
-    return made("clip", "", harness.samples_of(CHAPTERS[0])[: 5 * RATE])
+class Entrant(NamedTuple):
+    """A recognizer: OURS, RELEASE or a key of PEERS, with its model and any preset."""
+
+    kind: str
+    model: str = BASE
+    preset: str = "default"
+
+    @property
+    def name(self) -> str:
+        return PEERS.get(self.kind, self.kind) + f", `{self.preset}`" * (self.preset != "default")
 
 
-def listing_of(name: str, recordings: Sequence[Recording], every: str, *options: str) -> Path:
-    """Also fills the cache for a run with these options."""
-    ours(short_clip(), *options)
-    return harness.write_manifest(recordings[:: int(every)], name)
+class Course(NamedTuple):
+    """Some speech, as a manifest for each of its languages, and who transcribes it."""
+
+    title: str
+    listings: dict[str, Path]
+    entrants: list[Entrant]
 
 
-def compare(name: str, listing: Path, runs: dict[str, Run]) -> None:
-    """The first run is ours, against which the others are set."""
-    seconds, first = everyday.seconds_of(listing), next(iter(runs.values()))
-    heading(
-        f"{name}, {seconds:.0f} s", "WER", "CPU s", "Real-time factor", "Against ours", "Peak MB"
-    )
-    for label, run in runs.items():
-        figures = run.cpu, f"{run.cpu / seconds:.4f}", run.cpu / first.cpu
-        row(label, percent(wer(run, listing)), *figures, round(run.megabytes))
-    spent = [harness.stages(first).get(stage, 0.0) for stage in STAGES]
-    heading(*STAGES, "the rest")
-    row(*spent, first.cpu - sum(spent))
+class Score(NamedTuple):
+    wer: float  # the mean over the languages
+    cpu: float
+    megabytes: float
+    stages: dict[str, float]
 
 
-def peers(listing: Path) -> dict[str, Run]:
-    return {FASTEST: peer("fastest", listing), DEFAULTS: peer("defaults", listing)}
+def courses(asked: argparse.Namespace) -> dict[str, Course]:
+    def listing(name: str, recordings: Sequence[Recording]) -> Path:
+        clip = long_sets.named("common-voice")[:1]
+        return harness.write_manifest(clip if asked.trial else recordings, name)
 
-
-def in_turns(listing: Path, ways: dict[str, tuple[str, ...]]) -> dict[str, Run]:
-    """The middle one of three runs of each. They take turns, as a machine's speed may drift."""
-    for options in ways.values():
-        ours(short_clip(), *options)
-    turns = [{name: ours(listing, *options) for name, options in ways.items()} for _ in range(3)]
-    return {name: sorted((x[name] for x in turns), key=lambda run: run.cpu)[1] for name in ways}
-
-
-def presets(listing: Path) -> dict[str, Run]:
-    runs = in_turns(listing, QUICK_PRESETS)
-    return runs | {"asrstar, accurate": ours(listing, "--preset", "accurate")}
-
-
-def tiny(listing: Path, base: Run) -> dict[str, Run]:
-    """Also the best that a scout of its own could give: base's letters, without base's encoder."""
-    ours(short_clip(), "--model", "whisper-tiny")
-    run = ours(listing, "--model", "whisper-tiny")
-    spared = run._replace(cpu=run.cpu - harness.stages(base)["encoder"])
-    return {"asrstar, whisper-tiny": run, "the same, less base's encoder": spared}
-
-
-def long(every: str = "1") -> None:
     talks = [talk for talk in long_sets.named("long-talks") if talk.id not in LEFT_OUT]
-    listing = listing_of("long", talks, every)
-    runs = presets(listing)
-    compare("long-talks", listing, runs | tiny(listing, runs["asrstar"]) | peers(listing))
+    clips, chapters = long_sets.named("common-voice")[::4], harness.whole_chapters()
+    halves = {x: listing(x, [long_sets.language_halves(x)[0].recording]) for x in LANGUAGES}
+    usual = [Entrant(OURS), *[Entrant(RELEASE)] * bool(asked.release)]
+    fast, accurate = Entrant(OURS, preset="fast"), Entrant(OURS, preset="accurate")
+    peers = [Entrant(kind) for kind in PEERS]
+    models = [Entrant(OURS, model) for model in (TINY, SMALL, *asked.also)]
+    sizes = [Entrant("fastest", TINY), Entrant("defaults", SMALL)]
+    if asked.all_sizes:
+        sizes = [Entrant(kind, model) for model in (TINY, SMALL) for kind in PEERS]
+    return {
+        "long": Course(  # whisper.cpp is the slowest, and would take a third of the whole run
+            "Seven of `long-talks`",
+            {"en": listing("long", talks)},
+            [*usual, fast, *peers[: None if asked.all_sizes else -1]],
+        ),
+        "talks": Course(
+            "`talks`",
+            {"en": listing("talks", long_sets.named("talks"))},
+            [*usual, fast, accurate, *peers, *models, *sizes],
+        ),
+        "clips": Course(
+            "Every fourth clip of `common-voice`",
+            {"en": listing("clips", clips)},
+            [*usual, fast, accurate, *peers],
+        ),
+        "languages": Course(
+            "Every other clip of six languages, joined",
+            dict(list(halves.items())[: 1 if asked.trial else None]),
+            [*usual, Entrant("defaults")],
+        ),
+        "chapters": Course(
+            "`chapters`", {"en": listing("whole", harness.recordings_of(chapters))}, [*usual, fast]
+        ),
+    }
 
 
-def clips(every: str = "1") -> None:
-    listing = listing_of("clips", long_sets.named("common-voice"), every)
-    compare("common-voice", listing, presets(listing) | peers(listing))
+def run_of(entrant: Entrant, listing: Path, language: str, release: str) -> Run:
+    """Peers are always told the language, and we are unless it is English."""
+    if entrant.kind in PEERS:
+        return peer(entrant.kind, listing, entrant.model, language)
+    options = ["--model", entrant.model, "--preset", entrant.preset]
+    options += ["--language", language] * (language != "en")
+    if entrant.kind == OURS:
+        return ours(listing, *options)
+    command = release, "transcribe", "--list", listing, "--format", "json", "-j", 1
+    return harness.measure(*command, *options)
 
 
-def languages(every: str = "1") -> None:
-    """Each language's clips, joined into one recording. Both are told the language."""
-    heading("Joined", "WER", "Peer's", "CPU s", "Peer's", "Ratio")
-    totals = [0.0, 0.0]
-    for code in LANGUAGES:
-        chosen = long_sets.named(long_sets.FOLDERS[code])[:: int(every)]
-        listing = listing_of(
-            code, [long_sets.joined(f"{code}-every-{every}", chosen).recording], "1"
-        )
-        runs = ours(listing, "--language", code), peer("defaults", listing, language=code)
-        errors = (percent(wer(run, listing, "basic")) for run in runs)
-        row(code, *errors, runs[0].cpu, runs[1].cpu, runs[1].cpu / runs[0].cpu)
-        totals = [total + run.cpu for total, run in zip(totals, runs)]
-    row("All", "", "", *totals, totals[1] / totals[0])
+def score_of(entrant: Entrant, course: Course, release: str) -> Score:
+    runs, errors = [], []
+    for language, listing in course.listings.items():
+        runs.append(run_of(entrant, listing, language, release))
+        errors.append(everyday.wer(runs[-1], listing, "english" if language == "en" else "basic"))
+    stages = harness.stages(runs[0]) if entrant.kind == OURS else {}
+    cpu, megabytes = sum(run.cpu for run in runs), max(run.megabytes for run in runs)
+    return Score(float(np.mean(errors)), cpu, megabytes, stages)
 
 
-def small(every: str = "1") -> None:
-    model = "whisper-small"
-    listing = listing_of("talks", long_sets.named("talks"), every, "--model", model)
-    runs = {"asrstar": ours(listing, "--model", model), DEFAULTS: peer("defaults", listing, model)}
-    compare(f"talks, {model}", listing, runs)
+def prepare(entrants: set[Entrant], release: str) -> None:
+    """Convert the weights and fill the caches, which no run should pay for."""
+    for package in ("asrstar", "cli"):  # as installing does, and has done for the peers
+        compileall.compile_dir(harness.HERE.parent / package, quiet=1)
+    clip = made("clip", "", harness.samples_of(harness.CHAPTERS[0])[: 5 * RATE])
+    for entrant in sorted(entrants):
+        if entrant.kind in PEERS:
+            weights_for(entrant.kind, entrant.model)
+        else:
+            run_of(entrant, clip, "en", release)
 
 
-def side_by_side(run: Callable[[int], Run]) -> float:
-    """The seconds that two separate processes take: the most that this machine's cores can give."""
-    began = time.perf_counter()
-    with ThreadPoolExecutor(2) as pool:
-        list(pool.map(run, (1, 1)))
-    return time.perf_counter() - began
+def race(chosen: list[Course], lanes: int, release: str) -> list[dict[Entrant, Score]]:
+    """Each lane is a core, which takes the next run when it is free."""
+    cores = sorted(os.sched_getaffinity(0))[-lanes:]
+    with ThreadPoolExecutor(
+        len(cores), initializer=lambda: os.sched_setaffinity(0, {cores.pop()})
+    ) as pool:
+        pending = [
+            {x: pool.submit(score_of, x, course, release) for x in reversed(course.entrants)}
+            for course in chosen
+        ]
+        return [
+            {entrant: own[entrant].result() for entrant in course.entrants}
+            for course, own in zip(chosen, pending)
+        ]
 
 
-def cores() -> None:
-    ours(short_clip())
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, range(os.cpu_count() or 1))
-    talk = next(x for x in long_sets.named("long-talks") if x.id == "mandela-1990-1")
-    run = functools.partial(asrstar, "transcribe", talk.audio, "--format", "json", "-j")
-    turns = [(run(1), run(2), side_by_side(run)) for _ in range(5)]
-    one, two, both = np.median([(x.wall, y.wall, pair) for x, y, pair in turns], axis=0)
-    is_same = len({x.output for turn in turns for x in turn[:2]}) == 1
-    heading("Median of 5, wall s", "One core", "Two", "Ratio", "Two processes' ratio", "Same JSON")
-    row(
-        f"{turns[0][0].results()[0]['duration']:.0f} s",
-        one,
-        two,
-        one / two,
-        2 * one / both,
-        is_same,
-    )
-    everyday.use_one_core()
+def print_table(course: Course, scores: dict[Entrant, Score]) -> None:
+    print(f"\n{course.title}, {sum(map(everyday.seconds_of, course.listings.values())):,.0f} s:")
+    heading("Recognizer", "Model", "WER", "CPU s", "Times ours with that model", "Peak MB")
+    for entrant, score in scores.items():
+        ratio = score.cpu / scores[Entrant(OURS, entrant.model)].cpu
+        wer, megabytes = f"{100 * score.wer:.1f} %", f"{score.megabytes:,.0f}"
+        row(entrant.name, entrant.model, wer, score.cpu, ratio, megabytes)
 
 
-def start() -> None:
-    listing = short_clip()
-    turns = [(ours(listing).wall, peer("defaults", listing).wall) for _ in range(6)][1:]
-    own, theirs = map(statistics.median, zip(*turns))
-    heading("A 5-second clip, median of 5", "asrstar", DEFAULTS, "Ratio")
-    row("Wall s", own, theirs, theirs / own)
+def print_stages(course: Course, score: Score) -> None:
+    print(f"\nWhere our default's time goes. {course.title}:")
+    spent = dict(sorted(score.stages.items(), key=lambda stage: -stage[1]))
+    spent["the rest"] = score.cpu - sum(spent.values())
+    heading(*map(str.capitalize, spent))
+    row(*(percent(seconds / score.cpu) for seconds in spent.values()))
 
 
-def memory(repeats: str = "8") -> None:
-    ours(short_clip())
-    heading("Minutes", "Peak MB")
-    samples = harness.samples_of(CHAPTERS[0])
-    for count in (1, int(repeats)):
-        run = asrstar("transcribe", harness.write_audio("long", samples, count), "-j", 1)
-        row(round(count * len(samples) / RATE / 60), round(run.megabytes))
+def draw(scores: dict[Entrant, Score], path: Path) -> None:
+    with harness.figure(path, "CPU seconds", "Word error rate, %") as axes:
+        for kind, marker in zip((OURS, *PEERS), "osD^v"):
+            own = {entrant: score for entrant, score in scores.items() if entrant.kind == kind}
+            points = [(score.cpu, 100 * score.wer) for score in own.values()]
+            axes.semilogx(*zip(*points), marker, label=PEERS.get(kind, kind))
+            for (_, model, preset), point in zip(own, points):
+                label = model.removeprefix("whisper-") if preset == "default" else preset
+                axes.annotate(label, point, xytext=(4, 4), textcoords="offset points", size=8)
 
 
-def sizes(plot: str = "") -> None:
-    listing, points = everyday.manifest("talks"), dict[str, dict[str, tuple[float, float]]]()
-    seconds = everyday.seconds_of(listing)
-    heading("talks", "Model", "WER", "Real-time factor", "Peak MB")
-    for size in ("tiny", "base", "small"):
-        model = f"whisper-{size}"
-        ours(short_clip(), "--model", model)
-        runs = {
-            "asrstar": ours(listing, "--model", model),
-            FASTEST: peer("fastest", listing, model),
-        }
-        for name, run in runs.items():
-            errors = wer(run, listing)
-            points.setdefault(name, {})[size] = seconds / run.cpu, 100 * errors
-            row(name, size, percent(errors), f"{run.cpu / seconds:.4f}", round(run.megabytes))
-    if plot:
-        harness.plot_speeds(points, Path(plot))
+def write_tables(tables: str, page: Path) -> None:
+    """Put them between the page's two marks. Another release's rows are not for the manual."""
+    kept = "".join(line for line in tables.splitlines(True) if RELEASE not in line)
+    before, _, after = re.split(r"<!-- race -->|<!-- end of the race -->", read_text(page))
+    page.write_text(f"{before}<!-- race -->\n{kept}\n<!-- end of the race -->{after}", "utf-8")
 
 
-def whisper_cpp(every: str = "1") -> None:
-    listing = listing_of("talks", long_sets.named("talks"), every)
-    compare(
-        "talks", listing, {"asrstar": ours(listing), "whisper.cpp": peer("whisper.cpp", listing)}
-    )
+def main() -> None:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("parts", nargs="*")
+    parser.add_argument("--write", type=Path, help="the folder of speed.md")
+    parser.add_argument("--lanes", type=int, default=1, help="cores that each run one process")
+    parser.add_argument("--also", action="append", default=[], help="another model of ours")
+    parser.add_argument("--all-sizes", action="store_true", help="every peer, model and set")
+    parser.add_argument("--release", help="another asrstar command, to race too")
+    parser.add_argument("--trial", action="store_true", help="one clip for each set")
+    asked = parser.parse_args()
+    chosen = {x: own for x, own in courses(asked).items() if x in asked.parts or not asked.parts}
+    prepare({x for course in chosen.values() for x in course.entrants}, asked.release)
+    results = dict(zip(chosen, race(list(chosen.values()), asked.lanes, asked.release)))
+    with contextlib.redirect_stdout(io.StringIO()) as tables:
+        print(f"On `{CPU}` with {chosen_instruction_set().name}, {asked.lanes} at a time.")
+        for name, scores in results.items():
+            print_table(chosen[name], scores)
+        if "long" in results:
+            print_stages(chosen["long"], results["long"][Entrant(OURS)])
+        if "scaling" in asked.parts or not asked.parts:
+            transcription_scaling.lone_window(*([BASE] if asked.trial else [SMALL]), *asked.also)
+    print(tables.getvalue())
+    if asked.write:
+        write_tables(tables.getvalue(), asked.write / "speed.md")
+        if "talks" in results:
+            draw(results["talks"], asked.write / "peers.svg")
 
 
 if __name__ == "__main__":
-    everyday.use_one_core()
-    for package in ("asrstar", "cli"):  # as installing does, and has done for the peer
-        compileall.compile_dir(harness.HERE.parent / package, quiet=1)
-    usual = (long, clips, languages, small, cores, start, memory)
-    parts: dict[str, Callable[..., None]] = {x.__name__: x for x in (*usual, sizes, whisper_cpp)}
-    for chosen in sys.argv[1:] or [part.__name__ for part in usual]:
-        part, *values = chosen.split("=")
-        parts[part](*values)
+    main()

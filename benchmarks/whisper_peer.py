@@ -1,10 +1,12 @@
-"""faster-whisper or whisper.cpp on `id<TAB>path` lines, printing one JSON object a recording.
+"""A Whisper peer on `id<TAB>path` lines, printing one JSON object a recording.
 
-    python benchmarks/whisper_peer.py defaults|fastest|timed|whisper.cpp WEIGHTS LANGUAGE LIST
+    python benchmarks/whisper_peer.py KIND WEIGHTS LANGUAGE LIST
 
+KIND is `whisper.cpp`, `openvino`, or a way of faster-whisper: `defaults`, `fastest` or `timed`.
 It imports nothing of asrstar, so that its time and memory are its own.
 """
 
+import functools
 import json
 import sys
 from collections.abc import Callable
@@ -30,27 +32,34 @@ def faster_whisper(setting: str, weights: str, language: str) -> Callable[[str],
 
 
 def whisper_cpp(weights: str, language: str) -> Callable[[str], dict[str, Any]]:
-    import soundfile
-    import soxr
     from pywhispercpp.model import Model
 
-    model = Model(weights, n_threads=1, language=language, print_progress=False)
+    greedy = {"greedy": {"best_of": 1}, "temperature_inc": 0.0, "no_context": True}
+    options = {"context_params": {"flash_attn": True}, "print_progress": False, **greedy}
+    model = Model(weights, n_threads=1, language=language, **options)
+    return lambda path: {"text": " ".join(x.text for x in model.transcribe(samples_of(path)))}
 
-    def transcribe(path: str) -> dict[str, Any]:
-        samples, rate = soundfile.read(path, dtype="float32", always_2d=True)
-        segments = model.transcribe(soxr.resample(samples.mean(axis=1), rate, 16_000))
-        return {"text": " ".join(segment.text for segment in segments)}
 
-    return transcribe
+def openvino(weights: str, language: str) -> Callable[[str], dict[str, Any]]:
+    from openvino_genai import WhisperPipeline
+
+    model = WhisperPipeline(weights, "CPU", INFERENCE_NUM_THREADS=1)
+    options = {"language": f"<|{language}|>", "task": "transcribe"}
+    return lambda path: {"text": model.generate(samples_of(path), **options).texts[0]}
+
+
+def samples_of(path: str) -> Any:
+    import soundfile
+    import soxr
+
+    samples, rate = soundfile.read(path, dtype="float32", always_2d=True)
+    return soxr.resample(samples.mean(axis=1), rate, 16_000)
 
 
 if __name__ == "__main__":
     kind, weights, language, listing = sys.argv[1:]
-    run = (
-        whisper_cpp(weights, language)
-        if kind == "whisper.cpp"
-        else faster_whisper(kind, weights, language)
-    )
+    others = {"whisper.cpp": whisper_cpp, "openvino": openvino}
+    run = others.get(kind, functools.partial(faster_whisper, kind))(weights, language)
     for line in Path(listing).read_text().splitlines():
         name, path = line.split("\t")
         print(json.dumps({"id": name, **run(path)}), flush=True)

@@ -2,7 +2,9 @@
 
 import importlib.metadata
 import struct
+import subprocess
 import sys
+import threading
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -16,6 +18,7 @@ from asrstar.models.whisper.network.tokens import Tokens
 from asrstar.storage import cache
 
 CONVERTED = harness.HERE.parent / "build" / "peers"
+_FLOAT32, _FLOAT16, _Q8_0, _MOSTLY_Q8_0 = 0, 1, 8, 2007  # ggml's types of tensor, and of file
 # From the names of transformers to OpenAI's, which whisper.cpp keeps. The order matters.
 _RENAMINGS = {
     "model.": "",
@@ -41,13 +44,19 @@ def peer(
     kind: str, listing: Path, model: str = "whisper-base", language: str = "en"
 ) -> harness.Run:
     """It is always told the language, which saves it a pass of its encoder."""
-    weights = _for_whisper_cpp(model) if kind == "whisper.cpp" else _for_faster_whisper(model)
+    weights = weights_for(kind, model)
     lines = (f"{item.id}\t{item.audio}\n" for item in harness.recordings_of(listing))
-    paths = harness.write_text("peer.list", "".join(lines))
+    paths = harness.write_text(f"peer-{threading.get_ident()}.list", "".join(lines))
     script = harness.HERE / "whisper_peer.py"
     return harness.measure(
         "env", "OMP_NUM_THREADS=1", sys.executable, script, kind, weights, language, paths
     )
+
+
+def weights_for(kind: str, model: str) -> Path:
+    """A peer's weights in 8 bits, which are converted on first use."""
+    converters = {"whisper.cpp": _for_whisper_cpp, "openvino": _for_openvino}
+    return converters.get(kind, _for_faster_whisper)(model)
 
 
 def peer_texts(
@@ -75,11 +84,20 @@ def _for_faster_whisper(model: str) -> Path:
     return folder
 
 
+def _for_openvino(model: str) -> Path:
+    """`optimum-cli`, of optimum-intel, wants an older transformers and so its own environment."""
+    folder = CONVERTED / f"{model}-openvino"
+    if not folder.exists():
+        export = "optimum-cli", "export", "openvino", "--weight-format", "int8"
+        subprocess.run([*export, "--model", f"openai/{model}", folder], check=True)
+    return folder
+
+
 def _for_whisper_cpp(model: str) -> Path:
-    """In ggml's format, with float16 matrices: what whisper.cpp downloads by default."""
+    """In ggml's format, with Q8_0 matrices."""
     from safetensors.numpy import load_file
 
-    path, checkpoint = CONVERTED / f"{model}.ggml", Checkpoint(model)
+    path, checkpoint = CONVERTED / f"{model}-q8_0.ggml", Checkpoint(model)
     if path.exists():
         return path
     shape, tokens, filters = (
@@ -105,7 +123,7 @@ def _for_whisper_cpp(model: str) -> Path:
         *encoder,
         *decoder,
         shape.num_mel_bins,
-        1,
+        _MOSTLY_Q8_0,
         *filters.shape,
     )
     parts = [
@@ -117,11 +135,20 @@ def _for_whisper_cpp(model: str) -> Path:
     for name, values in load_file(checkpoint.folder / "model.safetensors").items():
         for old, new in _RENAMINGS.items():
             name = name.replace(old, new)
-        is_half = values.ndim > 1 and "positional" not in name
+        kind = _FLOAT32 if "positional" in name else (_FLOAT32, _Q8_0, _FLOAT16)[values.ndim - 1]
         values = values[:, None] if "conv" in name and values.ndim == 1 else values
-        sizes = (values.ndim, len(name), is_half, *values.shape[::-1])
+        sizes = (values.ndim, len(name), kind, *values.shape[::-1])
         parts += [struct.pack(f"<{len(sizes)}i", *sizes), name.encode()]
-        parts.append(values.astype(np.float16 if is_half else np.float32).tobytes())
+        parts.append(_ggml_bytes(values, kind))
     CONVERTED.mkdir(parents=True, exist_ok=True)
     path.write_bytes(b"".join(parts))
     return path
+
+
+def _ggml_bytes(values: np.ndarray, kind: int) -> bytes:
+    if kind != _Q8_0:
+        return values.astype(np.float16 if kind == _FLOAT16 else np.float32).tobytes()
+    blocks = values.reshape(-1, 32).astype(np.float32)
+    scales = np.abs(blocks).max(axis=1, keepdims=True) / 127
+    levels = np.rint(blocks / np.maximum(scales, 1e-30)).astype(np.int8)
+    return np.hstack([scales.astype(np.float16).view(np.int8), levels]).tobytes()
