@@ -124,7 +124,9 @@ class Batch:
             task = replace(task, options=task.options.with_absolute_paths())
             recordings = [item.with_absolute_paths() for item in recordings]
         is_alone = task.options.device != "cpu" or any(item.audio == "-" for item in recordings)
-        jobs = 1 if is_alone else min(jobs, len(recordings))
+        cores, jobs = min(jobs, all_cores()), 1 if is_alone else min(jobs, len(recordings))
+        if cores >= 2 * jobs and not scheduler:  # the cores that get no recording help the others
+            task = replace(task, options=replace(task.options, cores=cores // jobs))
         with workers(jobs, scheduler, in_order=not self._to.is_folder) as runner:
             # So a bad model fails once. Forked workers share it; a cluster's client needs none.
             result_of(runner, Task.warm_up, task) if scheduler else task.warm_up()
@@ -132,7 +134,7 @@ class Batch:
             if scheduler or task.aligning or not task.engine.shares_steps:
                 outcomes = runner(task, recordings)
             else:
-                outcomes = run_in_batches(runner, task, recordings, jobs)
+                outcomes = run_in_batches(runner, task, recordings, jobs, not self._to.is_folder)
             with (
                 progress(len(recordings), "recordings", shows_bar) as advance,
                 contextlib.closing(outcomes),

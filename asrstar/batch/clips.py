@@ -6,13 +6,13 @@ import itertools
 import os
 import threading
 from collections import deque
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import Executor, Future
 from dataclasses import replace
 from typing import Any, BinaryIO, Protocol
 
 from asrstar.batch.outcome import Outcome, attempt, attempt_work
-from asrstar.batch.scheduler import Work, run_alone, together
+from asrstar.batch.scheduler import Turns, Work, run_alone, together
 from asrstar.batch.workers import Runner
 from asrstar.corpus.recordings import Recording
 
@@ -69,22 +69,37 @@ def _fulfilling(future: Future[Any], work: Work[Any]) -> Work[None]:
 
 
 def run_in_batches(
-    runner: Runner, task: BatchTask, recordings: Sequence[Recording], jobs: int
+    runner: Runner, task: BatchTask, recordings: Sequence[Recording], jobs: int, in_order: bool
 ) -> Generator[Outcome, None, None]:
     """The outcomes that `runner(task, recordings)` gives, but each worker takes clips in batches.
 
-    If a batch's worker dies, its recordings are run again one by one, so that only one fails.
+    Unless `in_order`, each comes as soon as its clip ends, so a kill loses none that had ended.
     """
+    held, due = dict[int, Outcome](), 0
+    with contextlib.closing(_as_they_end(runner, task, recordings, jobs)) as outcomes:
+        for outcome in outcomes:
+            held[outcome.index if in_order else due] = outcome
+            while due in held:
+                yield held.pop(due)
+                due += 1
+
+
+def _as_they_end(
+    runner: Runner, task: BatchTask, recordings: Sequence[Recording], jobs: int
+) -> Generator[Outcome, None, None]:
+    """If a batch's worker dies, what it has left is run again one by one, so only one fails."""
     places = _batched(recordings, min(_BATCH_SIZE, max(len(recordings) // (2 * jobs), 1)))
-    batches = [_Batch(recordings[at] for at in own) for own in places]
-    with contextlib.closing(runner(functools.partial(_outcomes_of, task), batches)) as ended:
-        for whole in ended:
-            own = places[whole.index]
-            outcomes = whole.value or [replace(whole, index=0)]
-            if whole.error is not None and len(own) > 1:
-                outcomes = runner(task, batches[whole.index])
-            for outcome in outcomes:
-                yield replace(outcome, index=own[outcome.index])
+    batches, ended = [_Batch(recordings[at] for at in own) for own in places], set[int]()
+    with contextlib.closing(runner(functools.partial(_outcomes_of, task), batches)) as messages:
+        for message in messages:
+            own = places[message.index]
+            if message.is_partial:
+                ended.add(own[message.value.index])
+                yield replace(message.value, index=own[message.value.index])
+            elif left := [at for at in own if at not in ended]:
+                again = [recordings[at] for at in left]
+                for outcome in runner(task, again) if len(own) > 1 else [replace(message, index=0)]:
+                    yield replace(outcome, index=left[outcome.index])
 
 
 class _Batch(tuple[Recording, ...]):
@@ -109,8 +124,14 @@ def _is_short(recording: Recording) -> bool:
     return False
 
 
-def _outcomes_of(task: BatchTask, batch: _Batch) -> list[Outcome]:
+def _outcomes_of(task: BatchTask, batch: _Batch) -> Iterator[Outcome]:
     if len(batch) == 1:  # it may be long, and alone it need not hold its words
-        return [attempt(task, batch[0])]
-    outcomes = run_alone(together([attempt_work(task.work(item), item) for item in batch]))
-    return [replace(outcome, index=at) for at, outcome in enumerate(outcomes)]
+        yield attempt(task, batch[0])
+        return
+    works = [attempt_work(task.work(item), item) for item in batch]
+    with contextlib.closing(Turns(works)) as turns:
+        while turns:
+            run_alone(turns.turn())
+            while turns.ended:
+                work, outcome = turns.ended.popitem()
+                yield replace(outcome, index=works.index(work))

@@ -1,7 +1,7 @@
 """One item of a batch, run so that whatever goes wrong costs only that item."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 from asrstar.batch.scheduler import Work, run_alone
@@ -18,6 +18,7 @@ class Outcome:
     error: str | None = None
     messages: tuple[Notice, ...] = ()  # to be shown with its result
     index: int = 0  # the item's place in its list, since outcomes may come in any order
+    is_partial: bool = False  # it is one of the values that the item yields, and more will follow
 
     def show_messages(self) -> None:
         """Issue the warnings that were held back."""
@@ -33,6 +34,15 @@ def attempt(function: Callable[[Any], Any], item: Any) -> Outcome:
         return function(item)
 
     return run_alone(attempt_work(work(), item))
+
+
+def attempts(function: Callable[[Any], Any], item: Any) -> Iterator[Outcome]:
+    """The outcome of `attempt`. If the function is a generator, each of its values comes first."""
+    outcome = attempt(function, item)
+    if isinstance(outcome.value, Generator):
+        yield from (Outcome(value, is_partial=True) for value in outcome.value)
+        outcome = replace(outcome, value=None)
+    yield outcome
 
 
 def attempt_work(work: Work[Any], item: Any) -> Work[Outcome]:

@@ -12,7 +12,7 @@ from dataclasses import replace
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-from asrstar.batch.outcome import DEAD_WORKER, Outcome, attempt
+from asrstar.batch.outcome import DEAD_WORKER, Outcome, attempts
 
 _LEAD = 64  # items a worker may run ahead of the first unfinished one
 
@@ -24,7 +24,10 @@ _CONTEXT: Any = multiprocessing.get_context("fork" if _FORKS else "spawn")
 def run_locally(
     function: Callable[[Any], Any], items: Sequence[Any], jobs: int, in_order: bool
 ) -> Generator[Outcome, None, None]:
-    """The outcome of `function` for each item, from `jobs` processes. A dead one is replaced."""
+    """The outcome of `function` for each item, from `jobs` processes. A dead one is replaced.
+
+    Partial outcomes never wait for their turn.
+    """
     processes: dict[Connection, Any] = {}
     busy: dict[Connection, int] = {}
     finished: dict[int, Outcome] = {}
@@ -37,12 +40,15 @@ def run_locally(
                     given += 1
                 pipe: Any
                 for pipe in wait(list(busy)):
-                    index = busy.pop(pipe)
                     try:
-                        finished[index] = pipe.recv()
+                        outcome = pipe.recv()
                     except (EOFError, OSError):
-                        finished[index] = Outcome(error=f"{items[index]}: {DEAD_WORKER}")
+                        outcome = Outcome(error=f"{items[busy[pipe]]}: {DEAD_WORKER}")
                         processes.pop(pipe).join()
+                    if outcome.is_partial:
+                        yield replace(outcome, index=busy[pipe])
+                    else:
+                        finished[busy.pop(pipe)] = outcome
             index = min(finished)
             yield replace(finished.pop(index), index=index)
     finally:
@@ -85,7 +91,8 @@ def _serve(function: Callable[[Any], Any], pipe: Connection, inherited: list[Con
         other.close()
     with contextlib.suppress(EOFError, ConnectionError):
         while True:
-            pipe.send(attempt(function, pipe.recv()))
+            for outcome in attempts(function, pipe.recv()):
+                pipe.send(outcome)
 
 
 def _end_with_parent() -> None:

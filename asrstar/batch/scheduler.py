@@ -51,32 +51,52 @@ def without_steps(stream: Iterable[T | Step]) -> Iterator[T]:
             yield value
 
 
-def together(works: Sequence[Work[T]]) -> Work[list[T]]:
-    """Several pieces of work as one, which returns their outcomes in order.
+class Turns:
+    """Pieces of work that share their steps. More may join at any time, and each ends by itself.
 
     Each has context variables of its own, so its warnings stay apart from the others'.
     """
-    running: dict[Work[T], Context] = {work: copy_context() for work in works}
-    outcomes: dict[Work[T], T] = {}
-    failures: dict[Work[T], Exception] = {}
-    try:
-        while running:
-            waiting = defaultdict[Hashable, dict[Work[T], Step]](dict)
-            for work, context in list(running.items()):
-                try:
-                    failure = failures.pop(work, None)
-                    step = context.run(work.throw, failure) if failure else context.run(next, work)
-                    waiting[step.key][work] = step
-                except StopIteration as end:
-                    del running[work]
-                    outcomes[work] = end.value
-            for steps in waiting.values():
-                items = [item for step in steps.values() for item in step.items]
-                try:
-                    yield next(iter(steps.values()))._replace(items=items)
-                except Exception as error:
-                    failures |= dict.fromkeys(steps, error)
-    finally:
-        for work, context in running.items():  # a context variable is reset only in its own context
-            context.run(work.close)
-    return [outcomes[work] for work in works]
+
+    def __init__(self, works: Iterable[Work[Any]] = ()) -> None:
+        self._running: dict[Work[Any], Context] = {work: copy_context() for work in works}
+        self._failures: dict[Work[Any], Exception] = {}
+        self.ended: dict[Work[Any], Any] = {}  # what each has returned, for the caller to take
+
+    def __len__(self) -> int:
+        return len(self._running)
+
+    def add(self, work: Work[Any]) -> None:
+        """Let a piece of work take part from the next turn on."""
+        self._running[work] = copy_context()
+
+    def turn(self) -> Work[None]:
+        """Take each piece of work one step further."""
+        waiting = defaultdict[Hashable, dict[Work[Any], Step]](dict)
+        for work, context in list(self._running.items()):
+            try:
+                failure = self._failures.pop(work, None)
+                step = context.run(work.throw, failure) if failure else context.run(next, work)
+                waiting[step.key][work] = step
+            except StopIteration as end:
+                del self._running[work]
+                self.ended[work] = end.value
+        for steps in waiting.values():
+            items = [item for step in steps.values() for item in step.items]
+            try:
+                yield next(iter(steps.values()))._replace(items=items)
+            except Exception as error:
+                self._failures |= dict.fromkeys(steps, error)
+
+    def close(self) -> None:
+        """Give up the work that has not ended."""
+        while self._running:
+            work, context = self._running.popitem()
+            context.run(work.close)  # a context variable is reset only in its own context
+
+
+def together(works: Sequence[Work[T]]) -> Work[list[T]]:
+    """Several pieces of work as one, which returns their outcomes in order."""
+    with contextlib.closing(Turns(works)) as turns:
+        while turns:
+            yield from turns.turn()
+    return [turns.ended[work] for work in works]

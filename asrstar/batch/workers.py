@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from asrstar.batch import cluster
-from asrstar.batch.outcome import Outcome, attempt
+from asrstar.batch.outcome import Outcome, attempts
 from asrstar.errors import AsrstarError
 
 Runner = Callable[[Callable[[Any], Any], Sequence[Any]], Generator[Outcome, None, None]]
@@ -57,7 +57,8 @@ def workers(jobs: int, scheduler: str | None = None, in_order: bool = True) -> I
 def _run_here(
     function: Callable[[Any], Any], items: Sequence[Any]
 ) -> Generator[Outcome, None, None]:
-    return (replace(attempt(function, item), index=at) for at, item in enumerate(items))
+    for at, item in enumerate(items):
+        yield from (replace(outcome, index=at) for outcome in attempts(function, item))
 
 
 def result_of(runner: Runner, function: Callable[[Any], Any], item: Any) -> Any:

@@ -4,12 +4,13 @@ The words are the same however the windows are grouped, and on any number of thr
 """
 
 import copy
+import math
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
-from asrstar.batch.scheduler import Step, T, Work, run_alone, together
+from asrstar.batch.scheduler import Step, T, Turns, Work, run_alone, together
 from asrstar.kernels import team
 from asrstar.kernels.types import Floats
 from asrstar.longform.audit import Debt
@@ -50,6 +51,7 @@ class WindowDecoder:
         self._encoding: deque[Future[EncodedWindow]] = deque()
         self._waiting: list[tuple[EncodedWindow, list[LanguagePart]]] = []
         self._decoding: deque[Future[list[_Decoded]]] = deque()
+        self._turns, self._futures = Turns(), dict[Work[list[_Decoded]], Future[list[_Decoded]]]()
         self._partial: tuple[float, list[Word]] = -1, []
 
     def feed(self, samples: Floats) -> Iterator[FinalizedChunk | Step]:
@@ -59,9 +61,12 @@ class WindowDecoder:
             self._start_encoding(window)
             while len(self._encoding) > ahead:
                 self._choose_languages()
-            if len(self._waiting) >= self._pace.together:
-                yield from self._start_decoding(len(self._waiting))
-            yield from self._joined(self._pace.threads if self._pool else 0)
+            if not self._pool:
+                yield from self._take_turns(self._pace.together - 1)
+            elif len(self._waiting) >= self._pace.together:
+                self._submit(self._pool, len(self._waiting))
+                yield from self._joined(self._pace.threads)
+            yield from self._joined()
 
     def finish(self, seconds: float) -> Iterator[FinalizedChunk | Step]:
         for window in self._cutter.finish():
@@ -69,13 +74,15 @@ class WindowDecoder:
         while self._encoding:
             self._choose_languages()
         share = -(-len(self._waiting) // self._pace.threads)  # so that the threads end together
-        while self._waiting:
-            yield from self._start_decoding(share)
+        while self._pool and self._waiting:
+            self._submit(self._pool, share)
+        yield from self._take_turns(0)
         yield from self._joined(0)
         self.close()
 
     def close(self) -> None:
         """Stop the threads, and drop the work that they have not begun."""
+        self._turns.close()
         if self._pool:
             self._pool.shutdown(cancel_futures=True)
 
@@ -104,12 +111,25 @@ class WindowDecoder:
         start, end = window.encoded.start, window.encoded.end
         self._waiting.append((window, self._tracker.finalise(window.phrases, later, start, end)))
 
-    def _start_decoding(self, count: int) -> Iterator[Step]:
-        """Without threads the steps go to the caller, who may share them among recordings."""
+    def _submit(self, pool: ThreadPoolExecutor, count: int) -> None:
         work, self._waiting = self._decoded(self._waiting[:count]), self._waiting[count:]
-        self._decoding.append(
-            self._pool.submit(run_alone, work) if self._pool else _done((yield from work))
-        )
+        self._decoding.append(pool.submit(run_alone, work))
+
+    def _take_turns(self, most_left: int) -> Iterator[FinalizedChunk | Step]:
+        """Without threads, a new window takes the place of each that ends, so steps stay full.
+
+        The steps go to the caller, who may share them among recordings.
+        """
+        while self._waiting:
+            work = self._decoded([self._waiting.pop(0)])
+            self._turns.add(work)
+            self._decoding.append(self._futures.setdefault(work, Future()))
+        while len(self._turns) > most_left:
+            yield from self._turns.turn()
+            while self._turns.ended:
+                work, decoded = self._turns.ended.popitem()
+                self._futures.pop(work).set_result(decoded)
+            yield from self._joined()
 
     def _decoded(
         self, group: list[tuple[EncodedWindow, list[LanguagePart]]]
@@ -119,7 +139,7 @@ class WindowDecoder:
             _Decoded(text, Debt.of(x.encoded), x.cut) for text, (x, _) in zip(hypotheses, group)
         ]
 
-    def _joined(self, most_pending: int) -> Iterator[FinalizedChunk]:
+    def _joined(self, most_pending: float = math.inf) -> Iterator[FinalizedChunk]:
         while len(self._decoding) > most_pending or (self._decoding and self._decoding[0].done()):
             for decoded in self._decoding.popleft().result():
                 yield self._joiner.add(*decoded)

@@ -134,8 +134,8 @@ class NameOrDeath:
 def test_a_dead_worker_costs_only_one_recording(in_order):
     recordings = [Recording(str(at), __file__) for at in range(16)]
     with workers(2, in_order=in_order) as runner:
-        outcomes = list(run_in_batches(runner, NameOrDeath(), recordings, 2))
-    assert len(outcomes) == 16
+        outcomes = list(run_in_batches(runner, NameOrDeath(), recordings, 2, in_order))
+    assert len(outcomes) == 16 and (not in_order or [x.index for x in outcomes] == [*range(16)])
     assert {x.index: x.value for x in outcomes} == {at: str(at) for at in range(16)} | {5: None}
 
 
@@ -148,3 +148,21 @@ def test_clips_get_the_words_that_they_get_alone(hub, samples, tmp_path):
     alone = [output("transcribe", path, *options) for path in paths]
     assert [json.loads(x)["words"] for x in batched] == [json.loads(x)["words"] for x in alone]
     assert len({json.loads(x)["text"] for x in alone}) > 3
+
+
+class SlowFirst:
+    """Clip 0 needs more steps than the others, and in its last the process is interrupted."""
+
+    def work(self, recording):
+        for _ in range(3 if recording.id == "0" else 1):
+            yield Step(None, len, [])
+        if recording.id == "0":
+            raise KeyboardInterrupt
+        return recording.id
+
+
+def test_clips_that_had_ended_outlive_their_batch():
+    recordings, given = [Recording(str(at), __file__) for at in range(8)], []
+    with workers(1) as runner, pytest.raises(KeyboardInterrupt):
+        given.extend(x.value for x in run_in_batches(runner, SlowFirst(), recordings, 1, False))
+    assert sorted(given) == ["1", "2", "3"]
