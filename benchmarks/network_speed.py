@@ -33,7 +33,7 @@ from asrstar.nn.projections import add_projection
 from asrstar.vad.frames import FRAME
 
 FRAMES = 1500
-EVERY_FRAME = np.arange(FRAMES), np.zeros(FRAMES, np.float32)  # places and boosts
+EVERY_FRAME = np.arange(FRAMES), np.ones(FRAMES, np.int64)  # positions and counts
 MODEL = "whisper-base"
 # What LLVM is told, so that an x86 CPU runs a form that is not its best.
 CPUS = {

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from asrstar.kernels.linear import Linear
-from asrstar.kernels.types import Floats
+from asrstar.kernels.types import Floats, Ints
 
 TAPS = 7  # the length of each convolution, in pairs of frames
 
@@ -62,11 +62,13 @@ class HeadNetwork:
             for at in range(block_count(weights))
         ]
 
-    def __call__(self, features: Floats) -> Floats:
-        """[frame, output] logits for an encoder's [frame, feature] features."""
-        frames, standard = len(features), features - self._mean
+    def __call__(self, features: Floats, rows: Ints | None = None) -> Floats:
+        """[frame, output] logits for [row, feature] features. `rows` has each frame's row."""
+        standard = features - self._mean
         standard *= self._scale
-        narrow = np.pad(self._first(standard), ((0, frames % 2), (0, 0)))
+        narrow = self._first(standard)[slice(None) if rows is None else rows]
+        frames = len(narrow)
+        narrow = np.pad(narrow, ((0, frames % 2), (0, 0)))
         value = narrow.reshape(len(narrow) // 2, -1)
         for taps, up, down in self._blocks:
             wide = up(_normed(_convolved(value, taps)))

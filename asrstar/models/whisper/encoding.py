@@ -6,13 +6,13 @@ from typing import Self
 import numpy as np
 
 from asrstar.acoustic.ctc_classes import BLANK
-from asrstar.kernels.types import Floats
+from asrstar.kernels.types import Bools, Floats
 from asrstar.models.api import SURE_OF_SPEECH, AudioSpan, Encoded
 from asrstar.models.whisper.conditioning import conditioned
 from asrstar.models.whisper.model import CtcNetwork, States
 from asrstar.models.whisper.network.ctc_head import CtcOutput
 from asrstar.models.whisper.network.encoder import Encoder
-from asrstar.models.whisper.network.encoder_output import EncoderOutput
+from asrstar.models.whisper.network.encoder_output import EVERY_FRAME, EncoderOutput, Thinning
 from asrstar.models.whisper.tuning import TUNING
 from asrstar.vad.detector import speech_probabilities
 from asrstar.vad.frames import FRAME, FRAME_SECONDS, frame_count
@@ -29,15 +29,15 @@ class WhisperEncoded(Encoded):
     detected: Floats  # [frame] the detector's probabilities; `speech` is the CTC head's, if any
     ctc: CtcOutput | None  # None for silence, or if there is no CTC head
     padding: int  # frames of silence that usually follow the sound
-    frame_share: float = 1.0  # of the frames, which the encoder's later layers keep
+    thinning: Thinning = EVERY_FRAME
     known: dict[tuple[Encoder, int], States] = field(default_factory=dict)  # by their padding
 
     def states(self, encoder: Encoder, padding: int) -> States:
         """An encoder's states, with so many frames of silence after it. None are made twice."""
         padding = padding_for(len(self.speech), padding)
         if (encoder, padding) not in self.known:
-            states, _, attention_bias = _run(encoder, self.samples, padding, self.frame_share)
-            self.known[encoder, padding] = States(states, attention_bias)
+            output = _run(encoder, self.samples, padding, self.thinning)
+            self.known[encoder, padding] = _states(output)
         return self.known[encoder, padding]
 
     def said_seconds(self) -> Floats:
@@ -67,25 +67,26 @@ class WhisperEncoded(Encoded):
         part = super()._part(frames)
         part.detected = self.detected[frames]
         part.ctc = self.ctc and self.ctc.between(frames.start, frames.stop)
-        part.frame_share, part.known = 1.0, {}  # a part is decoded again for being hard
+        part.thinning, part.known = EVERY_FRAME, {}  # a part is decoded again for being hard
         return part
 
 
 def encode(
-    span: AudioSpan, network: CtcNetwork | None, padding: int, frame_share: float = 1.0
+    span: AudioSpan, network: CtcNetwork | None, padding: int, thinning: Thinning = EVERY_FRAME
 ) -> WhisperEncoded:
     """Run the CTC head and its encoder. Without them, the detector alone finds speech."""
     samples, frames = span.samples, frame_count(span.samples)
     detected = span.speech if isinstance(span, Encoded) else speech_probabilities(samples)
     if network is None or is_silence(samples):
-        return WhisperEncoded(samples, span.start, detected, detected, None, padding, frame_share)
+        return WhisperEncoded(samples, span.start, detected, detected, None, padding, thinning)
     padded = padding_for(frames, padding)
-    states, features, attention_bias = _run(network.encoder, samples, padded, frame_share)
-    ctc = network.head.forward(features[: frames + padding]).between(0, frames)
-    known = {(network.encoder, padded): States(states, attention_bias)}
-    return WhisperEncoded(
-        samples, span.start, ctc.speech, detected, ctc, padding, frame_share, known
-    )
+    output = _run(network.encoder, samples, padded, thinning)
+    rows = np.repeat(np.arange(len(output.sizes)), output.sizes)[: frames + padding]
+    ctc = network.head.forward(output.features[: rows[-1] + 1], rows).between(0, frames)
+    if thinning.is_sampled is not None and _hears_speech(ctc, thinning.is_sampled):
+        return encode(span, network, padding)  # the detector has missed some
+    known = {(network.encoder, padded): _states(output)}
+    return WhisperEncoded(samples, span.start, ctc.speech, detected, ctc, padding, thinning, known)
 
 
 def padding_for(frames: int, usual: int) -> int:
@@ -93,10 +94,17 @@ def padding_for(frames: int, usual: int) -> int:
     return WHOLE_WINDOW if frames < TUNING.shortest_encoding else usual
 
 
-def _run(encoder: Encoder, samples: Floats, padding: int, frame_share: float) -> EncoderOutput:
+def _hears_speech(ctc: CtcOutput, is_asked: Bools) -> bool:
+    return bool((ctc.speech[is_asked] > SPEECH_THRESHOLD).sum() >= TUNING.least_missed_speech)
+
+
+def _states(output: EncoderOutput) -> States:
+    return States(output.states, output.attention_bias, output.sizes)
+
+
+def _run(encoder: Encoder, samples: Floats, padding: int, thinning: Thinning) -> EncoderOutput:
     frames, stride = frame_count(samples), None
     if padding == WHOLE_WINDOW:
         padding, stride = TUNING.near_silence, TUNING.encoded_stride
     size = min(frames + padding, encoder.most_frames) * FRAME
-    share = frame_share if frames >= TUNING.shortest_encoding else 1.0
-    return encoder.encode(conditioned(np.pad(samples, (0, size - len(samples)))), stride, share)
+    return encoder.encode(conditioned(np.pad(samples, (0, size - len(samples)))), stride, thinning)

@@ -57,8 +57,9 @@ def _decoders_logprobs(
     states = encoded.states(model.encoder, encoded.padding if encoded.ctc else WHOLE_WINDOW)
     length, margin = len(encoded.speech), TUNING.phrase_margin
     if not is_alone:
-        own, frames = encoded.frames(phrase.start, phrase.end), np.arange(len(states.values))
-        kept = (frames >= own.start - margin) & (frames < own.stop + margin) | (frames >= length)
+        own, stops = encoded.frames(phrase.start, phrase.end), np.cumsum(states.sizes)
+        is_near = (stops > own.start - margin) & (stops - states.sizes < own.stop + margin)
+        kept = is_near | (stops > length)
         return language_pass(model, States(*(values[kept] for values in states))).languages
     scores = language_pass(model, states).languages
     is_short = TUNING.shortest_encoding <= length < TUNING.short_window  # a shorter one is padded

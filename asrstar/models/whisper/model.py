@@ -7,7 +7,7 @@ import numpy as np
 
 from asrstar.errors import AsrstarError, bad_file, log
 from asrstar.features.log_mel import RATE
-from asrstar.kernels.types import Floats
+from asrstar.kernels.types import Floats, Ints
 from asrstar.models.hotwords.glossary import Glossaries
 from asrstar.models.whisper.network.checkpoint import Checkpoint
 from asrstar.models.whisper.network.ctc_head import CtcHead, read_ctc_head
@@ -24,8 +24,9 @@ from asrstar.vad.frames import FRAME
 class States(NamedTuple):
     """An encoder's output, as the decoder attends to it."""
 
-    values: Floats  # [frame, width]
-    attention_bias: Floats  # [frame]: the log of the number of frames that each stands for
+    values: Floats  # [row, width]
+    attention_bias: Floats  # [row]: the log of the number of frames that each stands for
+    sizes: Ints  # [row]: how many of the encoder's input frames it has
 
 
 class Whisper:
@@ -44,14 +45,15 @@ class Whisper:
         Whisper always had. Without them the decoder runs on, and writes a short answer as if it
         were the start of a sentence.
         """
-        values, attention_bias = states
+        values, attention_bias, sizes = states
         if np.exp(attention_bias).sum().round() < min(
             TUNING.short_window, self.encoder.most_frames
         ):
-            places, counts = sampled_frames(len(values), len(self._silence), TUNING.stored_stride)
+            places, counts = sampled_frames(sizes.sum(), len(self._silence), TUNING.stored_stride)
             values = np.concatenate([values, self._silence[places]])
             attention_bias = np.concatenate([attention_bias, np.log(counts)])
-        return self.decoder.kv_cache(values, keeps_attention, attention_bias)
+            sizes = np.concatenate([sizes, np.ones_like(counts)])
+        return self.decoder.kv_cache(values, keeps_attention, attention_bias, sizes)
 
     @functools.cached_property
     def _silence(self) -> Floats:

@@ -27,6 +27,7 @@ from asrstar.models.whisper.model import CtcNetwork, Whisper, ctc_network_for
 from asrstar.models.whisper.network.checkpoint import Checkpoint
 from asrstar.models.whisper.network.ctc_head import read_ctc_head
 from asrstar.models.whisper.network.tokens import Tokens
+from asrstar.models.whisper.thinning import thinning_for
 from asrstar.session.session import Decoder
 from asrstar.text.languages import ENGLISH
 from asrstar.vad.frames import frames_of, seconds_of
@@ -71,8 +72,9 @@ class WhisperModel(SpeechModel):
     def encode(self, span: AudioSpan, request: Request) -> WhisperEncoded:
         if isinstance(span, WhisperEncoded):
             return span
-        settings = request.settings
-        return encode(span, self._ctc_network, frames_of(settings.padding), settings.frame_share)
+        sound, settings = super().encode(span, request), request.settings
+        thinning = thinning_for(sound.samples, sound.speech, settings.frame_share)
+        return encode(sound, self._ctc_network, frames_of(settings.padding), thinning)
 
     def decode(self, attempt: Attempt, request: Request) -> Work[Hypothesis]:
         encoded = cast(WhisperEncoded, attempt.encoded)

@@ -18,6 +18,12 @@ class Tuning:
     muffled: Decibels = 20.0  # sound whose middle bands are so much weaker than that is brightened
     most_boost: Decibels = 48.0  # by which a band is raised
 
+    # thinning
+    sure_of_no_speech: float = 0.1  # the detector's probability, below which sound may be sampled
+    speech_margin: Frames = 10  # on each side of any other sound, which is never sampled
+    least_missed_speech: Frames = 4  # if the CTC head hears so much in sampled sound, none is
+    pause_share: float = 0.6  # of `frame_share`, for the other frames that are not speech
+
     # encoding
     shortest_encoding: Frames = 100  # the encoder does badly on fewer, unless they are fully padded
     near_silence: Frames = 10  # the first frames of full padding, which are all encoded

@@ -149,7 +149,7 @@ def test_the_graph_for_a_gpu_is_in_floats_and_gives_transformers_states(
     with torch.inference_mode():
         expected = network(torch.tensor(mel.T[None])).last_hidden_state[0].numpy()
     graph = GraphEncoder(Checkpoint(str(folder)), "cpu", in_floats=True)
-    states = graph(mel, np.arange(1500), np.zeros(1500, np.float32)).states
+    states = graph(mel, np.arange(1500), np.ones(1500, np.int64)).states
     assert relative_error(states, expected) < 1e-3  # int8 leaves twenty times that
 
 

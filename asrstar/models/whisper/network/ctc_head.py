@@ -13,7 +13,7 @@ import numpy as np
 from asrstar.acoustic.ctc_classes import CLASSES, log_softmax
 from asrstar.kernels.instruction_sets import chosen_instruction_set
 from asrstar.kernels.timing import stage
-from asrstar.kernels.types import Floats
+from asrstar.kernels.types import Floats, Ints
 from asrstar.nn.head_network import HeadNetwork, Weights, quantise_head
 from asrstar.storage import cache
 from asrstar.storage.arrays import Bundle, read_bundle, write_bundle
@@ -43,10 +43,10 @@ class CtcHead(NamedTuple):
     encoder: str
     encoder_digest: str
 
-    def forward(self, features: Floats) -> CtcOutput:
-        """The head's outputs for the encoder's [frame, feature] features."""
+    def forward(self, features: Floats, rows: Ints | None = None) -> CtcOutput:
+        """The head's outputs for the encoder's features. If thinned, `rows` has each frame's."""
         with stage("head"):
-            outputs = np.split(self.network(features), np.cumsum(OUTPUTS[:-1]), axis=1)
+            outputs = np.split(self.network(features, rows), np.cumsum(OUTPUTS[:-1]), axis=1)
             *letters, speech, english = outputs
             english_letters, roman_letters = map(log_softmax, letters)
             speech = 0.5 + 0.5 * np.tanh(0.5 * speech[:, 0])  # a sigmoid that cannot overflow

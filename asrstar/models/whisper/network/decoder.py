@@ -16,7 +16,7 @@ from asrstar.kernels.panels import PANEL, empty_records, packed
 from asrstar.kernels.phases import Member
 from asrstar.kernels.tiles import BLOCK
 from asrstar.kernels.timing import stage
-from asrstar.kernels.types import POSSIBLE, Floats, Ints
+from asrstar.kernels.types import Floats, Ints
 from asrstar.models.whisper.network.checkpoint import Checkpoint
 from asrstar.models.whisper.network.decoder_kernels import (
     RUN,
@@ -50,27 +50,30 @@ class TextDecoder:
         self._thread = threading.local()
 
     def kv_cache(
-        self, states: Floats, keeps_attention: bool = False, attention_bias: Floats | None = None
+        self,
+        states: Floats,
+        keeps_attention: bool = False,
+        attention_bias: Floats | None = None,
+        sizes: Ints | None = None,
     ) -> "KVCache":
         """A new KV cache for the encoder's `states`, or for any run of them.
 
-        `attention_bias` is as the encoder gives it. If the cache `keeps_attention`, it records each
-        token's cross-attention, which costs only memory.
+        `attention_bias` and `sizes` are as the encoder gives them. If the cache `keeps_attention`,
+        it records each token's cross-attention to each frame.
         """
         if not 0 < len(states) <= self.shape.max_source_positions:
             raise ValueError(f"{len(states)} frames are not a window")
         bias = np.zeros(len(states)) if attention_bias is None else attention_bias
-        kept = np.flatnonzero(bias > POSSIBLE)
-        sizes = np.diff(kept[1:], prepend=0, append=len(states))
+        sizes = np.ones(len(states), np.int64) if sizes is None else sizes
         with stage("keys and values"):
-            shape, frames = self.shape, len(kept)
-            strips = packed(states if frames == len(states) else states[kept], as_inputs=True)
+            shape, frames = self.shape, len(states)
+            strips = packed(states, as_inputs=True)
             memory = KeysAndValues.empty(
                 frames, shape.decoder_attention_heads, self.attention_width, shape.decoder_layers
             )
             for layer, *own in zip(self.weights.cross_keys_and_values, *memory):
                 fill_keys_and_values(layer, strips, frames, KeysAndValues(*own))
-        return KVCache(self, bias[kept].astype(np.float32), sizes, memory, keeps_attention)
+        return KVCache(self, bias.astype(np.float32), sizes, memory, keeps_attention)
 
     def forward(self, texts: Sequence[Text]) -> list[Past]:
         """Run the tokens of all texts in one pass, and give each past with its tokens added.
@@ -161,7 +164,7 @@ class KVCache:
         memory: KeysAndValues,
         keeps_attention: bool,
     ) -> None:
-        """`sizes` say how many of the given states each of its own frames is for."""
+        """`sizes` say how many of the encoder's input frames each of its own frames is for."""
         self.decoder, self.keeps_attention = decoder, keeps_attention
         self.frames = len(attention_bias)
         self.outputs: dict[int, Floats] = {}  # by slot: what the next token's logits come from

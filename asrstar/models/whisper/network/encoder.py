@@ -14,7 +14,7 @@ from asrstar.kernels.types import Floats, Ints
 from asrstar.models.whisper.network.checkpoint import Checkpoint
 from asrstar.models.whisper.network.encoder_graph import GraphEncoder
 from asrstar.models.whisper.network.encoder_kernels import KernelEncoder
-from asrstar.models.whisper.network.encoder_output import EncoderOutput
+from asrstar.models.whisper.network.encoder_output import EVERY_FRAME, EncoderOutput, Thinning
 from asrstar.storage import cache
 from asrstar.storage.arrays import Bundle
 from asrstar.storage.onnx_sessions import has_onnx_runtime
@@ -41,26 +41,24 @@ class Encoder:
         return str(facts["digest"])
 
     def encode(
-        self, samples: Floats, silence_stride: int | None = None, share: float = 1.0
+        self, samples: Floats, silence_stride: int | None = None, thinning: Thinning = EVERY_FRAME
     ) -> EncoderOutput:
         """Encode one window of samples, with a frame for each FRAME of them or part of that.
 
         With a stride, silence follows to the window's end, as it always did in Whisper's training.
         Its frames are much alike, so one in so many is computed, and attention counts it so often.
-        Our own kernels thin the frames to a `share` of them.
         """
         frames = max(frame_count(samples), 1)
         if frames > self.most_frames:
             raise ValueError(f"{frames} frames are more than a window holds")
-        positions, counts = np.arange(frames), np.ones(frames)
+        positions, counts = np.arange(frames), np.ones(frames, np.int64)
         if silence_stride and frames < self.most_frames:
             silent, weights = sampled_frames(frames, self.most_frames, silence_stride)
             positions, counts = np.append(positions, silent), np.append(counts, weights)
-        attention_bias = np.log(counts).astype(np.float32)
         with stage("features"):
             mel = log_mel(np.pad(samples, (0, len(positions) * FRAME - len(samples))), self._bins)
         with stage("encoder"):
-            return self._network(mel, positions, attention_bias, share)
+            return self._network(mel, positions, counts, thinning)
 
 
 def sampled_frames(first: int, stop: int, stride: int) -> tuple[Ints, Ints]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from asrstar.kernels.types import Floats, Ints
 from asrstar.models.whisper.network.checkpoint import Checkpoint
-from asrstar.models.whisper.network.encoder_output import EncoderOutput
+from asrstar.models.whisper.network.encoder_output import EVERY_FRAME, EncoderOutput, Thinning
 from asrstar.models.whisper.network.onnx_graph import GraphWriter, load_graph
 from asrstar.storage.arrays import Bundle
 
@@ -18,14 +18,16 @@ class GraphEncoder:
         self._session = load_graph(GraphWriter(checkpoint, in_floats), _write, device, __file__)
 
     def __call__(
-        self, mel: Floats, positions: Ints, attention_bias: Floats, share: float = 1.0
+        self, mel: Floats, positions: Ints, counts: Ints, thinning: Thinning = EVERY_FRAME
     ) -> EncoderOutput:
         """As `KernelEncoder`, but a graph keeps every frame, whatever the `share`."""
         # A bias on the scores would turn off the fast attention, so keys are repeated instead.
-        copies = np.repeat(np.arange(len(positions)), np.rint(np.exp(attention_bias)).astype(int))
+        copies = np.repeat(np.arange(len(positions)), counts)
         inputs = {"mel": mel, "positions": positions, "copies": copies}
         states, features = self._session.run(["states", "features"], inputs)
-        return EncoderOutput(states, features, attention_bias)
+        return EncoderOutput(
+            states, features, np.log(counts).astype(np.float32), np.ones_like(counts)
+        )
 
 
 def _write(graph: GraphWriter) -> Bundle:

@@ -9,20 +9,21 @@ from asrstar.kernels.lanes import aligned
 from asrstar.kernels.linear import Linear
 from asrstar.kernels.panels import PANEL, empty_panels, packed, padded_to
 from asrstar.kernels.tiles import BLOCK
-from asrstar.kernels.types import IMPOSSIBLE, Floats, Ints
+from asrstar.kernels.types import Floats, Ints
 from asrstar.models.whisper.network.checkpoint import Checkpoint
-from asrstar.models.whisper.network.encoder_output import EncoderOutput
+from asrstar.models.whisper.network.encoder_output import EVERY_FRAME, EncoderOutput, Thinning
 from asrstar.models.whisper.network.matrices import Converter
 from asrstar.nn.attention import KeysAndValues, attend_strips, fill_keys_and_values
 from asrstar.nn.convolutions import convolve_mel, convolve_pairs, mel_strips
 from asrstar.nn.matrices import converted, stored_linear
 from asrstar.nn.norms import norm_and_quantise, norm_into_rows
 from asrstar.nn.projections import add_projection, project_gelu
-from asrstar.nn.thinning import means_of, runs_of
+from asrstar.nn.thinning import Runs, merged, sampled
 from asrstar.storage.arrays import Bundle
 
 _STRIPS_AT_ONCE = 4  # they share each read of a matrix, and their hidden values stay in the cache
-_EARLY_PART = 6  # the first sixth of the layers gets every frame, before any thinning
+# Frames are merged in steps, each at a depth in sixths of the layers, down to a power of the share.
+_MERGES = ((0, 0.3), (1, 0.62), (2, 0.83), (4, 1.0))
 
 
 class _Layer(NamedTuple):
@@ -32,15 +33,6 @@ class _Layer(NamedTuple):
     out: Linear
     up: Linear
     down: Linear
-
-
-class _Workspace(NamedTuple):
-    """The scratch arrays of a pass over one window."""
-
-    attention_bias: Floats
-    normed: Ints
-    memory: KeysAndValues
-    attended: Ints  # attention's output
 
 
 class KernelEncoder:
@@ -55,60 +47,40 @@ class KernelEncoder:
         ]
 
     def __call__(
-        self, mel: Floats, positions: Ints, attention_bias: Floats, share: float = 1.0
+        self, mel: Floats, positions: Ints, counts: Ints, thinning: Thinning = EVERY_FRAME
     ) -> EncoderOutput:
-        """Encode [frame, bin] log-mel energies. Later layers get a `share` of the frames.
+        """Encode [frame, bin] log-mel energies.
 
         Each pair of mel frames has an entry in `positions`, its index in the window, and in
-        `attention_bias`.
+        `counts`, the number of frames that it stands for.
         """
-        width, work = self._shape.d_model, self._workspace(attention_bias)
-        values = self._convolved(mel, positions)
-        frames = len(attention_bias)
-        early = min(max(len(self._layers) // _EARLY_PART, 1), len(self._layers) - 1)
-        for layer in self._layers[:early]:
-            self._add_layer(layer, values, work)
-        if share == 1:
-            states, features = self._outputs(self._layers[early:], values, work)
-            return EncoderOutput(states[:frames, :width], features[:frames], attention_bias)
-        firsts = runs_of(values, attention_bias, share)
-        sizes = np.diff(firsts, append=frames)
-        thinned = np.full_like(attention_bias, IMPOSSIBLE)
-        thinned[firsts] = attention_bias[firsts] + np.log(sizes)
-        values, work = means_of(values, firsts, sizes), self._workspace(thinned[firsts])
-        states, features = self._outputs(self._layers[early:], values, work)
-        rows = np.repeat(np.arange(len(firsts)), sizes)
-        return EncoderOutput(states[rows, :width], features[rows], thinned)
+        runs = Runs(self._convolved(mel, positions), np.ones_like(counts), counts)
+        if thinning.is_sampled is not None and thinning.is_sampled.any():
+            runs = sampled(runs, thinning.is_sampled)
+        mergeable, last = runs.mergeable, len(self._layers) - 1
+        for at, layer in enumerate(self._layers):
+            for sixths, power in _MERGES:
+                if at == min(round(sixths * len(self._layers) / 6), last):
+                    runs = merged(runs, round(mergeable * thinning.share**power))
+            if at < last:
+                self._add_layer(layer, runs)
+        return self._output(runs)
 
-    def _outputs(
-        self, layers: list[_Layer], values: Floats, work: _Workspace
-    ) -> tuple[Floats, Floats]:
-        """The states and the features, after these last layers."""
-        width = self._shape.d_model
+    def _output(self, runs: Runs) -> EncoderOutput:
+        """Run the last layer, and keep what goes into it as well as what comes out."""
+        width, values, rows = self._shape.d_model, runs.values, len(runs.sizes)
         states = aligned((len(values) * PANEL, values.shape[1]), None)
         features = aligned((len(states), width + values.shape[1]), None)
 
         def norm_into(out: Floats, norm: str, column: int = 0) -> None:
             norm_into_rows(values, self._arrays[norm], width, _new_tile(), out, column)
 
-        for layer in layers[:-1]:
-            self._add_layer(layer, values, work)
         norm_into(features, "plain norm")
-        self._add_layer(layers[-1], values, work)
+        self._add_layer(self._layers[-1], runs)
         norm_into(features, "plain norm", width)
         norm_into(states, "norm")
-        return states, features[:, : 2 * width]
-
-    def _workspace(self, attention_bias: Floats) -> _Workspace:
-        frames = len(attention_bias)
-        layer, strips = self._layers[0], -(-frames // PANEL)
-        heads = self._shape.encoder_attention_heads
-        return _Workspace(
-            attention_bias,
-            empty_panels(strips, layer.up.panels.shape[1]),
-            KeysAndValues.empty(frames, heads, len(layer.queries.bias)),
-            empty_panels(strips, layer.out.panels.shape[1]),
-        )
+        states, features = states[:rows, :width], features[:rows, : 2 * width]
+        return EncoderOutput(states, features, runs.attention_bias, runs.sizes)
 
     def _convolved(self, mel: Floats, positions: Ints) -> Floats:
         arrays, second = self._arrays, stored_linear(self._arrays, "conv2", 0)
@@ -129,23 +101,27 @@ class KernelEncoder:
         team.for_each_part(convolve, len(around))
         return values
 
-    def _add_layer(self, layer: _Layer, values: Floats, work: _Workspace) -> None:
-        width, frames = self._shape.d_model, len(work.attention_bias)
+    def _add_layer(self, layer: _Layer, runs: Runs) -> None:
+        width, values, rows = self._shape.d_model, runs.values, len(runs.sizes)
+        heads = self._shape.encoder_attention_heads
+        normed = empty_panels(len(values), layer.up.panels.shape[1])
+        memory = KeysAndValues.empty(rows, heads, len(layer.queries.bias))
+        attended = empty_panels(len(values), layer.out.panels.shape[1])
 
         def norm(part: slice) -> None:
-            norm_and_quantise(values[part], layer.norms[0], width, _new_tile(), work.normed[part])
+            norm_and_quantise(values[part], layer.norms[0], width, _new_tile(), normed[part])
 
         def feed_forward(part: slice) -> None:
-            some, normed, tile = values[part], work.normed[part], _new_tile()
+            some, tile = values[part], _new_tile()
             hidden = empty_panels(len(some), layer.down.panels.shape[1])
-            add_projection(layer.out, work.attended[part], some)
-            norm_and_quantise(some, layer.norms[1], width, tile, normed)
-            project_gelu(layer.up, normed, tile, hidden)
+            add_projection(layer.out, attended[part], some)
+            norm_and_quantise(some, layer.norms[1], width, tile, normed[part])
+            project_gelu(layer.up, normed[part], tile, hidden)
             add_projection(layer.down, hidden, some)
 
         team.for_each_part(norm, len(values))
-        fill_keys_and_values(layer.keys_and_values, work.normed, frames, work.memory)
-        attend_strips(layer.queries, work.normed, work.attention_bias, work.memory, work.attended)
+        fill_keys_and_values(layer.keys_and_values, normed, rows, memory)
+        attend_strips(layer.queries, normed, runs.attention_bias, memory, attended)
         team.for_each_part(feed_forward, len(values), _STRIPS_AT_ONCE)
 
 
