@@ -13,7 +13,7 @@ from asrstar.nn.checkpoint import read_json
 from asrstar.storage import hub
 
 DEFAULT_MODEL, NEURAL_MODEL = "en-us", "en-neural"
-CTC_NAMES = {"wav2vec2": "facebook/wav2vec2-base-960h"}
+CTC_NAMES = {"wav2vec2": "facebook/wav2vec2-base-960h"} | parakeet.CTC_NAMES
 
 
 class Family(NamedTuple):
@@ -51,6 +51,14 @@ def kind_of(name: str | None) -> Family | str:
     if name in CTC_NAMES or (Path(name) / "config.json").is_file():
         return CTC
     return _by_config(hub.fetch_description(name)) if hub.is_hub_name(name) else MIXTURE
+
+
+def has_parakeet_encoder(name: str) -> bool:
+    """Whether a model of the kind CTC is a Parakeet, which needs no PyTorch."""
+    if name in CTC_NAMES and not hub.is_model_folder(name):
+        return name in parakeet.CTC_NAMES
+    folder = hub.fetch_description(name) if hub.is_hub_name(name) else Path(name)
+    return str(read_json(folder / "config.json").get("model_type")).startswith("parakeet")
 
 
 def _by_config(folder: Path) -> Family | str:

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from asrstar.kernels import team
 from asrstar.kernels.jit import strict_inline, strict_kernel
 from asrstar.kernels.lanes import aligned, total
 from asrstar.kernels.linear import Linear, project
@@ -43,9 +44,11 @@ def add_outputs(layer: Dense, rows: Floats, out: Floats) -> None:
 
 
 def _apply(layer: Dense, rows: Floats, out: Floats, adds: bool) -> None:
+    if not len(rows):
+        return
     if isinstance(layer, WideLinear):
-        _project_floats(rows, layer.matrix, layer.bias, out, adds)
-    elif len(rows):
+        team.for_each_part(lambda x: _project_floats(rows[x], *layer, out[x], adds), len(rows))
+    else:
         turns = -(-len(rows) // _INT8_ROWS)
         records = empty_records(-(-len(rows) // turns), rows.shape[1])
         project(rows, layer.panels, layer.bias, records, out, adds)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asrstar.kernels import team
 from asrstar.kernels.jit import strict_inline, strict_kernel
 from asrstar.kernels.lanes import aligned, padded, store
 from asrstar.kernels.panels import PANEL, empty_panels, empty_records, multiply_rows, quantise_rows
@@ -42,14 +43,24 @@ def attend(projected: Floats, biases: Floats, positions: Floats | Ints, out: Flo
     A row of `projected` has the frame's queries, keys and values, in heads of whole blocks. The
     queries and the [u or v, feature] `biases` include attention's scale.
     """
-    frames, size = len(out), out.shape[1] // len(positions)
     is_wide = positions.dtype == np.float32
-    if 2 * frames > positions.shape[1] * (1 if is_wide else PANEL):
-        raise ValueError(f"{frames} frames are more than the table of positions holds")
-    if is_wide:
-        return _attend_in_floats(projected, biases, positions, out)
+    if 2 * len(out) > positions.shape[1] * (1 if is_wide else PANEL):
+        raise ValueError(f"{len(out)} frames are more than the table of positions holds")
+
+    def attend_in(heads: slice) -> None:
+        if is_wide:
+            for head in range(heads.start, heads.stop):
+                _attend_in_floats(projected, biases, positions, head, out)
+        else:
+            work = _workspace(len(out), out.shape[1] // len(positions))
+            _attend(projected, biases, positions, (heads.start, heads.stop), work, out)
+
+    team.for_each_part(attend_in, len(positions))
+
+
+def _workspace(frames: int, size: int) -> _Workspace:
     span = padded(frames, BLOCK)
-    work = _Workspace(
+    return _Workspace(
         aligned((2, size), None),
         aligned((PANEL, PANEL), None),
         aligned((BLOCK, PANEL), None),
@@ -60,15 +71,19 @@ def attend(projected: Floats, biases: Floats, positions: Floats | Ints, out: Flo
         aligned((_QUERIES, span)),
         aligned((_QUERIES, span + _QUERIES + 2 * PANEL)),
     )
-    return _attend(projected, biases, positions, work, out)
 
 
 @strict_kernel
 def _attend(
-    projected: Floats, biases: Floats, positions: Ints, work: _Workspace, out: Floats
+    projected: Floats,
+    biases: Floats,
+    positions: Ints,
+    heads: tuple[int, int],
+    work: _Workspace,
+    out: Floats,
 ) -> None:
     frames, size = len(out), work.queries.shape[1]
-    for head in range(len(positions)):
+    for head in range(heads[0], heads[1]):
         column = head * size
         _fill_keys_and_values(projected, column, work)
         for first in range(0, frames, _QUERIES):
@@ -141,16 +156,16 @@ def _weigh(table: Ints, first: int, count: int, frames: int, work: _Workspace) -
         softmax(work.scores, row, frames)
 
 
-def _attend_in_floats(projected: Floats, biases: Floats, positions: Floats, out: Floats) -> None:
+def _attend_in_floats(
+    projected: Floats, biases: Floats, positions: Floats, head: int, out: Floats
+) -> None:
     frames, (heads, distances, size) = len(out), positions.shape
-    parts, own = projected.reshape(frames, 3, heads, size), np.arange(frames)
-    biases, middle = biases.reshape(2, heads, size), distances // 2
-    for head in range(heads):
-        queries, keys, values = parts[:, :, head].swapaxes(0, 1)
-        table = WideLinear.of(positions[head, middle - frames : middle + frames])
-        by_distance = outputs_of(table, queries + biases[1, head])
-        scores = outputs_of(WideLinear.of(keys), queries + biases[0, head])
-        scores[:, :frames] += by_distance[own[:, None], frames - own[:, None] + own]
-        for row in range(frames):
-            softmax(scores, row, frames)
-        out[:, head * size : (head + 1) * size] = outputs_of(WideLinear.of(values.T), scores)
+    queries, keys, values = projected.reshape(frames, 3, heads, size)[:, :, head].swapaxes(0, 1)
+    columns, middle, own = slice(head * size, (head + 1) * size), distances // 2, np.arange(frames)
+    table = WideLinear.of(positions[head, middle - frames : middle + frames])
+    by_distance = outputs_of(table, queries + biases[1, columns])
+    scores = outputs_of(WideLinear.of(keys), queries + biases[0, columns])
+    scores[:, :frames] += by_distance[own[:, None], frames - own[:, None] + own]
+    for row in range(frames):
+        softmax(scores, row, frames)
+    out[:, columns] = outputs_of(WideLinear.of(values.T), scores)

@@ -53,6 +53,10 @@ def load_model(name: str | None = None, device: str = "cpu", threads: int = 1) -
     from asrstar.models.lexical.ctc.checkpoint import CtcCheckpoint
     from asrstar.models.lexical.ctc.model import CtcModel
 
+    if device == "cpu" and registry.has_parakeet_encoder(name):
+        from asrstar.models.lexical.ctc.parakeet import ParakeetEmitter
+
+        return CtcModel(ParakeetEmitter(name))
     return CtcModel(CtcCheckpoint(_ctc_source(name), device, threads))
 
 

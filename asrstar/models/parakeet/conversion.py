@@ -4,6 +4,7 @@ While it is converted, a packaged sentence goes through each part in floats and 
 same input. A part whose int8 errs too much stays in floats.
 """
 
+import mmap
 from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
@@ -13,18 +14,20 @@ import numpy as np
 from asrstar.errors import bad_file, log
 from asrstar.features.log_mel import RATE
 from asrstar.kernels.types import Floats
-from asrstar.models.parakeet.checkpoint import NEVER_RUN, TDT, Checkpoint
+from asrstar.models.parakeet.checkpoint import NEVER_RUN, TDT, Checkpoint, Shape
 from asrstar.models.parakeet.encoder import RUN_PART, Batch
 from asrstar.models.parakeet.front_end import features_of
 from asrstar.models.parakeet.transducer import Transducer
 from asrstar.models.parakeet.weights import (
     Part,
+    dense_in,
     encoder_parts,
     in_int8,
     part_count,
     transducer_part,
 )
 from asrstar.nn.checkpoint import COPY_AGAIN
+from asrstar.nn.dense import outputs_of
 from asrstar.nn.matrices import Arrays, converted
 from asrstar.search.transducer.scorer import Query
 from asrstar.storage import waiting
@@ -67,13 +70,13 @@ def _convert(checkpoint: Checkpoint) -> Bundle:
     batch = Batch.of([features_of(sentence_samples(), shape.num_mel_bins, checkpoint.front_end)])
     with waiting.progress(f"Converting {checkpoint.name}", part_count(checkpoint)) as advance:
         for number, (kind, wide) in enumerate(encoder_parts(checkpoint)):
-            narrow = in_int8(wide)
+            narrow = in_int8(_centred(wide, batch, shape) if "in.matrix" in wide else wide)
             rough = RUN_PART[kind](narrow, batch._replace(rows=batch.rows.copy()), shape)
             batch = RUN_PART[kind](wide, batch, shape)
             if not np.isfinite(batch.rows).all():
                 raise bad_file(checkpoint.name, f"has weights that are not numbers. {COPY_AGAIN}")
             errs = _length(rough.rows - batch.rows) > _MOST_ERROR * _spread(batch.rows)
-            parts[f"{number} {kind}"] = wide if errs else narrow
+            parts[f"{number} {kind}"] = _off_the_heap(wide if errs else narrow)
             advance()
     if checkpoint.layout == TDT:
         wide = transducer_part(checkpoint)
@@ -81,6 +84,25 @@ def _convert(checkpoint: Checkpoint) -> Bundle:
         errs = _probability_moved(checkpoint, wide, narrow, batch.rows) > _MOST_MOVED
         parts[_TRANSDUCER] = wide if errs else narrow
     return Bundle({}, {f"{x}/{name}": array for x in parts for name, array in parts[x].items()})
+
+
+def _centred(part: Part, batch: Batch, shape: Shape) -> Part:
+    """The same module, with its norm's mean output moved into its first matrix's bias.
+
+    A few features are large in every frame, and would take up the bits of their blocks.
+    """
+    mean = RUN_PART["norm"](part, batch, shape).rows.mean(axis=0)
+    norm = np.stack([part["norm"][0], part["norm"][1] - mean])
+    return part | {"norm": norm, "in.bias": outputs_of(dense_in(part, "in"), mean[None])[0]}
+
+
+def _off_the_heap(part: Part) -> Part:
+    """A copy whose memory goes back to the system once it is stored, as the heap's would not."""
+    copies = {}
+    for name, array in part.items():
+        copies[name] = np.ndarray(array.shape, array.dtype, mmap.mmap(-1, array.nbytes))
+        copies[name][:] = array
+    return copies
 
 
 def _length(values: Floats) -> float:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asrstar.features.log_mel import RATE, STEP
+from asrstar.kernels import team
 from asrstar.kernels.lanes import aligned
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats
@@ -65,24 +66,31 @@ class Encoder:
             bins = self._shape.num_mel_bins
             batch = Batch.of([features_of(samples, bins, self._front_end) for samples in clips])
         with stage("encoder"):
-            for kind, part in self._parts if len(batch.rows) else ():
+            if not len(batch.rows):
+                return [np.zeros((0, len(self._parts[-1][1]["out.bias"])), np.float32)] * len(clips)
+            for kind, part in self._parts:
                 batch = RUN_PART[kind](part, batch, self._shape)
         return [batch.rows[clip] for clip in batch.clips]
 
 
 def _subsample(part: Arrays, batch: Batch, shape: Shape) -> Batch:
+    return Batch.of([_subsampled_clip(part, batch.rows[clip], shape) for clip in batch.clips])
+
+
+def _subsampled_clip(part: Arrays, features: Floats, shape: Shape) -> Floats:
     factor = shape.subsampling_factor
-    width, clips = shape.num_mel_bins // factor * len(part["taps0.bias"]), []
-    for clip in batch.clips:
-        features = batch.rows[clip]
-        out = aligned((-(-len(features) // factor), width), None)
-        for first in range(0, len(out), _SUBSAMPLED_AT_ONCE):
-            # A frame reaches back into the one before, which is so computed again and dropped.
-            start, stop = max(first - 1, 0), first + _SUBSAMPLED_AT_ONCE
-            piece = _subsampled(part, features[start * factor : stop * factor], factor)
-            out[first:stop] = piece[first - start :]
-        clips.append(out)
-    return Batch.of(clips)
+    width = shape.num_mel_bins // factor * len(part["taps0.bias"])
+    out = aligned((-(-len(features) // factor), width), None)
+
+    def fill(frames: slice) -> None:
+        # A frame reaches back into the one before, which is so computed again and dropped.
+        start = max(frames.start - 1, 0)
+        piece = _subsampled(part, features[start * factor : frames.stop * factor], factor)
+        out[frames] = piece[frames.start - start :]
+
+    if len(out):
+        team.for_each_part(fill, len(out), _SUBSAMPLED_AT_ONCE)
+    return out
 
 
 def _subsampled(part: Arrays, features: Floats, factor: int) -> Floats:
@@ -111,7 +119,7 @@ def _inner_values(part: Arrays, batch: Batch, shape: Shape) -> Floats:
 
 def _add_feed_forward(part: Arrays, batch: Batch, shape: Shape) -> Batch:
     hidden = _inner_values(part, batch, shape)
-    silu(hidden)
+    team.for_each_part(lambda rows: silu(hidden[rows]), len(hidden))
     add_outputs(dense_in(part, "out"), hidden, batch.rows)
     return batch
 
