@@ -1,6 +1,8 @@
 """Parakeet TDT behind the seam."""
 
 import enum
+import functools
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,7 +22,10 @@ from asrstar.models.api import (
     Hypothesis,
     Request,
     SpeechModel,
+    TimedWord,
 )
+from asrstar.models.hotwords.glossary import Glossaries
+from asrstar.models.hotwords.revision import Proposal, with_hotwords
 from asrstar.models.parakeet.checkpoint import Checkpoint
 from asrstar.models.parakeet.conversion import converted_parts
 from asrstar.models.parakeet.encoder import Encoder
@@ -31,6 +36,7 @@ from asrstar.models.parakeet.words import timed_words, with_languages
 from asrstar.models.words import alternative_to, words_in
 from asrstar.search.token_stack.biases import NoFusion
 from asrstar.search.transducer.greedy import greedy_path
+from asrstar.search.transducer.rescoring import Replacement, gains_of
 from asrstar.search.transducer.scorer import Emission, Lattice
 from asrstar.search.transducer.search import Complete, Problem, TransducerStack
 from asrstar.search.transducer.theories import Pruning, Theory, forced
@@ -79,6 +85,7 @@ class ParakeetModel(SpeechModel):
             )
         self._checkpoint = Checkpoint(name)
         self.vocabulary = Vocabulary(self._checkpoint)
+        self._glossaries = Glossaries(self.vocabulary.encode, self.vocabulary.bytes_of)
         self.capabilities = Capabilities(
             languages=self.vocabulary.languages,
             punctuation="." in self.vocabulary.pieces,
@@ -104,6 +111,10 @@ class ParakeetModel(SpeechModel):
         lattice = Lattice(self.transducer, frames.values, self.vocabulary.other_scripts(languages))
         best, *others = yield from self._best_paths(lattice, attempt, request)
         words = timed_words(best.path, bytes_of, encoded, frames.start, self.encoder.frame_seconds)
+        if request.hotwords:
+            glossary = self._glossaries.of(request.hotwords)
+            gains, settled = functools.partial(_gains, lattice, words), len(attempt.prefix)
+            words = yield from with_hotwords(words, glossary, request.settings, gains, settled)
         words = with_languages(words, languages, self.capabilities.punctuation)
         alternatives = [
             alternative_to(words, words_in([x.token for x in path], bytes_of), score - best.score)
@@ -118,6 +129,9 @@ class ParakeetModel(SpeechModel):
 
     def warm_up(self, request: Request) -> None:
         self._greedy_text(np.sin(np.arange(RATE // 5, dtype=np.float32)))
+
+    def check_hotwords(self, terms: tuple[str, ...]) -> None:
+        self._glossaries.of(terms).warn_of_unwritable()
 
     def _frames_for(self, encoded: ParakeetEncoded, variant: object) -> Work[Frames]:
         if variant is Retry.FRESH_PREDICTOR and encoded.of_window:
@@ -160,6 +174,14 @@ def _greedy_after(lattice: Lattice, prefix: tuple[int, ...]) -> Work[list[Emissi
         return (yield from greedy_path(lattice))
     known = yield from forced(lattice, Theory.empty(), prefix, Pruning())
     return [*known.path, *(yield from greedy_path(lattice, known.frame, known.state, prefix[-1]))]
+
+
+def _gains(
+    lattice: Lattice, words: Sequence[TimedWord], proposals: list[Proposal]
+) -> Work[list[float]]:
+    edges = [0, *itertools.accumulate(len(word.tokens) for word in words)]
+    changes = [Replacement(edges[x.first], edges[x.stop], *x[2:]) for x in proposals]
+    return gains_of(lattice, [token for word in words for token in word.tokens], changes)
 
 
 def _amid_quiet(samples: Floats) -> Floats:

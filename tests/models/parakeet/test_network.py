@@ -183,9 +183,9 @@ def wide_modules(checkpoint):
 def test_a_layer_that_int8_would_ruin_stays_in_floats(samples, tmp_path):
     model = random_model(SMALL | AS_V3 | {"hidden_size": 192}, SMALL_TRANSDUCER)
     before = wide_modules(saved(model, tmp_path / "before"))
-    block = model.encoder.layers[1]  # one feature is 3,000 times as large, and has the same effect
-    block.norm_feed_forward2.weight[7] *= 3000
-    block.feed_forward2.linear1.weight[:, 7] /= 3000
+    block = model.encoder.layers[1]  # one feature is 30,000 times as large, and has the same effect
+    block.norm_feed_forward2.weight[7] *= 30_000
+    block.feed_forward2.linear1.weight[:, 7] /= 30_000
     checkpoint = saved(model, tmp_path)
     parts, expected = converted_parts(checkpoint).encoder, layer_outputs(model, samples)[-1]
     assert sum(before) < len(before) / 2

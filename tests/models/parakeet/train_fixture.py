@@ -1,16 +1,19 @@
-"""Trains tests/data/small-parakeet in transformers, in about 6 CPU minutes.
+"""Trains tests/data/small-parakeet in transformers, in about 8 CPU minutes.
 
     python tests/models/parakeet/train_fixture.py DATA/arctic-slt/train.tsv tests/data
 
 The model need only know the first 200 sentences, alone and joined with pauses. To learn them so
 quickly it is not left to find its own alignment. `asrstar align` times the words, and the joint
 learns, at each frame near a token, the step that leads to the next token's frame. A CTC layer
-is trained on the same encoder, and saved beside the checkpoint.
+is trained on the same encoder, and saved beside the checkpoint. The joint then leans too much on
+its memory of the text. So it is tuned, on the fixed encoder, to write each token where the CTC layer
+finds it, whatever came before.
 """
 
 import csv
 import json
 import sys
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,15 +21,17 @@ import numpy as np
 import tokenizers
 import torch
 import transformers
-from safetensors.torch import save_file
+from safetensors.torch import load_file, save_file
 from torch.nn.functional import cross_entropy, ctc_loss
 
 from asrstar import Recognizer
 from asrstar.audio.files import read_samples
 
 SENTENCES, PIECES, STEPS = 200, 256, 2000
+TUNING_BATCHES, TUNING_STEPS = 300, 3000
 RATE, FRAME = 16_000, 1280  # Hz; samples in a frame of the encoder
 BLANK, LONGEST_STEP = PIECES, 4
+CTC_NAMES = "ctc_head.weight", "ctc_head.bias"
 LATE_FRAMES = 3  # a token is still written so long after its own frame
 ENCODER = {
     **{"hidden_size": 96, "intermediate_size": 256, "num_hidden_layers": 3, "num_mel_bins": 48},
@@ -79,6 +84,12 @@ def joined(examples, random):
     return Example((samples + noise).astype(np.float32), tokens, starts)
 
 
+def random_batch(examples, random):
+    clips = random.choice([1, 2, 4, 8], p=[0.2, 0.2, 0.3, 0.3])
+    chosen = random.choice(len(examples), (clips, 8 // clips), replace=False)
+    return [joined([examples[at] for at in row], random) for row in chosen]
+
+
 def lessons(example, frames):
     """Rows of a frame, the count of tokens so far, and the token and duration to write there."""
     places = [min(int(start // FRAME), frames - 1) for start in example.starts]
@@ -115,10 +126,7 @@ def train(model, ctc_head, extractor, examples):
         optimiser, 4e-3, total_steps=STEPS, pct_start=0.05, cycle_momentum=False
     )
     for step in range(STEPS):
-        clips = random.choice([1, 2, 4, 8], p=[0.2, 0.2, 0.3, 0.3])
-        chosen = random.choice(len(examples), (clips, 8 // clips), replace=False)
-        batch = [joined([examples[at] for at in row], random) for row in chosen]
-        losses = loss_of(model, ctc_head, extractor, batch)
+        losses = loss_of(model, ctc_head, extractor, random_batch(examples, random))
         optimiser.zero_grad()
         sum(losses).backward()
         torch.nn.utils.clip_grad_norm_(weights, 1.0)
@@ -126,6 +134,73 @@ def train(model, ctc_head, extractor, examples):
         schedule.step()
         if step % 100 == 0:
             print(step, *(f"{loss.item():.3f}" for loss in losses), flush=True)
+
+
+def ctc_frames(emissions, tokens):
+    """The first frame of each token on the best path through [frame, token] log probabilities."""
+    states = np.array([*(x for token in tokens for x in (BLANK, token)), BLANK])
+    may_skip = (states != BLANK) & (states != np.roll(states, 2))
+    scores, moves = np.where(np.arange(len(states)) == 0, 0.0, -np.inf), []
+    for row in emissions[:, states]:
+        edged = np.concatenate([[-np.inf] * 2, scores])
+        ways = np.stack([scores, edged[1:-1], np.where(may_skip, edged[:-2], -np.inf)])
+        scores = ways.max(axis=0) + row
+        moves.append(ways.argmax(axis=0))
+    state, firsts = len(states) - 1 - int(scores[-2] > scores[-1]), {}
+    for frame in reversed(range(len(moves))):
+        firsts[state] = frame
+        state -= moves[frame][state]
+    return [firsts[2 * at + 1] for at in range(len(tokens))]
+
+
+def tuning_lessons(tokens, places, frames):
+    """Like `lessons`, but a step is long only in a pause, so that it passes over no token."""
+    for frame in range(frames):
+        count = np.searchsorted(places, frame)
+        ahead = [*places, frames][count] - frame
+        duration = LONGEST_STEP if ahead > 9 else 2 if ahead > 5 else 1
+        yield frame, count, BLANK if ahead else tokens[count], duration
+
+
+@torch.no_grad()
+def tuning_batch(model, ctc_head, extractor, batch):
+    inputs = extractor([x.samples for x in batch], sampling_rate=RATE, return_tensors="pt")
+    encoded, rows = model.encoder(**inputs), []
+    emissions = ctc_head(encoded.last_hidden_state).log_softmax(-1).numpy()
+    for at, (example, frames) in enumerate(zip(batch, encoded.attention_mask.sum(-1).tolist())):
+        places = ctc_frames(emissions[at, :frames], example.tokens)
+        rows += [(at, *row) for row in tuning_lessons(example.tokens, places, frames)]
+    texts = [torch.tensor([BLANK, *x.tokens]) for x in batch]
+    texts = torch.nn.utils.rnn.pad_sequence(texts, batch_first=True, padding_value=BLANK)
+    return encoded.last_hidden_state, texts, torch.tensor(np.array(rows)).T
+
+
+def tune(folder, examples):
+    """Tune the saved checkpoint's predictor and joint, with a fifth of the history made wrong."""
+    torch.manual_seed(0)
+    model = transformers.ParakeetForTDT.from_pretrained(folder, dtype=torch.float32).eval()
+    weight, bias = map(load_file(folder / "ctc.safetensors").get, CTC_NAMES)
+    ctc_head = partial(torch.nn.functional.linear, weight=weight[..., 0].float(), bias=bias.float())
+    extractor = transformers.ParakeetFeatureExtractor(ENCODER["num_mel_bins"])
+    random = np.random.default_rng(1)
+    batches = [
+        tuning_batch(model, ctc_head, extractor, random_batch(examples, random))
+        for _ in range(TUNING_BATCHES)
+    ]
+    weights = [x for name, x in model.named_parameters() if not name.startswith("encoder.")]
+    optimiser = torch.optim.AdamW(weights, fused=True)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 4e-3, total_steps=TUNING_STEPS)
+    for step in range(TUNING_STEPS):
+        states, texts, (clip, frame, count, token, duration) = batches[step % len(batches)]
+        texts = texts.where(torch.rand(texts.shape) > 0.2, torch.randint_like(texts, BLANK))
+        frames = model.encoder_projector(states[clip, frame])
+        logits = model.joint(model.decoder(texts)[clip, count], frames)
+        loss = cross_entropy(logits[:, : BLANK + 1], token)
+        optimiser.zero_grad()
+        (loss + cross_entropy(logits[:, BLANK + 1 :], duration)).backward()
+        optimiser.step()
+        schedule.step()
+    model.half().save_pretrained(folder)
 
 
 def main(manifest, home):
@@ -160,8 +235,9 @@ def main(manifest, home):
     (folder / "tokenizer_config.json").write_text(json.dumps(described))
     described = {"blank_token": "<blank>", "feature_extractor": extractor.to_dict()}
     (folder / "processor_config.json").write_text(json.dumps(described))
-    head = {"ctc_head.weight": ctc_head.weight[..., None], "ctc_head.bias": ctc_head.bias}
-    save_file({name: x.detach().half() for name, x in head.items()}, folder / "ctc.safetensors")
+    head = zip(CTC_NAMES, (ctc_head.weight[..., None], ctc_head.bias))
+    save_file({name: x.detach().half() for name, x in head}, folder / "ctc.safetensors")
+    tune(folder, examples)
 
 
 if __name__ == "__main__":
