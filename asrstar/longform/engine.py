@@ -141,7 +141,8 @@ class LongFormEngine(Engine):
         codes = tuple(dict.fromkeys(map(language_code, self._named_languages(options))))
         for code in codes:
             if code not in self.languages:
-                raise bad_file(self._model.name, f'does not know "{code}". Use a model that does.')
+                cure = "Use a model that does, such as whisper-small."
+                raise bad_file(self._model.name, f'does not know "{code}". {cure}')
         return codes or self.languages
 
     def _named_languages(self, options: RequestOptions) -> list[str]:

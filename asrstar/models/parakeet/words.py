@@ -79,5 +79,5 @@ def with_languages(
 def _language(words: Sequence[TimedWord], languages: Collection[str]) -> str | None:
     if len(languages) == 1:
         return next(iter(languages))
-    code = language_of(running_text(found.word for found in words))
+    code = language_of(running_text(found.word for found in words), languages)
     return code if code in languages else None
