@@ -1,4 +1,4 @@
-"""Parakeet's peers, on the same weights: transcribe.cpp's Q8_0, and onnx-asr on ONNX Runtime's int8.
+"""Parakeet's peers on its weights: transcribe.cpp's Q8_0, and onnx-asr on ONNX Runtime's int8.
 
     python benchmarks/parakeet_peers.py make FOLDER CHECKPOINT    # needs gguf, torch, transformers
     python benchmarks/parakeet_peers.py transcribe.cpp|onnx FOLDER AUDIO...

@@ -6,8 +6,8 @@ The model need only know the first 200 sentences, alone and joined with pauses. 
 quickly it is not left to find its own alignment. `asrstar align` times the words, and the joint
 learns, at each frame near a token, the step that leads to the next token's frame. A CTC layer
 is trained on the same encoder, and saved beside the checkpoint. The joint then leans too much on
-its memory of the text. So it is tuned, on the fixed encoder, to write each token where the CTC layer
-finds it, whatever came before.
+its memory of the text. So it is tuned, on the fixed encoder, to write each token where the CTC
+layer finds it, whatever came before.
 """
 
 import csv
