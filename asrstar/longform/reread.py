@@ -21,6 +21,7 @@ from asrstar.transcript import running_text
 from asrstar.vad.speech import SpeechSpan
 
 _EXAMPLE_WORDS = 3  # in each clause of the prompt that shows the style
+_CONTEXT_SECONDS = 1.0  # on each side of a piece that is read for its marks
 _ENGLISH_PROMPT = "This is what they said, in English."
 # They make up some four words in ten of English, and are rare in other languages' text.
 _ENGLISH_WORDS = frozenset(
@@ -51,9 +52,11 @@ def punctuated(
         prompted = replace(request, nbest=None, prompt=f"{request.prompt} {example}".strip())
         return _styled_as(words, (yield from checked(first, prompted)).words)
     marked: list[TimedWord] = []
-    for piece in pieces_of(first.encoded, TUNING.long_sentence):
-        found = yield from checked(first._replace(encoded=piece), replace(request, nbest=None))
-        marked += found.words[1:-1]  # its first capital and its last stop may be only the cut's
+    for piece in pieces_of(first.encoded, TUNING.longest_piece):
+        # With the words on each side, so that no capital and no full stop is only a cut's.
+        sound = first.encoded.between(piece.start - _CONTEXT_SECONDS, piece.end + _CONTEXT_SECONDS)
+        found = yield from checked(first._replace(encoded=sound), replace(request, nbest=None))
+        marked += [word for word in found.words if piece.start <= word.start < piece.end]
     return _styled_as(words, marked)
 
 
