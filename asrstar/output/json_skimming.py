@@ -8,7 +8,7 @@ import contextlib
 import json
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from asrstar.errors import AsrstarError, unreadable
@@ -19,6 +19,7 @@ from asrstar.output.segments import segments_of
 from asrstar.transcript import Word, running_text
 
 _LONGEST_LINE = 500_000_000  # bytes
+_BUFFER = 1 << 18  # bytes
 # Inside a string a quotation mark is escaped, so these can only be the keys that they look like.
 _OPENING, _WORDS, _SEGMENTS, _WORD = b'{"id": ', b', "words": [', b'], "segments": ', b'{"word": '
 _WORD_TEXT = re.compile(rb'\{"word": "([^"]*)", "')
@@ -75,8 +76,8 @@ class SkimmedText:
 
     def _word_texts(self) -> str:
         """The words, a line each."""
-        has_quotes = self._line.find(b'\\"', self._first, self._stop) >= 0
-        pattern = _ESCAPED_WORD_TEXT if has_quotes else _WORD_TEXT
+        has_escapes = self._line.find(b"\\", self._first, self._stop) >= 0
+        pattern = _ESCAPED_WORD_TEXT if has_escapes else _WORD_TEXT
         texts = pattern.findall(self._line, self._first, self._stop)
         return str(json.loads(b'"' + b"\\n".join(texts) + b'"'))
 
@@ -121,27 +122,46 @@ def _as_corrected() -> Iterator[None]:
         raise Corrected from None
 
 
-def stored_texts(path: str) -> Iterator[StoredText | SkimmedText]:
-    """Each result of a file. If they stand one a line, only one is in memory at a time."""
-    done, is_whole = 0, False
+def stored_texts(path: str, is_wanted: Callable[[str], bool]) -> Iterator[StoredText | SkimmedText]:
+    """The results of a file. If they stand one a line, only one is in memory at a time.
+
+    One that cannot be skimmed may be left out, if no copy of its text `is_wanted`.
+    """
+    done = 0
     if os.path.isfile(path):  # a pipe could not be read again
         try:
-            with open(path, "rb") as file:
-                while (line := file.readline(_LONGEST_LINE)) and (text := _of_line(line, path)):
-                    yield text
-                    done += 1
+            for text in _each_of(path, is_wanted):
+                yield from [text] if text else []
+                done += 1
+            if done:
+                return
         except OSError as error:
             raise unreadable(path, error) from None
-        is_whole = done > 0 and not line
-    if not is_whole:
-        yield from map(StoredText, read_results(path)[done:])
+        except (Corrected, AsrstarError):
+            pass  # the whole reader takes any layout and encoding, and names the line of a fault
+    yield from map(StoredText, read_results(path)[done:])
 
 
-def _of_line(line: bytes, path: str) -> StoredText | SkimmedText | None:
-    """The result on this line; None if the line is no whole and sound one."""
-    with contextlib.suppress(Corrected):
-        return SkimmedText(line, path)
-    with contextlib.suppress(ValueError, RecursionError, AsrstarError):
-        if isinstance(fields := json.loads(line.decode()), dict):
-            return StoredText(document_of(fields, path))
-    return None
+def _each_of(
+    path: str, is_wanted: Callable[[str], bool]
+) -> Iterator[StoredText | SkimmedText | None]:
+    with open(path, "rb", buffering=_BUFFER) as file:
+        while line := file.readline(_LONGEST_LINE):
+            if line.strip() == b"{":  # one result, laid out by an editor
+                line += file.read(_LONGEST_LINE)
+            text: StoredText | SkimmedText | None
+            try:
+                text = SkimmedText(line, path)
+            except Corrected:
+                with _as_corrected():
+                    fields = json.loads(line.decode())
+                    is_needed = any(map(is_wanted, _copies(fields)))
+                text = StoredText(document_of(fields, path)) if is_needed else None
+            yield text
+
+
+def _copies(fields: dict[str, Any]) -> Iterator[str]:
+    """The text, as each of its copies has it. Corrections choose among these."""
+    yield " ".join(x.get("before", "") + x["word"] + x.get("after", "") for x in fields["words"])
+    yield " ".join(segment["text"] for segment in fields.get("segments") or ())
+    yield fields.get("text") or ""

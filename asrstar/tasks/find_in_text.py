@@ -46,13 +46,17 @@ class TextFinder:
 
     def hits(self, path: str) -> Iterator[TextHit]:
         """The hits in each result of a file, in the order of the text."""
-        for stored in stored_texts(path):
+        for stored in stored_texts(path, self._may_be_in):
             try:
                 hits = self._hits_in(stored)
             except Corrected:
                 assert isinstance(stored, SkimmedText)
                 hits = self._hits_in(stored.whole())
             yield from hits
+
+    def _may_be_in(self, text: str) -> bool:
+        folded = search_form(text)
+        return self._patterns is None or any(pattern.search(folded) for pattern in self._patterns)
 
     def _hits_in(self, stored: StoredText | SkimmedText) -> list[TextHit]:
         # A passage is likely sentences that follow each other, and that one speaker says.

@@ -1,12 +1,14 @@
 import json
+import random
 
 import jiwer
 import pytest
 from helpers import EXAMPLE, SAID, invoke, output, refusal, rendered, spoken, written
 from hypothesis import given
 from hypothesis import strategies as st
+from rapidfuzz.distance import Levenshtein
 
-from asrstar.corpus.scoring import count_errors
+from asrstar.corpus.scoring import align_words, count_errors
 from asrstar.output.formats import suffix_of
 
 SENTENCES = st.lists(st.sampled_from(["a", "b", "c", "d"]), min_size=1, max_size=9).map(" ".join)
@@ -102,3 +104,16 @@ def test_rttm_gives_the_share_of_time_with_the_wrong_speaker(tmp_path):
     report = json.loads(output("score", "--rttm", true.parent, found.parent, "--json"))
     assert report["der"] == pytest.approx(0.75 / 9)
     refusal("score", true, found, "--collar", 0, status=2)
+
+
+@pytest.mark.parametrize("lost", [0, 9000])
+def test_a_long_text_that_is_scored_in_parts_has_the_errors_of_the_shortest_edit(lost):
+    chance = random.Random(0)
+    said = chance.choices("aabcdeefghiklmnoprst", k=45_000)
+    heard = [x for sign in said for x in chance.choices([[sign], [], ["x", "y"]], [18, 1, 1])[0]]
+    del heard[7000 : 7000 + lost]
+    pairs = align_words(said, heard)
+    assert [[x for x in side if x] for side in zip(*pairs)] == [said, heard]
+    # Beside a lost passage, the shortest edit finds a few more matches by chance.
+    excess = sum(a != b for a, b in pairs) - Levenshtein.distance(said, heard)
+    assert 0 <= excess <= lost / 300
