@@ -42,21 +42,23 @@ class Vocabulary:
         return self.texts[token].encode()
 
 
-def plain_words(text, vocabulary):
+def plain_words(text, vocabulary, language="en"):
     """A word a second."""
     tokens = vocabulary.encode(text if re.match("[\u4e00-\u9fff]", text) else f" {text}")
     parts = words_in(tokens, vocabulary.bytes_of)
     edges = itertools.pairwise([0, *(part.first for part in parts[1:]), len(tokens)])
     return [
         TimedWord(
-            Word(part.text, at, at + 1, 0.5, before=part.before, after=part.after),
+            Word(
+                part.text, at, at + 1, 0.5, before=part.before, after=part.after, language=language
+            ),
             tokens=tuple(tokens[first:stop]),
         )
         for at, (part, (first, stop)) in enumerate(zip(parts, edges))
     ]
 
 
-def revised(text, terms, gain=-100.0, settled=0, vocabulary=None):
+def revised(text, terms, gain=-100.0, settled=0, vocabulary=None, language="en"):
     """`gain` is the model's for any proposal, or a function of the proposal's text."""
     vocabulary = vocabulary or Vocabulary()
 
@@ -66,7 +68,7 @@ def revised(text, terms, gain=-100.0, settled=0, vocabulary=None):
         return [gain(text) if callable(gain) else gain for text in texts]
 
     glossary = Glossary(terms, vocabulary.encode, vocabulary.bytes_of)
-    words = plain_words(text, vocabulary)
+    words = plain_words(text, vocabulary, language)
     return run_alone(with_hotwords(words, glossary, SETTINGS, gains, settled))
 
 
@@ -118,6 +120,15 @@ def test_a_like_sounding_term_needs_the_model_to_find_it_nearly_as_likely():
 
 def test_a_homophone_is_mended_in_a_script_without_spaces():
     assert written("我叫张维。", ["张伟"], -1.0) == "我叫张伟。"
+
+
+def test_a_name_keeps_the_ending_that_the_grammar_gives_it():
+    assert written("Я вижу Ольгу.", ["Ольга"], -5.0, language="ru") == "Я вижу Ольгу."
+    assert written("Это Алга.", ["Ольга"], -5.0, language="ru") == "Это Ольга."
+
+
+def test_two_terms_in_one_word_are_both_written():
+    assert written("The Navsea-Darpa-led one", ["NAVSEA", "DARPA"]) == "The NAVSEA-DARPA-led one"
 
 
 def test_of_two_terms_for_one_place_the_likelier_is_written():

@@ -2,6 +2,7 @@
 
 import functools
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,13 +10,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 from num2words import num2words
 
+from asrstar.batch.scheduler import run_alone
 from asrstar.lexicon.number_names import number_words
 from asrstar.lexicon.readings import figure_readings
-from asrstar.models.whisper.figures import near_numbers
+from asrstar.models.api import Evidence, TimedWord
+from asrstar.models.whisper.figures import near_numbers, with_likelier_numbers
 from asrstar.models.whisper.guides import unit_scores
 from asrstar.search.token_stack.guide import CtcPrefixScorer
 from asrstar.search.token_stack.numbers import NumberScorer
+from asrstar.search.token_stack.scorer import TopK
+from asrstar.search.token_stack.search import Problem, TokenStack, step_together
 from asrstar.search.token_stack.spelling import TextSpeller
+from asrstar.settings.classes import TokenSettings
+from asrstar.settings.reading import load_settings
+from asrstar.transcript import Word
 
 A_LETTER = -10  # nats, for one that is wrong
 
@@ -140,3 +148,47 @@ def test_the_rivals_of_a_number_are_a_digit_away():
     assert {"934", "903.5", "93.4", "903.41"} < set(near_numbers("903.4"))
     assert {"5,301", "530", "52,300"} < set(near_numbers("5,300"))
     assert not {"10", "010", "00"} & set(near_numbers("10"))
+
+
+def test_only_a_number_that_fits_badly_gives_way_to_its_best_rival():
+    def gains(proposals):
+        yield from ()
+        return [{b" $934,": 5.0, b" $903.5,": 1.0}.get(bytes(x.tokens), -1.0) for x in proposals]
+
+    tokens = SimpleNamespace(encode=lambda text: list(text.encode()), bytes_of=lambda x: bytes([x]))
+    words = [
+        TimedWord(Word("$903.4,", at, at + 1), Evidence(alignment_cost=cost), (0,))
+        for at, cost in enumerate([70.0, 70.0, 3.0])
+    ]
+    revised = run_alone(with_likelier_numbers(words, tokens, gains, settled=1))
+    assert [found.word.word for found in revised] == ["$903.4,", "$934,", "$903.4,"]
+
+
+class FondOfZeros:
+    """A decoder that would rather write ",000" than go on. A slot is the text so far."""
+
+    TEXTS = (b"", b" $", b"701", b",", b"000", b" million", b" went", b" to", b" owners")
+    AFTER = ({1: 1}, {2: 1}, {3: 0.8, 5: 0.2}, {4: 1}, {3: 0.99, 6: 0.01}, {6: 1}, {7: 1}, {8: 1})
+
+    def forward(self, texts):
+        return [(*past, *tokens) for _, past, tokens in texts]
+
+    def top_k(self, places, suppress_mask, count, queried):
+        chances = [(*self.AFTER, {0: 1})[last] for _, last in places]
+        return [
+            TopK(list(own), np.log(list(own.values())).tolist(), [np.log(own.get(0, 1e-3))])
+            for own in chances
+        ]
+
+
+def test_a_loop_of_zeros_does_not_swallow_the_speech_after_a_sum():
+    guide, texts = (
+        guide_hearing("seven hundred one million dollars went to owners"),
+        FondOfZeros.TEXTS,
+    )
+    problem = Problem(FondOfZeros(), None, (), 0, 0, None, texts.__getitem__, guide, 100)
+    search = TokenStack(problem, load_settings().of(TokenSettings))
+    while search.stack:
+        step_together([search])
+    text = b"".join(map(texts.__getitem__, search.best_ended()[0].tokens))
+    assert text == b" $701 million went to owners"

@@ -117,7 +117,8 @@ class NumberScorer(CtcPrefixScorer):
 
     def _wildcard_cost(self, text: str, readings: Sequence[SpokenForm]) -> float:
         """Without readings only the groups of zeros cost, as no wildcard pays for them."""
-        return self._digit_cost * (sum(map(str.isdecimal, text)) if readings else text.count("000"))
+        digits = sum(map(str.isdecimal, text))
+        return self._digit_cost * (digits if readings else len(re.findall("[,.]000", text)))
 
     def _said(self, number: _OpenNumber, readings: Sequence[SpokenForm]) -> list[PrefixState]:
         """The state after each reading that may be the best. They share their first words."""
