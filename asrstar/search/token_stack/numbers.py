@@ -18,6 +18,7 @@ from asrstar.lexicon.readings import SpokenForm, figure_readings
 from asrstar.search.token_stack.guide import CtcPrefixScorer, PrefixState, UnitScores
 from asrstar.search.token_stack.spelling import SpellingState, TextSpeller
 
+# These match UTF-8 bytes. A number takes its currency, its ending and its scale with it.
 _OPENS = re.compile(r"\W*(?:\$|£|€)|\s?\d+".encode())
 _STAYS_OPEN = re.compile(
     rf"\W*\d[\d,.:/–$£€-]*(?:%[-–]?[\d.]*%?|st|nd|rd|th|'?s| (?:{'|'.join(SCALES)}))?[,.]?".encode()
@@ -77,16 +78,18 @@ class NumberScorer(CtcPrefixScorer):
         state, chosen = self.start(), list(plain)
         for at in range(figures[-1] + 1 if figures else 0):
             if at in figures:
-                chosen[at : at + 2] = self._best_reading(
-                    state, words[at : at + 2], plain[at : at + 3]
-                )
+                pair = slice(at, at + 2)
+                chosen[pair] = self._best_reading(state, words[pair], plain[at : at + 3])
             state = self.advance(state, chosen[at], state.spelling)
         return chosen
 
     def _best_reading(
         self, state: PrefixState, words: Sequence[str], plain: list[Ints]
     ) -> list[Ints]:
-        """The units of a number and of the next word, which may be its scale: "$5 million"."""
+        """The units of a number and of the next word, which may be its scale: "$5 million".
+
+        `plain` has the units of those words and of the one after them, with wildcards for digits.
+        """
         scale = words[-1].strip(" ,.") if words[-1].strip(" ,.") in SCALES else ""
         text, own = f"{words[0]} {scale}".strip(), 2 if scale else 1
         readings = figure_readings(text, self._language)
@@ -96,9 +99,8 @@ class NumberScorer(CtcPrefixScorer):
             ways.append(([self._spelled(x) for x in (reading[:cut], reading[cut:])][:own], 0.0))
 
         def fit(way: tuple[list[Ints], float]) -> float:
-            after = self.advance(
-                state, np.concatenate([*way[0], *plain[own : own + 1]]), state.spelling
-            )
+            units = np.concatenate([*way[0], *plain[own : own + 1]])
+            after = self.advance(state, units, state.spelling)
             return (after.bound if len(plain) > own else after.whole) - way[1]
 
         return [*max(ways, key=fit)[0], *plain[own:2]]
