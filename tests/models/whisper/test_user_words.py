@@ -8,6 +8,8 @@ from helpers import EXAMPLE
 
 from asrstar import Recognizer
 from asrstar.audio.files import read_samples
+from asrstar.models.whisper.network.checkpoint import Checkpoint
+from asrstar.models.whisper.network.tokens import Tokens
 
 RATE = 16_000
 
@@ -61,3 +63,9 @@ def test_a_model_that_had_hotwords_is_freed(hub):
     del recognizer
     gc.collect()
     assert networks() is None
+
+
+def test_figures_alone_get_the_tokens_that_they_get_in_a_sentence(hub):
+    tokens = Tokens(Checkpoint("whisper-base"))
+    for figures in (" $934,", " 1,931,000.", " (63.82%)", " 10-15?", ' "007"'):
+        assert tokens.encode(figures) + tokens.encode(" and") == tokens.encode(f"{figures} and")

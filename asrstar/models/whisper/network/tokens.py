@@ -2,6 +2,8 @@
 
 import functools
 import json
+import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -25,6 +27,8 @@ _PLAIN_BYTES = [*range(33, 127), *range(161, 173), *range(174, 256)]
 _BYTES = {chr(byte): byte for byte in _PLAIN_BYTES} | {
     chr(256 + at): byte for at, byte in enumerate(sorted(set(range(256)) - set(_PLAIN_BYTES)))
 }
+_NO_FIGURE = re.compile("[^ -@]")  # ASCII has its digits and most of its marks before "A"
+_FIGURES = re.compile(f"[ -@{chr(256 + 32)}]+")  # with the sign that stands for a space
 
 
 class Tokens:
@@ -61,7 +65,8 @@ class Tokens:
 
     def encode(self, text: str) -> list[int]:
         """The tokens of a text. What looks like a special token is encoded as text too."""
-        return list(self._tokenizer.encode(text.encode(errors="replace").decode()).ids)
+        tokenizer = self._tokenizer if _NO_FIGURE.search(text) else self._figures_tokenizer
+        return list(tokenizer.encode(text.encode(errors="replace").decode()).ids)
 
     @functools.cached_property
     def suppress_mask(self) -> Floats:
@@ -83,10 +88,20 @@ class Tokens:
 
     @functools.cached_property
     def _tokenizer(self) -> Any:
+        return self._tokenizer_of(lambda _: True)
+
+    @functools.cached_property
+    def _figures_tokenizer(self) -> Any:
+        """For texts without letters. A plain transcription needs no other, and it loads quickly."""
+        return self._tokenizer_of(_FIGURES.fullmatch)
+
+    def _tokenizer_of(self, is_wanted: Callable[[str], object]) -> Any:
+        """A tokenizer with the wanted tokens and merges, as the checkpoint writes them."""
         import tokenizers
 
-        numbers = {token: at for at, token in enumerate(self._written[: self.end])}
-        pairs = (merge.partition(" ")[::2] for merge in unpack_words(self._arrays["merges"]))
+        numbers = {x: at for at, x in enumerate(self._written[: self.end]) if is_wanted(x)}
+        listed = filter(is_wanted, unpack_words(self._arrays["merges"]))
+        pairs = (merge.partition(" ")[::2] for merge in listed)
         merges = [(a, b) for a, b in pairs if a in numbers and b in numbers and a + b in numbers]
         # Its classes changed in 1.0, but every release reads this form.
         splitter = {"type": "ByteLevel", "add_prefix_space": False, "trim_offsets": True}
