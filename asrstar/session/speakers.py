@@ -14,6 +14,7 @@ import numpy as np
 
 from asrstar.audio.files import open_file
 from asrstar.audio.intake import Intake
+from asrstar.audio.stages import Stage, Windowing, in_windows
 from asrstar.audio.stream import Audio, Form
 from asrstar.batch.scheduler import Step
 from asrstar.errors import AsrstarError, excerpt, warn
@@ -24,6 +25,8 @@ from asrstar.results import Gap, Word
 from asrstar.session.gaps import merged
 from asrstar.storage import cache
 from asrstar.storage.paths import PathLike
+from asrstar.vad import frames
+from asrstar.vad.detector import speech_probabilities
 from asrstar.voices.labelling import MOST_SPEAKERS, Labelling, label_gaps, label_words
 from asrstar.voices.models import load_voice_model
 from asrstar.voices.naming import NamedVoice, enrol_voice, names_of
@@ -34,6 +37,7 @@ _LONGEST_NAME = 100  # characters
 _HELD_BYTES = 1 << 20  # of words that wait for their speakers; more go to a temporary file
 # Only an alignment's words have phones, and they get no speakers.
 _FIELDS = [field.name for field in fields(Word) if field.name != "phones"]
+_DETECTING = Windowing(step=24.0, before=1.2, after=1.2, whole=24.0)
 
 VoiceSource = PathLike | Audio
 _Who = tuple[int, int]  # a channel from 0, and a label in it
@@ -114,12 +118,12 @@ class WithSpeakers:
                 found = [channel.labelling(count) for channel in self._channels]
                 names = names_of(found, self._speakers.voices)
                 gaps = [
-                    (gap, (side, label))
+                    (gap, None if label is None else (side, label))
                     for side, (channel, labelling) in enumerate(zip(self._channels, found))
                     for gap, label in channel.gaps(self._gaps_of(side) or (), labelling)
                 ]
-            self._number_the_rest(names, found, gaps)
-            self.gaps = merged(replace(gap, speaker=names[who]) for gap, who in gaps)
+            self._number_the_rest(names, found, [who for _, who in gaps if who])
+            self.gaps = merged(replace(gap, speaker=who and names[who]) for gap, who in gaps)
             self._warn_of_doubt(found)
             labels = [iter(labelling.labels) for labelling in found]
             spool.seek(0)
@@ -128,7 +132,7 @@ class WithSpeakers:
                 yield replace(word, speaker=names[who])
 
     def _number_the_rest(
-        self, names: dict[_Who, str], found: list[Labelling], gaps: list[tuple[Gap, _Who]]
+        self, names: dict[_Who, str], found: list[Labelling], in_gaps: list[_Who]
     ) -> None:
         """Add a number for each speaker who has no name, in the order of their first words."""
         firsts = sorted(
@@ -137,7 +141,7 @@ class WithSpeakers:
             for label, word in enumerate(np.unique(labelling.labels, return_index=True)[1])
         )
         unused = _unused_labels(self._speakers)
-        for _, who in [*firsts, *gaps]:
+        for who in [*(who for _, who in firsts), *in_gaps]:
             if who not in names:
                 names[who] = next(unused)
 
@@ -165,16 +169,33 @@ class WithSpeakers:
                     channel.feed(chunk)
 
 
+class Detection:
+    """The speech detector in the form of a `VoiceModel`, so that a track keeps what it hears."""
+
+    key, rate, size, cell = "", frames.RATE, 1, frames.FRAME_SECONDS
+    variance: float | None = None
+
+    def embedder(self) -> Stage:
+        """From samples to [frame, 1] probabilities of speech."""
+        return in_windows(
+            lambda samples: speech_probabilities(samples)[:, None],
+            _DETECTING,
+            self.rate,
+            frames.FRAME,
+        )
+
+
 class _Channel:
     def __init__(self, form: Form, model: VoiceModel, origin: float) -> None:
-        self._intake, self._track, self._origin = Intake(form, model.rate), Track(model), origin
+        self._origin, self._track, self._detected = origin, Track(model), Track(Detection())
+        self._intakes = {rate: Intake(form, rate) for rate in (model.rate, Detection.rate)}
         self._times = array("d")  # each word's start and end
         self._opens_sentence = array("b")
         self._last: Word | None = None
 
     def feed(self, chunk: Floats) -> None:
-        for samples in self._intake.feed(chunk):
-            self._track.feed(samples)
+        for rate, intake in self._intakes.items():
+            self._pass_on(intake.feed(chunk), rate)
 
     def note(self, word: Word) -> None:
         self._times.extend((time or 0) - self._origin for time in (word.start, word.end))
@@ -182,19 +203,26 @@ class _Channel:
         self._last = word
 
     def labelling(self, count: int | None) -> Labelling:
-        for samples in self._intake.finish():
-            self._track.feed(samples)
+        for rate, intake in self._intakes.items():
+            self._pass_on(intake.finish(), rate)
         self._track.finish()
+        self._detected.finish()
         return label_words(self.speech(), self._track, count)
 
     def speech(self) -> Speech:
         return Speech(np.reshape(self._times, (-1, 2)), np.array(self._opens_sentence, bool))
 
-    def gaps(self, gaps: Sequence[Gap], found: Labelling) -> list[tuple[Gap, int]]:
+    def gaps(self, gaps: Sequence[Gap], found: Labelling) -> list[tuple[Gap, int | None]]:
         """After `labelling`: the gaps, cut where their speaker changes, and the label of each."""
         own = [_moved(gap, -self._origin) for gap in gaps]
-        parts = label_gaps(own, self.speech(), found, self._track)
+        parts = label_gaps(own, self.speech(), found, self._track, self._detected)
         return [(_moved(gap, self._origin), label) for gap, label in parts]
+
+    def _pass_on(self, blocks: Iterator[Floats], rate: int) -> None:
+        for samples in blocks:
+            for track in (self._track, self._detected):
+                if track.rate == rate:
+                    track.feed(samples)
 
 
 def _moved(gap: Gap, seconds: float) -> Gap:

@@ -65,9 +65,24 @@ def label_words(
 
 
 def label_gaps(
+    gaps: Sequence[Gap], speech: Speech, found: Labelling, track: Track, detected: Track
+) -> list[tuple[Gap, int | None]]:
+    """The gaps, cut where their speaker changes, each with a label of `found`, or else with 0.
+
+    `detected` has the probability of speech. A gap that has little, as of laughter, gets None.
+    """
+    spoken: list[Gap] = []
+    others: list[Gap] = []
+    for gap in gaps:
+        seconds = detected.sums(np.array([[gap.start, gap.end]])).item() * detected.cell
+        is_spoken = seconds >= TUNING.gap_speech * (gap.end - gap.start)
+        (spoken if is_spoken else others).append(gap)
+    return [*_by_speaker(spoken, speech, found, track), *((gap, None) for gap in others)]
+
+
+def _by_speaker(
     gaps: Sequence[Gap], speech: Speech, found: Labelling, track: Track
 ) -> list[tuple[Gap, int]]:
-    """The gaps, cut where their speaker changes, each with a label of `found`, or else with 0."""
     if len(found.voices.counts) < 2 or not gaps:
         return [(gap, 0) for gap in gaps]
     edges = [_edges_of_pieces(gap) for gap in gaps]

@@ -30,8 +30,8 @@ class Track:
     """One channel's voice embeddings, made as its samples arrive."""
 
     def __init__(self, model: VoiceModel) -> None:
-        self.size, self.variance = model.size, model.variance
-        self._cell, self._embedder = model.cell, model.embedder()
+        self.rate, self.size, self.variance = model.rate, model.size, model.variance
+        self.cell, self._embedder = model.cell, model.embedder()
         self._file = tempfile.SpooledTemporaryFile(_HELD_BYTES)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
 
@@ -47,7 +47,7 @@ class Track:
 
     def sums(self, spans: Floats) -> Floats:
         """After `finish`: the vector of each [start, end], in seconds. Give spans that lie near."""
-        places = np.maximum(spans, 0) / self._cell
+        places = np.maximum(spans, 0) / self.cell
         first, stop = math.floor(places.min()), math.floor(places.max()) + 1
         cells = np.zeros((stop - first, self.size), np.float32)
         self._file.seek(first * cells[0].nbytes)

@@ -1,4 +1,4 @@
-"""The numbers that decide who spoke. `benchmarks/speaker_tuning.py` chooses those of `counting`."""
+"""The numbers that decide who spoke. `benchmarks/speakers.py` tries those of `counting`."""
 
 from dataclasses import dataclass
 
@@ -22,6 +22,7 @@ class VoiceTuning:
     doubt: float = 0.2  # two voices that are this near to the threshold leave the count in doubt
     least_doubted_size: float = 4.0  # segments; a smaller voice raises no doubt
     shortest_turn: float = 1.0  # seconds; a voice that has no longer turn is no speaker
+    gap_speech: float = 0.6  # the least mean probability of speech in a gap that has a speaker
 
     change: float = 0.6  # the cost of a change of speaker
     last_change: float = 0.35  # a factor on that cost once the speakers are known

@@ -20,7 +20,7 @@ WORD = 0.3  # seconds
 class Given:
     """A voice model that is fed its vectors."""
 
-    key, size, cell, variance = "", 32, WORD, None
+    key, rate, size, cell, variance = "", 0, 32, WORD, None
     embedder = Stage
 
 

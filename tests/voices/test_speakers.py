@@ -104,6 +104,16 @@ def test_a_gap_has_the_speaker_of_its_voice_and_is_cut_where_that_changes(sample
     assert first.end == second.start == pytest.approx(words[9].start, abs=1)
 
 
+def test_a_gap_that_is_no_speech_has_no_speaker(samples):
+    sound, words = talk([samples, np.random.default_rng(0).normal(0, 0.05, 3 * RATE)])
+    gaps = (Gap(4.5, 7.0),)
+    session = WithSpeakers(
+        said(words[:3]), Form("talk", RATE), Speakers.of(), gaps_of=lambda _: gaps
+    )
+    list(session.run_steps([sound[:, None].astype(np.float32)]))
+    assert session.gaps == gaps
+
+
 def test_a_message_that_is_repeated_has_one_speaker(samples):
     assert set(who([samples] * 8, each=11)) == {"1"}
 
