@@ -14,7 +14,7 @@ from asrstar.models.whisper.network.tokens import Tokens
 from asrstar.models.whisper.tuning import TUNING
 from asrstar.models.words import Gains, Proposal, first_unsettled, rewritten
 
-_NUMBER = re.compile(r"(\D*)(\d{1,3}(?:,\d{3}){1,3}|\d{1,7}(?:\.\d{1,3})?)(\D*)", re.ASCII)
+_NUMBER = re.compile(r"(\W*)([0-9]{1,3}(?:,[0-9]{3}){1,3}|[0-9]{1,7}(?:\.[0-9]{1,3})?)(\W*)")
 _WELL_FORMED = re.compile(r"(0|[1-9]\d*)(\.\d+)?")
 _MOST_DOUBTED = 4  # numbers of one window; each takes as long as a few seconds of speech
 
