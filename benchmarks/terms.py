@@ -18,7 +18,7 @@ from whisper_peers import peer_texts
 from asrstar.corpus.recordings import Recording
 from asrstar.corpus.scoring import align_words
 
-NUMBER_CLIPS, NAME_CLIPS = 100, 40
+NUMBER_CLIPS, NAME_CLIPS = 50, 40  # each clip of numbers is also heard by telephone
 LOOP = re.compile(r"(.{1,40}?)\1{7,}|(,000){5}")  # no clip says a thing eight times in a row
 
 
