@@ -97,6 +97,10 @@ def written(*given, **named):
         ("Iphone is on.", "iPhone", "iPhone is on."),
         ("Kubectl is on. We use Kubectl.", "kubectl", "Kubectl is on. We use kubectl."),
         ("We use Covid 19.", "COVID-19", "We use COVID-19."),
+        ("The U.S. news is on the U.S.", "US", "The US news is on the US."),
+        ("The U.S. news is on the U.S.", "U.S.", "The U.S. news is on the U.S."),
+        ("C'est d'Oreal.", "ORÉAL", "C'est d'ORÉAL."),
+        ("We go with O'brien's.", "O'Brien", "We go with O'Brien's."),
         ("Мы в мгу.", "МГУ", "Мы в МГУ."),
     ],
 )
@@ -162,8 +166,17 @@ def test_a_term_changes_no_number_and_no_plural(plain, term):
     assert written(plain, [term], 5.0) == plain
 
 
-def test_a_term_is_not_put_together_across_a_full_stop():
-    assert written("We go to Git. Lab is on.", ["GitLab"]) == "We go to Git. Lab is on."
+@pytest.mark.parametrize(
+    ("plain", "term"),
+    [
+        ("We go to Git. Lab is on.", "GitLab"),
+        ("And she'll go.", "Shell"),
+        ("It is the U.S. Army.", "US"),
+        ("It is a go-to.", "GOTO"),
+    ],
+)
+def test_a_terms_letters_are_not_enough_where_marks_part_them(plain, term):
+    assert written(plain, [term]) == plain
 
 
 def test_a_term_has_the_time_of_the_words_that_it_replaces():

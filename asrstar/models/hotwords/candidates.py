@@ -13,6 +13,8 @@ SURE = 0.93  # the confidence of words that yield only to a term that is very ne
 _FURTHEST_FROM_SURE = 0.25  # as a share of the term's letters
 _SENTENCE_END = re.compile(r"[.!?…。！？]\W*$")
 _CLAUSE_BREAK = re.compile(r"(?<!\b\w)[.](?=\s)|[,;:!?…](?=\s)|[，。、！？]")
+_APOSTROPHE = re.compile("['’]")
+_INITIALS = re.compile(r"\b[^\W\d]\.[^\W\d]$")
 _CLOSING_MARKS = ".!?)\"'"
 
 
@@ -84,10 +86,15 @@ def _of_match(
     if is_sure and match.distance > _FURTHEST_FROM_SURE:
         return
     letters = "".join(part.letters for part in parts[match.first : match.stop])
-    before, plain, _ = _around(start, end, words)
+    before, plain, after = _around(start, end, words)
+    following = words[end.word + 1].word.word if end.word + 1 < len(words) else ""
+    has_own_stop = bool(_INITIALS.search(plain)) and after.startswith(".")
+    if has_own_stop and (after[1:] or following[:1].islower()):
+        end, plain, has_own_stop = Place(end.word, end.sign + 1), f"{plain}.", False
     for form in glossary.forms[match.sound]:
-        is_broken = _CLAUSE_BREAK.search(plain) and plain.casefold() not in form.term.casefold()
-        is_exact = letters == form.letters and not is_broken
+        # The last stop of "U.S." may end the sentence too, which only the model can tell.
+        is_unclear = has_own_stop and bool(following) and not form.term.endswith(".")
+        is_exact = letters == form.letters and not (is_unclear or _is_parted(plain, form.term))
         is_plural = letters in (f"{form.letters}s", f"{form.letters}es")
         if is_exact or not (is_plural or _changes_number(before + plain, form, match)):
             yield Candidate(start, end, form, plain, _opens_sentence(start, words), is_exact)
@@ -100,6 +107,11 @@ def _around(start: Place, end: Place, words: Sequence[TimedWord]) -> tuple[str, 
     whole, first = "".join(texts), len(own[0].before) + start.sign
     stop = len(whole) - len(texts[-1]) + len(own[-1].before) + end.sign
     return whole[:first], whole[first:stop], whole[stop:]
+
+
+def _is_parted(plain: str, term: str) -> bool:
+    """Whether marks make other words of a term's letters: "she'll" is not "Shell"."""
+    return any(x.search(plain) and not x.search(term) for x in (_CLAUSE_BREAK, _APOSTROPHE))
 
 
 def _opens_sentence(start: Place, words: Sequence[TimedWord]) -> bool:

@@ -9,33 +9,33 @@ from asrstar.text.scripts import UNSPACED
 
 _SIGN_NAMES = {"#": "sharp", "+": "plus", "&": "and", "@": "at", "%": "percent"}
 _LINK_NAMES = {".": "dot", "/": "slash"}  # within a term, these may be said or not
-# The pattern runs over each sign's class: a letter, a digit, a sign that stands alone, or itself.
-_PART = re.compile(r"(?:^\.(?=L))?(?:[Ls]|D(?:[,.:](?=D))?|'(?<=[Ls]')(?=L|s[Ls]))+|A[M]*")
 
 
 def part_spans(word: str) -> list[tuple[int, int]]:
     """Where a word has something that a term may begin or end with.
 
-    Marks, hyphens and a possessive's ending lie between them, and a number is never divided.
-    In a script without spaces, each sign is a part.
+    Marks, hyphens and apostrophes lie between them, and a number is never divided. A sign that is
+    said is a part by itself, and so is each sign of a script without spaces.
     """
-    classes = ""
-    for sign in word:
-        own = _class_of(sign)
-        classes += "L" if own == "M" and classes[-1:] not in ("A", "M") else own
-    spans = (found.span() for found in _PART.finditer(classes))
-    return [(first, stop) for first, stop in spans if classes[max(first - 2, 0) : stop][1:] != "'s"]
+    spans = list[tuple[int, int]]()
+    for at, sign in enumerate(word):
+        is_leading_dot = at == 0 and sign == "." and word[1:2].isalpha()
+        if spans and spans[-1][1] == at and _continues(word, spans[-1][0], at):
+            spans[-1] = spans[-1][0], at + 1
+        elif sign.isalnum() or sign in _SIGN_NAMES or is_leading_dot:
+            spans.append((at, at + 1))
+    return spans
 
 
-def _class_of(sign: str) -> str:
-    category = unicodedata.category(sign)[0]
-    if category == "M":
-        return "M"
-    if sign in _SIGN_NAMES or (category == "L" and UNSPACED.match(sign)):
-        return "A"
-    if category in "LN":
-        return "s" if sign == "s" else "D" if sign.isdecimal() else "L"
-    return "'" if sign == "’" else sign
+def _continues(word: str, first: int, at: int) -> bool:
+    """Whether the sign `at` belongs to the part that began at `first`."""
+    sign = word[at]
+    if unicodedata.category(sign)[0] == "M":
+        return True
+    if any(x in _SIGN_NAMES or UNSPACED.match(x) for x in (word[first], sign)):
+        return False
+    is_between_digits = word[at - 1].isdecimal() and word[at + 1 : at + 2].isdecimal()
+    return sign.isalnum() or (sign in ",.:" and is_between_digits)
 
 
 def parts_of(text: str) -> list[str]:
@@ -47,7 +47,7 @@ def plain_letters(part: str) -> str:
     """A part without its case and Latin accents, and with a sign by its name."""
     if part.startswith("."):
         return _LINK_NAMES["."] + plain_letters(part[1:])
-    folded = _SIGN_NAMES.get(part) or part.casefold().replace("’", "'")
+    folded = _SIGN_NAMES.get(part) or part.casefold()
     bare = without_accents(folded)
     return bare if bare.isascii() else folded
 

@@ -14,6 +14,7 @@ from dataclasses import replace
 from asrstar.batch.scheduler import Work
 from asrstar.models.api import TimedWord
 from asrstar.models.hotwords.candidates import SURE, Candidate, candidates_in
+from asrstar.models.hotwords.forms import parts_of
 from asrstar.models.hotwords.glossary import Glossary
 from asrstar.models.words import Gains, Proposal, first_unsettled, rewritten
 from asrstar.settings.classes import TokenSettings
@@ -70,7 +71,7 @@ def _needs_no_evidence(candidate: Candidate, glossary: Glossary) -> bool:
         return True
     within = plain[1:] if candidate.opens_sentence else plain
     is_name = " " not in plain and within != within.lower()
-    return is_name or not all(map(glossary.is_ordinary, plain.split()))
+    return is_name or not all(map(glossary.is_ordinary, parts_of(plain)))
 
 
 def _proposals(

@@ -41,7 +41,7 @@ class TextSpeller:
 
     A wildcard needs something that the head finds, or it could be said twice for free. For a digit
     that is a word's beginning, as each is a word of its own: all but the zeros of "200" and the
-    second of "13".
+    second of "13". `NumberScorer` goes on to the letters of a number's readings.
     """
 
     def __init__(self, reads_han: bool) -> None:
