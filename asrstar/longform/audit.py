@@ -54,9 +54,9 @@ class Debt(NamedTuple):
                 spans += speech_spans(np.sign(part.said), part.start, TUNING.bridged_pause)
         return [x._replace(speech=exact(float(self.between(*x[:2]).said.sum()))) for x in spans]
 
-    def owed(self, words: Sequence[TimedWord], least: float) -> list[SpeechSpan]:
-        """The unpaid spans that hold `least` seconds of speech, or are utterances by themselves."""
-        return [span for span in self.unpaid(words) if _is_owed(span, words, least)]
+    def owed(self, words: Sequence[TimedWord]) -> list[SpeechSpan]:
+        """The unpaid spans that are worth a retry, and failing that a gap."""
+        return [span for span in self.unpaid(words) if _is_owed(span, words)]
 
 
 def longest_saying(word: TimedWord) -> float:
@@ -91,7 +91,7 @@ class Audit:
         for span in self._debt.between(self._debt.start, until).unpaid(words):
             if self._gap_end is not None and _goes_on(self._gap_end, span, words):
                 gaps.append(Gap(self._gap_end, span.end))
-            elif _is_owed(span, words, TUNING.least_gap):
+            elif _is_owed(span, words):
                 gaps.append(Gap(span.start, span.end))
             else:
                 if exact(until - span.end) <= TUNING.bridged_pause:
@@ -105,9 +105,9 @@ class Audit:
         return tuple(gaps)
 
 
-def _is_owed(span: SpeechSpan, words: Sequence[TimedWord], least: float) -> bool:
+def _is_owed(span: SpeechSpan, words: Sequence[TimedWord]) -> bool:
     """A little speech beside a word is a breath or a hesitation. Far from any, it is an answer."""
-    if span.speech >= least:
+    if span.speech >= TUNING.least_gap:
         return True
     start, end = span.start - TUNING.bridged_pause, span.end + TUNING.bridged_pause
     is_alone = not any(word.start < end and word.end > start for word in words)

@@ -45,7 +45,7 @@ class _Windows(Stage):
         self._overlap = min(frames_of(TUNING.overlap), most // 8)
         self._freedom = self._overlap // 4  # by which the overlap's end may move, to spare a word
         self._longest = min(longest, most * 49 // 50 - self._overlap - self._freedom)
-        self._endpointer = Endpointer(TUNING.live_pause) if live else None
+        self._endpointer = Endpointer(TUNING.closing_pause) if live else None
         self._blocks: list[Floats] = [np.zeros(0, np.float32)]
         self._energies, self._start = np.zeros(0), 0
 
@@ -80,12 +80,12 @@ class _Windows(Stage):
 
 
 def _quiet_tail(energies: Floats) -> float:
-    """`live_pause` if that much at the end is far quieter than the sound before it, or else 0."""
-    tail = frames_of(TUNING.live_pause)
+    """`closing_pause` if that much at the end is far quieter than the sound before, or else 0."""
+    tail = frames_of(TUNING.closing_pause)
     before = energies[-tail - frames_of(TUNING.live_surroundings) : -tail]
     loudness = np.quantile(before, 0.85)  # of the loud parts, but not of one click
     is_quiet = energies[-tail:].mean() < TUNING.live_pause_energy_share * loudness
-    return TUNING.live_pause if is_quiet else 0.0
+    return TUNING.closing_pause if is_quiet else 0.0
 
 
 def _quietest(energies: Floats, first: int, stop: int) -> int:

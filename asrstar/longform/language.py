@@ -55,7 +55,7 @@ def phrases_of(
     phrases = []
     for span in spans:
         scores = model.language_logprobs(encoded, span, len(spans) == 1, codes)
-        evidence = np.maximum(scores - scores.max(), -TUNING.most_evidence)
+        evidence = np.maximum(scores - scores.max(), -TUNING.change_cost)
         weight = max(span.speech / TUNING.full_evidence, TUNING.least_evidence_weight)
         phrases.append(Phrase(span, evidence * weight))
     return phrases

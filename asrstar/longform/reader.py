@@ -5,12 +5,10 @@ from typing import NamedTuple
 
 from asrstar.batch.scheduler import Work
 from asrstar.longform.cut import Window
-from asrstar.longform.detect import has_speech
 from asrstar.longform.language import LanguagePart, Phrase, phrases_of
 from asrstar.longform.reject import stray, without
 from asrstar.longform.reread import punctuated, translated
 from asrstar.longform.retry import SecondOpinion, checked, completed
-from asrstar.longform.tuning import TUNING
 from asrstar.models.api import UNKNOWN_LANGUAGE, Attempt, Encoded, Hypothesis, Request, SpeechModel
 
 
@@ -40,7 +38,7 @@ class WindowReader:
     def encode(self, window: Window) -> EncodedWindow:
         """Encode a window, and gather the evidence of its phrases' languages."""
         encoded = self.model.encode(window, self.request)
-        if not has_speech(encoded, self.model):
+        if not encoded.said_seconds().any():
             return EncodedWindow(encoded, window.cut, [])
         phrases = phrases_of(encoded, window.cut, self.model, self.languages)
         return EncodedWindow(encoded, window.cut, phrases)
@@ -51,7 +49,7 @@ class WindowReader:
         for part in parts:
             encoded = window.encoded.between(part.start, part.end)
             attempt, hypothesis = yield from self._in_best_language(encoded, part.languages)
-            words = without(hypothesis.words, stray(hypothesis.words, encoded, self.model))
+            words = without(hypothesis.words, stray(hypothesis.words, encoded))
             words = yield from punctuated(words, attempt, self.request)
             own = yield from self.completed(hypothesis._replace(words=words), attempt, window.cut)
             words = yield from translated(own.words, attempt, self.request)
@@ -74,6 +72,6 @@ class WindowReader:
         for language, evidence in languages.items():
             attempt = Attempt(self.model, encoded, language)
             hypothesis = yield from checked(attempt, self.request)
-            worth = bool(hypothesis.words), evidence + TUNING.text_weight * hypothesis.score
+            worth = bool(hypothesis.words), evidence + hypothesis.score
             rivals.append((worth, attempt, hypothesis))
         return max(rivals, key=lambda rival: rival[0])[1:]

@@ -8,7 +8,7 @@ import numpy as np
 from asrstar.errors import excerpt
 from asrstar.longform.trace import trace
 from asrstar.longform.tuning import TUNING
-from asrstar.models.api import Encoded, Evidence, SpeechModel, TimedWord, mean_confidence
+from asrstar.models.api import Encoded, Evidence, TimedWord, mean_confidence
 from asrstar.transcript import running_text
 from asrstar.vad.speech import SPEECH_THRESHOLD, SpeechSpan, runs_of
 
@@ -46,7 +46,7 @@ def contradicted(words: Sequence[TimedWord]) -> Rejections:
     Such words were mostly said elsewhere in the window. But a language's spelling may also be far
     from its sounds, so this only prompts a retry, and is not applied to that retry's words.
     """
-    wrong, count = set[int](), TUNING.contradicted_words
+    wrong, count = set[int](), TUNING.run_words
     for first in range(len(words) - count + 1):
         run = [word.evidence for word in words[first : first + count]]
         cost = sum(x.alignment_cost for x in run) / sum(x.letters for x in run)
@@ -57,39 +57,21 @@ def contradicted(words: Sequence[TimedWord]) -> Rejections:
     return dict.fromkeys(wrong, "contradicted by the sound")
 
 
-def stray(words: Sequence[TimedWord], encoded: Encoded, model: SpeechModel) -> Rejections:
-    """All of a doubtful text that was made of a few sounds, such as a bird's calls."""
-    share = (encoded.speech > SPEECH_THRESHOLD).mean() if words else 1.0
-    if share >= TUNING.stray_speech_share or mean_confidence(words) >= TUNING.stray_confidence:
-        return {}
-    is_stray = (model.no_speech_probability(encoded) or 0.0) > TUNING.no_speech_threshold
-    return dict.fromkeys(range(len(words) * is_stray), "made of stray sounds")
+def stray(words: Sequence[TimedWord], encoded: Encoded) -> Rejections:
+    """All of a doubtful text that was made of a sound or two in a long quiet, such as a bird's."""
+    is_stray = (
+        bool(words)
+        and mean_confidence(words) < TUNING.stray_confidence
+        and encoded.said_seconds().sum() < TUNING.least_gap
+        and (encoded.speech > SPEECH_THRESHOLD).mean() < TUNING.stray_speech_share
+    )
+    return dict.fromkeys(range(len(words) * bool(is_stray)), "made of stray sounds")
 
 
 def doubtful(words: Sequence[TimedWord]) -> Rejections:
-    """All of a retry's words, if they are likelier wrong than right."""
+    """All of a retry's words, if most of them are likely to be wrong."""
     is_doubtful = mean_confidence(words) < TUNING.least_retry_confidence
     return dict.fromkeys(range(len(words) * is_doubtful), "a doubtful retry")
-
-
-def frayed(words: Sequence[TimedWord], unread: Sequence[SpeechSpan]) -> Rejections:
-    """The doubtful words beside each span that could not be read, which guess at its speech."""
-    wrong = set[int]()
-    for span in unread:
-        after = sum(word.start < span.start for word in words)
-        for side in (range(after - 1, -1, -1), range(after, len(words))):
-            wrong.update(side[: _doubtful_run([words[at] for at in side])])
-    return dict.fromkeys(wrong, "guesses beside unread speech")
-
-
-def _doubtful_run(words: Sequence[TimedWord]) -> int:
-    """How many words come before the first sure word that has sure words after it."""
-    confidences = [word.word.confidence or 0 for word in words]
-    for at, confidence in enumerate(confidences):
-        following = confidences[at : at + TUNING.edge_words]
-        if min(confidence, sum(following) / len(following)) >= TUNING.edge_confidence:
-            return at
-    return len(words)
 
 
 def _is_made_up(evidence: Evidence) -> bool:
@@ -99,7 +81,7 @@ def _is_made_up(evidence: Evidence) -> bool:
 
 def _hopeless(words: Sequence[TimedWord]) -> set[int]:
     """The indices of several words in a row that are most likely all wrong."""
-    confidences, count = [word.word.confidence or 0 for word in words], TUNING.hopeless_words
+    confidences, count = [word.word.confidence or 0 for word in words], TUNING.run_words
     return {
         at
         for first in range(len(words) - count + 1)
@@ -142,6 +124,5 @@ def _looped_without_spaces(words: Sequence[TimedWord]) -> set[int]:
 def _was_said(repeated: Sequence[Evidence], turns: int, turn: int) -> bool:
     if repeated[0].cost_limit is None:
         return turns <= (_MOST_UNCHECKED_TURNS if turn == 1 else TUNING.loop_turns)
-    is_long = turn > 1 and turns > TUNING.loop_turns
-    limit = TUNING.long_loop_cost if is_long else TUNING.loop_cost
-    return sum(x.alignment_cost for x in repeated) < limit * sum(x.letters for x in repeated)
+    cost = sum(x.alignment_cost for x in repeated)
+    return cost < TUNING.loop_cost * sum(x.letters for x in repeated)

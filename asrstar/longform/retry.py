@@ -9,7 +9,7 @@ from asrstar.longform.audit import Debt, paid_until
 from asrstar.longform.echoes import without_echo
 from asrstar.longform.join import run_together
 from asrstar.longform.pieces import pieces_of
-from asrstar.longform.reject import contradicted, doubtful, frayed, implausible, without
+from asrstar.longform.reject import contradicted, doubtful, implausible, without
 from asrstar.longform.trace import trace
 from asrstar.longform.tuning import TUNING
 from asrstar.models.api import (
@@ -56,14 +56,13 @@ def completed(
         trace(debt, f"second opinion {'kept' if is_better else 'dropped'}, for a doubtful text")
         if is_better:
             hypothesis, first, second_opinion = replaced(hypothesis, again, debt), second, None
-    words = list(hypothesis.words)
-    if first.encoded.duration >= TUNING.enough_context:
-        words = without(words, contradicted(words))
+    words = without(hypothesis.words, contradicted(hypothesis.words))
     plain, tried = replace(request, nbest=None, prompt=""), set[Hashable]()
     for name, attempts_at in _ways_to_retry(first, request, second_opinion):
-        spans = _owed(debt, words, until, TUNING.least_retried)
+        # Speech that begins at `until` or later is left to the next window.
+        spans = [x for x in debt.owed(words) if x.start < exact(until - TUNING.word_margin)]
         if not spans:
-            return hypothesis._replace(words=words)
+            break
         for span in spans:
             for attempt in attempts_at(around(span, words, first)):
                 sound = attempt.encoded
@@ -73,14 +72,13 @@ def completed(
                     trace(sound, f"retry {name}: no word explains its speech")
                     found = (yield from checked(attempt, plain)).words
                     words = with_found(words, without(found, doubtful(found)))
-    unread = _owed(debt, words, until, TUNING.least_gap)
-    return hypothesis._replace(words=without(words, frayed(words, unread)))
+    return hypothesis._replace(words=words)
 
 
 def replaced(hypothesis: Hypothesis, better: Hypothesis, debt: Debt) -> Hypothesis:
     """The better of two readings, with the other's words for any speech that it leaves out."""
     words = list(better.words)
-    for span in debt.owed(words, TUNING.least_retried):
+    for span in debt.owed(words):
         start, end = _room_for(span, words)
         found = [x for x in hypothesis.words if start < (x.start + x.end) / 2 < end]
         words = with_found(words, without(found, doubtful(found)))
@@ -135,11 +133,6 @@ def _by_second_opinion(attempt: Attempt, model: SpeechModel, request: Request) -
         encoded = model.encode(attempt.encoded, request)
         attempt = attempt._replace(model=model, encoded=encoded, variant=None)
     return attempt.model.fallbacks(attempt)[0]
-
-
-def _owed(debt: Debt, words: Sequence[TimedWord], until: float, least: float) -> list[SpeechSpan]:
-    """Speech that begins at `until` or later is left to the next window."""
-    return [x for x in debt.owed(words, least) if x.start < exact(until - TUNING.word_margin)]
 
 
 def _sides_of(

@@ -14,33 +14,22 @@ class Tuning:
     earliest_cut_share: float = 0.6  # of the longest window; no cut comes before that
     quiet_length: Seconds = 0.3  # over which the level of a possible cut is measured
     overlap: Seconds = 2.2  # how far a window goes on past its cut, roughly
-    live_pause: Seconds = 0.5  # the quiet that ends a live window
-    live_surroundings: Seconds = 1.2  # the sound before that quiet, which it is measured against
+    live_surroundings: Seconds = 1.2  # of sound, which a live window's quiet is measured against
     live_pause_energy_share: float = 0.01  # the quiet has less than this of that sound's energy
     shortest_live_window: Seconds = 1.5
-
-    # detect
-    least_speech: Seconds = 0.08  # a window with less is not decoded, unless the model objects
-    modulation_decibels: float = 3.0  # by which the level of speech changes in 80 ms, at least
-    sure_of_speech: float = 0.1  # below this no-speech probability, a window is decoded anyway
-    no_speech_threshold: float = 0.3  # above this no-speech probability, stray sounds get no words
-    stray_speech_share: float = 0.1  # stray sounds pass for speech in less of a window than this
-    stray_confidence: float = 0.6  # the words made of stray sounds have a lower mean confidence
 
     # language
     phrase_pause: Seconds = 0.18  # the language may change at any longer pause
     shortest_phrase: Seconds = 1.5  # less speech than this shares the language of its neighbour
     full_evidence: Seconds = 3.0  # so much speech gives a phrase's evidence the weight 1
     least_evidence_weight: float = 0.7  # the weight of the shortest phrase
-    most_evidence: Nats = 7.0  # that a phrase of weight 1 gives against a language
-    change_cost: Nats = 7.0  # of a change of language
+    change_cost: Nats = 7.0  # of a change of language; no phrase of weight 1 gives more
     prior_strength: float = 0.2  # on the log of a language's hours; `language_prior.py` fits it
     most_rivals: int = 3  # languages in which a doubtful window is decoded
     rival_margin: Nats = 3.0  # a rival language is no further than this below the likeliest
-    text_weight: float = 1.0  # on the score of each rival's text, beside its language's evidence
 
     # audit
-    slowest_letter: Seconds = 0.15  # a word pays for at most so much speech for each letter
+    slowest_letter: Seconds = 0.12  # a word pays for at most so much speech for each letter
     word_margin: Seconds = 0.1  # speech so near to a word belongs to it
     bridged_pause: Seconds = 0.7  # unexplained speech goes on across a pause of up to this
     least_lone_speech: Seconds = 0.14  # in place of `least_gap`, far from any word
@@ -49,22 +38,18 @@ class Tuning:
     # reject
     loop_turns: int = 3  # so many turns of one phrase must be borne out by its letters
     loop_cost: Nats = 2.5  # for each letter; a turn with a higher alignment cost was not said
-    long_loop_cost: Nats = 1.0  # in place of `loop_cost`, for more turns of several words
-    contradicted_words: int = 4  # so many in a row above their cost limit are decoded again
+    run_words: int = 4  # so many in a row are judged together, by their letters and confidences
     least_word_speech: float = 0.25  # a word whose frames are less likely speech may be made up
     sure_token: Nats = -0.25  # a word whose tokens' mean is above this is kept even without speech
-    hopeless_words: int = 5  # so many in a row, below `hopeless_confidence`, are dropped
-    hopeless_confidence: float = 0.2
-    edge_confidence: float = 0.55  # a word below this, beside a gap, is taken into the gap
-    edge_words: int = 4  # the mean of so many words must reach `edge_confidence` too
+    hopeless_confidence: float = 0.2  # a run of words with a lower mean is rejected
+    stray_speech_share: float = 0.1  # stray sounds pass for speech in less of a window than this
+    stray_confidence: float = 0.6  # the words made of stray sounds have a lower mean confidence
 
     # retry
-    least_retried: Seconds = 0.3  # less unexplained speech is not decoded again
     retry_margin: Seconds = 0.24  # of sound on each side of a span that is decoded again
     longest_piece: Seconds = 7.0  # a span that no retry could read is cut into shorter ones
-    least_retry_confidence: float = 0.5  # a retry's words are dropped if their mean is lower
+    least_retry_confidence: float = 0.4  # a retry's words are dropped if their mean is lower
     recheck_confidence: float = 0.85  # --recheck decodes a window whose words' mean is lower
-    enough_context: Seconds = 8.0  # in a window this long, words may come from another part of it
 
     # reread
     long_sentence: Seconds = 10.0  # a longer text without any mark is read again

@@ -224,10 +224,6 @@ class SpeechModel(ABC):
         """A score for each of `codes` as the language of a phrase, which may be the only one."""
         raise NotImplementedError
 
-    def no_speech_probability(self, encoded: Encoded) -> float | None:
-        """The model's own belief that nothing is said, if it has one."""
-        return None
-
     def aligner(
         self,
         name: str,

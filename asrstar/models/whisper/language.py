@@ -1,7 +1,6 @@
-"""Whisper's language and no-speech pass: one step of the decoder, before any text."""
+"""Whisper's language pass: one step of the decoder, before any text."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,23 +13,16 @@ from asrstar.text.languages import ENGLISH
 from asrstar.vad.speech import SpeechSpan
 
 
-class LanguagePass(NamedTuple):
-    """What the decoder predicts after the start-of-transcript token."""
-
-    no_speech: float  # a probability
-    languages: Floats  # log probabilities, in the order of the model's languages
-
-
-def language_pass(model: Whisper, states: States) -> LanguagePass:
-    """Run the pass on some of the encoder's states."""
+def language_pass(model: Whisper, states: States) -> Floats:
+    """The log probabilities of the model's languages, given some of the encoder's states."""
     tokens = model.tokens
+    if not tokens.languages:
+        return np.zeros(1)
     kv_cache = model.decoder.kv_cache(states.values, attention_bias=states.attention_bias)
     position = kv_cache, kv_cache.forward((), [tokens.start])[-1]
-    queried = [tokens.no_speech, *tokens.languages.values()]
-    no_speech, *scores = model.decoder.top_k([position], tokens.vocabulary_mask, 1, [queried])[
-        0
-    ].queried
-    return LanguagePass(float(np.exp(no_speech)), log_softmax(np.array([scores or [0.0]]))[0])
+    queried = list(tokens.languages.values())
+    (predicted,) = model.decoder.top_k([position], tokens.vocabulary_mask, 1, [queried])
+    return log_softmax(np.array([predicted.queried]))[0]
 
 
 def phrase_logprobs(
@@ -60,10 +52,10 @@ def _decoders_logprobs(
         own, stops = encoded.frames(phrase.start, phrase.end), np.cumsum(states.sizes)
         is_near = (stops > own.start - margin) & (stops - states.sizes < own.stop + margin)
         kept = is_near | (stops > length)
-        return language_pass(model, States(*(values[kept] for values in states))).languages
-    scores = language_pass(model, states).languages
+        return language_pass(model, States(*(values[kept] for values in states)))
+    scores = language_pass(model, states)
     is_short = TUNING.shortest_encoding <= length < TUNING.short_window  # a shorter one is padded
     if is_short and scores.max() < np.log(TUNING.sure_language):
-        padded = language_pass(model, encoded.states(model.encoder, WHOLE_WINDOW)).languages
+        padded = language_pass(model, encoded.states(model.encoder, WHOLE_WINDOW))
         return (scores + padded) / 2
     return scores

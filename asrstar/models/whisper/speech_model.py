@@ -22,7 +22,7 @@ from asrstar.models.api import (
 )
 from asrstar.models.whisper.decoding import search_tokens
 from asrstar.models.whisper.encoding import WHOLE_WINDOW, WhisperEncoded, encode, padding_for
-from asrstar.models.whisper.language import language_pass, phrase_logprobs
+from asrstar.models.whisper.language import phrase_logprobs
 from asrstar.models.whisper.model import CtcNetwork, Whisper, ctc_network_for
 from asrstar.models.whisper.network.checkpoint import Checkpoint
 from asrstar.models.whisper.network.ctc_head import read_ctc_head
@@ -121,12 +121,6 @@ class WhisperModel(SpeechModel):
         return phrase_logprobs(
             self.networks, cast(WhisperEncoded, encoded), phrase, is_alone, codes
         )
-
-    def no_speech_probability(self, encoded: Encoded) -> float:
-        own = cast(WhisperEncoded, encoded)
-        return language_pass(
-            self.networks, own.states(self.networks.encoder, own.padding)
-        ).no_speech
 
     def aligner(
         self,

@@ -47,7 +47,6 @@ class Tokens:
         self.end = named.get("<|endoftext|>", _MULTILINGUAL_END - (size < _MULTILINGUAL_SIZE))
         self.start = named.get("<|startoftranscript|>", self.end + 1)
         self.no_timestamps = last = named.get("<|notimestamps|>", size - _TIMESTAMPS - 1)
-        self.no_speech = last - 1
         self.previous = named.get("<|startofprev|>", last - 2)
         self.transcribe = named.get("<|transcribe|>", last - 4)
         self.translate = named.get("<|translate|>", last - 5)
