@@ -3,6 +3,7 @@
 import io
 import os
 import stat
+import sys
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
@@ -29,7 +30,8 @@ class StoredFile:
         file.seek(0, os.SEEK_END)
         self.size = max(file.tell() - self._start, 0)
         # libsndfile moves the descriptor itself, which a buffer above it would not know.
-        self._is_direct = is_ours and not self._start
+        # On Windows it closes only the handle under a descriptor, and the descriptor would leak.
+        self._is_direct = is_ours and not self._start and sys.platform != "win32"
         self._file: Any = getattr(file, "raw", file) if self._is_direct else file
 
     def at(self, place: int, size: int) -> bytes:

@@ -15,7 +15,7 @@ from asrstar.batch.owners import Names, Owner
 from asrstar.corpus.recordings import Recording
 from asrstar.errors import AsrstarError, bad_file, log
 from asrstar.storage import cache, stamps
-from asrstar.storage.atomic import replacing
+from asrstar.storage.atomic import make_durable, replacing
 from asrstar.storage.stamps import Stamp, read_stamp
 
 _CURE = "Move or delete it, or choose another -o."
@@ -62,6 +62,7 @@ class Slot:
         key: str | None = None,
         summary: dict[str, Any] | None = None,
         is_corrected: bool = False,
+        has_loss: bool = False,
     ) -> None:
         """Write a result and its stamp. With no `key`, a rerun makes it again."""
         path, data = self.path(ending), text.encode(errors="surrogateescape")
@@ -69,14 +70,21 @@ class Slot:
         with stamps.locked(self.folder):
             self._check_replaceable(path, is_corrected)
             self._check_name()
-            # The stamp goes first, and covers the old result too: a kill may leave either.
             old = (cache.file_key(path),) if path.is_file() else ()
             made = None if key is None else self._made(key, digest)
-            stamp = Stamp(owner.digests(), (digest, *old), made, owner.place, summary, is_corrected)
-            stamps.write_stamp(path, stamp)
-            if old != (digest,):
-                with replacing(path, drafts=self.folder / stamps.STAMPS) as file:
-                    file.write(data)
+            results = (digest, *old)
+            stamp = Stamp(
+                owner.digests(), results, made, owner.place, summary, is_corrected, has_loss
+            )
+            if old == (digest,):
+                stamps.write_stamp(path, stamp)
+                return
+            # The text reaches the disk before its stamp, and takes its name after it. The stamp
+            # covers the old result too, since a kill or a power cut may leave either.
+            with replacing(path, drafts=self.folder / stamps.STAMPS) as file:
+                file.write(data)
+                make_durable(file)
+                stamps.write_stamp(path, stamp)
 
     def warn_of_older(self, written: Iterable[str]) -> None:
         """Warn of results in other formats that were made before the recording was replaced."""
@@ -95,6 +103,9 @@ class Slot:
         if not path.is_file():
             return
         stamp = read_stamp(path)
+        if stamp is None and stamps.stamp_path(path).exists():
+            problem = "may have been edited, as its stamp cannot be read, and is kept."
+            raise bad_file(path, f"{problem} {_CURE}")
         if stamp is None:
             raise bad_file(path, f"was not written by asrstar, and is kept. {_CURE}")
         if not stamp.vouches_for(path):

@@ -8,6 +8,7 @@ import functools
 import itertools
 import os
 import re
+import sys
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -21,6 +22,11 @@ from asrstar.storage.stamps import Stamp, read_stamp, stamp_path, stamped_files,
 _LONGEST_NAME = 200  # bytes of a file name
 _SAMPLE = 1 << 18  # bytes of a recording by which it is known after a move
 _PIPE = "a pipe"
+_FORBIDDEN = re.compile(r"^\.|[/\\\0-\x1f]")
+# Windows also forbids these signs, and keeps some names for devices, whatever their ending.
+_FORBIDDEN_ON_WINDOWS = re.compile(
+    rf'{_FORBIDDEN.pattern}|[:*?"<>|]|^(?=(?:CON|PRN|AUX|NUL|COM\d|LPT\d) *(?:\.|$))', re.IGNORECASE
+)
 
 
 class Owner:
@@ -75,10 +81,14 @@ def relative_path(path: str, folder: Path) -> str:
 
 def safe_name(text: str) -> str:
     """A file name for any id. If the id had to be changed, a digest keeps it unique."""
-    name = re.sub(r"^\.|[/\\\0-\x1f]", "_", text)
+    name = _without_forbidden(text)
     if name != text or len(os.fsencode(name)) > _LONGEST_NAME:
         name = f"{name[: _LONGEST_NAME // 4]}-{cache.content_key(text)[:8]}"
     return name
+
+
+def _without_forbidden(text: str) -> str:
+    return (_FORBIDDEN_ON_WINDOWS if sys.platform == "win32" else _FORBIDDEN).sub("_", text)
 
 
 class Names:
@@ -154,7 +164,7 @@ class Names:
 
         Release 796e828 could give a name to two recordings, in two formats. Then it is neither's.
         """
-        stem = re.sub(r"^\.|[/\\\0-\x1f]", "_", owner.recording.stem or "")
+        stem = _without_forbidden(owner.recording.stem or "")
         return (
             name not in self._given
             and (stem in name or (len(name) > _LONGEST_NAME // 4 and name[-9] == "-"))

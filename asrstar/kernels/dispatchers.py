@@ -13,6 +13,7 @@ from numba.extending import intrinsic, typeof_impl
 from asrstar.errors import AsrstarError, excerpt, log
 from asrstar.kernels import lane_types  # noqa: F401  (it defines the operators of vectors)
 from asrstar.storage import cache
+from asrstar.storage.trust import is_open_to_others
 
 _LOOSE_FLOATS = {"nnan", "nsz", "contract"}
 _dispatchers: list[Any] = []  # kept alive here, as their types refer to them only weakly
@@ -55,8 +56,10 @@ def _dispatcher(marked: Any) -> Any:
     # Numba's cache notices changes to a kernel's own file alone. This folder's name covers imports.
     folder = cache.folder_for(marked.function.__code__.co_filename)
     cache.note_use(folder)
+    # Numba unpickles what it finds there, so none of that may be another user's.
+    keeps = cache.can_write(folder) and not any(map(is_open_to_others, folder.rglob("*")))
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        return jitted(marked.function, marked.is_strict, nogil=True, cache=cache.can_write(folder))
+        return jitted(marked.function, marked.is_strict, nogil=True, cache=keeps)
     finally:
         numba.config.CACHE_DIR = usual

@@ -1,4 +1,4 @@
-"""CPU time by stage, for the benchmarks. A stage inside another is not counted twice."""
+"""CPU time by stage, for --verbose and the benchmarks. Nested stages are not counted twice."""
 
 import contextlib
 import threading
@@ -27,6 +27,11 @@ def stage(name: str) -> Iterator[None]:
         seconds[name] += spent
         if outer is not None:
             seconds[outer] -= spent
+
+
+def take() -> dict[str, float]:
+    """The seconds that were counted since the last call, by stage."""
+    return {name: seconds.pop(name, 0.0) for name in list(seconds)}
 
 
 def staged(name: str, items: Iterable[Item]) -> Iterator[Item]:

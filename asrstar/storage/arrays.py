@@ -10,6 +10,7 @@ arrays     each at a multiple of 64 bytes; offsets count from the first
 import json
 import math
 import mmap
+import os
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ import xxhash
 from asrstar.errors import bad_file, unreadable
 from asrstar.storage.atomic import replacing
 from asrstar.storage.paths import PathLike
+from asrstar.storage.trust import is_trusted
 
 _MAGIC = b"ASRSTAR\n"
 _PREFIX = 24
@@ -31,8 +33,14 @@ class Bundle(NamedTuple):
     facts: dict[str, Any]  # anything that JSON holds
     arrays: Mapping[str, np.ndarray]
 
+    def in_memory(self) -> "Bundle":
+        """A copy that maps no file. Windows neither replaces nor deletes a file that is mapped."""
+        return Bundle(self.facts, {name: array.copy() for name, array in self.arrays.items()})
 
-def write_bundle(path: PathLike, kind: str, version: int, bundle: Bundle) -> None:
+
+def write_bundle(
+    path: PathLike, kind: str, version: int, bundle: Bundle, is_cached: bool = False
+) -> None:
     """Writes a bundle atomically, marked with its kind and its format's version."""
     layout: dict[str, Any] = {}
     body: list[Any] = []
@@ -49,15 +57,22 @@ def write_bundle(path: PathLike, kind: str, version: int, bundle: Bundle) -> Non
     checksum = xxhash.xxh3_64()
     for part in parts:
         checksum.update(part)
-    with replacing(path) as file:
+    with replacing(path, is_cached=is_cached) as file:
         for part in (_MAGIC, checksum.digest(), *parts):
             file.write(part)
 
 
-def read_bundle(path: PathLike, kind: str, version: int, cure: str) -> Bundle:
-    """Map a file of this kind and of at most this version. `cure` says how to get a good one."""
+def read_bundle(
+    path: PathLike, kind: str, version: int, cure: str, is_cached: bool = False
+) -> Bundle:
+    """Map a file of this kind and of at most this version. `cure` says how to get a good one.
+
+    A file that `is_cached` is refused if another ordinary user could have written it.
+    """
     try:
         with open(path, "rb") as file:
+            if is_cached and not is_trusted(os.fstat(file.fileno())):
+                raise bad_file(path, f"could have been written by another user. {cure}")
             prefix = file.read(_PREFIX)
             if not prefix.startswith(_MAGIC):
                 raise bad_file(path, f"is not an asrstar {kind}. {cure}")

@@ -10,14 +10,18 @@ from pathlib import Path
 from typing import IO, Any
 
 from asrstar.errors import AsrstarError, bad_file
+from asrstar.storage.drafts import draft_of
 from asrstar.storage.paths import PathLike
 
 
 @contextlib.contextmanager
-def replacing(path: PathLike, mode: str = "wb", drafts: Path | None = None) -> Iterator[IO[Any]]:
+def replacing(
+    path: PathLike, mode: str = "wb", drafts: Path | None = None, is_cached: bool = False
+) -> Iterator[IO[Any]]:
     """A file that takes the place of `path` once the block ends without an error.
 
-    Until then it is hidden beside `path`, or in the folder `drafts`.
+    Until then it is hidden beside `path`, or in the folder `drafts`. It outlasts a power cut,
+    unless it `is_cached`: such a file can be made again, and only its owner may write to it.
     """
     target = Path(path)
     text: dict[str, Any] = {}
@@ -30,18 +34,40 @@ def replacing(path: PathLike, mode: str = "wb", drafts: Path | None = None) -> I
             return
         target = target.resolve()
         target.parent.mkdir(parents=True, exist_ok=True)
-        draft = (drafts or target.parent) / f".{target.name[:50]}.{os.urandom(4).hex()}.part"
-        try:
+        with draft_of(target, drafts or target.parent, 0o644 if is_cached else 0o666) as draft:
             with open(draft, mode, **text) as file:
-                _copy_permissions(target, draft)
+                if not is_cached:
+                    _copy_permissions(target, draft)
                 yield file
+                if not (is_cached or file.closed):
+                    make_durable(file)
             os.replace(draft, target)
-        finally:
-            draft.unlink(missing_ok=True)
+        if not is_cached:
+            _sync_folder(target.parent)
     except BrokenPipeError:
         raise
     except OSError as error:
         raise _unwritable(path, error) from None
+
+
+def make_durable(file: IO[Any]) -> None:
+    """Waits until all that was written to an open file is on the disk."""
+    file.flush()
+    try:
+        os.fsync(file.fileno())
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems cannot
+            raise
+
+
+def _sync_folder(folder: Path) -> None:
+    """Makes a new name durable. Windows cannot open a folder, and goes without."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def check_writable(path: PathLike, is_folder: bool = False) -> None:

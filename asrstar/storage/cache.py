@@ -6,7 +6,7 @@ import os
 import re
 import shutil
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from asrstar.errors import AsrstarError, bad_file, log, unreadable
 from asrstar.storage import sources, waiting
 from asrstar.storage.arrays import Bundle, read_bundle, write_bundle
 from asrstar.storage.paths import PathLike
+from asrstar.storage.trust import is_open_to_others
 
 _VERSION = 1
 _DAY = 86_400  # seconds
@@ -27,8 +28,12 @@ _MAKERS = ("features", "models/lexical", "text", "lexicon", "lm", "pronounce", "
 
 
 def folder() -> Path:
-    """The cache's folder: ASRSTAR_CACHE, or else the system's place for caches."""
-    return Path(os.environ.get("ASRSTAR_CACHE") or platformdirs.user_cache_dir("asrstar"))
+    """The cache's folder: ASRSTAR_CACHE, or else the system's place for caches.
+
+    If other users can write there, it is a folder of this user's own inside that.
+    """
+    home = Path(os.environ.get("ASRSTAR_CACHE") or platformdirs.user_cache_dir("asrstar"))
+    return home / f"user-{os.geteuid()}" if is_open_to_others(home) else home
 
 
 def subfolder(name: str) -> Path:
@@ -37,9 +42,17 @@ def subfolder(name: str) -> Path:
 
 
 def can_write(path: Path) -> bool:
-    """Makes a folder if need be, and says whether it is writable. Warns once if not."""
+    """Makes a folder if need be, and says whether it is ours to write. Warns once if not."""
     with contextlib.suppress(OSError):
-        path.mkdir(parents=True, exist_ok=True)
+        for place in (path.parent, path):
+            place.mkdir(0o755, parents=True, exist_ok=True)
+    if is_open_to_others(path):
+        with contextlib.suppress(OSError):
+            if path.stat().st_uid == os.geteuid():  # an older release made it under a loose umask
+                path.chmod(0o755)
+    if is_open_to_others(path):
+        _warn_open(folder())
+        return False
     if not os.access(path, os.W_OK):
         _warn_unwritable()
     return os.access(path, os.W_OK)
@@ -97,6 +110,15 @@ def _warn_unwritable() -> None:
 
 
 @functools.cache
+def _warn_open(path: Path) -> None:
+    log.warning(
+        "Other users can write in %s, so what it lacks is compiled at every run. "
+        "Set ASRSTAR_CACHE to a folder of your own.",
+        path,
+    )
+
+
+@functools.cache
 def announce_compiling() -> None:
     """Tells the user, once in a process, that the wait is for compiling."""
     log.info("Compiling for first use. This takes a little while; later runs start at once.")
@@ -142,28 +164,70 @@ def folder_for(maker: str | None) -> Path:
     return subfolder(f"compiled-{sources.key_of(Path(maker)) if maker else source_key()}")
 
 
-def cached(kind: str, key: str, build: Callable[[], Bundle], maker: str | None = None) -> Bundle:
-    """The bundle stored under this key, built first if it is missing or damaged.
+def cached(
+    kind: str,
+    key: str,
+    build: Callable[[], Bundle],
+    maker: str | None = None,
+    most_bytes: int | None = None,
+) -> Bundle:
+    """The bundle stored under this key, built first if it is missing, damaged or another user's.
 
     `maker` is a source file that, with what it imports, is all the code that `build` runs. The
-    bundle then outlasts changes to the rest.
+    bundle then outlasts changes to the rest. Once the bundles of this kind take over `most_bytes`,
+    those that have been unused longest are deleted.
     """
     home = folder_for(maker)
     note_use(home)
     path = home / f"{kind}-{key}"
-    with contextlib.suppress(AsrstarError):
-        return read_bundle(path, kind, _VERSION, "")
+    if bundle := _stored(path, kind):
+        if most_bytes:
+            with contextlib.suppress(OSError):
+                os.utime(path)
+        return bundle
     if not can_write(home):
         return build()
-    from filelock import FileLock  # slow to import, and a warm start never needs it
-
-    with waiting.shown(), FileLock(f"{path}.lock"):
-        with contextlib.suppress(AsrstarError):  # another process built it while this one waited
-            return read_bundle(path, kind, _VERSION, "")
+    with waiting.shown(), locked(Path(f"{path}.lock")):
+        if bundle := _stored(path, kind):  # another process built it while this one waited
+            return bundle
         bundle = build()
         try:
-            write_bundle(path, kind, _VERSION, bundle)
+            write_bundle(path, kind, _VERSION, bundle, is_cached=True)
         except AsrstarError:
             _warn_unwritable()
             return bundle
-    return read_bundle(path, kind, _VERSION, "Run `asrstar cache --clear`.")
+    if most_bytes:
+        _make_room(path, kind, most_bytes)
+    return _stored(path, kind) or bundle
+
+
+def _stored(path: Path, kind: str) -> Bundle | None:
+    try:
+        return read_bundle(path, kind, _VERSION, "", is_cached=True)
+    except AsrstarError:
+        return None
+
+
+def _make_room(newest: Path, kind: str, most_bytes: int) -> None:
+    """Deletes the least recently used bundles of a kind, but never `newest`."""
+    with contextlib.suppress(OSError):  # another process may be doing the same
+        others = (x for x in newest.parent.glob(f"{kind}-*") if x != newest and not x.suffix)
+        size = newest.stat().st_size
+        for path in sorted(others, key=os.path.getmtime, reverse=True):
+            size += path.stat().st_size
+            if size > most_bytes:
+                with contextlib.suppress(PermissionError):  # Windows keeps a file that is in use
+                    path.unlink()
+                    Path(f"{path}.lock").unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def locked(path: Path, permissions: int = 0o644) -> Iterator[None]:
+    """Holds the lock file at `path` during the block. If it cannot be taken, goes without."""
+    from filelock import FileLock  # slow to import, and a warm start never needs it
+
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError, NotImplementedError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(FileLock(path, mode=permissions))
+        yield

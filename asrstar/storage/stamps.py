@@ -3,7 +3,6 @@
 import contextlib
 import json
 import os
-from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -28,6 +27,7 @@ class Stamp:
     place: str | None = None  # the recording's path, from the result's folder
     summary: dict[str, Any] | None = None  # for the report
     is_corrected: bool = False  # it was converted from JSON that someone had edited
+    has_loss: bool = False  # the recording had a gap or damage
 
     def vouches_for(self, result: PathLike) -> bool:
         """Whether the file is as we wrote it. A stamp of version 1 vouches for any content."""
@@ -51,7 +51,7 @@ def read_stamp(result: Path) -> Stamp | None:
     """A result's stamp, of any version, or None if it is missing or damaged."""
     try:
         data = stamp_path(result).read_bytes()
-        if len(data) in (0, 16, 32):
+        if _is_bare_digest(data):
             return Stamp()
         fields = json.loads(data)
         place, summary = fields.get("place"), fields.get("summary")
@@ -62,9 +62,15 @@ def read_stamp(result: Path) -> Stamp | None:
             place if isinstance(place, str) else None,
             summary if isinstance(summary, dict) else None,
             bool(fields.get("is_corrected")),
+            bool(fields.get("has_loss")),
         )
     except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
         return None
+
+
+def _is_bare_digest(data: bytes) -> bool:
+    """A power cut leaves a file empty, full of zeros or cut short, and none of those is a stamp."""
+    return len(data) in (16, 32) and any(data) and not data.startswith(b'{"version"')
 
 
 def write_stamp(result: Path, stamp: Stamp) -> None:
@@ -81,19 +87,12 @@ def is_our_own(path: PathLike) -> bool:
     return False
 
 
-@contextlib.contextmanager
-def locked(folder: Path) -> Iterator[None]:
+def locked(folder: Path) -> contextlib.AbstractContextManager[None]:
     """A result and its stamp change together, as another batch sees them.
 
     A folder that cannot be written to, or that has no locks, goes without.
     """
-    from filelock import FileLock  # slow to import
-
-    with contextlib.ExitStack() as stack:
-        with contextlib.suppress(OSError, NotImplementedError):
-            (folder / STAMPS).mkdir(parents=True, exist_ok=True)
-            stack.enter_context(FileLock(folder / STAMPS / "lock", mode=0o666))
-        yield
+    return cache.locked(folder / STAMPS / "lock", 0o666)
 
 
 def clear_drafts(folder: Path) -> None:

@@ -91,7 +91,7 @@ def _resume(state: dict[str, Floats], checkpoint: Path) -> int:
     """Fill `state` from the checkpoint, if there is a sound one. Returns the steps done."""
     for kind in (_KIND, _EARLIER_KIND):
         with contextlib.suppress(AsrstarError):
-            facts, saved = read_bundle(checkpoint, kind, _VERSION, "")
+            facts, saved = read_bundle(checkpoint, kind, _VERSION, "").in_memory()
             for name, values in state.items():
                 values[...] = saved[name]
             log.info("Resuming after step %d.", facts["done"])

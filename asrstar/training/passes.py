@@ -36,7 +36,7 @@ class Accumulated(NamedTuple):
 
 def read_state(path: Path) -> Bundle:
     """What `write_state` stored, in this release or an earlier one."""
-    return read_bundle(path, _KIND, _VERSION, "Delete it and train again.")
+    return read_bundle(path, _KIND, _VERSION, "Delete it and train again.").in_memory()
 
 
 def write_state(path: Path, state: Bundle) -> None:

@@ -28,6 +28,8 @@ from asrstar.storage import cache
 from asrstar.storage.paths import PathLike
 
 _FEW_WORDS = 1000  # a lexicon with fewer was more likely meant to add to the default one
+# Bytes of cache for networks with hotwords, and for the others. One of English takes 66 MB.
+_HOTWORD_NETWORK_BYTES, _NETWORK_BYTES = 300_000_000, 1_000_000_000
 _MOST_VARIANTS = 8  # pronunciations of a phrase
 _COMMON_WORDS = 3000  # how many of the commonest words lend "[unk]" their pronunciations
 
@@ -69,7 +71,12 @@ class Compiler:
         key = self.key()
         if unigrams is not None:
             key = cache.content_key(key, "\n".join(unigrams.words), unigrams.tables[0].scores)
-        bundle = cache.cached("network", key, lambda: self._compile(unigrams).to_bundle())
+        kind, room = "network", _NETWORK_BYTES
+        if self.options.hotwords:  # kept apart, so that they cannot push out the plain network
+            kind, room = "hotword-network", _HOTWORD_NETWORK_BYTES
+        bundle = cache.cached(
+            kind, key, lambda: self._compile(unigrams).to_bundle(), most_bytes=room
+        )
         network = Network.from_bundle(bundle, self.model.phones)
         self._warn_of_few_words(network.graph)
         return network
