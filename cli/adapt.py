@@ -7,13 +7,18 @@ import click
 
 from asrstar.errors import bad_file
 
-from . import options, training
+from . import completion, options, training
 
 
 @click.command(epilog="Example:  asrstar adapt recordings/ -o my-voice")
 @training.manifest
 @training.output
-@click.option("--model", metavar="NAME|DIR", help="The model to start from. Default: en-us.")
+@click.option(
+    "--model",
+    metavar="NAME|DIR",
+    shell_complete=completion.models,
+    help="The model to start from. Default: en-us.",
+)
 @options.lexicon
 @training.epochs
 @training.noise

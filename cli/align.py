@@ -12,6 +12,7 @@ from asrstar.settings.options import Options
 
 from . import options
 from .destination import Destination
+from .strict import strict_option
 
 _ANY_LANGUAGE = "whisper-base"
 
@@ -38,6 +39,7 @@ _ANY_LANGUAGE = "whisper-base"
 @options.device
 @options.jobs
 @options.scheduler
+@strict_option
 def align(
     audio: str | None,
     transcript: str | None,

@@ -11,7 +11,7 @@ from asrstar.batch.folder import Slot
 from asrstar.batch.outcome import Outcome, attempt
 from asrstar.batch.workers import all_cores, result_of, workers
 from asrstar.corpus.recordings import Recording
-from asrstar.errors import AsrstarError, log
+from asrstar.errors import AsrstarError, log, warn
 from asrstar.output.formats import suffix_of
 from asrstar.output.report import Summary
 from asrstar.storage.atomic import check_writable
@@ -21,6 +21,9 @@ from .checking import report_checks
 from .destination import Destination
 from .options import refuse_overwriting
 from .progress import progress
+from .strict import EARLIER_LOSS, has_loss
+
+_UNDONE = "The batch ended before it was done."
 
 
 @dataclass
@@ -30,6 +33,8 @@ class _Item:
     keys: dict[str, str] = field(default_factory=dict)  # of the formats that are still to write
     summary: Summary = field(default_factory=Summary)
     errors: list[str] = field(default_factory=list)
+    has_loss: bool = False  # a gap or damage, by the stamps of the results that it has
+    is_taken: bool = False  # its outcome has come
 
     def fail(self, error: object) -> None:
         if str(error) not in self.errors:
@@ -54,9 +59,18 @@ class Batch:
         """The ids of the recordings that had an error."""
         return [item.recording.id for item in self._items if item.errors]
 
+    @property
+    def has_begun(self) -> bool:
+        """Whether any recording has been dealt with, in this run or an earlier one."""
+        return any(item.is_taken or not item.keys for item in self._items)
+
     def rows(self) -> Iterator[tuple[str, Summary]]:
         """Each recording's path and summary, for the report."""
-        return ((item.recording.audio, item.summary.warned(item.errors)) for item in self._items)
+        for item in self._items:
+            if item.keys and not item.is_taken:
+                yield item.recording.audio, Summary().warned([*item.errors, _UNDONE])
+            else:
+                yield item.recording.audio, item.summary.warned(item.errors)
 
     def run(self, jobs: int, scheduler: str | None) -> None:
         """Do what is left, and write each result as it comes."""
@@ -92,6 +106,9 @@ class Batch:
             done += not (item.keys or item.errors)
         if done:
             log.info("Skipping %d of %d recordings, already done.", done, len(self._items))
+        if lossy := [item.recording for item in self._items if item.has_loss and not item.keys]:
+            more = f" and {len(lossy) - 1} more" if lossy[1:] else ""
+            warn(EARLIER_LOSS, f"{lossy[0]}{more}: done before, with a gap or damage.")
 
     def _undone(self, item: _Item, slot: Slot, keys: dict[str, str]) -> dict[str, str]:
         """The keys of the formats that are not done. The others' stamps give the summary."""
@@ -102,6 +119,7 @@ class Batch:
             return {}
         own, summary = {name: key + text_key for name, key in keys.items()}, None
         stamps = {name: slot.stamp_if_done(suffix_of(name), key) for name, key in own.items()}
+        item.has_loss = any(stamp.has_loss for stamp in stamps.values() if stamp)
         if self._task.reports:
             summaries = (Summary.stored(stamp.summary) for stamp in stamps.values() if stamp)
             summary = next(filter(None, summaries), None) or Summary.stored(slot.last_summary())
@@ -145,6 +163,7 @@ class Batch:
 
     def _take(self, item: _Item, outcome: Outcome, write: Callable[[str], None]) -> None:
         outcome.show_messages()
+        item.is_taken, item.has_loss = True, has_loss(outcome.messages)
         product: Product | None = outcome.value
         summary = product.summary if product else Summary()
         item.summary = summary.warned(notice.line for notice in outcome.messages)
@@ -161,7 +180,8 @@ class Batch:
         for name, key in item.keys.items():
             try:
                 text, kept = product.texts[name], item.summary._asdict()
-                item.slot.write(suffix_of(name), text, None if error else key, kept)
+                made = None if error else key
+                item.slot.write(suffix_of(name), text, made, kept, has_loss=item.has_loss)
             except AsrstarError as refusal:
                 item.fail(refusal)
         item.slot.warn_of_older(map(suffix_of, item.keys))

@@ -9,6 +9,7 @@ from asrstar.settings.options import SEARCHES
 from . import options
 from .options import FILE
 from .recognition import recognise
+from .strict import strict_option
 
 
 @click.command(epilog="Example:  asrstar decode talk.mp3 -o talk.srt")
@@ -45,6 +46,7 @@ from .recognition import recognise
 @options.device
 @options.jobs
 @options.scheduler
+@strict_option
 def decode(**given: Any) -> None:
     """Recognise words from a lexicon: in files, folders, or - for live audio on standard input."""
     if given["check"] and (given["adapt"] or given["lm_command"] or given["search"] == "two-pass"):

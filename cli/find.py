@@ -17,7 +17,7 @@ from asrstar.results import Word
 from asrstar.settings.options import Options, Span
 from asrstar.text.phrases import MOST_SOUGHT
 
-from . import options
+from . import completion, options
 from .options import FILE
 from .progress import progress
 from .recognition import listed_phrases
@@ -31,14 +31,19 @@ _THRESHOLD = 0.15  # a confidence; about nine hits in ten of a long word are the
 
 
 @click.command(epilog='Example:  asrstar find "quarterly results" calls/')
-@click.argument("arguments", nargs=-1, metavar="PHRASE AUDIO...")
+@click.argument("arguments", nargs=-1, metavar="PHRASE AUDIO...", shell_complete=completion.files)
 @click.option("--phrases", type=FILE, help="A file of phrases, one a line, in place of PHRASE.")
 @click.option(
     "--in-text", is_flag=True, help="Search results in JSON, in place of AUDIO: any language."
 )
 @options.listing
 @click.option(
-    "--model", metavar="NAME|DIR", default="en-neural", show_default=True, help="Or en-us."
+    "--model",
+    metavar="NAME|DIR",
+    shell_complete=completion.models,
+    default="en-neural",
+    show_default=True,
+    help="Or en-us.",
 )
 @click.option(
     "--threshold",

@@ -14,7 +14,7 @@ from asrstar.output.formats import FORMATS
 from asrstar.results import Word
 from asrstar.settings.options import RequestOptions
 
-from . import options
+from . import completion, options
 from .captions import Captions
 from .destination import Destination
 from .recognition import recognizer_options
@@ -28,7 +28,12 @@ _STREAMED = ("txt", "tsv", "ctm", "srt", "vtt", "json", "textgrid", "md")
 
 
 @click.command(epilog="Example:  asrstar listen -o notes.txt")
-@click.option("--model", metavar="NAME|DIR", help="Default: en-neural. Also whisper-base or en-us.")
+@click.option(
+    "--model",
+    metavar="NAME|DIR",
+    shell_complete=completion.models,
+    help="Default: en-neural. Also whisper-base or en-us.",
+)
 @click.option("--input", "device_name", metavar="DEVICE", help="Its number, or part of its name.")
 @options.output_option("Save the text here as it comes.")
 @options.format_option(_STREAMED, several=False)

@@ -2,21 +2,24 @@
 
 import atexit
 import contextlib
+import errno
 import gc
 import importlib
 import io
-import logging
 import os
 import sys
 from typing import Any
 
 import click
 
-from asrstar.errors import AsrstarError, log
+from asrstar.errors import AsrstarError
 from asrstar.storage import waiting
 
+from .common import with_common_flags
 from .process import cleaning_up_when_ended, keep_freed_memory, stand_in_for_closed_streams
-from .progress import before_a_message, spinner
+from .progress import spinner
+from .saved_flags import saved_flags
+from .verbosity import show_messages
 
 INTERRUPTED = 130  # the exit status after Ctrl-C
 COMMANDS = (
@@ -52,7 +55,7 @@ class _Commands(click.Group):
         os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
         name = cmd_name.replace("-", "_")
         command: click.Command = getattr(importlib.import_module(f".{name}", __package__), name)
-        return command
+        return with_common_flags(command)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         """Each with its whole first sentence, which Click would cut to one line."""
@@ -76,14 +79,20 @@ class _Commands(click.Group):
             raise click.ClickException(
                 "Out of memory. Use smaller inputs or fewer --jobs."
             ) from None
-        except BrokenPipeError:
-            _drop_output()
-            return None
         except OSError as error:
             place = error.filename or "standard output"
             if not error.filename:
                 _drop_output()
+            if _is_closed_pipe(error):
+                return None
             raise click.ClickException(f"{place}: {error.strerror or error}.") from None
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    """Whether the reader of our output has left, which Windows calls an invalid argument."""
+    if sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename:
+        return True
+    return isinstance(error, BrokenPipeError)
 
 
 def _drop_output() -> None:
@@ -92,31 +101,14 @@ def _drop_output() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-class _Messages(logging.Handler):
-    _has_advised = False
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if getattr(record, "kind", "") == "poor_fit":  # once is enough for a whole batch
-            if self._has_advised:
-                return
-            self._has_advised = True
-        label = "" if record.levelno == logging.INFO else f"{record.levelname.capitalize()}: "
-        click.echo(before_a_message() + label + record.getMessage(), err=True)
-
-
-def show_messages() -> None:
-    """Send the package's log to standard error, a line for each message."""
-    log.handlers, log.propagate = [_Messages()], False
-    log.setLevel(logging.INFO)
-
-
 @click.group(
     cls=_Commands,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="Example:  asrstar transcribe talk.mp3",
 )
 @click.version_option(package_name="asrstar", prog_name="asrstar")
-def main() -> None:
+@click.pass_context
+def main(context: click.Context) -> None:
     """Offline speech recognition by A* search."""
     # Imports make many objects and no garbage. Looking for it costs a tenth of a short run.
     gc.set_threshold(400_000)
@@ -126,3 +118,4 @@ def main() -> None:
     waiting.shown = spinner
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
+    context.default_map = saved_flags(context, main, context.invoked_subcommand or "")

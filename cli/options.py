@@ -14,6 +14,7 @@ from asrstar.output.formats import FORMATS
 from asrstar.output.layout import MOST_COLUMNS, MOST_LINES, RULE_RANGES, SPEAKER_NAMES, Layout
 from asrstar.settings.options import MOST_HYPOTHESES, PRESETS
 
+from . import completion
 from .values import Formats, Time, last_given
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -38,6 +39,7 @@ def _number_or_each(_: click.Context, __: click.Parameter, given: str | None) ->
 model = click.option(
     "--model",
     metavar="NAME|DIR",
+    shell_complete=completion.models,
     help="en-us (the default), en-neural, wav2vec2, a model's folder, or a name on Hugging Face.",
 )
 channels = click.option(
@@ -58,6 +60,7 @@ nbest = click.option(
 language = click.option(
     "--language",
     metavar="CODE[,CODE]",
+    shell_complete=completion.languages,
     help="Whisper: such as de, or those that occur: de,en. Default: detected.",
 )
 _translate = click.option("--translate", is_flag=True, help="Whisper: write it in English.")

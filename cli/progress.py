@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 
 from asrstar.storage import waiting
 
+is_quiet = False  # set by --quiet
 _spinning = threading.Lock()
 line_is_open = threading.Event()  # the terminal's last line has results, and must not be cleared
 
@@ -27,7 +28,7 @@ def progress(
     total: float | None, unit: str, is_shown: bool = True
 ) -> Iterator[Callable[[float], object]]:
     """A function that advances a bar by so many units. The bar is shown only on a terminal."""
-    if not (is_shown and sys.stderr.isatty()):
+    if is_quiet or not (is_shown and sys.stderr.isatty()):
         yield lambda _: None
         return
     from tqdm import tqdm
@@ -40,7 +41,7 @@ def progress(
 @contextlib.contextmanager
 def spinner() -> Iterator[None]:
     """Show a spinner while something compiles. Of several at once, only the first is shown."""
-    if not (sys.stderr.isatty() and _spinning.acquire(blocking=False)):
+    if is_quiet or not (sys.stderr.isatty() and _spinning.acquire(blocking=False)):
         yield
         return
     done, shapes = threading.Event(), itertools.cycle("|/-\\")

@@ -42,9 +42,11 @@ def run(
             _stream_and_report(replace(task, options=options), recordings[0], to, report)
         return
     batch = Batch(task, recordings, to)
-    batch.run(jobs, scheduler)
-    if report:
-        write_report(report, batch.rows())
+    try:
+        batch.run(jobs, scheduler)
+    finally:  # a batch that lost its cluster, or was stopped, still tells what it has done
+        if report and batch.has_begun:
+            write_report(report, batch.rows())
     if batch.failed:
         sys.exit(1)
 

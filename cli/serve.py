@@ -9,7 +9,7 @@ import click
 from asrstar.errors import AsrstarError
 from asrstar.server.policy import DEFAULT_MEGABYTES, Limits, Policy
 
-from . import options
+from . import completion, options
 
 _THIS_MACHINE = "127.0.0.1"
 
@@ -42,6 +42,7 @@ def _limit(name: str, description: str) -> Any:
     "models",
     multiple=True,
     metavar="NAME|DIR",
+    shell_complete=completion.models,
     help="Repeatable. Default: whisper-base for uploads, en-neural for sockets.",
 )
 @click.option(

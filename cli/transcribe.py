@@ -6,9 +6,10 @@ import click
 
 from asrstar.settings.options import DEFAULT_WHISPER
 
-from . import options
+from . import completion, options
 from .options import FILE
 from .recognition import recognise
+from .strict import strict_option
 
 
 @click.command(epilog="Example:  asrstar transcribe talk.mp3 -o talk.srt")
@@ -20,6 +21,7 @@ from .recognition import recognise
 @click.option(
     "--model",
     metavar="NAME|DIR",
+    shell_complete=completion.models,
     default=DEFAULT_WHISPER,
     show_default=True,
     help="Also whisper-small, or any Whisper checkpoint on Hugging Face or in a folder.",
@@ -27,6 +29,7 @@ from .recognition import recognise
 @click.option(
     "--recheck",
     metavar="NAME|DIR",
+    shell_complete=completion.models,
     help="A larger model, such as whisper-small, reads the doubtful parts again.",
 )
 @options.language_and_prompt
@@ -60,6 +63,7 @@ from .recognition import recognise
 @options.device
 @options.jobs
 @options.scheduler
+@strict_option
 def transcribe(**given: Any) -> None:
     """Write speech down for people: with capitals and punctuation, in 99 languages.
 

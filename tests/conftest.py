@@ -3,6 +3,7 @@ from pathlib import Path
 
 # Set before asrstar is imported. The tests leave the user's own cache alone.
 os.environ.setdefault("ASRSTAR_CACHE", str(Path(__file__).parent.parent / "build" / "test-cache"))
+os.environ["ASRSTAR_DEFAULTS"] = ""  # nor do they take the user's saved flags
 # Tests with bounds get the same encoder on every CPU.
 os.environ.setdefault("ASRSTAR_ENCODER", "kernels")
 # As the command does, so that a run in this process sums as one in another.

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack
+from dataclasses import dataclass
 from typing import BinaryIO, TypeAlias
 
 import numpy as np
@@ -23,6 +24,20 @@ FileLike: TypeAlias = PathLike | BinaryIO
 
 _SIGNATURES = (b"RIFF", b"RF64", b"FORM", b"fLaC", b"OggS", b"NIST", b"caff", b"\x1aE\xdf\xa3")
 _PADDING_BYTES = 8  # bytes that a header may count and its writer leave out
+
+
+@dataclass(frozen=True)
+class NamedPath:
+    """A path that messages call by another name, such as the one that the user typed."""
+
+    path: str
+    name: str
+
+    def __fspath__(self) -> str:
+        return self.path
+
+    def __str__(self) -> str:
+        return self.name
 
 
 def open_file(

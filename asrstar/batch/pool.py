@@ -8,13 +8,14 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Generator, Sequence
-from dataclasses import replace
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-from asrstar.batch.outcome import DEAD_WORKER, Outcome, attempts
+from asrstar.batch.outcome import DEAD_WORKER, Outcome, attempts, is_verbose, keep_details
+from asrstar.kernels import timing
 
 _LEAD = 64  # items a worker may run ahead of the first unfinished one
+_MOST_ON_WINDOWS = 61  # workers; it waits on 63 handles at most, and one is for Ctrl-C
 
 # A forked worker starts at once, and shares all that its parent has loaded.
 _FORKS = sys.platform == "linux"
@@ -32,6 +33,8 @@ def run_locally(
     busy: dict[Connection, int] = {}
     finished: dict[int, Outcome] = {}
     given = 0
+    if sys.platform == "win32":
+        jobs = min(jobs, _MOST_ON_WINDOWS)
     try:
         for taken in range(len(items)):
             while not (taken in finished if in_order else finished):
@@ -46,11 +49,11 @@ def run_locally(
                         outcome = Outcome(error=f"{items[busy[pipe]]}: {DEAD_WORKER}")
                         processes.pop(pipe).join()
                     if outcome.is_partial:
-                        yield replace(outcome, index=busy[pipe])
+                        yield outcome.arrived(busy[pipe])
                     else:
                         finished[busy.pop(pipe)] = outcome
             index = min(finished)
-            yield replace(finished.pop(index), index=index)
+            yield finished.pop(index).arrived(index)
     finally:
         for pipe, process in processes.items():
             pipe.close()
@@ -71,7 +74,7 @@ def _hand_over(
         pipe, theirs = _CONTEXT.Pipe()
         inherited = [pipe, *processes] if _FORKS else []
         processes[pipe] = _CONTEXT.Process(
-            target=_serve, args=(function, theirs, inherited), daemon=True
+            target=_serve, args=(function, theirs, inherited, is_verbose()), daemon=True
         )
         processes[pipe].start()
         theirs.close()
@@ -80,7 +83,12 @@ def _hand_over(
     return pipe
 
 
-def _serve(function: Callable[[Any], Any], pipe: Connection, inherited: list[Connection]) -> None:
+def _serve(
+    function: Callable[[Any], Any],
+    pipe: Connection,
+    inherited: list[Connection],
+    tells_details: bool,
+) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     for name in ("SIGTERM", "SIGHUP"):  # the parent's handlers would clean up the parent's files
         if hasattr(signal, name) and callable(signal.getsignal(getattr(signal, name))):
@@ -89,10 +97,13 @@ def _serve(function: Callable[[Any], Any], pipe: Connection, inherited: list[Con
     gc.freeze()  # the parent's garbage may have finalisers that wait for the parent's threads
     for other in inherited:  # or this worker would not notice that its parent was killed
         other.close()
+    if tells_details:
+        keep_details()
+    timing.take()  # the parent has counted these
     with contextlib.suppress(EOFError, ConnectionError):
         while True:
             for outcome in attempts(function, pipe.recv()):
-                pipe.send(outcome)
+                pipe.send(outcome.leaving())
 
 
 def _end_with_parent() -> None:

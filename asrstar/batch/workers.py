@@ -44,8 +44,8 @@ def workers(jobs: int, scheduler: str | None = None, in_order: bool = True) -> I
     Unless `in_order`, each outcome comes as soon as it is there, and says whose it is.
     """
     if scheduler is not None:
-        with cluster.connect(scheduler) as client:
-            yield functools.partial(cluster.run_on_cluster, client, in_order=in_order)
+        with cluster.connect(scheduler) as connected:
+            yield functools.partial(connected.run, in_order=in_order)
     elif jobs > 1:
         from asrstar.batch.pool import run_locally
 

@@ -49,7 +49,7 @@ class Recording:
     given: str | None = None  # `audio` as the user gave it, once that has been made absolute
 
     def __str__(self) -> str:
-        return self.audio
+        return self.given or self.audio
 
     def with_absolute_paths(self) -> "Recording":
         """A copy whose files are found from any working folder."""

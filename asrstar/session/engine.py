@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 
-from asrstar.audio.files import FileLike
+from asrstar.audio.files import FileLike, NamedPath
 from asrstar.audio.inputs import Inputs
 from asrstar.audio.stream import Audio, Form
 from asrstar.corpus.recordings import Recording
@@ -54,7 +54,8 @@ class Engine(ABC):
         self, recording: Recording, channel: int | None, rate: int | None, track: int | None
     ) -> Audio:
         """Open a manifest's recording, cut to the part and the channel that it names."""
-        audio = self.open(recording.audio, channel or recording.channel, rate, track)
+        path = NamedPath(recording.audio, recording.given) if recording.given else recording.audio
+        audio = self.open(path, channel or recording.channel, rate, track)
         if recording.span:
             audio.trim(*recording.span)
         return audio

@@ -28,6 +28,12 @@ _KEYS = {setting.name: setting for kind in CLASSES for setting in fields(kind)}
 Kind = TypeVar("Kind")
 
 
+class UnknownKey(AsrstarError):
+    """A user's settings have a key that no setting has."""
+
+    key = ""
+
+
 @dataclass(frozen=True)
 class Settings:
     """Every key's value for one kind of work. Each part of the program takes only its own."""
@@ -88,7 +94,9 @@ def _checked(table: Mapping[str, Any], source: PathLike, top: bool = True) -> di
         if key not in _KEYS:
             close = difflib.get_close_matches(key, _KEYS, n=1)
             cure = f'Did you mean "{close[0]}"?' if close else f"The keys are {', '.join(_KEYS)}."
-            raise bad_file(source, f"unknown key {excerpt(written)}. {cure}")
+            unknown = UnknownKey(f"{source}: unknown key {excerpt(written)}. {cure}")
+            unknown.key = key
+            raise unknown
         kind: Any = _KEYS[key].type
         low, high = _KEYS[key].metadata["range"]
         value = high if value == float("inf") and high >= UNPRUNED else value

@@ -170,7 +170,7 @@ class Task:
             self._check(recording, document) if self.check else None,
             document.failure(),
         )
-        return Product(texts, run.summary(), check, failure and f"{recording.audio}: {failure}")
+        return Product(texts, run.summary(), check, failure and f"{recording}: {failure}")
 
     def _check(self, recording: Recording, document: Document) -> Check:
         from asrstar.corpus.scoring import comparable_words
