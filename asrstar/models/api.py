@@ -26,7 +26,9 @@ from asrstar.vad.frames import FRAME, FRAME_SECONDS, exact, frame_count, frames_
 from asrstar.vad.speech import SPEECH_THRESHOLD, SpeechSpan
 
 UNKNOWN_LANGUAGE = ""  # of an attempt by a model that knows several and cannot tell them apart
-SURE_OF_SPEECH = 0.9  # the detector seldom gives music, animals or a laugh a higher probability
+# A frame counts by this power of its probability: 0.99 nearly in full, and 0.8 for a sixth. Music,
+# animals and laughs often pass the detector's threshold, but it is seldom sure of them.
+_SURENESS = 8
 
 
 class Capabilities(NamedTuple):
@@ -92,7 +94,7 @@ class Encoded(AudioSpan):
 
     def said_seconds(self) -> Floats:
         """[frame] seconds of talk that words must pay for. A model's witnesses may add to them."""
-        return (self.speech > SPEECH_THRESHOLD) * np.float32(FRAME_SECONDS)
+        return np.where(self.speech > SPEECH_THRESHOLD, self.speech**_SURENESS * FRAME_SECONDS, 0)
 
     def differ_in_language(self, earlier: SpeechSpan, later: SpeechSpan) -> bool:
         """Whether the sound alone plainly shows two spans to be in different languages."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from asrstar.acoustic.ctc_classes import BLANK
 from asrstar.kernels.types import Bools, Floats
-from asrstar.models.api import SURE_OF_SPEECH, AudioSpan, Encoded
+from asrstar.models.api import AudioSpan, Encoded
 from asrstar.models.whisper.conditioning import conditioned
 from asrstar.models.whisper.model import CtcNetwork, States
 from asrstar.models.whisper.network.ctc_head import CtcOutput
@@ -19,6 +19,7 @@ from asrstar.vad.frames import FRAME, FRAME_SECONDS, frame_count
 from asrstar.vad.speech import SPEECH_THRESHOLD, SpeechSpan, is_silence
 
 WHOLE_WINDOW = 1 << 20  # as a number of frames of padding: up to Whisper's 30 s
+_SURE_OF_SPEECH = 0.9  # the detector seldom gives music, animals or a laugh a higher probability
 _DETECTED_SHARE = 0.6  # of a frame that the CTC head hears, for one that only the detector does
 
 
@@ -48,7 +49,7 @@ class WhisperEncoded(Encoded):
         """
         if self.ctc is None:
             return super().said_seconds()
-        is_heard, is_detected = self.ctc.speech > SPEECH_THRESHOLD, self.detected > SURE_OF_SPEECH
+        is_heard, is_detected = self.ctc.speech > SPEECH_THRESHOLD, self.detected > _SURE_OF_SPEECH
         by_length = np.where(is_heard, 1, _DETECTED_SHARE)
         by_letters = TUNING.letter_length * (1 - np.exp(self.ctc.roman_letters[:, BLANK]))
         return (is_heard | is_detected) * (by_length + by_letters) * FRAME_SECONDS / 2
