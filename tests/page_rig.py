@@ -36,6 +36,8 @@ MEETING = doubting(
     "gardn,",
     "worm",
 )
+FIRST, SECOND, THIRD = "We met in the gardn, at noon.", "Was it warm?", "It was very worm indeed."
+PLAYER = "document.querySelector('audio')"
 GAPS = (Gap(6.0, 8.0),)
 SECONDS = 12
 
@@ -61,6 +63,7 @@ class Scripted(Engine):
         super().__init__(Sounds(RATE), RATE)
         self.words, self.gaps, self.hold_at = words, gaps, hold_at
         self.go_on, self.asked, self.unsettled = threading.Event(), [], []
+        self.is_held = threading.Event()
 
     def decoder(self, form, wanted):
         self.asked.append(wanted)
@@ -76,6 +79,7 @@ class _Reciting:
         hold_at = self._script.hold_at
         if hold_at is not None and self._said < hold_at <= self._heard:
             yield self._until(hold_at)
+            self._script.is_held.set()
             self._script.go_on.wait(120)
         yield self._until(self._heard)
 
@@ -97,7 +101,7 @@ class _Reciting:
 class Server:
     """The product's own app, on a thread. `engines` maps names to scripts, or lists real models."""
 
-    def __init__(self, engines, **policy):
+    def __init__(self, engines, port=0, **policy):
         import uvicorn
 
         from asrstar.server.app import make_app
@@ -116,8 +120,9 @@ class Server:
         queue = Queue(rules.limits, ThreadPoolExecutor(1))
         app = make_app(models, rules, queue, Connections(rules.limits, ThreadPoolExecutor(1)))
         self._uvicorn = uvicorn.Server(uvicorn.Config(app, log_config=None, lifespan="off"))
-        listener = socket.create_server(("127.0.0.1", 0))
-        self.url = f"http://127.0.0.1:{listener.getsockname()[1]}/"
+        listener = socket.create_server(("127.0.0.1", port))
+        self.port = listener.getsockname()[1]
+        self.url = f"http://127.0.0.1:{self.port}/"
         self._thread = threading.Thread(target=self._uvicorn.run, args=([listener],), daemon=True)
         self._thread.start()
 
@@ -209,6 +214,58 @@ def time_of(heard, whole):
             break
     assert max(found)[0] > 0.8, "this is not the recording's sound"
     return max(found)[1]
+
+
+# Takes the paragraph and the offset in it of each end of the selection.
+SELECT = """([first, last]) => {
+    const place = ([paragraph, offset]) => {
+        const text = document.querySelectorAll(".text")[paragraph];
+        const nodes = document.createTreeWalker(text, NodeFilter.SHOW_TEXT);
+        for (; nodes.nextNode(); offset -= nodes.currentNode.length)
+            if (offset <= nodes.currentNode.length) return [nodes.currentNode, offset];
+        return [text, 0];
+    };
+    document.getElementById("blocks").focus({ preventScroll: true });
+    getSelection().setBaseAndExtent(...place(first), ...place(last));
+    getSelection().focusNode.parentElement.scrollIntoView({ block: "nearest" });
+}"""
+
+
+def select(page, first, last):
+    page.evaluate(SELECT, [first, last])
+
+
+def put_cursor(page, paragraph, offset, length=0):
+    select(page, (paragraph, offset), (paragraph, offset + length))
+
+
+def transcribe(page, file):
+    page.set_input_files("#file", file)
+    page.locator("#status", has_text="Finished.").wait_for()
+
+
+def drop(page, *paths):
+    session = page.context.new_cdp_session(page)
+    data = {"items": [], "files": list(map(str, paths)), "dragOperationsMask": 1}
+    for kind in ("dragEnter", "dragOver", "drop"):
+        session.send("Input.dispatchDragEvent", {"type": kind, "x": 300, "y": 300, "data": data})
+
+
+def compose(page, *stages):
+    """As an input method spells a word, and then gives its last stage."""
+    session = page.context.new_cdp_session(page)
+    for stage in stages[:-1]:
+        cursor = {"selectionStart": len(stage), "selectionEnd": len(stage)}
+        session.send("Input.imeSetComposition", {"text": stage, **cursor})
+    page.keyboard.insert_text(stages[-1])
+
+
+def speakers(page):
+    return page.locator(".speaker").all_text_contents()
+
+
+def timed(result):
+    return [(one["word"], one["start"], one["end"]) for one in result["words"]]
 
 
 def texts(page):

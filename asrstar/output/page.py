@@ -32,7 +32,7 @@ def write_page(document: Document) -> Iterator[str]:
     digest = base64.b64encode(hashlib.sha256(modules.encode()).digest()).decode()
     policy = (
         f"default-src 'none'; script-src data: 'sha256-{digest}'; style-src 'unsafe-inline'; "
-        "media-src data:; img-src data:"
+        "media-src data: file: 'self'; img-src data:"  # for a video that lies beside it
     )
     head = [
         f'<meta http-equiv="content-security-policy" content="{policy}">',

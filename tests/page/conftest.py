@@ -1,20 +1,36 @@
+import contextlib
 import shutil
+from pathlib import Path
 
 import pytest
 import soundfile
-from page_rig import RATE, Scripted, Server
+from page_rig import RATE, Scripted, Server, recording, standalone, transcribe
+
+_opened, _browsers = contextlib.ExitStack(), []
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def browser(samples, tmp_path_factory):
+    """One Chromium serves all the tests of this folder that follow each other."""
+    if _browsers:
+        return _browsers[0]
     api = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
     if not (chromium := shutil.which("chromium")):
         pytest.skip("Chromium is not installed")
     voice = tmp_path_factory.mktemp("microphone") / "voice.wav"
     soundfile.write(voice, samples, RATE)
     flags = ["--use-fake-device-for-media-stream", f"--use-file-for-fake-audio-capture={voice}"]
-    with api.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=chromium, args=flags)
+    driver = _opened.enter_context(api.sync_playwright())
+    _browsers.append(driver.chromium.launch(executable_path=chromium, args=flags))
+    return _browsers[0]
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_runtest_teardown(nextitem):
+    """Playwright keeps an event loop running, which the tests of other folders must not meet."""
+    if nextitem is None or nextitem.path.parent != Path(__file__).parent:
+        _browsers.clear()
+        _opened.close()
 
 
 @pytest.fixture
@@ -26,27 +42,70 @@ def expect(browser):
 
 
 @pytest.fixture
-def page(browser):
-    """It refuses each question unless `page.agrees`, and lists them in `page.questions`."""
-    context = browser.new_context(permissions=["microphone", "clipboard-read", "clipboard-write"])
-    page, faults = context.new_page(), []
-    page.agrees, page.questions = False, []
+def device():
+    """The browser context's own options. A test may override them."""
+    return {}
 
-    def answer(dialog):
-        page.questions.append(dialog.message or dialog.type)
-        if page.agrees or dialog.type == "beforeunload":
-            dialog.accept()
-        else:
-            dialog.dismiss()
 
+@pytest.fixture
+def new_tab(browser, device):
+    """A tab refuses each question unless `tab.agrees`, and lists them in `tab.questions`."""
+    permissions = ["microphone", "clipboard-read", "clipboard-write"]
+    context, faults = browser.new_context(permissions=permissions, **device), []
     own = ("http://127.0.0.1:", "file:", "data:", "blob:")
-    page.on("dialog", answer)
-    page.on("pageerror", lambda error: faults.append(error))
-    page.on("request", lambda request: request.url.startswith(own) or faults.append(request.url))
-    page.on("console", lambda line: "Security Policy" in line.text and faults.append(line.text))
-    yield page
+
+    def opened():
+        tab = context.new_page()
+        tab.agrees, tab.questions = False, []
+
+        def answer(dialog):
+            tab.questions.append(dialog.message or dialog.type)
+            if tab.agrees or dialog.type == "beforeunload":
+                dialog.accept()
+            else:
+                dialog.dismiss()
+
+        tab.on("dialog", answer)
+        tab.on("pageerror", lambda error: faults.append(error.stack))
+        tab.on("request", lambda request: request.url.startswith(own) or faults.append(request.url))
+        tab.on("console", lambda line: "Security Policy" in line.text and faults.append(line.text))
+        return tab
+
+    yield opened
     context.close()
     assert faults == []
+
+
+@pytest.fixture
+def page(new_tab):
+    return new_tab()
+
+
+@pytest.fixture
+def show(page, tmp_path):
+    """Opens the page that `--format html` writes for these words."""
+
+    def opened(*words, **more):
+        page.goto(standalone(tmp_path / "page.html", *words, **more))
+        page.locator("#heading").wait_for()
+        return page
+
+    return opened
+
+
+@pytest.fixture(params=["file", "server"])
+def either_page(request, page, tmp_path):
+    """The meeting, on the saved page and on the server's."""
+    if request.param == "file":
+        return request.getfixturevalue("show")()
+    page.goto(request.getfixturevalue("serve")().url)
+    transcribe(page, recording(tmp_path / "meeting.wav"))
+    return page
+
+
+@pytest.fixture(scope="session")
+def meeting(tmp_path_factory):
+    return recording(tmp_path_factory.mktemp("sound") / "meeting.wav")
 
 
 @pytest.fixture

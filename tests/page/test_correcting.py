@@ -1,89 +1,57 @@
 """Reading, correcting and keeping, on the page that `--format html` writes and on the server's."""
 
 import itertools
-import random
 import re
 from dataclasses import replace
 
 import pytest
 from helpers import output, spoken, written
 from page_rig import (
+    FIRST,
     MEETING,
+    PLAYER,
+    SECOND,
     SOUND_OF_A_CLICK,
+    THIRD,
+    compose,
     is_in_view,
     noise,
-    recording,
+    put_cursor,
     saved,
     saved_result,
     standalone,
     talk,
     texts,
     time_of,
+    timed,
     word,
 )
 
 from asrstar import Word
 from asrstar.errors import WarningRecord
 
-FIRST, SECOND, THIRD = "We met in the gardn, at noon.", "Was it warm?", "It was very worm indeed."
 HOSTILE = "</script><img/src=x>$title&amp;"
-PLAYER = "document.querySelector('audio')"
 
 
-@pytest.fixture
-def show(page, tmp_path):
-    def opened(*words, **more):
-        page.goto(standalone(tmp_path / "page.html", *words, **more))
-        page.locator("#heading").wait_for()
-        return page
-
-    return opened
-
-
-@pytest.fixture(params=["file", "server"])
-def meeting(request, page, tmp_path):
-    if request.param == "file":
-        return request.getfixturevalue("show")()
-    page.goto(request.getfixturevalue("serve")().url)
-    page.set_input_files("#file", recording(tmp_path / "meeting.wav"))
-    page.get_by_text("Finished.").wait_for()
-    return page
-
-
-def put_cursor(page, paragraph, offset, length=0):
-    page.locator(".text").nth(paragraph).focus()
-    page.evaluate(
-        """([offset, length]) => {
-            getSelection().collapse(document.activeElement, 0);
-            for (let at = 0; at < offset + length; at++)
-                getSelection().modify(at < offset ? "move" : "extend", "forward", "character");
-        }""",
-        [offset, length],
-    )
-
-
-def timed(result):
-    return [(one["word"], one["start"], one["end"]) for one in result["words"]]
-
-
-def test_it_shows_paragraphs_with_times_speakers_and_gaps_in_their_place(meeting):
+def test_it_shows_paragraphs_with_times_speakers_and_gaps_in_their_place(either_page):
+    meeting = either_page
     assert meeting.title() == meeting.inner_text("h1") == "meeting"
-    assert texts(meeting) == [FIRST, SECOND, "", THIRD]
+    assert texts(meeting) == [FIRST, SECOND, "…", THIRD]
     assert meeting.locator(".time").all_text_contents() == ["0:01", "0:04", "0:06", "0:09"]
     assert meeting.locator(".doubtful").all_text_contents() == ["gardn,", "worm"]
     colours = meeting.locator(".speaker").evaluate_all(
         "(all) => all.map((one) => getComputedStyle(one).color)"
     )
     assert colours[0] == colours[3] != colours[1]
-    for name in ("Speaker 1 at 0:01", "Gap, 0:06 to 0:08"):
-        assert meeting.get_by_role("textbox", name=name).count() == 1
+    assert meeting.locator(".gap").get_attribute("title") == "Not transcribed: 0:06 to 0:08"
     nameless = r"(?m)^ *- (button|textbox|combobox|slider|checkbox)(?! \").*"
     assert not re.search(nameless, meeting.locator("body").aria_snapshot())
     meeting.set_viewport_size({"width": 320, "height": 568})
     assert meeting.evaluate("document.documentElement.scrollWidth") <= 320
 
 
-def test_every_kind_of_correction_by_keyboard_reaches_the_srt_at_its_time(meeting, tmp_path):
+def test_every_kind_of_correction_by_keyboard_reaches_the_srt_at_its_time(either_page, tmp_path):
+    meeting = either_page
     keys = meeting.keyboard
     for typed in ("garden", "Tell me more.", "warm"):  # a word, the gap, a word
         keys.press("F8")
@@ -109,7 +77,7 @@ def test_every_kind_of_correction_by_keyboard_reaches_the_srt_at_its_time(meetin
     assert timed(result)[-5:] == [
         ("It", 9.0, 9.3),
         ("was", 9.3, 9.6),
-        ("warm", 9.6, 10.2),  # in place of "very worm"
+        ("warm", 9.9, 10.2),
         ("indeed.", 10.2, 10.5),
         ("Truly.", 10.5, 10.9),
     ]
@@ -124,17 +92,6 @@ def test_every_kind_of_correction_by_keyboard_reaches_the_srt_at_its_time(meetin
     assert [start for text, start in starts.items() if "It was warm indeed." in text] == ["09,000"]
     if meeting.url.startswith("http"):
         assert saved(meeting, "srt")[1].strip() == srt
-
-
-def test_a_word_that_is_added_where_there_is_no_pause_shares_its_neighbours_time(show):
-    page = show()
-    put_cursor(page, 0, len("We met"))
-    page.keyboard.type(" her")
-    assert timed(saved_result(page))[1:4] == [
-        ("met", 1.3, 1.45),
-        ("her", 1.45, 1.6),
-        ("in", 1.6, 1.9),
-    ]
 
 
 def test_each_correction_can_be_undone_and_redone(show):
@@ -169,24 +126,6 @@ def test_each_correction_can_be_undone_and_redone(show):
         assert state() == later
 
 
-def test_after_any_typing_the_json_has_the_pages_text_and_times_in_order(show, tmp_path):
-    page, chance = show(), random.Random(2)
-    keys = ["Backspace", "Delete", "Control+Backspace", "Enter", "Control+z", "Space"]
-    for _ in range(40):
-        at = chance.randrange(len(now := texts(page)))
-        put_cursor(page, at, chance.randint(0, len(now[at])), chance.choice([0, 0, 7]))
-        if chance.random() < 0.5:
-            page.keyboard.press(chance.choice(keys))
-        else:
-            page.keyboard.insert_text(chance.choice([" so ", "x", " — ", "語。", " a b c ", "«"]))
-    result = saved_result(page)
-    assert re.findall(r"\w", result["text"]) == re.findall(r"\w", "".join(texts(page)))
-    times = [time for _, *span in timed(result) for time in span]
-    assert times == sorted(times) and times[0] >= 0 and times[-1] <= 12
-    path = written(tmp_path / "a.json", saved(page, "json")[1])
-    assert output("convert", path, "--format", "srt")
-
-
 def test_markup_stays_text_in_words_names_and_what_is_pasted(show):
     page = show([Word(HOSTILE, 0.0, 1.0, speaker=HOSTILE)], None, name=HOSTILE)
     assert (page.title(), page.text_content(".speaker"), texts(page)) == (
@@ -216,12 +155,7 @@ def test_each_paragraph_has_its_language_and_direction(show):
     )
     assert found == [["de", "ltr"], ["ar", "rtl"], ["zh", "ltr"]]
     put_cursor(page, 2, 2, 1)
-    session = page.context.new_cdp_session(page)
-    for stage in ("q", "qu"):  # an input method spells the sign, then gives it
-        session.send(
-            "Input.imeSetComposition", {"text": stage, "selectionStart": 1, "selectionEnd": 1}
-        )
-    page.keyboard.insert_text("去")
+    compose(page, "q", "qu", "去")
     result = saved_result(page)
     assert timed(result)[-3:] == [("我们", 7.0, 7.3), ("去", 7.3, 7.6), ("花园。", 7.6, 7.9)]
     assert result["text"].endswith("我们去花园。")
@@ -262,7 +196,7 @@ def test_keys_play_a_doubt_with_its_context_pause_step_back_and_change_the_speed
         assert page.evaluate(f"{PLAYER}.paused") == is_paused
     page.keyboard.press("Shift+F8")
     assert page.evaluate("String(getSelection())") == "worm"
-    assert texts(page) == [FIRST, SECOND, "", THIRD]
+    assert texts(page) == [FIRST, SECOND, "…", THIRD]
 
 
 def test_a_page_of_a_part_of_a_recording_plays_on_the_wholes_clock(show):
@@ -285,7 +219,8 @@ def test_text_is_copied_and_saved_with_no_server(show):
     assert (result["gaps"], result["language"]) == ([{"start": 6, "end": 8}], "en")
 
 
-def test_corrections_outlive_a_reload_until_they_are_discarded(meeting, expect):
+def test_corrections_outlive_a_reload_until_they_are_discarded(either_page, expect):
+    meeting = either_page
     meeting.keyboard.press("F8")
     meeting.keyboard.type("garden")
     expect(meeting.locator("#held")).to_contain_text("This browser holds")

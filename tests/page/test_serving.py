@@ -10,9 +10,11 @@ import pytest
 from helpers import EXAMPLE, SAID, output, spoken, written
 from page_rig import (
     MEETING,
+    PLAYER,
     RATE,
     SOUND_OF_A_CLICK,
     Scripted,
+    drop,
     is_in_view,
     noise,
     recording,
@@ -21,37 +23,20 @@ from page_rig import (
     talk,
     texts,
     time_of,
+    transcribe,
     word,
 )
 
 from asrstar.audio.files import read_samples
 from asrstar.server.policy import Limits
 
-PLAYER = "document.querySelector('audio')"
 TALK = talk(900, 30)
 DICTATED = spoken("Dear Ann,", 0.1)
 
 
 @pytest.fixture(scope="module")
-def meeting(tmp_path_factory):
-    return recording(tmp_path_factory.mktemp("sound") / "meeting.wav")
-
-
-@pytest.fixture(scope="module")
 def long_talk(tmp_path_factory):
     return recording(tmp_path_factory.mktemp("sound") / "talk.wav", 30)
-
-
-def transcribe(page, file):
-    page.set_input_files("#file", file)
-    page.get_by_text("Finished.").wait_for()
-
-
-def drop(page, *paths):
-    session = page.context.new_cdp_session(page)
-    data = {"items": [], "files": list(map(str, paths)), "dragOperationsMask": 1}
-    for kind in ("dragEnter", "dragOver", "drop"):
-        session.send("Input.dispatchDragEvent", {"type": kind, "x": 300, "y": 300, "data": data})
 
 
 def test_a_real_model_gives_the_words_of_a_file_and_of_the_microphone(page, serve, expect):
@@ -106,7 +91,7 @@ def test_a_text_that_is_saved_early_says_that_it_is_partial(page, serve, meeting
     name, text = saved(page, "txt")
     assert name == "meeting.txt" and "garden," in text and text.endswith("indeed.\n")
     page.click("#undo")
-    assert " ".join(texts(page)).split() == [one.word for one in MEETING]
+    assert " ".join(texts(page)).replace("…", "").split() == [one.word for one in MEETING]
 
 
 @pytest.mark.parametrize(("way", "cause"), [("stop", "You stopped it"), ("reload", "reloaded")])

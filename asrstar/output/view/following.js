@@ -1,7 +1,7 @@
 // Ties the text to the sound: a click plays a word, and the word that is being played is marked.
-import { isTimed, startOf } from "./blocks.js";
+import { isTimed, perBlock, startOf } from "./blocks.js";
 import { byId } from "./dom.js";
-import { placeAround, textElement } from "./paragraphs.js";
+import { placeAround, textElement, wordAround } from "./paragraphs.js";
 import { LEAD, player } from "./player.js";
 import { transcript } from "./transcript.js";
 
@@ -9,11 +9,23 @@ const HANDS_OFF = 1500; // ms after the reader has scrolled or typed, in which t
 const AHEAD = LEAD + 0.005; // seconds; a word is marked from the moment at which a click starts it
 let marked, touched = -Infinity;
 
+/** The earliest and the latest start of a block's words. */
+const startsOf = perBlock((block) => block.words.filter(isTimed).reduce(
+  ({ first, last }, { start }) => ({ first: Math.min(first, start), last: Math.max(last, start) }),
+  { first: Infinity, last: -Infinity },
+));
+
+/** The word that began last before this time. It may have been moved, so it can be anywhere. */
 function elementAt(time) {
-  const block = transcript.blocks.findLast((one) => startOf(one) <= time + AHEAD);
-  if (!block) return undefined;
-  const text = textElement(block);
-  return text.children[block.words.findLastIndex((word) => isTimed(word) && word.start <= time + AHEAD)] ?? text;
+  let latest = { start: -Infinity };
+  for (const block of transcript.blocks.toReversed()) {
+    const { first, last } = startsOf(block);
+    if (first > time + AHEAD || last <= latest.start) continue;
+    block.words.forEach((word, at) => {
+      if (isTimed(word) && word.start <= time + AHEAD && word.start >= latest.start) latest = { start: word.start, block, at };
+    });
+  }
+  return latest.block && textElement(latest.block).children[latest.at];
 }
 
 function isInView(element) {
@@ -43,11 +55,12 @@ player.addEventListener("jump", () => {
   reveal(elementAt(player.time));
 });
 transcript.addEventListener("change", mark);
-for (const kind of ["wheel", "touchmove", "input"]) {
+for (const kind of ["wheel", "touchmove", "beforeinput"]) {
   addEventListener(kind, () => { touched = performance.now(); }, { passive: true });
 }
 
 byId("blocks").addEventListener("click", ({ target }) => {
-  if (target.matches(".time, .gap .text:empty")) player.play(startOf(transcript.blocks[placeAround(target)]));
-  else if (target.dataset.start && getSelection().isCollapsed) player.play(Number(target.dataset.start));
+  const { word } = wordAround(target) ?? {};
+  if (target.matches(".time")) player.play(startOf(transcript.blocks[placeAround(target)]));
+  else if (word && isTimed(word) && (word.isGap || getSelection().isCollapsed)) player.play(word.start);
 });

@@ -1,7 +1,8 @@
 // The keys that work anywhere on the page, also while one types.
 import { byId } from "./dom.js";
-import { goToDoubt, playFromCursor } from "./doubts.js";
+import { goToDoubt, playFromCursor, tickOff } from "./doubts.js";
 import { redo, undo } from "./editing.js";
+import { openFinding } from "./finding.js";
 import { player } from "./player.js";
 import { save } from "./saving.js";
 import { transcript } from "./transcript.js";
@@ -14,6 +15,10 @@ const ACTIONS = {
   "f4": () => player.changeSpeed(1),
   "f8": () => goToDoubt(1),
   "shift+f8": () => goToDoubt(-1),
+  "f9": tickOff,
+  "ctrl+f": openFinding,
+  "ctrl+h": openFinding,
+  "ctrl+o": () => byId("open").click(),
   "ctrl+enter": playFromCursor,
   "ctrl+s": save,
   "ctrl+z": undo,
@@ -29,7 +34,7 @@ function nameOf({ key = "", code, ctrlKey, metaKey, shiftKey }) {
 addEventListener("keydown", (event) => {
   const action = ACTIONS[nameOf(event)];
   if (!action || !transcript.about || event.altKey || event.isComposing || document.querySelector("dialog[open]")) return;
-  if ([undo, redo].includes(action) && event.target.matches("input:not([type=range])")) return;
+  if ([undo, redo].includes(action) && event.target.matches("input:not([type=range], [type=checkbox])")) return;
   event.preventDefault();
   action();
 });

@@ -4,11 +4,8 @@ const MOST_CELLS = 4_000_000; // past this, all that lies between their common e
 
 /** The pairs [place in `old`, place in `now`] of a longest common subsequence. */
 export function commonPairs(old, now) {
-  const shorter = Math.min(old.length, now.length);
-  let head = 0, tail = 0;
-  while (head < shorter && old[head] === now[head]) head++;
-  while (head + tail < shorter && old.at(-1 - tail) === now.at(-1 - tail)) tail++;
-  const middle = pairsByTable(old.slice(head, old.length - tail), now.slice(head, now.length - tail));
+  const { at: head, count, added } = differenceOf(old, now), tail = old.length - head - count;
+  const middle = pairsByTable(old.slice(head, head + count), added);
   return [
     ...Array.from({ length: head }, (_, at) => [at, at]),
     ...middle.map(([row, column]) => [head + row, head + column]),
@@ -34,4 +31,13 @@ function pairsByTable(old, now) {
     else column++;
   }
   return pairs;
+}
+
+/** What makes `now` of `old`: `added` in place of `count` items from `at` on. */
+export function differenceOf(old, now, areEqual = Object.is) {
+  const shorter = Math.min(old.length, now.length);
+  let at = 0, tail = 0;
+  while (at < shorter && areEqual(old[at], now[at])) at++;
+  while (at + tail < shorter && areEqual(old.at(-1 - tail), now.at(-1 - tail))) tail++;
+  return { at, count: old.length - at - tail, added: now.slice(at, now.length - tail) };
 }

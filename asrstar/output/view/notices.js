@@ -13,6 +13,11 @@ function show(text, isFault) {
 
 export const clearNotice = () => show("", false);
 
+/** Clears the notice if it is still this one. */
+export function withdraw(text) {
+  if (byId("notice").textContent === text) clearNotice();
+}
+
 /** It stays until it is dismissed. */
 export const complain = (text) => show(text, true);
 

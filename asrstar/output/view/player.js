@@ -7,6 +7,7 @@ import { clock } from "./wording.js";
 // Seconds. After a seek, browsers drop the first frames of an MP3, which would clip the word.
 export const LEAD = 0.06;
 const STEP = 3; // seconds
+const BEFORE = 1.5, AFTER = 1; // seconds of context
 const TICK = 40; // ms; the browser's own reports are further apart than short words
 const audio = document.querySelector("audio"), position = byId("position"), speed = byId("speed");
 
@@ -24,6 +25,8 @@ class Player extends EventTarget {
   }
 
   get hasSound() { return audio.hasAttribute("src"); }
+  get isPlaying() { return !audio.paused; }
+  get speed() { return audio.playbackRate; }
   get start() { return transcript.about?.soundStart ?? 0; }
   get time() { return this.start + audio.currentTime; }
   get end() { return Number.isFinite(audio.duration) ? this.start + audio.duration : undefined; }
@@ -52,6 +55,11 @@ class Player extends EventTarget {
     this.#until = until;
     // A pause may overtake it, and a sound that cannot be played is reported above.
     audio.play().catch(() => {});
+  }
+
+  /** Plays a word or a gap with its context, if there is sound. */
+  playAround({ start, end }) {
+    if (this.hasSound) this.play(start - BEFORE, end + AFTER);
   }
 
   toggle() {

@@ -1,5 +1,6 @@
 // The dialog in which a speaker is renamed, or a paragraph is given to another.
 import { speakersOf } from "./blocks.js";
+import { select, selected } from "./caret.js";
 import { giveTo, rename } from "./corrections.js";
 import { byId, make } from "./dom.js";
 import { colourOf, placeAround } from "./paragraphs.js";
@@ -26,7 +27,10 @@ function ask(at) {
   byId("rename").onsubmit = (event) => {
     event.preventDefault();
     const name = field.value.trim().replace(/\s+/g, " ");
-    const speaker = speakers.find((one) => speakerLabel(one) === name) ?? name;
+    const other = speakers.find((one) => one !== own && [one, speakerLabel(one)].includes(name));
+    const speaker = other ?? (own && name === speakerLabel(own) ? own : name);
+    const whose = own ? `of “${speakerLabel(own)}”` : "with no speaker";
+    if (other && !confirm(`“${speakerLabel(other)}” is already a speaker. Give them all the paragraphs ${whose}?`)) return;
     if (speaker !== own) rename(own, speaker);
     dialog.close();
   };
@@ -42,6 +46,12 @@ function unusedNumber(speakers) {
   return String(number);
 }
 
+// The cursor goes back into the text, where the next key is meant for.
+let selection;
+dialog.addEventListener("close", () => selection && select(selection.from, selection.to));
+
 byId("blocks").addEventListener("click", ({ target }) => {
-  if (target.matches(".speaker")) ask(placeAround(target));
+  if (!target.matches(".speaker")) return;
+  selection = target.matches(":focus-visible") && selected();
+  ask(placeAround(target));
 });

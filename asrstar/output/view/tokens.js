@@ -1,33 +1,32 @@
 // A paragraph's text, cut into words again after it has been typed in.
-import { shown } from "./blocks.js";
-import { isUnspaced } from "./scripts.js";
+import { hasLetter, isUnspaced } from "./scripts.js";
 
-const LETTER = /[\p{L}\p{N}\p{S}]/u;
 const FULL_WIDTH_MARK = /[\u3001-\u303f\uff00-\uffef]/;
 
 /**
  * Gives {text, from, to} for each word. Lone marks are no words.
- * Spaces do not always say where a word ends, so those that were heard are looked for first.
+ * Spaces do not always say where a word ends, so the `known` words are looked for first.
  */
-export function tokensOf(text, heard) {
-  const known = heard.map(shown), tokens = [];
-  const nextRun = /\S+/gu;
+export function tokensOf(text, known) {
+  const tokens = [], nextRun = /\S+/gu;
   let expected = 0;
   for (let run; (run = nextRun.exec(text)); ) {
     const from = run.index;
-    const standsHere = (at) => known[at] && text.startsWith(known[at], from) && endsAt(text, from + known[at].length);
+    const standsHere = (at) => known[at] && text.startsWith(known[at], from) && isWordEdge(text, from + known[at].length);
     const at = standsHere(expected) ? expected : longest(known, standsHere);
     const token = at === undefined ? newWord(run[0]) : known[at];
     if (at !== undefined) expected = at + 1;
-    if (at !== undefined || LETTER.test(token)) tokens.push({ text: token, from, to: from + token.length });
+    if (at !== undefined || hasLetter(token)) tokens.push({ text: token, from, to: from + token.length });
     nextRun.lastIndex = from + token.length;
   }
   return tokens;
 }
 
-function endsAt(text, at) {
-  const next = text[at] ?? " ", needsNoSpace = (sign) => isUnspaced(sign) || FULL_WIDTH_MARK.test(sign);
-  return !/\p{M}/u.test(next) && (/\s/.test(next) || needsNoSpace(next) || needsNoSpace(text[at - 1]));
+/** Whether one word may end, or another begin, at this offset. */
+export function isWordEdge(text, at) {
+  const last = text[at - 1] ?? " ", next = text[at] ?? " ";
+  const separates = (sign) => /\s/.test(sign) || isUnspaced(sign) || FULL_WIDTH_MARK.test(sign);
+  return /\s/.test(last) || (!/\p{M}/u.test(next) && (separates(next) || separates(last)));
 }
 
 function longest(known, fits) {

@@ -1,25 +1,28 @@
 // The transcript that the page shows, and its history. It sends "open" and "change".
 import { extended, isTimed } from "./blocks.js";
+import { differenceOf } from "./matching.js";
 
 const TYPING_PAUSE = 1000; // ms; keys that follow each other sooner are undone together
 const MOST_STEPS = 1000;
 
-const areSame = (some, others) => some.length === others.length && some.every((one, at) => one === others[at]);
+export const areSame = (some, others) => some.length === others.length && some.every((one, at) => one === others[at]);
 
 class Transcript extends EventTarget {
   /**
-   * Null, or: key, name, audio, channel, soundStart, duration, score, language, listsGaps, warnings,
-   * isTranslated, and state: "working", "listening", "finished", or "cut" with its `cause`.
+   * Null, or: key, name, audio, channel, soundStart, duration, score, language, listsGaps, dismissedGaps,
+   * warnings, isTranslated, and state: "working", "listening", "finished", or "cut" with its `cause`.
    */
   about = null;
   blocks = [];
   original = []; // the blocks with no correction
-  #saved = []; // and as they were last saved in a file
+  replacements = []; // [heard, written], for each phrase that has been replaced
+  #saved = []; // the blocks as they were last saved in a file
   #done = [];
   #undone = [];
+  #locks = new Map();
 
-  open(about, { original = [], blocks = original, isSaved = false } = {}) {
-    Object.assign(this, { about, original, blocks });
+  open(about, { original = [], blocks = original, replacements = [], isSaved = false } = {}) {
+    Object.assign(this, { about, original, blocks, replacements });
     this.#saved = isSaved ? blocks : [];
     this.#done = [];
     this.#undone = [];
@@ -42,16 +45,24 @@ class Transcript extends EventTarget {
   get isGrowing() { return ["working", "listening"].includes(this.about?.state); }
   get isCorrected() { return !areSame(this.blocks, this.original); }
   get isSaved() { return areSame(this.blocks, this.#saved); }
-  get canUndo() { return this.#done.length > 0; }
-  get canRedo() { return this.#undone.length > 0; }
+  get canUndo() { return this.#done.length > 0 && !this.whyLocked; }
+  get canRedo() { return this.#undone.length > 0 && !this.whyLocked; }
+
+  /** Why the text cannot be corrected now, or undefined. */
+  get whyLocked() { return [...this.#locks.values()].find(Boolean); }
 
   /** The time at which the text ends. */
   get reached() {
-    const last = this.original.findLast((block) => block.gap || block.words.some(isTimed));
-    return (last?.gap ?? last?.words.findLast(isTimed))?.end ?? this.about.soundStart ?? 0;
+    const last = this.original.findLast((block) => block.words.some(isTimed));
+    return last?.words.findLast(isTimed).end ?? this.about.soundStart ?? 0;
   }
 
-  isLocked(at) { return this.isGrowing && at === this.blocks.length - 1; }
+  /** Each `owner` has a lock of its own, which it opens by giving no reason. */
+  lock(owner, reason) {
+    if (this.#locks.get(owner) === reason) return;
+    this.#locks.set(owner, reason);
+    this.#tell();
+  }
 
   placeOf(key) { return this.blocks.findIndex((block) => block.key === key); }
 
@@ -60,32 +71,34 @@ class Transcript extends EventTarget {
     this.#tell();
   }
 
-  /** One step of the history: `added` stands in place of `count` blocks. */
-  replace(at, count, added, { isTyping = false } = {}) {
-    const step = { at, removed: this.blocks.slice(at, at + count), added, isTyping, time: performance.now() };
-    const last = this.#done.at(-1);
-    const goesOn = isTyping && last?.isTyping && last.at === at && step.time - last.time < TYPING_PAUSE;
-    if (goesOn && !this.canRedo) step.removed = this.#done.pop().removed;
+  /** One step of the history, after which these are the blocks. It keeps only those that differ. */
+  replace(blocks, { isTyping = false, replacements = this.replacements } = {}) {
+    const last = this.#done.at(-1), time = performance.now();
+    const stepFrom = (old) => {
+      const { at, count, added } = differenceOf(old, blocks);
+      return { at, removed: old.slice(at, at + count), added, isTyping, time, replacements: this.replacements };
+    };
+    let step = stepFrom(this.blocks);
+    if (!step.added.length && !step.removed.length) return;
+    if (isTyping && last?.isTyping && last.at === step.at && time - last.time < TYPING_PAUSE && !this.#undone.length) {
+      step = stepFrom(this.blocks.toSpliced(last.at, last.added.length, ...this.#done.pop().removed));
+    }
     this.#done = [...this.#done.slice(1 - MOST_STEPS), step];
     this.#undone = [];
-    this.#splice(at, count, added);
+    Object.assign(this, { blocks, replacements });
+    this.#tell();
   }
 
   /** These two give the blocks that went and those that came, if there was a step to take. */
-  undo() { return this.#reverse(this.#done, this.#undone); }
-  redo() { return this.#reverse(this.#undone, this.#done); }
+  undo() { return this.canUndo ? this.#reverse(this.#done, this.#undone) : undefined; }
+  redo() { return this.canRedo ? this.#reverse(this.#undone, this.#done) : undefined; }
 
   #reverse(from, to) {
-    const step = from.pop();
-    if (!step) return undefined;
-    to.push({ at: step.at, removed: step.added, added: step.removed });
-    this.#splice(step.at, step.added.length, step.removed);
-    return to.at(-1);
-  }
-
-  #splice(at, count, added) {
-    this.blocks = this.blocks.toSpliced(at, count, ...added);
+    const { at, added, removed, replacements } = from.pop();
+    to.push({ at, removed: added, added: removed, replacements: this.replacements });
+    Object.assign(this, { blocks: this.blocks.toSpliced(at, added.length, ...removed), replacements });
     this.#tell();
+    return to.at(-1);
   }
 
   #tell() { this.dispatchEvent(new Event("change")); }

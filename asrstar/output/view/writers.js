@@ -1,50 +1,95 @@
-// The two formats that the page writes itself. `note` says that the text is incomplete, or is "".
-import { isOpenGap, written } from "./blocks.js";
+// The transcript as plain text, and as our JSON.
+import { isTimed, spokenWords, written } from "./blocks.js";
+import { digestsOf } from "./digests.js";
 import { isRightToLeft } from "./scripts.js";
-import { keepInOrder } from "./timing.js";
-import { speakerLabel, stretch } from "./wording.js";
+import { segmentsOf } from "./segments.js";
+import { gapNote, speakerLabel } from "./wording.js";
 
-const JSON_VERSION = 2;
+export const JSON_VERSION = 2;
 
-export function asText({ blocks }, note) {
+/** `notes` has the texts `incomplete` and `damage`, either of which may be "". */
+export function asText({ blocks }, notes) {
   const paragraphs = blocks.map((block) => {
-    if (isOpenGap(block)) return `[Not transcribed: ${stretch(block.gap)}]`;
-    const text = block.text.trim().replace(/\s{2,}|\u00a0(?=\p{L})/gu, " ");
-    if (!text || !block.speaker) return text;
+    const text = block.words.map((word) => (word.isGap ? ` ${gapNote(word)}` : written(word))).join("").trim();
+    if (!spokenWords(block).length || !block.speaker) return text;
     return `${isRightToLeft(text) ? "\u200f" : ""}${speakerLabel(block.speaker)}: ${text}`;
   });
-  return `${[...paragraphs, note && `[${note}]`].filter(Boolean).join("\n\n")}\n`;
+  const endings = Object.values(notes).filter(Boolean).map((note) => `[${note}]`);
+  return `${[...paragraphs, ...endings].filter(Boolean).join("\n\n")}\n`;
 }
 
-/** Our JSON, as an object. Its segments are left to the writers in Python, which make them from the words. */
-export function asResult({ about, blocks, reached }, note) {
+/** Our JSON, as an object. */
+export function asResult({ about, blocks, original, reached }, notes) {
   const language = about.language ?? blocks.find((block) => block.language)?.language;
-  const words = blocks.flatMap((block) => block.words.map((word) => wordFields(word, block.speaker, language)));
-  keepInOrder(words);
-  const gaps = blocks.filter(isOpenGap).map((block) => block.gap);
-  const warnings = (about.warnings ?? []).filter((warning) => warning.kind);
+  const paragraphs = blocks.map((block) => spokenWords(block).map((word, at) => wordFields(word, block, !at, language)));
+  const words = paragraphs.flat(), text = words.map(written).join("").trim(), segments = segmentsOf(paragraphs, language);
+  markMoved(words);
+  const gaps = openGaps(blocks.filter((block) => block.words.length)), dismissed = dismissedGaps(about, original, blocks);
+  const isStillTrue = (warning) => warning.kind !== "gap" || !isTimed(warning)
+    || gaps.some((gap) => gap.start < warning.end && warning.start < gap.end);
+  const warnings = (about.warnings ?? []).filter((warning) => warning.kind && isStillTrue(warning));
   return {
     id: about.name,
     audio: about.audio ?? undefined,
     channel: about.channel ?? undefined,
-    incomplete: note || undefined,
-    text: words.map(written).join("").trim(),
+    incomplete: notes.incomplete || undefined,
+    text,
     duration: about.duration ?? reached,
     score: about.score ?? 0,
     language,
+    translated: about.isTranslated || undefined,
     words,
+    segments,
     gaps: about.listsGaps || gaps.length ? gaps : undefined,
+    dismissed_gaps: dismissed.length ? dismissed : undefined,
     warnings: warnings.length ? warnings : undefined,
     version: JSON_VERSION,
+    digests: digestsOf(text, segments ?? [], words).join(" "),
   };
 }
 
-function wordFields({ word, start, end, confidence = null, phones, channel, language, punctuated, before, after }, speaker, main) {
+function wordFields({ word, start, end, confidence = null, phones, channel, language, punctuated, before, after, checked }, block, isFirst, main) {
   return {
-    word, start, end, confidence, phones, speaker, channel,
+    word, start, end, confidence, phones, speaker: block.speaker, channel,
     language: language === main ? undefined : language,
     punctuated,
     before: before === " " ? undefined : before,
     after: after || undefined,
+    paragraph: isFirst || undefined,
+    checked: checked || undefined,
   };
+}
+
+/** A reader takes any other word that is out of order for a slip. */
+function markMoved(words) {
+  const latest = new Map();
+  for (const word of words.filter(isTimed)) {
+    if (word.start < latest.get(word.channel)) word.moved = true;
+    latest.set(word.channel, word.start);
+  }
+}
+
+/** A reader puts a gap between two words into their paragraph, and gives any other one of its own. */
+function openGaps(blocks) {
+  return blocks.flatMap((block, number) => {
+    const spoken = spokenWords(block), usualSpeaker = (blocks[number - 1] ?? blocks.find((one) => spokenWords(one).length))?.speaker;
+    return block.words.filter((word) => word.isGap).map((gap, at) => {
+      const { start, end, from } = gap;
+      if (!spoken.length) {
+        const speaker = gap.speaker || block.speaker !== usualSpeaker ? block.speaker : undefined;
+        return { start, end, speaker, joins: at ? "previous" : undefined };
+      }
+      const joins = from < spoken[0].from ? "next" : (from > spoken.at(-1).from ? "previous" : undefined);
+      return { start, end, speaker: gap.speaker, joins };
+    });
+  }).sort((one, other) => one.start - other.start);
+}
+
+/** Those that were found, and have now neither their sign nor a typed word in them. */
+function dismissedGaps(about, original, blocks) {
+  const found = [...(about.dismissedGaps ?? []), ...original.flatMap((block) => block.words.filter((word) => word.isGap))];
+  const fillers = blocks.flatMap((block) => block.words.filter((word) => word.isGap || (word.checked && isTimed(word))));
+  const isTaken = (gap) => fillers.some(({ start, end }) => gap.start < (start + end) / 2 && (start + end) / 2 < gap.end);
+  const spans = new Map(found.filter((gap) => !isTaken(gap)).map(({ start, end }) => [start, { start, end }]));
+  return [...spans.values()].sort((one, other) => one.start - other.start);
 }

@@ -2,42 +2,47 @@
 import "../../output/view/view.js";
 import "./formats.js";
 import { byId } from "../../output/view/dom.js";
-import { clearNotice, complain } from "../../output/view/notices.js";
+import { clearNotice, complain, withdraw } from "../../output/view/notices.js";
+import { isJson, onChosenFile, onDroppedFile } from "../../output/view/opening.js";
 import { showActivity } from "../../output/view/status.js";
+import { transcript } from "../../output/view/transcript.js";
 import { askWhatIsOffered } from "./choices.js";
 import { dictate } from "./dictation.js";
-import { onDroppedFile } from "./dropping.js";
+import { askForKey } from "./key.js";
 import { KeyRefused } from "./server.js";
-import { reopen } from "./shelf.js";
-import { upload } from "./upload.js";
+import { openSaved, reopen } from "./shelf.js";
+import { addRecording, upload } from "./upload.js";
 
-let running = null; // {work, stopper}
-let waitingForKey = askWhatIsOffered;
+let running = null; // {work, stopper, dropper, refusal}
 
-/** `work(signal)` is tried again once a key has been entered, if it lacked one. */
-async function run(work) {
-  if (running) return complain("The last recording is still being transcribed. Let it finish, or stop it.");
-  const stopper = new AbortController();
-  setRunning({ work, stopper });
+/**
+ * `work(signal, dropSignal)` is told by them of the first press of Stop, and of the second.
+ * It is tried again once a key has been entered, if it lacked one. `what` names it, if it must be refused.
+ */
+async function run(work, what) {
+  if (running) {
+    running.refusal = `${what} was not taken, as the last recording is still being transcribed. Let that finish, or stop it.`;
+    return complain(running.refusal);
+  }
+  const stopper = new AbortController(), dropper = new AbortController();
+  setRunning({ work, stopper, dropper });
   clearNotice();
   try {
-    await work(stopper.signal);
+    await work(stopper.signal, dropper.signal);
   } catch (error) {
-    if (!stopper.signal.aborted) report(error, work);
+    if (!stopper.signal.aborted) report(error, () => run(work, what));
   } finally {
     stopper.abort();
+    withdraw(running.refusal);
     setRunning(null);
+    transcript.lock("replacing", undefined);
     showActivity("");
   }
 }
 
-function report(error, work) {
+function report(error, again) {
   complain(error.message);
-  if (!(error instanceof KeyRefused)) return;
-  waitingForKey = work;
-  byId("key-form").hidden = false;
-  byId("key").focus();
-  byId("key").select();
+  if (error instanceof KeyRefused) askForKey(again);
 }
 
 function setRunning(now) {
@@ -48,25 +53,25 @@ function setRunning(now) {
   byId("speak").classList.toggle("listening", isDictating);
 }
 
-const transcribe = (file) => run((signal) => upload(file, signal));
+const stop = () => (running.stopper.signal.aborted ? running.dropper : running.stopper).abort();
+
+const runOn = (work) => (file) => run((signal) => work(file, signal), `“${file.name}”`);
+
+const take = (file) => runOn(isJson(file) ? openSaved : upload)(file);
 
 await reopen();
-onDroppedFile(transcribe);
+onDroppedFile(take);
 byId("choose").onclick = () => byId("file").click();
-byId("file").onchange = ({ target }) => {
-  if (target.files[0]) transcribe(target.files[0]);
-  target.value = ""; // so that the same file can be tried again
-};
+byId("add-recording").onclick = () => byId("recording-file").click();
+// After the first click of a double one, these two buttons have another meaning.
 byId("speak").onclick = ({ detail: clicks }) => {
-  if (clicks > 1) return; // the button has changed its meaning since the first
-  if (running?.work === dictate) running.stopper.abort();
-  else run(dictate);
+  if (clicks > 1) return;
+  if (running?.work === dictate) stop();
+  else run(dictate, "The dictation");
 };
-byId("stop").onclick = () => running.stopper.abort();
-byId("key-form").onsubmit = (event) => {
-  event.preventDefault();
-  run(waitingForKey);
-};
+byId("stop").onclick = ({ detail: clicks }) => clicks > 1 || stop();
 byId("options").open = byId("heading").hidden;
-byId("file").onchange({ target: byId("file") }); // one may have been chosen while the page loaded
-askWhatIsOffered().catch((error) => running || report(error, askWhatIsOffered));
+onChosenFile(byId("file"), take);
+onChosenFile(byId("saved-file"), runOn(openSaved));
+onChosenFile(byId("recording-file"), runOn(addRecording));
+askWhatIsOffered().catch((error) => running || report(error, () => run(askWhatIsOffered, "The key")));

@@ -1,4 +1,5 @@
 // The microphone: its samples as they come, and all of them as a file.
+import { wavOf } from "./wav.js";
 
 const FAULTS = {
   NotAllowedError: "This page may not use the microphone. Allow it, by the icon in the address bar, and press Speak again.",
@@ -10,12 +11,14 @@ export class Microphone {
   #stream;
   #context;
   #chunks = [];
+  #isClosed = false;
 
   async open() {
     if (!navigator.mediaDevices) throw new Error("Browsers allow the microphone only on localhost or over HTTPS.");
     this.#stream = await navigator.mediaDevices.getUserMedia({ audio: true }).catch((error) => {
       throw new Error(FAULTS[error.name] ?? OTHER_FAULT);
     });
+    if (this.#isClosed) return this.close(); // it was given up while the browser asked for it
     this.#context = new AudioContext();
     await this.#context.audioWorklet.addModule(new URL("capture.js", import.meta.url));
   }
@@ -35,18 +38,12 @@ export class Microphone {
   }
 
   close() {
+    this.#isClosed = true;
     if (!this.#stream) return;
     for (const track of this.#stream.getTracks()) track.stop();
     this.#stream = undefined;
     this.#context?.close();
   }
 
-  wav() {
-    const size = this.#chunks.reduce((total, chunk) => total + chunk.byteLength, 0);
-    const numbers = (...values) => Uint32Array.from(values);
-    const monoPcm = 0x10001, twoBytes16Bits = 0x100002;
-    const format = numbers(16, monoPcm, this.rate, 2 * this.rate, twoBytes16Bits);
-    const parts = ["RIFF", numbers(36 + size), "WAVEfmt ", format, "data", numbers(size), ...this.#chunks];
-    return new Blob(parts, { type: "audio/wav" });
-  }
+  wav() { return wavOf(this.#chunks, this.rate); }
 }

@@ -35,6 +35,9 @@ export async function post(path, body, signal) {
   throw Object.assign(new Error(refusal.error?.message ?? `The server answered with status ${status}.`), { status });
 }
 
+/** The server's count of `uploads` in hand. It needs no key and no place in the queue, and may throw any error. */
+export const health = async (signal) => (await fetch("health", { signal, cache: "no-store" })).json();
+
 export const blobOf = (response) => response.blob().catch(() => { throw new Error(whyLost()); });
 
 /** The events of a streamed reply, until it ends, breaks or falls silent. */

@@ -1,41 +1,48 @@
-// Which transcript this tab has, and its sound. The browser holds both until they are replaced.
+// Which transcript this tab has. The browser holds it until every tab that shows it has replaced it.
 import { newKey } from "../../output/view/blocks.js";
 import { byId } from "../../output/view/dom.js";
-import { keepHolding, restore } from "../../output/view/holding.js";
-import { complain } from "../../output/view/notices.js";
-import { player } from "../../output/view/player.js";
-import { latestKey, read, write } from "../../output/view/store.js";
+import { showHeld } from "../../output/view/held.js";
+import { holding } from "../../output/view/holding.js";
+import { mention } from "../../output/view/notices.js";
+import { fitsTheSound } from "../../output/view/opening.js";
+import { readResult } from "../../output/view/reader.js";
+import { mayDiscard } from "../../output/view/saving.js";
+import { latestKey } from "../../output/view/store.js";
 import { transcript } from "../../output/view/transcript.js";
+import { clearRecording, hasSound, heldLine, holdRecording, restoreRecording } from "./recording.js";
 
-const ignore = () => {}; // holding.js tells the user if the browser can hold nothing
+const ignore = () => {}; // held.js tells the user if the browser can hold nothing
 
-/** In place of the one that was there. Null leaves the page empty. */
-export function begin(about) {
-  const old = transcript.about?.key;
-  if (old) for (const shelf of ["transcripts", "sounds"]) write(shelf, old, undefined).catch(ignore);
-  player.load(null);
-  transcript.open(about && { ...about, key: newKey() });
+/** In place of the one that was there. Null leaves the page empty. `content` is as `transcript.open` takes it. */
+export function begin(about, content, { keepsRecording = false } = {}) {
+  holding.forget().catch(ignore);
+  if (!keepsRecording) clearRecording();
+  transcript.open(about && { ...about, key: newKey() }, content);
+  if (keepsRecording) holdRecording("sound", "picture");
 }
 
-export function giveSound(sound) {
-  player.load(sound);
-  write("sounds", transcript.about.key, sound).catch(() => {
-    complain("This browser cannot hold the sound, so a reload would lose it.");
-  });
+/** Opens a file of our JSON. The sound stays if it is of that recording. */
+export async function openSaved(file) {
+  const { about, blocks } = await readResult(file);
+  if (!mayDiscard("Replace it?")) return;
+  const keepsRecording = hasSound() && fitsTheSound(about) && about.audio === transcript.about.audio;
+  begin(about, { original: blocks, isSaved: true }, { keepsRecording });
+  mention(`Opened “${file.name}”.${keepsRecording ? "" : " To hear it, press “Add the recording”."}`);
 }
 
 /** A tab goes back to its own transcript, and a new tab to the latest. */
 export async function reopen() {
   const key = history.state?.key ?? await latestKey().catch(ignore);
-  if (key && await restore(key)) player.load(await read("sounds", key).catch(ignore));
-  keepHolding(
-    () => transcript.blocks.length > 0,
-    (isHeld) => (isHeld ? "This browser holds the text, your corrections and the sound." : ""),
-  );
+  if (key && await holding.restore(key)) await restoreRecording();
+  holding.keep(() => transcript.blocks.length > 0 || transcript.about.isDictated);
+  showHeld(heldLine);
+  // These words of a dictation had not settled when the page was left.
+  if (transcript.about?.draft?.length && !transcript.isGrowing) transcript.advance({ draft: [] }, transcript.about.draft);
+  // Another tab may have got the sound since.
+  transcript.addEventListener("open", () => transcript.about && !transcript.isGrowing && !hasSound() && restoreRecording());
 }
 
 transcript.addEventListener("open", () => {
-  history.replaceState({ key: transcript.about?.key ?? "" }, "");
   if (transcript.about) byId("options").open = false;
 });
 transcript.addEventListener("change", () => { byId("forget").disabled = transcript.isGrowing; });
