@@ -92,6 +92,7 @@ def rewritten(
     """
     if text == "".join(x.word.before + x.word.word + x.word.after for x in words):
         return list(words)
+    pieces: list[tuple[bytes, tuple[int, ...]]]  # of the text, each with its tokens
     pieces = [(bytes_of(token), (token,)) for token in encode(text)]
     if b"".join(piece for piece, _ in pieces).strip() != text.strip().encode():
         pieces = [(x.encode(), _nearest_tokens(x, encode)) for x in re.findall(r"\s*\S+", text)]

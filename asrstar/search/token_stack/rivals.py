@@ -54,7 +54,8 @@ def against_plain(
 
 def _mended(own: list[_Word], plain: list[_Word], problem: Problem, floor: float) -> list[_Word]:
     """The proposal's words, but for each place where they differ and fit too badly."""
-    matcher = difflib.SequenceMatcher(None, *([x.letters for x in y] for y in (own, plain)), False)
+    own_letters, plain_letters = ([word.letters for word in text] for text in (own, plain))
+    matcher = difflib.SequenceMatcher(None, own_letters, plain_letters, autojunk=False)
     guide, kept = problem.guide, list[_Word]()
     state = _after(guide.start(), [_Word(problem.prefix, (), "")], problem)
     for kind, first, stop, plain_first, plain_stop in matcher.get_opcodes():
