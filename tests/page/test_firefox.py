@@ -1,7 +1,7 @@
-"""Playback, seeking and typing in Firefox. `pytest` leaves it out unless it is given this file.
+"""Typing, playback and seeking in Firefox.
 
 Playwright drives only its own build of Firefox, so this speaks WebDriver BiDi to the system's.
-Firefox makes no sound without a device, so it gets a silent PulseAudio of its own.
+Firefox makes no sound without a device, so it gets a silent PulseAudio of its own, if there is one.
 """
 
 import itertools
@@ -13,9 +13,27 @@ import subprocess
 import time
 
 import pytest
-from page_rig import SOUND_OF_A_CLICK, Scripted, noise, recording, standalone, talk, time_of
+from page_rig import (
+    FIRST,
+    SECOND,
+    SELECT,
+    SOUND_OF_A_CLICK,
+    THIRD,
+    Scripted,
+    noise,
+    recording,
+    standalone,
+    talk,
+    time_of,
+)
 
 SECONDS = 120
+F8, ENTER, BACKSPACE, DELETE = "\ue038", "\ue007", "\ue003", "\ue017"  # as WebDriver names them
+CONTROL, SHIFT, DOWN = "\ue009", "\ue008", "\ue015"
+TEXTS = "[...document.querySelectorAll('.text')].map((one) => one.textContent)"
+needs_sound = pytest.mark.skipif(
+    not shutil.which("pulseaudio"), reason="PulseAudio is not installed"
+)
 PREFERENCES = {
     "media.autoplay.default": 0,
     "media.autoplay.block-webaudio": False,
@@ -52,8 +70,17 @@ class Tab:
         element = {"sharedId": field["sharedId"]}
         self._ask("input.setFiles", context=self._context, element=element, files=[str(path)])
 
-    def type(self, text):
+    def put_cursor(self, paragraph, offset):
+        self.value(f"({SELECT})({[[paragraph, offset]] * 2})")
+
+    def type(self, text, holding=""):
         keys = [{"type": kind, "value": key} for key in text for kind in ("keyDown", "keyUp")]
+        if holding:
+            keys = [
+                {"type": "keyDown", "value": holding},
+                *keys,
+                {"type": "keyUp", "value": holding},
+            ]
         actions = [{"type": "key", "id": "keyboard", "actions": keys}]
         self._ask("input.performActions", context=self._context, actions=actions)
 
@@ -73,8 +100,10 @@ class Tab:
 @pytest.fixture(scope="module")
 def speaker(tmp_path_factory):
     """The environment in which a program plays into it."""
-    assert shutil.which("pulseaudio"), "PulseAudio is not installed"
     home = tmp_path_factory.mktemp("pulse")
+    if not shutil.which("pulseaudio"):
+        yield os.environ | {"HOME": str(home)}
+        return
     env = os.environ | {"HOME": str(home), "PULSE_SERVER": f"unix:{home}/socket"}
     command = ["pulseaudio", "-n", "--exit-idle-time=-1", "--use-pid-file=no", "--realtime=no"]
     command += ["-L", "module-null-sink"]
@@ -89,10 +118,10 @@ def speaker(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def tab(tmp_path_factory, speaker):
-    from websockets.sync.client import connect
-
-    program = shutil.which("firefox-esr") or shutil.which("firefox")
-    assert program, "Firefox is not installed"
+    reason = "the server extra is not installed"
+    connect = pytest.importorskip("websockets.sync.client", reason=reason).connect
+    if not (program := shutil.which("firefox-esr") or shutil.which("firefox")):
+        pytest.skip("Firefox is not installed")
     profile = tmp_path_factory.mktemp("profile")
     lines = (f"user_pref({json.dumps(k)}, {json.dumps(v)});\n" for k, v in PREFERENCES.items())
     (profile / "user.js").write_text("".join(lines))
@@ -119,12 +148,14 @@ def check_playback(tab, seconds, words):
         tab.wait_for(f"document.querySelector('.now')?.textContent === 'Word{number}'")
 
 
+@needs_sound
 def test_a_saved_page_plays_and_seeks(tab, tmp_path):
     tab.open(standalone(tmp_path / "talk.html", talk(3, 30), None, 30))
     tab.wait_for("document.querySelector('main span')")
     check_playback(tab, 30, (2, 1))
 
 
+@needs_sound
 def test_the_servers_page_seeks_in_a_variable_rate_mp3(tab, serve, tmp_path):
     tab.open(serve(Scripted(talk(12, SECONDS), ())).url)
     tab.choose(recording(tmp_path / "talk.mp3", SECONDS, bitrate_mode="VARIABLE"))
@@ -132,15 +163,30 @@ def test_the_servers_page_seeks_in_a_variable_rate_mp3(tab, serve, tmp_path):
     check_playback(tab, SECONDS, (10, 2, 7))
 
 
-def test_a_doubtful_word_and_a_gap_are_corrected_and_held(tab, tmp_path):
-    f8, address = "\ue038", standalone(tmp_path / "meeting.html")
-    texts = "[...document.querySelectorAll('.text')].map((one) => one.textContent)"
+def test_typing_enter_and_backspace_correct_the_text_and_it_is_held(tab, tmp_path):
+    address = standalone(tmp_path / "meeting.html")
     tab.open(address)
     tab.wait_for("document.querySelector('main span')")
-    tab.type(f"{f8}old garden{f8}Tell me.")
-    expected = ["We met in the old garden, at noon.", "Was it warm?", "Tell me."]
-    assert tab.value(texts)[:3] == expected
+    tab.type(f"{F8}old gardenn{BACKSPACE}{F8}Tell me.{ENTER}No.")
+    first = FIRST.replace("gardn", "old garden")
+    assert tab.value(TEXTS) == [first, SECOND, "Tell me.", "No.", THIRD]
+    tab.type(BACKSPACE * 4)  # the word, and then its empty paragraph
+    tab.put_cursor(0, len("We met"))
+    tab.type(ENTER)
+    assert tab.value(TEXTS)[:2] == ["We met", "in the old garden, at noon."]
+    tab.type(f"{BACKSPACE} up")
+    tab.put_cursor(1, len(SECOND))
+    tab.type(DELETE)
+    expected = [first.replace("met", "met up"), f"{SECOND} Tell me.", THIRD]
+    assert tab.value(TEXTS) == expected
+
+    tab.put_cursor(0, 0)
+    tab.type(DOWN, holding=SHIFT)
+    tab.type("x", holding=CONTROL)
+    assert tab.value(TEXTS) == expected[1:]
+    tab.type("v", holding=CONTROL)
+    assert tab.value(TEXTS) == expected
     tab.open("about:blank")
     tab.open(address)
     tab.wait_for("document.querySelector('main span')")
-    assert tab.value(texts)[:3] == expected
+    assert tab.value(TEXTS) == expected
