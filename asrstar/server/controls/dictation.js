@@ -30,7 +30,7 @@ export async function dictate(signal, dropSignal) {
     socket = openSocket("page/dictation");
     await unlessStopped(accepted(socket, { ...choices, rate: microphone.rate }), signal);
     showActivity("");
-    begin({ name: nameByTime(), state: "listening", isDictated: true, isTranslated: "translate" in choices });
+    begin({ name: nameByTime(), state: "listening", isTranslated: "translate" in choices });
     transcript.lock("replacing", undefined);
     const { items, end } = await listen(socket, microphone, signal, dropSignal);
     giveSound(microphone.wav());

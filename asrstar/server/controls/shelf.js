@@ -34,7 +34,7 @@ export async function openSaved(file) {
 export async function reopen() {
   const key = history.state?.key ?? await latestKey().catch(ignore);
   if (key && await holding.restore(key)) await restoreRecording();
-  holding.keep(() => transcript.blocks.length > 0 || transcript.about.isDictated);
+  holding.keep(() => true);
   showHeld(heldLine);
   // These words of a dictation had not settled when the page was left.
   if (transcript.about?.draft?.length && !transcript.isGrowing) transcript.advance({ draft: [] }, transcript.about.draft);
