@@ -9,15 +9,32 @@ import sys
 
 import soundfile
 
+from asrstar.batch.scheduler import run_alone
 from asrstar.kernels.instruction_sets import chosen_instruction_set
+from asrstar.models.parakeet.speech_model import ParakeetModel
+from asrstar.models.registry import kind_of
 from asrstar.models.whisper.network.checkpoint import Checkpoint
 from asrstar.models.whisper.network.decoder import TextDecoder
 from asrstar.models.whisper.network.encoder import Encoder
 from asrstar.models.whisper.network.tokens import Tokens
+from asrstar.search.transducer.greedy import greedy_path
+from asrstar.search.transducer.scorer import Lattice
 from asrstar.storage.cache import content_key
 
 
 def fingerprint(model, audio):
+    return (of_parakeet if "Parakeet" in kind_of(model).speech_model else of_whisper)(model, audio)
+
+
+def of_parakeet(name, audio):
+    model = ParakeetModel(name, "cpu")
+    model.load()
+    (frames,) = model.encoder.encode([soundfile.read(audio, dtype="float32")[0]])
+    path = run_alone(greedy_path(Lattice(model.transducer, frames)))
+    return content_key(repr(path), frames.tobytes())
+
+
+def of_whisper(model, audio):
     checkpoint = Checkpoint(model)
     encoded = Encoder(checkpoint).encode(soundfile.read(audio, dtype="float32")[0])
     decoder = TextDecoder(checkpoint)

@@ -7,7 +7,7 @@ import numpy as np
 
 from asrstar.errors import AsrstarError, bad_file, excerpt
 from asrstar.kernels.types import Floats
-from asrstar.nn.checkpoint import SafetensorsCheckpoint, read_json
+from asrstar.nn.checkpoint import COPY_AGAIN, SafetensorsCheckpoint, read_json
 from asrstar.storage import cache
 
 TDT, CTC = "parakeet_tdt", "parakeet_ctc"  # the layouts, by their `model_type`
@@ -94,6 +94,13 @@ class Checkpoint(SafetensorsCheckpoint):
     def key(self) -> str:
         """A digest of the weights and of all the settings, for cache keys."""
         return cache.content_key(super().key, repr(self.config), repr(self.front_end))
+
+    def tensor(self, name: str, *shape: int) -> Floats:
+        """The tensor of this name and shape, which must be finite: int8 would hide a NaN."""
+        values = super().tensor(name, *shape)
+        if not np.isfinite(values.sum()):
+            raise bad_file(self.name, f"has weights that are not numbers. {COPY_AGAIN}")
+        return values
 
     def linear(self, name: str, *shape: int, has_bias: bool = True) -> tuple[Floats, Floats]:
         """A layer's weights of this shape as an [output, input] matrix, and its bias or zeros."""

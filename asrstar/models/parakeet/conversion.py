@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrstar.errors import bad_file, log
+from asrstar.errors import log
 from asrstar.features.log_mel import RATE
 from asrstar.kernels.types import Floats
 from asrstar.models.parakeet.checkpoint import NEVER_RUN, TDT, Checkpoint, Shape
@@ -26,7 +26,6 @@ from asrstar.models.parakeet.weights import (
     part_count,
     transducer_part,
 )
-from asrstar.nn.checkpoint import COPY_AGAIN
 from asrstar.nn.dense import outputs_of
 from asrstar.nn.matrices import Arrays, converted
 from asrstar.search.transducer.scorer import Query
@@ -73,8 +72,6 @@ def _convert(checkpoint: Checkpoint) -> Bundle:
             narrow = in_int8(_centred(wide, batch, shape) if "in.matrix" in wide else wide)
             rough = RUN_PART[kind](narrow, batch._replace(rows=batch.rows.copy()), shape)
             batch = RUN_PART[kind](wide, batch, shape)
-            if not np.isfinite(batch.rows).all():
-                raise bad_file(checkpoint.name, f"has weights that are not numbers. {COPY_AGAIN}")
             errs = _length(rough.rows - batch.rows) > _MOST_ERROR * _spread(batch.rows)
             parts[f"{number} {kind}"] = _off_the_heap(wide if errs else narrow)
             advance()
