@@ -13,6 +13,7 @@ from asrstar.text.language_id import language_of
 from asrstar.transcript import Word, running_text
 from asrstar.vad.frames import FRAME_SECONDS, exact
 
+_LOOSENESS = 0.24  # seconds; a transducer may write a word so long before or after it is said
 _STABLE_CONFIDENCE = 0.9  # a greedy path has no rivals that could show a word to be stable
 
 
@@ -41,7 +42,7 @@ def timed_words(
         end = origin + (said[-1].frame + max(said[-1].duration, 1)) * frame_seconds
         end = exact(max(min(end, limit), start))
         log_probability = min(sum(emission.log_probability for emission in said), 0.0)
-        speech = encoded.speech[encoded.frames(start, max(end, start + frame_seconds))]
+        speech = encoded.speech[encoded.frames(start - _LOOSENESS, end + _LOOSENESS)]
         confidence = round(math.exp(log_probability), 4)
         marks: dict[str, Any] = {"before": part.before, "after": part.after}
         words.append(

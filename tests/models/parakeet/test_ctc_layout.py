@@ -20,7 +20,7 @@ def model(tmp_path_factory):
 @pytest.fixture(scope="module")
 def lm(talk, tmp_path_factory):
     folder = tmp_path_factory.mktemp("lm")
-    output("lm", "build", written(folder / "said.txt", talk.text), "-o", folder / "own.arpa")
+    output("lm", "train", written(folder / "said.txt", talk.text), "-o", folder / "own.arpa")
     return folder / "own.arpa"
 
 

@@ -119,7 +119,7 @@ def test_its_words_get_speakers(talk):
 
 def test_alternatives_differ_and_are_ranked(small, sentences):
     result = small.transcribe(sentences[0].samples, nbest=4)
-    texts, scores = zip(*((x.text, x.score) for x in result.alternatives))
+    texts, scores = zip(*((x.text, x.score) for x in result.nbest))
     assert len(set(texts)) == 4 and texts[0] == result.text
     assert list(scores) == sorted(scores, reverse=True)
 
@@ -140,7 +140,7 @@ def test_a_hotword_that_it_cannot_spell_is_warned_of(small, sentences):
 def test_a_language_model_of_the_text_mends_errors(data, tmp_path):
     listed = find_recordings([], data / "arctic-slt" / "train.tsv")[200:215]  # it never met these
     said, lm = " ".join(x.text for x in listed), tmp_path / "own.arpa"
-    output("lm", "build", written(tmp_path / "said.txt", said), "-o", lm)
+    output("lm", "train", written(tmp_path / "said.txt", said), "-o", lm)
     config = written(tmp_path / "wide.toml", "fusion_weight = 0.6\ntheories = 8\ntoken_beam = 7.0")
     plain, fused = (
         output("transcribe", *(x.audio for x in listed), *MODEL, "--format", "json", "-j", 1, *more)

@@ -11,7 +11,7 @@ from asrstar.models.parakeet.encoder import Encoder
 from asrstar.models.parakeet.verification import verify
 from asrstar.models.parakeet.vocabulary import Vocabulary
 
-_FILES, _LIVE = Windowing(24, 2.4, 2.4, 28), Windowing(1.6, 3.2, 0.8, 0)  # seconds
+_FILES, _LIVE = Windowing(24, 2.4, 2.4, 24), Windowing(1.6, 3.2, 0.8, 0)  # seconds
 
 
 class ParakeetEmitter:
