@@ -5,6 +5,8 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from asrstar.models.api import Encoded, Evidence, TimedWord
 from asrstar.models.words import words_in
 from asrstar.output.breaks import ends_sentence
@@ -12,6 +14,7 @@ from asrstar.search.transducer.scorer import Emission
 from asrstar.text.language_id import language_of
 from asrstar.transcript import Word, running_text
 from asrstar.vad.frames import FRAME_SECONDS, exact
+from asrstar.vad.speech import SPEECH_THRESHOLD
 
 _LOOSENESS = 0.24  # seconds; a transducer may write a word so long before or after it is said
 _STABLE_CONFIDENCE = 0.9  # a greedy path has no rivals that could show a word to be stable
@@ -26,8 +29,8 @@ def timed_words(
 ) -> list[TimedWord]:
     """The words of a path whose frame 0 begins at the time `origin`, kept within `encoded`.
 
-    A word lasts from its first token's frame to the end of its last token that is no mark. Its
-    confidence is the probability of those tokens, which is not calibrated.
+    A word lasts from its first token's frame to the end of its last token that is no mark, and a
+    little longer if speech goes on. Its confidence is those tokens' probability, not calibrated.
     """
     tokens = tuple(emission.token for emission in path)
     parts = words_in(tokens, bytes_of)
@@ -40,6 +43,8 @@ def timed_words(
         own = path[part.first : part.stop]
         said = [x for x in own if any(map(str.isalnum, bytes_of(x.token).decode()))] or own
         end = origin + (said[-1].frame + max(said[-1].duration, 1)) * frame_seconds
+        tail = encoded.speech[encoded.frames(end, end + _LOOSENESS)] > SPEECH_THRESHOLD
+        end += FRAME_SECONDS * int(np.argmin([*tail, False]))
         end = exact(max(min(end, limit), start))
         log_probability = min(sum(emission.log_probability for emission in said), 0.0)
         speech = encoded.speech[encoded.frames(start - _LOOSENESS, end + _LOOSENESS)]

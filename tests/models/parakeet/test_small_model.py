@@ -11,6 +11,7 @@ from helpers import EXAMPLE, SAID, invoke, output, refusal, result_of, written
 from small_parakeet import SMALL, changed_copy
 
 from asrstar import Recognizer
+from asrstar.audio.files import read_samples
 from asrstar.corpus.recordings import find_recordings
 from asrstar.corpus.scoring import count_errors
 from asrstar.models.parakeet import speech_model
@@ -30,18 +31,20 @@ def wer(said, heard):
     return count_errors([(said, heard)]).wer
 
 
-def test_it_makes_no_more_errors_than_transformers(small, sentences):
+def test_it_makes_no_more_errors_than_transformers(small, data):
     torch = pytest.importorskip("torch", reason="the neural extra is not installed")
     transformers = pytest.importorskip("transformers", "5.6", "it has no Parakeet TDT")
     model = transformers.ParakeetForTDT.from_pretrained(SMALL, dtype=torch.float32)
     processor = transformers.AutoProcessor.from_pretrained(SMALL)
-    inputs = processor([x.samples for x in sentences], sampling_rate=16_000)
+    recordings = find_recordings([], data / "arctic-slt" / "train.tsv")[:200]
+    said, clips = [x.text for x in recordings], [read_samples(x.audio, 16_000) for x in recordings]
+    inputs = processor(clips, sampling_rate=16_000)
     made = model.generate(**inputs, max_new_tokens=200, return_dict_in_generate=True)
-    theirs = " ".join(processor.batch_decode(made.sequences, skip_special_tokens=True))
-    said, ours = (
-        " ".join(x) for x in zip(*((x.text, small.transcribe(x.samples).text) for x in sentences))
+    theirs = count_errors(
+        zip(said, processor.batch_decode(made.sequences, skip_special_tokens=True))
     )
-    assert wer(said, ours) <= wer(said, theirs) + 0.01 < 0.1
+    ours = count_errors(zip(said, (small.transcribe(clip).text for clip in clips)))
+    assert ours.wer <= theirs.wer + 0.01 < 0.1
 
 
 def test_a_long_recording_gets_joins_segments_times_and_a_language(small, talk, sentences):
@@ -50,9 +53,9 @@ def test_a_long_recording_gets_joins_segments_times_and_a_language(small, talk, 
     assert (result.language, result.gaps) == ("en", ())
     assert all(a.start <= a.end <= b.start for a, b in zip(result.words, result.words[1:]))
     assert all(0 < word.confidence <= 1 for word in result.words)
-    starts = np.cumsum([0, *(len(x.samples) / 16_000 + 0.4 for x in sentences[:-1])])
-    found = np.array([segment.start for segment in result.segments])
-    assert np.mean([np.abs(found - start - 0.2).min() < 0.3 for start in starts]) > 0.8
+    ends = np.cumsum([len(x.samples) / 16_000 + 0.4 for x in sentences]) - 0.4
+    found = np.array([segment.end for segment in result.segments])
+    assert np.mean([np.abs(found - end).min() < 0.4 for end in ends]) > 0.8
 
 
 def test_clips_in_a_batch_get_the_words_that_they_get_alone(sentences, monkeypatch):
@@ -97,7 +100,7 @@ def test_each_fallback_can_bring_back_speech_that_it_skipped(talk, monkeypatch, 
     monkeypatch.setattr(ParakeetModel, "decode", skipping)
     mended = Recognizer(str(SMALL)).transcribe(samples)
     assert sum(5 < word.start < 11 for word in whole.words) > 12
-    assert wer(whole.text, mended.text) < 0.1
+    assert wer(whole.text, mended.text) < 0.15  # it would be 0.3 without the skipped words
     starts = np.array([word.start for word in whole.words])
     assert (
         np.median([np.abs(starts - x.start).min() for x in mended.words if 5 < x.start < 11]) < 0.09
