@@ -11,7 +11,9 @@ import { hasLetter, startsWithClosingMark } from "./scripts.js";
 /** The draft that an edit from `from` to `to` goes on with, or a new one if it is elsewhere. */
 export function draftOf({ text, words, typing }, from, to) {
   const now = { text, gaps: words.filter((word) => word.isGap) };
-  if (typing && to >= typing.head && from <= text.length - typing.tail) return { ...typing, ...now };
+  const end = text.length - typing?.tail, touches = typing && to >= typing.head && from <= end;
+  // Words that have filled a gap stay in it when the words around them are deleted.
+  if (touches && !(typing.filled.length && (from < typing.head || to > end))) return { ...typing, ...now };
   return { ...now, heard: words, heardText: text, head: from, tail: text.length - to, filled: [] };
 }
 

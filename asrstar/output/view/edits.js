@@ -49,6 +49,7 @@ function roomFor(blocks, at) {
   const before = spans(blocks.slice(0, at).findLast(hasTimes)), after = spans(blocks.slice(at + 1).find(hasTimes));
   return {
     start: before.reduce((latest, { end }) => Math.max(latest, end), soundStart),
+    lastStart: before.reduce((latest, { start }) => Math.max(latest, start), soundStart),
     end: after.reduce((earliest, { start }) => Math.min(earliest, start), duration),
   };
 }

@@ -56,7 +56,8 @@ function fill(words, span) {
 
 /**
  * Words whose `start` is undefined go into the pause where they stand, or join the words of a gap.
- * `room` has the `start` and `end` that the blocks on either side leave, and the block's `beside`.
+ * `room` has the `start` and `end` that the blocks on either side leave, the `lastStart` of a word
+ * before it, and the block's `beside`.
  */
 export function placeAdded(words, room) {
   for (let from = 0; from < words.length; from++) {
@@ -83,9 +84,9 @@ function place(added, previous, next, room) {
   if (length >= SHORTEST_WORD * added.length - 1e-6) {
     if (leansOnNext) spread(added, high - length, high);
     else spread(added, low, low + length);
-  } else if (!left && !right) { // a turn of its own with no pause for it was said over the end of the last
-    const end = Math.max(low, high, SHORTEST_WORD * added.length);
-    spread(added, end - SHORTEST_WORD * added.length, end);
+  } else if (!left && !right) { // a turn of its own with no pause for it was said over the last word
+    const end = Math.max(low, high);
+    spread(added, Math.max(end - SHORTEST_WORD * added.length, previous?.start ?? room.lastStart), end);
   } else if (leansOnNext) { // there is no pause, so a neighbour shares its time
     spread([...added, right], Math.min(low, high), right.end);
   } else {
