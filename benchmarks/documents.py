@@ -98,7 +98,7 @@ def glossary(results: Path) -> None:
         listed = asrstar("glossary", corrected).output
         later, terms = [TALKS[f"{name}-{part}"] for part in (2, 3)], listed.splitlines()
         hotwords = harness.write_text("terms.txt", listed)
-        favoured = transcribed(later, SCRATCH / name, "--hotwords", hotwords)
+        favoured = transcribed(later, cache.subfolder("benchmark-glossary"), "--hotwords", hotwords)
         (count, *plain), (_, *helped) = (term_errors(later, x, terms) for x in (results, favoured))
         row(name, len(terms), count, plain[0], helped[0], plain[1], helped[1])
 

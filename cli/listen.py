@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from asrstar.session.session import DecodingSession
 
 _PAUSE_SECONDS = 1.0  # a pause so long ends a line
-_STREAMED = ("txt", "tsv", "ctm", "srt", "vtt", "json", "textgrid", "md")
+_STREAMED = ("txt", "tsv", "ctm", "srt", "vtt", "json", "textgrid", "md", "docx", "csv", "ass")
 
 
 @click.command(epilog="Example:  asrstar listen -o notes.txt")
@@ -68,7 +68,10 @@ def listen(device_name: str | None, output: str | None, form: str | None, **give
         file = sys.stdout
         if to.path:  # not atomic: what has been said must outlive a crash
             Path(to.path).parent.mkdir(parents=True, exist_ok=True)
-            file = stack.enter_context(open(to.path, "w", encoding="utf-8"))
+            newline = "" if FORMATS[to.format].is_binary else None
+            file = stack.enter_context(
+                open(to.path, "w", encoding="utf-8", errors="surrogateescape", newline=newline)
+            )
         shows_text = bool(to.path) or to.format == "txt"
         stack.enter_context(ended_by_ctrl_c(audio))
         log.info("Listening. Ctrl-C ends it.")

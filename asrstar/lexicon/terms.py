@@ -28,9 +28,10 @@ _NO_NAMES = frozenset(
 # In German, these stand before a common noun, which has a capital too.
 _BEFORE_A_NOUN = re.compile(r"das|[kmds]?ein|im|am|vom|zum|zur|beim|ins|\w+e[mnrs]?")
 _ENDINGS = re.compile(r"(?:e?s|e?d|est|ing|ly|ness)$")
+_LONGEST_TEXT = 200  # characters of a name
 _LONGEST_NAME, _LONGEST_WORD, _SHORTEST_TERM = 6, 40, 5  # words, letters and letters
 # Frequencies: a word above the first is never listed alone. One in small letters is listed below
-# the second if it is repeated, and below the third in any case.
+# the second if it is repeated or typed, and below the third in any case.
 _COMMON, _UNUSUAL, _RARE = -4.2, -5.5, -6.5
 
 
@@ -51,21 +52,30 @@ class TermCounter:
         self._english = Counter[str]()  # those of them that are in English texts, as written
         self._nouns: set[str] = set()
 
-    def add_term(self, term: str, is_english: bool = False) -> None:
-        """Take what someone has typed or named. Only common English words are left out."""
-        term = re.sub(r"^\W+|(?:['’]s)?[^\w+#]*$", "", " ".join(term.split()))
-        words = term.split()
-        if len(words) > _LONGEST_NAME or len(term) < 2 or not any(map(str.isalpha, term)):
+    def add_name(self, name: str) -> None:
+        """Take what is surely a name, as a speaker's is."""
+        name = _bare(name)
+        if len(name) > 1 and len(name.split()) <= _LONGEST_NAME and any(map(str.isalpha, name)):
+            self._sure[name] += 1
+
+    def add_typed(self, text: str, language: str | None) -> None:
+        """Take what someone has typed into a result.
+
+        Most corrections are ordinary words. As hotwords, those would displace others like them.
+        """
+        word = _bare(text)
+        has_case = word.lower() != word.upper()
+        if has_case and (" " in word or len(word) < _SHORTEST_TERM):
             return
-        if not is_english or any(self._frequency(fold(word)) < _COMMON for word in words):
-            self._sure[term] += 1
+        if language != ENGLISH or self._rarest(word) < _UNUSUAL:
+            self.add_name(word)
 
     def add_text(self, text: str, language: str | None) -> None:
         """Take a text in the language of this code."""
         text = _ADDRESS.sub(" . ", TAG.sub(" . ", text))
         self._sure.update(_UNSPACED_NAME.findall(text))
         for line in text.splitlines():
-            tokens = list(_tokens(STAMP.sub(" . ", line)))
+            tokens = list(_tokens(" ".join(STAMP.sub(" . ", line).split())))
             for earlier, token in zip([None, *tokens], tokens):
                 if token.text.islower():
                     self._small[fold(token.text)] += 1
@@ -123,12 +133,17 @@ class TermCounter:
         return min(max(map(self._frequency, _forms(part))) for part in fold(word).split("-"))
 
 
+def _bare(text: str) -> str:
+    """Without the marks around it, and without a possessive's ending."""
+    return re.sub(r"^\W+|(?:['’]s)?[^\w+#]*$", "", " ".join(text[:_LONGEST_TEXT].split()))
+
+
 def _forms(word: str) -> Iterator[str]:
     """The word, in American spelling too, and with or without an ending."""
     american = re.sub(r"is(?=e|ing|ation)", "iz", re.sub(r"(?<=\w\w)our", "or", word))
     for spelling in (word, american):
         stem = _ENDINGS.sub("", spelling)
-        yield from (spelling, stem, f"{stem}e") if len(stem) >= _SHORTEST_TERM else (spelling,)
+        yield from (spelling, stem, f"{stem}e") if len(stem) > 3 else (spelling,)
 
 
 def _tokens(line: str) -> Iterator[_Token]:

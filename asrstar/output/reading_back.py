@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import zipfile
 import zlib
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from asrstar.storage.paths import PathLike
 from asrstar.storage.text import read_text
 
 _MOST_UNPACKED = 500_000_000  # bytes of a document
+_MOST_TITLE_ROWS = 10  # of a table, with its header
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -75,7 +77,8 @@ def csv_passages(path: PathLike) -> dict[str, list[Passage]] | None:
     for separator in ",;\t":
         try:
             rows = csv.reader(io.StringIO(text), delimiter=separator)
-            if [cell.strip().lower() for cell in next(rows, [])][: len(COLUMNS)] != list(COLUMNS):
+            opening = (row[: len(COLUMNS)] for row in itertools.islice(rows, _MOST_TITLE_ROWS))
+            if COLUMNS not in (tuple(cell.strip().lower() for cell in row) for row in opening):
                 continue
             tables: dict[str, list[Passage]] = {}
             for audio, _, _, speaker, said, *_ in (x for x in rows if len(x) >= len(COLUMNS)):

@@ -3,7 +3,6 @@
 import io
 import itertools
 import re
-import zipfile
 from collections.abc import Iterator
 from typing import Any
 
@@ -115,6 +114,8 @@ def _in_xml(text: str) -> str:
 
 def _undated(archive: io.BytesIO) -> bytes:
     """The archive without the time at which each part was written."""
+    import zipfile  # slow to import
+
     again = io.BytesIO()
     with zipfile.ZipFile(archive) as old, zipfile.ZipFile(again, "w") as new:
         for name in old.namelist():

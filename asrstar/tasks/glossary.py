@@ -56,11 +56,10 @@ def _add_result(counter: TermCounter, result: Transcript) -> None:
     """What someone has typed is a term in any script, as it was not recognised."""
     turns = itertools.groupby(result.words, lambda word: word.speaker)
     passages = [Passage(running_text(words), speaker or "") for speaker, words in turns]
-    is_english = _add_passages(counter, passages) == ENGLISH
+    language = _add_passages(counter, passages)
     for is_typed, words in itertools.groupby(result.words, lambda word: word.checked):
-        text = running_text(words)
-        if is_typed and (len(text.split()) == 1 or text.lower() == text.upper()):
-            counter.add_term(text, is_english)
+        if is_typed:
+            counter.add_typed(running_text(words), language)
 
 
 def _add_passages(counter: TermCounter, passages: list[Passage]) -> str | None:
@@ -70,7 +69,7 @@ def _add_passages(counter: TermCounter, passages: list[Passage]) -> str | None:
     language = language_of(text) or (None if is_not_english(text) else ENGLISH)
     counter.add_text(text, language)
     for speaker in {passage.speaker for passage in passages}:
-        counter.add_term(_NUMBERED_SPEAKER.sub("", speaker))
+        counter.add_name(_NUMBERED_SPEAKER.sub("", speaker))
     return language
 
 

@@ -1,5 +1,6 @@
 """Phrases in running text: whole words in any case, in scripts with spaces or without."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -17,14 +18,13 @@ _MARK = (
 )
 _UNSPACED_MARK = "[\u0e31\u0e34-\u0e3a\u0e47-\u0e4e\u0eb1\u0eb4-\u0ebc\u0ec8-\u0ecd\u3099\u309a]"
 LETTER = rf"(?:(?!{UNSPACED.pattern})[^\W_]|{_MARK})"
-_POSSESSIVE = rf"['’]s(?!{LETTER})"
-_CONTRACTION = rf"(?:it|s?he|that|let|t?here|what|who|where|how){_POSSESSIVE}"
+_POSSESSIVE = rf"['’][sS](?!{LETTER})"
+_CONTRACTION = rf"(?i:it|s?he|that|let|t?here|what|who|where|how){_POSSESSIVE}"
 # These stand inside a word, as in don't, U.S, AT&T and 5,000.
 _JOINT = rf"(?!{_POSSESSIVE})['’.&]|(?<=\d)[,:](?=\d)"
-_UNIT = re.compile(
+_UNIT = (
     rf"{_CONTRACTION}|{LETTER}+(?:(?:{_JOINT}){LETTER}+)*|(?<=\w){_POSSESSIVE}"
-    rf"|{UNSPACED.pattern}{_UNSPACED_MARK}*|[^\s\-‐‑]",
-    re.IGNORECASE,
+    rf"|{UNSPACED.pattern}{_UNSPACED_MARK}*|[^\s\-‐‑]"
 )
 _SPOKEN_MARKS = "%‰#&@§"  # Unicode counts these as punctuation
 
@@ -49,7 +49,13 @@ def units_of(text: str) -> list[Unit]:
     """A text's units. Spaces and hyphens only part them."""
     if text.isascii() and text.isalpha():
         return [Unit(text.lower(), 0, len(text))]
-    return [Unit(search_form(found[0]), *found.span()) for found in _UNIT.finditer(text)]
+    return [Unit(search_form(found[0]), *found.span()) for found in _unit_pattern().finditer(text)]
+
+
+@functools.cache
+def _unit_pattern() -> re.Pattern[str]:
+    """Compiled at first use, as its large classes of signs would slow every command's start."""
+    return re.compile(_UNIT)
 
 
 def is_punctuation(sign: str) -> bool:

@@ -23,7 +23,8 @@ def terms(*paths):
 
 
 def test_names_and_rare_words_are_listed_once_the_most_frequent_first(tmp_path):
-    found = terms(written(tmp_path / "a.txt", TEXT.replace("\n", "\r\n").encode("utf-16")))
+    text = TEXT.replace("\n", "\r\n").replace("Julia ", "Julia\u00a0")
+    found = terms(written(tmp_path / "a.txt", text.encode("utf-16")))
     assert sorted(found) == sorted(TERMS) and found[0] == "Okonkwo"
 
 
@@ -59,6 +60,12 @@ def test_what_was_typed_and_who_was_named_count_in_a_script_without_capitals(tmp
     result = json.loads(rendered("json", spoken("אני גר בחיפא היום.", speaker="דנה")))
     result["text"] = "אני גר בחיפה היום."
     assert terms(written(tmp_path / "a.json", json.dumps(result))) == ["בחיפה", "דנה"]
+
+
+def test_of_typed_english_words_only_the_unusual_are_terms(tmp_path):
+    result = json.loads(rendered("json", spoken("We saw the gallons and the alms of it.")))
+    result["text"] = "We saw the gallows and the arms of it."
+    assert terms(written(tmp_path / "a.json", json.dumps(result))) == ["gallows"]
 
 
 def test_an_input_is_not_overwritten_and_an_empty_list_is_told(tmp_path):
