@@ -96,6 +96,7 @@ class Clients:
 
     def __init__(self, started: Started) -> None:
         self._started = started
+        self._held: list[socket.socket] = []
         self._address = f"{HOST}:{started.port}"
         self._openai = openai.OpenAI(
             base_url=f"http://{self._address}/v1", api_key="any", max_retries=0
@@ -115,7 +116,17 @@ class Clients:
             lambda path: self.realtime(path, commits=False),
             self.unfinished_command,
             lambda _: self._break_off(self._started.wyoming, b"no JSON\n"),
+            self.abandoned_chunk,
+            self.abandoned_conversions,
+            self.unread_reply,
+            self.stalled_upload,
+            self.silent_flood,
         ]
+
+    def release(self) -> None:
+        """Close the connections that the stalling clients keep open."""
+        while self._held:
+            self._held.pop().close()
 
     def wait_until_idle(self) -> None:
         while (health := json.loads(self._http("GET", "/health")))["uploads"] or health["sockets"]:
@@ -177,6 +188,36 @@ class Clients:
         chunk = f"{header}\n".encode() + sound
         self._break_off(self._started.wyoming, chunk + chunk[:500])
 
+    def abandoned_chunk(self, path: str) -> None:
+        """Minutes of speech in one event, from a client that leaves at once."""
+        sound = (pcm_of(path, 8000) * 1000)[:4_000_000]
+        form = {"rate": 8000, "width": 2, "channels": 1}
+        header = json.dumps({"type": "audio-chunk", "data": form, "payload_length": len(sound)})
+        self._break_off(self._started.wyoming, f"{header}\n".encode() + sound)
+
+    def abandoned_conversions(self, _: str) -> None:
+        for _number in range(8):
+            self._break_off(self._started.port, _conversion(10_000, "srt"))
+
+    def unread_reply(self, _: str) -> None:
+        """A reply of megabytes, of which the client takes none."""
+        self._stall(_conversion(1500, "json", "word" * 1000))
+
+    def stalled_upload(self, _: str) -> None:
+        self._stall(_conversion(100, "srt")[:-9])
+
+    def silent_flood(self, _: str) -> None:
+        for _number in range(100):
+            self._stall(b"")
+
+    def _stall(self, content: bytes) -> None:
+        """Send this, and then neither read nor close."""
+        connection = socket.socket()
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
+        connection.connect((HOST, self._started.port))
+        connection.sendall(content)
+        self._held.append(connection)
+
     def _transcribed(self, file: Any, **more: Any) -> str:
         create = self._openai.audio.transcriptions.create
         return str(create(file=file, model="whisper-1", **more).text)
@@ -191,6 +232,13 @@ class Clients:
     def _break_off(self, port: int, content: bytes) -> None:
         with socket.create_connection((HOST, port)) as connection:
             connection.sendall(content)
+
+
+def _conversion(count: int, form: str, word: str = "word") -> bytes:
+    words = [{"word": word, "start": at / 3, "end": (at + 1) / 3} for at in range(count)]
+    body = json.dumps({"words": words})
+    header = f"POST /page/convert/{form} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {len(body)}"
+    return f"{header}\r\n\r\n{body}".encode()
 
 
 def _form_opening(field: str) -> bytes:

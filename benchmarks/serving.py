@@ -5,6 +5,8 @@ python benchmarks/serving.py [sockets[=MODEL=COUNT]]... [lasting[=COUNT]]
 
 import asyncio
 import json
+import os
+import signal
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -50,13 +52,14 @@ def sockets(model: str = "en-neural", count: str = "4") -> None:
 
 
 def lasting(count: str = "1000") -> None:
-    """Requests over all protocols from four clients. Every fifth is refused, damaged or broken off.
+    """Requests over all protocols from four clients. Every fifth is a bad one.
 
+    Those are refused, damaged or broken off, or their clients stall, vanish or flood the server.
     A good one is answered if it gets the text that the same request got when it came alone.
     """
     commands = harness.recordings_of(everyday.manifest("commands"))
     clips = [item.audio for item in commands if item.id.startswith("word-")][::12]
-    with server() as started:
+    with server("--idle-seconds", 10) as started:
         clients = Clients(started)
         good, bad = clients.good_requests(), clients.bad_requests()
         expected = {(ask, clip): ask(clip) for ask in good for clip in clips}
@@ -78,6 +81,7 @@ def lasting(count: str = "1000") -> None:
                 answers = [x for x in pool.map(request, range(first, stop)) if x is not None]
                 clients.wait_until_idle()
                 files = len(list((process / "fd").iterdir()))
+                clients.release()
                 pages = int((process / "statm").read_text().split()[1])
                 row(
                     f"{first + 1} to {stop}",
@@ -85,6 +89,18 @@ def lasting(count: str = "1000") -> None:
                     files,
                     pages / 256,
                 )
+        for misbehave in bad:
+            misbehave(clips[0])
+        heading("Seconds from SIGTERM to the end, with every kind of bad client")
+        row(_seconds_to_end(started.process))
+        clients.release()
+
+
+def _seconds_to_end(process: int) -> float:
+    began = time.perf_counter()
+    os.kill(process, signal.SIGTERM)
+    os.waitid(os.P_PID, process, os.WEXITED | os.WNOWAIT)
+    return time.perf_counter() - began
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from asrstar.server.asr_api import AsrRoute, LanguageRoute
 from asrstar.server.guard import Guard, refusal_response
 from asrstar.server.models import Models
 from asrstar.server.openai_api import AudioRoute
-from asrstar.server.policy import Policy, Refusal, our_fault
+from asrstar.server.policy import Policy, Refusal, our_fault, refusal_for
 from asrstar.server.realtime import Realtime, is_realtime, speaks_older_form
 from asrstar.server.sockets import Connections, Conversation, SocketRoute
 from asrstar.server.uploads import Queue
@@ -55,7 +55,8 @@ def make_app(models: Models, policy: Policy, queue: Queue, connections: Connecti
         *page.routes(models, queue, connections),
         WebSocketRoute("/{anything:path}", SocketRoute(connections, conversation).serve),
     ]
-    handlers: Any = dict.fromkeys((Refusal, HTTPException, ClientDisconnect, Exception), _refused)
+    faults = (Refusal, HTTPException, ClientDisconnect, OSError, Exception)
+    handlers: Any = dict.fromkeys(faults, _refused)
     return Guard(Starlette(routes=routes, exception_handlers=handlers), policy)
 
 
@@ -64,6 +65,8 @@ async def _refused(request: Request, error: Exception) -> Response:
         error = Refusal(error.status_code, error.detail)
     if isinstance(error, ClientDisconnect):
         error = Refusal(400, "The request is cut off. Send it again.")
+    if isinstance(error, OSError):
+        error = refusal_for(error)
     if not isinstance(error, Refusal):
         error = our_fault()  # it is raised again, and uvicorn logs it
     return refusal_response(error, request.scope["path"])

@@ -3,6 +3,7 @@
 import asyncio
 import base64
 import contextlib
+import time
 
 from starlette.requests import HTTPConnection
 from starlette.responses import JSONResponse, Response
@@ -13,6 +14,7 @@ from asrstar.errors import log
 from asrstar.server.policy import FILM_ROUTES, Policy, Refusal
 
 _FORM_BYTES = 1 << 16  # what a form may have besides its file
+_LEAST_BYTES_A_SECOND = 500  # of an upload, or a trickle could keep a place for ever
 _KEY_PROTOCOL = "openai-insecure-api-key."
 
 
@@ -66,6 +68,7 @@ class Guard:
 
     def _metered(self, receive: Receive, path: str) -> Receive:
         size, is_whole, patience = 0, False, self._policy.limits.idle_seconds
+        began = time.monotonic()
 
         async def metered() -> Message:
             nonlocal size, is_whole
@@ -77,6 +80,9 @@ class Guard:
                 raise Refusal(408, f"Nothing came for {patience} s. Send it again.") from None
             size, is_whole = size + len(message.get("body", b"")), not message.get("more_body")
             self._check_size(size, path)
+            if not is_whole and time.monotonic() - began > patience + size / _LEAST_BYTES_A_SECOND:
+                problem = f"The upload is slower than {_LEAST_BYTES_A_SECOND} bytes a second."
+                raise Refusal(408, f"{problem} Send it again.")
             return message
 
         return metered

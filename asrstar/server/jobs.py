@@ -126,6 +126,11 @@ class Jobs:
         """The number of jobs that go on in case their client comes again."""
         return sum(not job.clients for job in self._jobs.values())
 
+    def keep_without_clients(self, most: int) -> None:
+        """Stop all but the oldest `most` of those jobs, since their places are needed."""
+        for key in [key for key, job in self._jobs.items() if not job.clients][most:]:
+            self._drop(key)
+
     @contextlib.asynccontextmanager
     async def joined(self, file: BinaryIO, order: Order) -> AsyncIterator[Job]:
         """A new job, or the one that already has the same upload. The file is closed either way."""

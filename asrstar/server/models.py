@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from asrstar.errors import excerpt
+from asrstar.errors import AsrstarError, excerpt
 from asrstar.models.loading import load_engine, or_offline, with_grammar
 from asrstar.models.registry import CTC_NAMES, DEFAULT_MODEL, FAMILIES, NEURAL_MODEL
 from asrstar.server.policy import Refusal
@@ -51,11 +51,15 @@ class Models:
         raise Refusal(404, message, "model", "model_not_found")
 
     def knowing(self, language: str | None, default: str) -> str:
-        """For protocols that name no model: the default, unless only another knows the language."""
+        """For clients that name no model: the default, unless only another knows the language."""
         if not language or language.lower() == "auto":
             return default
-        code, names = language_code(language), (default, *self.engines)
-        return next((name for name in names if code in self[name].languages), default)
+        try:
+            codes = set(map(language_code, language.split(",")))
+        except AsrstarError:  # the model refuses it in its own words
+            return default
+        names = (default, *self.engines)
+        return next((name for name in names if codes <= set(self[name].languages)), default)
 
     def __getitem__(self, name: str) -> Engine:
         return self.engines[name]

@@ -41,13 +41,15 @@ class AudioRoute(UploadRoute):
         )
         asked.check()
         _check_temperature(form.text("temperature") or "0")
-        engine = self._models[self._models.name_for(form.text("model"), self._models.for_uploads)]
+        language = ",".join(form.texts("language") or form.texts("languages")) or None
+        default = self._models.knowing(language, self._models.for_uploads)
+        engine = self._models[self._models.name_for(form.text("model"), default)]
         streams = form.flag("stream")
         listed = ",".join(form.texts("keywords") + form.texts("hotwords"))
         options = RequestOptions(
             confidence=streams or asked.logprobs or asked.kind == "verbose_json",
             hotwords=hotwords_of(listed.split(",")),
-            language=",".join(form.texts("language") or form.texts("languages")) or None,
+            language=language,
             translate=asked.translated,
             prompt=form.text("prompt"),
         )
@@ -105,7 +107,7 @@ async def _events(job: Job, asked: Asked) -> AsyncIterator[dict[str, Any]]:
         yield refusal_for(error).body
         return
     done = {"type": "transcript.text.done", "text": result.text, "warnings": []}
-    done |= warning_fields(job.warnings)
+    done |= warning_fields(job.warnings) | replies.languages(result, asked)
     yield done | ({"logprobs": replies.logprobs(result.words)} if asked.logprobs else {})
 
 

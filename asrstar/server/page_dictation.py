@@ -13,8 +13,8 @@ from asrstar.server import page_endings
 from asrstar.server.models import Models, well_formed
 from asrstar.server.page_choices import chosen
 from asrstar.server.policy import Refusal
-from asrstar.server.sockets import Conversation
-from asrstar.server.streams import Stream
+from asrstar.server.sockets import PAUSE, Conversation
+from asrstar.server.streams import Stream, pieces
 
 _MIN_TRAILING_SILENCE = 0.5  # seconds after which the words before it are final
 
@@ -29,12 +29,20 @@ class Dictation(Conversation):
         self._stream: Stream | None = None
         self._words: list[Word] = []
 
+    @property
+    def held_seconds(self) -> float:
+        return self._stream.session.seconds if self._stream else 0.0
+
     def answer(self, message: bytes | str) -> Iterator[str]:
         stream, reply = self._stream, dict[str, Any]()
         if stream is None:
             self._stream = self._begun(message)
         elif isinstance(message, bytes):
-            reply["items"] = self._items(stream.feed(stream.samples(message)), stream)
+            reply["items"] = []
+            for at, piece in enumerate(pieces(message, stream.encoding)):
+                if at:
+                    yield PAUSE
+                reply["items"] += self._items(stream.feed(stream.samples(piece)), stream)
             reply["draft"] = list(map(item_of, stream.session.partial()))
         else:
             self.is_over = True

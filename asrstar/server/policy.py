@@ -1,5 +1,6 @@
 """Who may use the server, and how much."""
 
+import errno
 import hmac
 import ipaddress
 import traceback
@@ -12,6 +13,7 @@ DEFAULT_MEGABYTES = 200
 FILM_ROUTES = ("/asr", "/detect-language")
 FILM_RATE = 16_000  # Hz, of the raw PCM that the routes for films take
 _MEGABYTES_A_SECOND_OF_FILM = 1  # a film's upload may have its picture too
+OUT_OF_FILES = (errno.EMFILE, errno.ENFILE)
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,8 @@ def refusal_for(error: Exception) -> Refusal:
         return error
     if isinstance(error, AsrstarError):
         return Refusal(400, error.without_flags or str(error))
+    if isinstance(error, OSError) and error.errno in OUT_OF_FILES:
+        return Refusal(503, "The server has too many files open. Try again shortly.")
     log.error("A request failed.\n%s", "".join(traceback.format_exception(error)).rstrip())
     return our_fault()
 

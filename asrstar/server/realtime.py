@@ -12,7 +12,8 @@ from asrstar.errors import AsrstarError, excerpt
 from asrstar.server.models import Models
 from asrstar.server.policy import Refusal, refusal_for
 from asrstar.server.realtime_settings import SessionSettings
-from asrstar.server.sockets import Conversation
+from asrstar.server.sockets import PAUSE, Conversation
+from asrstar.server.streams import pieces
 from asrstar.server.turns import Event, Turns
 from asrstar.session.engine import Engine
 
@@ -36,22 +37,32 @@ class Realtime(Conversation):
     """One Realtime session: its settings, and the events that change them or bring audio."""
 
     subprotocol = "realtime"
+    most_frame_bytes = MOST_EVENT_BYTES
 
     def __init__(self, models: Models, model: str | None, in_older_form: bool) -> None:
         self._models, self._in_older_form = models, in_older_form
         self._default = models.name_for(model, models.for_uploads)
         self._id = f"sess_{secrets.token_hex(10)}"
-        self._settings = SessionSettings(transcription={"model": model or self._default})
+        self._settings = SessionSettings().updated(
+            {"input_audio_transcription": {"model": model or self._default}}
+        )
+
+    @property
+    def held_seconds(self) -> float:
+        return self._turns.seconds
 
     def greeting(self) -> Iterator[str]:
-        yield _sent(self._about_the_session("created", self._in_older_form))
         self._turns = Turns(self._engine_for(self._settings), self._settings)
+        yield _sent(self._about_the_session("created", self._in_older_form))
 
     def answer(self, message: bytes | str) -> Iterator[str]:
         event: Event = {}
         try:
             event = _event_in(message)
-            yield from map(_sent, self._handle(event))
+            if event["type"] == "input_audio_buffer.append":
+                yield from self._append(_audio_in(event))
+            else:
+                yield from map(_sent, self._handle(event))
         except (AsrstarError, Refusal) as error:
             cause = event.get("event_id")
             yield json.dumps(_error(refusal_for(error), cause if isinstance(cause, str) else None))
@@ -59,11 +70,15 @@ class Realtime(Conversation):
     def farewell(self, refusal: Refusal) -> dict[str, object]:
         return _error(refusal, None)
 
+    def _append(self, audio: bytes) -> Iterator[str]:
+        for at, piece in enumerate(pieces(audio, self._settings.encoding)):
+            if at:
+                yield PAUSE
+            yield from map(_sent, self._turns.append(piece))
+
     def _handle(self, event: Event) -> Iterator[Event]:
         kind = event["type"]
-        if kind == "input_audio_buffer.append":
-            yield from self._turns.append(_audio_in(event))
-        elif kind == "input_audio_buffer.commit":
+        if kind == "input_audio_buffer.commit":
             if self._turns.is_empty:
                 code = "input_audio_buffer_commit_empty"
                 raise Refusal(400, "The buffer has no audio. Append some first.", code=code)
@@ -81,8 +96,9 @@ class Realtime(Conversation):
             raise Refusal(400, problem, "type", "invalid_value")
 
     def _engine_for(self, settings: SessionSettings) -> Engine:
-        models = self._models
-        return models[models.name_for(settings.transcription.get("model"), self._default)]
+        models, asked = self._models, settings.transcription.get("model") or ""
+        default = models.knowing(settings.request_options().language, self._default)
+        return models[models.name_for(asked, default)]
 
     def _about_the_session(self, happening: str, in_older_form: bool) -> Event:
         session = {"id": self._id} | self._settings.shown(in_older_form)

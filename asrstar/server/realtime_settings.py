@@ -19,6 +19,8 @@ _SERVER_VAD: dict[str, Any] = {
     "prefix_padding_ms": 300,
     "silence_duration_ms": 500,
 }
+# OpenAI's models that find no turns. Their clients commit, and may leave turn_detection out.
+_WITHOUT_TURNS = ("gpt-live-transcribe", "gpt-realtime-whisper")
 _LONGEST_TEXT = 1 << 16  # characters
 _KINDS: dict[Any, str] = {dict: "an object", list: "a list of strings", str: "a string"}
 
@@ -32,6 +34,7 @@ class SessionSettings:
     transcription: dict[str, Any] = field(default_factory=dict)
     turn_detection: dict[str, Any] | None = field(default_factory=lambda: _SERVER_VAD)
     logprobs: bool = False
+    has_chosen_turns: bool = False  # the client has set turn_detection itself
 
     @property
     def encoding(self) -> Encoding:
@@ -74,6 +77,10 @@ class SessionSettings:
             changes["transcription"] = self._transcription(given["transcription"])
         if "turn_detection" in given:
             changes["turn_detection"] = self._turn_detection(given["turn_detection"])
+            changes["has_chosen_turns"] = True
+        elif "transcription" in changes and not self.has_chosen_turns:
+            model = changes["transcription"].get("model") or ""
+            changes["turn_detection"] = None if model.startswith(_WITHOUT_TURNS) else _SERVER_VAD
         if "include" in session:
             changes["logprobs"] = LOGPROBS in (_checked(session["include"], list, "include") or ())
         return replace(self, **changes)

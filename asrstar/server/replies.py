@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -51,7 +52,7 @@ def reply(result: Result, asked: Asked) -> Response:
     if result.warnings:
         body["warning_records"] = record_fields(result.warnings)
     if kind == "json":
-        return JSONResponse(body)
+        return JSONResponse(body | languages(result, asked))
     body |= {"task": "translate" if asked.translated else "transcribe", "duration": result.duration}
     if result.gaps is not None:
         body["gaps"] = [{"start": gap.start, "end": gap.end} for gap in result.gaps]
@@ -64,6 +65,14 @@ def reply(result: Result, asked: Asked) -> Response:
     if "word" in parts:
         body["words"] = list(map(timed, result.words))
     return JSONResponse(body)
+
+
+def languages(result: Result, asked: Asked) -> dict[str, Any]:
+    """The field that names the languages that were heard, that of the most words first."""
+    if asked.translated:
+        return {}
+    counts = Counter(word.language or result.language or ENGLISH for word in result.words)
+    return {"languages": [{"code": code} for code, _ in counts.most_common()]}
 
 
 def written(result: Result, format_name: str) -> str:

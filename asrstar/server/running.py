@@ -2,17 +2,14 @@
 
 import asyncio
 import contextlib
-import functools
 import ipaddress
 import logging
 import signal
 import socket
 from collections.abc import AsyncIterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 import uvicorn
-from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from asrstar.batch.workers import all_cores
 from asrstar.errors import AsrstarError, log
@@ -24,6 +21,7 @@ from asrstar.server.models import Models
 from asrstar.server.policy import Policy
 from asrstar.server.realtime import MOST_EVENT_BYTES
 from asrstar.server.sockets import Connections
+from asrstar.server.transports import Watchdog
 from asrstar.server.uploads import Queue
 
 
@@ -55,20 +53,22 @@ def run_server(
     # Connections have threads of their own, so that a long upload delays no live words.
     queue = Queue(policy.limits, ThreadPoolExecutor(jobs))
     connections = Connections(policy.limits, ThreadPoolExecutor(jobs + 1))
+    watchdog = Watchdog(policy.limits.idle_seconds)
     config = uvicorn.Config(
         make_app(models, policy, queue, connections),
-        http=functools.partial(_ImpatientHttp, policy.limits.idle_seconds),  # type: ignore[arg-type]
+        http=watchdog.protocol,  # type: ignore[arg-type]
         access_log=False,  # a socket's key is in its URL, which uvicorn also logs below this level
         log_level="error",
         lifespan="off",
         server_header=False,
         ws_max_size=MOST_EVENT_BYTES,
+        ws_ping_timeout=None,  # a pong may wait behind much audio; the idle limit ends the silent
         ws_per_message_deflate=False,
     )
     logging.getLogger("python_multipart").setLevel(logging.CRITICAL)
     # uvicorn takes a refused handshake for an error.
     logging.getLogger("uvicorn.error").addFilter(lambda record: "handshake" not in str(record.msg))
-    server = uvicorn.Server(config)
+    server = _Server(config, watchdog)
     # Before uvicorn listens for it, and again when it has stopped and raises it once more.
     signal.signal(signal.SIGTERM, lambda *_: setattr(server, "should_exit", True))
 
@@ -78,6 +78,7 @@ def run_server(
             stack.callback(queue.jobs.stop)
             tidying = tidy_when_idle(lambda: not (queue.in_hand or connections.open))
             stack.callback(asyncio.ensure_future(tidying).cancel)
+            stack.callback(asyncio.ensure_future(watchdog.watch()).cancel)
             if wyoming:
                 await stack.enter_async_context(_serving_wyoming(wyoming, models, connections))
             uses = f"{models.for_uploads} for uploads, {models.for_sockets} for sockets"
@@ -86,6 +87,16 @@ def run_server(
 
     with contextlib.suppress(KeyboardInterrupt):
         asyncio.run(serve())
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, config: uvicorn.Config, watchdog: Watchdog) -> None:
+        super().__init__(config)
+        self._watchdog = watchdog
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self._watchdog.is_closing = True
+        await super().shutdown(sockets)
 
 
 @contextlib.asynccontextmanager
@@ -110,32 +121,3 @@ async def _serving_wyoming(
 def _shown(listener: socket.socket) -> str:
     address, port = listener.getsockname()[:2]
     return f"[{address}]:{port}" if ":" in address else f"{address}:{port}"
-
-
-class _ImpatientHttp(H11Protocol):
-    """uvicorn would wait for ever for a request's header to begin, or to end."""
-
-    def __init__(self, patience: float, **given: Any) -> None:
-        super().__init__(**given)
-        self._patience = patience
-        self._deadline: asyncio.TimerHandle | None = None
-
-    def connection_made(self, transport: Any) -> None:
-        super().connection_made(transport)
-        self._wait_for_header(True)
-
-    def data_received(self, data: bytes) -> None:
-        super().data_received(data)
-        is_upgraded = self.transport.get_protocol() is not self
-        self._wait_for_header(not is_upgraded and (not self.cycle or self.cycle.response_complete))
-
-    def connection_lost(self, exc: Exception | None) -> None:
-        self._wait_for_header(False)
-        super().connection_lost(exc)
-
-    def _wait_for_header(self, is_due: bool) -> None:
-        if is_due and self._deadline is None:
-            self._deadline = self.loop.call_later(self._patience, self.transport.close)
-        elif not is_due and self._deadline:
-            self._deadline.cancel()
-            self._deadline = None

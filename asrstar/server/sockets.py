@@ -10,9 +10,11 @@ from typing import Protocol, TypeVar
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from asrstar.server.guard import refusal_response
+from asrstar.server.inbox import Inbox
 from asrstar.server.policy import Limits, Refusal, refusal_for
 
 MOST_FRAME_BYTES = 1 << 22
+PAUSE = ""  # in place of a reply: other clients get a turn, and the work ends if this one has left
 _CLOSE_CODES = {413: 1009, 500: 1011}
 _POLICY_VIOLATION = 1008
 
@@ -55,13 +57,18 @@ class Conversation(Protocol):
 
     subprotocol: str  # accepted if the client offers it
     is_over: bool = False
+    most_frame_bytes: int = MOST_FRAME_BYTES
+
+    @property
+    def held_seconds(self) -> float:
+        """The length of the audio whose words it still keeps, which --max-seconds bounds."""
 
     def greeting(self) -> Iterator[str]:
         """The messages to send before the client has said anything."""
         return iter(())
 
     def answer(self, message: bytes | str) -> Iterator[str]:
-        """The replies to one frame."""
+        """The replies to one frame, with a `PAUSE` between the parts of long work."""
 
     def farewell(self, refusal: Refusal) -> dict[str, object]:
         """The last message, after a fault that ends the conversation."""
@@ -94,18 +101,33 @@ class SocketRoute:
                 await self._end(socket, conversation, refusal_for(error))
 
     async def _converse(self, socket: WebSocket, conversation: Conversation) -> None:
-        await self._send_all(socket, conversation.greeting())
-        while not conversation.is_over:
-            message = await self._connections.with_timeout(socket.receive())
-            if message["type"] == "websocket.disconnect":
-                return
-            content = message["text"] if message.get("bytes") is None else message["bytes"]
-            await self._send_all(socket, conversation.answer(content))
+        with Inbox(lambda: _frame_from(socket), len) as inbox:
+            await self._send_all(socket, conversation, conversation.greeting(), inbox)
+            while not conversation.is_over:
+                if (frame := await self._connections.with_timeout(inbox.next())) is None:
+                    return
+                if len(frame) > (most := conversation.most_frame_bytes):
+                    raise Refusal(413, f"A frame is over {most:,} bytes. Send smaller ones.")
+                await self._send_all(socket, conversation, conversation.answer(frame), inbox)
         await _delivered(socket.close())
 
-    async def _send_all(self, socket: WebSocket, replies: Iterator[str]) -> None:
-        while (reply := await self._connections.in_worker(lambda: next(replies, None))) is not None:
-            await self._connections.with_timeout(_delivered(socket.send_text(reply)))
+    async def _send_all(
+        self,
+        socket: WebSocket,
+        conversation: Conversation,
+        replies: Iterator[str],
+        inbox: Inbox[bytes | str],
+    ) -> None:
+        connections = self._connections
+        while not inbox.has_ended:
+            reply = await connections.in_worker(lambda: next(replies, None))
+            if conversation.held_seconds > (most := connections.limits.max_seconds):
+                raise Refusal(413, f"The audio is over {most} s long. Cut it up.")
+            if reply is None:
+                return
+            if reply != PAUSE:
+                await connections.with_timeout(_delivered(socket.send_text(reply)))
+        raise WebSocketDisconnect
 
     async def _end(self, socket: WebSocket, conversation: Conversation, refusal: Refusal) -> None:
         reason = str(refusal).encode(errors="replace")[:120].decode(errors="ignore")
@@ -114,6 +136,14 @@ class SocketRoute:
             last = json.dumps(conversation.farewell(refusal))
             await self._connections.with_timeout(_delivered(socket.send_text(last)))
             await self._connections.with_timeout(_delivered(socket.close(code, reason)))
+
+
+async def _frame_from(socket: WebSocket) -> bytes | str | None:
+    message = await socket.receive()
+    if message["type"] == "websocket.disconnect":
+        return None
+    frame: bytes | str = message["text"] if message.get("bytes") is None else message["bytes"]
+    return frame
 
 
 async def _delivered(sending: Awaitable[None]) -> None:

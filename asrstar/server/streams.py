@@ -12,6 +12,13 @@ from asrstar.session.gaps import warn_of_gaps
 from asrstar.settings.options import RequestOptions
 
 _NAME = "A client's audio"
+_PIECE_SECONDS = 2.0  # of audio that is decoded before other clients get a turn
+
+
+def pieces(data: bytes, encoding: Encoding) -> list[bytes]:
+    """A message's audio in one or more parts, between which the work can pause or stop."""
+    size = max(round(_PIECE_SECONDS * encoding.rate), 1) * encoding.width
+    return [data[at : at + size] for at in range(0, len(data) or 1, size)]
 
 
 class Stream:

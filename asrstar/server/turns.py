@@ -49,6 +49,11 @@ class Turns:
         return not self._held and self._now == self._turn.start
 
     @property
+    def seconds(self) -> float:
+        """The length of the current turn, once it has any words."""
+        return self._now - self._turn.start if self._turn.words else 0.0
+
+    @property
     def _now(self) -> float:
         return self._origin + self._stream.session.seconds
 

@@ -1,12 +1,13 @@
 """What the routes that take a recording share: the queue, the job, and the client's leaving."""
 
 import asyncio
+import contextlib
 import io
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Awaitable, Callable
-from concurrent.futures import Executor
-from typing import Any, BinaryIO, NamedTuple
+from collections.abc import Awaitable, Callable, Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from typing import Any, BinaryIO, NamedTuple, TypeVar
 
 from starlette.datastructures import UploadFile
 from starlette.requests import Request
@@ -23,17 +24,32 @@ from asrstar.server.policy import Limits, Refusal
 
 _MOST_WARNINGS = 5
 
+Value = TypeVar("Value")
+
 
 class Queue:
-    """The places for uploads, and the jobs that work on them."""
+    """The places for all requests that cause work, and the threads that do it."""
 
     def __init__(self, limits: Limits, pool: Executor) -> None:
         self.places, self.taken = limits.max_queue, 0
         self.jobs = Jobs(limits.max_seconds, pool)
+        # A thread of its own, or saving a page would wait for the end of someone's long upload.
+        self.converter = ThreadPoolExecutor(1)
+
+    @contextlib.contextmanager
+    def place(self) -> Iterator[None]:
+        """Count one more request for a while, or refuse it if the queue is full."""
+        if self.taken >= self.places:
+            raise Refusal(429, "The queue is full. Try again shortly.", code="rate_limit_exceeded")
+        self.taken += 1
+        try:
+            yield
+        finally:
+            self.taken -= 1
 
     @property
     def in_hand(self) -> int:
-        """The number of uploads that have a client, or that wait for theirs to come again."""
+        """The number of requests that have a client, or that wait for theirs to come again."""
         return self.taken + self.jobs.without_clients
 
 
@@ -58,15 +74,11 @@ class UploadRoute(ABC):
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         queue = self._queue
-        if queue.taken >= queue.places:
-            raise Refusal(429, "The queue is full. Try again shortly.", code="rate_limit_exceeded")
-        queue.taken += 1
-        try:
+        with queue.place():
             plan, file = await self._received(Request(scope, receive))
             async with queue.jobs.joined(file, plan.order) as job:
-                await _while_connected(_answer(plan, job, scope, send), receive)
-        finally:
-            queue.taken -= 1
+                queue.jobs.keep_without_clients(queue.places - queue.taken)
+                await while_connected(_answer(plan, job, scope, send), receive)
 
     async def _received(self, request: Request) -> tuple[UploadPlan, BinaryIO]:
         async with form_of(request, self.longest_field) as form:
@@ -89,14 +101,14 @@ async def _answer(plan: UploadPlan, job: Job, scope: Scope, send: Send) -> None:
     await response(scope, _never, send)
 
 
-async def _while_connected(work: Awaitable[None], receive: Receive) -> None:
-    """Raises ConnectionError if the client leaves first."""
+async def while_connected(work: Awaitable[Value], receive: Receive) -> Value:
+    """What the work gives. If the client leaves first, cancels it and raises ConnectionError."""
     working, leaving = asyncio.ensure_future(work), asyncio.ensure_future(_disconnection(receive))
     try:
         await asyncio.wait([working, leaving], return_when=asyncio.FIRST_COMPLETED)
         if not working.done():
             raise ConnectionError
-        working.result()
+        return working.result()
     finally:
         working.cancel()
         leaving.cancel()

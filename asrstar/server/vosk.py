@@ -18,8 +18,8 @@ from asrstar.server.cures import warning_fields
 from asrstar.server.models import Models, well_formed
 from asrstar.server.policy import Refusal
 from asrstar.server.replies import timed
-from asrstar.server.sockets import MOST_FRAME_BYTES, Conversation
-from asrstar.server.streams import Stream
+from asrstar.server.sockets import PAUSE, Conversation
+from asrstar.server.streams import Stream, pieces
 from asrstar.settings.options import RequestOptions
 from asrstar.transcript import Hypothesis, Word, running_text
 
@@ -51,14 +51,15 @@ class Vosk(Conversation):
         self._warnings: list[Notice] = []
         self._origin = 0.0  # the time of the stream's first sample
 
+    @property
+    def held_seconds(self) -> float:
+        words = self._finalized
+        return (words[-1].end or 0) - (words[0].start or 0) if words else 0.0
+
     def answer(self, message: bytes | str) -> Iterator[str]:
-        if len(message) > MOST_FRAME_BYTES:
-            raise Refusal(413, f"A frame is over {MOST_FRAME_BYTES:,} bytes. Send smaller ones.")
-        body = (
-            self._decode_frame(message)
-            if isinstance(message, bytes)
-            else self._run_command(message)
-        )
+        if isinstance(message, bytes):
+            yield from self._decode_frame(message)
+        body = self._so_far() if isinstance(message, bytes) else self._run_command(message)
         if body is not None:
             body, self._warnings = body | warning_fields(self._warnings), []
             layout: dict[str, Any] = {"indent": 2, "sort_keys": True, "separators": (",", " : ")}
@@ -94,13 +95,19 @@ class Vosk(Conversation):
         self._setup = setup
         self._begun()
 
-    def _decode_frame(self, data: bytes) -> dict[str, Any]:
+    def _decode_frame(self, data: bytes) -> Iterator[str]:
         stream = self._begun()
         if not stream.session.seconds and data.startswith(b"RIFF"):
             data = data[_WAV_HEADER_BYTES:]
-        self._take(stream.feed(stream.samples(data)), stream)
+        for at, piece in enumerate(pieces(data, stream.encoding)):
+            if at:
+                yield PAUSE
+            self._take(stream.feed(stream.samples(piece)), stream)
+
+    def _so_far(self) -> dict[str, Any]:
         if self._ended:
             return self._final()
+        stream = self._begun()
         return {"partial": running_text(_unknown_once(self._finalized + stream.session.partial()))}
 
     def _take(self, finalized: list[Word], stream: Stream) -> None:

@@ -3,9 +3,11 @@
 import asyncio
 import contextlib
 import functools
+import math
+import time
 from collections.abc import Sequence
 from importlib.metadata import version
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from wyoming.asr import Transcribe, Transcript
@@ -17,16 +19,18 @@ from wyoming.ping import Ping, Pong
 
 from asrstar.audio.pcm import Encoding
 from asrstar.lm.phrases import UNKNOWN
+from asrstar.server.inbox import Inbox
 from asrstar.server.models import Models, hotwords_of, well_formed
 from asrstar.server.policy import Limits, Refusal, refusal_for
 from asrstar.server.sockets import MOST_FRAME_BYTES, Connections
-from asrstar.server.streams import Stream
+from asrstar.server.streams import Stream, pieces
 from asrstar.settings.options import RequestOptions
 from asrstar.text.chinese import LOCALES
 from asrstar.transcript import Word, main_language, running_text
 
 _SUBTYPES = {1: "PCM_U8", 2: "PCM_16", 3: "PCM_24", 4: "PCM_32"}
 _MOST_CHANNELS = 64
+_PROBE_SECONDS = 0.25
 _PADDING_SECONDS = 1.0  # of silence; without it, a word at the very end is often missed
 
 
@@ -57,7 +61,7 @@ class Command:
         self._stream_for(_encoding_in(data))
 
     def feed(self, data: dict[str, Any], sound: bytes) -> None:
-        """Take an audio-chunk event's data and its samples."""
+        """Take an audio-chunk event's data, and its samples or a part of them."""
         stream, limits = self._stream_for(_encoding_in(data)), self._limits
         self._size += len(sound)
         if self._size > limits.megabytes_at() * 1_000_000:
@@ -98,7 +102,9 @@ class Wyoming:
         self._writers.add(writer)
         try:
             with self._connections.place():
-                await self._converse(_BoundedReader(reader), writer)
+                bounded = _BoundedReader(reader)
+                with Inbox(bounded.event, lambda read: read.size) as inbox:
+                    await self._converse(inbox, writer)
         except (ConnectionError, asyncio.IncompleteReadError):
             pass
         except Exception as error:
@@ -117,12 +123,14 @@ class Wyoming:
                 writer.transport.abort()
             await asyncio.sleep(0.02)
 
-    async def _converse(self, reader: "_BoundedReader", writer: asyncio.StreamWriter) -> None:
+    async def _converse(self, inbox: Inbox["_Read"], writer: asyncio.StreamWriter) -> None:
         """Events that it does not know are skipped."""
         connections = self._connections
         begin = functools.partial(Command, self._models, connections.limits)
         command = begin({})
-        while event := await connections.with_timeout(reader.event()):
+        probe = _Probe(inbox, writer)
+        while read := await connections.with_timeout(inbox.next()):
+            event = read.event
             if Describe.is_type(event.type):
                 await self._send(self._info, writer)
             elif Ping.is_type(event.type):
@@ -132,8 +140,9 @@ class Wyoming:
             elif AudioStart.is_type(event.type):
                 await connections.in_worker(functools.partial(command.start, event.data))
             elif AudioChunk.is_type(event.type):
-                sound = event.payload or b""
-                await connections.in_worker(functools.partial(command.feed, event.data, sound))
+                for piece in pieces(event.payload or b"", _encoding_in(event.data)):
+                    probe.check()
+                    await connections.in_worker(functools.partial(command.feed, event.data, piece))
             elif AudioStop.is_type(event.type):
                 await self._send((await connections.in_worker(command.transcript)).event(), writer)
                 command = begin({})
@@ -142,13 +151,36 @@ class Wyoming:
         await self._connections.with_timeout(async_write_event(event, writer))
 
 
+class _Probe:
+    """Tells a client that has left from one that has only ended its sending, and waits for text.
+
+    Only writing shows which it is. A space does no harm before the next event's line of JSON.
+    """
+
+    def __init__(self, inbox: Inbox["_Read"], writer: asyncio.StreamWriter) -> None:
+        self._inbox, self._writer, self._last = inbox, writer, -math.inf
+
+    def check(self) -> None:
+        """Raise ConnectionError if the client has left."""
+        if self._writer.is_closing():
+            raise ConnectionError
+        if not self._inbox.is_reading and time.monotonic() - self._last > _PROBE_SECONDS:
+            self._last = time.monotonic()
+            self._writer.write(b" ")
+
+
+class _Read(NamedTuple):
+    event: Event
+    size: int  # bytes
+
+
 class _BoundedReader:
     """The library would wait for as many bytes as a header claims."""
 
     def __init__(self, reader: Any) -> None:
-        self._reader, self._line = reader, b""
+        self._reader, self._line, self._size = reader, b"", 0
 
-    async def event(self) -> Event | None:
+    async def event(self) -> _Read | None:
         """None once the client has hung up."""
         self._line = b"?"  # stays if the line is too long to be read
         try:
@@ -161,21 +193,24 @@ class _BoundedReader:
             event.data = {}
         if event is None or not isinstance(event.data, dict):
             raise Refusal(400, 'An event must begin with a line of JSON that has a "type".')
-        return event
+        return _Read(event, self._size)
 
     async def readline(self) -> bytes:
         self._line = await self._reader.readline()
+        self._size = len(self._line)
         return self._line
 
     async def readexactly(self, count: int) -> Any:
         if not isinstance(count, int) or count > MOST_FRAME_BYTES:
             raise Refusal(413, f"A part of an event may have {MOST_FRAME_BYTES:,} bytes at most.")
+        self._size += count
         return await self._reader.readexactly(count)
 
 
 async def _drained(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
     """Closing with unread audio would reset the connection, and the client would lose our error."""
     with contextlib.suppress(OSError):
+        await asyncio.sleep(0)  # the inbox's reading ends first
         writer.write_eof()
         async with asyncio.timeout(1):
             while await reader.read(1 << 16):
