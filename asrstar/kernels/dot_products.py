@@ -28,6 +28,7 @@ class InstructionSet(NamedTuple):
     add_products: Callable[[Any, Any, Any, Any], Any]  # builder, sums, inputs, weights
     is_narrow: bool = False  # keeps two 16-bit sums in a word
     offset: int = OFFSET
+    picks_lane: bool = False  # can take one word of a register for all lanes, at no cost
     is_paired: bool = False  # multiplies two rows by two lanes at once, over two words of each
 
 
@@ -75,7 +76,7 @@ INSTRUCTION_SETS = (  # the fastest first
     InstructionSet("AVX-VNNI", ("avx2", "avxvnni"), 8, 12, _vnni),
     InstructionSet("AVX2", ("avx2",), 8, 12, _pairs, is_narrow=True),
     InstructionSet("ARM i8mm", ("i8mm",), 4, 16, _smmla, offset=0, is_paired=True),
-    InstructionSet("ARM sdot", ("dotprod",), 4, 16, _sdot, offset=0),
+    InstructionSet("ARM sdot", ("dotprod",), 4, 16, _sdot, offset=0, picks_lane=True),
     PLAIN,
 )
 

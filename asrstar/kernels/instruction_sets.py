@@ -84,7 +84,7 @@ def sums_by(isa: InstructionSet, weights: Ints, inputs: Ints) -> Floats:
     return out
 
 
-def lone_tile(isa: InstructionSet) -> Any:
+def lone_tile(isa: InstructionSet, adds: bool = False) -> Any:
     """An LLVM module with the function tile(weights, inputs, the weights' totals, out)."""
     word, whole = ir.IntType(32), ir.IntType(64)
     module, vector = ir.Module(), ir.VectorType(word, LANES)
@@ -97,7 +97,7 @@ def lone_tile(isa: InstructionSet) -> Any:
 
     low, high = (builder.load(row(totals, at), align=4, typ=vector) for at in range(2))
     builder.store(dot_products.starts(builder, isa, low, high), row(weights, START), align=4)
-    tile = Tile(weights, inputs, out, whole(LANES), ir.IntType(1)(0), LANES, True)
+    tile = Tile(weights, inputs, out, whole(LANES), ir.IntType(1)(adds), LANES, True)
     write_tile(builder, isa, tile)
     builder.ret_void()
     return binding.parse_assembly(str(module))

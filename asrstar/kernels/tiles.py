@@ -134,6 +134,11 @@ class _Pass:
         """One word of a row, in every lane."""
         builder = self._builder
         along = builder.mul(word, _LONG(self._word_stride))
+        if self._isa.picks_lane and self._tile.rows_are_weights:  # one load serves several rows
+            words, lane = self._isa.words, row % self._isa.words
+            start = _after(builder, self._rows, along, row - lane)
+            several = self._load(ir.VectorType(kind, words), start)
+            return builder.shuffle_vector(several, several, self._ints([lane] * words))
         value = self._load(kind, _after(builder, self._rows, along, row * self._row_stride))
         return repeated(builder, value, self._isa.words)
 

@@ -8,6 +8,7 @@ import xxhash
 
 from asrstar.errors import AsrstarError, excerpt
 from asrstar.features.log_mel import log_mel
+from asrstar.kernels.dot_products import PLAIN
 from asrstar.kernels.instruction_sets import chosen_instruction_set
 from asrstar.kernels.timing import stage
 from asrstar.kernels.types import Floats, Ints
@@ -19,9 +20,6 @@ from asrstar.storage import cache
 from asrstar.storage.arrays import Bundle
 from asrstar.storage.onnx_sessions import has_onnx_runtime
 from asrstar.vad.frames import FRAME, frame_count
-
-# With these, our kernels have not been timed as fast as ONNX Runtime's encoder.
-_UNPROVEN_INSTRUCTION_SETS = ("ARM i8mm", "ARM sdot", "plain")
 
 
 class Encoder:
@@ -74,8 +72,8 @@ def sampled_frames(first: int, stop: int, stride: int) -> tuple[Ints, Ints]:
 def _network_for(checkpoint: Checkpoint, device: str) -> KernelEncoder | GraphEncoder:
     if device != "cpu":
         return GraphEncoder(checkpoint, device, in_floats=True)
-    is_unproven = chosen_instruction_set().name in _UNPROVEN_INSTRUCTION_SETS
-    usual = "onnx" if is_unproven and has_onnx_runtime() else "kernels"
+    # With no instruction for dot products, our kernels have not been shown as fast as ONNX Runtime's.
+    usual = "onnx" if chosen_instruction_set() is PLAIN and has_onnx_runtime() else "kernels"
     wanted = os.environ.get("ASRSTAR_ENCODER") or usual
     if wanted not in ("kernels", "onnx"):
         raise AsrstarError(f"ASRSTAR_ENCODER is {excerpt(wanted)}. Set it to kernels or onnx.")
