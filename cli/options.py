@@ -87,7 +87,11 @@ lexicon = click.option(
 )
 grammar = click.option("--grammar", type=FILE, help="JSGF, FSG, or one phrase a line.")
 _preset = click.option(
-    "--preset", type=click.Choice(PRESETS), default="default", help="Speed against accuracy."
+    "--preset",
+    type=click.Choice(PRESETS),
+    default="default",
+    help="Speed against errors. With Whisper, accurate takes no short cut: it encodes every frame "
+    "and searches wider, which helps a little on quick or noisy speech, in twice the time.",
 )
 config = click.option(
     "--config", type=FILE, help="A TOML file of settings that override the preset's."

@@ -85,6 +85,8 @@ class TokenSettings:
     window: float = _within(4, 27)
     padding: float = _within(0, 2)
     frame_share: float = _within(0.25, 1)
+    hard_share: float = _within(0.25, 1)
+    reread_doubt: float = _within(0, 1)
 
     def widened(self, count: int) -> "TokenSettings":
         """These settings, made so wide that `count` theories may come to an end."""

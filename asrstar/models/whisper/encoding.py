@@ -1,6 +1,7 @@
 """Sound as Whisper takes it in: each encoder's states, and the CTC head's output."""
 
-from dataclasses import dataclass, field
+import functools
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -40,6 +41,11 @@ class WhisperEncoded(Encoded):
             output = _run(encoder, self.samples, padding, self.thinning)
             self.known[encoder, padding] = _states(output)
         return self.known[encoder, padding]
+
+    @functools.cached_property
+    def unthinned(self) -> Self:
+        """The same sound, for an encoder to take with all its frames."""
+        return replace(self, thinning=EVERY_FRAME, known={})
 
     def said_seconds(self) -> Floats:
         """A frame is speech if the detector is sure of it, or if the CTC head hears it.

@@ -26,8 +26,9 @@ from asrstar.models.whisper.language import phrase_logprobs
 from asrstar.models.whisper.model import CtcNetwork, Whisper, ctc_network_for
 from asrstar.models.whisper.network.checkpoint import Checkpoint
 from asrstar.models.whisper.network.ctc_head import read_ctc_head
+from asrstar.models.whisper.network.encoder_output import EVERY_FRAME
 from asrstar.models.whisper.network.tokens import Tokens
-from asrstar.models.whisper.thinning import thinning_for
+from asrstar.models.whisper.thinning import is_in_doubt, thinning_for
 from asrstar.session.session import Decoder
 from asrstar.text.languages import ENGLISH
 from asrstar.vad.frames import frames_of, seconds_of
@@ -73,7 +74,7 @@ class WhisperModel(SpeechModel):
         if isinstance(span, WhisperEncoded):
             return span
         sound, settings = super().encode(span, request), request.settings
-        thinning = thinning_for(sound.samples, sound.speech, settings.frame_share)
+        thinning = thinning_for(sound, settings) if self.networks.encoder.can_thin else EVERY_FRAME
         return encode(sound, self._ctc_network, frames_of(settings.padding), thinning)
 
     def decode(self, attempt: Attempt, request: Request) -> Work[Hypothesis]:
@@ -83,14 +84,21 @@ class WhisperModel(SpeechModel):
             scores = self.language_logprobs(encoded, SpeechSpan(0, encoded.end), True, codes)
             attempt = attempt._replace(language=codes[int(scores.argmax())])
         padding = encoded.padding if attempt.variant is None else cast(int, attempt.variant)
-        return search_tokens(self.networks, attempt, padding, request)
+        hypothesis = yield from search_tokens(self.networks, attempt, padding, request)
+        is_thin = encoded.thinning.is_provisional
+        if is_thin and is_in_doubt(hypothesis, attempt.language, request.settings):
+            sound = Encoded(encoded.samples, encoded.start, encoded.detected)
+            attempt = attempt._replace(encoded=encode(sound, self._ctc_network, encoded.padding))
+            hypothesis = yield from search_tokens(self.networks, attempt, padding, request)
+        return hypothesis
 
     def fallbacks(self, attempt: Attempt) -> Sequence[Attempt]:
-        """With no text before it to mislead, and then also padded as in Whisper's training."""
+        """With every frame and no text before it, and then also padded as in Whisper's training."""
         encoded = cast(WhisperEncoded, attempt.encoded)
         usual = 0 if attempt.prefix else encoded.padding  # live sound ends in a pause of its own
         paddings = padding_for(len(encoded.speech), usual), WHOLE_WINDOW
-        return [attempt._replace(prefix=(), variant=padding) for padding in paddings]
+        whole = encoded if encoded.thinning is EVERY_FRAME else encoded.unthinned
+        return [attempt._replace(encoded=whole, prefix=(), variant=padding) for padding in paddings]
 
     def can_stream(self) -> bool:
         return self._ctc_network is not None

@@ -1,22 +1,50 @@
-"""How thinly a window is encoded at first. It is judged by the window's own sound alone."""
+"""Thin first: how few frames a window gets, and when it is read again in full.
+
+Both are judged by the window alone, so the words depend on no thread and no batch.
+"""
 
 import numpy as np
 
-from asrstar.kernels.types import Bools, Floats
+from asrstar.features.log_mel import STEP, log_mel
+from asrstar.models.api import Encoded, Hypothesis
 from asrstar.models.whisper.network.encoder_output import EVERY_FRAME, Thinning
 from asrstar.models.whisper.tuning import TUNING
-from asrstar.vad.frames import smoothed
+from asrstar.settings.classes import TokenSettings
+from asrstar.text.languages import ENGLISH
+from asrstar.vad.frames import FRAME, smoothed
 from asrstar.vad.speech import SPEECH_THRESHOLD
 
+_BANDS = 80
+_DECIBELS = 40  # in one unit of Whisper's scaled log-mel energies
 
-def thinning_for(samples: Floats, speech: Floats, frame_share: float) -> Thinning:
-    """`speech` has the detector's [frame] probabilities, and `frame_share` is the setting."""
-    if frame_share == 1 or len(speech) < TUNING.shortest_encoding:
+
+def thinning_for(sound: Encoded, settings: TokenSettings) -> Thinning:
+    """The thinning of a first reading. `sound` has the detector's probabilities of speech."""
+    speech = sound.speech
+    if settings.frame_share == 1 or len(speech) < TUNING.shortest_encoding:
         return EVERY_FRAME
-    is_sampled = _far_from_speech(speech)
-    weights = np.where(speech[~is_sampled] > SPEECH_THRESHOLD, 1.0, TUNING.pause_share)
-    return Thinning(frame_share * float(weights.mean() if len(weights) else 1), is_sampled)
+    is_easy = len(speech) >= TUNING.shortest_thin and contrast(sound) >= TUNING.least_contrast
+    share = settings.frame_share if is_easy else max(settings.hard_share, settings.frame_share)
+    is_sampled = smoothed(speech > TUNING.sure_of_no_speech, 2 * TUNING.speech_margin + 1) == 0
+    if not is_sampled.all():
+        share *= np.where(speech[~is_sampled] > SPEECH_THRESHOLD, 1, TUNING.pause_share).mean()
+    return Thinning(float(share), is_sampled, is_provisional=is_easy)
 
 
-def _far_from_speech(speech: Floats) -> Bools:
-    return smoothed(speech > TUNING.sure_of_no_speech, 2 * TUNING.speech_margin + 1) == 0
+def contrast(sound: Encoded) -> float:
+    """The decibels between a mel band's loud and quiet moments in speech, as a mean over bands.
+
+    Noise fills the quiet moments, and a muffled band has no loud ones.
+    """
+    energies = log_mel(sound.samples, _BANDS)[:: FRAME // STEP]
+    spoken = np.sort(energies[sound.speech[: len(energies)] > SPEECH_THRESHOLD], axis=0)
+    if not len(spoken):
+        return 0.0
+    tenth = len(spoken) // 10
+    return _DECIBELS * float((spoken[-1 - tenth] - spoken[tenth]).mean(dtype=np.float64))
+
+
+def is_in_doubt(hypothesis: Hypothesis, language: str, settings: TokenSettings) -> bool:
+    """Whether a thin reading is so unsure that all the frames should be read."""
+    allowed = settings.reread_doubt * (1 if language == ENGLISH else TUNING.foreign_doubt)
+    return 1 - hypothesis.confidence() > allowed

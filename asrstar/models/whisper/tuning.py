@@ -19,6 +19,9 @@ class Tuning:
     most_boost: Decibels = 48.0  # by which a band is raised
 
     # thinning
+    shortest_thin: Frames = 600  # less sound has too little context to make up for merged frames
+    least_contrast: Decibels = 20.0  # speech with less is noisy or muffled, and gets `hard_share`
+    foreign_doubt: float = 3.0  # on `reread_doubt` outside English, where every text is less sure
     sure_of_no_speech: float = 0.1  # the detector's probability, below which sound may be sampled
     speech_margin: Frames = 10  # on each side of any other sound, which is never sampled
     least_missed_speech: Frames = 4  # if the CTC head hears so much in sampled sound, none is

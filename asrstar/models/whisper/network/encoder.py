@@ -30,6 +30,7 @@ class Encoder:
         self.width = checkpoint.shape.d_model
         self.most_frames = checkpoint.shape.max_source_positions
         self._checkpoint, self._network = checkpoint, _network_for(checkpoint, device)
+        self.can_thin = isinstance(self._network, KernelEncoder)
 
     @functools.cached_property
     def digest(self) -> str:
@@ -72,7 +73,7 @@ def sampled_frames(first: int, stop: int, stride: int) -> tuple[Ints, Ints]:
 def _network_for(checkpoint: Checkpoint, device: str) -> KernelEncoder | GraphEncoder:
     if device != "cpu":
         return GraphEncoder(checkpoint, device, in_floats=True)
-    # With no instruction for dot products, our kernels have not been shown as fast as ONNX Runtime's.
+    # Without an instruction for dot products, ONNX Runtime's encoder is probably the faster.
     usual = "onnx" if chosen_instruction_set() is PLAIN and has_onnx_runtime() else "kernels"
     wanted = os.environ.get("ASRSTAR_ENCODER") or usual
     if wanted not in ("kernels", "onnx"):

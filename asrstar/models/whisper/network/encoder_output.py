@@ -6,10 +6,11 @@ from asrstar.kernels.types import Bools, Floats, Ints
 
 
 class Thinning(NamedTuple):
-    """How few frames will do. The default keeps them all, as ONNX Runtime's encoder always does."""
+    """How few frames will do. The default keeps them all."""
 
     share: float = 1.0  # of the frames that are not sampled, which the last layers get
     is_sampled: Bools | None = None  # [frame]: it has no speech, so one frame stands for several
+    is_provisional: bool = False  # whether so much is lost that a doubtful text is read again
 
 
 EVERY_FRAME = Thinning()

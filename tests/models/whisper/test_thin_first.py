@@ -1,0 +1,78 @@
+"""Which windows are thinned, and which are read again in full."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from asrstar.batch.scheduler import run_alone
+from asrstar.models.api import Attempt, Encoded, Request
+from asrstar.models.whisper.network.encoder_output import EVERY_FRAME
+from asrstar.models.whisper.speech_model import WhisperModel
+from asrstar.models.whisper.thinning import thinning_for
+from asrstar.settings.classes import TokenSettings
+from asrstar.settings.reading import load_settings
+from asrstar.vad.detector import speech_probabilities
+
+SETTINGS = replace(
+    load_settings("default", None, []).of(TokenSettings), frame_share=0.5, hard_share=0.9
+)
+SECOND = 16_000
+
+
+def detected(*parts):
+    samples = np.concatenate(parts).astype(np.float32)
+    return Encoded(samples, 0.0, speech_probabilities(samples))
+
+
+def hiss(count, level):
+    return np.random.default_rng(0).normal(0, level, count)
+
+
+@pytest.fixture(scope="module")
+def model(hub):
+    model = WhisperModel("whisper-base", "cpu")
+    model.load()
+    return model
+
+
+def test_only_long_and_clear_speech_is_thinned_far(samples):
+    long = np.tile(samples, 5)
+    for gain in (1, 0.1):
+        clear = thinning_for(detected(long * gain), SETTINGS)
+        assert clear.is_provisional and 0.4 < clear.share <= 0.5
+    for hard in (samples, long + hiss(len(long), long.std() / 2)):
+        thinning = thinning_for(detected(hard), SETTINGS)
+        assert not thinning.is_provisional and 0.7 < thinning.share <= 0.9
+    assert thinning_for(detected(long), replace(SETTINGS, frame_share=1)) is EVERY_FRAME
+
+
+def test_sound_is_sampled_only_where_the_detector_is_sure_and_far_from_speech():
+    speech = np.repeat(np.float32([0.99, 0.01, 0.3, 0.01]), 100)
+    is_sampled = thinning_for(Encoded(hiss(8 * SECOND, 0.1), 0.0, speech), SETTINGS).is_sampled
+    assert np.flatnonzero(is_sampled).tolist() == [*range(110, 190), *range(310, 400)]
+
+
+def test_a_long_pause_costs_few_frames(model, samples):
+    pause, rows = hiss(10 * SECOND, 1e-3), []
+    for sound in detected(samples), detected(samples, pause):
+        encoded = model.encode(sound, Request(SETTINGS))
+        rows.append(len(encoded.states(model.networks.encoder, encoded.padding).values))
+    assert rows[1] - rows[0] < 500 / 5
+
+
+def test_speech_that_the_detector_misses_is_encoded_after_all(model, samples):
+    sound = detected(samples)
+    encoded = model.encode(replace(sound, speech=sound.speech * 0), Request(SETTINGS))
+    assert encoded.thinning is EVERY_FRAME and encoded.said_seconds().sum() > 1
+
+
+def test_a_doubtful_reading_gives_way_to_that_of_every_frame(model, samples):
+    def reading(**changes):
+        request = Request(replace(SETTINGS, **changes))
+        encoded = model.encode(detected(np.tile(samples, 4)), request)
+        fallback = model.fallbacks(Attempt(model, encoded, "en"))[0]
+        assert fallback.encoded.thinning is EVERY_FRAME
+        return run_alone(model.decode(Attempt(model, encoded, "en"), request))
+
+    assert reading(reread_doubt=0) == reading(frame_share=1) != reading(reread_doubt=1)
