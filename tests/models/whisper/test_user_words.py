@@ -8,6 +8,10 @@ from helpers import EXAMPLE
 
 from asrstar import Recognizer
 from asrstar.audio.files import read_samples
+from asrstar.corpus.scoring import comparable_words
+from asrstar.lm.arpa_writer import write_arpa
+from asrstar.lm.counts import make_corpus
+from asrstar.lm.estimate import estimate
 from asrstar.models.whisper.network.checkpoint import Checkpoint
 from asrstar.models.whisper.network.tokens import Tokens
 
@@ -54,6 +58,16 @@ def test_a_prompt_of_the_words_that_are_said_does_not_make_them_vanish(whisper, 
     prompted = whisper.transcribe(samples, prompt=plain.text)
     assert len(plain.words) - 2 <= len(prompted.words) <= len(plain.words) + 2
     assert "trillion" in prompted.text and prompted.gaps == plain.gaps
+
+
+def test_a_language_model_of_other_words_costs_no_speech(whisper, tmp_path):
+    """With such a weight, each word that it lacks costs 30 nats."""
+    write_arpa(
+        estimate(make_corpus([["the", "quarterly", "figures"]] * 20), 2), tmp_path / "a.arpa"
+    )
+    fused = Recognizer("whisper-base", lm=tmp_path / "a.arpa", config={"fusion_weight": 5.0})
+    plain, result = whisper.transcribe(EXAMPLE), fused.transcribe(EXAMPLE)
+    assert comparable_words(result.text) == comparable_words(plain.text) and result.gaps == ()
 
 
 def test_a_model_that_had_hotwords_is_freed(hub):
