@@ -25,9 +25,12 @@ def thinning_for(sound: Encoded, settings: TokenSettings) -> Thinning:
         return EVERY_FRAME
     is_easy = len(speech) >= TUNING.shortest_thin and contrast(sound) >= TUNING.least_contrast
     share = settings.frame_share if is_easy else max(settings.hard_share, settings.frame_share)
-    is_sampled = smoothed(speech > TUNING.sure_of_no_speech, 2 * TUNING.speech_margin + 1) == 0
-    if not is_sampled.all():
+    margin = TUNING.speech_margin if is_easy else TUNING.hard_speech_margin
+    is_sampled = smoothed(speech > TUNING.sure_of_no_speech, 2 * margin + 1) == 0
+    if is_easy:
         share *= np.where(speech[~is_sampled] > SPEECH_THRESHOLD, 1, TUNING.pause_share).mean()
+    if share == 1 and not is_sampled.any():
+        return EVERY_FRAME
     return Thinning(float(share), is_sampled, is_provisional=is_easy)
 
 

@@ -24,6 +24,7 @@ class Tuning:
     foreign_doubt: float = 3.0  # on `reread_doubt` outside English, where every text is less sure
     sure_of_no_speech: float = 0.1  # the detector's probability, below which sound may be sampled
     speech_margin: Frames = 10  # on each side of any other sound, which is never sampled
+    hard_speech_margin: Frames = 50  # in its place, for short, noisy or muffled speech
     least_missed_speech: Frames = 4  # if the CTC head hears so much in sampled sound, none is
     pause_share: float = 0.6  # of `frame_share`, for the other frames that are not speech
 

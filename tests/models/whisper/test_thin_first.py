@@ -43,14 +43,14 @@ def test_only_long_and_clear_speech_is_thinned_far(samples):
         assert clear.is_provisional and 0.4 < clear.share <= 0.5
     for hard in (samples, long + hiss(len(long), long.std() / 2)):
         thinning = thinning_for(detected(hard), SETTINGS)
-        assert not thinning.is_provisional and 0.7 < thinning.share <= 0.9
+        assert not thinning.is_provisional and thinning.share == 0.9
     assert thinning_for(detected(long), replace(SETTINGS, frame_share=1)) is EVERY_FRAME
 
 
 def test_sound_is_sampled_only_where_the_detector_is_sure_and_far_from_speech():
-    speech = np.repeat(np.float32([0.99, 0.01, 0.3, 0.01]), 100)
-    is_sampled = thinning_for(Encoded(hiss(8 * SECOND, 0.1), 0.0, speech), SETTINGS).is_sampled
-    assert np.flatnonzero(is_sampled).tolist() == [*range(110, 190), *range(310, 400)]
+    speech = np.repeat(np.float32([0.99, 0.01, 0.3, 0.01]), [150, 150, 100, 160])
+    is_sampled = thinning_for(Encoded(hiss(560 * 320, 0.1), 0.0, speech), SETTINGS).is_sampled
+    assert np.flatnonzero(is_sampled).tolist() == [*range(200, 250), *range(450, 560)]
 
 
 def test_a_long_pause_costs_few_frames(model, samples):
@@ -58,7 +58,7 @@ def test_a_long_pause_costs_few_frames(model, samples):
     for sound in detected(samples), detected(samples, pause):
         encoded = model.encode(sound, Request(SETTINGS))
         rows.append(len(encoded.states(model.networks.encoder, encoded.padding).values))
-    assert rows[1] - rows[0] < 500 / 5
+    assert rows[1] - rows[0] < 500 / 3
 
 
 def test_speech_that_the_detector_misses_is_encoded_after_all(model, samples):
