@@ -1,4 +1,5 @@
 // The selection, as points in the transcript: {at, offset}, a block's place and an offset in its text.
+import { isInView } from "./bars.js";
 import { byId } from "./dom.js";
 import { placeAround, textElement } from "./paragraphs.js";
 import { transcript } from "./transcript.js";
@@ -46,7 +47,9 @@ export function select(from, to = from) {
 
 export function reveal({ at, offset }) {
   const block = transcript.blocks[at], text = textElement(block);
-  (text.children[block.words.findLastIndex((word) => word.from <= offset)] ?? text).scrollIntoView({ block: "nearest" });
+  const element = text.children[Math.max(block.words.findLastIndex((word) => word.from <= offset), 0)] ?? text;
+  element.scrollIntoView({ block: "nearest" });
+  if (!isInView(element)) element.scrollIntoView({ block: "center" });
 }
 
 /** Puts the cursor or a selection in the text, and brings it into view. */

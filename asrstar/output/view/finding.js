@@ -22,7 +22,7 @@ export function openFinding() {
   if (isFromText && to > from) sought.value = transcript.blocks[at].text.slice(from, to).slice(0, sought.maxLength);
   bar.hidden = false;
   search();
-  sought.focus();
+  sought.focus({ preventScroll: true });
   sought.select();
 }
 

@@ -1,4 +1,5 @@
 // Ties the text to the sound: a click plays a word, and the word that is being played is marked.
+import { isInView } from "./bars.js";
 import { isTimed, perBlock, startOf } from "./blocks.js";
 import { byId } from "./dom.js";
 import { placeAround, textElement, wordAround } from "./paragraphs.js";
@@ -26,11 +27,6 @@ function elementAt(time) {
     });
   }
   return latest.block && textElement(latest.block).children[latest.at];
-}
-
-function isInView(element) {
-  const { top, bottom } = element.getBoundingClientRect();
-  return top >= Math.max(byId("tools").getBoundingClientRect().bottom, 0) && bottom <= byId("dock").offsetTop;
 }
 
 /** The page follows only a reader who can see the marked word. One who has gone elsewhere stays. */

@@ -92,10 +92,3 @@ function showHeading() {
 transcript.addEventListener("change", showHeading);
 transcript.addEventListener("change", show);
 document.querySelector("audio").addEventListener("durationchange", show);
-// What is scrolled into view must clear these two. A variable would restyle every word, so these are plain properties.
-const bars = new ResizeObserver(() => {
-  const dock = byId("dock").offsetHeight;
-  document.documentElement.style.scrollPadding = `calc(${byId("tools").offsetHeight}px + 1rem) 0 calc(${dock}px + 2rem)`;
-  document.body.style.marginBottom = `calc(${dock}px + 3rem)`;
-});
-for (const id of ["tools", "dock"]) bars.observe(byId(id));
