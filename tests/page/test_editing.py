@@ -75,6 +75,7 @@ def test_a_gap_inside_a_sentence_is_filled_dismissed_split_and_joined(show):
     assert page.locator(".gap").count() == 1
     keys.type("out")
     assert (texts(page), timed(saved_result(page))[2]) == (["We went out at noon."], ("out", 2, 6))
+    put_cursor(page, 0, len("We went out"))
     for _ in " at":
         keys.press("Delete")
     assert timed(saved_result(page))[2:] == [("out", 2, 6), ("noon.", 7.3, 7.6)]
