@@ -41,7 +41,7 @@ from asrstar.voices.words import Speech
 
 BUILT, EXCHANGES, TUNING_BUILT, TUNING_EXCHANGES, MONOLOGUES = 15, 60, 15, 40, 20
 SAMPLE_SECONDS = 6
-THRESHOLDS, SIZE_PENALTIES = (0.4, 0.55, 0.7, 0.85), (1.6, 2.0, 2.4)
+THRESHOLDS, SIZE_PENALTIES = (0.4, 0.55, 0.7), (1.6, 2.0, 2.4)
 
 
 class Found(NamedTuple):

@@ -6,7 +6,6 @@ modes tell how loud the bleed can be. Channels that are never coherent pass unch
 all of a channel's own speech, also where another speaks too.
 """
 
-import itertools
 from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -28,6 +27,7 @@ _BAND_EDGES_HZ = np.geomspace(120, 3800, 17)
 _LONGEST_DELAY = 0.05  # seconds between two channels
 _SHORTEST_DELAY = 0.0004  # seconds; a shorter one does not tell which microphone is nearer
 _COHERENT = 8.0  # standard deviations, of the peak of a cross-correlation
+_ALIKE = 0.7  # the cosine of two amplitude spectra; less shows a second voice in one of them
 _LOUD_DB = 20.0  # a block is measured if it is this near to the loudest of one of the two channels
 _ONE_SOURCE_DB = 8.0  # modes that are nearer than this are of one voice, or of one microphone
 _MARGIN_DB = 14.0  # by which bleed may be louder than its mode says
@@ -70,17 +70,18 @@ class _Coupling:
         self._measured: dict[tuple[int, int], deque[_Measurement]] = {}
 
     def measure(self, block: Floats) -> None:
-        """Note each pair of channels that is coherent in this block of [sample, channel]."""
+        """Note each pair of channels that hears one voice in this block of [sample, channel]."""
         spectra = np.fft.rfft(block.T * np.hanning(len(block)).astype(np.float32))
         lowest, highest = (_BAND_EDGES_HZ[[0, -1]] * len(block) / self._rate).astype(int)
         spectra = spectra[:, :highest]
         spectra[:, :lowest] = 0
         sizes = np.abs(spectra)
         levels, phases = _decibels(np.square(sizes).sum(axis=1)), spectra / (sizes + _TINY)
+        shapes = sizes / (np.linalg.norm(sizes, axis=1, keepdims=True) + _TINY)
         count = 1 << (2 * int(highest)).bit_length()  # of delays, over the block's length
         delays = np.fft.fftfreq(count) * len(block) / self._rate
         is_near = np.abs(delays) <= _LONGEST_DELAY
-        for one, other in itertools.combinations(np.flatnonzero(sizes.any(axis=1)).tolist(), 2):
+        for one, other in np.argwhere(np.triu(shapes @ shapes.T > _ALIKE, 1)).tolist():
             # This is GCC-PHAT. A microphone may be wired the other way round, so signs are dropped.
             correlation = np.abs(np.fft.irfft(phases[one] * phases[other].conj(), count))
             near = correlation * is_near
@@ -102,7 +103,7 @@ def _limits(measured: Floats) -> tuple[float, float]:
     levels, delays = measured[:, :2], measured[:, 2]
     is_loud = (levels > np.quantile(levels, 0.95, axis=0) - _LOUD_DB).any(axis=1)
     differences = np.sort(levels[is_loud, 0] - levels[is_loud, 1])
-    outliers = min(1 + len(differences) // 100, (len(differences) - 1) // 2)
+    outliers = len(differences) // 200
     low, high = differences[outliers], differences[-1 - outliers]
     if high - low >= _ONE_SOURCE_DB:
         margin = min((high - low) / 2, _MARGIN_DB)
@@ -110,8 +111,7 @@ def _limits(measured: Floats) -> tuple[float, float]:
     # One voice belongs to the channel that hears it first, or else to the louder.
     middle, delay = (low + high) / 2, np.median(delays[is_loud])
     is_the_firsts = delay < 0 if abs(delay) > _SHORTEST_DELAY else middle > -1
-    limit = middle - _MARGIN_DB if is_the_firsts else middle + _MARGIN_DB
-    return limit, -limit
+    return (-np.inf, _MARGIN_DB - middle) if is_the_firsts else (_MARGIN_DB + middle, -np.inf)
 
 
 class _Measuring(Stage):

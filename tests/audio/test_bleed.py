@@ -47,6 +47,14 @@ def test_a_voice_stays_in_its_own_channel_whatever_the_gains(voices, decibels, g
     assert kept(sound, 11, 17) == pytest.approx([1, 1], abs=0.05)
 
 
+@pytest.mark.parametrize("decibels", [15, 35])
+def test_bleed_in_one_direction_costs_neither_voice_its_overlap(voices, decibels):
+    sound = leaking(voices, 200)
+    sound[:, 1] = leaking(voices, decibels)[:, 1]
+    assert kept(sound, 0, 4) == pytest.approx([1, 0], abs=0.02)
+    assert kept(sound, 5, 17) == pytest.approx([1, 1], abs=0.05)
+
+
 def test_live_sound_is_gated_as_it_comes(voices):
     sound = leaking(voices, 20)
     assert kept(sound, 1, 10, live=True).min() > 0.9
