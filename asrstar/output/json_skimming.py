@@ -104,9 +104,11 @@ class SkimmedText:
 
 
 def _word(fields: dict[str, Any]) -> Word:
+    start, end = fields["start"], fields["end"]
     return Word(
         fields["word"],
-        *(None if fields[key] is None else float(fields[key]) for key in ("start", "end")),
+        None if start is None else float(start),
+        None if start is None else float(end),
         speaker=fields.get("speaker"),
         before=fields.get("before", " "),
         after=fields.get("after", ""),

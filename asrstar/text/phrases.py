@@ -82,7 +82,7 @@ class PhraseTrie(Generic[Value]):
 
         The second item tells whether more keys could complete a longer one.
         """
-        found, node = [], 0
+        found, node = list[tuple[int, Value]](), 0
         for at in range(first, len(keys)):
             if not (node := self._children.get((node, keys[at]), 0)):
                 return found, False
