@@ -109,7 +109,7 @@ def _document(value: dict[str, Any], path: PathLike) -> Document:
         duration if last_end <= duration + 1e-3 else last_end,
         _optional(value, "score", float) or 0.0,
         _listed(value, "nbest", _hypothesis, "nbest"),
-        gaps and tuple(open_gaps),
+        gaps and tuple(sorted(open_gaps, key=lambda gap: gap.start)),
         language,
         _optional(value, "audio", str),
         _optional(value, "channel", int),

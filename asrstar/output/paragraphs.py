@@ -44,14 +44,14 @@ class Paragrapher:
         self._reached: float | None = None  # the time at which the last word or gap ends
         self._is_by_choice = False  # someone has chosen every paragraph
         self._gaps_until: dict[str | None, float] = {}  # for each speaker
+        self._gaps_done = 0  # so many of the first gaps need no further look
         self._gap_joins = ""  # what the last part joins, if that is a gap
 
     def feed(self, word: Word, gaps: Sequence[Gap] | None = None) -> list[Placed]:
-        """The word, after those of the gaps known so far that lie before it and are new."""
+        """The word, after the new gaps that lie before it. `gaps` are all so far, in order."""
         if self._last is None:
             self._is_by_choice = word.paragraph
-        start = -1.0 if word.start is None else word.start
-        earlier = (gap for gap in gaps or () if (gap.start + gap.end) / 2 <= start)
+        earlier = self._gaps_before(word.start, gaps) if gaps and word.start is not None else ()
         placed = [self._placed(gap, word) for gap in self._new_among(earlier)]
         opens = self._opens(word)
         self._width = columns(written(word)) + (0 if opens else self._width)
@@ -63,10 +63,21 @@ class Paragrapher:
         """The gaps that no word has followed."""
         return [self._placed(gap, None) for gap in self._new_among(gaps or ())]
 
+    def _gaps_before(self, time: float, gaps: Sequence[Gap]) -> Iterator[Gap]:
+        while self._gaps_done + 1 < len(gaps) and not self._is_new(gaps[self._gaps_done]):
+            self._gaps_done += 1  # but the last may still grow
+        later = (gaps[at] for at in range(self._gaps_done, len(gaps)))
+        begun = itertools.takewhile(lambda gap: gap.start <= time, later)
+        return (gap for gap in begun if (gap.start + gap.end) / 2 <= time)
+
+    def _is_new(self, gap: Gap) -> bool:
+        return gap.end > self._gaps_until.get(gap.speaker, 0.0)
+
     def _new_among(self, gaps: Iterable[Gap]) -> Iterator[Gap]:
         """A gap that has grown since it was placed gives only its new part."""
         for gap in gaps:
-            if gap.end > (until := self._gaps_until.get(gap.speaker, 0.0)):
+            if self._is_new(gap):
+                until = self._gaps_until.get(gap.speaker, 0.0)
                 self._gaps_until[gap.speaker] = gap.end
                 yield replace(gap, start=max(gap.start, until))
 

@@ -4,13 +4,14 @@ The page times typed words in `view/timing.js`, by the same rules. Both must pas
 `tests/output/word_times.json`.
 """
 
+import bisect
 import itertools
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from rapidfuzz.distance import Indel
+from rapidfuzz.distance import Indel, Levenshtein
 
 from asrstar.output.breaks import written
 from asrstar.text.scripts import UNSPACED
@@ -18,6 +19,8 @@ from asrstar.transcript import Gap, Word
 
 _WORD_SECONDS, _SHORTEST_WORD = 0.4, 0.1  # the most and least seconds of a pause for an added word
 _LONGEST_UNSPACED = 12  # signs of one word
+_ANCHOR_WORDS = 8  # so many unchanged words in a row part two corrections
+_MOST_CELLS = 10**8  # pairs of words compared between two anchors; each takes a bit of memory
 _SENTENCE_END = re.compile(r"[.!?…。！？؟][\W\d_]*$")
 
 
@@ -65,58 +68,48 @@ class _Timing:
     ) -> None:
         self._old, self._tokens, self._duration = old, tokens, duration
         self._new = [token.word for token in tokens]
-        self._gap_before = {_place_of(gap, old): gap for gap in reversed(gaps)}
+        self._gap_before = _gaps_by_place(gaps, old)
         self.filled: set[Gap] = set()
 
     def words(self) -> list[Word]:
-        """The new words with their times."""
-        added, reached = [], _Run(range(0), range(0))
-        opening, closed = set[int](), set[int]()  # the new words that open paragraphs, or did
-        for run in [*self._changed_runs(), self._empty_run_at_the_end()]:
-            unchanged = range(reached.new.stop, run.new.start)
-            kept = range(reached.old.stop, run.old.start)
-            self._inherit(_Run(kept, unchanged))
-            opening.update(new for old, new in zip(kept, unchanged) if self._old[old].paragraph)
-            opening.update(self._paragraphs_in(run))
-            parts = self._around_a_gap(run)
-            added += [part.new for part in parts if not self._inherit(part)]
-            if run.new and run.old.stop < len(self._old) and self._opens_the_next_paragraph(run):
-                opening.add(run.new.start)
-                closed.add(run.new.stop)
-            reached = run
+        """The new words with their times and paragraphs."""
+        changed = self._changed_runs()
+        kept = list(self._runs_between(changed))
+        parts = [*kept, *(part for run in changed for part in self._around_a_gap(run))]
+        added = [part.new for part in parts if not self._inherit(part)]
         for places in added:
             self._place_added(places)
-        opening -= closed
+        opening = {at for run in kept + changed for at in self._paragraphs_in(run)}
+        for old, new in changed:
+            if not old and new.stop in opening and self._leans_on_next(new):
+                opening ^= {new.start, new.stop}  # the added words now open that paragraph
         return [
             word if word.paragraph == (at in opening) else replace(word, paragraph=at in opening)
             for at, word in enumerate(self._new)
         ]
 
     def _paragraphs_in(self, run: _Run) -> Iterator[int]:
-        """Where those paragraphs open now whose first word was changed or deleted."""
+        """Where the paragraphs open now that opened with one of the run's old words."""
         for offset, at in enumerate(run.old):
             if self._old[at].paragraph:
                 yield min(run.new.start + offset, run.new.stop)
 
-    def _opens_the_next_paragraph(self, run: _Run) -> bool:
-        return not run.old and self._old[run.old.stop].paragraph and self._leans_on_next(run.new)
-
-    def _empty_run_at_the_end(self) -> _Run:
-        return _Run(range(len(self._old), len(self._old)), range(len(self._new), len(self._new)))
+    def _runs_between(self, changed: Sequence[_Run]) -> Iterator[_Run]:
+        old_from = new_from = 0
+        for old, new in changed:
+            yield _Run(range(old_from, old.start), range(new_from, new.start))
+            old_from, new_from = old.stop, new.stop
+        yield _Run(range(old_from, len(self._old)), range(new_from, len(self._new)))
 
     def _changed_runs(self) -> list[_Run]:
         old_keys, new_keys = keys_of(self._old), keys_of(self._new)
-        runs: list[_Run] = []
-        steps = Indel.opcodes(old_keys, new_keys)
-        for is_equal, group in itertools.groupby(steps, key=lambda step: step.tag == "equal"):
-            if not is_equal:
-                first, *_, last = 2 * list(group)
-                old = range(first.src_start, last.src_end)
-                runs.append(_Run(old, range(first.dest_start, last.dest_end)))
+        runs = list(_differences(old_keys, new_keys))
         for at, run in enumerate(runs):
             if not run.old:
                 earliest = runs[at - 1].new.stop + 1 if at else 0
-                runs[at] = max(_same_insertions(run, new_keys, earliest), key=self._room_for)
+                latest = runs[at + 1].new.start - 1 if at + 1 < len(runs) else len(new_keys)
+                choices = _same_insertions(run, new_keys, range(earliest, latest))
+                runs[at] = max(choices, key=self._room_for)
         return runs
 
     def _room_for(self, run: _Run) -> tuple[bool, float]:
@@ -220,20 +213,44 @@ def spread(words: Sequence[Word], start: float, end: float) -> list[Word]:
     ]
 
 
-def _same_insertions(run: _Run, keys: Sequence[str], earliest: int) -> Iterator[_Run]:
-    """An insertion, and those further left that give the same text, since words repeat there."""
-    yield run
+def _differences(old: Sequence[str], new: Sequence[str]) -> Iterator[_Run]:
+    """What lies between the words of a longest common subsequence, as the page finds it.
+
+    That takes quadratic memory, so it is sought only between the anchors of a banded alignment.
+    """
+    blocks = Levenshtein.opcodes(old, new, score_hint=10).as_matching_blocks()
+    anchors = [block for block in blocks[:-1] if block.size >= _ANCHOR_WORDS]
+    old_from = new_from = 0
+    for old_to, new_to, size in [*anchors, (len(old), len(new), 0)]:
+        is_small = (old_to - old_from) * (new_to - new_from) <= _MOST_CELLS
+        compare = Indel.opcodes if is_small else Levenshtein.opcodes
+        steps = compare(old[old_from:old_to], new[new_from:new_to])
+        for is_equal, group in itertools.groupby(steps, key=lambda step: step.tag == "equal"):
+            if not is_equal:
+                first, *_, last = 2 * list(group)
+                yield _Run(
+                    range(old_from + first.src_start, old_from + last.src_end),
+                    range(new_from + first.dest_start, new_from + last.dest_end),
+                )
+        old_from, new_from = old_to + size, new_to + size
+
+
+def _same_insertions(run: _Run, keys: Sequence[str], within: range) -> Iterator[_Run]:
+    """An insertion, and those beside it that give the same text, since words repeat there."""
     at, start, stop = run.old.start, run.new.start, run.new.stop
-    while start > earliest and keys[start - 1] == keys[stop - 1]:
-        at, start, stop = at - 1, start - 1, stop - 1
-        yield _Run(range(at, at), range(start, stop))
+    left = right = 0
+    while start + left > within.start and keys[start + left - 1] == keys[stop + left - 1]:
+        left -= 1
+    while stop + right < within.stop and keys[start + right] == keys[stop + right]:
+        right += 1
+    for shift in range(right, left - 1, -1):
+        yield _Run(range(at + shift, at + shift), range(start + shift, stop + shift))
 
 
-def _place_of(gap: Gap, words: Sequence[Word]) -> int:
-    """The number of words that stand before the gap."""
-    middle = (gap.start + gap.end) / 2
-    later = (at for at, word in enumerate(words) if word.start is not None and word.start >= middle)
-    return next(later, len(words))
+def _gaps_by_place(gaps: Sequence[Gap], words: Sequence[Word]) -> dict[int, Gap]:
+    """The first gap at each place, by the number of words that stand before it."""
+    reached = list(itertools.accumulate((word.start or 0 for word in words), max))
+    return {bisect.bisect_left(reached, (gap.start + gap.end) / 2): gap for gap in reversed(gaps)}
 
 
 def _ends_in_a_stop(word: Word) -> bool:

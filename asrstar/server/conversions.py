@@ -11,7 +11,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
-from asrstar.errors import AsrstarError, excerpt
+from asrstar.errors import AsrstarError, capture_warnings, excerpt
 from asrstar.output.document import Document
 from asrstar.output.formats import FORMATS, WORDS_ALONE
 from asrstar.output.json_reader import document_of
@@ -56,7 +56,8 @@ class ConvertRoute(_ConversionRoute):
         except (ValueError, TypeError, RecursionError):
             raise Refusal(400, "Send a result in JSON, as the page saves it.") from None
         try:
-            text = _joined(FORMATS[name].write(document_of(given, "transcript")), stop)
+            with capture_warnings():  # they quote a client's text, which the log must not keep
+                text = _joined(FORMATS[name].write(document_of(given, "transcript")), stop)
         except AsrstarError as error:
             raise Refusal(400, str(error)) from None
         if FORMATS[name].is_binary:

@@ -59,6 +59,17 @@ def test_a_word_added_at_a_turns_start_has_that_turns_time_speaker_and_paragraph
     assert expected.items() <= segment.items()
 
 
+def test_corrections_far_apart_in_a_long_text_are_each_timed_at_their_place(tmp_path):
+    def change(result):
+        result["text"] = result["text"].replace("Go on.", "Go home. Go on.").replace("So", "Oh")
+
+    filler = " ".join(f"w{number}" for number in range(30))
+    words = said(f"So {filler}.") + said(f"Go on. {filler} So", 12.0)
+    result = converted(stored(tmp_path, words, [Gap(10, 11.8)], change))
+    typed = [(x["word"], x["start"], x["end"]) for x in result["words"] if x.get("checked")]
+    assert typed == [("Oh", 0, 0.3), ("Go", 10, 10.6), ("home.", 10.6, 11.8), ("Oh", 21.6, 21.9)]
+
+
 def test_a_correction_that_cannot_be_read_in_its_time_is_warned_of(tmp_path):
     def warning_for(added):
         def change(result):
