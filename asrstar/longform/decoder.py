@@ -30,7 +30,7 @@ class Pace(NamedTuple):
     """How much of a recording is under way at once."""
 
     threads: int
-    together: int  # windows that share the decoder's steps
+    together: int  # usual windows that share the decoder's steps; more of less bulk
     looks_ahead: bool  # whether a window's language waits for the next window
 
 
@@ -38,6 +38,11 @@ class _Decoded(NamedTuple):
     hypothesis: Hypothesis
     debt: Debt
     cut: float
+
+
+class _UnderWay(NamedTuple):
+    future: Future[list[_Decoded]]
+    bulk: float
 
 
 class WindowDecoder:
@@ -51,7 +56,7 @@ class WindowDecoder:
         self._encoding: deque[Future[EncodedWindow]] = deque()
         self._waiting: list[tuple[EncodedWindow, list[LanguagePart]]] = []
         self._decoding: deque[Future[list[_Decoded]]] = deque()
-        self._turns, self._futures = Turns(), dict[Work[list[_Decoded]], Future[list[_Decoded]]]()
+        self._turns, self._taking_turns = Turns(), dict[Work[list[_Decoded]], _UnderWay]()
         self._partial: tuple[float, list[Word]] = -1, []
 
     def feed(self, samples: Floats) -> Iterator[FinalizedChunk | Step]:
@@ -63,7 +68,7 @@ class WindowDecoder:
                 self._choose_languages()
             if not self._pool:
                 yield from self._take_turns(self._pace.together - 1)
-            elif len(self._waiting) >= self._pace.together:
+            elif sum(x.encoded.bulk() for x, _ in self._waiting) > self._pace.together - 1:
                 self._submit(self._pool, len(self._waiting))
                 yield from self._joined(self._pace.threads)
             yield from self._joined()
@@ -115,20 +120,22 @@ class WindowDecoder:
         work, self._waiting = self._decoded(self._waiting[:count]), self._waiting[count:]
         self._decoding.append(pool.submit(run_alone, work))
 
-    def _take_turns(self, most_left: int) -> Iterator[FinalizedChunk | Step]:
+    def _take_turns(self, most_bulk: float) -> Iterator[FinalizedChunk | Step]:
         """Without threads, a new window takes the place of each that ends, so steps stay full.
 
         The steps go to the caller, who may share them among recordings.
         """
         while self._waiting:
-            work = self._decoded([self._waiting.pop(0)])
+            window, parts = self._waiting.pop(0)
+            work = self._decoded([(window, parts)])
             self._turns.add(work)
-            self._decoding.append(self._futures.setdefault(work, Future()))
-        while len(self._turns) > most_left:
+            self._decoding.append(Future())
+            self._taking_turns[work] = _UnderWay(self._decoding[-1], window.encoded.bulk())
+        while sum(own.bulk for own in self._taking_turns.values()) > most_bulk:
             yield from self._turns.turn()
             while self._turns.ended:
                 work, decoded = self._turns.ended.popitem()
-                self._futures.pop(work).set_result(decoded)
+                self._taking_turns.pop(work).future.set_result(decoded)
             yield from self._joined()
 
     def _decoded(

@@ -85,8 +85,7 @@ class LongFormEngine(Engine):
         cutter = Cutter(request.settings.window, self._model.capabilities.longest_window, form.live)
         if form.live:
             return WindowDecoder(cutter, reader, Pace(1, 1, looks_ahead=False))
-        together = _WINDOWS_TOGETHER * (2 if request.settings.frame_share <= 0.6 else 1)
-        return WindowDecoder(cutter, reader, Pace(threads, together, looks_ahead=True))
+        return WindowDecoder(cutter, reader, Pace(threads, _WINDOWS_TOGETHER, looks_ahead=True))
 
     def aligner(self, form: Form, text: str) -> Decoder:
         languages = self._languages_for(RequestOptions())

@@ -96,6 +96,10 @@ class Encoded(AudioSpan):
         """[frame] seconds of talk that words must pay for. A model's witnesses may add to them."""
         return np.where(self.speech > SPEECH_THRESHOLD, self.speech**_SURENESS * FRAME_SECONDS, 0)
 
+    def bulk(self) -> float:
+        """The memory that decoding it takes, as a share of a usual window's."""
+        return 1.0
+
     def differ_in_language(self, earlier: SpeechSpan, later: SpeechSpan) -> bool:
         """Whether the sound alone plainly shows two spans to be in different languages."""
         return False

@@ -19,6 +19,7 @@ from asrstar.vad.detector import speech_probabilities
 from asrstar.vad.frames import FRAME, FRAME_SECONDS, frame_count
 from asrstar.vad.speech import SPEECH_THRESHOLD, SpeechSpan, is_silence
 
+_THINNED_BULK = 0.8  # the share of a window's memory that shrinks with its frames
 WHOLE_WINDOW = 1 << 20  # as a number of frames of padding: up to Whisper's 30 s
 _SURE_OF_SPEECH = 0.9  # the detector seldom gives music, animals or a laugh a higher probability
 _DETECTED_SHARE = 0.6  # of a frame that the CTC head hears, for one that only the detector does
@@ -59,6 +60,9 @@ class WhisperEncoded(Encoded):
         by_length = np.where(is_heard, 1, _DETECTED_SHARE)
         by_letters = TUNING.letter_length * (1 - np.exp(self.ctc.roman_letters[:, BLANK]))
         return (is_heard | is_detected) * (by_length + by_letters) * FRAME_SECONDS / 2
+
+    def bulk(self) -> float:
+        return 1 - _THINNED_BULK * (1 - self.thinning.share)
 
     def differ_in_language(self, earlier: SpeechSpan, later: SpeechSpan) -> bool:
         return abs(self.english_odds(earlier) - self.english_odds(later)) > TUNING.english_contrast
