@@ -23,6 +23,7 @@ from asrstar.transcript import Word, running_text
 
 SETTINGS = load_settings().of(TokenSettings)
 COMMON = "a and at c dot go is it net news on one sharp the to us use we with".split()
+COMMON += ["africa", "african", "canadian"]
 
 
 class Vocabulary:
@@ -124,6 +125,18 @@ def test_a_like_sounding_term_needs_the_model_to_find_it_nearly_as_likely():
 
 def test_a_homophone_is_mended_in_a_script_without_spaces():
     assert written("我叫张维。", ["张伟"], -1.0) == "我叫张伟。"
+
+
+@pytest.mark.parametrize(
+    ("plain", "term"),
+    [("South African", "South Africa"), ("Africa", "African"), ("Canadian", "Canada")],
+)
+def test_a_well_known_word_does_not_become_another_form_of_itself(plain, term):
+    assert written(f"It is {plain} news.", [term], -1.0) == f"It is {plain} news."
+
+
+def test_a_misspelled_name_may_differ_from_a_term_by_its_ending_alone():
+    assert written("We go with Odeller.", ["Odella"], -1.0) == "We go with Odella."
 
 
 def test_a_name_keeps_the_ending_that_the_grammar_gives_it():

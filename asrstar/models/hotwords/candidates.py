@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from asrstar.models.api import TimedWord
-from asrstar.models.hotwords.forms import part_spans, plain_letters
+from asrstar.models.hotwords.forms import part_spans, parts_of, plain_letters
 from asrstar.models.hotwords.glossary import Form, Glossary
 from asrstar.models.hotwords.matching import Match, sound_of
 
@@ -15,6 +15,8 @@ _SENTENCE_END = re.compile(r"[.!?…。！？]\W*$")
 _CLAUSE_BREAK = re.compile(r"(?<!\b\w)[.](?=\s)|[,;:!?…](?=\s)|[，。、！？]")
 _APOSTROPHE = re.compile("['’]")
 _INITIALS = re.compile(r"\b[^\W\d]\.[^\W\d]$")
+_ENDINGS = "a e y s es n ns an ans ian ians ese ish i ic al er ers ed ing ly".split()  # English
+_SHORTEST_STEM = 4  # letters
 _CLOSING_MARKS = ".!?)\"'"
 
 
@@ -34,6 +36,7 @@ class Candidate(NamedTuple):
     plain: str  # that text
     opens_sentence: bool
     is_exact: bool  # whether that text differs from the form only in case, spaces and marks
+    is_derived: bool  # whether that text is another form of the term, such as its plural
 
     @property
     def words(self) -> slice:
@@ -74,6 +77,10 @@ def candidates_in(words: Sequence[TimedWord], first: int, glossary: Glossary) ->
     ]
     matches = glossary.index.matches([sound_of(part.letters) for part in parts])
     found = [x for match in matches for x in _of_match(match, parts, words, glossary)]
+    for derived in [candidate for candidate in found if candidate.is_derived]:
+        # Wider spans go too, or the term would take the word together with its neighbour.
+        term = derived.form.term
+        found = [x for x in found if x.is_exact or x.form.term != term or not x.overlaps(derived)]
     exact = [candidate for candidate in found if candidate.is_exact]
     return [one for one in found if not any(_usurps(one, held) for held in exact)]
 
@@ -95,9 +102,10 @@ def _of_match(
         # The last stop of "U.S." may end the sentence too, which only the model can tell.
         is_unclear = has_own_stop and bool(following) and not form.term.endswith(".")
         is_exact = letters == form.letters and not (is_unclear or _is_parted(plain, form.term))
-        is_plural = letters in (f"{form.letters}s", f"{form.letters}es")
-        if is_exact or not (is_plural or _changes_number(before + plain, form, match)):
-            yield Candidate(start, end, form, plain, _opens_sentence(start, words), is_exact)
+        is_derived = _is_derived(letters, form.letters, plain, glossary)
+        if is_exact or not _changes_number(before + plain, form, match):
+            opens_sentence = _opens_sentence(start, words)
+            yield Candidate(start, end, form, plain, opens_sentence, is_exact, is_derived)
 
 
 def _around(start: Place, end: Place, words: Sequence[TimedWord]) -> tuple[str, str, str]:
@@ -119,6 +127,23 @@ def _opens_sentence(start: Place, words: Sequence[TimedWord]) -> bool:
         return False
     earlier = words[start.word - 1].word
     return start.word == 0 or bool(_SENTENCE_END.search(earlier.word + earlier.after))
+
+
+def _is_derived(letters: str, term: str, plain: str, glossary: Glossary) -> bool:
+    """Whether the plain text and a term are forms of one word, as "African" and "Africa" are.
+
+    The model tells those apart by grammar, which a bonus would overrule. A plain word that is no
+    plural must be one that the model knows well, or it may be a name that it misspelled.
+    """
+    if letters in (f"{term}s", f"{term}es"):
+        return True
+    is_known = len(glossary.encode(f" {parts_of(plain)[-1]}")) == 1
+    return is_known and letters != term and bool(_stems_of(letters) & _stems_of(term))
+
+
+def _stems_of(letters: str) -> set[str]:
+    stems = {letters.removesuffix(ending) for ending in _ENDINGS} | {letters}
+    return {stem for stem in stems if len(stem) >= _SHORTEST_STEM}
 
 
 def _changes_number(plain: str, form: Form, match: Match) -> bool:
