@@ -39,7 +39,15 @@ def lone_window(*models: str) -> None:
         one, two = np.median([list(map(wall_seconds, runs)) for _ in range(5)], axis=0)
         serial = serial_share(runs[0])
         limits = (1 / (serial + (1 - serial) / cores) for cores in (8, 16))
-        row(model, one, two, one / two, f"{serial:.0%}".replace("%", " %"), *limits, is_same)
+        row(
+            Path(model).name,
+            one,
+            two,
+            one / two,
+            f"{serial:.0%}".replace("%", " %"),
+            *limits,
+            is_same,
+        )
 
 
 def wall_seconds(work: Callable[[], object]) -> float:

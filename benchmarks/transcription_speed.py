@@ -1,10 +1,11 @@
 """`transcribe` against faster-whisper, OpenVINO GenAI and whisper.cpp, in one run.
 
 python benchmarks/transcription_speed.py [long] [clips] [languages] [talks] [chapters] [scaling]
-    [--write FOLDER] [--lanes N] [--also MODEL] [--all-sizes] [--release COMMAND] [--trial]
+    [--write FOLDER] [--lanes N] [--also MODEL] [--everything] [--release COMMAND] [--trial]
 
 Each is a whole process on one core. `--write ../docs/results` puts the tables into `speed.md`
-there, and draws `peers.svg`.
+there, and draws `peers.svg`. To save time, the slower peers run only on `talks` unless
+`--everything` is given.
 """
 
 import argparse
@@ -85,13 +86,13 @@ def courses(asked: argparse.Namespace) -> dict[str, Course]:
     peers = [Entrant(kind) for kind in PEERS]
     models = [Entrant(OURS, model) for model in (TINY, SMALL, *asked.also)]
     sizes = [Entrant("fastest", TINY), Entrant("defaults", SMALL)]
-    if asked.all_sizes:
+    if asked.everything:
         sizes = [Entrant(kind, model) for model in (TINY, SMALL) for kind in PEERS]
     return {
-        "long": Course(  # whisper.cpp is the slowest, and would take a third of the whole run
+        "long": Course(
             "Seven of `long-talks`",
             {"en": listing("long", talks)},
-            [*usual, fast, *peers[: None if asked.all_sizes else -1]],
+            [*usual, fast, *(peers if asked.everything else peers[:2])],
         ),
         "talks": Course(
             "`talks`",
@@ -101,7 +102,7 @@ def courses(asked: argparse.Namespace) -> dict[str, Course]:
         "clips": Course(
             "Every fourth clip of `common-voice`",
             {"en": listing("clips", clips)},
-            [*usual, fast, accurate, *peers],
+            [*usual, fast, accurate, *(peers if asked.everything else peers[:3])],
         ),
         "languages": Course(
             "Every other clip of six languages, joined",
@@ -109,7 +110,7 @@ def courses(asked: argparse.Namespace) -> dict[str, Course]:
             [*usual, Entrant("defaults")],
         ),
         "chapters": Course(
-            "`chapters`", {"en": listing("whole", harness.recordings_of(chapters))}, [*usual, fast]
+            "`chapters`", {"en": listing("whole", harness.recordings_of(chapters))}, usual
         ),
     }
 
@@ -168,9 +169,10 @@ def print_table(course: Course, scores: dict[Entrant, Score]) -> None:
     print(f"\n{course.title}, {sum(map(everyday.seconds_of, course.listings.values())):,.0f} s:")
     heading("Recognizer", "Model", "WER", "CPU s", "Times ours with that model", "Peak MB")
     for entrant, score in scores.items():
+        model = Path(entrant.model).name
         ratio = score.cpu / scores[Entrant(OURS, entrant.model)].cpu
         wer, megabytes = f"{100 * score.wer:.1f} %", f"{score.megabytes:,.0f}"
-        row(entrant.name, entrant.model, wer, score.cpu, ratio, megabytes)
+        row(entrant.name, model, wer, score.cpu, ratio, megabytes)
 
 
 def print_stages(course: Course, score: Score) -> None:
@@ -188,7 +190,7 @@ def draw(scores: dict[Entrant, Score], path: Path) -> None:
             points = [(score.cpu, 100 * score.wer) for score in own.values()]
             axes.semilogx(*zip(*points), marker, label=PEERS.get(kind, kind))
             for (_, model, preset), point in zip(own, points):
-                label = model.removeprefix("whisper-") if preset == "default" else preset
+                label = Path(model).name.removeprefix("whisper-") if preset == "default" else preset
                 axes.annotate(label, point, xytext=(4, 4), textcoords="offset points", size=8)
 
 
@@ -205,7 +207,7 @@ def main() -> None:
     parser.add_argument("--write", type=Path, help="the folder of speed.md")
     parser.add_argument("--lanes", type=int, default=1, help="cores that each run one process")
     parser.add_argument("--also", action="append", default=[], help="another model of ours")
-    parser.add_argument("--all-sizes", action="store_true", help="every peer, model and set")
+    parser.add_argument("--everything", action="store_true", help="every peer, model and set")
     parser.add_argument("--release", help="another asrstar command, to race too")
     parser.add_argument("--trial", action="store_true", help="one clip for each set")
     asked = parser.parse_args()
@@ -216,6 +218,8 @@ def main() -> None:
         print(f"On `{CPU}` with {chosen_instruction_set().name}, {asked.lanes} at a time.")
         for name, scores in results.items():
             print_table(chosen[name], scores)
+        if "talks" in results:
+            print("\n![Errors against CPU time on `talks`](peers.svg)")
         if "long" in results:
             print_stages(chosen["long"], results["long"][Entrant(OURS)])
         if "scaling" in asked.parts or not asked.parts:

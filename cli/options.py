@@ -91,7 +91,7 @@ _preset = click.option(
     type=click.Choice(PRESETS),
     default="default",
     help="Speed against errors. With Whisper, accurate takes no short cut: it encodes every frame "
-    "and searches wider, which helps a little on quick or noisy speech, in twice the time.",
+    "and searches wider, in twice the time. That seldom changes much.",
 )
 config = click.option(
     "--config", type=FILE, help="A TOML file of settings that override the preset's."

@@ -68,7 +68,7 @@ class Whisper:
     def start_of_transcript(self, prompt: str, language: str, translates: bool) -> list[int]:
         """The tokens that stand before a text: its prompt, its language and the task."""
         tokens, most = self.tokens, self.decoder.shape.max_target_positions // 2 - 1
-        start = [tokens.previous, *tokens.encode(f" {prompt}")[-most:]] if prompt else []
+        start = [tokens.previous, *tokens.encode_prompt(f" {prompt}")[-most:]] if prompt else []
         start.append(tokens.start)
         if tokens.languages:
             task = tokens.translate if translates else tokens.transcribe

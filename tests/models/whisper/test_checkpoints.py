@@ -11,6 +11,7 @@ from tiny_whisper import make_checkpoint
 from asrstar import AsrstarError
 from asrstar.models.registry import MIXTURE, kind_of
 from asrstar.models.whisper.network.checkpoint import Checkpoint
+from asrstar.models.whisper.network.tokens import Tokens
 
 DUTCH = [[1, 50271], [2, 50359]]
 ENGLISH = [[1, 50259], [2, 50359]]
@@ -126,3 +127,9 @@ def test_a_fine_tune_without_a_tokenizer_borrows_the_usual_one(published):
     assert Checkpoint(str(tuned)).tokenizer_folder == tuned
     (tuned / "tokenizer.json").unlink()
     assert Checkpoint(str(tuned)).tokenizer_folder == base
+
+
+@pytest.mark.parametrize("text", [" Well, it's $5.  Isn't it?", " Grüße, 你好 <|en|>\udc80", " a"])
+def test_a_prompt_gets_the_tokens_that_the_whole_tokenizer_gives(hub, text):
+    tokens = Tokens(Checkpoint("whisper-base"))
+    assert tokens.encode_prompt(text) == tokens.encode(text)

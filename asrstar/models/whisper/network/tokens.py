@@ -27,6 +27,7 @@ _PLAIN_BYTES = [*range(33, 127), *range(161, 173), *range(174, 256)]
 _BYTES = {chr(byte): byte for byte in _PLAIN_BYTES} | {
     chr(256 + at): byte for at, byte in enumerate(sorted(set(range(256)) - set(_PLAIN_BYTES)))
 }
+_LETTERS = {byte: letter for letter, byte in _BYTES.items()}
 _NO_FIGURE = re.compile("[^ -@]")  # ASCII has its digits and most of its marks before "A"
 _FIGURES = re.compile(f"[ -@{chr(256 + 32)}]+")  # with the sign that stands for a space
 
@@ -41,6 +42,7 @@ class Tokens:
         facts, self._arrays = cache.cached("tokens", self.key, lambda: _read(checkpoint), __file__)
         self._written = unpack_words(self._arrays["tokens"])
         self._bytes: dict[int, bytes] = {}
+        self.encode_prompt = functools.lru_cache(8)(self._encode_by_itself)
         # A borrowed tokenizer's special numbers may be one off. They also follow from the size.
         is_own = checkpoint.tokenizer_folder == checkpoint.folder
         named: dict[str, int] = facts["named"] if is_own else {}
@@ -66,6 +68,13 @@ class Tokens:
         """The tokens of a text. What looks like a special token is encoded as text too."""
         tokenizer = self._tokenizer if _NO_FIGURE.search(text) else self._figures_tokenizer
         return list(tokenizer.encode(text.encode(errors="replace").decode()).ids)
+
+    def _encode_by_itself(self, text: str) -> list[int]:
+        """As `encode`, with only the merges that the text holds. All of them take 60 MB."""
+        data = text.encode(errors="replace")
+        written = "".join(map(_LETTERS.__getitem__, data))
+        tokenizer = self._tokenizer_of(lambda entry: entry.replace(" ", "") in written)
+        return list(tokenizer.encode(data.decode()).ids)
 
     @functools.cached_property
     def suppress_mask(self) -> Floats:
