@@ -20,6 +20,7 @@ from asrstar.server.memory import tidy_when_idle
 from asrstar.server.models import Models
 from asrstar.server.policy import Policy
 from asrstar.server.realtime import MOST_EVENT_BYTES
+from asrstar.server.rehearsal import rehearse
 from asrstar.server.sockets import Connections
 from asrstar.server.transports import Watchdog
 from asrstar.server.uploads import Queue
@@ -50,6 +51,7 @@ def run_server(
     address = listener.getsockname()[0]
     if policy.api_key is None and not ipaddress.ip_address(address).is_loopback:
         log.warning("Anyone who can reach %s may use this server. Give it an --api-key.", address)
+    rehearse(models)
     # Connections have threads of their own, so that a long upload delays no live words.
     queue = Queue(policy.limits, ThreadPoolExecutor(jobs))
     connections = Connections(policy.limits, ThreadPoolExecutor(jobs + 1))

@@ -48,7 +48,7 @@ def test_a_killed_batch_loses_and_repeats_nothing(folder, alone, tmp_path):
 
 def die_on_two(number):
     if number == 2:
-        os.kill(os.getpid(), signal.SIGKILL)
+        os._exit(1)
     return number
 
 

@@ -7,6 +7,7 @@ from helpers import EXAMPLE, SAID, invoke, written
 
 from asrstar import AsrstarError
 from asrstar.batch import cluster
+from asrstar.batch.outcome import attempt
 from asrstar.batch.workers import workers
 from asrstar.errors import capture_warnings
 
@@ -67,7 +68,7 @@ def test_a_batch_that_ends_early_still_reports_what_it_did(tmp_path, monkeypatch
     from asrstar.batch import workers as module
 
     def lost_after_one(function, items):
-        yield module.attempt(function, items[0])
+        yield attempt(function, items[0])
         raise AsrstarError("The scheduler is lost.")
 
     monkeypatch.setattr(module, "_run_here", lost_after_one)

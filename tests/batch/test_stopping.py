@@ -33,8 +33,9 @@ def is_running(pid):
 
 
 @linux
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
-def test_a_finished_result_does_not_wait_and_no_worker_outlives_the_batch(number, tmp_path):
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])
+def test_a_finished_result_does_not_wait_and_no_worker_outlives_the_batch(name, tmp_path):
+    number = signal.Signals[name]
     os.mkfifo(endless := tmp_path / "endless.wav")
     with start("decode", endless, EXAMPLE, "-o", tmp_path / "out", "--jobs", 2) as child:
         try:
@@ -48,8 +49,9 @@ def test_a_finished_result_does_not_wait_and_no_worker_outlives_the_batch(number
 
 
 @linux
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
-def test_a_signal_leaves_no_draft_and_the_old_file(number, tmp_path):
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
+def test_a_signal_leaves_no_draft_and_the_old_file(name, tmp_path):
+    number = signal.Signals[name]
     if signal.getsignal(number) is signal.SIG_IGN:
         pytest.skip("the signal is ignored here, as under nohup")
     old = written(tmp_path / "a.txt", "old")

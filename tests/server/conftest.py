@@ -1,6 +1,7 @@
 import contextlib
 import re
 import signal
+import sys
 
 import pytest
 from helpers import start
@@ -24,7 +25,9 @@ def serving():
             finally:
                 child.send_signal(signal.SIGTERM)
                 child.said += child.stderr.read()
-        assert child.returncode == 0 and "Traceback" not in child.said, child.said
+        # Windows has no SIGTERM, and kills the process in its place.
+        assert child.returncode == 0 or sys.platform == "win32", child.said
+        assert "Traceback" not in child.said, child.said
 
     return serve
 
