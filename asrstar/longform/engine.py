@@ -50,7 +50,7 @@ class LongFormEngine(Engine):
         }
         model.load()
         can, self._can_stream = model.capabilities, model.can_stream()
-        self.languages = can.languages
+        self.languages, self.usual_language = can.languages, can.default_language
         own = [name for name in ("prompt", "punctuation") if getattr(can, name)]
         self.abilities = frozenset({"languages", "recheck", *own})
         self._fusion: Fusion = NoFusion()

@@ -60,7 +60,7 @@ class LanguageRoute(UploadRoute):
             found = {"detected_language": NAMES.get(code, "undetermined"), "language_code": code}
             return JSONResponse(found | {"confidence": round(float(probabilities[code]), 4)})
 
-        engine = max(self._models.engines.values(), key=lambda one: len(one.languages))
+        engine = self._models[self._models.for_detection]
         return UploadPlan(Detection(engine, _rate(Fields(request.query_params))), respond)
 
 

@@ -58,8 +58,15 @@ class Models:
             codes = set(map(language_code, language.split(",")))
         except AsrstarError:  # the model refuses it in its own words
             return default
-        names = (default, *self.engines)
-        return next((name for name in names if codes <= set(self[name].languages)), default)
+        names = [name for name in (default, *self.engines) if codes <= set(self[name].languages)]
+        fitting = (name for name in names if self[name].usual_language in (None, *codes))
+        return next(fitting, names[0] if names else default)
+
+    @property
+    def for_detection(self) -> str:
+        """The model that tells most languages apart. One that was tuned for one no longer can."""
+        counts = {x: 1 if self[x].usual_language else len(self[x].languages) for x in self.engines}
+        return max(counts, key=counts.__getitem__)
 
     def __getitem__(self, name: str) -> Engine:
         return self.engines[name]

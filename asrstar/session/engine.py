@@ -20,6 +20,7 @@ class Engine(ABC):
     abilities: frozenset[str] = frozenset()
     shares_steps = False  # whether short recordings are quicker in a dynamic batch
     languages: tuple[str, ...] = ("en",)  # the codes of those that it knows
+    usual_language: str | None = None  # the only one that it was tuned for, as a fine-tune is
 
     def __init__(self, inputs: Inputs, sample_rate: int) -> None:
         self.inputs, self.sample_rate = inputs, sample_rate

@@ -1,5 +1,6 @@
 """Recordings that come as open files, or in the scale of integers; and who closes them."""
 
+import contextlib
 import gc
 import io
 import os
@@ -85,20 +86,28 @@ def test_only_a_pipe_on_standard_input_is_live():
     assert subprocess.check_output(command, input=EXAMPLE.read_bytes()).strip() == b"True"
 
 
-@pytest.mark.skipif(not os.path.isdir("/proc/self/fd"), reason="open files cannot be counted")
+def open_descriptors():
+    count = 0
+    for descriptor in range(1024):
+        with contextlib.suppress(OSError):
+            os.close(os.dup(descriptor))
+            count += 1
+    return count
+
+
 @pytest.mark.parametrize("kind", ["WAV", "FLAC", "MP3", "OGG"])
 def test_no_file_stays_open_however_reading_ends(kind, samples, tmp_path):
     path = written(tmp_path / "a", encoded(samples, kind).getvalue())
     broken = written(tmp_path / "b", path.read_bytes()[:20])
     gc.collect()
-    before = len(os.listdir("/proc/self/fd"))
+    before = open_descriptors()
     with open_file(path) as unread, open_file(path) as begun:
         chunks = begun.chunks()
         next(chunks)
     for refused in (lambda: open_file(path, track=2), lambda: open_file(broken)):
         with pytest.raises(AsrstarError):
             refused()
-    assert len(os.listdir("/proc/self/fd")) == before and not list(unread.chunks())
+    assert open_descriptors() == before and not list(unread.chunks())
 
 
 def test_an_error_while_resampling_is_the_last_thing_said(samples, tmp_path):

@@ -46,6 +46,7 @@ def test_another_recordings_result_is_kept(talks, tmp_path, samples):
     assert "another recording" in refusal("decode", tmp_path / "talk.wav", "-o", tmp_path / "out")
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no such modes")
 def test_an_overwritten_file_keeps_its_mode(tmp_path):
     written(tmp_path / "a.txt", "").chmod(0o600)
     output("decode", EXAMPLE, "-o", tmp_path / "a.txt")

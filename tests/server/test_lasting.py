@@ -264,6 +264,7 @@ def test_the_model_that_knows_a_language_gets_it_and_the_reply_names_it(
     models, engine, monkeypatch
 ):
     german = Gated(engine)
+    engine.languages, engine.usual_language = ("en", "de", "fr"), "en"  # as Distil-Whisper
     german.languages = ("en", "de")
     german.language_probabilities = lambda _: {"de": 1.0}
     monkeypatch.setitem(models.engines, "german", german)
