@@ -67,7 +67,7 @@ def speed() -> None:
     for name, run in runs_on(clips).items():
         row(name, seconds / run.cpu, percent(everyday.wer(run, listing)), round(run.megabytes))
     heading("One recording", "Times real time", "Peak MB")
-    for minutes in (1, 8):
+    for minutes in (1, 5):
         samples = read_samples(harness.CHAPTERS[0], RATE)[: minutes * 60 * RATE]
         path = str(harness.write_audio("long", samples))
         run = ours(harness.write_manifest([Recording("long", path, text="")], "long"))

@@ -24,7 +24,7 @@ from .strict import strict_option
     shell_complete=completion.models,
     default=DEFAULT_WHISPER,
     show_default=True,
-    help="Also whisper-small, or any Whisper checkpoint on Hugging Face or in a folder.",
+    help="Also parakeet, whisper-small, or a checkpoint of theirs: a hub name or a folder.",
 )
 @click.option(
     "--recheck",

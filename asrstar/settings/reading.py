@@ -21,6 +21,7 @@ MODES = (
     *_MODELS,
     "en-us",
     "ctc-default-lm",
+    "ctc-pieces",
     *(f"{model}-{work}" for model in _MODELS for work in _WORK),
 )
 _KEYS = {setting.name: setting for kind in CLASSES for setting in fields(kind)}

@@ -43,7 +43,8 @@ from asrstar.search.transducer.theories import Pruning, Theory, forced
 
 _LONGEST_WINDOW = 30.0  # seconds
 _MOST_ALTERNATIVES = 32  # of one window
-_TOKEN_REWARD = 0.5  # nats
+_TOKEN_REWARD = 0.5  # nats; without it, the search drops more words than the greedy path
+_MANY_THEORIES = 5  # settings with so many, as the accurate preset has, always get the search
 _SHIFT = 0.28  # seconds; three and a half frames, so that no frame holds the sound that it did
 
 
@@ -157,7 +158,7 @@ class ParakeetModel(SpeechModel):
         path = yield from _greedy_after(lattice, attempt.prefix)
         settings, count = request.settings, min(request.nbest or 1, _MOST_ALTERNATIVES)
         is_plain = isinstance(request.fusion, NoFusion) and attempt.variant is not Retry.SHIFTED
-        if is_plain and count == 1:
+        if is_plain and count == 1 and settings.theories < _MANY_THEORIES:
             return [Complete(tuple(path), sum(emission.log_probability for emission in path))]
         problem = Problem(lattice, self.vocabulary.bytes_of, request.fusion, _TOKEN_REWARD)
         search = TransducerStack(problem, settings.widened(count) if count > 1 else settings, count)

@@ -34,6 +34,14 @@ def test_a_long_recording_is_decoded_with_the_users_ngrams(model, lm, talk):
     assert count_errors([(talk.text, output("decode", talk.path, *model, "--lm", lm))]).wer < 0.1
 
 
+def test_a_model_of_pieces_gets_the_expansions_that_its_loose_estimate_needs(model):
+    from asrstar.models.lexical.decoding.assembly import _acoustics
+    from asrstar.settings.options import Options
+
+    assert "ctc-pieces" in _acoustics(Options(model=str(model[1]))).tables(["block"])
+    assert "ctc-pieces" not in _acoustics(Options(tokens=("<blank>", "a", "|"))).tables(["block"])
+
+
 def test_a_grammar_chooses_the_sentence_that_was_said(model, sentences, tmp_path):
     texts = [" ".join(comparable_words(x.text)) for x in sentences[:5]]
     grammar = written(

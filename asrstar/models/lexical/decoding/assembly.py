@@ -3,7 +3,7 @@
 import os
 from typing import cast
 
-from asrstar.acoustic.model import AcousticModel, Decodable
+from asrstar.acoustic.model import MOST_PHONES, AcousticModel, Decodable
 from asrstar.audio.inputs import Inputs, Sounds
 from asrstar.audio.stream import Form
 from asrstar.errors import warn
@@ -47,17 +47,20 @@ def _acoustics(options: Options) -> Acoustics:
         has_own_lm = options.lm or options.lm_command or options.is_closed or "grammar" in work
         is_open = "block" in work and "grammar" not in work and not options.isolated
         found = ["en-us", *work] if is_default and is_open else list(work)
-        for model in own:
-            found.append(model)
-            if model == kind == CTC and not has_own_lm:
+        for table in own:
+            found.append(table)
+            if table == kind == CTC and not has_own_lm:
                 found.append("ctc-default-lm")
-            found += [f"{model}-{name}" for name in work]
+            if table == kind == CTC and len(model.phones.names) > MOST_PHONES:
+                found.append("ctc-pieces")
+            found += [f"{table}-{name}" for name in work]
         return found
 
     if options.tokens is not None:
-        return Acoustics(*_given_emissions(options), _plain_decodable, tables)
+        model, inputs = _given_emissions(options)
+        return Acoustics(model, inputs, _plain_decodable, tables)
     if options.adapt:
-        model: AcousticModel = load_mixture_model(options.model)
+        model = load_mixture_model(options.model)
         return Acoustics(model, Sounds(model.sample_rate), _adapting_decodable, tables)
     model = load_model(options.model, options.device, options.cores)
     acoustics = Acoustics(model, Sounds(model.sample_rate), _plain_decodable, tables)
