@@ -18,6 +18,7 @@ from asrstar.text.scripts import UNSPACED
 from asrstar.transcript import Gap, Word
 
 _WORD_SECONDS, _SHORTEST_WORD = 0.4, 0.1  # the most and least seconds of a pause for an added word
+_SENTENCE_PAUSE = 2.0  # seconds after which a capital opens a sentence, though no mark ended one
 _LONGEST_UNSPACED = 12  # signs of one word
 _ANCHOR_WORDS = 8  # so many unchanged words in a row part two corrections
 _MOST_CELLS = 10**8  # pairs of words compared between two anchors; each takes a bit of memory
@@ -189,7 +190,10 @@ class _Timing:
         is_with_previous = previous.text_number == first.text_number
         if is_with_previous != (last.text_number == following.text_number):
             return not is_with_previous
-        return _ends_in_a_stop(previous.word) and not _ends_in_a_stop(last.word)
+        end, start = self._new[places.start - 1].end, self._new[places.stop].start
+        has_paused = end is not None and start is not None and start - end > _SENTENCE_PAUSE
+        may_open = _ends_in_a_stop(previous.word) or (has_paused and first.word.word[0].isupper())
+        return may_open and not _ends_in_a_stop(last.word)
 
     def _make_new(self, places: range, like: Word) -> None:
         """The words at these places take the times, speaker, channel and language of `like`."""
@@ -219,7 +223,7 @@ def _differences(old: Sequence[str], new: Sequence[str]) -> Iterator[_Run]:
     That takes quadratic memory, so it is sought only between the anchors of a banded alignment.
     """
     blocks = Levenshtein.opcodes(old, new, score_hint=10).as_matching_blocks()
-    anchors = [block for block in blocks[:-1] if block.size >= _ANCHOR_WORDS]
+    anchors = [(x.a, x.b, x.size) for x in blocks[:-1] if x.size >= _ANCHOR_WORDS]
     old_from = new_from = 0
     for old_to, new_to, size in [*anchors, (len(old), len(new), 0)]:
         is_small = (old_to - old_from) * (new_to - new_from) <= _MOST_CELLS

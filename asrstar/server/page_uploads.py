@@ -24,6 +24,7 @@ from asrstar.server.policy import Refusal, refusal_for
 from asrstar.server.uploads import UploadPlan, UploadRoute
 from asrstar.session.engine import Engine
 from asrstar.session.runner import RecordingRun
+from asrstar.session.session import DecodingSession
 from asrstar.session.speakers import Speakers
 from asrstar.settings.options import RequestOptions
 
@@ -67,6 +68,7 @@ class _Outlining(_WatchedOrder):
         run.chunks = self._noted(run.chunks)
         speakers = Speakers.of(self._speakers) if self._speakers else None
         session = run.recognising(self._request, speakers=speakers).session
+        assert isinstance(session, DecodingSession)  # the page mixes the channels
         self.seconds_done = lambda: session.finalized_seconds
         try:
             return (yield from run.work(lambda x: self.items.extend(outline.feed(x, run.gaps))))

@@ -160,7 +160,7 @@ class DecodingSession:
         words = tuple(words)
         language = main_language(words) or self.language
         result = Result(words, self.seconds, self._score, alternatives, self.gaps, language)
-        return replace(result, translated=self._request.translate)
+        return replace(result, translated=bool(self._request.translate))
 
     def _gaps_after(self, seconds: float) -> tuple[Gap, ...] | None:
         return self.gaps and tuple(gap for gap in self.gaps if gap.end > seconds)
@@ -200,7 +200,7 @@ class DecodingSession:
     def _add_gaps(self, gaps: tuple[Gap, ...] | None) -> None:
         """Note a chunk's gaps before its words are given, so that a writer can interleave them."""
         if gaps:
-            new = (Gap(*map(self._clock_time, (gap.start, gap.end))) for gap in gaps)
+            new = (Gap(self._clock_time(gap.start), self._clock_time(gap.end)) for gap in gaps)
             self.gaps = merged([*(self.gaps or ()), *new])
         elif self.gaps is None:
             self.gaps = gaps

@@ -6,6 +6,16 @@ import pytest
 import soundfile
 from page_rig import RATE, Scripted, Server, recording, standalone, transcribe
 
+# Chromium's own toolbar costs half of each test's CPU time. This list replaces playwright's, so it
+# also has those of its entries that keep the browser quiet and off the network.
+_UNUSED_FEATURES = (
+    "WebUIOmniboxPopup WebUIOmniboxAimPopup WebUIOmniboxFullPopup InitialWebUI WebUIReloadButton "
+    "PreloadTopChromeWebUI SpareRendererForSitePerProcess MediaRouter DialMediaRouteProvider "
+    "GlobalMediaControls HttpsUpgrades LensOverlay OptimizationHints PaintHolding Translate "
+    "AvoidUnnecessaryBeforeUnloadCheckSync DestroyProfileOnBrowserClose AimEnabled "
+    "HttpsFirstBalancedModeAutoEnable NetworkTimeServiceQuerying PreconnectToSearch "
+    "SkipListAccountsWithoutGaiaCookies"
+)
 _opened, _browsers = contextlib.ExitStack(), []
 
 
@@ -20,6 +30,7 @@ def browser(samples, tmp_path_factory):
     voice = tmp_path_factory.mktemp("microphone") / "voice.wav"
     soundfile.write(voice, samples, RATE)
     flags = ["--use-fake-device-for-media-stream", f"--use-file-for-fake-audio-capture={voice}"]
+    flags += ["--disable-gpu", f"--disable-features={','.join(_UNUSED_FEATURES.split())}"]
     driver = _opened.enter_context(api.sync_playwright())
     _browsers.append(driver.chromium.launch(executable_path=chromium, args=flags))
     return _browsers[0]

@@ -4,6 +4,7 @@ import { isTimed } from "./blocks.js";
 import { endsInStop } from "./scripts.js";
 
 const WORD_SECONDS = 0.4, SHORTEST_WORD = 0.1; // that a word which was added takes of a pause
+const SENTENCE_PAUSE = 2; // seconds after which a capital opens a sentence, though no mark ended one
 
 /** Each gets a share by its length. */
 export function spread(words, start, end) {
@@ -76,10 +77,15 @@ function filledGapAt(previous, next, beside) {
   return previous?.filled ?? next?.filled ?? (isBeside ? beside : undefined);
 }
 
+function opensSentence(added, previous, pause) {
+  const mayOpen = endsInStop(previous.word + (previous.after ?? "")) || (pause > SENTENCE_PAUSE && /^\p{Lu}/u.test(added[0].word));
+  return mayOpen && !endsInStop(added.at(-1).word);
+}
+
 function place(added, previous, next, room) {
   const high = next?.start ?? room.end, low = previous?.end ?? (next && room.start > next.end ? high : room.start);
   const [left, right] = [previous, next].map((word) => (word?.isGap ? undefined : word));
-  const leansOnNext = right && (!left || (endsInStop(left.word + (left.after ?? "")) && !endsInStop(added.at(-1).word)));
+  const leansOnNext = right && (!left || opensSentence(added, left, high - low));
   const length = Math.min(high - low, WORD_SECONDS * added.length);
   if (length >= SHORTEST_WORD * added.length - 1e-6) {
     if (leansOnNext) spread(added, high - length, high);
