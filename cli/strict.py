@@ -11,8 +11,8 @@ from asrstar.errors import Notice, collect_warnings, log
 
 INCOMPLETE = 3  # the exit status
 EARLIER_LOSS = "earlier_loss"  # the kind of warning for results that a rerun skips
-# The kinds of warning that say that speech, or sound, is missing from a result.
-_LOSSES = {"gap", "damage", "hole", "unread_end", "joined_files", EARLIER_LOSS}
+# The kinds of warning that say that speech, sound or aligned text is missing from a result.
+_LOSSES = {"gap", "damage", "hole", "unread_end", "joined_files", "mismatch", EARLIER_LOSS}
 
 
 def has_loss(notices: Iterable[Notice]) -> bool:

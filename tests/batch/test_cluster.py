@@ -2,8 +2,11 @@
 
 import os
 
+import numpy as np
 import pytest
-from helpers import EXAMPLE, SAID, invoke, written
+import soundfile
+from helpers import EXAMPLE, SAID, invoke, output, written
+from whistles import LEXICON, whistle
 
 from asrstar import AsrstarError
 from asrstar.batch import cluster
@@ -77,3 +80,19 @@ def test_a_batch_that_ends_early_still_reports_what_it_did(tmp_path, monkeypatch
     assert invoke("decode", *tapes, *own, "--jobs", 1).exit_code == 1
     _, undone, done = (tmp_path / "report.csv").read_text().splitlines()
     assert "b.flac" in undone and "ended before" in undone and ",11," in done
+
+
+def test_training_gives_the_model_of_one_machine(local, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    random = np.random.default_rng(0)
+    for number in range(10):
+        words = random.choice(list(LEXICON), 5)
+        written(tmp_path / "train" / f"{number}.txt", " ".join(words))
+        soundfile.write(f"train/{number}.wav", whistle(words, random), 8000)
+    written(tmp_path / "lexicon", "".join(f"{word} {said}\n" for word, said in LEXICON.items()))
+    training = ("train", "train", "--lexicon", "lexicon", "--sample-rate", 8000, "--jobs", 1)
+    output(*training, "-o", "here")
+    with local() as started:
+        output(*training, "-o", "there", "--scheduler", started.scheduler_address)
+    here, there = ((tmp_path / x / "model.asrstar").read_bytes() for x in ("here", "there"))
+    assert here == there
