@@ -49,8 +49,8 @@ class WindowReader:
         for part in parts:
             encoded = window.encoded.between(part.start, part.end)
             attempt, hypothesis = yield from self._in_best_language(encoded, part.languages)
-            words = without(hypothesis.words, stray(hypothesis.words, encoded))
-            words = yield from punctuated(words, attempt, self.request)
+            kept = without(hypothesis.words, stray(hypothesis.words, encoded))
+            words = yield from punctuated(kept, attempt, self.request)
             own = yield from self.completed(hypothesis._replace(words=words), attempt, window.cut)
             words = yield from translated(own.words, attempt, self.request)
             whole = Hypothesis(

@@ -106,8 +106,8 @@ def _styled_as(words: Sequence[TimedWord], marked: Sequence[TimedWord]) -> Seque
     """The same words and times, with the other reading's marks and capitals where the two agree."""
     if not any(ends_in_mark(word.word) for word in marked):
         return words
-    styled, texts = list(words), ([word.bare for word in side] for side in (words, marked))
-    matcher = difflib.SequenceMatcher(None, *texts, autojunk=False)
+    own, theirs = ([word.bare for word in side] for side in (words, marked))
+    styled, matcher = list(words), difflib.SequenceMatcher(None, own, theirs, autojunk=False)
     for kind, first, stop, its_first, its_stop in matcher.get_opcodes():
         if kind == "equal":
             for at, other in zip(range(first, stop), marked[its_first:its_stop]):
