@@ -18,6 +18,7 @@ from asrstar.kernels.phases import Member, members_of_team
 
 _BUSY_SECONDS = 0.005  # a thread that ran a kernel so recently is taken to keep its core
 _MOST_HELPERS = 63
+_MOST_LOAD = 1.5  # runnable threads for each core of the machine, above which nobody helps
 
 
 class _Cores:
@@ -91,9 +92,17 @@ def for_each_part(work: Callable[[slice], None], count: int, longest: int | None
 
 
 def _helpers(wanted: int) -> contextlib.AbstractContextManager[int]:
-    if max(_cores.allowances) == 1:
+    if max(_cores.allowances) == 1 or _is_overloaded():
         return contextlib.nullcontext(0)
     return _cores.idle(min(wanted, _MOST_HELPERS))
+
+
+def _is_overloaded() -> bool:
+    """On a crowded machine a helper loses its core in mid-part, and the whole team waits for it."""
+    try:
+        return os.getloadavg()[0] > _MOST_LOAD * (os.cpu_count() or 1)
+    except (AttributeError, OSError):  # Windows keeps no load average
+        return False
 
 
 def _run_all(calls: list[Callable[[], None]]) -> None:

@@ -40,7 +40,7 @@ def sampled(runs: Runs, is_sampled: Bools) -> Runs:
     rows = np.arange(len(runs.sizes))
     flags = np.zeros(padded(len(rows), SAMPLED_RUN), bool)
     flags[: len(is_sampled)] = is_sampled
-    is_whole = flags.reshape(-1, SAMPLED_RUN).all(axis=1)[rows // SAMPLED_RUN]
+    is_whole = np.repeat(flags.reshape(-1, SAMPLED_RUN).all(axis=1), SAMPLED_RUN)[: len(rows)]
     firsts = np.flatnonzero(~is_whole | (rows % SAMPLED_RUN == 0))
     middles = firsts + is_whole[firsts] * (SAMPLED_RUN // 2)
     return _mixed(runs, firsts, middles, middles, np.zeros(len(firsts)))

@@ -19,6 +19,7 @@ from asrstar.models.whisper.network import decoder
 @pytest.fixture(autouse=True)
 def no_thread_is_busy(monkeypatch):
     monkeypatch.setattr(team, "_cores", team._Cores())
+    monkeypatch.setattr(team.os, "getloadavg", lambda: (0.0, 0.0, 0.0), raising=False)
 
 
 def team_size(most=99):
@@ -37,6 +38,12 @@ def test_a_team_has_the_allowed_cores_that_no_other_thread_uses():
         size = team_size()
         may_end.set()
     assert (size, team_size()) == (3, 1)
+
+
+def test_nobody_helps_on_a_crowded_machine(monkeypatch):
+    monkeypatch.setattr(team.os, "getloadavg", lambda: (1e4, 0.0, 0.0))
+    with team.allowed(4):
+        assert team_size() == 1
 
 
 @pytest.mark.parametrize(("count", "longest"), [(0, None), (1, None), (7, None), (23, 4), (5, 1)])
