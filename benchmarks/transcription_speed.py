@@ -24,7 +24,7 @@ import harness
 import long_sets
 import numpy as np
 import transcription_scaling
-from harness import RATE, Run, heading, percent, row
+from harness import RATE, Run, heading, row
 from transcription import made, ours
 from whisper_peers import peer, weights_for
 
@@ -141,7 +141,7 @@ def prepare(entrants: set[Entrant], release: str) -> None:
     """Convert the weights and fill the caches, which no run should pay for."""
     for package in ("asrstar", "cli"):  # as installing does, and has done for the peers
         compileall.compile_dir(harness.HERE.parent / package, quiet=1)
-    clip = made("clip", "", harness.samples_of(harness.CHAPTERS[0])[: 5 * RATE])
+    clip = made("clip", "", harness.samples_of(harness.CHAPTERS[0])[: 20 * RATE])  # it is thinned
     for entrant in sorted(entrants):
         if entrant.kind in PEERS:
             weights_for(entrant.kind, entrant.model)
@@ -180,7 +180,7 @@ def print_stages(course: Course, score: Score) -> None:
     spent = dict(sorted(score.stages.items(), key=lambda stage: -stage[1]))
     spent["the rest"] = score.cpu - sum(spent.values())
     heading(*map(str.capitalize, spent))
-    row(*(percent(seconds / score.cpu) for seconds in spent.values()))
+    row(*(f"{100 * seconds / score.cpu:.0f} %" for seconds in spent.values()))
 
 
 def draw(scores: dict[Entrant, Score], path: Path) -> None:
@@ -192,6 +192,8 @@ def draw(scores: dict[Entrant, Score], path: Path) -> None:
             for (_, model, preset), point in zip(own, points):
                 label = Path(model).name.removeprefix("whisper-") if preset == "default" else preset
                 axes.annotate(label, point, xytext=(4, 4), textcoords="offset points", size=8)
+        axes.xaxis.get_major_locator().set_params(subs=(1, 2, 5))
+        axes.minorticks_off()
 
 
 def write_tables(tables: str, page: Path) -> None:
