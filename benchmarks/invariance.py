@@ -150,7 +150,7 @@ def tally(name: str, plain: Heard, changed: Heard, worst: list[str]) -> Counter[
         words=len(plain.words),
         changed=sum(own != other for own, other in pairs_of(plain, changed)),
         runs=len(runs),
-        lost=is_lost,
+        lost=int(is_lost),
         gap_milliseconds=round(1000 * (after - before)),
     )
 
