@@ -2,16 +2,21 @@
 
 import io
 import json
+import logging
+import multiprocessing
 
 import numpy as np
 import pytest
 import soundfile
 import surface
 from asrstar.cli.main import main
+from asrstar.cli.verbosity import show_messages
 from click.shell_completion import ShellComplete
 from helpers import EXAMPLE, SAID, invoke, output, refusal, written
 from hypothesis import given
 from hypothesis import strategies as st
+
+from asrstar.batch import pool
 
 
 @pytest.fixture
@@ -139,3 +144,15 @@ def test_features_go_to_a_file_to_standard_output_or_into_a_folder(tmp_path):
 def test_the_shell_is_offered_files_models_and_languages(typed, begun, offer):
     offers = ShellComplete(main, {}, "asrstar", "").get_completions(typed.split(), begun)
     assert offer in [(item.type, item.value) for item in offers]
+
+
+def test_a_new_workers_details_reach_its_parent_under_their_items_name(monkeypatch, capsys):
+    """Where workers are not forked, as on Windows, they have no handler of their own."""
+    monkeypatch.setattr(pool, "_FORKS", False)
+    monkeypatch.setattr(pool, "_CONTEXT", multiprocessing.get_context("spawn"))
+    show_messages(logging.DEBUG)
+    try:
+        list(pool.run_locally(logging.getLogger("asrstar.longform").debug, ["retry"], 1, True))
+    finally:
+        show_messages()
+    assert capsys.readouterr().err == "retry: retry\n"
