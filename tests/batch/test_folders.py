@@ -1,5 +1,6 @@
 """A folder gives all its recordings, and a result replaces nothing that is not ours."""
 
+import contextlib
 import os
 import shutil
 import stat
@@ -24,8 +25,11 @@ def talks(tmp_path):
 def test_a_folder_gives_what_can_be_read_once_and_keeps_its_ids(talks, tmp_path):
     shutil.copy(EXAMPLE, talks / "talk.avi")
     written(tmp_path / "elsewhere" / "far.flac", EXAMPLE.read_bytes())
-    (talks / "link").symlink_to(tmp_path / "elsewhere")
-    (talks / "loop").symlink_to(talks)
+    with contextlib.suppress(OSError):
+        (talks / "link").symlink_to(tmp_path / "elsewhere")
+        (talks / "loop").symlink_to(talks)
+    if not (talks / "link").exists():  # Windows needs a privilege, and Wine only pretends
+        pytest.skip("symbolic links cannot be made here")
     with capture_warnings():
         found = {item.id: os.path.basename(item.audio) for item in find_recordings([talks])}
     assert (found["talk"], found["far"], len(found)) == ("talk.flac", "far.flac", 3)
