@@ -69,9 +69,12 @@ class Changes:
 
     def __init__(self, model: str, seed: int) -> None:
         self._model, self._seed, self._recognizer = model, seed, Recognizer(model)
+        self._plain: dict[int, Heard] = {}
 
     def plain(self, sound: Sound) -> Heard:
-        return Heard.of(self._recognizer.transcribe(sound.samples, jobs=1))
+        if id(sound) not in self._plain:
+            self._plain[id(sound)] = Heard.of(self._recognizer.transcribe(sound.samples, jobs=1))
+        return self._plain[id(sound)]
 
     def room(self, sound: Sound) -> Heard:
         random = self._random(sound)
@@ -96,7 +99,10 @@ class Changes:
         return Heard.of(self._recognizer.transcribe(path, jobs=1))
 
     def hotwords(self, sound: Sound) -> Heard:
-        return Heard.of(self._recognizer.transcribe(sound.samples, hotwords=UNSAID, jobs=1))
+        """A term that the plain transcript has was said after all, and is left out."""
+        said = {everyday.bare(word[0]) for word in self.plain(sound).words}
+        terms = [term for term in UNSAID if everyday.bare(term) not in said]
+        return Heard.of(self._recognizer.transcribe(sound.samples, hotwords=terms, jobs=1))
 
     def batch(self, sounds: Sequence[Sound]) -> list[Heard]:
         """All in one command, whose recordings share the decoder's steps."""
@@ -179,15 +185,13 @@ def measure(changes: Changes, names: Sequence[str], clips: list[Sound], long: li
         "Lost whole",
         "Seconds of gaps added",
     )
-    plain, worst = dict[int, Heard](), list[str]()
+    worst: list[str] = []
     for name in names:
         sounds, counts = clips if name == "room" else long, Counter[str]()
         one_by_one: Callable[[Sound], Heard] = getattr(changes, name)
         heard = changes.batch(sounds) if name == "batch" else map(one_by_one, sounds)
         for sound, changed in zip(sounds, heard):
-            if id(sound) not in plain:
-                plain[id(sound)] = changes.plain(sound)
-            counts.update(tally(f"{name}: {sound.name}", plain[id(sound)], changed, worst))
+            counts.update(tally(f"{name}: {sound.name}", changes.plain(sound), changed, worst))
         rate = 1000 * counts["changed"] / max(counts["words"], 1)
         added = counts["gap_milliseconds"] / 1000
         row(name, len(sounds), counts["words"], rate, counts["runs"], counts["lost"], added)

@@ -62,10 +62,15 @@ def test_a_sentence_that_runs_over_a_cut_gets_no_full_stop(hub, data):
 def test_no_foreign_sentence_is_lost_and_each_begins_with_its_sound(
     whisper, data, folder, code, limit
 ):
-    samples, text, ends = joined(clips_of(data, folder)[1:30:2])
+    clips = clips_of(data, folder)[1:30:2]
+    samples, text, ends = joined(clips)
     result = whisper.transcribe(samples)
-    wer, longest_run = judged(text, result.text, "basic")
-    assert result.language == code and wer < limit and longest_run < 4
+    assert result.language == code and judged(text, result.text, "basic")[0] < limit
+    with_gaps = set(np.searchsorted(ends, [gap.start for gap in result.gaps]))
+    assert len(with_gaps) <= 3
+    for at, clip in enumerate(clips):
+        own = " ".join(x.word for x in result.words if np.searchsorted(ends, x.start) == at)
+        assert at in with_gaps or judged(clip.transcript(), own, "basic")[1] < 4
     starts = [part.start for part in (*result.words, *result.gaps)]
     assert set(np.searchsorted(ends, starts)) == set(range(len(ends)))
     assert sum(gap.end - gap.start for gap in result.gaps) < 0.06 * result.duration
