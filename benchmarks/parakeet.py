@@ -1,8 +1,8 @@
 """Parakeet on its published weights, on one core, beside its peers on the same weights.
 
-python benchmarks/parakeet.py [speed] [start] [errors] [states] [ctc] [--model NAME]
+python benchmarks/parakeet.py [speed] [start] [errors] [hotwords] [states] [ctc] [--model NAME]
 
-`speed` and `start` take 3 minutes together. They run the peers that `parakeet_peers.py make` has
+`speed` and `start` take about 3 minutes together. They run the peers that `parakeet_peers.py make` has
 put in build/peers/parakeet, with the Python that $PEER_PYTHON names, or else with this one.
 """
 
@@ -19,8 +19,10 @@ from harness import DEV, RATE, Run, heading, percent, row
 
 from asrstar.audio.files import read_samples
 from asrstar.corpus.recordings import Recording
+from asrstar.corpus.scoring import comparable_words
 from asrstar.kernels.linear import Linear
 from asrstar.kernels.panels import PANEL, packed
+from asrstar.lm.load import load_ngrams
 from asrstar.models.parakeet import weights
 from asrstar.models.parakeet.checkpoint import Checkpoint, Shape
 from asrstar.models.parakeet.conversion import converted_parts
@@ -31,7 +33,7 @@ from asrstar.nn.projections import add_projection
 MODEL = sys.argv[sys.argv.index("--model") + 1] if "--model" in sys.argv else "parakeet"
 PEERS = harness.HERE.parent / "build" / "peers" / "parakeet"
 PEER_FILES = {"transcribe.cpp": parakeet_peers.GGUF, "onnx": "encoder-model.int8.onnx"}
-SETS = {"librispeech-dev": 2, "common-voice": 1, "learners": 1, "talks": 1, "german": 1}  # steps
+SETS = {"librispeech-dev": 2, "common-voice": 1, "talks": 1, "german": 2}  # every n-th clip
 
 
 def ours(listing: Path, *options: object, model: str = MODEL) -> Run:
@@ -49,6 +51,10 @@ def runs_on(clips: list[Recording]) -> dict[str, Run]:
         if (PEERS / file).exists():
             runs[peer] = harness.measure(python, parakeet_peers.__file__, peer, PEERS, *paths)
     return runs
+
+
+def clips_of(name: str) -> list[Recording]:
+    return harness.recordings_of(everyday.manifest(name))[:: SETS[name]]
 
 
 def a_clip(seconds: float) -> Recording:
@@ -112,13 +118,29 @@ def start() -> None:
 
 
 def errors() -> None:
-    heading(MODEL, "WER", "Seconds in gaps", "Times real time")
-    for name, step in SETS.items():
-        clips = harness.recordings_of(everyday.manifest(name))[::step]
-        run = ours(listing := harness.write_manifest(clips, name))
+    heading(MODEL, "Preset", "WER", "Seconds in gaps")
+    for name, preset in [*((name, "default") for name in SETS), ("talks", "accurate")]:
+        listing = harness.write_manifest(clips_of(name), name)
+        run = ours(listing, "--preset", preset)
         gaps = sum(x["end"] - x["start"] for result in run.results() for x in result["gaps"])
         rate = everyday.wer(run, listing, "basic" if name == "german" else "english")
-        row(name, percent(rate), float(gaps), everyday.seconds_of(listing) / run.cpu)
+        row(name, preset, percent(rate), float(gaps))
+
+
+def hotwords() -> None:
+    """The terms are the words of the transcripts that the default trigram lacks."""
+    clips = clips_of("librispeech-dev") + clips_of("common-voice")
+    said = {x.id: comparable_words(x.transcript()) for x in clips}
+    rare = {word for words in said.values() for word in words} - set(load_ngrams(None).words)
+    terms = harness.write_text("terms.txt", "\n".join(sorted(rare)).title())
+    listing = harness.write_manifest(clips, "clips")
+    heading(f"{len(rare)} terms", "Found", "Written where not said", "WER")
+    for name, options in (("plain", ()), ("--hotwords", ("--hotwords", terms))):
+        run = ours(listing, *options)
+        heard = {id: comparable_words(text) for id, text in run.texts().items()}
+        found = [word in heard[id] for id in said for word in said[id] if word in rare]
+        false = sum(word in rare and word not in said[id] for id in said for word in heard[id])
+        row(name, f"{sum(found)} of {len(found)}", false, percent(everyday.wer(run, listing)))
 
 
 def states() -> None:
@@ -143,7 +165,7 @@ def states() -> None:
 
 
 def ctc() -> None:
-    listing = harness.part_of_dev(4)
+    listing = harness.part_of_dev(8)
     run = harness.decode(listing, "--model", "parakeet-ctc", "--format", "json")
     heading("decode --model parakeet-ctc", "WER", "Times real time", "Peak MB")
     speed = everyday.seconds_of(listing) / run.cpu
@@ -151,6 +173,6 @@ def ctc() -> None:
 
 
 if __name__ == "__main__":
-    parts = [speed, start, errors, states, ctc]
+    parts = [speed, start, errors, hotwords, states, ctc]
     for part in [x for x in parts if x.__name__ in sys.argv] or parts:
         part()

@@ -56,7 +56,7 @@ def load_model(name: str | None = None, device: str = "cpu", threads: int = 1) -
     if device == "cpu" and registry.has_parakeet_encoder(name):
         from asrstar.models.lexical.ctc.parakeet import ParakeetEmitter
 
-        return CtcModel(ParakeetEmitter(name))
+        return CtcModel(ParakeetEmitter(name, threads))
     return CtcModel(CtcCheckpoint(_ctc_source(name), device, threads))
 
 

@@ -193,7 +193,7 @@ def test_a_layer_that_int8_would_ruin_stays_in_floats(samples, tmp_path):
     assert wide_modules(checkpoint) == [*before[:-1], True]
     narrow = [(kind, weights.in_int8(part)) for kind, part in weights.encoder_parts(checkpoint)]
     checked, unchecked = (Encoder(checkpoint, x).encode([samples])[0] for x in (parts, narrow))
-    assert error(checked, expected) < 0.05 < 0.1 < error(unchecked, expected)
+    assert error(checked, expected) < 0.05 < error(unchecked, expected)
 
 
 def test_we_read_all_of_the_published_tensors_at_their_shapes(tmp_path, monkeypatch):

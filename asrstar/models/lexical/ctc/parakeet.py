@@ -4,6 +4,7 @@ import itertools
 
 from asrstar.audio.stages import Stage, Windowing, in_windows
 from asrstar.features.log_mel import RATE
+from asrstar.kernels import team
 from asrstar.kernels.types import Floats
 from asrstar.models.parakeet.checkpoint import Checkpoint
 from asrstar.models.parakeet.conversion import converted_parts
@@ -19,7 +20,8 @@ class ParakeetEmitter:
 
     sample_rate = RATE
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, threads: int) -> None:
+        self._threads = threads
         checkpoint = Checkpoint(name)
         self._vocabulary = Vocabulary(checkpoint)
         self._encoder = Encoder(checkpoint, converted_parts(checkpoint).encoder)
@@ -32,7 +34,8 @@ class ParakeetEmitter:
         return in_windows(self._logits, windowing, RATE, self._encoder.frame_samples)
 
     def _logits(self, samples: Floats) -> Floats:
-        return self._encoder.encode([samples])[0][:, : len(self.tokens)]
+        with team.allowed(self._threads):
+            return self._encoder.encode([samples])[0][:, : len(self.tokens)]
 
     def _greedy_text(self, samples: Floats) -> str:
         runs = itertools.groupby(self._logits(samples).argmax(axis=1).tolist())
