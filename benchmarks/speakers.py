@@ -194,15 +194,14 @@ def left_out() -> None:
             name: errors(paths, (labelled(path, tuning) for path in paths))
             for name, paths in corpora.items()
         }
-    heading("Left out", "Threshold", "Size penalty", "Its DER", "With the shipped values")
+    heading("Left out", "Threshold", "Size penalty", "Its DER")
     for name in corpora:
         confused = {
             tuning: sum(x.confusion / x.speech for other, x in own.items() if other != name)
             for tuning, own in scores.items()
         }
         best = min(confused, key=confused.__getitem__)
-        ders = (f"{100 * scores[tuning][name].der:.1f} %" for tuning in (best, TUNING))
-        row(name, best.threshold, best.size_penalty, *ders)
+        row(name, best.threshold, best.size_penalty, f"{100 * scores[best][name].der:.1f} %")
 
 
 def main_labels(true: list[Turn], words: list[Word]) -> dict[str, str]:

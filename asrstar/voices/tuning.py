@@ -14,7 +14,7 @@ class VoiceTuning:
 
     # The terms of the formula in `counting`.
     threshold: float = 0.55
-    size_penalty: float = 2.0
+    size_penalty: float = 1.8
     run_penalty: float = 1.2
     evidence_seconds: float = 120.0  # sizes and runs are counted in the busiest span of this length
     repeat_distance: float = 0.45  # a segment this near to an earlier one is the same sound again
