@@ -2,8 +2,8 @@
 
 python benchmarks/parakeet.py [speed] [start] [errors] [hotwords] [states] [ctc] [--model NAME]
 
-`speed` and `start` take about 3 minutes together. They run the peers that `parakeet_peers.py make` has
-put in build/peers/parakeet, with the Python that $PEER_PYTHON names, or else with this one.
+`speed` and `start` take about 3 minutes together. They run the peers that `parakeet_peers.py make`
+has put in build/peers/parakeet, with the Python that $PEER_PYTHON names, or else with this one.
 """
 
 import os
