@@ -80,10 +80,11 @@ def test_on_a_phone_the_tools_are_in_reach_and_its_keyboard_edits(show):
     assert all(is_in_view(page.locator(name)) for name in ("#undo", "#save", "#tick", "#play"))
     page.tap("#find")
     page.keyboard.type("Word200")
-    scrolled = page.evaluate("scrollY")
     page.tap("#replacement")
+    # Paragraphs get their true heights as they come near, which moves scrollY and not the text.
+    place = word(page, "Word200").bounding_box()
     page.keyboard.type("Word")
-    assert is_in_view(word(page, "Word200")) and page.evaluate("scrollY") == scrolled
+    assert is_in_view(word(page, "Word200")) and word(page, "Word200").bounding_box() == place
     boxes = page.locator("button:visible, select:visible, #sought").evaluate_all(
         "(all) => all.map((one) => [one.id || one.className, one.offsetWidth, one.offsetHeight])"
     )

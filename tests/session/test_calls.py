@@ -164,7 +164,7 @@ def test_a_result_writes_what_the_command_does(recognizer, tmp_path):
     output("decode", EXAMPLE, "--format", ",".join(WORDS_ALONE), "-o", tmp_path)
     for name in map(suffix_of, WORDS_ALONE):
         result.write(tmp_path / f"own{name}")
-        assert (tmp_path / f"own{name}").read_text() == (tmp_path / f"example{name}").read_text()
+        assert (tmp_path / f"own{name}").read_bytes() == (tmp_path / f"example{name}").read_bytes()
     result.write(tmp_path / "a.x", "srt", max_line_width=20, max_line_count=1)
     assert (tmp_path / "a.x").read_text().count("-->") >= 3
     with pytest.raises(AsrstarError, match="no format"):

@@ -99,7 +99,7 @@ def test_ten_copies_have_as_many_speakers_as_one():
 def test_the_count_is_in_doubt_between_one_clear_voice_and_two():
     true, noise = turns(2, 16), np.random.default_rng(0).normal(0, 1, (2000, Given.size))
     found = []
-    for apart in np.linspace(0, 0.6, 25):
+    for apart in np.linspace(0, 0.6, 61):
         vectors = 1 + noise[: len(true)] + apart * (true[:, None] - 0.5) * np.resize([2, -2], 32)
         result = labelling(vectors)
         found.append((len(result.voices.counts), result.rival_count))
