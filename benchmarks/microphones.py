@@ -89,10 +89,10 @@ def main(folder: Path, count: int) -> None:
         for side in (1, 2)
     }
     heading("Bleed, dB down", "WER of the clean tracks", "WER by speaker")
-    groups = {str(BLEEDS_DB[number % len(BLEEDS_DB)]): [] for number in range(count)}
+    groups: dict[str, list[tuple[str, str, str]]] = {}
     for number, side in itertools.product(range(count), (1, 2)):
         texts = clean[f"{number}-clean-{side}"], heard[f"{number}-heard", side]
-        own = groups[str(BLEEDS_DB[number % len(BLEEDS_DB)])]
+        own = groups.setdefault(str(BLEEDS_DB[number % len(BLEEDS_DB)]), [])
         own.append((talks[number].texts[side - 1], *texts))
     for name, own in {**groups, "**All**": list(itertools.chain(*groups.values()))}.items():
         row(name, *(percent(count_errors((x[0], x[at]) for x in own).wer) for at in (1, 2)))

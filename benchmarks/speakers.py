@@ -10,7 +10,7 @@ import argparse
 import functools
 import itertools
 import json
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Generator, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -93,7 +93,7 @@ def labelled(
     spans = np.concatenate([spans + at * seconds for at in range(copies)])
     speech = Speech(spans, np.array(opens * copies, bool))
     found = label_words(speech, track, most, tuning)
-    words = [Word("", *x, speaker=str(label)) for x, label in zip(spans.tolist(), found.labels)]
+    words = [Word("", a, b, speaker=str(x)) for (a, b), x in zip(spans.tolist(), found.labels)]
     parts = label_gaps(gaps, speech, found, track, track_of(path, Detection())[0]) if gaps else []
     gaps = [replace(gap, speaker=str(label)) for gap, label in parts if label is not None]
     return Found(turns_of(words, gaps), found.rival_count is not None)
@@ -171,10 +171,10 @@ def lectures() -> None:
     transcribed(monologues())
     heading("One speaker", "Found", "Time of the others")
     for path in monologues():
-        seconds: Counter[str] = Counter()
+        seconds = defaultdict[str, float](float)
         for turn in labelled(path).turns:
             seconds[turn.speaker] += turn.end - turn.start
-        row(path.stem, len(seconds), percent(1 - max(seconds.values()) / seconds.total()))
+        row(path.stem, len(seconds), percent(1 - max(seconds.values()) / sum(seconds.values())))
 
 
 def left_out() -> None:

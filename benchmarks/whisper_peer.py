@@ -34,9 +34,9 @@ def faster_whisper(setting: str, weights: str, language: str) -> Callable[[str],
 def whisper_cpp(weights: str, language: str) -> Callable[[str], dict[str, Any]]:
     from pywhispercpp.model import Model
 
-    greedy = {"greedy": {"best_of": 1}, "temperature_inc": 0.0, "no_context": True}
-    options = {"context_params": {"flash_attn": True}, "print_progress": False, **greedy}
-    model = Model(weights, n_threads=1, language=language, **options)
+    greedy: dict[str, Any] = {"greedy": {"best_of": 1}, "temperature_inc": 0.0, "no_context": True}
+    options: dict[str, Any] = {"context_params": {"flash_attn": True}, "print_progress": False}
+    model = Model(weights, n_threads=1, language=language, **options, **greedy)
     return lambda path: {"text": " ".join(x.text for x in model.transcribe(samples_of(path)))}
 
 

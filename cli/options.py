@@ -61,7 +61,7 @@ language = click.option(
     "--language",
     metavar="CODE[,CODE]",
     shell_complete=completion.languages,
-    help="Such as de, or those that occur: de,en. Default: detected.",
+    help="Such as de or zh-TW, or those that occur: de,en. Default: detected.",
 )
 _translate = click.option("--translate", is_flag=True, help="Whisper: write it in English.")
 _prompt = click.option(
