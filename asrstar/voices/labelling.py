@@ -40,7 +40,7 @@ def label_words(
     if not len(speech.spans):
         return Labelling(np.zeros(0, int), Clusters(np.zeros((0, track.size)), np.zeros(0)), 1.0)
     words = Words(speech, track, tuning)
-    variance = track.variance or _measured_variance(words.unlabelled) * tuning.overlap
+    variance = track.variance or _measured_variance(words.unlabelled, tuning) * tuning.overlap
     first = words.unlabelled.clusters
     most = int(np.clip(first.counts.sum() / tuning.first_cluster_size, count or 2, MOST_SPEAKERS))
     clusters = first.joined(cluster(first, most))
@@ -107,15 +107,21 @@ def _edges_of_pieces(gap: Gap) -> list[float]:
     return [gap.start, *np.linspace(gap.start, gap.end, count + 1)[1:-1].round(2).tolist(), gap.end]
 
 
-def _measured_variance(segments: Segments) -> float:
-    """Between neighbouring segments of a sentence, which nearly always have one speaker."""
+def _measured_variance(segments: Segments, tuning: VoiceTuning) -> float:
+    """Between neighbouring segments of a sentence, which nearly always have one speaker.
+
+    In a quick exchange they often have two, so a variance above the usual needs much evidence.
+    """
     means, counts = segments.clusters
     if len(counts) < 2:
         return 1.0
     sizes = 1 / (1 / counts[1:] + 1 / counts[:-1])
     squares = np.square(np.diff(means, axis=0)).sum(axis=1) * sizes
     weights = sizes * np.where(segments.goes_on[1:], 1, _ACROSS_A_BREAK)
-    return float(np.quantile(squares, 0.5, weights=weights, method="inverted_cdf")) + 1e-12
+    median = float(np.quantile(squares, 0.5, weights=weights, method="inverted_cdf")) + 1e-12
+    pairs = 2 * float(weights.sum())  # two whole segments have a size of one half
+    trust = pairs / (pairs + tuning.usual_variance_pairs)
+    return min(median, trust * median + (1 - trust) * tuning.usual_variance)
 
 
 def _one_speaker(voices: Voices, count: int | None, tuning: VoiceTuning) -> Pair | None:

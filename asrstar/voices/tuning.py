@@ -10,7 +10,9 @@ class VoiceTuning:
     segment_seconds: float = 1.5
     pause_seconds: float = 0.4  # a longer pause ends a segment
     first_cluster_size: float = 3.0  # segments, on average, in the first, too fine, clustering
-    overlap: float = 1.3  # a factor on a published model's variance, since its windows overlap
+    overlap: float = 1.35  # a factor on a published model's variance, since its windows overlap
+    usual_variance: float = 0.25  # of a published model's unit vectors, before that factor
+    usual_variance_pairs: float = 100.0  # of segments, that the usual variance weighs as much as
 
     # The terms of the formula in `counting`.
     threshold: float = 0.55

@@ -88,6 +88,11 @@ def test_quick_turns_do_not_hide_two_speakers():
     assert agreement(true, found) > 0.95 and len(set(found)) == 2
 
 
+def test_a_short_exchange_has_two_speakers_even_if_no_sentence_ends_with_its_turns():
+    true = np.repeat(np.arange(16) % 2, 5)  # each segment is a turn
+    assert agreement(true, labelled(true)) > 0.9
+
+
 def test_ten_copies_have_as_many_speakers_as_one():
     true = turns(2, 20)
     vectors = vectors_of(true)
