@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asrstar.features.bands import spans_of
 from asrstar.kernels.jit import strict_inline, strict_kernel
 from asrstar.kernels.lanes import aligned, maximum, padded, store
 from asrstar.kernels.types import Floats, Ints
@@ -111,12 +112,10 @@ def _tables(bins: int) -> _Tables:
     signs = np.where(hertz % _SIDE < _FOLDED, -1, 1)
     second = np.exp(2j * np.pi / _WINDOW * np.outer(signs * hertz, side))
     filters = mel_filters(bins).T.copy()
-    used = filters > 0
-    spans = np.column_stack([used.argmax(axis=1), len(hertz) - used[:, ::-1].argmax(axis=1)])
     # Rounding first keeps the last bits of each library's cosine out of the tables.
     rounds = (np.stack([x.real, x.imag], axis=-1).round(10) for x in (first, second))
     first, second = (np.ascontiguousarray(x, np.float32) for x in rounds)
-    return _Tables(first, second, filters, spans)
+    return _Tables(first, second, filters, spans_of(filters))
 
 
 @functools.cache

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from asrstar.features.bands import band_energies
 from asrstar.kernels.types import Floats
 
 RATE = 16_000
@@ -39,7 +40,7 @@ class Filterbank:
         spectrum = np.fft.rfft(frames, _fft_size(self.width), norm="forward")
         power = np.square(spectrum.real) + np.square(spectrum.imag)
         filters = _filters(self.bins, _fft_size(self.width), self.rate)
-        return np.asarray(np.maximum(power @ filters, _FLOOR))
+        return np.asarray(np.maximum(band_energies(power, filters), _FLOOR))
 
 
 def _fft_size(width: int) -> int:

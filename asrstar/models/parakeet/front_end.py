@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from asrstar.features.bands import band_energies
 from asrstar.features.log_mel import STEP, mel_filters
 from asrstar.kernels.types import Floats
 from asrstar.models.parakeet.checkpoint import FrontEnd
@@ -25,11 +26,11 @@ def features_of(samples: Floats, bins: int, settings: FrontEnd) -> Floats:
     frames = sliding_window_view(np.pad(emphasised, points // 2), points)[::STEP][:count]
     spare = points - settings.win_length
     taper = np.pad(np.hanning(settings.win_length), (spare // 2, spare - spare // 2))
-    filters, energies = mel_filters(bins, points).astype(np.float64), np.empty((count, bins))
+    filters, energies = mel_filters(bins, points), np.empty((count, bins))
     for first in range(0, count, _FRAMES_AT_ONCE):
         own = slice(first, first + _FRAMES_AT_ONCE)
         spectra = np.fft.rfft(frames[own] * taper)
-        energies[own] = (spectra.real**2 + spectra.imag**2) @ filters
+        energies[own] = band_energies(spectra.real**2 + spectra.imag**2, filters)
     logs = np.log(energies + _ENERGY_GUARD)
     deviations = logs.std(axis=0, ddof=1) + _DEVIATION_GUARD
     return ((logs - logs.mean(axis=0)) / deviations).astype(np.float32)
