@@ -104,10 +104,16 @@ class WindowDecoder:
         return self._partial[1]
 
     def _start_encoding(self, window: Window) -> None:
-        encode, self._partial = self._reader.encode, (-1, [])
-        self._encoding.append(
-            self._pool.submit(encode, window) if self._pool else _done(encode(window))
-        )
+        self._partial = -1, []
+        # The first speech is waited for, as a model may encode the rest by its language.
+        has_opened = self._reader.request.opening_language is not None
+        if self._pool and has_opened:
+            self._encoding.append(self._pool.submit(self._reader.encode, window))
+            return
+        encoded = self._reader.encode(window)
+        self._encoding.append(_done(encoded))
+        if encoded.phrases and not has_opened:
+            self._reader = self._reader.opened_by(encoded)
 
     def _choose_languages(self) -> None:
         window = self._encoding.popleft().result()

@@ -1,7 +1,9 @@
 """One window's way through the stages, for one recording's request."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
+
+import numpy as np
 
 from asrstar.batch.scheduler import Work
 from asrstar.longform.cut import Window
@@ -42,6 +44,12 @@ class WindowReader:
             return EncodedWindow(encoded, window.cut, [])
         phrases = phrases_of(encoded, window.cut, self.model, self.languages)
         return EncodedWindow(encoded, window.cut, phrases)
+
+    def opened_by(self, window: EncodedWindow) -> "WindowReader":
+        """The reader for all that follows the first window with speech."""
+        evidence = sum(phrase.evidence * phrase.span.speech for phrase in window.phrases)
+        language = self.languages[int(np.argmax(evidence))]
+        return replace(self, request=replace(self.request, opening_language=language))
 
     def decode(self, window: EncodedWindow, parts: list[LanguagePart]) -> Work[Hypothesis]:
         """The window's words, with each of its parts decoded in its own language."""

@@ -54,6 +54,7 @@ class Request:
     hotwords: tuple[str, ...] = ()
     fusion: Fusion = field(default_factory=NoFusion)
     nbest: int | None = None
+    opening_language: str | None = None  # of the recording's first speech, once that is encoded
 
 
 @dataclass(eq=False)

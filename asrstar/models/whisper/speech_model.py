@@ -28,7 +28,7 @@ from asrstar.models.whisper.network.checkpoint import Checkpoint
 from asrstar.models.whisper.network.ctc_head import read_ctc_head
 from asrstar.models.whisper.network.encoder_output import EVERY_FRAME
 from asrstar.models.whisper.network.tokens import Tokens
-from asrstar.models.whisper.thinning import is_in_doubt, thinning_for
+from asrstar.models.whisper.thinning import is_in_doubt, is_worth_reading_thin, thinning_for
 from asrstar.session.session import Decoder
 from asrstar.text.languages import ENGLISH
 from asrstar.vad.frames import frames_of, seconds_of
@@ -74,7 +74,7 @@ class WhisperModel(SpeechModel):
         if isinstance(span, WhisperEncoded):
             return span
         sound, settings = super().encode(span, request), request.settings
-        thinning = thinning_for(sound, settings) if self.networks.encoder.can_thin else EVERY_FRAME
+        thinning = thinning_for(sound, request) if self.networks.encoder.can_thin else EVERY_FRAME
         return encode(sound, self._ctc_network, frames_of(settings.padding), thinning)
 
     def decode(self, attempt: Attempt, request: Request) -> Work[Hypothesis]:
@@ -84,13 +84,14 @@ class WhisperModel(SpeechModel):
             scores = self.language_logprobs(encoded, SpeechSpan(0, encoded.end), True, codes)
             attempt = attempt._replace(language=codes[int(scores.argmax())])
         padding = encoded.padding if attempt.variant is None else cast(int, attempt.variant)
-        hypothesis = yield from search_tokens(self.networks, attempt, padding, request)
         is_thin = encoded.thinning.is_provisional
-        if is_thin and is_in_doubt(hypothesis, attempt.language, request.settings):
-            sound = Encoded(encoded.samples, encoded.start, encoded.detected)
-            attempt = attempt._replace(encoded=encode(sound, self._ctc_network, encoded.padding))
+        if not is_thin or is_worth_reading_thin(attempt.language, request.settings):
             hypothesis = yield from search_tokens(self.networks, attempt, padding, request)
-        return hypothesis
+            if not is_thin or not is_in_doubt(hypothesis, request.settings):
+                return hypothesis
+        sound = Encoded(encoded.samples, encoded.start, encoded.detected)
+        attempt = attempt._replace(encoded=encode(sound, self._ctc_network, encoded.padding))
+        return (yield from search_tokens(self.networks, attempt, padding, request))
 
     def fallbacks(self, attempt: Attempt) -> Sequence[Attempt]:
         """With every frame and no text before it, and then also padded as in Whisper's training."""

@@ -1,12 +1,13 @@
 """Thin first: how few frames a window gets, and when it is read again in full.
 
-Both are judged by the window alone, so the words depend on no thread and no batch.
+Both are judged by the window and the recording's opening, so the words depend on no thread and no
+batch.
 """
 
 import numpy as np
 
 from asrstar.features.log_mel import STEP, log_mel
-from asrstar.models.api import Encoded, Hypothesis
+from asrstar.models.api import Encoded, Hypothesis, Request
 from asrstar.models.whisper.network.encoder_output import EVERY_FRAME, Thinning
 from asrstar.models.whisper.tuning import TUNING
 from asrstar.settings.classes import TokenSettings
@@ -18,20 +19,22 @@ _BANDS = 80
 _DECIBELS = 40  # in one unit of Whisper's scaled log-mel energies
 
 
-def thinning_for(sound: Encoded, settings: TokenSettings) -> Thinning:
+def thinning_for(sound: Encoded, request: Request) -> Thinning:
     """The thinning of a first reading. `sound` has the detector's probabilities of speech."""
-    speech = sound.speech
+    speech, settings = sound.speech, request.settings
     if settings.frame_share == 1 or len(speech) < TUNING.shortest_encoding:
         return EVERY_FRAME
     is_easy = len(speech) >= TUNING.shortest_thin and contrast(sound) >= TUNING.least_contrast
-    share = settings.frame_share if is_easy else max(settings.hard_share, settings.frame_share)
+    is_foreign = ENGLISH not in request.languages or request.opening_language not in (None, ENGLISH)
+    hardness = TUNING.foreign_hardness * is_foreign if is_easy else 1
+    share = settings.frame_share + hardness * max(settings.hard_share - settings.frame_share, 0)
     margin = TUNING.speech_margin if is_easy else TUNING.hard_speech_margin
     is_sampled = smoothed(speech > TUNING.sure_of_no_speech, 2 * margin + 1) == 0
     if is_easy:
         share *= np.where(speech[~is_sampled] > SPEECH_THRESHOLD, 1, TUNING.pause_share).mean()
     if share == 1 and not is_sampled.any():
         return EVERY_FRAME
-    return Thinning(float(share), is_sampled, is_provisional=is_easy)
+    return Thinning(float(share), is_sampled, is_provisional=hardness == 0)
 
 
 def contrast(sound: Encoded) -> float:
@@ -47,7 +50,11 @@ def contrast(sound: Encoded) -> float:
     return _DECIBELS * float((spoken[-1 - tenth] - spoken[tenth]).mean(dtype=np.float64))
 
 
-def is_in_doubt(hypothesis: Hypothesis, language: str, settings: TokenSettings) -> bool:
+def is_worth_reading_thin(language: str, settings: TokenSettings) -> bool:
+    """Outside English, thin frames cost errors that the confidences do not show."""
+    return language == ENGLISH or settings.reread_doubt >= 1
+
+
+def is_in_doubt(hypothesis: Hypothesis, settings: TokenSettings) -> bool:
     """Whether a thin reading is so unsure that all the frames should be read."""
-    allowed = settings.reread_doubt * (1 if language == ENGLISH else TUNING.foreign_doubt)
-    return 1 - hypothesis.confidence() > allowed
+    return 1 - hypothesis.confidence() > settings.reread_doubt

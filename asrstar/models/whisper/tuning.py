@@ -21,7 +21,7 @@ class Tuning:
     # thinning
     shortest_thin: Frames = 600  # less sound has too little context to make up for merged frames
     least_contrast: Decibels = 20.0  # speech with less is noisy or muffled, and gets `hard_share`
-    foreign_doubt: float = 3.0  # on `reread_doubt` outside English, where every text is less sure
+    foreign_hardness: float = 0.67  # of the way from `frame_share` to `hard_share`, outside English
     sure_of_no_speech: float = 0.1  # the detector's probability, below which sound may be sampled
     speech_margin: Frames = 10  # on each side of any other sound, which is never sampled
     hard_speech_margin: Frames = 50  # in its place, for short, noisy or muffled speech
