@@ -4,6 +4,7 @@ import io
 import json
 import signal
 import socket
+import sys
 import time
 from pathlib import Path
 
@@ -122,7 +123,7 @@ def test_each_limit_gets_its_refusal(serving):
             assert silent.recv(1) == halting.recv(1) == b""
 
 
-@pytest.mark.skipif(not Path("/proc/self/fd").exists(), reason="open files cannot be counted")
+@pytest.mark.skipif(sys.platform != "linux", reason="open files cannot be counted")
 def test_clients_that_leave_or_are_refused_free_their_files_and_sigterm_lets_work_end(
     serving, samples
 ):
