@@ -31,12 +31,18 @@ def without(words: Sequence[TimedWord], rejections: Rejections) -> list[TimedWor
 
 
 def implausible(words: Sequence[TimedWord]) -> Rejections:
-    """Doubtful words in silence, runs of hopeless guesses, and loops."""
+    """Doubtful words in silence, runs of hopeless guesses, and loops.
+
+    A text that loops has often lost its place before, so its other words are judged more strictly.
+    """
     made_up = (at for at, word in enumerate(words) if _is_made_up(word.evidence))
+    looped = _looped(words) | _looped_without_spaces(words)
+    astray = _in_misfit_runs(words, TUNING.looped_limit_share) if looped else set()
     return (
-        dict.fromkeys(made_up, "made up in silence")
+        dict.fromkeys(astray, "contradicted by the sound")
+        | dict.fromkeys(made_up, "made up in silence")
         | dict.fromkeys(_hopeless(words), "hopeless guesses")
-        | dict.fromkeys(_looped(words) | _looped_without_spaces(words), "a loop")
+        | dict.fromkeys(looped, "a loop")
     )
 
 
@@ -46,14 +52,8 @@ def contradicted(words: Sequence[TimedWord]) -> Rejections:
     Such words were mostly said elsewhere in the window. But a language's spelling may also be far
     from its sounds, so this only prompts a retry, and is not applied to that retry's words.
     """
-    wrong, count = set[int](), TUNING.run_words
-    for first in range(len(words) - count + 1):
-        run = [word.evidence for word in words[first : first + count]]
-        cost = sum(x.alignment_cost for x in run) / sum(x.letters for x in run)
-        limit = run[0].cost_limit
-        if limit and cost > limit and max(x.speech for x in run) > SPEECH_THRESHOLD:
-            own = enumerate(run, first)
-            wrong.update(at for at, x in own if x.alignment_cost > TUNING.loop_cost * x.letters)
+    suspects = {at: words[at].evidence for at in _in_misfit_runs(words)}
+    wrong = (at for at, x in suspects.items() if x.alignment_cost > TUNING.loop_cost * x.letters)
     return dict.fromkeys(wrong, "contradicted by the sound")
 
 
@@ -72,6 +72,18 @@ def doubtful(words: Sequence[TimedWord]) -> Rejections:
     """All of a retry's words, if most of them are likely to be wrong."""
     is_doubtful = mean_confidence(words) < TUNING.least_retry_confidence
     return dict.fromkeys(range(len(words) * is_doubtful), "a doubtful retry")
+
+
+def _in_misfit_runs(words: Sequence[TimedWord], limit_share: float = 1.0) -> set[int]:
+    """The indices of words in a row whose letters cost more than this share of their limit."""
+    found, count = set[int](), TUNING.run_words
+    for first in range(len(words) - count + 1):
+        run = [word.evidence for word in words[first : first + count]]
+        cost = sum(x.alignment_cost for x in run) / sum(x.letters for x in run)
+        limit = run[0].cost_limit
+        if limit and cost > limit_share * limit and max(x.speech for x in run) > SPEECH_THRESHOLD:
+            found.update(range(first, first + count))
+    return found
 
 
 def _is_made_up(evidence: Evidence) -> bool:

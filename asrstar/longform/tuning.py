@@ -38,6 +38,7 @@ class Tuning:
     # reject
     loop_turns: int = 3  # so many turns of one phrase must be borne out by its letters
     loop_cost: Nats = 2.5  # for each letter; a turn with a higher alignment cost was not said
+    looped_limit_share: float = 0.75  # of the usual limit on that cost, in a text that also loops
     run_words: int = 4  # so many in a row are judged together, by their letters and confidences
     least_word_speech: float = 0.25  # a word whose frames are less likely speech may be made up
     sure_token: Nats = -0.25  # a word whose tokens' mean is above this is kept even without speech

@@ -136,6 +136,18 @@ def test_no_loop_passes_inside_a_word_or_in_a_script_without_spaces(pieces, is_l
     assert implausible(words) == dict.fromkeys(range(len(words) * is_loop), "a loop")
 
 
+def test_words_that_barely_fit_their_sound_are_rejected_only_in_a_text_that_loops():
+    def read(text, cost, first):
+        evidence = Evidence(letters=1, alignment_cost=cost, cost_limit=4.0)
+        said = enumerate(text.split(), first)
+        return [timed(word, at, at + 1)._replace(evidence=evidence) for at, word in said]
+
+    right, astray = read("we met at noon on a fine day", 0.0, 0), read("it was said later", 3.9, 8)
+    assert implausible(right + astray) == {}
+    rejected = implausible(right + astray + read("and on " * 3, 3.9, 12))
+    assert sorted(rejected) == list(range(8, 18))
+
+
 def test_a_retry_does_not_write_the_edges_of_its_neighbours_again():
     text = [timed("1.3", 0.0, 0.8), timed("to", 0.8, 0.9), timed("1.5", 1.4, 1.9)]
     found = [timed("to", 0.9, 1.05), timed("one", 1.05, 1.4)]
