@@ -79,7 +79,7 @@ def courses(asked: argparse.Namespace) -> dict[str, Course]:
         return harness.write_manifest(clip if asked.trial else recordings, name)
 
     talks = [talk for talk in long_sets.named("long-talks") if talk.id not in LEFT_OUT]
-    clips, chapters = long_sets.named("common-voice")[::4], harness.whole_chapters()
+    clips, chapters = long_sets.named("common-voice"), harness.whole_chapters()
     halves = {x: listing(x, [long_sets.language_halves(x)[0].recording]) for x in LANGUAGES}
     usual = [Entrant(OURS), *[Entrant(RELEASE)] * bool(asked.release)]
     fast, accurate = Entrant(OURS, preset="fast"), Entrant(OURS, preset="accurate")
@@ -92,7 +92,7 @@ def courses(asked: argparse.Namespace) -> dict[str, Course]:
         "long": Course(
             "Seven of `long-talks`",
             {"en": listing("long", talks)},
-            [*usual, fast, *(peers if asked.everything else peers[:2])],
+            [*usual, fast, *(peers if asked.everything else peers[:3])],
         ),
         "talks": Course(
             "`talks`",
@@ -100,7 +100,7 @@ def courses(asked: argparse.Namespace) -> dict[str, Course]:
             [*usual, fast, accurate, *peers, *models, *sizes],
         ),
         "clips": Course(
-            "Every fourth clip of `common-voice`",
+            "The clips of `common-voice`",
             {"en": listing("clips", clips)},
             [*usual, fast, accurate, *(peers if asked.everything else peers[:3])],
         ),
