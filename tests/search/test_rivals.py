@@ -32,7 +32,7 @@ def chosen(proposed, plain=SAID, in_parts=True):
     searches = []
     for own in pieces:
         tokens = [texts.index(piece.encode()) for piece in own]
-        problem = Problem(Reciter(), tokens, (), END, END, None, texts.__getitem__, guide, 99)
+        problem = Problem(Reciter(), tokens, (END,), END, None, texts.__getitem__, guide, 99)
         searches.append(TokenStack(problem, load_settings().of(TokenSettings)))
         while searches[-1].stack:
             step_together(searches[-1:])

@@ -186,7 +186,7 @@ def test_a_loop_of_zeros_does_not_swallow_the_speech_after_a_sum():
         guide_hearing("seven hundred one million dollars went to owners"),
         FondOfZeros.TEXTS,
     )
-    problem = Problem(FondOfZeros(), None, (), 0, 0, None, texts.__getitem__, guide, 100)
+    problem = Problem(FondOfZeros(), None, (0,), 0, None, texts.__getitem__, guide, 100)
     search = TokenStack(problem, load_settings().of(TokenSettings))
     while search.stack:
         step_together([search])

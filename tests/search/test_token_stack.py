@@ -40,7 +40,7 @@ class ToyDecoder:
         return log_softmax(random.normal(0, 2, END + 1))
 
     def forward(self, texts):
-        return [(*past, (*past[-1], *tokens)) for _, past, tokens in texts]
+        return [(*past, (*(past[-1] if past else ()), *tokens)) for _, past, tokens in texts]
 
     def top_k(self, places, suppress_mask, count, queried):
         rows = (self.scores(seed, text[1:]) for seed, text in places)
@@ -113,7 +113,7 @@ def units_of(tokens):
 
 
 def stack_for(seed, guide, count=1, own=None, **extras):
-    given = ToyDecoder(), seed, ((),), 0, END, None, TEXTS.__getitem__, guide, LONGEST
+    given = ToyDecoder(), seed, (0,), END, None, TEXTS.__getitem__, guide, LONGEST
     return TokenStack(Problem(*given, **extras), own or settings(), count)
 
 

@@ -104,13 +104,11 @@ def _problem(model: Whisper, attempt: Attempt, guide: Guide, translates: bool) -
     tokens, encoded = model.tokens, cast(WhisperEncoded, attempt.encoded)
     kv_cache = model.kv_cache(encoded.states(model.encoder, guide.padding), guide.needs_attention)
     start = model.start_of_transcript("", attempt.language, translates)
-    *known, last = *start, *attempt.prefix
-    free = model.decoder.shape.max_target_positions - len(known) - 1
+    free = model.decoder.shape.max_target_positions - len(start) - len(attempt.prefix)
     return Problem(
         model.decoder,
         kv_cache,
-        kv_cache.forward((), known),
-        last,
+        tuple(start),
         tokens.end,
         tokens.suppress_mask,
         tokens.bytes_of,
@@ -127,10 +125,9 @@ def _as_proposed(
     if not request.prompt:
         return plain._replace(fusion=request.fusion)
     start = model.start_of_transcript(request.prompt, attempt.language, translates)
-    known = (*start, *attempt.prefix)[:-1]
-    free = max(model.decoder.shape.max_target_positions - len(known) - 1, 0)
-    past, most_tokens = plain.kv_cache.forward((), known), min(plain.most_tokens, free)
-    return plain._replace(past=past, most_tokens=most_tokens, fusion=request.fusion)
+    free = max(model.decoder.shape.max_target_positions - len(start) - len(attempt.prefix), 0)
+    most_tokens = min(plain.most_tokens, free)
+    return plain._replace(given=tuple(start), most_tokens=most_tokens, fusion=request.fusion)
 
 
 def _timed_words(

@@ -115,7 +115,7 @@ class Trial:
     @property
     def _longest(self) -> int:
         """The longest past for which the decoder is sure to have positions."""
-        return len(self.problem.past) + 1 + self.problem.most_tokens
+        return len(self.problem.given) + len(self.problem.prefix) + self.problem.most_tokens
 
 
 def step_trials(trials: Sequence[Trial]) -> None:

@@ -47,8 +47,7 @@ def against_plain(
         return plain, rival
     scores = (score for word in words for score in word.log_probabilities)
     log_probabilities = (*[0.0] * len(problem.prefix), *scores, own.log_probabilities[-1])
-    unread = (problem.last_given, *tokens[len(problem.prefix) :])
-    (past,) = problem.scorer.forward([(problem.kv_cache, problem.past, unread)])
+    (past,) = problem.scorer.forward([(problem.kv_cache, (), (*problem.given, *tokens))])
     return proposed, own._replace(tokens=tokens, log_probabilities=log_probabilities, past=past)
 
 

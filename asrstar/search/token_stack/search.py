@@ -25,15 +25,14 @@ class Problem(NamedTuple):
 
     scorer: TokenScorer
     kv_cache: Any
-    past: Past  # of the tokens that stand before the text, without the last
-    last_given: int  # the last of the tokens that stand before the text
+    given: tuple[int, ...]  # the tokens that stand before the text
     end: int
     suppress_mask: Floats  # added to the logits
     bytes_of: Callable[[int], bytes]
     guide: CtcPrefixScorer
     most_tokens: int
     fusion: Fusion = NoFusion()
-    prefix: tuple[int, ...] = ()  # tokens that every theory begins with; `past` holds them
+    prefix: tuple[int, ...] = ()  # tokens that every theory begins with
 
 
 class Theory(NamedTuple):
@@ -43,7 +42,7 @@ class Theory(NamedTuple):
     score: float  # without the guide's part
     tokens: tuple[int, ...]
     log_probabilities: tuple[float, ...]  # of each token, and of the end once it has ended
-    past: Past  # without the last token, until it has ended
+    past: Past  # without the last token, until it has ended; the first theory has none
     ctc_state: PrefixState
     words: Any  # the fusion's state
     letters: bytes = b""  # its text without case and marks
@@ -90,14 +89,12 @@ class TokenStack:
                 problem.fusion.extend(words, text)[1],
             )
         rank = settings.guide_weight * ctc_state.bound
-        self.stack = [
-            Theory(rank, 0.0, tokens, (0.0,) * len(tokens), problem.past, ctc_state, words)
-        ]
+        self.stack = [Theory(rank, 0.0, tokens, (0.0,) * len(tokens), (), ctc_state, words)]
 
     def text_of(self, theory: Theory) -> tuple[Any, Past, list[int]]:
-        """The decoder's input for a theory: its KV cache, its past, and its newest token."""
-        last = theory.tokens[-1] if theory.tokens else self.problem.last_given
-        return self.problem.kv_cache, theory.past, [last]
+        """The decoder's input for a theory: its KV cache, its past, and the tokens after that."""
+        unread = theory.tokens[-1:] if theory.past else (*self.problem.given, *theory.tokens)
+        return self.problem.kv_cache, theory.past, list(unread)
 
     def advance(self, pasts: list[Past], following: list[TopK]) -> None:
         """Make the next stack, given the decoder's output for each theory of this one."""
