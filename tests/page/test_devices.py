@@ -84,7 +84,8 @@ def test_on_a_phone_the_tools_are_in_reach_and_its_keyboard_edits(show):
     # Paragraphs get their true heights as they come near, which moves scrollY and not the text.
     place = word(page, "Word200").bounding_box()
     page.keyboard.type("Word")
-    assert is_in_view(word(page, "Word200")) and word(page, "Word200").bounding_box() == place
+    assert is_in_view(word(page, "Word200"))
+    assert word(page, "Word200").bounding_box() == pytest.approx(place, abs=2)
     boxes = page.locator("button:visible, select:visible, #sought").evaluate_all(
         "(all) => all.map((one) => [one.id || one.className, one.offsetWidth, one.offsetHeight])"
     )

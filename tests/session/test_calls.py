@@ -149,14 +149,17 @@ def test_progress_counts_up_to_the_total_and_its_exception_stops_the_work(recogn
 
 
 def test_leaving_segments_early_stops_the_work_and_its_threads(whisper, samples):
-    before, done = threading.active_count(), []
+    def threads():  # the team's idle helpers are the process's, and stay
+        return {x for x in threading.enumerate() if not x.name.startswith("asrstar-team")}
+
+    before, done = threads(), []
     sound = np.tile(samples, 900)
     for segment in whisper.segments(
         sound, jobs=2, language="en", progress=lambda x, _: done.append(x)
     ):
         assert segment.text.startswith("The children") and segment.language == "en"
         break
-    assert max(done) < 600 and threading.active_count() == before
+    assert max(done) < 600 and threads() <= before
 
 
 def test_a_result_writes_what_the_command_does(recognizer, tmp_path):

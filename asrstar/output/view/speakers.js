@@ -15,7 +15,7 @@ function ask(at) {
     textContent,
     onclick() {
       giveTo(at, speaker);
-      dialog.close();
+      close();
     },
   });
   const others = speakers.filter((speaker) => speaker !== own).map((speaker) => {
@@ -32,7 +32,7 @@ function ask(at) {
     const whose = own ? `of “${speakerLabel(own)}”` : "with no speaker";
     if (other && !confirm(`“${speakerLabel(other)}” is already a speaker. Give them all the paragraphs ${whose}?`)) return;
     if (speaker !== own) rename(own, speaker);
-    dialog.close();
+    close();
   };
   field.value = own ? speakerLabel(own) : "";
   byId("speaker-heading").textContent = field.value || "Paragraphs with no speaker";
@@ -46,9 +46,16 @@ function unusedNumber(speakers) {
   return String(number);
 }
 
-// The cursor goes back into the text, where the next key is meant for.
 let selection;
-dialog.addEventListener("close", () => selection && select(selection.from, selection.to));
+
+/** The cursor goes back into the text at once, as the next key may come before the dialog's own event does. */
+function close() {
+  dialog.close();
+  if (selection) select(selection.from, selection.to);
+  selection = null;
+}
+
+dialog.addEventListener("close", () => dialog.open || close());
 
 byId("blocks").addEventListener("click", ({ target }) => {
   if (!target.matches(".speaker")) return;
