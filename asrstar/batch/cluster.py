@@ -5,7 +5,7 @@ import logging
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future, wait
 from typing import Any
 
 from asrstar.batch.outcome import DEAD_WORKER, Outcome, attempt, is_verbose, keep_details
@@ -107,14 +107,28 @@ class Cluster:
         from distributed import KilledWorker
 
         try:
-            outcome: Outcome = future.result()
+            return self._fetched(future)
         except KilledWorker:
             return None
         except (CancelledError, OSError, ImportError):
             self._look()
             cure = "Check the scheduler, and that its workers have this version of asrstar."
             raise AsrstarError(f"The cluster gave up on {item}. {cure}") from None
-        return outcome
+
+    def _fetched(self, future: Any) -> Outcome:
+        """An ended item's outcome. If its worker has died since, Dask waits to make it again."""
+        fetched = Future[Outcome]()
+
+        def fetch() -> None:
+            try:
+                fetched.set_result(future.result())
+            except BaseException as error:
+                fetched.set_exception(error)
+
+        threading.Thread(target=fetch, daemon=True).start()
+        while not wait([fetched], _WATCH_SECONDS).done:
+            self._look()
+        return fetched.result()
 
     def _look(self) -> None:
         """Count the workers' threads. Warn once there are none, and fail with no scheduler."""

@@ -1,6 +1,8 @@
 """What goes wrong on a cluster costs what it would cost on one machine, and is told as plainly."""
 
 import os
+import threading
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,7 +12,7 @@ from whistles import LEXICON, whistle
 
 from asrstar import AsrstarError
 from asrstar.batch import cluster
-from asrstar.batch.outcome import attempt
+from asrstar.batch.outcome import Outcome, attempt
 from asrstar.batch.workers import workers
 from asrstar.errors import capture_warnings
 
@@ -96,3 +98,18 @@ def test_training_gives_the_model_of_one_machine(local, tmp_path, monkeypatch):
         output(*training, "-o", "there", "--scheduler", started.scheduler_address)
     here, there = ((tmp_path / x / "model.asrstar").read_bytes() for x in ("here", "there"))
     assert here == there
+
+
+def test_losing_the_last_worker_is_told_while_an_outcome_is_being_fetched(monkeypatch):
+    monkeypatch.setattr(cluster, "_WATCH_SECONDS", 0.01)
+    told, workers = threading.Event(), {"only": 1}
+    monkeypatch.setattr(cluster.log, "warning", lambda *_: told.set())
+
+    def made_again():
+        workers.clear()
+        return Outcome(error="told" if told.wait(20) else "silent")
+
+    ended = SimpleNamespace(add_done_callback=id, done=lambda: True, result=made_again)
+    client = SimpleNamespace(status="running", nthreads=workers.copy, submit=lambda *_, **__: ended)
+    (outcome,) = cluster.Cluster(client, "tcp://scheduler").run(str, ["item"], True)
+    assert outcome.error == "told"
