@@ -159,7 +159,7 @@ def test_leaving_segments_early_stops_the_work_and_its_threads(whisper, samples)
     ):
         assert segment.text.startswith("The children") and segment.language == "en"
         break
-    assert max(done) < 600 and threads() <= before
+    assert max(done) < 600 and threads() == before
 
 
 def test_a_result_writes_what_the_command_does(recognizer, tmp_path):

@@ -183,9 +183,9 @@ def wide_modules(checkpoint):
 def test_a_layer_that_int8_would_ruin_stays_in_floats(samples, tmp_path):
     model = random_model(SMALL | AS_V3 | {"hidden_size": 192}, SMALL_TRANSDUCER)
     before = wide_modules(saved(model, tmp_path / "before"))
-    block = model.encoder.layers[1]  # one feature is 30,000 times as large, and has the same effect
-    block.norm_feed_forward2.weight[7] *= 30_000
-    block.feed_forward2.linear1.weight[:, 7] /= 30_000
+    block = model.encoder.layers[1]  # two features are 30,000 times as large, with the same effect
+    block.norm_feed_forward2.weight[[7, 71]] *= 30_000
+    block.feed_forward2.linear1.weight[:, [7, 71]] /= 30_000
     checkpoint = saved(model, tmp_path)
     parts, expected = converted_parts(checkpoint).encoder, layer_outputs(model, samples)[-1]
     assert sum(before) < len(before) / 2
@@ -193,7 +193,7 @@ def test_a_layer_that_int8_would_ruin_stays_in_floats(samples, tmp_path):
     assert wide_modules(checkpoint) == [*before[:-1], True]
     narrow = [(kind, weights.in_int8(part)) for kind, part in weights.encoder_parts(checkpoint)]
     checked, unchecked = (Encoder(checkpoint, x).encode([samples])[0] for x in (parts, narrow))
-    assert error(checked, expected) < 0.05 < error(unchecked, expected)
+    assert error(checked, expected) < 0.05 < 0.1 < error(unchecked, expected)
 
 
 def test_we_read_all_of_the_published_tensors_at_their_shapes(tmp_path, monkeypatch):
