@@ -13,6 +13,7 @@ from pathlib import Path
 
 import everyday
 import harness
+import long_sets
 import numpy as np
 import parakeet_peers
 from harness import DEV, RATE, Run, heading, percent, row
@@ -54,7 +55,7 @@ def runs_on(clips: list[Recording]) -> dict[str, Run]:
 
 
 def clips_of(name: str) -> list[Recording]:
-    return harness.recordings_of(everyday.manifest(name))[:: SETS[name]]
+    return long_sets.named(name)[:: SETS[name]]
 
 
 def a_clip(seconds: float) -> Recording:

@@ -73,9 +73,9 @@ class WhisperModel(SpeechModel):
     def encode(self, span: AudioSpan, request: Request) -> WhisperEncoded:
         if isinstance(span, WhisperEncoded):
             return span
-        sound, settings = super().encode(span, request), request.settings
+        sound = super().encode(span, request)
         thinning = thinning_for(sound, request) if self.networks.encoder.can_thin else EVERY_FRAME
-        return encode(sound, self._ctc_network, frames_of(settings.padding), thinning)
+        return encode(sound, self._ctc_network, frames_of(request.settings.padding), thinning)
 
     def decode(self, attempt: Attempt, request: Request) -> Work[Hypothesis]:
         encoded = cast(WhisperEncoded, attempt.encoded)
@@ -84,10 +84,11 @@ class WhisperModel(SpeechModel):
             scores = self.language_logprobs(encoded, SpeechSpan(0, encoded.end), True, codes)
             attempt = attempt._replace(language=codes[int(scores.argmax())])
         padding = encoded.padding if attempt.variant is None else cast(int, attempt.variant)
-        is_thin = encoded.thinning.is_provisional
-        if not is_thin or is_worth_reading_thin(attempt.language, request.settings):
+        if not encoded.thinning.is_provisional:
+            return (yield from search_tokens(self.networks, attempt, padding, request))
+        if is_worth_reading_thin(attempt.language, request.settings):
             hypothesis = yield from search_tokens(self.networks, attempt, padding, request)
-            if not is_thin or not is_in_doubt(hypothesis, request.settings):
+            if not is_in_doubt(hypothesis, request.settings):
                 return hypothesis
         sound = Encoded(encoded.samples, encoded.start, encoded.detected)
         attempt = attempt._replace(encoded=encode(sound, self._ctc_network, encoded.padding))

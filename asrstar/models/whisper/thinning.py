@@ -26,7 +26,12 @@ def thinning_for(sound: Encoded, request: Request) -> Thinning:
         return EVERY_FRAME
     is_easy = len(speech) >= TUNING.shortest_thin and contrast(sound) >= TUNING.least_contrast
     is_foreign = ENGLISH not in request.languages or request.opening_language not in (None, ENGLISH)
-    hardness = TUNING.foreign_hardness * is_foreign if is_easy else 1
+    if not is_easy:
+        hardness = 1.0
+    elif is_foreign:
+        hardness = TUNING.foreign_hardness
+    else:
+        hardness = 0.0
     share = settings.frame_share + hardness * max(settings.hard_share - settings.frame_share, 0)
     margin = TUNING.speech_margin if is_easy else TUNING.hard_speech_margin
     is_sampled = smoothed(speech > TUNING.sure_of_no_speech, 2 * margin + 1) == 0
@@ -34,7 +39,7 @@ def thinning_for(sound: Encoded, request: Request) -> Thinning:
         share *= np.where(speech[~is_sampled] > SPEECH_THRESHOLD, 1, TUNING.pause_share).mean()
     if share == 1 and not is_sampled.any():
         return EVERY_FRAME
-    return Thinning(float(share), is_sampled, is_provisional=hardness == 0)
+    return Thinning(float(share), is_sampled, is_provisional=is_easy and not is_foreign)
 
 
 def contrast(sound: Encoded) -> float:
